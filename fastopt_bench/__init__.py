@@ -1,0 +1,18 @@
+"""Lattice pricing of American options. The names below are the whole public API."""
+
+from fastopt_bench.errors import InputError, InputWarning, InvalidLatticeError
+from fastopt_bench.pricing.api import price
+from fastopt_bench.pricing.frame import price_frame
+from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.result import Boundary, Result
+
+__all__ = [
+    "Boundary",
+    "InputError",
+    "InputWarning",
+    "InvalidLatticeError",
+    "Option",
+    "Result",
+    "price",
+    "price_frame",
+]

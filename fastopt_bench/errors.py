@@ -1,0 +1,43 @@
+"""The errors that users are meant to see. Each message names the cause and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something that the user gave cannot be used."""
+
+
+class InvalidLatticeError(InputError):
+    """Too few steps for this option. `smallest_steps` is None if no allowed number is enough."""
+
+    def __init__(self, message: str, smallest_steps: int | None = None) -> None:
+        super().__init__(message)
+        self.smallest_steps = smallest_steps
+
+
+class InputWarning(UserWarning):
+    """The input was used as given, but looks like a slip."""
+
+
+class RunError(Exception):
+    """The input was fine, but the work could not be finished."""
+
+
+def shown(value: object) -> str:
+    """A user's value, quoted, on one line and short enough for a message."""
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a number of over 38 digits"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not in `known`, with the nearest one if any is near."""
+    by_lower_case = {choice.lower(): choice for choice in known}
+    near = difflib.get_close_matches(str(name)[:60].lower(), by_lower_case, n=1)
+    if near:
+        return InputError(f"unknown {what} {shown(name)}; did you mean {by_lower_case[near[0]]}?")
+    return InputError(
+        f"unknown {what} {shown(name)}; choose from {', '.join(by_lower_case.values())}"
+    )

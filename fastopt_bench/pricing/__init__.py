@@ -1,0 +1,1 @@
+"""Options, lattices and the solvers that price them. Knows nothing of benchmarks."""

@@ -1,0 +1,1 @@
+"""One module an algorithm. Each turns a `Lattice` into `RootCells`, whatever the model."""

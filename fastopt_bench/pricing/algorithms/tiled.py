@@ -1,0 +1,63 @@
+"""`tiled`: every cell of the cone, in trapezoids that fit L1.
+
+Tiles overlap: each copies its cells and their halo, and advances the copy. Recomputing the halo
+costs a few percent, and makes all the tiles of a band independent.
+"""
+
+from fastopt_bench.pricing import tuning
+from fastopt_bench.pricing.kernels.grid import (
+    BETWEEN,
+    PAYOFF,
+    aligned_lines,
+    lay_grid,
+    root_cells,
+)
+from fastopt_bench.pricing.kernels.jit import Floats, Ints, kernel
+from fastopt_bench.pricing.kernels.simd import LANES
+from fastopt_bench.pricing.kernels.team import next_task, run_team, share, stretches, useful_threads
+from fastopt_bench.pricing.kernels.vector_loop import advance_trapezoid, copy_cells
+from fastopt_bench.pricing.lattice import Lattice, RootCells
+
+
+@kernel
+def _work(
+    board: Ints,
+    home: int,
+    grid: Floats,
+    lattice: Lattice,
+    bands_done: int,
+    tile_cells: int,
+    tile_rows: int,
+    rows: int,
+) -> int:
+    root = grid.shape[1] // 2
+    halo = tile_rows + LANES
+    tile = aligned_lines(1, tile_cells + 2 * halo)[0]
+    phase, part = next_task(board, home, False)
+    while phase >= 0:
+        band = bands_done + phase
+        source, target = grid[band % 2], grid[1 - band % 2]
+        height = min(tile_rows, rows - band * tile_rows)
+        half = rows - band * tile_rows - height + 1
+        first, last = share(board, (root - half) // LANES, (root + half) // LANES + 1, part)
+        for lo in range(first * LANES, last * LANES, tile_cells):
+            width, start = min(tile_cells, last * LANES - lo), lo - halo
+            copy_cells(source, start, tile, 0, width + 2 * halo)
+            payoff, between = grid[PAYOFF, start:], grid[BETWEEN, start:]
+            advance_trapezoid(tile, payoff, between, lattice, halo, halo + width, height, 0)
+            copy_cells(tile, halo, target, lo, width)
+        phase, part = next_task(board, home, True)
+    return phase
+
+
+def solve_tiled(lattice: Lattice, threads: int) -> RootCells:
+    cells, height = tuning.TILE_CELLS, tuning.TILE_ROWS
+    grid = lay_grid(lattice, lattice.rows, height)
+    grid[1] = grid[0]  # halos read a little beyond what was written
+    bands = -(-lattice.rows // height)
+    for left, count in stretches(bands, height):
+        parts = useful_threads(threads, 2 * left * height, cells)
+        run_team(
+            _work, count, parts, threads, grid, lattice, bands - left, cells, height, lattice.rows
+        )
+    return root_cells(grid[bands % 2])

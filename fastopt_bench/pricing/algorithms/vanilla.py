@@ -1,0 +1,27 @@
+"""`vanilla`: the plain nested loop, vectorised, with each row shared among the threads."""
+
+from fastopt_bench.pricing import tuning
+from fastopt_bench.pricing.kernels.grid import lay_grid, root_cells
+from fastopt_bench.pricing.kernels.jit import Floats, Ints, kernel
+from fastopt_bench.pricing.kernels.plain_loop import step_cells
+from fastopt_bench.pricing.kernels.team import next_task, run_team, share, stretches, useful_threads
+from fastopt_bench.pricing.lattice import Lattice, RootCells
+
+
+@kernel
+def _work(board: Ints, home: int, grid: Floats, lattice: Lattice, done: int, half: int) -> int:
+    phase, part = next_task(board, home, False)
+    while phase >= 0:
+        lo, hi = share(board, phase + 1 - half, half - phase, part)
+        step_cells(grid, lattice, done + phase + 1, lo, hi)
+        phase, part = next_task(board, home, True)
+    return phase
+
+
+def solve_vanilla(lattice: Lattice, threads: int) -> RootCells:
+    grid = lay_grid(lattice, lattice.rows, 0)
+    steps = lattice.rows * lattice.stride
+    for left, count in stretches(steps):
+        parts = useful_threads(threads, 2 * left // lattice.stride, tuning.NODES_PER_THREAD)
+        run_team(_work, count, parts, threads, grid, lattice, steps - left, left + lattice.stride)
+    return root_cells(grid[steps % 2])

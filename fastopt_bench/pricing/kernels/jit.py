@@ -1,0 +1,47 @@
+"""The decorator that compiles a kernel, and keeps it on disk for the next process."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# FMA contraction only: blanket fast-math would assume away the NaNs that reveal a broken row.
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+
+
+def _digest_of_kernel_sources() -> str:
+    pricing = Path(__file__).parent.parent
+    sources = [pricing / "lattice.py", *pricing.glob("kernels/*.py"), *pricing.glob("algo*/*.py")]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()[:8]
+
+
+_DIGEST = _digest_of_kernel_sources()
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls."""
+    # Numba checks a cached function against its own file only, and would miss a change in a callee
+    # from another. It names cache files after the function, so the name carries all the sources.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no writable cache folder anywhere
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def subkernel(function: _Function) -> _Function:
+    """Compile a function that only kernels call and that allocates nothing.
+
+    It does without reference counts, whose atomic updates cost as much as a short row.
+    """
+    compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(_Function, compiled(function))

@@ -1,0 +1,29 @@
+"""One step of the plain two-buffer loop, left to the compiler to vectorise."""
+
+from fastopt_bench.pricing.kernels.grid import BETWEEN, PAYOFF
+from fastopt_bench.pricing.kernels.jit import Floats, subkernel
+from fastopt_bench.pricing.lattice import Lattice
+
+
+@subkernel
+def step_cells(grid: Floats, lattice: Lattice, step: int, lo: int, hi: int) -> None:
+    """Compute lattice cells [lo, hi), counted from the root, of the grid's `step`-th step.
+
+    Even steps land in the VALUE line, odd ones in SPARE.
+    """
+    odd = step & 1
+    down, mid, up, american = lattice.down, lattice.mid, lattice.up, lattice.american
+    root = grid.shape[1] // 2
+    if lattice.paired:
+        start, stop = root + ((lo + 1 - odd) >> 1), root + ((hi + 1 - odd) >> 1)
+        later, now = grid[1 - odd, start - 1 + odd :], grid[odd, start:]
+        payoff = grid[BETWEEN if odd else PAYOFF, start:]
+        for i in range(stop - start):
+            held = down * later[i] + up * later[i + 1]
+            now[i] = payoff[i] if american and payoff[i] > held else held
+    else:
+        start = root + lo
+        later, now, payoff = grid[1 - odd, start - 1 :], grid[odd, start:], grid[PAYOFF, start:]
+        for i in range(hi - lo):
+            held = down * later[i] + mid * later[i + 1] + up * later[i + 2]
+            now[i] = payoff[i] if american and payoff[i] > held else held

@@ -1,0 +1,49 @@
+"""QuantLib's engines, as outside peers. Needs the `quantlib` extra."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import QuantLib as ql
+
+from fastopt_bench.errors import InputError
+from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.result import Valuation
+
+Engine = Callable[[Any], Any]  # from a process
+
+
+def instrument(option: Option, engine: Engine) -> Any:
+    """The option with time rescaled to make its life one year, since QuantLib counts whole days."""
+    today, day_count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+
+    def curve(rate: float) -> Any:
+        return ql.YieldTermStructureHandle(ql.FlatForward(today, rate * option.years, day_count))
+
+    vol = ql.BlackConstantVol(
+        today, ql.NullCalendar(), option.vol * math.sqrt(option.years), day_count
+    )
+    process = ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(option.spot)),
+        curve(option.dividend),
+        curve(option.rate),
+        ql.BlackVolTermStructureHandle(vol),
+    )
+    side = ql.Option.Call if option.kind == "call" else ql.Option.Put
+    expiry = today + 365
+    american = option.style == "american"
+    exercise = ql.AmericanExercise(today, expiry) if american else ql.EuropeanExercise(expiry)
+    priced = ql.VanillaOption(ql.PlainVanillaPayoff(side, option.strike), exercise)
+    priced.setPricingEngine(engine(process))
+    return priced
+
+
+def solve_crr(option: Option, steps: int) -> Valuation:
+    try:
+        priced = instrument(option, lambda process: ql.BinomialVanillaEngine(process, "crr", steps))
+        found = priced.NPV(), priced.delta(), priced.gamma(), priced.theta() / option.years
+    except RuntimeError as error:
+        raise InputError(f"QuantLib refuses this lattice ({error}); use a larger T") from None
+    if not all(map(math.isfinite, found)):
+        raise InputError("QuantLib's lattice overflowed; use a smaller T or another solver")
+    return Valuation(*found)
