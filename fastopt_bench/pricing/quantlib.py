@@ -40,10 +40,44 @@ def instrument(option: Option, engine: Engine) -> Any:
 
 def solve_crr(option: Option, steps: int) -> Valuation:
     try:
-        priced = instrument(option, lambda process: ql.BinomialVanillaEngine(process, "crr", steps))
+        priced = instrument(option, _with(ql.BinomialVanillaEngine, "crr", steps))
         found = priced.NPV(), priced.delta(), priced.gamma(), priced.theta() / option.years
     except RuntimeError as error:
         raise InputError(f"QuantLib refuses this lattice ({error}); use a larger T") from None
     if not all(map(math.isfinite, found)):
         raise InputError("QuantLib's lattice overflowed; use a smaller T or another solver")
     return Valuation(*found)
+
+
+def value(option: Option, engine: Engine) -> float:
+    return float(instrument(option, engine).NPV())
+
+
+def reference_engine(style: str) -> tuple[str, Engine]:
+    """The engine for the continuous price, and its name."""
+    if style == "european":
+        return "the Black-Scholes formula", ql.AnalyticEuropeanEngine
+    scheme = ql.QdFpTanhSinhIterationScheme(20, 64, 1e-12)
+    name = "QuantLib's QdFpAmericanEngine with 20 iterations on 64 nodes"
+    return name, _with(ql.QdFpAmericanEngine, scheme)
+
+
+def fixed_point_engines() -> list[tuple[str, str, Engine]]:
+    """(engine, setting, maker), from coarse to fine."""
+    engine = ql.QdFpAmericanEngine
+    schemes = {
+        "fast": engine.fastScheme(),
+        "accurate": engine.accurateScheme(),
+        "high precision": engine.highPrecisionScheme(),
+    }
+    return [("QuantLib QdFp", name, _with(engine, scheme)) for name, scheme in schemes.items()]
+
+
+def finite_difference_engines() -> list[tuple[str, str, Engine]]:
+    engine = ql.FdBlackScholesVanillaEngine
+    sizes = (50, 100, 200, 400, 800, 1600)
+    return [("QuantLib finite differences", f"{n} × {n}", _with(engine, n, n)) for n in sizes]
+
+
+def _with(engine: Any, *settings: Any) -> Engine:
+    return lambda process: engine(process, *settings)

@@ -5,8 +5,6 @@ growing ones between them. Each is halved, in space if it is wide and in time if
 it is small: so some level of the cutting fits each cache, whatever its size.
 """
 
-import numpy as np
-
 from fastopt_bench.pricing import tuning
 from fastopt_bench.pricing.kernels.grid import lay_grid, root_cells
 from fastopt_bench.pricing.kernels.jit import Floats, Ints, kernel
@@ -55,14 +53,13 @@ def _work(
     height: int,
     base_cells: int,
 ) -> int:
-    grows, shrinks = np.int64(-1), np.int64(1)
     phase, part = next_task(board, home, False)
     while phase >= 0:
         lo, hi = share(board, -half, half + 1, part)
         if phase == 0:
-            _walk(grid, lattice, (done + 1, height, lo + 1, shrinks, hi - 1, -shrinks), base_cells)
+            _walk(grid, lattice, (done + 1, height, lo + 1, 1, hi - 1, -1), base_cells)
         elif part > 0:
-            _walk(grid, lattice, (done + 1, height, lo - 1, grows, lo + 1, -grows), base_cells)
+            _walk(grid, lattice, (done + 1, height, lo - 1, -1, lo + 1, 1), base_cells)
         phase, part = next_task(board, home, True)
     return phase
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -45,3 +46,20 @@ def subkernel(function: _Function) -> _Function:
     """
     compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
     return cast(_Function, compiled(function))
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._pending = [announce]
+
+    def on_start(self, _event: Any) -> None:
+        if self._pending:
+            self._pending.pop()()
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+def before_first_compile(announce: Callable[[], None]) -> None:
+    """Call `announce` if a kernel turns out not to be on disk yet."""
+    event.register("numba:compile", _FirstCompile(announce))

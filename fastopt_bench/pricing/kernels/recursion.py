@@ -144,5 +144,5 @@ def _run(
 def resume(
     lattice: Lattice, grid: Floats, taps: Floats, held: Floats, stack: Ints
 ) -> tuple[int, int, int, int, int]:
-    """Work until (request, lo, hi, rows, reach): the end, or a long convolution's start or finish."""
+    """Work until the caller is needed, and return (request, lo, hi, rows, reach)."""
     return _run(lattice, grid, taps, held, stack)

@@ -68,7 +68,9 @@ def splat(_typing: Any, scalar: Any) -> Any:
 
 @intrinsic
 def multiply(_typing: Any, a: Any, b: Any) -> Any:
-    return _vector(_vector, _vector), lambda _context, builder, _signature, args: builder.fmul(*args)
+    return _vector(_vector, _vector), lambda _context, builder, _signature, args: builder.fmul(
+        *args
+    )
 
 
 @intrinsic

@@ -40,7 +40,9 @@ def advance_trapezoid(
         start = max((lo - rows_left) & -LANES, exercised)
         previous, current = load(value, start - LANES), load(value, start)
         if lattice.paired:
-            halfway = multiply_add(up, right_neighbours(previous, current), multiply(down, previous))
+            halfway = multiply_add(
+                up, right_neighbours(previous, current), multiply(down, previous)
+            )
             previous = at_least(halfway, load(between, start - LANES)) if american else halfway
             for cell in range(start, hi + rows_left, LANES):
                 following = load(value, cell + LANES)
@@ -54,7 +56,9 @@ def advance_trapezoid(
         else:
             for cell in range(start, hi + rows_left, LANES):
                 following = load(value, cell + LANES)
-                held = multiply_add(down, left_neighbours(previous, current), multiply(mid, current))
+                held = multiply_add(
+                    down, left_neighbours(previous, current), multiply(mid, current)
+                )
                 held = multiply_add(up, right_neighbours(current, following), held)
                 store(value, cell, at_least(held, load(payoff, cell)) if american else held)
                 previous, current = current, following

@@ -1,0 +1,54 @@
+"""The `fastopt` command, and the one place where errors become messages and exit statuses."""
+
+import io
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from fastopt_bench.cli.compare import compare
+from fastopt_bench.cli.doctor import doctor
+from fastopt_bench.cli.output import tell
+from fastopt_bench.cli.plot import plot
+from fastopt_bench.cli.price import price
+from fastopt_bench.cli.report import report
+from fastopt_bench.cli.run import run
+from fastopt_bench.cli.solvers import solvers
+from fastopt_bench.errors import InputError, RunError
+
+
+@click.group(
+    commands=[run, plot, report, compare, price, solvers, doctor],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="fastopt-bench", prog_name="fastopt")
+def fastopt() -> None:
+    """Price American options on very fine lattices, and benchmark the algorithms that do it."""
+
+
+def _stop(number: int, _frame: object) -> NoReturn:
+    raise SystemExit(128 + number)
+
+
+def main() -> NoReturn:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        fastopt()
+    except (InputError, RunError) as error:
+        tell(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        tell(
+            f"error: {error.filename or 'output'}: {error.strerror}; check the path and free space"
+        )
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit would fail again
+        sys.exit(1)
+    sys.exit(0)

@@ -1,0 +1,46 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from fastopt_bench.text.display import terminal_text
+
+if TYPE_CHECKING:
+    from fastopt_bench.report.table import Table
+
+
+def tell(message: str) -> None:
+    click.echo(terminal_text(message), err=True)
+
+
+def warn(message: str) -> None:
+    tell(f"warning: {message}")
+
+
+def print_table(table: Table) -> None:
+    print_rows(table.header, table.rows, table.title)
+    for note in table.notes:
+        click.echo(terminal_text(note))
+
+
+def print_rows(header: list[str], rows: list[list[str]], title: str = "") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
+    table.collapse_padding = True
+    for name in header or [""] * len(rows[0]):
+        table.add_column(Text(terminal_text(name)), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(terminal_text(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 400)  # a pipe gets one line a row
+    with console.capture() as captured:
+        console.print(table)
+    lines = [title, *(line.rstrip() for line in captured.get().splitlines())]
+    click.echo("\n".join(lines).lstrip("\n"))

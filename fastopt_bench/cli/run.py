@@ -1,0 +1,148 @@
+"""`fastopt run`"""
+
+from __future__ import annotations
+
+import contextlib
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fastopt_bench.cli.output import print_rows, print_table, tell, warn
+from fastopt_bench.errors import InputError, RunError
+from fastopt_bench.text.counts import show_count
+from fastopt_bench.text.display import counted, show_duration
+
+if TYPE_CHECKING:
+    from fastopt_bench.store.run import Run
+    from fastopt_bench.sweep.plan import Plan
+
+
+def _list_option(*names: str, **settings: Any) -> Any:
+    return click.option(
+        *names, multiple=True, callback=lambda _c, _p, v: list(v) or None, **settings
+    )
+
+
+@click.command()
+@click.option("--config", metavar="FILE", help="A YAML file, or paper, quick, smoke or european.")
+@_list_option("--model", metavar="LIST", help="Of bopm, topm and bsm.  [default: all]")
+@_list_option("--solver", metavar="LIST", help="Names, or all.  [default: the paper's, and narrow]")
+@_list_option("--T", "T", metavar="LIST", help="Such as 4096, 2^12.  [default: 2^10..2^14]")
+@_list_option("--threads", metavar="LIST", help="Such as 1,48 or 1..8 or max.  [default: 1]")
+@click.option("--repeats", metavar="N", help="Samples a cell.  [default: 6]")
+@click.option("--budget", metavar="SECONDS", help="Solving time a cell, or none.  [default: 20]")
+@click.option("--style", metavar="STYLE", help="american or european.  [default: american]")
+@click.option("--out", metavar="DIR", help="Where the parquet file goes.  [default: results]")
+@click.option(
+    "--simulate-cache/--no-simulate-cache", default=None, help="Count misses in callgrind."
+)
+@click.option(
+    "--accuracy/--no-accuracy", default=None, help="Time QuantLib's engines too.  [default: on]"
+)
+@click.option("--anonymous/--no-anonymous", default=None, help="Store no host name.")
+@click.option("--executor", metavar="NAME", help="local or slurm.  [default: local]")
+@click.option("--resume", metavar="FILE", type=Path, help="Measure what this run still lacks.")
+@click.option("--dry-run", is_flag=True, help="List the cells and stop.")
+@click.option(
+    "--estimate", is_flag=True, help="Try the solvers briefly, say how long it will take."
+)
+def run(
+    config: str | None, resume: Path | None, dry_run: bool, estimate: bool, **flags: Any
+) -> None:
+    """Time solvers over T and threads, into a parquet file. Flags override the config."""
+    from fastopt_bench.store.run import Run
+    from fastopt_bench.sweep.plan import check_memory, make_plan
+    from fastopt_bench.sweep.resolve import resolve_config
+
+    if resume and flags["out"] and Path(flags["out"]).resolve() != resume.parent.resolve():
+        raise InputError("--resume writes to the file that it is given; leave --out away")
+    stored = Run.load(resume).meta["config"] if resume else None
+    plan = make_plan(resolve_config(flags, config, stored))
+    if plan.config.executor == "local":
+        check_memory(plan.cells)
+    for message in plan.warnings:
+        warn(message)
+    if dry_run:
+        _list_cells(plan, resume)
+    if estimate:
+        _estimate(plan)
+    if not (dry_run or estimate):
+        _summarise(_measure(plan, resume))
+
+
+def _list_cells(plan: Plan, resume: Path | None) -> None:
+    from fastopt_bench.sweep.budget import Budget
+    from fastopt_bench.sweep.launch import resumed_run
+
+    cells, config = plan.cells, plan.config
+    if resume:
+        cells = list(filter(Budget(resumed_run(resume, plan), plan).samples_wanted, cells))
+    print_rows(
+        ["solver", "T", "threads"], [[c.solver, str(c.steps), str(c.threads)] for c in cells]
+    )
+    budget = f"within {config.budget:g} s each" if config.budget else "with no budget"
+    click.echo(f"{counted(len(cells), 'cell')} of {counted(config.repeats, 'sample')}, {budget}")
+    for model in dict.fromkeys(cell.model for cell in cells):
+        fields = " ".join(f"{name}={value}" for name, value in plan.stored_options[model].items())
+        click.echo(f"{model} option: {fields}")
+
+
+def _estimate(plan: Plan) -> None:
+    from fastopt_bench.cli.progress import ProgressDisplay
+    from fastopt_bench.sweep.estimate import estimate_seconds
+
+    with contextlib.closing(ProgressDisplay()) as display:
+        seconds = estimate_seconds(plan, display)
+    extra = ", plus the cache simulation" if plan.config.simulate_cache else ""
+    click.echo(
+        f"These {counted(len(plan.cells), 'cell')} will take roughly {show_duration(seconds)} "
+        f"on this machine{extra}."
+    )
+
+
+def _measure(plan: Plan, resume: Path | None) -> Run:
+    from fastopt_bench.cli.progress import ProgressDisplay
+    from fastopt_bench.sweep.launch import execute, new_run, resumed_run, sole_writer
+
+    run = new_run(plan)
+    with sole_writer(resume or run.path):
+        run = resumed_run(resume, plan) if resume else run
+        try:
+            with contextlib.closing(ProgressDisplay()) as display:
+                execute(run, plan, display)
+        except (SystemExit, RunError):
+            if run.path.exists():
+                jobs = (
+                    "Slurm jobs, if any are left, go on. "
+                    if plan.config.executor == "slurm"
+                    else ""
+                )
+                command = f"fastopt run --resume {shlex.quote(str(run.path))}"
+                tell(f"Stopped. {jobs}What was measured is saved; go on with: {command}")
+            raise
+    return run
+
+
+def _summarise(run: Run) -> None:
+    from fastopt_bench.report.dataset import Dataset
+    from fastopt_bench.report.summary import summary_table, unstable_cells
+    from fastopt_bench.store.schema import FAILED
+    from fastopt_bench.sweep.budget import describe
+
+    data = Dataset([run])
+    print_table(summary_table(data))
+    if unstable := unstable_cells(data):
+        names = ", ".join(f"{c.solver} T={show_count(c.steps)} p={c.threads}" for c in unstable[:3])
+        warn(
+            f"unstable timings in {counted(len(unstable), 'cell')} ({names}"
+            f"{', ...' if len(unstable) > 3 else ''}); stop other programs, set the performance "
+            "governor, or raise --repeats"
+        )
+    click.echo(run.path)
+    if failed := [cell for cell, row in data.last_rows.items() if row["status"] == FAILED]:
+        raise RunError(
+            f"{counted(len(failed), 'cell')} failed, first {describe(failed[0])}: "
+            f"{data.last_rows[failed[0]]['reason']}. --resume tries failed cells again"
+        )

@@ -1,0 +1,1 @@
+"""Clock, energy, counters, cache simulator and machine facts. Knows nothing of options."""

@@ -1,0 +1,80 @@
+"""Simulated L1 and L2 misses: how to start a process under callgrind, and read its dumps."""
+
+import platform
+import shutil
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from fastopt_bench.meters.machine import cpu_flags
+from fastopt_bench.meters.status import MeterStatus, missing, working
+
+LINE_BYTES = 64
+
+
+class Geometry(NamedTuple):
+    """By default the caches of one core of the paper's machine."""
+
+    l1_kb: int = 32
+    l1_ways: int = 8
+    l2_kb: int = 1024
+    l2_ways: int = 16
+
+
+def simulator_status(geometry: Geometry) -> MeterStatus:
+    if sys.platform != "linux" or platform.machine() not in ("x86_64", "aarch64"):
+        return missing("the cache simulator needs Linux on x86-64 or ARM64")
+    if not shutil.which("valgrind"):
+        return missing(
+            "the cache simulator needs valgrind; install it with: sudo apt-get install valgrind"
+        )
+    return working(
+        f"simulated by callgrind: L1 {geometry.l1_kb} KB {geometry.l1_ways}-way, "
+        f"L2 {geometry.l2_kb} KB {geometry.l2_ways}-way"
+    )
+
+
+def callgrind_command(geometry: Geometry, folder: Path) -> list[str]:
+    l1 = f"{geometry.l1_kb * 1024},{geometry.l1_ways},{LINE_BYTES}"
+    return [
+        "valgrind",
+        "--quiet",
+        "--tool=callgrind",
+        "--vgdb=no",
+        "--instr-atstart=no",
+        "--cache-sim=yes",
+        f"--I1={l1}",
+        f"--D1={l1}",
+        f"--LL={geometry.l2_kb * 1024},{geometry.l2_ways},{LINE_BYTES}",  # the last level is L2
+        f"--callgrind-out-file={str(folder).replace('%', '%%')}/dump",
+    ]
+
+
+def simulator_environment() -> dict[str, str]:
+    """Name a target that valgrind can run, so that kernels compiled outside it load inside it.
+
+    It lacks FMA, which valgrind emulates very slowly and which changes no memory access.
+    """
+    target = "sandybridge" if "avx" in cpu_flags() else "generic"
+    return {
+        "NUMBA_CPU_NAME": target,
+        "NUMBA_CPU_FEATURES": "",
+        "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-FMA,-FMA4",
+        "OMP_WAIT_POLICY": "passive",
+    }
+
+
+def take_dump(folder: Path) -> dict[str, float]:
+    """The data misses in the one dump that `folder` holds, which is then removed."""
+    [dump] = folder.glob("dump.*")
+    lines = dump.read_text(errors="replace").splitlines()
+    dump.unlink()
+    names, totals = (
+        next(line for line in lines if line.startswith(key)).split()[1:]
+        for key in ("events:", "totals:")
+    )
+    count = dict.fromkeys(names, 0) | dict(zip(names, map(int, totals), strict=False))  # 0s are cut
+    return {
+        "sim_l1_misses": count["D1mr"] + count["D1mw"],
+        "sim_l2_misses": count["DLmr"] + count["DLmw"],
+    }

@@ -1,0 +1,36 @@
+"""Wall and CPU time of a loop that holds nothing but the work."""
+
+import gc
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+_Value = TypeVar("_Value")
+
+
+class Timing(NamedTuple):
+    """Per call."""
+
+    wall_s: float
+    cpu_s: float
+
+
+def time_loop(work: Callable[[], _Value], loops: int) -> tuple[Timing, _Value]:
+    """Time `loops` calls, and return what the last one gave."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        cpu_start, start = time.process_time(), time.perf_counter()
+        for _ in range(loops):
+            value = work()
+        wall, cpu = time.perf_counter() - start, time.process_time() - cpu_start
+    finally:
+        if collecting:
+            gc.enable()
+    return Timing(wall / loops, cpu / loops), value
+
+
+def loops_to_fill(window_s: float, call_s: float) -> int:
+    """Calls that take at least `window_s`, with a margin for running faster once warm."""
+    return max(1, math.ceil(1.2 * window_s / max(call_s, 1e-9)))

@@ -1,0 +1,66 @@
+"""Linux's perf_event_open, through ctypes."""
+
+import ctypes
+import os
+import platform
+import struct
+import sys
+from typing import NamedTuple
+
+from fastopt_bench.meters.status import UnavailableError
+
+HARDWARE, SOFTWARE, CACHE, RAW = 0, 1, 3, 4
+
+_SYSCALL = {"x86_64": 298, "aarch64": 241, "riscv64": 241, "ppc64le": 319}
+_ATTRIBUTES = struct.Struct("=IIQQQQQ16x")  # the first published perf_event_attr, 64 bytes
+_READ_TIMES = 0b11  # TOTAL_TIME_ENABLED and TOTAL_TIME_RUNNING
+_DISABLED, _INHERIT, _EXCLUDE_KERNEL, _EXCLUDE_HYPERVISOR = 1 << 0, 1 << 1, 1 << 5, 1 << 6
+_CLOSE_ON_EXEC = 1 << 3
+_DISABLE, _ENABLE = 31, 32  # PR_TASK_PERF_EVENTS_*
+
+
+class Event(NamedTuple):
+    type: int
+    config: int
+    label: str
+
+
+class Count(NamedTuple):
+    value: int
+    enabled_ns: int
+    running_ns: int
+
+
+def open_for_thread(event: Event, thread_id: int) -> int:
+    """A stopped counter of one thread's user-space work, and that of threads it starts later."""
+    return _open(event, thread_id, -1, _DISABLED | _INHERIT | _EXCLUDE_KERNEL | _EXCLUDE_HYPERVISOR)
+
+
+def open_for_cpu(event: Event, cpu: int) -> int:
+    """A running counter of all that a CPU does. The power PMU refuses any exclusion."""
+    return _open(event, -1, cpu, 0)
+
+
+def switch_own_counters(on: bool) -> None:
+    """Start or stop, in one call, every counter that this thread has opened."""
+    ctypes.CDLL(None).prctl(_ENABLE if on else _DISABLE, 0, 0, 0, 0)
+
+
+def read_count(descriptor: int) -> Count:
+    return Count(*struct.unpack("=QQQ", os.read(descriptor, 24)))
+
+
+def _open(event: Event, thread_id: int, cpu: int, flags: int) -> int:
+    if sys.platform != "linux" or platform.machine() not in _SYSCALL:
+        raise UnavailableError("perf events need 64-bit Linux")
+    attributes = _ATTRIBUTES.pack(
+        event.type, _ATTRIBUTES.size, event.config, 0, 0, _READ_TIMES, flags
+    )
+    number, *rest = map(
+        ctypes.c_long, (_SYSCALL[platform.machine()], thread_id, cpu, -1, _CLOSE_ON_EXEC)
+    )
+    libc = ctypes.CDLL(None, use_errno=True)
+    descriptor = libc.syscall(number, ctypes.create_string_buffer(attributes, 128), *rest)
+    if descriptor < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return int(descriptor)

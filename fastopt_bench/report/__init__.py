@@ -1,0 +1,1 @@
+"""Statistics, figures, tables and claims. Reads stored results and never runs a solver."""

@@ -1,0 +1,1 @@
+"""The results format: one parquet file a run."""

@@ -1,0 +1,38 @@
+"""Finding the runs that a path stands for."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from fastopt_bench.errors import InputError
+from fastopt_bench.store.run import Run
+
+_REFERENCE = "reference"
+
+
+def load_runs(path: Path, tell: Callable[[str], None]) -> list[Run]:
+    """The runs in a file or a folder that hold a measurement, oldest first."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist; make results with: fastopt run --config quick")
+    runs = _runs_in(path, tell) if path.is_dir() else _measured([Run.load(path)])
+    if not runs and (runs := _runs_in(path / _REFERENCE, tell)):
+        tell(
+            f"{path} holds no run of yours, so this is the reference run in {path / _REFERENCE}, "
+            "from another machine"
+        )
+    if not runs:
+        raise InputError(f"no measured results in {path}; make some: fastopt run --config quick")
+    return sorted(runs, key=lambda run: run.meta["created"])
+
+
+def _runs_in(folder: Path, tell: Callable[[str], None]) -> list[Run]:
+    runs = []
+    for file in sorted(folder.glob("*.parquet")):
+        try:
+            runs.append(Run.load(file))
+        except InputError as error:
+            tell(f"{error} (passed over)")
+    return _measured(runs)
+
+
+def _measured(runs: list[Run]) -> list[Run]:
+    return [run for run in runs if any(run.samples(cell) for cell in run.cells)]

@@ -1,0 +1,98 @@
+"""Format version 1. Columns and metadata keys may be added; none may change or go."""
+
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+METADATA_KEY = b"fastopt"
+
+OK, SKIPPED, TIMEOUT, FAILED = "ok", "skipped", "timeout", "failed"
+
+SCHEMA = pa.schema(
+    {
+        "solver": pa.string(),
+        "model": pa.string(),
+        "steps": pa.int64(),
+        "threads": pa.int64(),
+        "repeat": pa.int64(),
+        "status": pa.string(),
+        "reason": pa.string(),
+        "price": pa.float64(),
+        "wall_s": pa.float64(),
+        "cpu_s": pa.float64(),
+        "energy_pkg_j": pa.float64(),
+        "energy_ram_j": pa.float64(),
+        "l1_misses": pa.float64(),
+        "l2_misses": pa.float64(),
+        "cycles": pa.float64(),
+        "instructions": pa.float64(),
+        "sim_l1_misses": pa.float64(),
+        "sim_l2_misses": pa.float64(),
+        "oversubscribed": pa.bool_(),
+        "approximate": pa.bool_(),
+        "peak_memory_bytes": pa.float64(),
+        "loops": pa.int64(),
+        "pinned": pa.bool_(),
+        "counters_scaled": pa.bool_(),
+        "energy_reason": pa.string(),
+        "counter_reason": pa.string(),
+        "sim_reason": pa.string(),
+        "sim_wall_s": pa.float64(),
+        "predicted_s": pa.float64(),
+        "budget_s": pa.float64(),
+        "note": pa.string(),
+        "host": pa.string(),
+        "pid": pa.int64(),
+        "taken_at": pa.float64(),
+    }
+)
+
+# What a file must hold, and of what type, to be read at all.
+REQUIRED_COLUMNS = ("solver", "model", "steps", "threads", "repeat", "status")
+REQUIRED_METADATA = {
+    "created": str,
+    "config": dict,
+    "options": dict,
+    "machine": dict,
+    "meters": dict,
+}
+
+# Two machines that agree on these count as the same machine.
+MACHINE_IDENTITY = (
+    "cpu",
+    "architecture",
+    "physical_cores",
+    "logical_cores",
+    "caches_kb",
+    "governor",
+)
+
+Row = dict[str, Any]
+
+
+class Cell(NamedTuple):
+    solver: str
+    steps: int
+    threads: int
+
+    @property
+    def model(self) -> str:
+        return self.solver.partition("-")[2]
+
+
+def cell_of(row: Row) -> Cell:
+    return Cell(row["solver"], row["steps"], row["threads"])
+
+
+def machine_differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
+    return [
+        f"{key} {one.get(key)} against {other.get(key)}"
+        for key in MACHINE_IDENTITY
+        if one.get(key) != other.get(key)
+    ]
+
+
+def price_tolerance(option: dict[str, Any], steps: int, price: float) -> float:
+    """How far two right prices of one lattice can lie apart: each may be off by half of this."""
+    return 2 * max(option["spot"], option["strike"], price) * (1e-12 + 4e-16 * steps)

@@ -1,0 +1,1 @@
+"""From a config to stored samples: the plan, the workers and the executors."""

@@ -1,0 +1,34 @@
+"""Storing a sample only once its price agrees with the others of its lattice."""
+
+from typing import Any
+
+from fastopt_bench.pricing.solvers import SOLVERS
+from fastopt_bench.store.run import Run
+from fastopt_bench.store.schema import FAILED, OK, Cell, price_tolerance
+from fastopt_bench.sweep.budget import describe
+
+
+def add_checked(run: Run, cell: Cell, columns: dict[str, Any]) -> None:
+    if columns["status"] == OK and (reason := _disagreement(run, cell, columns["price"])):
+        columns = columns | {"status": FAILED, "reason": reason}
+    run.add(cell, **columns)
+
+
+def _family(cell: Cell) -> str:
+    """Exact solvers share a model's price. Any other need only agree with itself."""
+    return cell.model if SOLVERS[cell.solver].exact else cell.solver
+
+
+def _disagreement(run: Run, cell: Cell, price: float) -> str | None:
+    for other in run.cells:
+        if other.steps == cell.steps and _family(other) == _family(cell):
+            for row in run.samples(other)[:1]:
+                tolerance = price_tolerance(
+                    run.meta["options"][cell.model], cell.steps, row["price"]
+                )
+                if not abs(price - row["price"]) <= tolerance:
+                    return (
+                        f"its price {price!r} disagrees with {row['price']!r} from "
+                        f"{describe(other)}; one of the two solvers is wrong"
+                    )
+    return None

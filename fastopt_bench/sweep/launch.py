@@ -1,0 +1,67 @@
+"""Starting a run, or taking up a stored one, and handing it to its executor."""
+
+import contextlib
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+import filelock
+
+from fastopt_bench.errors import InputError
+from fastopt_bench.files import ensure_writable
+from fastopt_bench.store.run import Run
+from fastopt_bench.sweep.listener import Listener
+from fastopt_bench.sweep.local import run_locally
+from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.provenance import provenance
+from fastopt_bench.sweep.slurm import run_on_slurm
+
+# Later resumes keep these; the cells that a resume asks for hold for that resume alone.
+_LASTING_KEYS = ("budget", "repeats", "simulate_cache", "cache", "slurm")
+
+
+def new_run(plan: Plan) -> Run:
+    meta = {"config": plan.config.stored(), "options": plan.stored_options, **provenance()}
+    return Run.create(Path(plan.config.out).expanduser(), meta | {"machine": {}, "meters": {}})
+
+
+def resumed_run(path: Path, plan: Plan) -> Run:
+    run, config = Run.load(path), plan.config.stored()
+    for model in {cell.model for cell in plan.cells}:
+        option = plan.stored_options[model]
+        stored = run.meta["options"].setdefault(model, option)
+        if changed := [name for name in option if option[name] != stored.get(name)]:
+            raise InputError(
+                f"{path} holds a different option ({changed[0]} {stored.get(changed[0])} against "
+                f"{option[changed[0]]}); resume it without the change, or start a new run"
+            )
+    earlier = run.meta["config"]
+    for key in ("events", "cache") if earlier.get("simulate_cache") else ("events",):
+        if earlier.get(key) != config[key]:
+            raise InputError(f"{path} was measured with other `{key}` settings; start a new run")
+    earlier |= {key: config[key] for key in _LASTING_KEYS}
+    resume = {"at": datetime.now(UTC).isoformat(), "config": config, **provenance()}
+    run.meta.setdefault("resumes", []).append(resume)
+    return run
+
+
+def execute(run: Run, plan: Plan, listener: Listener) -> None:
+    (run_on_slurm if plan.config.executor == "slurm" else run_locally)(run, plan, listener)
+
+
+@contextlib.contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    ensure_writable(path.parent)
+    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"))
+    try:
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"another fastopt is writing {path}; wait for it, or stop it") from None
+    except NotImplementedError:  # a network file system without locks
+        pass
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()

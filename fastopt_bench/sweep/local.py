@@ -1,0 +1,156 @@
+"""Measuring a plan's cells on this machine.
+
+Samples are taken in rounds: one of every cell, then the next. Drift in the machine so hits all
+solvers alike, and shows in each cell's spread. Rounds run in fresh processes, for the same reason.
+"""
+
+import contextlib
+import time
+from dataclasses import asdict
+
+from fastopt_bench.errors import InputError
+from fastopt_bench.meters.cachesim import simulator_status
+from fastopt_bench.meters.events import choose_events
+from fastopt_bench.meters.load import NOTICEABLE_CORES
+from fastopt_bench.meters.machine import describe_machine
+from fastopt_bench.meters.status import missing
+from fastopt_bench.meters.survey import Meters
+from fastopt_bench.pricing.threads import usable_cores
+from fastopt_bench.store.run import Run
+from fastopt_bench.store.schema import FAILED, OK, SKIPPED, TIMEOUT, Cell, machine_differences
+from fastopt_bench.sweep.agreement import add_checked
+from fastopt_bench.sweep.budget import Budget, describe, over_budget
+from fastopt_bench.sweep.listener import Listener
+from fastopt_bench.sweep.plan import Plan, check_memory
+from fastopt_bench.sweep.process import Worker, WorkerError
+from fastopt_bench.sweep.sampler import Sampler, cell_facts
+from fastopt_bench.sweep.simulate import simulate_cells
+
+_MOST_PROCESSES = 6
+_ESTIMATE_INTERVAL_S = 1.0
+
+
+def check_can_run(run: Run, plan: Plan) -> None:
+    check_memory(plan.cells)
+    status = simulator_status(plan.config.cache.geometry)
+    if plan.config.simulate_cache and status["reason"]:
+        raise InputError(status["reason"])
+    stored = run.meta["machine"]
+    if stored and (differences := machine_differences(stored, describe_machine())):
+        raise InputError(
+            f"{run.path} was measured on a different machine ({'; '.join(differences)}); "
+            "resume it there, or start a new run"
+        )
+
+
+def run_locally(run: Run, plan: Plan, listener: Listener) -> None:
+    check_can_run(run, plan)
+    events = choose_events(plan.config.events.l1, plan.config.events.l2)
+    with contextlib.closing(Meters(events)) as meters, contextlib.closing(Worker()) as worker:
+        idle_load = _record_conditions(run, plan, meters, listener)
+        run.save()
+        sampler = Sampler(plan, meters, worker)
+        _take_rounds(run, plan, sampler, worker, listener)
+        if idle_load <= NOTICEABLE_CORES and sampler.load.watched_s > 2:
+            _warn_of_load(sampler.load.other_cores, listener)
+        if plan.config.accuracy:
+            _measure_accuracy(run, plan, worker, listener)
+    if plan.config.simulate_cache:
+        simulate_cells(run, plan, listener)
+
+
+def _record_conditions(run: Run, plan: Plan, meters: Meters, listener: Listener) -> float:
+    """Store the machine and its meters, and warn of what will colour the results."""
+    simulator = (
+        simulator_status(plan.config.cache.geometry)
+        if plan.config.simulate_cache
+        else missing("not asked for; run with --simulate-cache")
+    )
+    status = meters.status | dict.fromkeys(("sim_l1_misses", "sim_l2_misses"), simulator)
+    worked_before = {name: old for name, old in run.meta["meters"].items() if old["source"]}
+    idle = meters.watch_idle()
+    run.meta["meters"] = status | worked_before
+    run.meta["machine"] = run.meta["machine"] or describe_machine()
+    run.meta.setdefault("idle", idle)
+
+    by_reason: dict[str, list[str]] = {}
+    for name, meter in meters.status.items():
+        follows_package = name == "energy_ram_j" and not meters.energy.available
+        if (
+            reason := meters.status["energy_pkg_j"]["reason"]
+            if follows_package
+            else meter["reason"]
+        ):
+            by_reason.setdefault(reason, []).append(name)
+    for reason, names in by_reason.items():
+        listener.warn(f"{', '.join(names)} not measured: {reason}")
+    if crowded := sorted({cell.threads for cell in plan.cells if cell.threads > usable_cores()}):
+        listener.warn(
+            f"{', '.join(map(str, crowded))} threads are more than the {usable_cores()} usable "
+            "cores; those cells run, marked as oversubscribed, and say nothing about scaling"
+        )
+    _warn_of_load(idle["other_cores"], listener)
+    return float(idle["other_cores"])
+
+
+def _warn_of_load(other_cores: float, listener: Listener) -> None:
+    if other_cores > NOTICEABLE_CORES:
+        listener.warn(
+            f"other processes keep {other_cores:.1f} cores busy. That disturbs timings, and RAPL "
+            "counts their energy too; stop them and measure again"
+        )
+
+
+def _take_rounds(
+    run: Run, plan: Plan, sampler: Sampler, worker: Worker, listener: Listener
+) -> None:
+    budget, repeats = Budget(run, plan), plan.config.repeats
+    open_cells = list(plan.cells)
+    estimated_at, seconds_left = -_ESTIMATE_INTERVAL_S, 0.0
+    for number in range(repeats):
+        if number % -(-repeats // _MOST_PROCESSES) == 0:
+            worker.close()
+        # The first round rises in T to predict as it goes; later ones take turns in direction.
+        for cell in open_cells[:: -1 if number % 2 else 1]:
+            taken = len(run.samples(cell))
+            if not budget.samples_wanted(cell):
+                open_cells.remove(cell)
+                _record_if_skipped(run, plan, cell, budget)
+            elif taken <= number:
+                if time.monotonic() - estimated_at >= _ESTIMATE_INTERVAL_S:
+                    estimated_at, seconds_left = time.monotonic(), budget.seconds_left(open_cells)
+                starting = "" if worker.pid or number else " (a first run compiles the kernels)"
+                doing = f"round {number + 1}/{repeats}: {describe(cell)}{starting}"
+                listener.progress(doing, seconds_left if run.cells else None)
+                expected_s = budget.solve_seconds(cell) if taken else None
+                add_checked(run, cell, sampler.take(cell, expected_s))
+                run.save()
+                row = run.cells[cell][-1]
+                if row["status"] != OK:
+                    open_cells.remove(cell)
+                if row["status"] == FAILED:
+                    listener.warn(f"{describe(cell)} failed: {row['reason']}")
+
+
+def _record_if_skipped(run: Run, plan: Plan, cell: Cell, budget: Budget) -> None:
+    if any(row["status"] in (OK, TIMEOUT) for row in run.cells.get(cell, ())):
+        return
+    predicted_s = budget.solve_seconds(cell)
+    assert predicted_s and budget.seconds
+    reason = over_budget("one solve", predicted_s, budget.seconds)
+    run.add(cell, status=SKIPPED, reason=reason, predicted_s=predicted_s, **cell_facts(cell, plan))
+    run.save()
+
+
+def _measure_accuracy(run: Run, plan: Plan, worker: Worker, listener: Listener) -> None:
+    stored = run.meta.setdefault("accuracy", {})
+    for model in dict.fromkeys(cell.model for cell in plan.cells if run.samples(cell)):
+        option = plan.options[model]
+        known = next((stored[other] for other in stored if plan.options[other] == option), None)
+        if not known:
+            listener.progress(f"the continuous price for {model}", None)
+        try:
+            stored[model] = known or worker.ask("accuracy", {"option": asdict(option)})
+        except WorkerError as error:
+            listener.warn(f"no time-to-accuracy points for {model}: {error}")
+        run.save()

@@ -1,0 +1,113 @@
+"""From a config to the options and cells of a sweep, refusing what could not be measured."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from fastopt_bench.errors import InputError, InvalidLatticeError
+from fastopt_bench.meters.memory import available_bytes
+from fastopt_bench.pricing.lattice import build_lattice
+from fastopt_bench.pricing.limits import is_certain
+from fastopt_bench.pricing.models import MODELS
+from fastopt_bench.pricing.option import Option, likely_slip
+from fastopt_bench.pricing.solvers import SOLVERS, Solver
+from fastopt_bench.pricing.typed import option_from
+from fastopt_bench.store.schema import Cell
+from fastopt_bench.sweep.config import SweepConfig
+from fastopt_bench.text.counts import show_count
+
+MAX_CELLS = 10_000
+
+_PAPER_CALL = Option(
+    kind="call", spot=127.62, strike=130, years=252 / 365, rate=0.00163, dividend=0.0163, vol=0.2
+)
+_DEFAULT_ALGORITHMS = ("fft", "narrow", "vanilla", "ql", "zb", "gauss", "erf")
+
+
+def paper_option(model: str) -> Option:
+    return replace(_PAPER_CALL, kind="put", dividend=0.0) if model == "bsm" else _PAPER_CALL
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: SweepConfig
+    options: dict[str, Option]  # for every model, measured or not
+    cells: list[Cell]  # by rising T
+    warnings: list[str]
+
+    @property
+    def stored_options(self) -> dict[str, dict[str, Any]]:
+        return {model: asdict(option) for model, option in self.options.items()}
+
+
+def make_plan(config: SweepConfig) -> Plan:
+    options = {model: _option(config, model) for model in MODELS}
+    solvers, warnings = _solvers(config)
+    threads = config.threads
+    if config.simulate_cache and 1 not in threads:
+        threads = [1, *threads]
+        warnings.append("the cache simulator runs one thread, so cells of one thread are added")
+    count = len(solvers) * len(config.T) * len(threads)
+    if count > MAX_CELLS:
+        raise InputError(
+            f"{count:,} cells are over the limit of {MAX_CELLS:,}; ask for fewer T or threads"
+        )
+    for model in dict.fromkeys(solver.model for solver in solvers):
+        if is_certain(options[model]):
+            raise InputError("option: a zero vol, life, spot or strike leaves no lattice to time")
+        if (slip := likely_slip(options[model])) and slip not in warnings:
+            warnings.append(slip)
+        try:
+            build_lattice(MODELS[model], options[model], config.T[0])
+        except InvalidLatticeError as error:
+            raise InputError(f"{model}: {error}") from None
+    if config.T[0] == 1 and any(solver.algorithm.outside_package for solver in solvers):
+        raise InputError("quantlib-bopm needs T of 2 or more; raise --T or leave that solver out")
+    cells = [Cell(s.name, steps, count) for steps in config.T for count in threads for s in solvers]
+    return Plan(config, options, cells, warnings)
+
+
+def check_memory(cells: list[Cell]) -> None:
+    def needed(cell: Cell) -> int:
+        return SOLVERS[cell.solver].algorithm.bytes_per_step * cell.steps
+
+    largest, free = max(cells, key=needed), available_bytes()
+    if needed(largest) > free:
+        raise InputError(
+            f"{largest.solver} at T = {show_count(largest.steps)} needs up to "
+            f"{needed(largest) / 2**30:.1f} GB, and {free / 2**30:.1f} GB is free; "
+            f"lower --T, or use narrow-{largest.model}"
+        )
+
+
+def _option(config: SweepConfig, model: str) -> Option:
+    fields = asdict(paper_option(model)) | config.option.model_dump(exclude_none=True)
+    if "days" in fields:
+        del fields["years"]
+    return option_from(fields | {"style": config.style})
+
+
+def _solvers(config: SweepConfig) -> tuple[list[Solver], list[str]]:
+    chosen, warnings = [], []
+    for solver in SOLVERS.values():
+        algorithm = solver.algorithm
+        wanted = solver.model in config.model
+        if solver.name in config.solver and not wanted:
+            warnings.append(f"{solver.name} is left out, since --model lacks {solver.model}")
+        named = solver.name in config.solver or algorithm.name in config.solver
+        implied = "all" in config.solver or (
+            "default" in config.solver and algorithm.name in _DEFAULT_ALGORITHMS
+        )
+        if wanted and named:
+            solver.check_can_price(config.style)
+            chosen.append(solver)
+        elif wanted and implied and (config.style == "european" or not algorithm.approximate):
+            if solver.missing:
+                warnings.append(f"{solver.name} is left out: it {solver.missing}")
+            else:
+                chosen.append(solver)
+    if not chosen:
+        raise InputError(
+            f"no solver among {', '.join(config.solver)} is for the model "
+            f"{' or '.join(config.model)}; change --model or --solver"
+        )
+    return chosen, warnings

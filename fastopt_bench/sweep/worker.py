@@ -1,0 +1,114 @@
+"""The process in which solves are measured. It answers one line of JSON with another."""
+
+import contextlib
+import ctypes
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from fastopt_bench.errors import InputWarning
+from fastopt_bench.meters.clock import time_loop
+from fastopt_bench.meters.counters import Counters
+from fastopt_bench.meters.machine import allowed_cpus, physical_cores
+from fastopt_bench.meters.memory import PeakMemory
+from fastopt_bench.meters.perf_event import Event
+from fastopt_bench.pricing.api import price
+from fastopt_bench.pricing.kernels.fourier import forget_plans
+from fastopt_bench.pricing.lattice import is_valid
+from fastopt_bench.pricing.models import MODELS
+from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.solvers import SOLVERS
+from fastopt_bench.pricing.threads import dismiss_helpers
+from fastopt_bench.sweep.plan import paper_option
+
+_PR_SET_PDEATHSIG = 1
+
+
+class Commands:
+    def __init__(self) -> None:
+        self._cpus = allowed_cpus()
+        self._cores = physical_cores(self._cpus)
+        self._counters = Counters({})
+
+    def load(self, solver: str, option: dict[str, Any], steps: int) -> None:
+        """Compile, or load from disk, every kernel that the solver needs, with a short solve."""
+        entry, asked = SOLVERS[solver], Option(**option)
+        steps = min(steps, 2**15 if entry.algorithm.plans_transforms else 64)
+        stand_in = replace(paper_option(entry.model), style=asked.style)
+        price(asked if is_valid(MODELS[entry.model], asked, steps) else stand_in, steps, solver)
+
+    def prepare(self, solver: str, option: dict[str, Any], steps: int, threads: int) -> bool:
+        """Start a cell with nothing left of the last one. Says whether it could be pinned."""
+        dismiss_helpers()
+        forget_plans()
+        self._solve = partial(price, Option(**option), steps, solver, threads)
+        self._memory = PeakMemory()
+        fits = threads <= len(self._cores)
+        if not hasattr(os, "sched_setaffinity"):
+            return False
+        first = int(threads < len(self._cores))  # spare the first core, which serves interrupts
+        os.sched_setaffinity(0, self._cores[first : first + threads] if fits else self._cpus)
+        return fits
+
+    def arm(self, events: dict[str, list[Any]]) -> None:
+        self._counters.close()
+        self._counters = Counters({column: Event(*event) for column, event in events.items()})
+
+    def time(self, loops: int) -> dict[str, Any]:
+        with self._counters.counting():
+            timing, result = time_loop(self._solve, loops)
+        return timing._asdict() | {"price": result.price, "note": result.note, "loops": loops}
+
+    def read_meters(self, loops: int) -> dict[str, Any]:
+        return self._counters.read(loops) | {"peak_memory_bytes": self._memory.read()}
+
+    def simulate(self) -> float:
+        """Under callgrind: dump the misses of a second solve, and say how long that took."""
+        from fastopt_bench.meters.callgrind_client import dump_misses_of, start_simulating
+
+        start_simulating()
+        self._solve()
+        start = time.perf_counter()
+        dump_misses_of(self._solve)
+        return time.perf_counter() - start
+
+    def accuracy(self, option: dict[str, Any]) -> dict[str, Any]:
+        from fastopt_bench.sweep.accuracy import measure_accuracy
+
+        return measure_accuracy(Option(**option))
+
+
+def _read_until_parent_is_gone(requests: "queue.SimpleQueue[str]") -> None:
+    for line in sys.stdin:
+        requests.put(line)
+    os._exit(0)
+
+
+def main() -> None:
+    with contextlib.suppress(OSError, AttributeError, TypeError):  # works while the GIL is held
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+    requests: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_read_until_parent_is_gone, args=(requests,), daemon=True).start()
+    replies = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # whatever a library prints must not pass for a reply
+    warnings.simplefilter("ignore", InputWarning)
+    commands = Commands()
+    while True:
+        command, arguments = json.loads(requests.get())
+        try:
+            reply = {"value": getattr(commands, command)(**arguments)}
+        except Exception as error:
+            reply = {"error": f"{type(error).__name__}: {error}"}
+        print(json.dumps(reply), file=replies, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Text as people type and save it, and as other programs must be given it."""
