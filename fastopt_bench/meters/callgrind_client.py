@@ -11,6 +11,8 @@ from typing import Any
 
 from llvmlite import binding, ir
 
+from fastopt_bench.meters.clock import time_loop
+
 _TOOL = ord("C") << 24 | ord("T") << 16
 _DUMP, _ZERO, _START_INSTRUMENTATION = _TOOL, _TOOL + 1, _TOOL + 4
 
@@ -55,7 +57,9 @@ def start_simulating() -> None:
     _request(_START_INSTRUMENTATION)
 
 
-def dump_misses_of(work: Callable[[], object]) -> None:
+def dump_misses_of(work: Callable[[], object]) -> float:
+    """Have callgrind write a dump that covers `work` alone. Returns the seconds that it took."""
     _request(_ZERO)
-    work()
+    timing, _ = time_loop(work, 1)  # which also keeps the garbage collector out
     _request(_DUMP)
+    return timing.wall_s

@@ -23,7 +23,8 @@ def default_steps(model: Model, option: Option) -> int | None:
     carry = (abs(option.rate) + abs(option.dividend)) * option.years
     drift = (option.rate - option.dividend) * option.years
     size = max(1.0, min(option.spot / option.strike, 4.0))
-    error_times_steps = size * (0.4 * (deviation + carry) + 0.2 * drift**2 / deviation)
+    spread = 0.4 * deviation + 0.1 * deviation**4  # the second term is for finite differences
+    error_times_steps = size * (spread + 0.4 * carry + 0.2 * drift**2 / deviation)
     wanted = min(max(error_times_steps / _TARGET_ERROR, _FEWEST), _MOST_FOR_ACCURACY)
     steps = 1 << math.ceil(math.log2(wanted))
     if is_valid(model, option, steps):

@@ -8,7 +8,6 @@ import queue
 import signal
 import sys
 import threading
-import time
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -76,9 +75,7 @@ class Commands:
 
         start_simulating()
         self._solve()
-        start = time.perf_counter()
-        dump_misses_of(self._solve)
-        return time.perf_counter() - start
+        return dump_misses_of(self._solve)
 
     def accuracy(self, option: dict[str, Any]) -> dict[str, Any]:
         from fastopt_bench.sweep.accuracy import measure_accuracy

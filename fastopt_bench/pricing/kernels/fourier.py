@@ -31,10 +31,12 @@ def _symbol_power(lattice: Lattice, rows: int, size: int) -> Spectrum:
     gain = total**rows / size
     powers = np.empty(size // 2 + 1, np.complex128)
     for k in range(powers.size):
-        # Through log1p, since a rounded symbol near 1 would have its error multiplied by `rows`.
         angle = math.pi * k / size
         loss, turn = 2 * sides * math.sin(angle) ** 2, drift * math.sin(2 * angle)
-        log_modulus = rows * 0.5 * math.log1p(max(loss * (loss - 2) + turn * turn, -1.0))
+        if loss < 0.5:  # a symbol rounded near 1 would have its error multiplied by `rows`
+            log_modulus = rows * 0.5 * math.log1p(loss * (loss - 2) + turn * turn)
+        else:
+            log_modulus = rows * math.log(math.hypot(1 - loss, turn))
         if top_vanishes and log_modulus < _LOG_NEGLIGIBLE:
             return powers[:k].copy()
         powers[k] = cmath.rect(gain * math.exp(log_modulus), rows * math.atan2(turn, 1 - loss))
