@@ -62,8 +62,10 @@ def growth() -> Iterator[Line]:
         for model in ("topm", "bsm"):
             what = f"`{name}-{model}` ÷ `{name}-bopm` at 2^19"
             yield pair(what, (f"{name}-{model}", 19), (f"{name}-bopm", 19), at_most=2.5)
-    line = pair("`tiled-bopm` per cell, 2^18 ÷ 2^15", ("tiled-bopm", 18), ("tiled-bopm", 15), 5)
-    yield line._replace(value=line.value / 64, at_most=1, detail=f"{line.detail} ÷ 64")
+    small = solve("tiled-bopm", 15)
+    as_many_cells = {18: solve("tiled-bopm", 18), 15: lambda: [small() for _ in range(64)]}
+    took = medians(as_many_cells, 7)
+    yield quotient("`tiled-bopm`, one solve at 2^18 ÷ 64 at 2^15", took[18], took[15], at_most=1)
 
 
 def memory() -> Iterator[Line]:

@@ -25,5 +25,5 @@ RHOMBUS_SIDE = 128
 
 # The fewest nodes between two synchronisations that earn a thread, in a loop that reads payoffs
 # from an array (vanilla-bopm, 2^15) and in one that calls pow (ql-bopm, 2^12). Two threads.
-NODES_PER_THREAD = 4096
+NODES_PER_THREAD = 2048
 POW_NODES_PER_THREAD = 128

@@ -13,7 +13,7 @@ from fastopt_bench.pricing.kernels.grid import (
     root_cells,
 )
 from fastopt_bench.pricing.kernels.jit import Floats, Ints, kernel
-from fastopt_bench.pricing.kernels.simd import LANES
+from fastopt_bench.pricing.kernels.simd import LANES, prefetch
 from fastopt_bench.pricing.kernels.team import next_task, run_team, share, stretches, useful_threads
 from fastopt_bench.pricing.kernels.vector_loop import advance_trapezoid, copy_cells
 from fastopt_bench.pricing.lattice import Lattice, RootCells
@@ -44,7 +44,18 @@ def _work(
             width, start = min(tile_cells, last * LANES - lo), lo - halo
             copy_cells(source, start, tile, 0, width + 2 * halo)
             payoff, between = grid[PAYOFF, start:], grid[BETWEEN, start:]
-            advance_trapezoid(tile, payoff, between, lattice, halo, halo + width, height, 0)
+            ahead = lo + width
+            for left in range(height - 1, -1, -1):
+                for _ in range(tile_cells // (tile_rows * LANES)):
+                    # A wide lattice lives beyond L2: fetch the next tile while computing this one.
+                    prefetch(source, ahead + halo)
+                    prefetch(target, ahead)
+                    prefetch(payoff, ahead + halo - start)
+                    if lattice.paired:
+                        prefetch(between, ahead + halo - start)
+                    ahead += LANES
+                stop = halo + width + left
+                advance_trapezoid(tile, payoff, between, lattice, halo - left, stop, 1, 0)
             copy_cells(tile, halo, target, lo, width)
         phase, part = next_task(board, home, True)
     return phase

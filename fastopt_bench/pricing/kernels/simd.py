@@ -107,3 +107,18 @@ def right_neighbours(_typing: Any, current: Any, following: Any) -> Any:
         return _shuffle(builder, args[0], args[1], list(range(1, LANES + 1)))
 
     return _vector(_vector, _vector), emit
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start bringing `array[index]` into L2. An index out of bounds does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(
+            element_pointer(context, builder, signature, args), cgutils.voidptr_t
+        )
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
+
+    return types.void(array, types.intp), emit

@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/installed
+
+.PHONY: demo test lint smoke bench paper reference figures
+
+demo: $(READY)  ## a short sweep of all three models, its figures and its report
+	$(BIN)/fastopt run --config quick
+	$(BIN)/fastopt plot results
+	$(BIN)/fastopt report results
+
+test: $(READY)
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+smoke: $(READY)  ## the smoke benchmark, from a wheel and from a git URL, outside the checkout
+	$(BIN)/python scripts/smoke.py
+
+bench: $(READY)  ## the speed targets; needs an idle machine
+	$(BIN)/python scripts/bench.py
+
+paper: $(READY)  ## the full experiment
+	$(BIN)/fastopt run --config paper --estimate
+	$(BIN)/fastopt run --config paper
+	$(BIN)/fastopt plot results
+	$(BIN)/fastopt report results
+
+# The resume lifts the budget for the one simulated solve that the L2 claim for topm needs.
+reference: $(READY)  ## replace results/reference/; needs an idle machine and valgrind
+	rm -rf results/reference.new
+	$(BIN)/fastopt run --config european --anonymous --out results/reference.new
+	$(BIN)/fastopt run --config reference --out results/reference.new
+	$(BIN)/fastopt run --resume "$$(ls results/reference.new/*.parquet | tail -n 1)" \
+		--solver vanilla-topm --T 2^15 --threads 1 --budget 120
+	rm -rf results/reference
+	mv results/reference.new results/reference
+	$(MAKE) figures
+
+figures: $(READY)  ## redraw the pictures that the docs show
+	$(BIN)/fastopt plot results/reference
+	$(BIN)/python scripts/draw_recursion.py docs/recursion.png
+
+$(READY): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fastopt needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@

@@ -1,0 +1,86 @@
+"""`make smoke`: install a wheel outside the checkout, and run, plot, report and price with it.
+
+The install is made read-only (for root, by blocking its cache folders). A git URL is tried too.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import matplotlib.image
+import pandas as pd
+import pyarrow.parquet as pq
+
+CHECKOUT = Path(__file__).resolve().parent.parent
+HULL_PUT = "price --kind put --spot 50 --strike 50 --years 5/12 --rate 10% --vol 40% --T 500 --json"
+
+
+def run(*command: object, cwd: Path) -> str:
+    print("+", *command, flush=True)
+    environment = os.environ | {"XDG_CACHE_HOME": str(cwd / "cache")}
+    if "pip" in command:
+        environment = dict(os.environ)
+    words = list(map(str, command))
+    return subprocess.check_output(words, cwd=cwd, env=environment, text=True)
+
+
+def check_results(folder: Path, cells: int) -> None:
+    [file] = folder.glob("*.parquet")
+    rows = pd.read_parquet(file)
+    assert len(rows.groupby(["solver", "steps", "threads"])) == cells and len(rows) == 2 * cells
+    assert (rows.status == "ok").all() and (rows.wall_s > 0).all()
+    prices = rows.groupby(["model", "steps"]).price
+    assert (prices.max() - prices.min() < 1e-9).all()
+    reference = pd.read_csv(CHECKOUT / "tests/data/lattice_prices.csv").query("spot == 127.62")
+    for row in reference[(reference.steps == 1024) & reference.model.isin(rows.model)].itertuples():
+        assert abs(prices.max()[row.model, 1024] - row.price) < 1e-9, row
+    meta = json.loads(pq.read_schema(file).metadata[b"fastopt"])
+    assert meta["format_version"] == 1 and meta["machine"]["cpu"] and len(meta["commit"]) >= 40
+
+    figures = folder / "figures"
+    for name in ("runtime", "cpu_time", "accuracy"):
+        pixels = matplotlib.image.imread(figures / f"{name}.png")
+        fft_blue = (abs(pixels[..., :3] * 255 - [0x00, 0x72, 0xB2]) < 3).all(axis=-1)
+        assert fft_blue.sum() > 200, f"{name}.png has no fft curve"
+        assert (figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    assert "fft-bopm" in set(pd.read_csv(figures / "scaling.csv").solver)
+    assert "Does the paper reproduce?" in (folder / "report.html").read_text()
+
+
+def use(work: Path, source: object, cells: int, *flags: str) -> None:
+    pip = work / "env/bin/python", "-m", "pip"
+    run(*pip, "install", "--quiet", source, cwd=work)
+    [package] = work.glob("env/lib/*/site-packages/fastopt_bench")
+    folders = [init.parent for init in package.rglob("__init__.py")]
+    for folder in folders:
+        shutil.rmtree(folder / "__pycache__", ignore_errors=True)
+        (folder / "__pycache__").touch()
+        folder.chmod(0o555)
+    fastopt, out = work / "env/bin/fastopt", work / f"results-{cells}"
+    run(fastopt, "run", "--config", "smoke", "--out", out, *flags, cwd=work)
+    run(fastopt, "plot", out, cwd=work)
+    run(fastopt, "report", out, cwd=work)
+    check_results(out, cells)
+    assert abs(json.loads(run(fastopt, *HULL_PUT.split(), cwd=work))["price"] - 4.283) < 5.1e-4
+    for folder in folders:
+        folder.chmod(0o755)
+        (folder / "__pycache__").unlink()
+    run(*pip, "uninstall", "--quiet", "--yes", "fastopt-bench", cwd=work)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        work = Path(name)
+        run(sys.executable, "-m", "build", "--wheel", "--outdir", work, CHECKOUT, cwd=work)
+        run(sys.executable, "-m", "venv", work / "env", cwd=work)
+        use(work, next(work.glob("*.whl")), 66)
+        use(work, f"git+{CHECKOUT.as_uri()}", 12, "--model", "bopm", "--solver", "fft,narrow")
+    print("smoke benchmark passed")
+
+
+if __name__ == "__main__":
+    main()
