@@ -1,7 +1,7 @@
 # A look at all three models in about a minute and a half.
 model: bopm, topm, bsm
 solver: default
-T: 2^10, 2^11, 2^12, 2^13, 2^15, 2^17
+T: 2^10..2^15, 2^17
 threads: 1, 2
-repeats: 3
+repeats: 4
 budget: 1

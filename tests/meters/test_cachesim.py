@@ -1,0 +1,46 @@
+import subprocess
+import sys
+
+import pytest
+from support import fastopt, linux_only, need_tool, only_file, stored_rows
+
+from fastopt_bench.meters.cachesim import Geometry, callgrind_command, take_dump
+
+pytestmark = linux_only
+
+SWEEPS = """
+import sys
+from fastopt_bench.meters.callgrind_client import dump_misses_of, start_simulating
+data = bytes([1]) * int(sys.argv[1])
+start_simulating()
+work = lambda: [data.find(2) for _ in range(4)]
+work()
+dump_misses_of(work)
+"""
+
+
+@pytest.mark.parametrize(("size", "in_l2"), [(16 * 2**20, False), (512 * 2**10, True)])
+def test_four_sweeps_miss_once_a_line_in_each_cache_that_is_too_small(tmp_path, size, in_l2):
+    need_tool("valgrind")
+    command = [*callgrind_command(Geometry(), tmp_path), sys.executable, "-c", SWEEPS, str(size)]
+    subprocess.run(command, check=True)
+    misses, lines = take_dump(tmp_path), 4 * size / 64
+    assert misses["sim_l1_misses"] == pytest.approx(lines, rel=0.04)
+    assert misses["sim_l2_misses"] == pytest.approx(0 if in_l2 else lines, abs=0.04 * lines)
+
+
+def test_from_run_to_figure_within_the_budget(tmp_path):
+    need_tool("valgrind")
+    flags = "--solver vanilla-bsm --T 2^10,2^11,2^15 --repeats 2 --budget 3 --no-accuracy"
+    fastopt("run", *flags.split(), "--simulate-cache", "--out", tmp_path)
+    first = stored_rows(tmp_path).query("repeat == 0").set_index("steps")
+    # At 2^11 the three lines are 96 KB, and until they shrink to fit L1 every cache line misses.
+    assert first.sim_l1_misses[2048] == pytest.approx(3 * 2048**2 / 8 * (1 - 1 / 9), rel=0.1)
+    assert first.sim_l2_misses[2048] < 5000
+    assert first.sim_l1_misses.isna()[2**15] and "--budget none" in first.sim_reason[2**15]
+    assert "cache_misses_simulated.png" in fastopt("plot", "cache", only_file(tmp_path)).stdout
+
+
+def test_without_valgrind_says_how_to_install_it(tmp_path):
+    done = fastopt("run", "--simulate-cache", "--out", tmp_path, env={"PATH": ""}, status=2)
+    assert "apt-get install valgrind" in done.stderr and not list(tmp_path.iterdir())

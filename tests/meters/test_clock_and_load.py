@@ -1,0 +1,52 @@
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import numpy as np
+from support import linux_only
+
+from fastopt_bench.meters import clock, machine
+from fastopt_bench.meters.load import NOTICEABLE_CORES, LoadWatch
+from fastopt_bench.meters.memory import PeakMemory
+
+
+def test_loop_is_timed_per_call(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now[0], process_time=lambda: 2 * now[0]))
+
+    def work():
+        now[0] += 0.25
+        return now[0]
+
+    assert clock.time_loop(work, 8) == ((0.25, 0.5), 2.0)
+
+
+def test_another_process_shows_as_load():
+    program = "import time; print(flush=True); end = time.time() + 5\nwhile time.time() < end: pass"
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as other:
+        other.stdout.readline()
+        watch = LoadWatch()
+        time.sleep(0.5)
+        watch.stop()
+        other.kill()
+    assert watch.other_cores > NOTICEABLE_CORES
+
+
+@linux_only
+def test_peak_memory_sees_what_was_freed_again_and_then_forgets_it():
+    peak = PeakMemory()
+    np.ones(10_000_000)
+    assert 75e6 < peak.read() < 90e6
+    assert PeakMemory().read() < 5e6
+
+
+def test_one_cpu_of_each_physical_core_socket_by_socket(tmp_path, monkeypatch):
+    for cpu in range(8):
+        topology = tmp_path / f"cpu{cpu}/topology"
+        topology.mkdir(parents=True)
+        (topology / "physical_package_id").write_text(f"{cpu % 2}\n")
+        (topology / "thread_siblings_list").write_text(f"{cpu % 4},{cpu % 4 + 4}\n")
+    monkeypatch.setattr(machine, "_CPUS", tmp_path)
+    assert machine.physical_cores(list(range(8))) == [0, 2, 1, 3]
+    assert machine.physical_cores([4, 5]) == [4, 5]

@@ -1,0 +1,111 @@
+import dataclasses
+import inspect
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import option
+
+import fastopt_bench
+from fastopt_bench import InputError, InputWarning, Option, Result, price, price_frame
+from fastopt_bench.pricing import frame
+
+
+def test_released_surface_is_still_there():
+    released = {"Boundary", "InputError", "InputWarning", "InvalidLatticeError", "Option", "Result"}
+    assert set(fastopt_bench.__all__) >= released | {"price", "price_frame"}
+    assert list(inspect.signature(price).parameters)[:4] == ["option", "steps", "solver", "threads"]
+    fields = {"price", "delta", "gamma", "theta", "steps", "solver", "approximate", "note", "boundary"}
+    assert {field.name for field in dataclasses.fields(Result)} >= fields
+    assert issubclass(InputError, ValueError)
+
+
+def test_import_and_help_load_nothing_heavy():
+    program = (
+        "import sys; from fastopt_bench.cli.main import fastopt\n"
+        "fastopt(['--help'], standalone_mode=False)\n"
+        "assert not {'numba', 'pandas', 'matplotlib', 'numpy'} & set(sys.modules)\n"
+        "from fastopt_bench import *\n"
+        "price(Option(kind='put', spot=1, strike=1, years=1, rate=0.1, vol=0.2))\n"
+        "assert not {'pandas', 'matplotlib'} & set(sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+@pytest.mark.parametrize("field", ["spot", "strike", "years", "vol", "rate", "dividend"])
+def test_bad_numbers_name_their_field(field):
+    bad = [math.nan, math.inf, -math.inf, None, "5", True, 10**400, 1e300]
+    for value in bad + ([] if field in ("rate", "dividend") else [-1]):
+        with pytest.raises(InputError, match=field):
+            option(**{field: value})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"steps": 0}, "steps"),
+        ({"steps": 2.5}, "steps"),
+        ({"steps": 2**99999}, "steps"),
+        ({"threads": 0}, "threads"),
+        ({"solver": "fft-bpom"}, "did you mean fft-bopm"),
+        ({"solver": None}, "unknown solver"),
+        ({"solver": "quantlib-bopm", "steps": 1}, "larger T"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(InputError, match=message):
+        price(option(), **arguments)
+
+
+def test_numpy_numbers_and_letter_case_are_taken():
+    asked = Option(kind="PUT", spot=np.float32(100), strike=np.int64(100), years=1, rate=0.05, vol=0.3)
+    assert price(asked, np.int64(64), "FFT-bopm").price == price(option(), 64.0, "fft-bopm").price
+
+
+def test_vol_that_looks_like_a_percentage_is_priced_with_a_warning():
+    with pytest.warns(InputWarning, match=r"57\.8%"):
+        assert 99 < price(option(vol=57.8)).price < 100
+
+
+def test_zero_vol_finds_a_best_moment_inside_the_life():
+    asked = option(spot=90, years=30, rate=0.05, dividend=0.1, vol=0)
+    times = np.linspace(0, 30, 300_001)
+    payoffs = 100 * np.exp(-0.05 * times) - 90 * np.exp(-0.1 * times)
+    result, nearly = price(asked), price(dataclasses.replace(asked, vol=0.002))
+    assert 0 < payoffs.argmax() < times.size - 1
+    assert result.price == pytest.approx(payoffs.max(), abs=1e-8)
+    assert (result.delta, result.gamma) == pytest.approx((nearly.delta, nearly.gamma), rel=0.01)
+    assert price(option(spot=90, vol=0, style="european")).price == pytest.approx(5.1229, abs=1e-4)
+
+
+@pytest.mark.parametrize("vol", [1e-3, 1e-4, 1e-6, 1e-11, 1e-300])
+def test_tiny_vol_is_priced_when_no_steps_are_given(vol):
+    assert 0 <= price(option(years=0.5, dividend=0.02, vol=vol)).price < 1e-3
+    result = price(option(spot=90, dividend=0.05, vol=vol))
+    assert result.price == pytest.approx(10) and result.delta == pytest.approx(-1, abs=1e-5)
+
+
+def options_frame(count):
+    columns = {"kind": "put", "spot": np.linspace(80, 120, count), "strike": 100, "days": 365}
+    return pd.DataFrame(columns | {"rate": "5%", "Vol": 0.3}, index=[7] * count)
+
+
+def test_frame_keeps_its_rows_and_reports_the_bad_one():
+    given = options_frame(3).assign(spot=[90, math.nan, 110], price=[1, 2, 3])
+    with pytest.warns(InputWarning, match="input_price"):
+        priced = price_frame(given, steps=200)
+    assert list(priced.index) == [7] * 3 and list(priced.input_price) == [1, 2, 3]
+    assert priced.price.iloc[[0, 2]].tolist() == [price(option(spot=s), 200).price for s in (90, 110)]
+    assert priced.error.isna().tolist() == [True, False, True] and "spot" in priced.error.iloc[1]
+    assert "delta" not in given
+    assert price_frame(options_frame(0)).price.dtype == float
+
+
+def test_frame_gives_the_same_prices_from_several_processes(monkeypatch):
+    serial = price_frame(options_frame(60), steps=64, threads=1)
+    monkeypatch.setattr(frame, "_SECONDS_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(frame, "_SECONDS_PER_CHUNK", 1e-4)
+    pd.testing.assert_frame_equal(price_frame(options_frame(60), steps=64, threads=2), serial)

@@ -1,0 +1,103 @@
+"""What every lattice solver must do, held to prices that this project did not compute."""
+
+import math
+
+import pytest
+from support import EXACT, option, priced_rows, tolerance
+
+from fastopt_bench import InvalidLatticeError, price
+from fastopt_bench.pricing import models
+from fastopt_bench.pricing.quantlib import solve_crr
+from fastopt_bench.pricing.solvers import SOLVERS
+
+BINOMIAL = [name for name in EXACT if name.endswith("bopm")]
+LARGEST_STEPS = {"T²": 2**15, "T^1.5": 2**17}
+
+each_thread_count = pytest.mark.parametrize("threads", [1, 2])
+
+
+@each_thread_count
+@pytest.mark.parametrize("name", EXACT)
+def test_reference_prices(name, threads):
+    solver, checked = SOLVERS[name], 0
+    for asked, row in priced_rows("lattice_prices.csv"):
+        steps, expected = int(row["steps"]), float(row["price"])
+        if row["model"] == solver.model and steps <= LARGEST_STEPS.get(solver.algorithm.work, steps):
+            found = price(asked, steps, name, threads).price
+            assert abs(found - expected) <= tolerance(asked, steps, expected), (asked, steps)
+            checked += 1
+    assert checked > 50
+
+
+@each_thread_count
+@pytest.mark.parametrize("name", BINOMIAL)
+def test_hull(name, threads):
+    rows = [(asked, row) for asked, row in priced_rows("published.csv") if row["steps"]]
+    assert len(rows) == 6
+    for asked, row in rows:
+        found = price(asked, int(row["steps"]), name, threads).price
+        assert abs(found - float(row["price"])) <= float(row["tolerance"]), row
+
+
+def quantlib_crr(option, dt):
+    dx = option.vol * math.sqrt(dt)
+    up = 0.5 + (option.rate - option.dividend - option.vol**2 / 2) * dt / (2 * dx)
+    discount = math.exp(-option.rate * dt)
+    return models.Stencil(discount * (1 - up), 0.0, discount * up, dx)
+
+
+@each_thread_count
+@pytest.mark.parametrize("name", EXACT)
+def test_quantlib_on_its_own_lattice(name, threads, monkeypatch):
+    monkeypatch.setitem(models.MODELS, SOLVERS[name].model, quantlib_crr)
+    for asked in (
+        option(),
+        option("call", 127.62, 130, 252 / 365, 0.00163, 0.2, dividend=0.0163),
+        option("put", 90, rate=0.01, dividend=0.1),
+        option("call", style="european"),
+    ):
+        for steps in (2, 3, 64, 1001, 2048):
+            expected = solve_crr(asked, steps).price
+            found = price(asked, steps, name, threads).price
+            assert abs(found - expected) <= tolerance(asked, steps, expected), (asked, steps)
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_every_small_step_count_gives_the_plain_loops_price_and_greeks(name):
+    for asked in (option(), option("call", 110, dividend=0.08), option(style="european")):
+        for steps in [*range(1, 70), 127, 128, 129, 130, 131, 257]:
+            found = price(asked, steps, name)
+            expected = price(asked, steps, f"vanilla-{SOLVERS[name].model}")
+            for field in ("price", "delta", "gamma", "theta"):
+                near = pytest.approx(getattr(expected, field), abs=1e-9)
+                assert getattr(found, field) == near, (asked, steps, field)
+
+
+@pytest.mark.parametrize("name", [*EXACT, "quantlib-bopm"])
+def test_invalid_lattice_names_the_smallest_that_works(name):
+    asked = option(years=0.5, dividend=0.02, vol=0.001)
+    with pytest.raises(InvalidLatticeError) as refusal:
+        price(asked, 100, name)
+    smallest = refusal.value.smallest_steps
+    assert f"smallest T that works is {smallest}" in str(refusal.value)
+    with pytest.raises(InvalidLatticeError):
+        price(asked, smallest - 1, name)
+    assert 0 <= price(asked, smallest, name).price < 0.01
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_limit_cases(name):
+    rows = [(asked, row) for asked, row in priced_rows("published.csv") if "limit case" in row["source"]]
+    assert len(rows) == 6
+    for asked, row in rows:
+        result = price(asked, 100, name)
+        assert abs(result.price - float(row["price"])) <= float(row["tolerance"]), row
+        assert math.isfinite(result.delta + result.gamma + result.theta)
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_corners(name):
+    assert price(option("put", 90, vol=0), 100, name).price == 10
+    assert price(option("call", 100, 80, 3, -0.05, 0.03), 500, name).price == 20
+    assert price(option("call", 111, 110, years=0), 100, name).price == 1
+    assert price(option("call", 111, 110, years=0.5 / 365), 100, name).price > 1.1

@@ -1,0 +1,172 @@
+"""Real sweeps, with real workers."""
+
+import time
+
+import pytest
+from fake_rapl import FakePowercap
+from support import fastopt, linux_only, made_up_run, only_file, plan_of, stored_rows, sweep
+
+from fastopt_bench import price
+from fastopt_bench.meters.perf_event import SOFTWARE, Event
+from fastopt_bench.pricing.threads import usable_cores
+from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.figures import drawings
+from fastopt_bench.store.run import Run
+from fastopt_bench.store.schema import Cell
+from fastopt_bench.sweep import local, process
+from fastopt_bench.sweep.agreement import add_checked
+from fastopt_bench.sweep.budget import Budget
+from fastopt_bench.sweep.plan import paper_option
+
+
+def test_a_sweep_as_a_user_runs_it(tmp_path):
+    many = usable_cores() + 3
+    flags = f"--solver fft-bopm,ql-bopm,quantlib --T 2^9..2^10 --threads 1,{many} --repeats 2"
+    done = fastopt("run", *flags.split(), "--out", tmp_path)
+    rows, meta = stored_rows(tmp_path), Run.load(only_file(tmp_path)).meta
+    assert done.stdout.splitlines()[-1] == str(only_file(tmp_path)) and "speed-up" in done.stdout
+    assert done.stderr.count("usable cores") == 1
+    assert len(rows) == 24 and set(rows.status) == {"ok"}
+    assert (rows.oversubscribed == (rows.threads == many)).all()
+    assert (rows.wall_s * rows.loops >= 0.04).all()
+    assert rows.query("solver == 'fft-bopm' and steps == 1024").price.tolist() == pytest.approx([6.85675308538771] * 4)
+    assert rows.query("repeat == 0").taken_at.max() < rows.query("repeat == 1").taken_at.min()
+    assert (rows.groupby(["solver", "steps", "threads"]).pid.nunique() == 2).all()
+    for name, meter in meta["meters"].items():
+        assert rows[name].notna().all() if meter["source"] else rows[name].isna().all() and meter["reason"]
+    accuracy = meta["accuracy"]["bopm"]
+    assert accuracy["price"] == pytest.approx(price(paper_option("bopm"), 2**21).price, abs=5e-6)
+    assert {point["engine"] for point in accuracy["points"]} == {"QuantLib QdFp", "QuantLib finite differences"}
+    assert meta["machine"]["cpu"] and meta["versions"]["numba"] and meta["config"]["T"] == [512, 1024]
+
+
+def test_budget_skips_what_it_can_predict_and_resume_lifts_it(tmp_path):
+    flags = "--solver ql-bopm --T 2^10,2^13 --repeats 1 --no-accuracy --budget 0.05"
+    fastopt("run", *flags.split(), "--out", tmp_path)
+    first, skipped = stored_rows(tmp_path).itertuples()
+    assert skipped.status == "skipped" and "--budget none" in skipped.reason
+    assert skipped.predicted_s == pytest.approx(64 * first.wall_s)
+    fastopt("run", "--resume", only_file(tmp_path), "--budget", "none")
+    rows = stored_rows(tmp_path)
+    assert list(rows.status) == ["ok", "ok"] and rows.wall_s[0] == first.wall_s
+
+
+def test_an_overrun_is_stopped_and_the_sweep_goes_on(tmp_path):
+    run, _ = sweep(tmp_path, solver="ql, narrow-bopm", T="2^19, 2^20", repeats=1, budget=0.5)
+    status = {(row["solver"], row["steps"]): row["status"] for row in run.rows}
+    assert [status["ql-bopm", 2**19], status["ql-bopm", 2**20]] == ["timeout", "skipped"]
+    assert status["narrow-bopm", 2**20] == "ok"
+
+
+def test_budget_arithmetic(tmp_path):
+    times = {("ql-bopm", 1024, 1): [3.0], ("fft-bopm", 16, 1): [1.0]}
+    budget = Budget(made_up_run(tmp_path, times), plan_of(budget=13, repeats=6))
+    assert budget.samples_wanted(Cell("ql-bopm", 1024, 1)) == 3
+    assert budget.samples_wanted(Cell("ql-bopm", 2048, 1)) == 1
+    assert budget.samples_wanted(Cell("ql-bopm", 4096, 1)) == 0
+    assert budget.solve_seconds(Cell("fft-bopm", 2**19, 1)) is None  # T = 16 is all overhead
+
+
+def test_a_disagreeing_price_fails_the_run(tmp_path):
+    fastopt("run", *"--solver fft-bopm --T 64 --repeats 1 --no-accuracy --out".split(), tmp_path)
+    run = Run.load(only_file(tmp_path))
+    run.rows[0]["price"] += 1e-8
+    run.save()
+    done = fastopt("run", "--resume", run.path, "--solver", "fft-bopm,tiled-bopm,quantlib", status=1)
+    assert "disagrees" in done.stderr
+    assert list(stored_rows(tmp_path).status) == ["ok", "failed", "ok"]
+    add_checked(run, Cell("zb-bopm", 64, 1), {"status": "ok", "price": float("nan")})
+    assert run.rows[-1]["status"] == "failed"
+
+
+@linux_only
+def test_workers_are_pinned_and_report_their_memory(tmp_path):
+    run, _ = sweep(tmp_path, solver="fft-bopm, narrow-bopm", T="2^19", repeats=1)
+    fft, narrow = run.rows
+    assert fft["pinned"] and 8 * 2**19 < fft["peak_memory_bytes"] < 200e6
+    assert narrow["peak_memory_bytes"] < fft["peak_memory_bytes"] / 4
+
+
+def plotted(run, name):
+    figure = next(each.figure for each in drawings(Dataset([run])) if each.name == name)
+    return figure and [
+        {bars.get_label(): bars.lines[0].get_ydata().tolist() for bars in axes.containers}
+        for axes in figure.axes
+    ]
+
+
+def spend_while_timed(monkeypatch, powercap):
+    """Each solve costs 2 mJ of package and 0.5 mJ of RAM energy a socket; all else costs 9 J."""
+    ask = process.Worker.ask
+
+    def spending(worker, command, arguments, *more):
+        powercap.spend(arguments["loops"] * 2e-3 if command == "time" else 9, "pkg")
+        powercap.spend(arguments["loops"] * 5e-4 if command == "time" else 9, "ram")
+        return ask(worker, command, arguments, *more)
+
+    monkeypatch.setattr(process.Worker, "ask", spending)
+
+
+@linux_only
+def test_energy_from_run_to_plotted_values(tmp_path, monkeypatch):
+    powercap = FakePowercap(tmp_path / "root", monkeypatch)
+    spend_while_timed(monkeypatch, powercap)
+    idle = type("Time", (), {"sleep": lambda _: powercap.spend(3), "perf_counter": iter([0, 0.3]).__next__})
+    monkeypatch.setattr("fastopt_bench.meters.survey.time", idle)
+    run, _ = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=2)
+    assert all(row["loops"] > 100 and row["loops"] * row["wall_s"] >= 0.1 for row in run.rows)
+    assert run.meta["idle"]["pkg_w"] == pytest.approx(20)
+    assert plotted(run, "energy_total") == [{"narrow-bopm, p=1": pytest.approx([5e-3])}]
+    assert plotted(run, "energy_pkg_ram") == [{"narrow-bopm, p=1": pytest.approx([j])} for j in (4e-3, 1e-3)]
+
+
+@linux_only
+def test_no_total_energy_without_ram(tmp_path, monkeypatch):
+    spend_while_timed(monkeypatch, FakePowercap(tmp_path / "root", monkeypatch, dram=False))
+    run, _ = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=2)
+    assert plotted(run, "energy_total") is None
+    assert plotted(run, "energy_pkg_ram") == [{"narrow-bopm, p=1": pytest.approx([4e-3])}, {}]
+
+
+@linux_only
+def test_root_only_energy_warns_once_and_goes_on(tmp_path, monkeypatch):
+    FakePowercap(tmp_path / "root", monkeypatch).forbidden = True
+    run, warnings = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=2)
+    assert [row["energy_pkg_j"] for row in run.rows] == [None, None]
+    assert sum("sudo chmod" in warning for warning in warnings) == 1
+
+
+def test_the_energy_meter_is_polled_during_a_long_solve():
+    worker, polls = process.Worker(), []
+    worker.prepare(Cell("ql-bopm", 2**19, 1), paper_option("bopm"))
+    with pytest.raises(process.OverrunError):
+        worker.ask("time", {"loops": 1}, 2.5, lambda: polls.append(time.monotonic()))
+    assert len(polls) == 3 and worker.pid is None
+
+
+@linux_only
+def test_counters_from_run_to_plotted_values(tmp_path, monkeypatch):
+    """The task clock stands in for both caches, so each count must equal the solve's CPU time."""
+    events = dict.fromkeys(("l1_misses", "l2_misses", "cycles", "instructions"), Event(SOFTWARE, 1, "task-clock"))
+    monkeypatch.setattr(local, "choose_events", lambda *_: events)
+    run, _ = sweep(tmp_path, solver="ql-bopm", T=2048, threads=2, repeats=1)
+    if reason := run.meta["meters"]["l1_misses"]["reason"]:
+        pytest.skip(reason)
+    [row] = run.rows
+    assert row["l1_misses"] == pytest.approx(row["cpu_s"] * 1e9, rel=0.25)
+    assert "task-clock" in run.meta["meters"]["l2_misses"]["source"]
+    assert plotted(run, "cache_misses") == [{"ql-bopm, p=2": [row[name]]} for name in ("l1_misses", "l2_misses")]
+
+
+def test_other_load_is_warned_of(tmp_path, monkeypatch):
+    monkeypatch.setattr("fastopt_bench.meters.load._busy_seconds", lambda: 1.5 * time.perf_counter())
+    _, warnings = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=1)
+    assert sum("other processes keep 1.5 cores busy" in warning for warning in warnings) == 1
+
+
+def test_dry_run_and_estimate_write_nothing(tmp_path):
+    flags = "run", "--solver", "vanilla-bsm", "--T", "2^10,2^12", "--repeats", "2"
+    listed = fastopt(*flags, "--dry-run", cwd=tmp_path).stdout
+    assert "vanilla-bsm  4096  1" in listed and "2 cells" in listed
+    assert "will take roughly" in fastopt(*flags, "--estimate", cwd=tmp_path).stdout
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,87 @@
+"""Against a real one-node Slurm on loopback, which needs root."""
+
+import os
+import subprocess
+import tempfile
+
+import pytest
+from support import (
+    CHECKOUT,
+    FASTOPT,
+    around,
+    fastopt,
+    made_up_run,
+    need_tool,
+    only_file,
+    stored_rows,
+    wait_for,
+)
+
+from fastopt_bench.store.run import Run
+from fastopt_bench.sweep import slurm
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    if not hasattr(os, "geteuid") or os.geteuid() != 0:
+        pytest.skip("starting Slurm needs root")
+    need_tool("slurmctld")
+    script = CHECKOUT / "scripts/local_slurm.sh"
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, pytest.MonkeyPatch.context() as patch:
+        subprocess.run([script, "start", folder], check=True)
+        patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
+        yield
+        subprocess.run([script, "stop", folder], check=True)
+
+
+def queue():
+    return subprocess.check_output(["squeue", "--noheader", "--format=%i"], text=True).split()
+
+
+def config(folder, text):
+    path = folder / "c.yaml"
+    path.write_text(f"executor: slurm\naccuracy: false\nrepeats: 1\nout: {folder}\n{text}")
+    return path
+
+
+def test_without_slurm_nothing_runs_locally(tmp_path):
+    done = fastopt("run", "--executor", "slurm", "--out", tmp_path, env={"PATH": ""}, status=2)
+    assert "Slurm is not available" in done.stderr and not list(tmp_path.iterdir())
+
+
+def test_jobs_outlive_the_submitting_shell_and_resume_collects_them(cluster, tmp_path):
+    text = "solver: narrow-bopm\nT: 64, 128\nthreads: 1, 2\nslurm: {partition: bench, time: 5}"
+    with subprocess.Popen([*FASTOPT, "run", "--config", config(tmp_path, text)]) as shell:
+        wait_for(lambda: len(list(tmp_path.glob("*.jobs/*.job"))) == 2)
+        shell.kill()
+    fastopt("run", "--resume", only_file(tmp_path))
+    rows = stored_rows(tmp_path)
+    assert list(rows.status) == ["ok"] * 4 and rows.host.notna().all()
+    assert Run.load(only_file(tmp_path)).meta["machine"]["cpu"]
+    scripts = [path.read_text() for path in tmp_path.glob("*.jobs/logs/[0-9]*_submission.sh")]
+    assert len(scripts) == 2  # none was submitted again
+    assert all(flag in scripts[0] for flag in ("--exclusive", "--partition=bench", "--time=5"))
+
+
+def test_finished_cells_survive_a_job_that_is_cut_short(cluster, tmp_path):
+    text = "solver: ql-bopm\nT: 1024, 2^19\nbudget: none"
+    with subprocess.Popen([*FASTOPT, "run", "--config", config(tmp_path, text)]) as shell:
+        wait_for(lambda: len(stored_rows(tmp_path)) == 1)
+        subprocess.run(["scancel", *queue()], check=True)  # the signals of a time limit, sooner
+    assert shell.returncode == 1 and list(stored_rows(tmp_path).status) == ["ok", "failed"]
+    fastopt("run", "--resume", only_file(tmp_path), "--budget", "1")
+    assert list(stored_rows(tmp_path).status) == ["ok", "skipped"]
+
+
+def test_a_refused_job_gives_slurms_reason(cluster, tmp_path):
+    done = fastopt("run", "--config", config(tmp_path, "slurm: {partition: nowhere}"), status=2)
+    assert "partition" in done.stderr
+
+
+def test_a_shard_from_other_hardware_is_kept_apart(tmp_path):
+    run = made_up_run(tmp_path, {("fft-bopm", 64, 1): around(1)})
+    shard = made_up_run(tmp_path / "jobs", {("fft-bopm", 64, 2): around(1)}, cpu="Another CPU")
+    slurm._gather(run, {shard.path: list(shard.cells)}, waiting=[])
+    assert [row["status"] for row in run.rows if row["threads"] == 2] == ["failed"]
+    [kept] = set(tmp_path.glob("*.parquet")) - {run.path}
+    assert len(Run.load(kept).rows) == 6
