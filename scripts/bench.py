@@ -72,6 +72,7 @@ def memory() -> Iterator[Line]:
     for solver, power, most in (("fft-bopm", 19, 200), ("narrow-bopm", 22, 50)):
         worker = Worker()
         worker.prepare(Cell(solver, 2**power, 1), paper_option("bopm"))
+        worker.ask("arm", {"events": {}})
         worker.ask("time", {"loops": 2})
         peak = worker.ask("read_meters", {"loops": 2})["peak_memory_bytes"]
         worker.close()

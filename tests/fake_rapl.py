@@ -23,7 +23,9 @@ class FakePowercap:
         self._zone(("psys", 0), f"sys/class/powercap/intel-rapl/intel-rapl:{sockets}", "psys")
 
         device_api = rapl._import_pyrapl().device_api
-        exists = SimpleNamespace(path=SimpleNamespace(exists=lambda path: self._under(path).exists()))
+        exists = SimpleNamespace(
+            path=SimpleNamespace(exists=lambda path: self._under(path).exists())
+        )
         monkeypatch.setattr(device_api, "open", self._open, raising=False)
         monkeypatch.setattr(device_api, "os", exists)
         monkeypatch.setattr(rapl, "POWER_PMU", root / "power")

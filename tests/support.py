@@ -46,7 +46,9 @@ def priced_rows(name):
     """(option, the row) for each line of a file of reference prices."""
     with (DATA / name).open() as file:
         for row in csv.DictReader(file):
-            numbers = {k: float(row[k]) for k in ("spot", "strike", "years", "rate", "dividend", "vol")}
+            numbers = {
+                k: float(row[k]) for k in ("spot", "strike", "years", "rate", "dividend", "vol")
+            }
             yield Option(kind=row["kind"], style=row.get("style", "american"), **numbers), row
 
 
@@ -108,7 +110,12 @@ def made_up_run(folder, times, cpu="Test CPU", cores=48, columns=lambda cell: {}
     for key, samples in times.items():
         cell = Cell(*key)
         for seconds in samples:
-            fixed = {"status": "ok", "price": 6.85, "loops": 1, "oversubscribed": cell.threads > cores}
+            fixed = {
+                "status": "ok",
+                "price": 6.85,
+                "loops": 1,
+                "oversubscribed": cell.threads > cores,
+            }
             run.add(cell, **{"wall_s": seconds, "cpu_s": seconds} | fixed | columns(cell))
     folder.mkdir(parents=True, exist_ok=True)
     run.save()

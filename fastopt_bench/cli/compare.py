@@ -13,7 +13,7 @@ from fastopt_bench.text.numbers import parse_typed
 @click.command()
 @click.argument("old", type=Path)
 @click.argument("new", type=Path)
-@click.option("--threshold", default="20%", show_default=True, help="The slowdown to tolerate.")
+@click.option("--threshold", default="15%", show_default=True, help="The slowdown to tolerate.")
 def compare(old: Path, new: Path, threshold: str) -> None:
     """Compare two runs. Exits 1 on a significant slowdown or a changed price.
 

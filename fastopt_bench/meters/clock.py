@@ -34,3 +34,12 @@ def time_loop(work: Callable[[], _Value], loops: int) -> tuple[Timing, _Value]:
 def loops_to_fill(window_s: float, call_s: float) -> int:
     """Calls that take at least `window_s`, with a margin for running faster once warm."""
     return max(1, math.ceil(1.2 * window_s / max(call_s, 1e-9)))
+
+
+def probe_seconds() -> float:
+    """The time of a fixed scrap of work, which shows how fast this core is running just now.
+
+    It varies by half on a shared host, with whatever runs on the core's other hardware thread.
+    Stored probes are compared across releases, so the work must never change.
+    """
+    return sorted(time_loop(lambda: sum(range(30_000)), 1)[0].wall_s for _ in range(3))[1]

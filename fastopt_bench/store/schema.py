@@ -32,6 +32,7 @@ SCHEMA = pa.schema(
         "oversubscribed": pa.bool_(),
         "approximate": pa.bool_(),
         "peak_memory_bytes": pa.float64(),
+        "probe_s": pa.float64(),
         "loops": pa.int64(),
         "pinned": pa.bool_(),
         "counters_scaled": pa.bool_(),

@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from fastopt_bench.errors import InputWarning
-from fastopt_bench.meters.clock import time_loop
+from fastopt_bench.meters.clock import probe_seconds, time_loop
 from fastopt_bench.meters.counters import Counters
 from fastopt_bench.meters.machine import allowed_cpus, physical_cores
 from fastopt_bench.meters.memory import PeakMemory
@@ -60,6 +60,7 @@ class Commands:
     def arm(self, events: dict[str, list[Any]]) -> None:
         self._counters.close()
         self._counters = Counters({column: Event(*event) for column, event in events.items()})
+        self._probe_before_s = probe_seconds()
 
     def time(self, loops: int) -> dict[str, Any]:
         with self._counters.counting():
@@ -67,7 +68,9 @@ class Commands:
         return timing._asdict() | {"price": result.price, "note": result.note, "loops": loops}
 
     def read_meters(self, loops: int) -> dict[str, Any]:
-        return self._counters.read(loops) | {"peak_memory_bytes": self._memory.read()}
+        probe_s = (self._probe_before_s + probe_seconds()) / 2
+        peak = self._memory.read()
+        return self._counters.read(loops) | {"peak_memory_bytes": peak, "probe_s": probe_s}
 
     def simulate(self) -> float:
         """Under callgrind: dump the misses of a second solve, and say how long that took."""

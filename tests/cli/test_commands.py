@@ -13,24 +13,32 @@ from fastopt_bench import price
 from fastopt_bench.cli.main import fastopt as group
 from fastopt_bench.pricing.solvers import SOLVERS
 
-PUT = "price --kind put --spot 100 --strike 100 --rate 5% --vol 30%".split()
+PUT = ["price", "--kind", "put", "--spot", "100", "--strike", "100", "--rate", "5%", "--vol", "30%"]
 FILE = "id,kind,spot,strike,days,rate,vol\n007,P,100,100,365,5%,30%\n008,put,-1,100,365,5%,30%\n"
 
 
 def test_price_as_json_and_as_text():
-    printed, expected = json.loads(fastopt(*PUT, "--days", "182.5", "--json").stdout), price(option(years=0.5))
+    printed, expected = (
+        json.loads(fastopt(*PUT, "--days", "182.5", "--json").stdout),
+        price(option(years=0.5)),
+    )
     assert printed == {name: getattr(expected, name) for name in printed} and "price" in printed
     assert "per year" in fastopt(*PUT, "--years", "1/2", "--T", "2^6").stdout
 
 
 def test_only_the_first_price_says_that_it_is_compiling(tmp_path):
-    arguments, cache = (*PUT, "--years", "1", "--solver", "banded-bopm"), {"NUMBA_CACHE_DIR": str(tmp_path)}
+    arguments, cache = (
+        (*PUT, "--years", "1", "--solver", "banded-bopm"),
+        {"NUMBA_CACHE_DIR": str(tmp_path)},
+    )
     assert fastopt(*arguments, env=cache).stderr.count("compiling") == 1
     assert fastopt(*arguments, env=cache).stderr == ""
 
 
 def test_boundary_files(tmp_path):
-    fastopt(*PUT, "--years", "1", "--boundary", tmp_path / "b.csv", "--boundary", tmp_path / "b.png")
+    fastopt(
+        *PUT, "--years", "1", "--boundary", tmp_path / "b.csv", "--boundary", tmp_path / "b.png"
+    )
     expected = price(option(), boundary=True).boundary
     assert list(pd.read_csv(tmp_path / "b.csv").upper) == pytest.approx(expected.upper)
     assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
@@ -64,13 +72,19 @@ def test_file_with_a_bad_row(tmp_path):
     source.write_text(FILE)
     done = fastopt("price", "--file", source, "--T", "64", status=1)
     good, bad = csv.DictReader(io.StringIO(done.stdout))
-    assert (good["id"], good["rate"], float(good["price"])) == ("007", "5%", price(option(), 64).price)
+    assert (good["id"], good["rate"], float(good["price"])) == (
+        "007",
+        "5%",
+        price(option(), 64).price,
+    )
     assert bad["price"] == "" and "spot" in bad["error"] and "line 3" in done.stderr
 
     fastopt("price", "--file", source, "--T", "64", "--out", tmp_path / "out.parquet", status=1)
     stored = pd.read_parquet(tmp_path / "out.parquet")
     assert list(stored.id) == ["007", "008"] and stored.price[0] == float(good["price"])
-    assert "is the input file" in fastopt("price", "--file", source, "--out", source, status=2).stderr
+    assert (
+        "is the input file" in fastopt("price", "--file", source, "--out", source, status=2).stderr
+    )
     assert source.read_text() == FILE
 
 

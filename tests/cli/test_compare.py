@@ -25,7 +25,20 @@ def old(tmp_path):
 )
 def test_a_slowdown_must_be_significant_and_large(old, tmp_path, samples, flags, status):
     made_up_run(tmp_path / "new", {CELL: samples})
-    assert ("SLOWER" in fastopt("compare", old, tmp_path / "new", *flags, status=status).stdout) == status
+    assert (
+        "SLOWER" in fastopt("compare", old, tmp_path / "new", *flags, status=status).stdout
+    ) == status
+
+
+@pytest.mark.parametrize(
+    ("seconds", "probe_s", "status"), [(1.3, 1.5, 0), (1.3, 1, 1), (1, 0.6, 1)]
+)
+def test_the_cores_own_speed_is_allowed_for(tmp_path, seconds, probe_s, status):
+    old = made_up_run(tmp_path, {CELL: around(1e-3)}, columns=lambda _: {"probe_s": 1.0})
+    new = made_up_run(
+        tmp_path, {CELL: around(seconds * 1e-3)}, columns=lambda _: {"probe_s": probe_s}
+    )
+    assert "core's own speed" in fastopt("compare", old.path, new.path, status=status).stdout
 
 
 def test_a_changed_price(old, tmp_path):

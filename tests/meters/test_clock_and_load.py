@@ -13,7 +13,9 @@ from fastopt_bench.meters.memory import PeakMemory
 
 def test_loop_is_timed_per_call(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now[0], process_time=lambda: 2 * now[0]))
+    monkeypatch.setattr(
+        clock, "time", SimpleNamespace(perf_counter=lambda: now[0], process_time=lambda: 2 * now[0])
+    )
 
     def work():
         now[0] += 0.25

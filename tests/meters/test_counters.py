@@ -115,4 +115,6 @@ def test_hardware_events_where_the_machine_has_them():
             data.take(order)
         columns = counters.read(1)
     assert min(columns["cycles"], columns["instructions"]) > order.size
-    assert all(order.size / 2 < columns[name] < 8 * order.size for name in ("l1_misses", "l2_misses"))
+    assert all(
+        order.size / 2 < columns[name] < 8 * order.size for name in ("l1_misses", "l2_misses")
+    )

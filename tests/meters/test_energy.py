@@ -92,9 +92,18 @@ def test_power_pmu_takes_over_where_pyrapl_cannot_read(powercap, monkeypatch):
         perf_event.open_for_cpu(perf_event.Event(perf_event.SOFTWARE, 0, "cpu-clock"), 0)
     except OSError:
         pytest.skip("needs permission for machine-wide perf events")
-    (powercap.root / "sys/class/powercap/intel-rapl/intel-rapl:0/name").write_text("package-0-die-1\n")
-    (powercap.root / "sys/class/powercap/intel-rapl/intel-rapl:2/name").write_text("package-0-die-0\n")
-    pmu = {"type": 1, "cpumask": "0,0-0", "events/energy-pkg": "event=0x00", "events/energy-pkg.scale": 1e-9}
+    (powercap.root / "sys/class/powercap/intel-rapl/intel-rapl:0/name").write_text(
+        "package-0-die-1\n"
+    )
+    (powercap.root / "sys/class/powercap/intel-rapl/intel-rapl:2/name").write_text(
+        "package-0-die-0\n"
+    )
+    pmu = {
+        "type": 1,
+        "cpumask": "0,0-0",
+        "events/energy-pkg": "event=0x00",
+        "events/energy-pkg.scale": 1e-9,
+    }
     for name, value in pmu.items():
         powercap._write(f"power/{name}", value)
     monkeypatch.setattr(energy, "time", time)

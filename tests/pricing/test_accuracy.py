@@ -50,28 +50,38 @@ def test_american_greeks_against_bumped_quantlib_prices():
         payoffs = [asked.sign * (asked.spot + side * bump - asked.strike) for side in (-1, 1)]
         if (below - payoffs[0] < 1e-6) != (above - payoffs[1] < 1e-6):
             continue  # gamma jumps at the boundary
-        theta = (value(asked, years=asked.years - tick) - value(asked, years=asked.years + tick)) / (2 * tick)
+        theta = (
+            value(asked, years=asked.years - tick) - value(asked, years=asked.years + tick)
+        ) / (2 * tick)
         result = price(asked)
         assert result.delta == pytest.approx((above - below) / (2 * bump), abs=5e-4), asked
-        assert result.gamma == pytest.approx((above - 2 * here + below) / bump**2, rel=0.01, abs=2e-5), asked
+        assert result.gamma == pytest.approx(
+            (above - 2 * here + below) / bump**2, rel=0.01, abs=2e-5
+        ), asked
         assert result.theta == pytest.approx(theta, rel=0.01, abs=2e-3), asked
         checked += 1
     assert checked > 50
 
 
-@pytest.mark.parametrize("solver", ["narrow-bopm", "fft-topm", "banded-bsm", "gauss-bopm", "erf-bopm"])
+@pytest.mark.parametrize(
+    "solver", ["narrow-bopm", "fft-topm", "banded-bsm", "gauss-bopm", "erf-bopm"]
+)
 def test_european_against_black_scholes(solver):
     for asked in seeded_options(25, style="european"):
         exact, result = quantlib.instrument(asked, BLACK_SCHOLES), price(asked, solver=solver)
         assert result.price == pytest.approx(exact.NPV(), abs=1e-3), asked
         assert result.delta == pytest.approx(exact.delta(), abs=2e-4), asked
         assert result.gamma == pytest.approx(exact.gamma(), rel=0.005, abs=1e-5), asked
-        assert result.theta == pytest.approx(exact.theta() / asked.years, rel=0.005, abs=5e-3), asked
+        assert result.theta == pytest.approx(exact.theta() / asked.years, rel=0.005, abs=5e-3), (
+            asked
+        )
 
 
 @pytest.mark.parametrize("solver", ["gauss-bopm", "erf-bopm"])
 def test_approximations_on_the_papers_call(solver):
-    [(asked, row)] = [pair for pair in priced_rows("lattice_prices.csv") if pair[1]["steps"] == "262144"]
+    [(asked, row)] = [
+        pair for pair in priced_rows("lattice_prices.csv") if pair[1]["steps"] == "262144"
+    ]
     result = price(asked, 2**18, solver)
     assert result.approximate and abs(result.price - float(row["price"])) < 1e-4
     assert math.isfinite(price(asked, 1, solver).price)
@@ -98,7 +108,12 @@ def test_both_ends_of_a_double_boundary():
     asked = option(years=5, rate=-0.02, dividend=-0.06, vol=0.15)
     boundary = price(asked, 2**14, boundary=True).boundary
     lower, upper = boundary.lower[-1], boundary.upper[-1]
-    for spot, exercised in ((0.98 * lower, False), (1.02 * lower, True), (0.98 * upper, True), (1.02 * upper, False)):
+    for spot, exercised in (
+        (0.98 * lower, False),
+        (1.02 * lower, True),
+        (0.98 * upper, True),
+        (1.02 * upper, False),
+    ):
         assert (price(replace(asked, spot=spot), 2**14).price == 100 - spot) == exercised
 
 

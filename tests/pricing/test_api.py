@@ -18,7 +18,17 @@ def test_released_surface_is_still_there():
     released = {"Boundary", "InputError", "InputWarning", "InvalidLatticeError", "Option", "Result"}
     assert set(fastopt_bench.__all__) >= released | {"price", "price_frame"}
     assert list(inspect.signature(price).parameters)[:4] == ["option", "steps", "solver", "threads"]
-    fields = {"price", "delta", "gamma", "theta", "steps", "solver", "approximate", "note", "boundary"}
+    fields = {
+        "price",
+        "delta",
+        "gamma",
+        "theta",
+        "steps",
+        "solver",
+        "approximate",
+        "note",
+        "boundary",
+    }
     assert {field.name for field in dataclasses.fields(Result)} >= fields
     assert issubclass(InputError, ValueError)
 
@@ -61,7 +71,9 @@ def test_bad_arguments(arguments, message):
 
 
 def test_numpy_numbers_and_letter_case_are_taken():
-    asked = Option(kind="PUT", spot=np.float32(100), strike=np.int64(100), years=1, rate=0.05, vol=0.3)
+    asked = Option(
+        kind="PUT", spot=np.float32(100), strike=np.int64(100), years=1, rate=0.05, vol=0.3
+    )
     assert price(asked, np.int64(64), "FFT-bopm").price == price(option(), 64.0, "fft-bopm").price
 
 
@@ -98,7 +110,9 @@ def test_frame_keeps_its_rows_and_reports_the_bad_one():
     with pytest.warns(InputWarning, match="input_price"):
         priced = price_frame(given, steps=200)
     assert list(priced.index) == [7] * 3 and list(priced.input_price) == [1, 2, 3]
-    assert priced.price.iloc[[0, 2]].tolist() == [price(option(spot=s), 200).price for s in (90, 110)]
+    assert priced.price.iloc[[0, 2]].tolist() == [
+        price(option(spot=s), 200).price for s in (90, 110)
+    ]
     assert priced.error.isna().tolist() == [True, False, True] and "spot" in priced.error.iloc[1]
     assert "delta" not in given
     assert price_frame(options_frame(0)).price.dtype == float

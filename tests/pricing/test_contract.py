@@ -22,7 +22,9 @@ def test_reference_prices(name, threads):
     solver, checked = SOLVERS[name], 0
     for asked, row in priced_rows("lattice_prices.csv"):
         steps, expected = int(row["steps"]), float(row["price"])
-        if row["model"] == solver.model and steps <= LARGEST_STEPS.get(solver.algorithm.work, steps):
+        if row["model"] == solver.model and steps <= LARGEST_STEPS.get(
+            solver.algorithm.work, steps
+        ):
             found = price(asked, steps, name, threads).price
             assert abs(found - expected) <= tolerance(asked, steps, expected), (asked, steps)
             checked += 1
@@ -87,7 +89,9 @@ def test_invalid_lattice_names_the_smallest_that_works(name):
 
 @pytest.mark.parametrize("name", EXACT)
 def test_limit_cases(name):
-    rows = [(asked, row) for asked, row in priced_rows("published.csv") if "limit case" in row["source"]]
+    rows = [
+        (asked, row) for asked, row in priced_rows("published.csv") if "limit case" in row["source"]
+    ]
     assert len(rows) == 6
     for asked, row in rows:
         result = price(asked, 100, name)

@@ -85,7 +85,9 @@ def test_files_that_cannot_be_read_say_why(read, content, message):
 def test_formulas_stay_text_and_numbers_stay_numbers(read):
     texts = ["=1+1", "@SUM(A1)", "+cmd|x", "-2+3", " =1", "007", "-0.01", 'a "b",\nc']
     source = io.StringIO()
-    csv.writer(source).writerows([[*HEADER.split(","), "=note"], *(["p", 1, 1, 1, 0, 1, t] for t in texts)])
+    csv.writer(source).writerows(
+        [[*HEADER.split(","), "=note"], *(["p", 1, 1, 1, 0, 1, t] for t in texts)]
+    )
     table = read(source.getvalue())
     written = table.as_csv(list(price_rows(table.options, 4, "narrow-bopm", 1))).decode()
     column = [row["'=note"] for row in csv.DictReader(io.StringIO(written, newline=""))]

@@ -98,7 +98,9 @@ def test_greeks_stay_within_their_bounds(asked, model, extra):
 @given(options, models, st.integers(0, 1500))
 def test_exercise_region_shrinks_as_expiry_recedes(asked, model, extra):
     assume(min(abs(asked.rate), abs(asked.dividend), abs(asked.rate - asked.dividend)) > 1e-4)
-    boundary = price(asked, valid_steps(model, asked, extra), f"narrow-{model}", boundary=True).boundary
+    boundary = price(
+        asked, valid_steps(model, asked, extra), f"narrow-{model}", boundary=True
+    ).boundary
     assert (np.diff(boundary.years_left) > 0).all()
     assert boundary.years_left[-1] == pytest.approx(asked.years)
     open_ = ~np.isnan(boundary.lower)

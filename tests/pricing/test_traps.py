@@ -53,7 +53,10 @@ def test_exercised_root(name):
 
 @pytest.mark.parametrize("name", RECURSIONS)
 def test_two_boundaries(name):
-    for asked in (option("put", 55, 100, 5, -0.005, 0.2, dividend=-0.01), option("call", 180, 100, 5, -0.05, 0.1, dividend=-0.02)):
+    for asked in (
+        option("put", 55, 100, 5, -0.005, 0.2, dividend=-0.01),
+        option("call", 180, 100, 5, -0.05, 0.1, dividend=-0.02),
+    ):
         assert "banded" in assert_as_vanilla(asked, 3000, name).note
     assert price(option(), 100, name).note is None
 
@@ -104,14 +107,26 @@ def test_callers_on_many_threads_share_no_plan():
     options = [option(spot=90 + index) for index in range(12)]
     alone = [price(each, 2**15, "fft-bopm").price for each in options]
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(lambda each: price(each, 2**15, "fft-bopm", 2).price, options)) == alone
+        assert (
+            list(pool.map(lambda each: price(each, 2**15, "fft-bopm", 2).price, options)) == alone
+        )
 
 
 @pytest.mark.parametrize("name", EXACT)
 def test_more_threads_than_cores_with_every_grain_at_its_finest(name, monkeypatch):
     expected = price(option(), 777, name).price
-    finest = {"NODES_PER_THREAD": 16, "POW_NODES_PER_THREAD": 16, "RHOMBUS_SIDE": 8, "TILE_CELLS": 64}
-    finest |= {"TILE_ROWS": 8, "RECURSIVE_BASE_CELLS": 8, "DIRECT_REACH": 8, "THREADED_TRANSFORM": 1}
+    finest = {
+        "NODES_PER_THREAD": 16,
+        "POW_NODES_PER_THREAD": 16,
+        "RHOMBUS_SIDE": 8,
+        "TILE_CELLS": 64,
+    }
+    finest |= {
+        "TILE_ROWS": 8,
+        "RECURSIVE_BASE_CELLS": 8,
+        "DIRECT_REACH": 8,
+        "THREADED_TRANSFORM": 1,
+    }
     for constant, value in finest.items():
         monkeypatch.setattr(tuning, constant, value)
     for threads in (2, 3, 48):
@@ -119,7 +134,10 @@ def test_more_threads_than_cores_with_every_grain_at_its_finest(name, monkeypatc
 
 
 def threaded_price():
-    return price(option(), 2**13, "vanilla-bopm", 2).price + price(option(), 2**16, "fft-bopm", 2).price
+    return (
+        price(option(), 2**13, "vanilla-bopm", 2).price
+        + price(option(), 2**16, "fft-bopm", 2).price
+    )
 
 
 @linux_only
@@ -140,7 +158,9 @@ def test_a_change_in_an_inlined_file_is_not_hidden_by_the_cache(tmp_path):
 
     def solve():
         environment = {key: value for key, value in os.environ.items() if "NUMBA" not in key}
-        return float(subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment))
+        return float(
+            subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment)
+        )
 
     before = solve()
     loop = package / "pricing/kernels/vector_loop.py"

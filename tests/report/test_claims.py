@@ -48,7 +48,10 @@ def test_verdict_follows_the_interval(tmp_path, fft, vanilla, verdict):
 def test_oversubscribed_cells_and_other_options_earn_no_verdict(tmp_path):
     fast = bsm(around(1), around(99), threads=48)
     assert finding(made_up_run(tmp_path, fast, cores=2), SMALL_BSM).verdict == NOT_MEASURABLE
-    assert "paper's American option" in finding(made_up_run(tmp_path, fast, option={"vol": 1}), SMALL_BSM).reason
+    assert (
+        "paper's American option"
+        in finding(made_up_run(tmp_path, fast, option={"vol": 1}), SMALL_BSM).reason
+    )
 
 
 def test_an_extrapolation_is_marked_and_never_reproduces(tmp_path):
@@ -61,7 +64,10 @@ def test_an_extrapolation_is_marked_and_never_reproduces(tmp_path):
     run = made_up_run(tmp_path, times)
     run.add(Cell("ql-bopm", 2**19, 1), status="skipped")
     found = finding(run, "fft-bopm speed-up over ql and zb, T = 2^19")
-    assert (found.verdict, found.measured) == (NOT_MEASURABLE, "≈26,000× over ql, extrapolated from 2^15")
+    assert (found.verdict, found.measured) == (
+        NOT_MEASURABLE,
+        "≈26,000× over ql, extrapolated from 2^15",
+    )
     assert "budget" in found.reason
     assert found.over_tuned_loop.startswith("200× ") and found.narrow_over_fft.startswith("10× ")
 
@@ -69,7 +75,11 @@ def test_an_extrapolation_is_marked_and_never_reproduces(tmp_path):
 def test_energy_and_misses(tmp_path):
     def meters(cell):
         scale = 1 if cell.solver == "fft-bopm" else 10
-        return {"energy_pkg_j": 3.0 * scale, "energy_ram_j": 1.0 * scale, "sim_l1_misses": 1000 // scale - 1}
+        return {
+            "energy_pkg_j": 3.0 * scale,
+            "energy_ram_j": 1.0 * scale,
+            "sim_l1_misses": 1000 // scale - 1,
+        }
 
     times = {(name, 4096, 1): around(1) for name in ("fft-bopm", "ql-bopm")}
     run = made_up_run(tmp_path, times, columns=meters)
@@ -81,8 +91,13 @@ def test_energy_and_misses(tmp_path):
 
 
 def test_growth_and_crossovers(tmp_path):
-    laws = {"fft-bsm": lambda steps: 1e-6 * steps**1.6, "vanilla-bsm": lambda steps: 2.5e-8 * steps**2}
-    times = {(name, 2**k, 1): around(law(2**k)) for name, law in laws.items() for k in range(12, 17)}
+    laws = {
+        "fft-bsm": lambda steps: 1e-6 * steps**1.6,
+        "vanilla-bsm": lambda steps: 2.5e-8 * steps**2,
+    }
+    times = {
+        (name, 2**k, 1): around(law(2**k)) for name, law in laws.items() for k in range(12, 17)
+    }
     run = made_up_run(tmp_path, times)
     assert fit_growth(Dataset([run]), "fft-bsm")[0].value == pytest.approx(1.6)
     assert finding(run, "fft-bsm growth").verdict == NOT_REPRODUCED
@@ -98,7 +113,9 @@ def test_claims_are_about_the_option_that_run_prices():
 def test_each_suggested_command_measures_its_claims_cells():
     for claim in PAPER.claims:
         flags = run_command.make_context("run", shlex.split(claim.command)[2:]).params
-        flags = {name: value for name, value in flags.items() if name not in ("dry_run", "estimate")}
+        flags = {
+            name: value for name, value in flags.items() if name not in ("dry_run", "estimate")
+        }
         cells = make_plan(resolve_config(flags)).cells
         assert {cell.solver for cell in cells} == {claim.solver, *claim.against}
         assert not claim.steps or claim.steps in {cell.steps for cell in cells}
@@ -120,7 +137,9 @@ def in_chromium(folder, width):
     flags += " --disable-component-update --disable-quic --allow-file-access-from-files --dump-dom"
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     command = [need_tool("chromium"), *flags.split(), *as_root, f"--user-data-dir={folder}/profile"]
-    done = subprocess.run([*command, (folder / "probe.html").as_uri()], capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        [*command, (folder / "probe.html").as_uri()], capture_output=True, text=True, timeout=120
+    )
     return json.loads(base64.b64decode(re.search(r"<body>(.*)</body>", done.stdout, re.DOTALL)[1]))
 
 

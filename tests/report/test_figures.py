@@ -25,7 +25,9 @@ def test_runtime_figure_shows_the_medians_and_nothing_skipped(tmp_path):
     line = bopm["ql-bopm, p=1"].lines[0]
     assert list(line.get_xdata()) == [2**14, 2**15]
     assert list(line.get_ydata()) == pytest.approx([1.6384, 3.2768])
-    assert bopm["ql-bopm, p=1"].lines[2][0].get_segments()[0][:, 1] == pytest.approx([1.59744, 1.67936])
+    assert bopm["ql-bopm, p=1"].lines[2][0].get_segments()[0][:, 1] == pytest.approx(
+        [1.59744, 1.67936]
+    )
     assert bopm["fft-bopm, p=2"].lines[0].get_color() == bsm["fft-bsm, p=1"].lines[0].get_color()
     assert (figure.axes[0].get_xscale(), figure.axes[0].get_yscale()) == ("log", "log")
     labels = {text.get_text() for text in figure.legends[0].get_texts()}
@@ -34,7 +36,9 @@ def test_runtime_figure_shows_the_medians_and_nothing_skipped(tmp_path):
 
 def test_every_algorithm_has_its_own_colour_and_marker():
     for key in ("color", "marker"):
-        assert len({look(each.name)[key] for each in ALGORITHMS} - {look("?")[key]}) == len(ALGORITHMS)
+        assert len({look(each.name)[key] for each in ALGORITHMS} - {look("?")[key]}) == len(
+            ALGORITHMS
+        )
 
 
 def test_scaling_table_in_each_format(tmp_path):
@@ -89,5 +93,12 @@ def test_plot_of_nothing_says_what_to_run(tmp_path):
 def test_summary_gives_speed_ups_and_finds_only_the_unstable_cell(tmp_path):
     shaky = ("zb-bopm", 2**14, 1)
     data = Dataset([made_up_run(tmp_path, TIMES | {shaky: [1, 2, 1, 2, 1, 2]})])
-    assert summary_table(data).rows[0] == ["fft-bopm", "2^14", "1", "16.4 ms [16–16.8]", "100× [97–103]", "ql"]
+    assert summary_table(data).rows[0] == [
+        "fft-bopm",
+        "2^14",
+        "1",
+        "16.4 ms [16–16.8]",
+        "100× [97–103]",
+        "ql",
+    ]
     assert unstable_cells(data) == [shaky]

@@ -9,7 +9,9 @@ def test_median_interval_uses_the_sign_tests_published_ranks(count, rank):
     assert median(range(1, count + 1)) == ((count + 1) / 2, rank, count + 1 - rank, True)
 
 
-@pytest.mark.parametrize(("n", "m", "critical"), [(4, 4, 0), (5, 5, 2), (6, 6, 5), (8, 10, 17), (20, 20, 127)])
+@pytest.mark.parametrize(
+    ("n", "m", "critical"), [(4, 4, 0), (5, 5, 2), (6, 6, 5), (8, 10, 17), (20, 20, 127)]
+)
 def test_mann_whitney_matches_its_published_table(n, m, critical):
     assert _mann_whitney_cut(n, m) == critical + 1
 

@@ -21,13 +21,15 @@ def test_a_version_1_file_opens_whole(tmp_path):
     assert run.table().select(raw.column_names).to_pylist() == raw.to_pylist()
     assert run.meta == json.loads(raw.schema.metadata[b"fastopt"])
     assert {row["status"] for row in run.rows} == {"ok", "skipped"}
-    assert SweepConfig(**run.meta["config"]).T == run.meta["config"]["T"]
+    assert run.meta["config"]["T"] == SweepConfig(**run.meta["config"]).T
     assert "fft-bopm" in fastopt("report", tmp_path).stdout
 
 
 def test_a_column_added_by_a_later_release_survives_saving(tmp_path):
     table = pq.read_table(V1)
-    pq.write_table(table.append_column("later", pa.array(range(len(table)))), tmp_path / "r.parquet")
+    pq.write_table(
+        table.append_column("later", pa.array(range(len(table)))), tmp_path / "r.parquet"
+    )
     Run.load(tmp_path / "r.parquet").save()
     assert list(pd.read_parquet(tmp_path / "r.parquet").later) == list(range(len(table)))
 
@@ -40,7 +42,12 @@ def test_bad_files_are_named_and_passed_over(tmp_path):
     Run(tmp_path / "newer.parquet", good.meta | {"format_version": 2}, good.rows).save()
     said = []
     assert [run.path for run in load_runs(tmp_path, said.append)] == [good.path]
-    causes = ("cut.*truncated", "empty.*truncated", "foreign.*not a fastopt", "newer.*upgrade fastopt")
+    causes = (
+        "cut.*truncated",
+        "empty.*truncated",
+        "foreign.*not a fastopt",
+        "newer.*upgrade fastopt",
+    )
     for message, cause in zip(said, causes, strict=True):
         assert re.search(cause, message)
     with pytest.raises(InputError, match="upgrade"):

@@ -44,7 +44,9 @@ def test_flags_and_yaml_take_the_same_spellings(from_yaml, key, typed, value):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_as_windows_saves_it(from_yaml, encoding):
-    config = from_yaml("# café\r\nt: [1024]\r\nOption:\r\n  RATE: 1e-3\r\n  Style: European\r\n", encoding)
+    config = from_yaml(
+        "# café\r\nt: [1024]\r\nOption:\r\n  RATE: 1e-3\r\n  Style: European\r\n", encoding
+    )
     assert (config.T, config.option.rate, config.style) == ([1024], 0.001, "european")
 
 

@@ -29,15 +29,26 @@ def test_a_sweep_as_a_user_runs_it(tmp_path):
     assert len(rows) == 24 and set(rows.status) == {"ok"}
     assert (rows.oversubscribed == (rows.threads == many)).all()
     assert (rows.wall_s * rows.loops >= 0.04).all()
-    assert rows.query("solver == 'fft-bopm' and steps == 1024").price.tolist() == pytest.approx([6.85675308538771] * 4)
+    assert rows.query("solver == 'fft-bopm' and steps == 1024").price.tolist() == pytest.approx(
+        [6.85675308538771] * 4
+    )
     assert rows.query("repeat == 0").taken_at.max() < rows.query("repeat == 1").taken_at.min()
     assert (rows.groupby(["solver", "steps", "threads"]).pid.nunique() == 2).all()
     for name, meter in meta["meters"].items():
-        assert rows[name].notna().all() if meter["source"] else rows[name].isna().all() and meter["reason"]
+        assert (
+            rows[name].notna().all()
+            if meter["source"]
+            else rows[name].isna().all() and meter["reason"]
+        )
     accuracy = meta["accuracy"]["bopm"]
     assert accuracy["price"] == pytest.approx(price(paper_option("bopm"), 2**21).price, abs=5e-6)
-    assert {point["engine"] for point in accuracy["points"]} == {"QuantLib QdFp", "QuantLib finite differences"}
-    assert meta["machine"]["cpu"] and meta["versions"]["numba"] and meta["config"]["T"] == [512, 1024]
+    assert {point["engine"] for point in accuracy["points"]} == {
+        "QuantLib QdFp",
+        "QuantLib finite differences",
+    }
+    assert (
+        meta["machine"]["cpu"] and meta["versions"]["numba"] and meta["config"]["T"] == [512, 1024]
+    )
 
 
 def test_budget_skips_what_it_can_predict_and_resume_lifts_it(tmp_path):
@@ -68,11 +79,13 @@ def test_budget_arithmetic(tmp_path):
 
 
 def test_a_disagreeing_price_fails_the_run(tmp_path):
-    fastopt("run", *"--solver fft-bopm --T 64 --repeats 1 --no-accuracy --out".split(), tmp_path)
+    fastopt("run", *["--solver", "fft-bopm", "--T", "64", "--repeats", "1", "--no-accuracy", "--out"], tmp_path)
     run = Run.load(only_file(tmp_path))
     run.rows[0]["price"] += 1e-8
     run.save()
-    done = fastopt("run", "--resume", run.path, "--solver", "fft-bopm,tiled-bopm,quantlib", status=1)
+    done = fastopt(
+        "run", "--resume", run.path, "--solver", "fft-bopm,tiled-bopm,quantlib", status=1
+    )
     assert "disagrees" in done.stderr
     assert list(stored_rows(tmp_path).status) == ["ok", "failed", "ok"]
     add_checked(run, Cell("zb-bopm", 64, 1), {"status": "ok", "price": float("nan")})
@@ -111,13 +124,17 @@ def spend_while_timed(monkeypatch, powercap):
 def test_energy_from_run_to_plotted_values(tmp_path, monkeypatch):
     powercap = FakePowercap(tmp_path / "root", monkeypatch)
     spend_while_timed(monkeypatch, powercap)
-    idle = type("Time", (), {"sleep": lambda _: powercap.spend(3), "perf_counter": iter([0, 0.3]).__next__})
+    idle = type(
+        "Time", (), {"sleep": lambda _: powercap.spend(3), "perf_counter": iter([0, 0.3]).__next__}
+    )
     monkeypatch.setattr("fastopt_bench.meters.survey.time", idle)
     run, _ = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=2)
     assert all(row["loops"] > 100 and row["loops"] * row["wall_s"] >= 0.1 for row in run.rows)
     assert run.meta["idle"]["pkg_w"] == pytest.approx(20)
     assert plotted(run, "energy_total") == [{"narrow-bopm, p=1": pytest.approx([5e-3])}]
-    assert plotted(run, "energy_pkg_ram") == [{"narrow-bopm, p=1": pytest.approx([j])} for j in (4e-3, 1e-3)]
+    assert plotted(run, "energy_pkg_ram") == [
+        {"narrow-bopm, p=1": pytest.approx([j])} for j in (4e-3, 1e-3)
+    ]
 
 
 @linux_only
@@ -147,7 +164,9 @@ def test_the_energy_meter_is_polled_during_a_long_solve():
 @linux_only
 def test_counters_from_run_to_plotted_values(tmp_path, monkeypatch):
     """The task clock stands in for both caches, so each count must equal the solve's CPU time."""
-    events = dict.fromkeys(("l1_misses", "l2_misses", "cycles", "instructions"), Event(SOFTWARE, 1, "task-clock"))
+    events = dict.fromkeys(
+        ("l1_misses", "l2_misses", "cycles", "instructions"), Event(SOFTWARE, 1, "task-clock")
+    )
     monkeypatch.setattr(local, "choose_events", lambda *_: events)
     run, _ = sweep(tmp_path, solver="ql-bopm", T=2048, threads=2, repeats=1)
     if reason := run.meta["meters"]["l1_misses"]["reason"]:
@@ -155,11 +174,15 @@ def test_counters_from_run_to_plotted_values(tmp_path, monkeypatch):
     [row] = run.rows
     assert row["l1_misses"] == pytest.approx(row["cpu_s"] * 1e9, rel=0.25)
     assert "task-clock" in run.meta["meters"]["l2_misses"]["source"]
-    assert plotted(run, "cache_misses") == [{"ql-bopm, p=2": [row[name]]} for name in ("l1_misses", "l2_misses")]
+    assert plotted(run, "cache_misses") == [
+        {"ql-bopm, p=2": [row[name]]} for name in ("l1_misses", "l2_misses")
+    ]
 
 
 def test_other_load_is_warned_of(tmp_path, monkeypatch):
-    monkeypatch.setattr("fastopt_bench.meters.load._busy_seconds", lambda: 1.5 * time.perf_counter())
+    monkeypatch.setattr(
+        "fastopt_bench.meters.load._busy_seconds", lambda: 1.5 * time.perf_counter()
+    )
     _, warnings = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=1)
     assert sum("other processes keep 1.5 cores busy" in warning for warning in warnings) == 1
 

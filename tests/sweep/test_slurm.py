@@ -27,7 +27,10 @@ def cluster():
         pytest.skip("starting Slurm needs root")
     need_tool("slurmctld")
     script = CHECKOUT / "scripts/local_slurm.sh"
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, pytest.MonkeyPatch.context() as patch:
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        pytest.MonkeyPatch.context() as patch,
+    ):
         subprocess.run([script, "start", folder], check=True)
         patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
         yield

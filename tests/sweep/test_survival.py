@@ -16,7 +16,7 @@ from fastopt_bench.sweep.plan import paper_option
 
 pytestmark = linux_only
 
-SHORT = "--solver narrow-bopm --T 64,128 --repeats 2 --no-accuracy".split()
+SHORT = ["--solver", "narrow-bopm", "--T", "64,128", "--repeats", "2", "--no-accuracy"]
 
 
 def start(*arguments):
@@ -67,7 +67,10 @@ def test_a_killed_worker_costs_one_cell(tmp_path):
     flags = "--solver ql-bopm,narrow-bsm --T 64,2^19 --repeats 1 --budget none --no-accuracy"
     parent = start(*flags.split(), "--out", tmp_path)
     wait_for(lambda: len(stored_rows(tmp_path)) == 2)
-    assert "another fastopt is writing" in fastopt("run", "--resume", only_file(tmp_path), status=2).stderr
+    assert (
+        "another fastopt is writing"
+        in fastopt("run", "--resume", only_file(tmp_path), status=2).stderr
+    )
     psutil.Process(parent.pid).children()[0].kill()
     parent.communicate(timeout=120)
     rows = stored_rows(tmp_path)
@@ -123,7 +126,10 @@ def test_resume_refuses_another_option_or_machine(tmp_path):
     fastopt("run", *SHORT, "--out", tmp_path)
     file = only_file(tmp_path)
     assert "0 cells" in fastopt("run", "--resume", file, "--dry-run").stdout
-    assert "different option" in fastopt("run", "--resume", file, "--style", "european", status=2).stderr
+    assert (
+        "different option"
+        in fastopt("run", "--resume", file, "--style", "european", status=2).stderr
+    )
     run = Run.load(file)
     run.meta["machine"]["cpu"] = "Another CPU"
     run.save()
