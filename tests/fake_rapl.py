@@ -55,7 +55,7 @@ class FakePowercap:
     def _under(self, path):
         return self.root / Path(path).relative_to("/")
 
-    def _open(self, path, mode):
+    def _open(self, path, mode="r"):
         if self.forbidden and path.endswith("energy_uj"):
             raise PermissionError(13, os.strerror(13), path)
         return self._under(path).open(mode)

@@ -4,6 +4,7 @@ import contextlib
 from dataclasses import replace
 from pathlib import Path
 
+from fastopt_bench.meters.events import choose_events
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.run import Run
 from fastopt_bench.sweep.budget import Budget, describe
@@ -19,7 +20,10 @@ def estimate_seconds(plan: Plan, listener: Listener) -> float:
     trials = Run(Path(), {})
     trial_plan = replace(plan, config=plan.config.model_copy(update={"budget": 10.0}))
     budget = Budget(trials, plan)
-    with contextlib.closing(Meters({})) as meters, contextlib.closing(Worker()) as worker:
+    with (
+        contextlib.closing(Meters(choose_events())) as meters,
+        contextlib.closing(Worker()) as worker,
+    ):
         sampler = Sampler(trial_plan, meters, worker)
         for cell in plan.cells:
             if (budget.solve_seconds(cell) or 0) <= _LONGEST_TRIAL_S:

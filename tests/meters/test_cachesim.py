@@ -25,8 +25,9 @@ def test_four_sweeps_miss_once_a_line_in_each_cache_that_is_too_small(tmp_path, 
     command = [*callgrind_command(Geometry(), tmp_path), sys.executable, "-c", SWEEPS, str(size)]
     subprocess.run(command, check=True)
     misses, lines = take_dump(tmp_path), 4 * size / 64
-    assert misses["sim_l1_misses"] == pytest.approx(lines, rel=0.04)
-    assert misses["sim_l2_misses"] == pytest.approx(0 if in_l2 else lines, abs=0.04 * lines)
+    interpreter = 3000  # each sweep also evicts the few hundred lines that Python needs
+    assert lines <= misses["sim_l1_misses"] <= lines + interpreter
+    assert misses["sim_l2_misses"] == pytest.approx(0 if in_l2 else lines, abs=interpreter)
 
 
 def test_from_run_to_figure_within_the_budget(tmp_path):

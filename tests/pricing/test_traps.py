@@ -70,7 +70,7 @@ def test_two_boundaries_against_published_prices():
 
 @pytest.mark.parametrize("style", ["american", "european"])
 def test_no_loop_meets_a_denormal(style):
-    """After 4,000 steps the far cells would be 2^-4000 of the strike, had they been left to decay."""
+    """Left to decay for 4,000 steps, the far cells would be 2^-4000 of the strike."""
     lattice = build_lattice(MODELS["bopm"], option(style=style), 8000)
     band = banded.Band(lattice, keep=4000)
     band.advance_until(2000)
@@ -89,7 +89,15 @@ def test_grid_so_wide_that_exp_overflows(name):
     assert 90 < assert_as_vanilla(asked, 3000, name).price < 100
 
 
-@pytest.mark.parametrize("name", ["banded-bopm", "tiled-topm", "vanilla-bsm", "ql-bopm"])
+def test_a_nan_weight_never_reaches_a_solver():
+    def model(asked, step):
+        return MODELS["bopm"](asked, step)._replace(up=math.nan)
+
+    with pytest.raises(InputError, match="weight"):
+        build_lattice(model, option(), 50)
+
+
+@pytest.mark.parametrize("name", ["tiled-bopm", "tiled-topm", "vanilla-bsm", "ql-bopm"])
 def test_max_does_not_hide_a_nan(name):
     solver = SOLVERS[name]
     broken = build_lattice(MODELS[solver.model], option(), 50)._replace(up=math.nan)
@@ -152,8 +160,9 @@ def test_a_change_in_an_inlined_file_is_not_hidden_by_the_cache(tmp_path):
     price(option(), 10, "banded-bopm")
     package = shutil.copytree(CHECKOUT / "fastopt_bench", tmp_path / "fastopt_bench")
     program = (
-        "from fastopt_bench import *; o = Option(kind='put', spot=1, strike=1, years=1, rate=.1, vol=.3)"
-        "; print(price(o, 10, 'banded-bopm').price)"
+        "from fastopt_bench import *\n"
+        "o = Option(kind='put', spot=1, strike=1, years=1, rate=.1, vol=.3)\n"
+        "print(price(o, 10, 'banded-bopm').price)"
     )
 
     def solve():

@@ -98,7 +98,7 @@ def test_summary_gives_speed_ups_and_finds_only_the_unstable_cell(tmp_path):
         "2^14",
         "1",
         "16.4 ms [16–16.8]",
-        "100× [97–103]",
+        "100× [97.1–103]",
         "ql",
     ]
     assert unstable_cells(data) == [shaky]

@@ -79,7 +79,8 @@ def test_budget_arithmetic(tmp_path):
 
 
 def test_a_disagreeing_price_fails_the_run(tmp_path):
-    fastopt("run", *["--solver", "fft-bopm", "--T", "64", "--repeats", "1", "--no-accuracy", "--out"], tmp_path)
+    flags = "--solver fft-bopm --T 64 --repeats 1 --no-accuracy"
+    fastopt("run", *flags.split(), "--out", tmp_path)
     run = Run.load(only_file(tmp_path))
     run.rows[0]["price"] += 1e-8
     run.save()
