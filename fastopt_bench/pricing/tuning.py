@@ -1,11 +1,11 @@
 """Every tuning constant. None changes a price beyond rounding.
 
 `python scripts/calibrate.py` times each one's candidates on the solve named beside it. These values
-are from an AMD EPYC (Zen 4) with 32 KB of L1 and 1 MB of L2 a core.
+are from an AMD EPYC (Zen 5) with 48 KB of L1 and 1 MB of L2 a core. Tiles are sized for 32 KB.
 """
 
 # Rows at which the recursion gives way to the vector loop. narrow-bopm, 2^17.
-LEAF_ROWS = 32
+LEAF_ROWS = 64
 
 # The longest reach, in cells, that is convolved directly, not by FFT. fft-bopm and narrow-bopm.
 DIRECT_REACH = 400

@@ -75,7 +75,7 @@ def finish(figure: Figure, title: str, handles: list[Any], caption: str) -> None
     legend = figure.legend(
         handles=handles,
         loc="outside lower center",
-        ncols=min(len(handles), int(inches / 2.1)),
+        ncols=min(len(handles), int(inches / 1.85)),
         frameon=False,
         fontsize=9,
         handlelength=2.6,

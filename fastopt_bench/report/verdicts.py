@@ -14,6 +14,7 @@ from fastopt_bench.text.counts import show_count
 REPRODUCED, NOT_REPRODUCED, NOT_MEASURABLE = "reproduced", "not reproduced", "not measurable"
 
 _MARGIN_WITHOUT_INTERVAL = 1.5  # how far a few samples must all clear a bound
+_SPANS_BOUND = "the interval spans the bound; more repeats would narrow it"
 _FULL_LOOPS = ("tiled", "recursive", "vanilla")
 
 
@@ -26,6 +27,10 @@ class Finding:
     reason: str = ""
     over_tuned_loop: str = ""
     narrow_over_fft: str = ""
+
+    @property
+    def command(self) -> str:
+        return self.claim.command + (" --repeats 30" if self.reason == _SPANS_BOUND else "")
 
 
 def judge_all(paper: Paper, datasets: list[Dataset]) -> list[Finding]:
@@ -63,7 +68,7 @@ def _decide(claim: Claim, estimate: Estimate) -> tuple[str, str]:
     if high < claim.at_least or low > claim.at_most:
         return NOT_REPRODUCED, ""
     if estimate.confident:
-        return NOT_MEASURABLE, "the interval spans the bound; more --repeats would narrow it"
+        return NOT_MEASURABLE, _SPANS_BOUND
     return NOT_MEASURABLE, "too few samples to tell, this near the bound"
 
 
