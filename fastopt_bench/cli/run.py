@@ -53,12 +53,13 @@ def run(
 ) -> None:
     """Time solvers over T and threads, into a parquet file. Flags override the config."""
     from fastopt_bench.store.run import Run
+    from fastopt_bench.sweep.launch import config_to_resume
     from fastopt_bench.sweep.plan import check_memory, make_plan
     from fastopt_bench.sweep.resolve import resolve_config
 
     if resume and flags["out"] and Path(flags["out"]).resolve() != resume.parent.resolve():
         raise InputError("--resume writes to the file that it is given; leave --out away")
-    stored = Run.load(resume).meta["config"] if resume else None
+    stored = config_to_resume(Run.load(resume)) if resume else None
     plan = make_plan(resolve_config(flags, config, stored))
     if plan.config.executor == "local":
         check_memory(plan.cells)

@@ -17,7 +17,7 @@ def default_steps(model: Model, option: Option) -> int | None:
 
     T × error grows with the deviation of the log price, with the carry over the life, and with the
     share of each step's variance that the drift uses up. The factors are fitted, with room to
-    spare, and `tests/test_accuracy.py` holds them to QuantLib.
+    spare, and `tests/pricing/test_accuracy.py` holds them to QuantLib.
     """
     deviation = option.vol * math.sqrt(option.years)
     carry = (abs(option.rate) + abs(option.dividend)) * option.years

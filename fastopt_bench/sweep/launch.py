@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import filelock
 
@@ -25,6 +26,11 @@ def new_run(plan: Plan) -> Run:
     return Run.create(Path(plan.config.out).expanduser(), meta | {"machine": {}, "meters": {}})
 
 
+def config_to_resume(run: Run) -> dict[str, Any]:
+    latest = run.meta.get("resumes", [run.meta])[-1]["config"]
+    return dict(run.meta["config"]) | {key: latest[key] for key in _LASTING_KEYS}
+
+
 def resumed_run(path: Path, plan: Plan) -> Run:
     run, config = Run.load(path), plan.config.stored()
     for model in {cell.model for cell in plan.cells}:
@@ -35,11 +41,11 @@ def resumed_run(path: Path, plan: Plan) -> Run:
                 f"{path} holds a different option ({changed[0]} {stored.get(changed[0])} against "
                 f"{option[changed[0]]}); resume it without the change, or start a new run"
             )
-    earlier = run.meta["config"]
-    for key in ("events", "cache") if earlier.get("simulate_cache") else ("events",):
+    earlier = config_to_resume(run)
+    simulated = any(row["sim_l1_misses"] is not None for row in run.rows)
+    for key in ("events", "cache") if simulated else ("events",):
         if earlier.get(key) != config[key]:
             raise InputError(f"{path} was measured with other `{key}` settings; start a new run")
-    earlier |= {key: config[key] for key in _LASTING_KEYS}
     resume = {"at": datetime.now(UTC).isoformat(), "config": config, **provenance()}
     run.meta.setdefault("resumes", []).append(resume)
     return run

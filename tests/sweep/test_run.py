@@ -16,6 +16,7 @@ from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep import local, process
 from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import Budget
+from fastopt_bench.sweep.launch import config_to_resume
 from fastopt_bench.sweep.plan import paper_option
 
 
@@ -60,6 +61,8 @@ def test_budget_skips_what_it_can_predict_and_resume_lifts_it(tmp_path):
     fastopt("run", "--resume", only_file(tmp_path), "--budget", "none")
     rows = stored_rows(tmp_path)
     assert list(rows.status) == ["ok", "ok"] and rows.wall_s[0] == first.wall_s
+    run = Run.load(only_file(tmp_path))
+    assert run.meta["config"]["budget"] == 0.05 and config_to_resume(run)["budget"] is None
 
 
 def test_an_overrun_is_stopped_and_the_sweep_goes_on(tmp_path):
