@@ -31,16 +31,17 @@ paper: $(READY)  ## the full experiment
 	$(BIN)/fastopt plot results
 	$(BIN)/fastopt report results
 
-# The resumes give more samples, or more time, to the cells that the paper's claims name.
+# The resumes lift the budget for one timed solve and a few simulations that the paper's claims name.
+# They top up no other timings, which would then miss the drift that their rivals saw.
 RESUME = $(BIN)/fastopt run --resume "$$(ls results/reference.new/*.parquet | tail -n 1)"
 reference: $(READY)  ## replace results/reference/; needs an idle machine and valgrind
 	rm -rf results/reference.new
 	$(BIN)/fastopt run --config european --anonymous --out results/reference.new
 	$(BIN)/fastopt run --config reference --out results/reference.new
-	$(RESUME) --no-simulate-cache --solver fft,narrow,vanilla,ql --T 2^10,2^11,2^15 --repeats 20 --budget 45
-	$(RESUME) --solver fft-bsm,vanilla-bsm --T 2^17 --threads 2 --repeats 6
-	$(RESUME) --solver ql-bopm --T 2^19 --threads 2 --repeats 1 --budget none
-	$(RESUME) --simulate-cache --solver vanilla-topm,vanilla-bsm --T 2^15,2^16 --threads 1 --budget 120
+	$(RESUME) --repeats 1 --budget none --no-simulate-cache --solver ql-bopm --T 2^19 --threads 2
+	$(RESUME) --simulate-cache --solver ql,zb --T 2^12 --threads 1
+	$(RESUME) --solver vanilla-topm,vanilla-bsm --T 2^14,2^15 --threads 1
+	$(RESUME) --solver vanilla-bsm --T 2^16 --threads 1
 	rm -rf results/reference
 	mv results/reference.new results/reference
 	$(MAKE) figures

@@ -4,6 +4,6 @@ solver: all
 T: 2^7..2^21
 threads: 1, 2
 repeats: 6
-budget: 6
+budget: 8
 simulate_cache: true
 anonymous: true

@@ -69,9 +69,10 @@ def take_dump(folder: Path) -> dict[str, float]:
     [dump] = folder.glob("dump.*")
     lines = dump.read_text(errors="replace").splitlines()
     dump.unlink()
+    # Not `totals:`, which keeps what library stubs cost before the counters were zeroed.
     names, totals = (
         next(line for line in lines if line.startswith(key)).split()[1:]
-        for key in ("events:", "totals:")
+        for key in ("events:", "summary:")
     )
     count = dict.fromkeys(names, 0) | dict(zip(names, map(int, totals), strict=False))  # 0s are cut
     return {

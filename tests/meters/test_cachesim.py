@@ -30,6 +30,14 @@ def test_four_sweeps_miss_once_a_line_in_each_cache_that_is_too_small(tmp_path, 
     assert misses["sim_l2_misses"] == pytest.approx(0 if in_l2 else lines, abs=interpreter)
 
 
+def test_nothing_from_before_the_solve_is_counted(tmp_path):
+    need_tool("valgrind")
+    program = SWEEPS.replace("work()\n", "import asyncio, decimal, unittest; work()\n")
+    command = [*callgrind_command(Geometry(), tmp_path), sys.executable, "-c", program, "0"]
+    subprocess.run(command, check=True)
+    assert take_dump(tmp_path)["sim_l1_misses"] < 2000
+
+
 def test_from_run_to_figure_within_the_budget(tmp_path):
     need_tool("valgrind")
     flags = "--solver vanilla-bsm --T 2^10,2^11,2^15 --repeats 2 --budget 3 --no-accuracy"
