@@ -26,7 +26,7 @@ def simulate_cells(run: Run, plan: Plan, listener: Listener) -> None:
         simulator = Worker(callgrind_command(plan.config.cache.geometry, Path(folder)), environment)
         with contextlib.closing(compiler), contextlib.closing(simulator):
             for number, cell in enumerate(cells):
-                left = sum(_within(_predict(run, plan, each), plan) for each in cells[number:])
+                left = sum(_within(_predict(run, each), plan) for each in cells[number:])
                 listener.progress(f"simulating the caches for {describe(cell)}", 2 * left)
                 try:
                     columns = _simulate(run, plan, cell, compiler, simulator, Path(folder))
@@ -42,12 +42,13 @@ def _still_wanted(row: dict[str, Any], budget_s: float | None) -> bool:
     return row["sim_l1_misses"] is None and not stopped
 
 
-def _predict(run: Run, plan: Plan, cell: Cell) -> float:
+def _predict(run: Run, cell: Cell) -> float:
     def simulated_s(smaller: Cell) -> float | None:
         return next((row["sim_wall_s"] for row in run.samples(smaller)), None)
 
     native_s = run.samples(cell)[0]["wall_s"]
-    return scale_up(cell, plan.config.T, simulated_s) or _LEAST_SLOWDOWN * native_s
+    steps = sorted({each.steps for each in run.cells})  # a resume's plan may hold only this T
+    return scale_up(cell, steps, simulated_s) or _LEAST_SLOWDOWN * native_s
 
 
 def _within(seconds: float, plan: Plan) -> float:
@@ -57,7 +58,7 @@ def _within(seconds: float, plan: Plan) -> float:
 def _simulate(
     run: Run, plan: Plan, cell: Cell, compiler: Worker, simulator: Worker, folder: Path
 ) -> dict[str, Any]:
-    budget_s, predicted_s = plan.config.budget, _predict(run, plan, cell)
+    budget_s, predicted_s = plan.config.budget, _predict(run, cell)
     if budget_s and predicted_s > budget_s:
         return {"sim_reason": over_budget("a simulated solve", predicted_s, budget_s)}
     for worker in (compiler, simulator):  # compiling under valgrind would take many minutes

@@ -2,9 +2,11 @@ import subprocess
 import sys
 
 import pytest
-from support import fastopt, linux_only, need_tool, only_file, stored_rows
+from support import fastopt, linux_only, made_up_run, need_tool, only_file, stored_rows
 
 from fastopt_bench.meters.cachesim import Geometry, callgrind_command, take_dump
+from fastopt_bench.store.schema import Cell
+from fastopt_bench.sweep.simulate import _predict
 
 pytestmark = linux_only
 
@@ -48,6 +50,13 @@ def test_from_run_to_figure_within_the_budget(tmp_path):
     assert first.sim_l2_misses[2048] < 5000
     assert first.sim_l1_misses.isna()[2**15] and "--budget none" in first.sim_reason[2**15]
     assert "cache_misses_simulated.png" in fastopt("plot", "cache", only_file(tmp_path)).stdout
+
+
+def test_a_simulation_is_predicted_from_any_smaller_one_in_the_run(tmp_path):
+    small, large = Cell("ql-bopm", 1024, 1), Cell("ql-bopm", 4096, 1)
+    run = made_up_run(tmp_path, {small: [0.01], large: [0.16]})
+    run.samples(small)[0]["sim_wall_s"] = 2.0
+    assert _predict(run, large) == 32
 
 
 def test_without_valgrind_says_how_to_install_it(tmp_path):
