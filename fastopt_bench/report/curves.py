@@ -63,6 +63,9 @@ def _draw_panel(axes: Axes, data: Dataset, metric: str, model: str, threads: lis
         axes.set_yscale("symlog", linthresh=1)
     else:
         axes.set_yscale("log")
+        least, most = (end(map(end, samples.values())) for end in (min, max))
+        if most < 10 * least:  # left to itself, so short an axis has no ticks, or collapses
+            axes.set_ylim(least / 4, most * 4)
     for solver, count in dict.fromkeys((cell.solver, cell.threads) for cell in cells):
         curve = [cell for cell in cells if (cell.solver, cell.threads) == (solver, count)]
         estimates = [median(samples[cell]) for cell in curve]

@@ -34,6 +34,12 @@ def test_runtime_figure_shows_the_medians_and_nothing_skipped(tmp_path):
     assert {"48 threads (oversubscribed)", "2 threads", "ql (pow at every node)"} <= labels
 
 
+def test_a_single_point_gets_an_axis_of_a_decade_or_more(tmp_path):
+    run = made_up_run(tmp_path, {("fft-bopm", 64, 1): [0.002]})
+    low, high = next(drawings(Dataset([run]), "runtime")).figure.axes[0].get_ylim()
+    assert low < 0.002 < high and high > 10 * low
+
+
 def test_every_algorithm_has_its_own_colour_and_marker():
     for key in ("color", "marker"):
         assert len({look(each.name)[key] for each in ALGORITHMS} - {look("?")[key]}) == len(
