@@ -21,23 +21,25 @@ dump_misses_of(work)
 """
 
 
+def simulated_misses(program, size, folder):
+    need_tool("valgrind")
+    command = [*callgrind_command(Geometry(), folder), sys.executable, "-c", program, str(size)]
+    subprocess.run(command, check=True)
+    return take_dump(folder)
+
+
 @pytest.mark.parametrize(("size", "in_l2"), [(16 * 2**20, False), (512 * 2**10, True)])
 def test_four_sweeps_miss_once_a_line_in_each_cache_that_is_too_small(tmp_path, size, in_l2):
-    need_tool("valgrind")
-    command = [*callgrind_command(Geometry(), tmp_path), sys.executable, "-c", SWEEPS, str(size)]
-    subprocess.run(command, check=True)
-    misses, lines = take_dump(tmp_path), 4 * size / 64
+    misses, lines = simulated_misses(SWEEPS, size, tmp_path), 4 * size / 64
     interpreter = 3000  # each sweep also evicts the few hundred lines that Python needs
     assert lines <= misses["sim_l1_misses"] <= lines + interpreter
-    assert misses["sim_l2_misses"] == pytest.approx(0 if in_l2 else lines, abs=interpreter)
+    slack = min(interpreter, 0.04 * lines)
+    assert misses["sim_l2_misses"] == pytest.approx(0 if in_l2 else lines, abs=slack)
 
 
 def test_nothing_from_before_the_solve_is_counted(tmp_path):
-    need_tool("valgrind")
     program = SWEEPS.replace("work()\n", "import asyncio, decimal, unittest; work()\n")
-    command = [*callgrind_command(Geometry(), tmp_path), sys.executable, "-c", program, "0"]
-    subprocess.run(command, check=True)
-    assert take_dump(tmp_path)["sim_l1_misses"] < 2000
+    assert simulated_misses(program, 0, tmp_path)["sim_l1_misses"] < 2000
 
 
 def test_from_run_to_figure_within_the_budget(tmp_path):
