@@ -21,9 +21,9 @@ from fastopt_bench.cli.option_flags import (
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.valuation_text import greek_lines
 from fastopt_bench.errors import InputError
+from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.files import write_atomically
 from fastopt_bench.pricing.digits import shown_digits
-from fastopt_bench.pricing.typed import parse_field
 from fastopt_bench.sheets.reading import Reading
 from fastopt_bench.sheets.results import GREEKS, Results, joined
 

@@ -9,10 +9,7 @@ import click
 
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.errors import InputError, shown
-from fastopt_bench.files import ensure_file_writable
-from fastopt_bench.lattice.threads import MAX_THREADS, usable_cores
-from fastopt_bench.pricing.option import STYLES, Option, likely_slip
-from fastopt_bench.pricing.typed import (
+from fastopt_bench.fields.parsing import (
     REQUIRED,
     MissingFieldError,
     flag_of,
@@ -20,7 +17,10 @@ from fastopt_bench.pricing.typed import (
     option_from,
     parse_fields,
 )
-from fastopt_bench.pricing.typed_times import SCHEDULES, ex_date_warning
+from fastopt_bench.fields.times import SCHEDULES, ex_date_warning
+from fastopt_bench.files import ensure_file_writable
+from fastopt_bench.lattice.threads import MAX_THREADS, usable_cores
+from fastopt_bench.pricing.option import STYLES, Option, likely_slip
 from fastopt_bench.text.counts import parse_count
 from fastopt_bench.text.dates import ORDERS
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.typed_times import Periods
+from fastopt_bench.fields.times import Periods
 from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.names import KEYS, hinted_field, key, own_name, resembles
 from fastopt_bench.sheets.table import Column, Table

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from fastopt_bench.errors import InputError, shown
-from fastopt_bench.pricing.typed import (
+from fastopt_bench.fields.parsing import (
     DATE_FIELDS,
     WORD_FIELDS,
     date_texts,
     parse_field,
 )
-from fastopt_bench.pricing.typed_times import SCHEDULES, Spelling
+from fastopt_bench.fields.times import SCHEDULES, Spelling
 from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.symbols import Symbol
 from fastopt_bench.sheets.table import is_blank, is_missing

@@ -6,8 +6,8 @@ from datetime import date
 from typing import Any
 
 from fastopt_bench.errors import InputError, shown, unknown
-from fastopt_bench.pricing.typed import DATE_FIELDS, FIELDS, LIFE_FIELDS, parse_field
-from fastopt_bench.pricing.typed_times import SCHEDULES, Spelling
+from fastopt_bench.fields.parsing import DATE_FIELDS, FIELDS, LIFE_FIELDS, parse_field
+from fastopt_bench.fields.times import SCHEDULES, Spelling
 from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.names import KEYS, LOOSE, key, own_name
 from fastopt_bench.sheets.sides import side_and_stem

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from fastopt_bench.errors import InputError, InputWarning, shown, unknown
+from fastopt_bench.fields.parsing import FIELDS, parse_fields
 from fastopt_bench.lattice.threads import MAX_THREADS, usable_cores
 from fastopt_bench.pricing.request import checked_count, checked_request
-from fastopt_bench.pricing.typed import FIELDS, parse_fields
 from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.reading import Reading
 from fastopt_bench.sheets.results import TEXT_COLUMNS, Results, make_room

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fastopt_bench.pricing.typed import flag_of
+from fastopt_bench.fields.parsing import flag_of
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.typed import LIFE_FIELDS, MissingFieldError, years_from
+from fastopt_bench.fields.parsing import LIFE_FIELDS, MissingFieldError, years_from
 
 SOURCES = (*LIFE_FIELDS, "dte", "date")
 

@@ -5,8 +5,7 @@ from datetime import date
 from typing import Any
 
 from fastopt_bench.errors import InputError, shown
-from fastopt_bench.pricing.option import CONTRACT_FIELDS, Option
-from fastopt_bench.pricing.typed import (
+from fastopt_bench.fields.parsing import (
     DATE_FIELDS,
     FIELDS,
     LIFE_FIELDS,
@@ -18,7 +17,8 @@ from fastopt_bench.pricing.typed import (
     option_from,
     parse_field,
 )
-from fastopt_bench.pricing.typed_times import SCHEDULES, Spelling, has_dates
+from fastopt_bench.fields.times import SCHEDULES, Spelling, has_dates
+from fastopt_bench.pricing.option import CONTRACT_FIELDS, Option
 from fastopt_bench.sheets.account import Account
 from fastopt_bench.sheets.cells import find_spelling, look_like_percent, parse_cells
 from fastopt_bench.sheets.columns import QUOTE_FIELDS, choose_columns

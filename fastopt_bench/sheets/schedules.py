@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from fastopt_bench.pricing.typed_times import SCHEDULES, day_of, ex_date_warning, in_years
+from fastopt_bench.fields.times import SCHEDULES, day_of, ex_date_warning, in_years
 
 
 def settle_schedules(

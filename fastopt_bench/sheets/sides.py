@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from fastopt_bench.errors import InputError
+from fastopt_bench.fields.parsing import parse_word
 from fastopt_bench.pricing.option import KINDS
-from fastopt_bench.pricing.typed import parse_word
 from fastopt_bench.sheets.names import KEYS, key, own_name
 from fastopt_bench.sheets.symbols import parse_symbol
 from fastopt_bench.sheets.table import Column, Table, is_missing

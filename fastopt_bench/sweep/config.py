@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from fastopt_bench.errors import InputError, shown, unknown
+from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import MAX_STEPS
@@ -18,7 +19,6 @@ from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.meters.cachesim import LINE_BYTES, Geometry
 from fastopt_bench.meters.machine import usable_cores
 from fastopt_bench.pricing.option import PLAIN_STYLES, STYLES
-from fastopt_bench.pricing.typed import parse_field
 from fastopt_bench.text.counts import parse_count, parse_counts
 from fastopt_bench.text.numbers import parse_typed
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fastopt_bench.errors import InputError, InvalidLatticeError
+from fastopt_bench.fields.parsing import option_from
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS, Solver
 from fastopt_bench.meters.memory import available_bytes
 from fastopt_bench.pricing.limits import is_certain
 from fastopt_bench.pricing.option import Option, likely_slip, plain_fields
-from fastopt_bench.pricing.typed import option_from
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.text.counts import show_count

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastopt_bench import InputError
-from fastopt_bench.pricing.typed import option_from, parse_fields
+from fastopt_bench.fields.parsing import option_from, parse_fields
 
 PUT = {"kind": "put", "spot": "100", "strike": "100", "rate": "5%", "vol": "30%"}
 DATED = {"date": "2026-03-03", "expiry": "2027-03-03"}

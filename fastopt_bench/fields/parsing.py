@@ -7,16 +7,7 @@ from numbers import Real
 from typing import Any
 
 from fastopt_bench.errors import InputError, shown, unknown
-from fastopt_bench.pricing.option import (
-    CONTRACT_FIELDS,
-    DAYS_PER_YEAR,
-    KINDS,
-    MAX_DATES,
-    STYLES,
-    Option,
-    checked_number,
-)
-from fastopt_bench.pricing.typed_times import (
+from fastopt_bench.fields.times import (
     SCHEDULES,
     TIME_LISTS,
     Spelling,
@@ -25,6 +16,15 @@ from fastopt_bench.pricing.typed_times import (
     parse_item,
     parse_schedule,
     times_in,
+)
+from fastopt_bench.pricing.option import (
+    CONTRACT_FIELDS,
+    DAYS_PER_YEAR,
+    KINDS,
+    MAX_DATES,
+    STYLES,
+    Option,
+    checked_number,
 )
 from fastopt_bench.text.dates import parse_date, shared_order
 
