@@ -105,8 +105,8 @@ def _solve_chain(flags: Mapping[str, Any], plots: tuple[Path, ...], threads: int
 
 
 def _draw(reading: Reading, results: Results, paths: tuple[Path, ...], source: str) -> None:
-    from fastopt_bench.report.figures.smile import MOST_PANELS, smile_figure, smiles_of
-    from fastopt_bench.report.figures.style import render
+    from fastopt_bench.drawing import render
+    from fastopt_bench.sheets.smile import MOST_PANELS, smile_figure, smiles_of
 
     smiles = smiles_of(results, reading.expiries)
     if not smiles:

@@ -120,8 +120,8 @@ def _boundary_file(boundary: Boundary, option: Option, extension: str) -> bytes:
         )
         return "\n".join(["years_left,lower,upper", *rows, ""]).encode()
 
-    from fastopt_bench.report.figures.boundary import boundary_figure
-    from fastopt_bench.report.figures.style import render
+    from fastopt_bench.drawing import render
+    from fastopt_bench.sheets.boundary_plot import boundary_figure
 
     title = f"Early-exercise boundary of the {option.kind}"
     return render(boundary_figure(*arrays, option.strike, title), extension)

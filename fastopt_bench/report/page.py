@@ -7,6 +7,7 @@ import jinja2
 import yaml
 from matplotlib.figure import Figure
 
+from fastopt_bench.drawing import render
 from fastopt_bench.report import answer
 from fastopt_bench.report.claims.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
 from fastopt_bench.report.claims.needs import Lack, Setup
@@ -20,7 +21,7 @@ from fastopt_bench.report.figures.catalogue import Drawing, drawings
 from fastopt_bench.report.figures.curves import curve_figure
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
-from fastopt_bench.report.figures.style import legend_order, render
+from fastopt_bench.report.figures.style import legend_order
 from fastopt_bench.report.growth import crossover_table, growth_table
 from fastopt_bench.report.scaling import beside_the_papers, scaling_table
 from fastopt_bench.report.solvers import solver_of

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fastopt_bench.drawing import TEXT_POINTS, finish, panels
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.figures.style import TEXT_POINTS, dress, finish, look, panels
+from fastopt_bench.report.figures.style import dress, look
 from fastopt_bench.report.statistics import median
 from fastopt_bench.report.table import Table
 from fastopt_bench.text.counts import show_count

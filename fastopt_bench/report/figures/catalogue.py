@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from fastopt_bench.drawing import render
 from fastopt_bench.files import ensure_writable, write_atomically
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
 from fastopt_bench.report.figures.accuracy import accuracy_curves, accuracy_figure
 from fastopt_bench.report.figures.curves import curve_figure
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
-from fastopt_bench.report.figures.style import render
 from fastopt_bench.report.figures.threads import scaling_cells, scaling_figure
 from fastopt_bench.report.scaling import FORMATS, scaling_table
 

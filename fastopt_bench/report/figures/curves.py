@@ -9,18 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.figures.style import (
-    GREY,
-    SMALL_POINTS,
-    dress,
-    finish,
-    legend_order,
-    look,
-    panels,
-    solver_label,
-    steps_axis,
-)
+from fastopt_bench.report.figures.style import dress, legend_order, look, solver_label, steps_axis
 from fastopt_bench.report.statistics import Estimate, median
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.display import counted

@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
 from fastopt_bench.report.claims.paper import PAPERS_THREADS, Claim, Kind, load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection
-from fastopt_bench.report.figures.style import GREY, SMALL_POINTS, dress, finish, panels, steps_axis
+from fastopt_bench.report.figures.style import dress, steps_axis
 from fastopt_bench.report.solvers import solvers_for
 from fastopt_bench.report.statistics import Estimate, ratio
 from fastopt_bench.store.schema import Cell

@@ -3,11 +3,12 @@
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fastopt_bench.drawing import finish, panels
 from fastopt_bench.report.claims.paper import load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection
-from fastopt_bench.report.figures.style import dress, finish, look, panels
+from fastopt_bench.report.figures.style import dress, look
 from fastopt_bench.report.scaling import scaling_steps
 from fastopt_bench.report.statistics import median
 from fastopt_bench.store.schema import Cell

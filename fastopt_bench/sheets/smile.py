@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from fastopt_bench.report.figures.style import GREY, TEXT_POINTS, dress, finish, panels
+from fastopt_bench.drawing import GREY, TEXT_POINTS, finish, light_grid, panels
 
 MOST_PANELS = 60
 
@@ -91,7 +91,7 @@ def _draw(axes: Axes, smile: Smile) -> None:
     axes.set_title(smile.title, fontsize=TEXT_POINTS)
     axes.set_xlabel("strike")
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-    dress(axes, None, "")
+    light_grid(axes)
 
 
 def _range(smiles: list[Smile]) -> tuple[float, float]:
