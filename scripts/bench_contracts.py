@@ -10,7 +10,7 @@ import QuantLib as ql
 from side_by_side import CHECKOUT, Line, medians, quotient
 
 from fastopt_bench import Option
-from fastopt_bench.pricing.contracts import contract_result
+from fastopt_bench.pricing.grid import contract_result
 from fastopt_bench.pricing.option import DAYS_PER_YEAR
 
 REFERENCE = CHECKOUT / "tests" / "data" / "contract_prices.csv"

@@ -79,9 +79,9 @@ def _contract_result(option: Option, request: Request, boundary: bool) -> Result
             "an option with cash dividends, exercise dates, barriers or curves is priced to a "
             "tolerance, not on one lattice; leave out T and the solver"
         )
-    contracts = loaded("contracts")
+    contracts = loaded("grid")
     traced = contracts.contract_boundary(option) if boundary else None
-    tolerance = request.tolerance or loaded("contracts.valuation").default_tolerance(option)
+    tolerance = request.tolerance or loaded("grid.engine").default_tolerance(option)
     result: Result = contracts.contract_result(option, tolerance, request.all_greeks)
     return replace(result, boundary=traced) if boundary else result
 

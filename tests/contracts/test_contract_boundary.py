@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.pricing.contracts import contract_boundary, contract_result
+from fastopt_bench.pricing.grid import contract_boundary, contract_result
 from fastopt_bench.sheets.boundary_plot import boundary_figure
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3)

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.pricing.contracts import contract_result
-from fastopt_bench.pricing.contracts.grids import ladder_for
-from fastopt_bench.pricing.contracts.refine import refine
-from fastopt_bench.pricing.contracts.schedule import schedule_of, terms_of
+from fastopt_bench.pricing.grid import contract_result
+from fastopt_bench.pricing.grid.mesh import ladder_for
+from fastopt_bench.pricing.grid.richardson import refine
+from fastopt_bench.pricing.grid.schedule import schedule_of, terms_of
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3)
 AMERICAN_PUT = 9.870064  # PUT's price by QuantLib's QdFpAmericanEngine

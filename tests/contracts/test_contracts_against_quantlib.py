@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from fastopt_bench import Option
-from fastopt_bench.pricing.contracts import contract_result
+from fastopt_bench.pricing.grid import contract_result
 
 ql = pytest.importorskip("QuantLib")
 

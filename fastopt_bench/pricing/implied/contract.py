@@ -10,8 +10,8 @@ from itertools import groupby
 from typing import NamedTuple
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.contracts.schedule import terms_of
-from fastopt_bench.pricing.contracts.valuation import contract_result, default_tolerance
+from fastopt_bench.pricing.grid.engine import contract_result, default_tolerance
+from fastopt_bench.pricing.grid.schedule import terms_of
 from fastopt_bench.pricing.implied.bracketing import false_position
 from fastopt_bench.pricing.option import SAME_TIME, Option
 

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from fastopt_bench.lattice.kernels.jit import Floats
-from fastopt_bench.pricing.contracts.certain import certain_greeks
-from fastopt_bench.pricing.contracts.grids import ladder_for
-from fastopt_bench.pricing.contracts.refine import refine
-from fastopt_bench.pricing.contracts.schedule import (
+from fastopt_bench.pricing.grid.deterministic import certain_greeks
+from fastopt_bench.pricing.grid.mesh import ladder_for
+from fastopt_bench.pricing.grid.richardson import refine
+from fastopt_bench.pricing.grid.schedule import (
     RATE,
     VOL,
     YEARS,
@@ -14,7 +14,7 @@ from fastopt_bench.pricing.contracts.schedule import (
     schedule_of,
     terms_of,
 )
-from fastopt_bench.pricing.contracts.sensitivities import is_exercised, vega_and_rho
+from fastopt_bench.pricing.grid.sensitivities import is_exercised, vega_and_rho
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.result import Result
 from fastopt_bench.pricing.slopes import ABSOLUTE_ERROR, shortfall_note

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fastopt_bench.lattice.kernels.jit import Floats, kernel
-from fastopt_bench.pricing.contracts.dates import acts
-from fastopt_bench.pricing.contracts.schedule import (
+from fastopt_bench.pricing.grid.events import acts
+from fastopt_bench.pricing.grid.schedule import (
     CASH,
     EARLY,
     RATE,

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.contracts.grids import Ladder
-from fastopt_bench.pricing.contracts.rollback import Level
+from fastopt_bench.pricing.grid.mesh import Ladder
+from fastopt_bench.pricing.grid.rollback import Level
 
 # In steps of one cell, so that a price does not depend on the machine or its load.
 _BUDGET = 3e9  # about a second

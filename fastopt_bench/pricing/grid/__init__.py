@@ -5,7 +5,7 @@ back through them: `stretches` advances it, and `dates` acts on it. `refine` sol
 `grids` until the prices agree.
 """
 
-from fastopt_bench.pricing.contracts.boundary import contract_boundary
-from fastopt_bench.pricing.contracts.valuation import contract_result
+from fastopt_bench.pricing.grid.boundary import contract_boundary
+from fastopt_bench.pricing.grid.engine import contract_result
 
 __all__ = ["contract_boundary", "contract_result"]

@@ -3,8 +3,8 @@
 import math
 
 from fastopt_bench.lattice.kernels.jit import Floats, subkernel
-from fastopt_bench.pricing.contracts.dates import EXERCISED, Date
-from fastopt_bench.pricing.contracts.rows import (
+from fastopt_bench.pricing.grid.events import EXERCISED, Date
+from fastopt_bench.pricing.grid.rows import (
     ROUNDING,
     STENCIL,
     TIE,
@@ -14,7 +14,7 @@ from fastopt_bench.pricing.contracts.rows import (
     stencil_start,
     wall_value,
 )
-from fastopt_bench.pricing.contracts.schedule import END, RATE, VOL, Terms
+from fastopt_bench.pricing.grid.schedule import END, RATE, VOL, Terms
 
 _NUDGE = 0.125  # in cells, for the derivatives of the interpolant
 _MISPLACED = 0.3  # the square of how far a grid's exercise boundary can be off, in cells

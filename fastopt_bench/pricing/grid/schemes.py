@@ -15,8 +15,8 @@ from fastopt_bench.lattice.kernels.simd import (
     store,
 )
 from fastopt_bench.lattice.kernels.vector_loop import copy_cells
-from fastopt_bench.pricing.contracts.rows import Row, wall_value
-from fastopt_bench.pricing.contracts.schedule import Terms
+from fastopt_bench.pricing.grid.rows import Row, wall_value
+from fastopt_bench.pricing.grid.schedule import Terms
 
 STEP_VARIANCE = 1 / 3  # in cells²: three weights then match the normal's fourth moment too
 LONGEST_VARIANCE = 4.0  # of one convolution, whose row is extended by exponentials

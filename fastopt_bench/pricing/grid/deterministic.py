@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from fastopt_bench.lattice.kernels.jit import Floats
-from fastopt_bench.pricing.contracts.schedule import END, RATE, Terms, moved
+from fastopt_bench.pricing.grid.schedule import END, RATE, Terms, moved
 
 _BUMP = 1e-5
 _ROUNDING = 1e-14

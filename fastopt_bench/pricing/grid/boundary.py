@@ -6,9 +6,9 @@ import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.kernels.jit import Floats
-from fastopt_bench.pricing.contracts.grids import check_variance, fitted
-from fastopt_bench.pricing.contracts.rollback import roll_back
-from fastopt_bench.pricing.contracts.schedule import (
+from fastopt_bench.pricing.grid.mesh import check_variance, fitted
+from fastopt_bench.pricing.grid.rollback import roll_back
+from fastopt_bench.pricing.grid.schedule import (
     CASH,
     CHECK,
     END,

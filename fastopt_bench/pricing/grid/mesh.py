@@ -7,9 +7,9 @@ import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.kernels.jit import Floats
-from fastopt_bench.pricing.contracts.rollback import FEWEST_CELLS, MANY_DATES, Level, roll_back
-from fastopt_bench.pricing.contracts.schedule import CHECK, END, NO_LOWER, RATE, YEARS, Terms
-from fastopt_bench.pricing.contracts.window import survey, windows
+from fastopt_bench.pricing.grid.rollback import FEWEST_CELLS, MANY_DATES, Level, roll_back
+from fastopt_bench.pricing.grid.schedule import CHECK, END, NO_LOWER, RATE, YEARS, Terms
+from fastopt_bench.pricing.grid.window import survey, windows
 
 RATIO = 1.5  # of one spacing to the next
 

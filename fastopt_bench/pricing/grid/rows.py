@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fastopt_bench.lattice.kernels.jit import Floats, subkernel
 from fastopt_bench.lattice.kernels.simd import LANES, load, multiply, splat, store
-from fastopt_bench.pricing.contracts.schedule import Terms
+from fastopt_bench.pricing.grid.schedule import Terms
 
 STENCIL = 6  # cells that an interpolation reads
 ROUNDING = 1e-13  # of a value, in spots and strikes

@@ -8,11 +8,11 @@ Its own error then falls as the grid's does, and is extrapolated and estimated a
 import math
 from typing import NamedTuple
 
-from fastopt_bench.pricing.contracts.grids import RATIO, Ladder
-from fastopt_bench.pricing.contracts.refine import Blend, richardson_gain
-from fastopt_bench.pricing.contracts.rollback import Level
-from fastopt_bench.pricing.contracts.rows import TIE
-from fastopt_bench.pricing.contracts.schedule import EARLY, END, RATE, VOL, moved
+from fastopt_bench.pricing.grid.mesh import RATIO, Ladder
+from fastopt_bench.pricing.grid.richardson import Blend, richardson_gain
+from fastopt_bench.pricing.grid.rollback import Level
+from fastopt_bench.pricing.grid.rows import TIE
+from fastopt_bench.pricing.grid.schedule import EARLY, END, RATE, VOL, moved
 from fastopt_bench.pricing.slopes import (
     ABSOLUTE_ERROR,
     CENTRAL,

@@ -11,10 +11,10 @@ import numpy as np
 
 from fastopt_bench.lattice.kernels.direct import BLOCK
 from fastopt_bench.lattice.kernels.jit import Floats, kernel, subkernel
-from fastopt_bench.pricing.contracts.dates import Date, acts, average_rough_cells, cross_date
-from fastopt_bench.pricing.contracts.readings import at_spot, exercise_region, unresolved_at_spot
-from fastopt_bench.pricing.contracts.rows import ROUNDING, TIE, Row, fill_spots
-from fastopt_bench.pricing.contracts.schedule import (
+from fastopt_bench.pricing.grid.events import Date, acts, average_rough_cells, cross_date
+from fastopt_bench.pricing.grid.readings import at_spot, exercise_region, unresolved_at_spot
+from fastopt_bench.pricing.grid.rows import ROUNDING, TIE, Row, fill_spots
+from fastopt_bench.pricing.grid.schedule import (
     CASH,
     CHECK,
     EARLY,
@@ -25,7 +25,7 @@ from fastopt_bench.pricing.contracts.schedule import (
     YEARS,
     Terms,
 )
-from fastopt_bench.pricing.contracts.stretches import (
+from fastopt_bench.pricing.grid.schemes import (
     LONGEST_VARIANCE,
     STEP_VARIANCE,
     Stretch,

@@ -11,8 +11,8 @@ import math
 from typing import NamedTuple
 
 from fastopt_bench.lattice.kernels.jit import Floats, subkernel
-from fastopt_bench.pricing.contracts.rows import TINY, Row, value_at, wall_value
-from fastopt_bench.pricing.contracts.schedule import CASH, CHECK, EXERCISE, Terms
+from fastopt_bench.pricing.grid.rows import TINY, Row, value_at, wall_value
+from fastopt_bench.pricing.grid.schedule import CASH, CHECK, EXERCISE, Terms
 
 # The cases, as bits. The value can jump where a case from _KNOCKED up begins.
 EXERCISED, _IN_THE_MONEY, _WIPED_OUT, _KNOCKED = 1, 2, 4, 8
