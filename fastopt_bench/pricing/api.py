@@ -13,7 +13,7 @@ from fastopt_bench.lattice.solvers import DEFAULT_SOLVER, SOLVERS
 from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.pricing.limits import certain_result, is_certain
 from fastopt_bench.pricing.on_lattice import lattice_result
-from fastopt_bench.pricing.option import Option, likely_slip
+from fastopt_bench.pricing.option import Option, as_stock, likely_slip
 from fastopt_bench.pricing.request import Request, checked_count, checked_request
 from fastopt_bench.pricing.result import Result
 
@@ -54,7 +54,7 @@ def solve(
     """`price` for arguments that are already checked. `announce` hears first of a long solve."""
     if not option.plain:
         return _contract_result(option, request, boundary)
-    solver = request.solver
+    solver, option = request.solver, as_stock(option)
     if solver:
         solver.check_can_price(option.style)
     if boundary:

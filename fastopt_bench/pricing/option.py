@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -11,6 +11,7 @@ from fastopt_bench.errors import InputError, shown, unknown
 KINDS = ("call", "put")
 PLAIN_STYLES = ("american", "european")
 STYLES = (*PLAIN_STYLES, "bermudan")
+UNDERLYINGS = ("stock", "future")
 PLAIN_FIELDS = ("kind", "spot", "strike", "years", "rate", "vol", "dividend", "style")
 CONTRACT_FIELDS = (
     *("cash_dividends", "exercise_times", "lower_barrier", "upper_barrier"),
@@ -60,9 +61,10 @@ class Option:
     barrier_times: Sequence[float] = _NO_DATES
     vol_curve: Sequence[tuple[float, float]] = _NO_DATES
     rate_curve: Sequence[tuple[float, float]] = _NO_DATES
+    underlying: str = "stock"
 
     def __post_init__(self) -> None:
-        for name, choices in (("kind", KINDS), ("style", STYLES)):
+        for name, choices in (("kind", KINDS), ("style", STYLES), ("underlying", UNDERLYINGS)):
             given = getattr(self, name)
             if type(given) is not str or given not in choices:
                 word = given.strip().lower() if isinstance(given, str) else None
@@ -84,9 +86,16 @@ class Option:
         ):
             for name, value in _checked_terms(self).items():
                 object.__setattr__(self, name, value)
+        if self.underlying == "future" and (self.dividend or self.cash_dividends):
+            name = "dividend" if self.dividend else "cash_dividends"
+            raise InputError(
+                f"a future pays no dividends, and its price already allows for the stock's; "
+                f"leave out {name}"
+            )
 
     def __repr__(self) -> str:
         terms = [name for name in CONTRACT_FIELDS if getattr(self, name)]
+        terms += ["underlying"] * (self.underlying != "stock")
         shown_fields = (f"{name}={getattr(self, name)!r}" for name in (*PLAIN_FIELDS, *terms))
         return f"Option({', '.join(shown_fields)})"
 
@@ -97,7 +106,7 @@ class Option:
 
     @property
     def plain(self) -> bool:
-        """Whether `PLAIN_FIELDS` say all that bears on the price."""
+        """Whether no cash dividend, exercise date, barrier or curve bears on the price."""
         if self.lower_barrier or self.upper_barrier or self.vol_curve or self.rate_curve:
             return False
         if self.cash_dividends:
@@ -105,6 +114,13 @@ class Option:
             if any(amount and time <= last for time, amount in self.cash_dividends):
                 return False
         return self.style != "bermudan"
+
+
+def as_stock(option: Option) -> Option:
+    """The plain option on a stock that is worth the same: a future's yield is the rate."""
+    if option.underlying == "stock":
+        return option
+    return replace(option, underlying="stock", dividend=option.rate)
 
 
 def plain_fields(option: Option) -> dict[str, Any]:
