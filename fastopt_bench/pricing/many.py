@@ -13,9 +13,10 @@ from fastopt_bench.lattice.kernels.jit import Floats
 from fastopt_bench.pricing.api import solve
 from fastopt_bench.pricing.continuous import ladder, results, rows
 from fastopt_bench.pricing.limits import is_certain
-from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.option import Option, likely_slip
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result
+from fastopt_bench.pricing.table import GREEKS, Options, Prices
 
 _Item = TypeVar("_Item")
 _Done = TypeVar("_Done")
@@ -61,7 +62,7 @@ def on_threads(
 
 
 def takes_ladder(option: Option) -> bool:
-    return option.plain and not is_certain(option)
+    return option.plain and option.underlying == "stock" and not is_certain(option)
 
 
 def price_batch(asked: Sequence[tuple[Option, Request]]) -> list[Result | InputError]:
@@ -134,3 +135,30 @@ def price_columns(
             no_note &= found[:, results.GREEKS_SHORTFALL] <= 1
         done[done.copy()] = no_note
     return priced, done
+
+
+def price_table(
+    options: Options,
+    request: Request,
+    threads: int = 1,
+    advance: Callable[[float], object] | None = None,
+    announce: Callable[[str], None] | None = None,
+) -> Prices:
+    """Check and price every row."""
+    prices, valid = Prices.blank(len(options.rows)), {}
+    for row in range(len(options.rows)):
+        try:
+            valid[row] = options.option(row)
+        except InputError as error:
+            prices.errors[row] = error
+    for row, result in zip(valid, price_many(valid.values(), request, threads), strict=True):
+        if isinstance(result, InputError):
+            prices.errors[row] = result
+            continue
+        for name in ("price", "price_error", *GREEKS):
+            prices.rows[name][row] = getattr(result, name)
+        prices.add_note(row, likely_slip(valid[row]))
+        prices.add_note(row, "approximate" if result.approximate else result.note)
+    if advance:
+        advance(len(options.rows))
+    return prices
