@@ -1,7 +1,7 @@
 """The /sys and /proc trees of machines that users have, written into a folder."""
 
 from fastopt_bench.meters.machine import Machine
-from fastopt_bench.meters.system.sysfs import show_cpus
+from fastopt_bench.system.sysfs import show_cpus
 
 CPUS = "sys/devices/system/cpu"
 PMUS = "sys/bus/event_source/devices"

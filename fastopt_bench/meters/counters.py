@@ -13,7 +13,7 @@ from fastopt_bench.meters.events import COUNTER_COLUMNS
 from fastopt_bench.meters.perf_event import Count, Event
 from fastopt_bench.meters.pinning import cpus_of, kept_within
 from fastopt_bench.meters.status import MeterStatus, UnavailableError, missing, working
-from fastopt_bench.meters.system.sysfs import show_cpus
+from fastopt_bench.system.sysfs import show_cpus
 
 _TRIAL_S = 0.05  # the kernel gives events turns of 1 to 10 ms when counters are too few
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import psutil
 
-from fastopt_bench.meters.system import cgroup, pmus, powercap, processor, topology
-from fastopt_bench.meters.system.sysfs import parse_cpus, read_fields, read_setting
+from fastopt_bench.system import cgroup, pmus, powercap, processor, topology
+from fastopt_bench.system.sysfs import parse_cpus, read_fields, read_setting
 
 ROOT = Path("/")  # holds sys/ and proc/
 

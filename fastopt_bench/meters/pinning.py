@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 
 from fastopt_bench.meters.machine import Machine
-from fastopt_bench.meters.system.topology import Cpu
+from fastopt_bench.system.topology import Cpu
 
 _DOMAINS = ("socket", "node", "shared_cache")
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from fastopt_bench.meters import perf_event
 from fastopt_bench.meters.machine import Machine
 from fastopt_bench.meters.status import UnavailableError
-from fastopt_bench.meters.system.sysfs import read_number
+from fastopt_bench.system.sysfs import read_number
 
 _DOMAIN_NAMES = {"pkg": "package", "ram": "DRAM"}
 _IN_A_CONTAINER = "or, for a container, with --cap-add PERFMON"

@@ -10,11 +10,11 @@ from fastopt_bench.meters.energy import SHORTEST_SPAN_S
 from fastopt_bench.meters.load import LoadWatch
 from fastopt_bench.meters.machine import usable_cores
 from fastopt_bench.meters.survey import Meters
-from fastopt_bench.meters.system.sysfs import show_cpus
 from fastopt_bench.store.schema import FAILED, OK, TIMEOUT, Cell
 from fastopt_bench.sweep.budget import overran
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.sweep.process import OverrunError, Worker, WorkerError
+from fastopt_bench.system.sysfs import show_cpus
 
 _SHORTEST_SAMPLE_S = 0.04
 _FEWEST_CPU_TICKS = 16

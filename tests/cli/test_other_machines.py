@@ -15,11 +15,11 @@ from support import DATA, linux_only, only_file, stored_rows
 
 from fastopt_bench.cli.main import fastopt
 from fastopt_bench.meters import machine
-from fastopt_bench.meters.system.sysfs import show_cpus
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.catalogue import drawings
 from fastopt_bench.store.run import Run
 from fastopt_bench.sweep import process, sampler
+from fastopt_bench.system.sysfs import show_cpus
 
 pytestmark = linux_only
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from fastopt_bench.meters import machine, memory
 from fastopt_bench.meters.machine import Machine, describe_machine
 from fastopt_bench.meters.pinning import choose_cpus
-from fastopt_bench.meters.system.sysfs import parse_cpus, show_cpus
 from fastopt_bench.store.schema import machine_differences
+from fastopt_bench.system.sysfs import parse_cpus, show_cpus
 
 
 @pytest.fixture(scope="module")

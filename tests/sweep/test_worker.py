@@ -10,10 +10,10 @@ from support import linux_only, plan_of
 
 from fastopt_bench.meters import machine
 from fastopt_bench.meters.survey import Meters
-from fastopt_bench.meters.system.sysfs import parse_cpus
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep import process, sampler
 from fastopt_bench.sweep.plan import paper_option
+from fastopt_bench.system.sysfs import parse_cpus
 
 pytestmark = linux_only
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from fastopt_bench.meters.system.pmus import EFFICIENCY_PMUS, PMUS
-from fastopt_bench.meters.system.sysfs import read_cpus, read_number, read_setting
+from fastopt_bench.system.pmus import EFFICIENCY_PMUS, PMUS
+from fastopt_bench.system.sysfs import read_cpus, read_number, read_setting
 
 CPUS = "sys/devices/system/cpu"
 

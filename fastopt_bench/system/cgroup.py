@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from fastopt_bench.meters.system.sysfs import read_fields, read_number, read_setting
+from fastopt_bench.system.sysfs import read_fields, read_number, read_setting
 
 _UNLIMITED_BYTES = 2**60  # version 1 writes no limit as a number near 2^63
 

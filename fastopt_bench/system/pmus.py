@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from fastopt_bench.meters.system.sysfs import read_cpus, read_number, read_setting
+from fastopt_bench.system.sysfs import read_cpus, read_number, read_setting
 
 PMUS = "sys/bus/event_source/devices"
 EFFICIENCY_PMUS = ("cpu_atom", "cpu_lowpower")

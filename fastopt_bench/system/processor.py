@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from fastopt_bench.meters.system.sysfs import read_fields
+from fastopt_bench.system.sysfs import read_fields
 
 # ARM64 gives numbers in place of a name. These are their meanings in lscpu's table.
 _ARM_MAKERS = {
