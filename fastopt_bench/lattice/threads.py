@@ -4,6 +4,8 @@ import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+from fastopt_bench.system.cores import usable_cores
+
 MAX_THREADS = 1024
 
 
@@ -11,6 +13,7 @@ class _Pools(threading.local):
     def __init__(self) -> None:
         self.by_size: dict[int, ThreadPoolExecutor] = {}
         self.most_used = 1
+        self.cores = 1
 
 
 _pools = _Pools()
@@ -19,18 +22,18 @@ if hasattr(os, "register_at_fork"):  # a forked child has the pools but none of 
     os.register_at_fork(after_in_child=lambda: _pools.by_size.clear())
 
 
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def helpers(threads: int) -> ThreadPoolExecutor:
     """The pool that makes `threads` threads together with the calling one."""
     if threads not in _pools.by_size:
         dismiss_helpers()
+        _pools.cores = usable_cores()  # once a pool, since it reads files
         _pools.by_size[threads] = ThreadPoolExecutor(threads - 1, thread_name_prefix="fastopt")
     return _pools.by_size[threads]
+
+
+def cores_of_helpers() -> int:
+    """The cores that were usable when the pool was made, before any of its threads was pinned."""
+    return _pools.cores
 
 
 def dismiss_helpers() -> None:

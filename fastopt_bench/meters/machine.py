@@ -1,7 +1,6 @@
 """The one description of a machine, which pinning, the meters and the stored facts all use."""
 
 import contextlib
-import os
 import platform
 import subprocess
 from collections.abc import Iterable
@@ -11,10 +10,8 @@ from typing import Any
 
 import psutil
 
-from fastopt_bench.system import cgroup, pmus, powercap, processor, topology
-from fastopt_bench.system.sysfs import parse_cpus, read_fields, read_setting
-
-ROOT = Path("/")  # holds sys/ and proc/
+from fastopt_bench.system import cgroup, cores, pmus, powercap, processor, topology
+from fastopt_bench.system.sysfs import read_setting
 
 _VECTOR_FLAGS = ("sse4_2", "avx", "avx2", "fma", "avx512f", "asimd", "sve")
 
@@ -23,7 +20,7 @@ class Machine:
     """Each part is read when first used. Without Linux's files, only the counts are known."""
 
     def __init__(self, root: Path | None = None) -> None:
-        self.root = root or ROOT
+        self.root = root or cores.ROOT
 
     @cached_property
     def processor(self) -> processor.Processor:
@@ -35,13 +32,7 @@ class Machine:
 
     @cached_property
     def allowed_cpus(self) -> list[int]:
-        """Those that `taskset`, a cpuset or a batch system leaves to this process."""
-        if self.root != Path("/"):
-            status = dict(read_fields(self.root / "proc/self/status"))
-            return parse_cpus(status.get("Cpus_allowed_list", "")) or list(self.cpus)
-        if hasattr(os, "sched_getaffinity"):
-            return sorted(os.sched_getaffinity(0))
-        return list(range(os.cpu_count() or 1))
+        return cores.allowed_cpus(self.root)
 
     @cached_property
     def cpu_quota(self) -> float | None:
@@ -72,11 +63,12 @@ class Machine:
 
     def cores_available(self, cpus: Iterable[int]) -> float:
         """The physical cores that `cpus` lie on, or the quota if that is less."""
-        return self._within_quota(self._physical_cores(set(cpus)))
+        whole = self._physical_cores(set(cpus))
+        return min(float(whole), self.cpu_quota or whole)
 
     @property
     def usable_cores(self) -> int:
-        return max(1, int(self._within_quota(len(self.allowed_cpus))))
+        return cores.usable_cores(self.root)
 
     @property
     def usable_physical_cores(self) -> int:
@@ -111,14 +103,6 @@ class Machine:
         if cpus <= self.cpus.keys():
             return len({self.cpus[cpu].core for cpu in cpus})
         return min(len(cpus), psutil.cpu_count(logical=False) or len(cpus))
-
-    def _within_quota(self, cores: int) -> float:
-        return min(float(cores), self.cpu_quota or cores)
-
-
-def usable_cores() -> int:
-    """How many threads can run at once: the allowed logical CPUs, within any quota."""
-    return Machine().usable_cores
 
 
 def usable_physical_cores() -> int:

@@ -17,8 +17,8 @@ from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import ALGORITHMS, SOLVERS
 from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.meters.cachesim import LINE_BYTES, Geometry
-from fastopt_bench.meters.machine import usable_cores
 from fastopt_bench.pricing.option import PLAIN_STYLES, STYLES
+from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.text.counts import parse_count, parse_counts
 from fastopt_bench.text.numbers import parse_typed
 

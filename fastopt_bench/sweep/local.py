@@ -12,7 +12,7 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.meters.cachesim import simulator_status
 from fastopt_bench.meters.events import choose_events
 from fastopt_bench.meters.load import NOTICEABLE_CORES
-from fastopt_bench.meters.machine import describe_machine, usable_cores
+from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.meters.status import missing
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.pricing.option import plain_fields
@@ -25,6 +25,7 @@ from fastopt_bench.sweep.plan import Plan, check_memory, past_its_limit
 from fastopt_bench.sweep.process import Worker, WorkerError
 from fastopt_bench.sweep.sampler import Sampler, cell_facts
 from fastopt_bench.sweep.simulate import simulate_cells
+from fastopt_bench.system.cores import usable_cores
 
 _MOST_PROCESSES = 6
 _ESTIMATE_INTERVAL_S = 1.0

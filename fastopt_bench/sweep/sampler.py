@@ -8,12 +8,12 @@ from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.clock import CPU_TICK_S, loops_to_fill
 from fastopt_bench.meters.energy import SHORTEST_SPAN_S
 from fastopt_bench.meters.load import LoadWatch
-from fastopt_bench.meters.machine import usable_cores
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.schema import FAILED, OK, TIMEOUT, Cell
 from fastopt_bench.sweep.budget import overran
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.sweep.process import OverrunError, Worker, WorkerError
+from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.system.sysfs import show_cpus
 
 _SHORTEST_SAMPLE_S = 0.04

@@ -3,11 +3,15 @@ import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import plan_of
 
-from fastopt_bench.meters import machine, memory
+from fastopt_bench.cli.option_flags import threads_of
+from fastopt_bench.lattice.threads import cores_of_helpers, dismiss_helpers, helpers
+from fastopt_bench.meters import memory
 from fastopt_bench.meters.machine import Machine, describe_machine
 from fastopt_bench.meters.pinning import choose_cpus
 from fastopt_bench.store.schema import machine_differences
+from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.system.sysfs import parse_cpus, show_cpus
 
 
@@ -60,9 +64,19 @@ def test_48_hyperthreads_of_one_socket_are_24_cores(tmp_path):
 def test_a_container_s_limits(tmp_path, monkeypatch, version):
     facts = fake.container(tmp_path, version).facts()
     assert (facts["cpu_quota"], facts["memory_limit_gb"]) == (1.5, 1)
-    monkeypatch.setattr(machine, "ROOT", tmp_path)
-    assert machine.usable_cores() == 1 and memory.available_bytes() == 2**30 - 2**28
+    monkeypatch.setattr("fastopt_bench.system.cores.ROOT", tmp_path)
+    assert usable_cores() == 1 and memory.available_bytes() == 2**30 - 2**28
     assert [Machine().cores_available(cpus) for cpus in ([1], [1, 2])] == [1, 1.5]
+
+
+def test_pricing_and_sweeps_count_the_same_cores_under_a_quota(tmp_path, monkeypatch):
+    fake.container(tmp_path)
+    monkeypatch.setattr("fastopt_bench.system.cores.ROOT", tmp_path)
+    dismiss_helpers()
+    helpers(2)
+    assert cores_of_helpers() == threads_of({"threads": "max"}) == 1
+    assert plan_of(threads="max").config.threads == [1]
+    dismiss_helpers()
 
 
 def test_the_tightest_limit_above_a_job_binds(tmp_path):

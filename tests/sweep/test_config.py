@@ -2,7 +2,6 @@ import pytest
 from support import DATA, option, plan_of
 
 from fastopt_bench import InputError
-from fastopt_bench.meters.machine import usable_cores
 from fastopt_bench.pricing.option import PLAIN_FIELDS
 from fastopt_bench.store.run import Run
 from fastopt_bench.sweep import plan
@@ -10,6 +9,7 @@ from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.sweep.config_file import shipped_configs
 from fastopt_bench.sweep.plan import make_plan
 from fastopt_bench.sweep.resolve import resolve_config
+from fastopt_bench.system.cores import usable_cores
 
 
 @pytest.fixture

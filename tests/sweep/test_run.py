@@ -7,7 +7,6 @@ from fake_rapl import FakePowercap
 from support import fastopt, linux_only, made_up_run, only_file, plan_of, stored_rows, sweep
 
 from fastopt_bench import InputError, price
-from fastopt_bench.lattice.threads import usable_cores
 from fastopt_bench.meters.perf_event import SOFTWARE, Event
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.catalogue import drawings
@@ -18,6 +17,7 @@ from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import Budget
 from fastopt_bench.sweep.launch import config_to_resume
 from fastopt_bench.sweep.plan import paper_option
+from fastopt_bench.system.cores import usable_cores
 
 
 def test_a_sweep_as_a_user_runs_it(tmp_path):

@@ -82,7 +82,7 @@ def test_two_cpus_that_are_not_two_cores(
     if limit == "quota":
         fake.container(tmp_path)
     fake.write(tmp_path, fake.topology([[cpu] for cpu in cpus] if limit == "quota" else [cpus]))
-    monkeypatch.setattr(machine, "ROOT", tmp_path)
+    monkeypatch.setattr("fastopt_bench.system.cores.ROOT", tmp_path)
     row = sample(worker, TWO)
     assert (row["cores_available"], row["oversubscribed"]) == (cores, oversubscribed)
     assert row["short_of_cores"] and not sample(worker, ONE)["short_of_cores"]

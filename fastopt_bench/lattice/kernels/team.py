@@ -22,7 +22,7 @@ from fastopt_bench.lattice.kernels.atomics import (
     pause,
 )
 from fastopt_bench.lattice.kernels.jit import Ints, subkernel
-from fastopt_bench.lattice.threads import helpers, note_threads_used, usable_cores
+from fastopt_bench.lattice.threads import cores_of_helpers, helpers, note_threads_used
 
 FINISHED = -1
 _STALLED = -2
@@ -80,7 +80,8 @@ def run_team(work: Callable[..., int], phases: int, parts: int, threads: int, *a
         work(board, 0, *args)
         return
     note_threads_used(parts)
-    board[_PATIENCE] = _SPINS_BEFORE_SLEEPING if parts <= usable_cores() else 0
+    pool = helpers(threads)
+    board[_PATIENCE] = _SPINS_BEFORE_SLEEPING if parts <= cores_of_helpers() else 0
     over = threading.Event()
 
     def member(home: int) -> None:
@@ -91,7 +92,7 @@ def run_team(work: Callable[..., int], phases: int, parts: int, threads: int, *a
         finally:
             over.set()
 
-    others = [helpers(threads).submit(member, home) for home in range(1, parts)]
+    others = [pool.submit(member, home) for home in range(1, parts)]
     member(0)
     for other in others:
         if not other.cancel():
