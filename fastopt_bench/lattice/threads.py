@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from fastopt_bench.system.cores import usable_cores
@@ -14,6 +15,7 @@ class _Pools(threading.local):
         self.by_size: dict[int, ThreadPoolExecutor] = {}
         self.most_used = 1
         self.cores = 1
+        self.on_start: Callable[[], None] | None = None
 
 
 _pools = _Pools()
@@ -27,13 +29,19 @@ def helpers(threads: int) -> ThreadPoolExecutor:
     if threads not in _pools.by_size:
         dismiss_helpers()
         _pools.cores = usable_cores()  # once a pool, since it reads files
-        _pools.by_size[threads] = ThreadPoolExecutor(threads - 1, thread_name_prefix="fastopt")
+        _pools.by_size[threads] = ThreadPoolExecutor(threads - 1, "fastopt", _pools.on_start)
     return _pools.by_size[threads]
 
 
 def cores_of_helpers() -> int:
     """The cores that were usable when the pool was made, before any of its threads was pinned."""
     return _pools.cores
+
+
+def on_helper_start(action: Callable[[], None]) -> None:
+    """Dismiss this thread's helpers, and have each new one run `action` before any work."""
+    dismiss_helpers()
+    _pools.on_start = action
 
 
 def dismiss_helpers() -> None:

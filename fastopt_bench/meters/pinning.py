@@ -37,12 +37,12 @@ def _pack(cores: list[Cpu], count: int, domains: tuple[str, ...]) -> list[Cpu]:
     return chosen
 
 
-def pin(cpus: Iterable[int]) -> bool:
-    """Keep this thread, and those that it starts, on `cpus`. Says whether that took effect."""
+def pin(cpus: Iterable[int], thread_id: int = 0) -> bool:
+    """Keep a thread (0 is this one), and those it starts, on `cpus`. Says if that took effect."""
     wanted = set(cpus)
     try:
-        os.sched_setaffinity(0, wanted)
-        return os.sched_getaffinity(0) == wanted
+        os.sched_setaffinity(thread_id, wanted)
+        return os.sched_getaffinity(thread_id) == wanted
     except (AttributeError, OSError):  # not Linux, or a sandbox that forbids it
         return False
 

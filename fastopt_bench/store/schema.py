@@ -50,6 +50,7 @@ SCHEMA = pa.schema(
         "cpus": pa.string(),
         "cores_available": pa.float64(),
         "short_of_cores": pa.bool_(),
+        "took_turns": pa.bool_(),
     }
 )
 

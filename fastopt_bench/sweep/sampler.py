@@ -56,7 +56,8 @@ class Sampler:
         )
         plans = SOLVERS[cell.solver].algorithm.plans_transforms
         columns = self._time(1, _PLANNING_ALLOWANCE_S if plans else 0.0)
-        if plans or columns["wall_s"] < _SELF_WARMING_S:  # that was the warm-up
+        moved = self._worker.ask("place_threads", {})
+        if plans or moved or columns["wall_s"] < _SELF_WARMING_S:  # that was the warm-up
             each_s = min(columns["wall_s"], expected_s or columns["wall_s"])
             while True:
                 columns = self._time(loops_to_fill(self._window_s, each_s))

@@ -19,12 +19,18 @@ from fastopt_bench.lattice.kernels.fourier import forget_plans
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import is_valid
 from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.lattice.threads import dismiss_helpers, take_threads_used
+from fastopt_bench.lattice.threads import on_helper_start, take_threads_used
 from fastopt_bench.meters.clock import probe_seconds, time_loop
 from fastopt_bench.meters.counters import Counters
 from fastopt_bench.meters.memory import PeakMemory
 from fastopt_bench.meters.perf_event import Event
 from fastopt_bench.meters.pinning import cpus_of, pin
+from fastopt_bench.meters.placement import (
+    Placement,
+    cpu_seconds_since,
+    thread_cpu_seconds,
+    took_turns,
+)
 from fastopt_bench.pricing.api import price
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.sweep.plan import paper_option
@@ -35,12 +41,15 @@ _PR_SET_PDEATHSIG = 1
 class Commands:
     def __init__(self) -> None:
         self._counters = Counters({})
+        self._allowed_cpus = cpus_of([0]) or []
+        self._bystanders = thread_cpu_seconds().keys() - {threading.get_native_id()}
 
     def tune(self, settings: dict[str, int]) -> None:
         tuning.apply(**settings)
 
     def load(self, solver: str, option: dict[str, Any], steps: int) -> None:
         """Compile, or load from disk, every kernel that the solver needs, with a short solve."""
+        pin(self._allowed_cpus)  # OpenMP sizes itself by the CPUs that it finds as it loads
         entry, asked = SOLVERS[solver], Option(**option)
         steps = min(steps, 2**15 if entry.algorithm.plans_transforms else 64)
         stand_in = replace(paper_option(entry.model), style=asked.style)
@@ -50,12 +59,15 @@ class Commands:
         self, solver: str, option: dict[str, Any], steps: int, threads: int, cpus: list[int]
     ) -> bool:
         """Start a cell with nothing left of the last one. Says whether it got those `cpus`."""
-        dismiss_helpers()
+        self._placement = Placement(cpus, len(cpus) == threads > 1, self._bystanders)
+        on_helper_start(self._placement.place_this_thread)
         forget_plans()
-        self._bystanders = set(threading.enumerate()) - {threading.current_thread()}
         self._solve = partial(price, Option(**option), steps, solver, threads)
         self._memory = PeakMemory()
-        return pin(cpus)
+        return self._placement.pinned
+
+    def place_threads(self) -> bool:
+        return self._placement.place_busy_threads()
 
     def arm(self, events: dict[str, list[Any]]) -> None:
         self._counters.close()
@@ -64,9 +76,16 @@ class Commands:
         self._probe_before_s = probe_seconds()
 
     def time(self, loops: int) -> dict[str, Any]:
+        before = thread_cpu_seconds()
         with self._counters.counting():
             timing, result = time_loop(self._solve, loops)
-        return timing._asdict() | {"price": result.price, "note": result.note, "loops": loops}
+        by_thread = [seconds / loops for seconds in cpu_seconds_since(before).values()]
+        return timing._asdict() | {
+            "price": result.price,
+            "note": result.note,
+            "loops": loops,
+            "took_turns": took_turns(by_thread, timing.cpu_s, timing.wall_s),
+        }
 
     def read_meters(self, loops: int) -> dict[str, Any]:
         probe_s = (self._probe_before_s + probe_seconds()) / 2
@@ -79,9 +98,7 @@ class Commands:
         }
 
     def placement(self) -> list[int] | None:
-        """The CPUs that the cell's threads may use by now, since a library can move them."""
-        solving = set(threading.enumerate()) - self._bystanders
-        return cpus_of(thread.native_id for thread in solving if thread.native_id)
+        return self._placement.cpus_now()
 
     def simulate(self) -> float:
         """Under callgrind: dump the misses of a second solve, and say how long that took."""

@@ -23,7 +23,7 @@ from fastopt_bench.system.sysfs import show_cpus
 pytestmark = linux_only
 
 JOULES_A_ZONE = {"fft-bopm": 0.01, "ql-bopm": 0.4, "zb-bopm": 0.2}
-NEW_COLUMNS = ["threads_used", "cpus", "cores_available", "short_of_cores"]
+NEW_COLUMNS = ["threads_used", "cpus", "cores_available", "short_of_cores", "took_turns"]
 
 
 def invoke(*arguments):
@@ -42,6 +42,7 @@ def run_on(root, monkeypatch, out, repeats):
             cell.update(arguments)
         if command == "time":
             powercap.spend(arguments["loops"] * JOULES_A_ZONE[cell["solver"]])
+            reply["took_turns"] = False
         return {"prepare": True, "placement": cell.get("cpus")}.get(command, reply)
 
     monkeypatch.setattr(process.Worker, "ask", on_the_tree)

@@ -9,6 +9,7 @@ import pytest
 from support import linux_only, plan_of
 
 from fastopt_bench.meters import machine
+from fastopt_bench.meters.pinning import choose_cpus
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep import process, sampler
@@ -36,7 +37,7 @@ def sample(worker, cell, **settings):
 def test_a_sample_stores_its_cores(worker):
     for cell in (ONE, TWO):
         row = sample(worker, cell)
-        assert set(parse_cpus(row["cpus"])) == os.sched_getaffinity(worker.pid)
+        assert set(parse_cpus(row["cpus"])) == set(choose_cpus(machine.Machine(), cell.threads))
         assert row["cores_available"] == cell.threads and row["pid"] == worker.pid
         assert row["pinned"] and row["short_of_cores"] is False
 
@@ -55,15 +56,29 @@ def test_the_config_s_tuning_reaches_the_solver(worker):
     assert large < small == 8
 
 
-def test_a_worker_that_a_library_moves_to_one_core_is_marked(worker, monkeypatch):
-    prepare = worker.prepare
+@pytest.mark.parametrize("solver", ["ql-bopm", "zb-bopm"])
+def test_each_thread_has_a_cpu_of_its_own_from_the_first_solve(worker, solver):
+    worker.prepare(Cell(solver, 4096, 2), paper_option("bopm"))
+    before = {thread.id for thread in psutil.Process(worker.pid).threads()}
+    worker.ask("time", {"loops": 1})
+    [helper] = {thread.id for thread in psutil.Process(worker.pid).threads()} - before
+    masks = [sorted(os.sched_getaffinity(thread)) for thread in (worker.pid, helper)]
+    assert masks == [[cpu] for cpu in choose_cpus(machine.Machine(), 2)]
 
-    def prepare_and_bind(*arguments):
-        pinned = prepare(*arguments)
-        os.sched_setaffinity(worker.pid, [min(os.sched_getaffinity(worker.pid))])
-        return pinned
 
-    monkeypatch.setattr(worker, "prepare", prepare_and_bind)
+def test_threads_that_a_library_moves_to_one_core_are_marked(worker, monkeypatch):
+    ask = worker.ask
+
+    def ask_and_bind(command, *arguments):
+        reply = ask(command, *arguments)
+        if command == "place_threads":
+            for thread in psutil.Process(worker.pid).threads():
+                os.sched_setaffinity(thread.id, [min(os.sched_getaffinity(0))])
+        return reply
+
+    monkeypatch.setattr(worker, "ask", ask_and_bind)
+    assert sample(worker, TWO)["took_turns"]
+    assert sample(worker, ONE)["took_turns"] is False
     row = sample(worker, TWO)
     assert (row["cores_available"], row["short_of_cores"], row["oversubscribed"]) == (
         1,
