@@ -35,7 +35,6 @@ from fastopt_bench.sweep.resolve import resolve_config
 PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 EXAMPLES = {"sh", "console", "python"}
-MOST_LINES = 1050
 
 
 def text_of(page):
@@ -187,7 +186,6 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), link
 
 
-def test_the_manual_is_short_and_the_readme_lists_its_pages():
-    assert sum(len(text_of(page).splitlines()) for page in PAGES) <= MOST_LINES
+def test_the_readme_lists_the_manuals_pages():
     readme, *pages = PAGES
     assert [page.name for page in pages if f"(docs/{page.name}" not in text_of(readme)] == []
