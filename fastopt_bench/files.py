@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import secrets
+import shutil
 import sys
 import time
 from collections.abc import Callable
@@ -32,17 +33,34 @@ def patiently(action: Callable[[], _Result]) -> _Result:
     return action()
 
 
+def is_stream(path: Path) -> bool:
+    """Whether `path` is a pipe, a device or an open descriptor, which cannot be replaced."""
+    is_descriptor = path.as_posix().startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
+    return is_descriptor or (path.exists() and not path.is_file())
+
+
 def write_atomically(path: Path, data: bytes) -> None:
-    scratch = path.with_name(f".{secrets.token_hex(8)}.tmp")
+    """Replace a file's content whole or not at all, keeping its permissions and any link to it.
+
+    Raises
+    ------
+    RunError
+        If not every byte could be written.
+    """
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        if patiently(lambda: path.exists() and not path.is_file()):  # a pipe or a device
-            path.write_bytes(data)
+        if patiently(lambda: is_stream(path)):
+            with path.open("ab") as file:
+                file.write(data)
             return
         with scratch.open("xb") as file:
+            with contextlib.suppress(OSError):  # it is new, or the file system has no modes
+                shutil.copymode(target, scratch)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        patiently(lambda: scratch.replace(path))
+        patiently(lambda: scratch.replace(target))
     except OSError as error:
         kept = "; what it held before is intact" if os.path.isfile(path) else ""  # noqa: PTH113
         raise RunError(
@@ -70,5 +88,8 @@ def ensure_writable(folder: Path) -> None:
 def ensure_file_writable(path: Path) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; give a file's name")
-    if path.is_file() or not path.exists():
-        ensure_writable(path.parent)
+    if is_stream(path):
+        return
+    if path.exists() and not os.access(path, os.W_OK):  # replacing it would need no permission
+        raise InputError(f"{path} is read-only; choose another name")
+    ensure_writable(Path(os.path.realpath(path)).parent if path.is_symlink() else path.parent)

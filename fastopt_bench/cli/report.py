@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import click
 
 from fastopt_bench.cli.output import print_table, warn
-from fastopt_bench.files import ensure_file_writable, write_atomically
+from fastopt_bench.cli.targets import check_page
+from fastopt_bench.files import write_atomically
 
 if TYPE_CHECKING:
     from fastopt_bench.report.claims.needs import Lack
@@ -59,7 +60,7 @@ def write_report(
     from fastopt_bench.report.claims.verdicts import judge_all
     from fastopt_bench.report.page import render_page
 
-    ensure_file_writable(page)
+    check_page("--out", page)
     paper = load_paper()
     findings = judge_all(paper, datasets)
     open_claims = remedies(paper, findings, datasets, folder)

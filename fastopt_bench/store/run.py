@@ -84,6 +84,15 @@ class Run:
         write_atomically(self.path, buffer.getvalue())
 
 
+def is_run(path: Path) -> bool:
+    """Whether a file holds measurements, of any format version and whatever its name."""
+    try:
+        with path.open("rb") as file:
+            return METADATA_KEY in (pq.read_schema(file).metadata or {})
+    except (OSError, pa.ArrowException):
+        return False
+
+
 def _checked_metadata(path: Path, stored: dict[bytes, bytes]) -> dict[str, Any]:
     foreign = InputError(f"cannot read {path}: it is not a fastopt result")
     try:
