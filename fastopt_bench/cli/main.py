@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import os
 import signal
 import sys
@@ -13,7 +12,7 @@ import click
 from fastopt_bench.cli.compare import compare
 from fastopt_bench.cli.doctor import doctor
 from fastopt_bench.cli.implied import implied
-from fastopt_bench.cli.output import tell
+from fastopt_bench.cli.output import prepare_streams, tell
 from fastopt_bench.cli.plot import plot
 from fastopt_bench.cli.price import price
 from fastopt_bench.cli.report import report
@@ -52,11 +51,12 @@ def main() -> NoReturn:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
     try:
-        fastopt()
+        prepare_streams()
+        try:
+            fastopt()
+        finally:
+            sys.stdout.flush()  # here, where a failure still decides the exit status
     except (InputError, RunError) as error:
         tell(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

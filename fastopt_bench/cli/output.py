@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from typing import TYPE_CHECKING
 
 import click
 
+from fastopt_bench.errors import RunError
 from fastopt_bench.text.display import terminal_text
 
 if TYPE_CHECKING:
     from fastopt_bench.report.table import Table
+
+
+def prepare_streams() -> None:
+    """Make every write to standard output whole or an error, whatever it has to encode."""
+    if sys.stdout is None:
+        raise RunError("standard output is closed; to discard it, redirect it to /dev/null")
+    if isinstance(sys.stdout, io.TextIOWrapper) and isinstance(sys.stdout.buffer, io.FileIO):
+        # Under PYTHONUNBUFFERED a write may take only some bytes, and the rest would be dropped.
+        sys.stdout = open(  # noqa: SIM115
+            sys.stdout.fileno(), "w", buffering=1, encoding=sys.stdout.encoding, closefd=False
+        )
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
 
 
 def tell(message: str) -> None:
