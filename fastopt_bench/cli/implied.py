@@ -19,6 +19,7 @@ from fastopt_bench.cli.option_flags import (
     threads_of,
 )
 from fastopt_bench.cli.output import tell, warn
+from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.valuation_text import greek_lines
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_field
@@ -30,7 +31,7 @@ from fastopt_bench.sheets.results import GREEKS, Results, joined
 _QUOTE_TOLERANCE = 1e-7  # in strikes
 
 
-@click.command()
+@click.command(cls=Command)
 @click.option("--quote", metavar="X", help="The option's price in the market.")
 @field_flags(without="vol")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

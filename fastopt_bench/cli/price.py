@@ -20,6 +20,7 @@ from fastopt_bench.cli.option_flags import (
     threads_of,
 )
 from fastopt_bench.cli.output import tell
+from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.valuation_text import greek_lines
 from fastopt_bench.files import write_atomically
 from fastopt_bench.lattice.problem import MAX_STEPS
@@ -37,7 +38,7 @@ _JSON_FIELDS = (
 )
 
 
-@click.command()
+@click.command(cls=Command)
 @field_flags()
 @click.option("--tolerance", metavar="X", help="The price's error.  [default: 1e-8 × strike]")
 @click.option("--T", "steps", metavar="N", help="Give the price of a lattice of N time steps.")

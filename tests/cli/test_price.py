@@ -159,3 +159,10 @@ def test_a_file_of_long_solves_says_so_first(tmp_path, monkeypatch):
     path = saved(tmp_path, "kind,spot,strike,years,rate,vol\nput,100,100,1,0.05,0.3")
     done = command("price --T 2^14 --solver vanilla-bopm --file", path)
     assert "will take roughly" in done.stderr and "leap-bopm is far faster" in done.stderr
+
+
+def test_a_repeated_flag_gets_a_warning_unless_it_is_repeatable():
+    done = command(f"{DATED} --T 64 --vol=40% --json")
+    assert "--vol is given 2 times, and only its last value, '40%', is used" in done.stderr
+    assert json.loads(done.stdout)["price"] == price(option(vol=0.4), steps=64).price
+    assert "given" not in command(f"{DATED} --tolerance 1 --exercise 0.2 --exercise 0.4").stderr
