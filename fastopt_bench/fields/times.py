@@ -18,7 +18,7 @@ PAIR_LISTS = {"cash_dividends": "2027-02-10:0.26", "vol_curve": "91d:25%", "rate
 SCHEDULES = (*PAIR_LISTS, *TIME_LISTS)
 
 _WITH_UNIT = re.compile(r"(.*\d) ?(d|days?|y|years?)", re.IGNORECASE)
-_WHOLE = re.compile(r"(\d{1,9})([.,]0+)?", re.ASCII)
+_WHOLE = re.compile(r"(\d{1,30})([.,]0+)?", re.ASCII)
 
 
 class Spelling(NamedTuple):
@@ -35,15 +35,21 @@ class Spelling(NamedTuple):
 
 
 class Periods(NamedTuple):
-    """A lone whole number, which counts equal periods unless it `may_be_years`."""
+    """A lone whole number, which counts equal periods unless it `may_be_years`.
+
+    It is a date instead if it also reads `as_date`, and that day lies within the option's life.
+    """
 
     number: int
     may_be_years: bool = False
+    as_date: date | None = None
 
 
 def parse_schedule(name: str, text: str, spelling: Spelling) -> Periods | tuple[Any, ...]:
-    if name in TIME_LISTS and (whole := _WHOLE.fullmatch(text.strip())) and not readings(text):
-        return Periods(int(whole[1]), may_be_years=bool(whole[2]) or int(whole[1]) == 1)
+    if name in TIME_LISTS and (whole := _WHOLE.fullmatch(text.strip())):
+        number, as_date = int(whole[1]), next(iter(readings(text).values()), None)
+        if not (as_date and len(whole[1]) == len("yyyymmdd")):
+            return Periods(number, bool(whole[2]) or number == 1, as_date)
     if name in TIME_LISTS and spelling.decimal is None and re.fullmatch(r" *\d+,\d+ *", text):
         raise InputError(
             f"{name} {shown(text)} could be one time or two; "
@@ -75,7 +81,9 @@ def times_in(name: str, text: str) -> list[str]:
 def in_years(name: str, schedule: Any, day: date, life: float) -> Any:
     """`schedule` as `Option` takes it, for an option with `life` years to run on `day`."""
     if isinstance(schedule, Periods):
-        return _equal_periods(name, schedule, life)
+        if not schedule.as_date or not 0 <= (schedule.as_date - day).days / DAYS_PER_YEAR <= life:
+            return _equal_periods(name, schedule, life)
+        schedule = [schedule.as_date]
     if not isinstance(schedule, list | tuple):
         return schedule
 
@@ -95,6 +103,8 @@ def in_years(name: str, schedule: Any, day: date, life: float) -> Any:
 
 
 def has_dates(schedule: Any) -> bool:
+    if isinstance(schedule, Periods):
+        return schedule.as_date is not None
     return isinstance(schedule, list | tuple) and any(map(day_of, schedule))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from fastopt_bench.fields.times import SCHEDULES, day_of, ex_date_warning, in_years
+from fastopt_bench.fields.times import SCHEDULES, Periods, day_of, ex_date_warning, in_years
 
 
 def settle_schedules(
@@ -18,7 +18,8 @@ def settle_schedules(
     if not known:
         return []
     for field in constants.keys() & SCHEDULES:
-        in_years(field, constants[field], known[0], 0.0)
+        if not isinstance(constants[field], Periods):
+            in_years(field, constants[field], known[0], 0.0)
     if not (lists := values.get("cash_dividends")):
         return []
 

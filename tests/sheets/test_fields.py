@@ -41,7 +41,8 @@ def test_a_whole_number_counts_equal_periods_and_makes_the_option_bermudan():
     assert (option.style, option.exercise_times) == ("bermudan", (0.5, 1, 1.5, 2))
     assert typed(years="2", exercise_times="1y").exercise_times == (1,)
     assert typed(exercise_times="0.5,73d,2026-07-27").exercise_times == (0.2, 0.4, 0.5)
-    assert typed(exercise_times="20260727").exercise_times == (0.4,)
+    for day in ("20260727", "46230", "1785110400"):
+        assert typed(exercise_times=day).exercise_times == (0.4,)
     assert typed(lower_barrier="80", barrier_times="2").barrier_times == (0.5, 1)
 
 
@@ -72,6 +73,9 @@ def test_curves_take_percentages_and_negative_rates():
         ({"cash_dividends": "6m:1"}, "91d or 2027-02-10"),
         ({"cash_dividends": "06/2026:1"}, "91d or 2027-02-10"),
         ({"exercise_times": "999999999"}, "limit is 10,000"),
+        ({"exercise_times": "1000000000"}, "has 1,000,000,000 dates, and the limit is 10,000"),
+        ({"exercise_times": "50000"}, "has 50,000 dates"),
+        ({"exercise_times": "9" * 20}, "limit is 10,000"),
         ({"exercise_times": "0"}, "1 period or more"),
         ({"exercise_times": "0,5"}, "one time or two"),
         ({"years": "2", "exercise_times": "1"}, "write 1y"),
@@ -92,4 +96,4 @@ def test_any_text_gives_an_option_or_a_message(name, text):
     try:
         assert typed(**{name: text}).strike == 100
     except InputError as error:
-        assert len(str(error)) > 20
+        assert name in str(error) or (name == "expiry" and "years" in str(error))
