@@ -41,6 +41,7 @@ _FIELD_HELP = {
     "vol": ("X", "Annual volatility: 0.2 or 20%."),
     "dividend": ("X", "Continuous dividend yield, not cash.  [default: 0]"),
     "style": ("STYLE", "american, european or bermudan.  [default: american]"),
+    "underlying": ("WHAT", "stock, or future if the spot is a future's price.  [default: stock]"),
     "cash_dividends": ("WHEN:X", "Such as 2027-02-10:0.26, 91d:0.26 or 0.25:0.26. Repeatable."),
     "exercise_times": ("N|WHEN", "Bermudan exercise: N equal periods, or times. Repeatable."),
     "lower_barrier": ("X", "Knock out at or below this spot."),

@@ -23,12 +23,13 @@ from fastopt_bench.pricing.option import (
     KINDS,
     MAX_DATES,
     STYLES,
+    UNDERLYINGS,
     Option,
     checked_number,
 )
 from fastopt_bench.text.dates import parse_date, shared_order
 
-WORD_FIELDS = {"kind": KINDS, "style": STYLES}
+WORD_FIELDS = {"kind": KINDS, "style": STYLES, "underlying": UNDERLYINGS}
 DATE_FIELDS = ("expiry", "date")
 LIFE_FIELDS = ("years", "days", "expiry")
 PERCENT_FIELDS = ("rate", "vol", "dividend")
@@ -51,10 +52,11 @@ def flag_of(field: str) -> str:
 
 
 def parse_word(name: str, text: str) -> str:
-    """A kind or a style, in any letter case, in the plural or by its initial."""
+    """One of the field's words, in any letter case, in the plural or by its initial."""
     word = text.strip().lower()
     for choice in WORD_FIELDS[name]:
-        if word in (choice, choice[0], f"{choice}s"):
+        # A column named underlying often holds tickers, and F and S are tickers.
+        if word in (choice, f"{choice}s") or (word == choice[0] and name != "underlying"):
             return choice
     if name == "kind" and word in ("ce", "pe"):  # as Indian exchanges write them
         return parse_word(name, word[0])

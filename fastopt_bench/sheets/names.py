@@ -9,6 +9,7 @@ _NAMES = {
     "kind": """kind option_type opt_type put_call call_put cp_flag cp contract_type right
         option_right type side flag pc""",
     "style": "style exercise_style option_style exercise_type exercise option_type type",
+    "underlying": "underlying underlying_type",
     "spot": """spot spot_price underlying_last underlying_price underlying_last_price
         underlying_close underlying_value stock_price und_price stk_px active_underlying_price
         active_underlying_price_1545 underlying stock s s0""",
@@ -39,7 +40,7 @@ _NAMES = {
 }
 # These have other meanings too, so they count only if the column's cells fit the field.
 _LOOSE = """option_type right type side flag pc cp exercise underlying stock s s0 k exp maturity
-    exdate date timestamp quote_time r q dividends quote mark price"""
+    exdate date timestamp quote_time r q dividends underlying_type quote mark price"""
 # An unread column with one of these in its name may hold something that changes the price.
 _HINTS = {
     "dividend": ("div", "yield", "borrow"),

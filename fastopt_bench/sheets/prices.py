@@ -102,7 +102,7 @@ def _plain_columns(reading: Reading) -> tuple[dict[str, Any], Any]:
     columns |= {"call": kinds == "call", "american": ~european}
     plain = columns["call"] | (kinds == "put")
     plain &= european | (styles == "american") | np.equal(styles, np.array(None))
-    for name in values.keys() & {*CONTRACT_FIELDS, "date"}:
+    for name in values.keys() & {*CONTRACT_FIELDS, "date", "underlying"}:
         plain &= np.array([value is None for value in values[name]], bool)
     plain[list(reading.doubts)] = False
     if faults := reading.table.faults:
