@@ -9,10 +9,12 @@ import click
 
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.errors import InputError, shown
+from fastopt_bench.fields.expiry import as_day
 from fastopt_bench.fields.parsing import (
     REQUIRED,
     MissingFieldError,
     flag_of,
+    life_from,
     may_be_cash,
     option_from,
     parse_fields,
@@ -36,7 +38,8 @@ _FIELD_HELP = {
     "years": ("X", "Time to expiry, such as 0.5 or 5/12."),
     "days": ("X", "The same in days, 365 to the year; may be fractional."),
     "expiry": ("DAY", "The same as a date, such as 2027-04-16."),
-    "date": ("DAY", "The day from which dates are counted.  [default: today]"),
+    "expiry_time": ("TIME", "The time of day of an expiry that has none, such as 16:00."),
+    "date": ("DAY", "The day, or the day and time, of the quote.  [default: today]"),
     "rate": ("X", "Interest rate, continuously compounded: 0.05 or 5%."),
     "vol": ("X", "Annual volatility: 0.2 or 20%."),
     "dividend": ("X", "Continuous dividend yield, not cash.  [default: 0]"),
@@ -116,8 +119,11 @@ def one_option(flags: Mapping[str, Any], **more: Any) -> Option:
         needed = ", ".join(flag_of(name) for name in REQUIRED if name not in more)
         others = f". One option needs {needed}; or use --file" if error.field in REQUIRED else ""
         raise InputError(f"{error}; give {flag}{others}") from None
-    ex_date = ex_date_warning(fields.get("cash_dividends"), fields.get("date") or date.today())
-    for message in filter(None, [ex_date, likely_slip(option)]):
+    if "expiry_time" in fields and "expiry" not in fields:
+        raise InputError("--expiry-time goes with --expiry; give that too, or leave it out")
+    life = life_from(fields)
+    ex_date = ex_date_warning(fields.get("cash_dividends"), as_day(life.start or date.today()))
+    for message in filter(None, [life.warning, ex_date, likely_slip(option)]):
         warn(message)
     return option
 

@@ -1,17 +1,17 @@
 """An option's fields as people type them: in flags, configs and files alike."""
 
 from collections.abc import Iterable, Mapping
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import islice
 from numbers import Real
 from typing import Any
 
 from fastopt_bench.errors import InputError, shown, unknown
+from fastopt_bench.fields.expiry import TimeToExpiry, as_day, time_to_expiry
 from fastopt_bench.fields.times import (
     SCHEDULES,
     TIME_LISTS,
     Spelling,
-    as_day,
     in_years,
     parse_item,
     parse_schedule,
@@ -27,13 +27,16 @@ from fastopt_bench.pricing.option import (
     Option,
     checked_number,
 )
-from fastopt_bench.text.dates import parse_date, shared_order
+from fastopt_bench.text.dates import ORDERS, parse_moment, parse_time, readings, shared_order
 
 WORD_FIELDS = {"kind": KINDS, "style": STYLES, "underlying": UNDERLYINGS}
 DATE_FIELDS = ("expiry", "date")
 LIFE_FIELDS = ("years", "days", "expiry")
 PERCENT_FIELDS = ("rate", "vol", "dividend")
-FIELDS = (*WORD_FIELDS, "spot", "strike", *LIFE_FIELDS, "date", *PERCENT_FIELDS, *CONTRACT_FIELDS)
+FIELDS = (
+    *(*WORD_FIELDS, "spot", "strike", *LIFE_FIELDS, "expiry_time", "date"),
+    *(*PERCENT_FIELDS, *CONTRACT_FIELDS),
+)
 REQUIRED = ("kind", "spot", "strike", "years", "rate", "vol")
 
 _LARGEST_LIKELY_YIELD = 0.25
@@ -71,8 +74,10 @@ def parse_field(name: str, given: Any, spelling: Spelling = _ON_ITS_OWN) -> Any:
         return parse_word(name, given)
     if name in DATE_FIELDS:
         if isinstance(given, date):
-            return as_day(given)
-        return parse_date(name, str(given), spelling.date_order)
+            return _builtin(name, given)
+        return parse_moment(name, str(given), spelling.date_order)
+    if name in ("expiry_time", "quote_time"):
+        return given if isinstance(given, time) else parse_time(name, str(given))
     if name in SCHEDULES:
         return _schedule(name, given, spelling)
     if name in ("days", "dte") and isinstance(given, timedelta):
@@ -85,7 +90,7 @@ def parse_field(name: str, given: Any, spelling: Spelling = _ON_ITS_OWN) -> Any:
 def parse_fields(given: Mapping[str, Any], date_order: str | None = None) -> dict[str, Any]:
     """The fields that one user typed together, so that one date may settle another's order."""
     texts = (text for name, value in given.items() for text in date_texts(name, [value]))
-    spelling = Spelling(date_order=date_order or shared_order(texts))
+    spelling = Spelling(date_order=date_order or shared_order(texts) or _order_in_time(given))
     return {
         name: parse_field(name, value, spelling)
         for name, value in given.items()
@@ -112,39 +117,50 @@ def check_one_life(fields: Mapping[str, Any]) -> None:
         raise InputError(f"give {given[0]} or {given[1]}, not both")
 
 
-def years_from(fields: Mapping[str, Any]) -> float:
+def life_from(fields: Mapping[str, Any]) -> TimeToExpiry:
     """The life, from `years`, from `days`, or from `expiry` and `date`, which defaults to today."""
     check_one_life(fields)
-    if fields.keys().isdisjoint(LIFE_FIELDS):
-        raise MissingFieldError("years")
+    if "expiry" in fields:
+        return time_to_expiry(fields.get("date"), fields["expiry"], fields.get("expiry_time"))
+    day = as_day(fields["date"]) if "date" in fields else None
     if "years" in fields:
-        return checked_number("years", fields["years"])
+        return TimeToExpiry(checked_number("years", fields["years"]), day)
     if "days" in fields:
-        return checked_number("days", fields["days"]) / DAYS_PER_YEAR
-    day = fields.get("date") or date.today()
-    if fields["expiry"] < day:
-        raise InputError(
-            f"the expiry {fields['expiry']} is before "
-            + (f"the date {day}; check both" if "date" in fields else f"today, {day}; give --date")
-        )
-    return (fields["expiry"] - day).days / DAYS_PER_YEAR
+        return TimeToExpiry(checked_number("days", fields["days"]) / DAYS_PER_YEAR, day)
+    raise MissingFieldError("years")
 
 
 def option_from(fields: Mapping[str, Any]) -> Option:
     """The option with these fields, whose times may be days, dates or counts of periods."""
-    own = {name: value for name, value in fields.items() if name not in ("days", *DATE_FIELDS)}
+    times = ("days", "expiry_time", *DATE_FIELDS)
+    own = {name: value for name, value in fields.items() if name not in times}
     for name in REQUIRED:
         if name == "years":
-            own[name] = years_from(fields)
+            own[name], start, _ = life_from(fields)
         elif name not in own:
             raise MissingFieldError(name)
     for name in own.keys() & SCHEDULES:
-        own[name] = in_years(name, own[name], fields.get("date") or date.today(), own["years"])
+        own[name] = in_years(name, own[name], start or date.today(), own["years"])
     if own.get("exercise_times"):
         own.setdefault("style", "bermudan")
     elif own.get("style") == "bermudan" and own.get("exercise_times") is None:
         raise MissingFieldError("exercise_times")
     return Option(**own)
+
+
+def _builtin(name: str, moment: date) -> date:
+    """The standard library's type, for a timestamp of pandas."""
+    if moment != moment:
+        raise InputError(f"{name} must be a date, such as 2026-04-17, not {shown(moment)}")
+    return datetime.combine(moment, moment.timetz()) if isinstance(moment, datetime) else moment
+
+
+def _order_in_time(given: Mapping[str, Any]) -> str | None:
+    """The order of day and month, if in any other the date would fall after the expiry."""
+    day, expiry = (readings(str(given.get(name))) for name in ("date", "expiry"))
+    orders = [order for order in ORDERS if order in day and order in expiry]
+    possible = [order for order in orders if day[order] <= expiry[order]]
+    return possible[0] if len({(day[each], expiry[each]) for each in possible}) == 1 else None
 
 
 def _schedule(name: str, given: Any, spelling: Spelling) -> Any:

@@ -5,10 +5,11 @@ A date stays a date, and a count of periods a count, until the option's own day 
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from fastopt_bench.errors import InputError, shown
+from fastopt_bench.fields.expiry import as_day
 from fastopt_bench.pricing.option import DAYS_PER_YEAR, MAX_DATES
 from fastopt_bench.text.dates import parse_date, readings
 from fastopt_bench.text.numbers import parse_real, parse_typed
@@ -78,10 +79,18 @@ def times_in(name: str, text: str) -> list[str]:
     return items if name in TIME_LISTS else [item.rpartition(":")[0] for item in items]
 
 
-def in_years(name: str, schedule: Any, day: date, life: float) -> Any:
-    """`schedule` as `Option` takes it, for an option with `life` years to run on `day`."""
+def in_years(name: str, schedule: Any, start: date, life: float) -> Any:
+    """`schedule` as `Option` takes it, for an option with `life` years to run from `start`.
+
+    If `start` has a time of day, a dividend falls as its day begins, and any other date has the
+    expiry's time of day.
+    """
+    day = as_day(start)
     if isinstance(schedule, Periods):
-        if not schedule.as_date or not 0 <= (schedule.as_date - day).days / DAYS_PER_YEAR <= life:
+        if (
+            not schedule.as_date
+            or not 0 <= (schedule.as_date - day).days < life * DAYS_PER_YEAR + 1
+        ):
             return _equal_periods(name, schedule, life)
         schedule = [schedule.as_date]
     if not isinstance(schedule, list | tuple):
@@ -92,7 +101,13 @@ def in_years(name: str, schedule: Any, day: date, life: float) -> Any:
             return when
         if (then := as_day(when)) < day:
             raise InputError(f"{name} has {then}, which is in the past on {day}; leave it out")
-        return (then - day).days / DAYS_PER_YEAR
+        if not isinstance(start, datetime):
+            return (then - day).days / DAYS_PER_YEAR
+        if name == "cash_dividends":
+            midnight = datetime.combine(then, time(), start.tzinfo)
+            return (midnight - start) / timedelta(days=DAYS_PER_YEAR)
+        last = (start + timedelta(days=life * DAYS_PER_YEAR)).date()
+        return max(life - (last - then).days / DAYS_PER_YEAR, 0.0)
 
     if name == "cash_dividends":  # a market's spot is without the dividend all through its ex-date
         schedule = [item for item in schedule if day_of(item) != day]
@@ -121,10 +136,6 @@ def ex_date_warning(dividends: Any, day: date) -> str | None:
         f"the dividend of {day} is left out on that day, when a market's spot is already "
         "ex-dividend; if the spot still includes it, give its time as 0"
     )
-
-
-def as_day(moment: date) -> date:
-    return moment.date() if isinstance(moment, datetime) else moment
 
 
 def _equal_periods(name: str, periods: Periods, life: float) -> list[float]:

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.fields.parsing import LIFE_FIELDS, MissingFieldError, years_from
+from fastopt_bench.fields.parsing import LIFE_FIELDS, MissingFieldError, life_from
 
 SOURCES = (*LIFE_FIELDS, "dte", "date")
 
@@ -52,4 +52,4 @@ def _life(own: dict[str, Any], otherwise: Mapping[str, Any], dated: bool) -> flo
     for value in used.values():
         if isinstance(value, InputError):
             raise value.with_traceback(None)
-    return years_from(used)
+    return life_from(used).years

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastopt_bench import InputError
-from fastopt_bench.fields.parsing import option_from, parse_fields
+from fastopt_bench import InputError, price
+from fastopt_bench.fields.parsing import life_from, option_from, parse_fields
 
 PUT = {"kind": "put", "spot": "100", "strike": "100", "rate": "5%", "vol": "30%"}
 DATED = {"date": "2026-03-03", "expiry": "2027-03-03"}
@@ -16,7 +16,7 @@ def typed(**fields):
 
 
 def test_dates_count_whole_days_over_365():
-    assert typed(date="2026-03-03 23:59", expiry="2026-04-17 00:01").years == 45 / 365
+    assert typed(date="2026-03-03 23:59", expiry="2026-04-17 00:00").years == 45 / 365
     assert typed(date="2027-03-03", expiry="2028-03-03").years == 366 / 365
     assert typed(date="03/04/2026", expiry="04/17/2026").years == 44 / 365
     assert typed(date=None, expiry=date.today() + timedelta(73)).years == 0.2
@@ -65,6 +65,10 @@ def test_curves_take_percentages_and_negative_rates():
         ({"expiry": "2026-03-02"}, "before the date 2026-03-03"),
         ({"date": None, "expiry": "2020-01-01"}, "give --date"),
         ({"expiry": "04/05/2027"}, "--date-order"),
+        ({"expiry": "2027-03-03 25:00"}, "does not exist"),
+        ({"expiry_time": "16"}, "such as 16:00"),
+        ({"expiry_time": "16:00 IST"}, "no clear time zone"),
+        ({"underlying": "F"}, "unknown underlying"),
         ({"cash_dividends": "0.26"}, "a time and a value"),
         ({"cash_dividends": "0.5:-1"}, "zero or more"),
         ({"cash_dividends": "0.5:1%"}, "percentage"),
@@ -97,3 +101,55 @@ def test_any_text_gives_an_option_or_a_message(name, text):
         assert typed(**{name: text}).strike == 100
     except InputError as error:
         assert name in str(error) or (name == "expiry" and "years" in str(error))
+
+
+@pytest.mark.parametrize(
+    ("quoted", "expiry", "closing", "hours"),
+    [
+        ("2026-03-03 10:00", "2026-03-03 16:00", None, 6),
+        ("2026-03-03 10:00", "2026-03-03", "4pm", 6),
+        ("2026-03-03 10:00", "2026-03-03 12:30 PM", "16:00", 2.5),
+        ("2026-03-03T15:00:00Z", "2026-03-03", "16:00 America/New_York", 6),
+        ("March 3, 2026 at 10:00 AM EST", "2026-03-04 02:30+05:30", None, 6),
+        ("1772550000", "2026-03-03 16:00 ET", None, 6),
+        ("46084.4166667", "46084.6666667", None, 6),
+        ("2026-03-06 16:00 ET", "2026-03-09 16:00 ET", None, 71),  # the clocks go forward
+        ("2026-03-03 19:00 ET", "2026-03-04 16:00 ET", None, 21),
+        ("2026-03-04 00:00 UTC", "2026-03-04 16:00 ET", None, 21),
+        ("2026-03-06 00:00 ET", "2026-03-09 00:00 ET", None, 72),  # dates, stamped at midnight
+    ],
+)
+def test_hours_count_when_both_have_a_time_of_day(quoted, expiry, closing, hours):
+    life = life_from(parse_fields({"date": quoted, "expiry": expiry, "expiry_time": closing}))
+    assert life.years * 365 * 24 == pytest.approx(hours) and not life.warning
+
+
+def test_a_put_with_six_hours_left():
+    option = typed(date="2026-03-03 10:00", expiry="2026-03-03 16:00", vol="20%")
+    assert price(option).price == pytest.approx(0.207251, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("quoted", "expiry", "days", "warning"),
+    [
+        ("2026-03-03 10:00", "2026-03-05", 2, "--expiry-time"),
+        ("2026-03-03", "2026-03-05 16:00", 2, "the quote has none"),
+        ("2026-03-04 02:00Z", "2026-03-05 00:00-05:00", 2, "--expiry-time"),
+        ("2026-03-03 16:00Z", "2026-03-05 16:00", 2, "taken to be in the quote's, UTC"),
+        ("2026-03-03 10:00", "2026-04-17", 45, None),
+    ],
+)
+def test_a_time_that_is_dropped_gets_a_warning_on_a_short_life(quoted, expiry, days, warning):
+    life = life_from(parse_fields({"date": quoted, "expiry": expiry}))
+    assert life.years == days / 365
+    assert warning in life.warning if warning else life.warning is None
+
+
+def test_dates_on_the_day_of_expiry_stay_within_a_life_in_hours():
+    hours = {"date": "2026-03-03 12:00", "expiry": "2026-03-05 09:30"}
+    option = typed(**hours, cash_dividends="2026-03-05:1", exercise_times="2026-03-05")
+    assert option.cash_dividends == ((1.5 / 365, 1),) and option.exercise_times == (option.years,)
+
+
+def test_a_date_whose_other_reading_falls_after_the_expiry_is_clear():
+    assert typed(date="03/04/2026", expiry="2026-03-20").years == 16 / 365

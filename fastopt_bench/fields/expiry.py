@@ -1,0 +1,99 @@
+"""The time from a quote to its expiry: in hours if both have a time of day, else in whole days."""
+
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
+
+from fastopt_bench.errors import InputError
+from fastopt_bench.pricing.option import DAYS_PER_YEAR
+
+# A trading day's 6.5 hours are 2% of this life, and so move its implied volatility by 1%.
+_DAYS_FOR_HOURS_TO_MATTER = 14
+
+
+class TimeToExpiry(NamedTuple):
+    """`start` is the quote's `datetime` if hours are counted, and otherwise its `date`."""
+
+    years: float
+    start: date | None = None
+    warning: str | None = None
+
+
+def time_to_expiry(quoted: date | None, expiry: date, closing: time | None = None) -> TimeToExpiry:
+    """The life of an option. A time of midnight stands for the date alone.
+
+    Parameters
+    ----------
+    quoted
+        The date or moment of the quote, or None for today.
+    expiry
+        The date or moment of the expiry.
+    closing
+        The time of day of an expiry that has none.
+
+    Raises
+    ------
+    InputError
+        If the expiry is before the quote.
+    """
+    start = quoted or date.today()
+    if closing and not has_time(expiry):
+        expiry = datetime.combine(expiry, closing, closing.tzinfo or _zone(expiry))
+    zoned = _zone(start) and _zone(expiry)
+    if isinstance(start, datetime) and zoned and (has_time(start) or has_time(expiry)):
+        start = start.astimezone(_zone(expiry))  # so that equal instants give equal lives
+
+    if has_time(start) and has_time(expiry):
+        assert isinstance(start, datetime) and isinstance(expiry, datetime)
+        span, warning = _between(start, expiry)
+    else:
+        span, warning = as_day(expiry) - as_day(start), _dropped_time(start, expiry)
+        start, expiry = as_day(start), as_day(expiry)
+    if span < timedelta(0):
+        raise InputError(
+            f"the expiry {expiry} is before "
+            + (f"the date {start}; check both" if quoted else f"today, {start}; give --date")
+        )
+    days = span / timedelta(days=1)
+    matters = days < _DAYS_FOR_HOURS_TO_MATTER or (closing and not has_time(start))
+    return TimeToExpiry(days / DAYS_PER_YEAR, start, warning if matters else None)
+
+
+def has_time(moment: date) -> bool:
+    return isinstance(moment, datetime) and moment.time() != time()
+
+
+def as_day(moment: date) -> date:
+    return moment.date() if isinstance(moment, datetime) else moment
+
+
+def _zone(moment: date) -> tzinfo | None:
+    return getattr(moment, "tzinfo", None)
+
+
+def _between(start: datetime, expiry: datetime) -> tuple[timedelta, str | None]:
+    zone, warning = start.tzinfo or expiry.tzinfo, None
+    if not zone:
+        return expiry - start, None
+    if not (start.tzinfo and expiry.tzinfo):
+        without, other = ("expiry", "quote") if start.tzinfo else ("quote", "expiry")
+        warning = (
+            f"the {without} has no time zone, so it is taken to be in the {other}'s, {zone}; "
+            "if it is not, write its zone after the time, as in 16:00 America/New_York"
+        )
+    # Within one zone Python subtracts clock times, which is an hour out across a change of clocks.
+    first, last = (each.replace(tzinfo=each.tzinfo or zone) for each in (start, expiry))
+    return last.astimezone(UTC) - first.astimezone(UTC), warning
+
+
+def _dropped_time(start: date, expiry: date) -> str | None:
+    if has_time(start):
+        return (
+            "the quote's time of day is not counted, because the expiry has none; "
+            "give one with --expiry-time, such as 16:00"
+        )
+    if has_time(expiry):
+        return (
+            "the expiry's time of day is not counted, because the quote has none; "
+            "give one with its date, as in --date '2026-03-03 10:00'"
+        )
+    return None
