@@ -3,15 +3,32 @@
 import contextlib
 import importlib.util
 import io
+import os
 import re
 import shutil
 import subprocess
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from fastopt_bench.errors import InputError
+from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.sweep.config import Slurm
+
+# Slurm's commands take options from these variables, and prefer them to a script's own.
+_OPTION_PREFIXES = ("SBATCH_", "SLURM_", "SLURMD_", "SQUEUE_", "SRUN_", "SUBMITIT_")
+_WAY_TO_THE_CONTROLLER = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT")
+# Sites have their users set these as SBATCH_ACCOUNT and so on. They hold if the config is silent.
+_SITE_DEFAULTS = ("account", "constraint", "partition", "qos", "reservation", "wckey")
+
+_NO_ANSWER = re.compile(r"Socket timed out|Unable to contact slurm controller|Zero Bytes were")
+_RETRY_PAUSES_S = (5, 20, 60)
+
+# From JOB REASON CODES in squeue's manual: those that no other job's end can lift.
+_LASTING_REASON = re.compile(
+    r"PartitionTimeLimit|PartitionConfig|BadConstraints|DependencyNeverSatisfied"
+    r"|Invalid(Account|QOS)|(Account|QOS)NotAllowed|(Assoc|QOS)Max\w+PerJob(Limit)?"
+)
 
 
 class RefusedError(InputError):
@@ -41,19 +58,42 @@ def check_slurm(folder: Path) -> None:
         )
 
 
-def queued_jobs(*filters: str) -> set[str] | None:
-    """This user's unfinished jobs, or None if Slurm cannot say."""
-    command = ["squeue", "--me", "--all", "--noheader", "--format=%i", *filters]
+def queued_jobs(*filters: str) -> dict[str, str] | None:
+    """This user's unfinished jobs, with the reason why each waits, or None if Slurm cannot say."""
+    command = ["squeue", "--me", "--all", "--noheader", "--format=%i|%r", *filters]
     try:
-        listed = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120)
+        with _without_slurm_options():
+            listed = subprocess.check_output(
+                command, stderr=subprocess.DEVNULL, text=True, errors="replace", timeout=120
+            )
     except subprocess.SubprocessError:
         return None
-    return set(listed.stdout.split())
+    jobs = (line.strip().split("|", 1) for line in listed.splitlines() if "|" in line)
+    return {number: "" if reason == "None" else reason for number, reason in jobs}
 
 
 def broken_jobs() -> set[str]:
     """This user's jobs that Slurm still remembers to have ended badly."""
-    return queued_jobs("--states=CANCELLED,FAILED,NODE_FAIL,OUT_OF_MEMORY,TIMEOUT") or set()
+    return set(queued_jobs("--states=CANCELLED,FAILED,NODE_FAIL,OUT_OF_MEMORY,TIMEOUT") or ())
+
+
+def never_starts(reason: str) -> bool:
+    """Whether a job that waits for this reason will do so until somebody changes something."""
+    return bool(_LASTING_REASON.fullmatch(reason))
+
+
+@contextlib.contextmanager
+def _without_slurm_options(*kept: str) -> Iterator[None]:
+    """In this process's own environment, since submitit takes no other for sbatch."""
+    hidden = {
+        name: os.environ.pop(name)
+        for name in list(os.environ)
+        if name.startswith(_OPTION_PREFIXES) and name not in (*_WAY_TO_THE_CONTROLLER, *kept)
+    }
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 class Submitter:
@@ -62,9 +102,21 @@ class Submitter:
         parts = (option.removeprefix("--").partition("=") for option in slurm.options)
         self._options = {name: value or True for name, _, value in parts}
         self._all_memory = not self._options.keys() & {"mem", "mem-per-cpu", "mem-per-gpu"}
+        configured = self._options.keys() | slurm.model_dump(exclude_none=True).keys()
+        self._kept = [f"SBATCH_{name.upper()}" for name in _SITE_DEFAULTS if name not in configured]
+        if unused := sorted({n for n in os.environ if n.startswith("SBATCH_")} - {*self._kept}):
+            warn(f"the jobs ignore {', '.join(unused)}; they follow `slurm` in the config")
 
     def submit(self, name: str, work: Callable[..., None], *arguments: Any) -> str:
-        """Queue `work(*arguments)` for a node of its own, and return the job's number."""
+        """Queue `work(*arguments)` for a node of its own, and return the job's number.
+
+        Raises
+        ------
+        RefusedError
+            If Slurm turns the job away.
+        RunError
+            If its controller does not answer, after several tries.
+        """
         try:
             return self._submit(name, work, arguments)
         except RefusedError as refusal:
@@ -78,6 +130,20 @@ class Submitter:
         return self._submit(name, work, arguments)
 
     def _submit(self, name: str, work: Callable[..., None], arguments: tuple[Any, ...]) -> str:
+        # A job may be queued though its answer was lost. It does no harm: submitit stores a job's
+        # work under its number, so that one finds none and ends.
+        for pause_s in (*_RETRY_PAUSES_S, None):
+            try:
+                return self._submit_once(name, work, arguments)
+            except RefusedError as refusal:
+                if not _NO_ANSWER.search(said := refusal.said):
+                    raise
+            if pause_s is not None:
+                self._warn(f"Slurm's controller does not answer ({said}); trying again")
+                time.sleep(pause_s)
+        raise RunError(f"Slurm's controller does not answer ({said}); use --resume once it does")
+
+    def _submit_once(self, name: str, work: Callable[..., None], arguments: tuple[Any, ...]) -> str:
         import submitit
 
         executor = submitit.SlurmExecutor(self._logs, max_num_timeout=0)
@@ -94,7 +160,8 @@ class Submitter:
             signal_delay_s=0,  # every sample is saved already, so no warning is needed
         )
         try:
-            with contextlib.redirect_stderr(io.StringIO()):  # it prints what it also raises
+            # submitit prints what it also raises.
+            with _without_slurm_options(*self._kept), contextlib.redirect_stderr(io.StringIO()):
                 return str(executor.submit(work, *arguments).job_id)
         except submitit.core.utils.FailedJobError as error:
             raise RefusedError(" ".join(str(error).split())) from None

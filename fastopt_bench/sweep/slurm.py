@@ -24,6 +24,7 @@ from fastopt_bench.sweep.sbatch import (
     Submitter,
     broken_jobs,
     check_slurm,
+    never_starts,
     queued_jobs,
 )
 
@@ -46,14 +47,12 @@ def run_on_slurm(run: Run, plan: Plan, listener: Listener) -> None:
     queue.submit_held()
     pause_s = _FIRST_POLL_S
     while queue.waiting or queue.held:
-        held = f", and {len(queue.held)} wait for room in the queue" if queue.held else ""
-        listener.progress(
-            f"{len(queue.waiting)} of {len(jobs)} Slurm jobs are queued or running{held}", None
-        )
+        listener.progress(queue.describe(), None)
         time.sleep(pause_s)
         pause_s = min(1.1 * pause_s, _LONGEST_POLL_S)
         queue.refresh()
         _gather(run, jobs, queue.waiting)
+        queue.check_can_start()
         queue.submit_held()
 
     cut_short = [shard for shard in jobs if _exists(shard) and not _ended_well(shard)]
@@ -88,8 +87,30 @@ class _Queue:
         _await_markers([shard for shard in before if shard not in self.waiting])
         self._relay_warnings()
 
+    def describe(self) -> str:
+        text = f"{len(self.waiting)} of {len(self._jobs)} Slurm jobs are queued or running"
+        if self._queued is None:
+            text += " (Slurm's controller does not answer just now)"
+        elif reasons := sorted(set(self._reasons().values()) - {""}):
+            text += f" (Slurm's reason for the wait: {'; '.join(reasons)})"
+        return text + f", and {len(self.held)} wait for room in the queue" * bool(self.held)
+
+    def check_can_start(self) -> None:
+        """Stop waiting once only jobs that cannot start are left. They stay in the queue."""
+        reasons = self._reasons()
+        if reasons and all(map(never_starts, reasons.values())):
+            raise RunError(
+                f"Slurm will not start these jobs: {', '.join(sorted(set(reasons.values())))}. "
+                f"Cancel them with `scancel {' '.join(reasons)}`, correct `slurm` in the config, "
+                "and use --resume with --config"
+            )
+
+    def _reasons(self) -> dict[str, str]:
+        numbers = map(_job_number, self.waiting)
+        return {number: (self._queued or {}).get(number, "") for number in numbers}
+
     def submit_held(self) -> None:
-        if self._in_the_way and (self._queued is None or self._in_the_way <= self._queued):
+        if self._in_the_way and (self._queued is None or self._in_the_way <= self._queued.keys()):
             return
         self._in_the_way = set()
         while self.held:
@@ -100,7 +121,7 @@ class _Queue:
                 # only their number can be at fault.
                 self._in_the_way = {_job_number(shard) for shard in self.waiting}
                 if refusal.for_a_queue_limit:
-                    self._in_the_way |= queued_jobs() or set()
+                    self._in_the_way |= set(queued_jobs() or ())
                 if not self._in_the_way:
                     raise
                 self._warn(
