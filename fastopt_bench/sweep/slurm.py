@@ -29,6 +29,7 @@ from fastopt_bench.sweep.sbatch import (
 )
 
 _FIRST_POLL_S, _LONGEST_POLL_S = 1.0, 30.0
+_EARLIER = ".earlier"  # what a shard held when its job began again on other hardware
 _MARKER_GRACE_S = 70.0  # an NFS client may keep a folder's old listing for a minute (acdirmax)
 
 
@@ -73,8 +74,8 @@ class _Queue:
         self, run: Run, plan: Plan, jobs: dict[Path, list[Cell]], listener: Listener
     ) -> None:
         self._run, self._plan, self._jobs, self._listener = run, plan, jobs, listener
-        self._submitter = Submitter(plan.config.slurm, next(iter(jobs)).parent / "logs", self._warn)
         self._warned: set[str] = set()
+        self._submitter = Submitter(plan.config.slurm, next(iter(jobs)).parent / "logs", self._warn)
         self._in_the_way: set[str] = set()
         self._queued = queued_jobs()
         self.waiting = self._still_queued([s for s in jobs if _exists(s.with_suffix(".job"))])
@@ -176,7 +177,11 @@ def measure_shard(shard: Path, plan: Plan) -> None:
     try:
         run = Run.load(shard)
         if run.meta["machine"] and machine_differences(run.meta["machine"], describe_machine()):
+            # A job that was requeued may hold samples that nobody has gathered yet.
+            earlier = shard.with_suffix(f".{time.time_ns()}{_EARLIER}")
+            Run(earlier, run.meta, run.rows).save()
             run = Run(shard, run.meta | {"machine": {}, "meters": {}, "accuracy": {}})
+            run.save()
         run_locally(run, plan, listener)
     except (InputError, RunError) as error:
         listener.warn(f"{shard.stem} stopped: {error}")
@@ -224,18 +229,32 @@ def _unfinished(run: Run, plan: Plan, cells: list[Cell]) -> bool:
 
 def _gather(run: Run, jobs: dict[Path, list[Cell]], waiting: list[Path]) -> None:
     for path, cells in jobs.items():
+        for earlier in _earlier_shards(path):
+            if not _merged(run, shard := Run.load(earlier)):
+                _set_aside(run, shard)
+            run.save()
+            earlier.unlink()
         if not _exists(path) or not (shard := Run.load(path)).meta["machine"]:
             continue
-        if not run.meta["machine"]:
-            run.meta |= {key: shard.meta[key] for key in ("machine", "meters", "idle")}
-        if not machine_differences(run.meta["machine"], shard.meta["machine"]):
-            _merge(run, shard)
-        elif path not in waiting:
-            _set_aside(run, shard, cells)
+        if not _merged(run, shard) and path not in waiting:
+            name = _set_aside(run, shard).name
+            path.unlink()
+            why = f"its job ran on different hardware, and is kept as {name}; set slurm.constraint"
+            for cell in cells:
+                run.add(cell, status=FAILED, reason=why)
     run.save()
 
 
-def _merge(run: Run, shard: Run) -> None:
+def _earlier_shards(shard: Path) -> list[Path]:
+    return patiently(lambda: sorted(shard.parent.glob(f"{shard.stem}.*{_EARLIER}")))
+
+
+def _merged(run: Run, shard: Run) -> bool:
+    """Take a shard's rows, unless they are from other hardware than the run's."""
+    if not run.meta["machine"]:
+        run.meta |= {key: shard.meta[key] for key in ("machine", "meters", "idle")}
+    if machine_differences(run.meta["machine"], shard.meta["machine"]):
+        return False
     run.meta.setdefault("accuracy", {}).update(shard.meta.get("accuracy", {}))
     run.meta["meters"] |= {name: m for name, m in shard.meta["meters"].items() if m["source"]}
     for cell, rows in shard.cells.items():
@@ -243,16 +262,12 @@ def _merge(run: Run, shard: Run) -> None:
             run.cells[cell] = []
             for row in rows:
                 add_checked(run, cell, row)
+    return True
 
 
-def _set_aside(run: Run, shard: Run, cells: list[Cell]) -> None:
+def _set_aside(run: Run, shard: Run) -> Path:
     """Keep a shard from other hardware as a run of its own, since curves must not mix machines."""
     kept = Run.create(run.path.parent, shard.meta)
     kept.cells = shard.cells
     kept.save()
-    shard.path.unlink()
-    reason = (
-        f"its job ran on different hardware, and is kept as {kept.path.name}; set slurm.constraint"
-    )
-    for cell in cells:
-        run.add(cell, status=FAILED, reason=reason)
+    return kept.path

@@ -69,7 +69,8 @@ def test_jobs_outlive_the_submitting_shell_and_resume_collects_them(cluster, tmp
         wait_for(lambda: len(list(tmp_path.glob("*.jobs/*.job"))) == 2)
         shell.kill()
     assert subprocess.check_output(["squeue", "-h", "-o", "%k"], text=True).startswith("a; b\n")
-    fastopt("run", "--resume", only_file(tmp_path))
+    hiding = {"SQUEUE_PARTITION": "short", "SQUEUE_STATES": "FAILED", "SQUEUE_NAMES": "other"}
+    fastopt("run", "--resume", only_file(tmp_path), env=hiding)
     rows = stored_rows(tmp_path)
     assert list(rows.status) == ["ok"] * 4 and rows.host.notna().all()
     assert Run.load(only_file(tmp_path)).meta["machine"]["cpu"]
@@ -94,6 +95,17 @@ def test_finished_cells_survive_a_job_that_is_cut_short(cluster, tmp_path):
 def test_a_refused_job_gives_slurms_reason(cluster, tmp_path):
     done = fastopt("run", "--config", config(tmp_path, "slurm: {partition: nowhere}"), status=2)
     assert "partition" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_job_that_can_never_start_says_why_and_its_remedy_works(cluster, tmp_path):
+    text = "solver: narrow-bopm\nT: 64\nslurm: {time: 5, partition: %s}"
+    said = fastopt("run", "--config", config(tmp_path, text % "short"), status=1).stderr
+    assert "PartitionTimeLimit" in said and f"`scancel {queue()[0]}`" in said
+    subprocess.run(["scancel", *queue()], check=True)
+    corrected = "--config", config(tmp_path, text % "bench")
+    fastopt("run", "--resume", only_file(tmp_path), *corrected, env={"SBATCH_PARTITION": "short"})
+    assert list(stored_rows(tmp_path).status) == ["ok"]
 
 
 def test_a_shard_from_other_hardware_is_kept_apart(tmp_path):

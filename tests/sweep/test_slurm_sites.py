@@ -1,5 +1,6 @@
 """Against stand-ins for sbatch and squeue, which behave as some sites' do."""
 
+import os
 import threading
 
 import pytest
@@ -8,6 +9,7 @@ from support import Warnings, around, made_up_run, plan_of
 from fastopt_bench import InputError
 from fastopt_bench.errors import RunError
 from fastopt_bench.store.run import Run
+from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep import sbatch, slurm
 from fastopt_bench.sweep.launch import new_run
 
@@ -17,6 +19,7 @@ QUEUE_LIMIT = (
     "sbatch: error: QOSMaxSubmitJobPerUserLimit\nsbatch: error: Batch job submission failed: Job "
     "violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
 )
+TIME_OUT = "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation"
 
 
 class Site:
@@ -25,19 +28,21 @@ class Site:
     def __init__(self, folder, patch):
         self.folder, self.listener, self.scripts = folder, Warnings(), []
         self.queue, self.broken = {}, set()
-        self.refusal = lambda script: None
+        self.refusal, self.reason, self.environments = lambda script: None, "", []
         patch.setattr(submitit.SlurmExecutor, "affinity", lambda executor: 2)
         patch.setattr(submitit.SlurmExecutor, "submit", lambda *given: self.sbatch(*given))
         patch.setattr(slurm, "check_slurm", lambda folder: None)
-        patch.setattr(slurm, "queued_jobs", lambda: set(self.queue))
+        patch.setattr(slurm, "queued_jobs", lambda: dict.fromkeys(self.queue, self.reason))
         patch.setattr(slurm, "broken_jobs", lambda: self.broken)
         patch.setattr(slurm, "run_locally", lambda *given: self.measure(*given))
         patch.setattr(slurm, "_FIRST_POLL_S", 0.001)
+        patch.setattr(sbatch, "_RETRY_PAUSES_S", (0, 0))
         self.listener.progress = lambda *_: self.run_one()
 
     def sbatch(self, executor, work, *arguments):
         script = executor._make_submission_file_text("python", "")
         self.scripts.append(script)
+        self.environments.append(dict(os.environ))
         if said := self.refusal(script):
             raise submitit.core.utils.FailedJobError(said)
         number = str(len(self.scripts))
@@ -122,3 +127,68 @@ def test_a_job_that_cannot_run_says_why_at_once(site):
     with pytest.raises(RunError, match="3 of 3 Slurm jobs ended early"):
         site.sweep()
     assert site.listener.said[0] == "in a job: bopm-1 stopped: needs 9 GB"
+
+
+def test_the_shell_s_variables_fill_gaps_in_the_config_and_override_nothing(site, monkeypatch):
+    kept = {"SBATCH_ACCOUNT", "SLURM_CONF"}
+    hidden = {"SBATCH_PARTITION", "SBATCH_RESERVATION", "SBATCH_EXCLUSIVE", "SLURM_MEM_PER_CPU"}
+    for name in kept | hidden:
+        monkeypatch.setenv(name, "x")
+    said = site.sweep(slurm={"partition": "bench", "options": "--reservation=lab"})
+    assert all(seen.keys() & (kept | hidden) == kept for seen in site.environments)
+    assert "ignore SBATCH_EXCLUSIVE, SBATCH_PARTITION, SBATCH_RESERVATION;" in said[0]
+    assert hidden <= os.environ.keys()
+
+
+@pytest.mark.parametrize("lost", [1, 2])
+def test_a_time_out_is_tried_again_and_is_no_queue_limit(site, lost):
+    site.refusal = lambda script: len(site.scripts) == lost and TIME_OUT
+    said = site.sweep()
+    assert "does not answer" in said[0] and len(said) == 2 and len(site.scripts) == 4
+
+
+def test_a_controller_that_never_answers_ends_the_sweep(site):
+    site.refusal = lambda script: TIME_OUT
+    with pytest.raises(RunError, match="Socket timed out"):
+        site.sweep()
+    assert len(site.scripts) == 3
+
+
+@pytest.mark.parametrize("reason", ["Priority", "QOSMaxJobsPerUserLimit", "JobHeldAdmin"])
+def test_a_wait_that_can_end_shows_slurm_s_reason(site, reason):
+    site.reason, shown = reason, []
+    site.listener.progress = lambda doing, _: (shown.append(doing), site.run_one())
+    site.sweep()
+    assert reason in shown[-1]
+
+
+@pytest.mark.parametrize("reason", ["QOSMaxWallDurationPerJobLimit", "AssocMaxCpuPerJobLimit"])
+def test_a_wait_that_cannot_end_is_given_up(site, reason):
+    site.reason = reason
+    with pytest.raises(RunError, match=f"{reason}. Cancel them with `scancel 2 3`"):
+        site.sweep()
+    assert len(Run.load(site.run.path).rows) == 6
+
+
+@pytest.mark.parametrize("run_s_cpu", [None, "First CPU", "Second CPU"])
+def test_a_job_requeued_on_other_hardware_loses_no_sample(site, monkeypatch, run_s_cpu):
+    cell, plan = Cell("fft-bopm", 64, 1), plan_of(solver="fft-bopm", T=64)
+    run = made_up_run(site.folder, {}, cpu=run_s_cpu)
+    if not run_s_cpu:
+        run.meta["machine"] = {}
+    first = made_up_run(site.folder / "jobs", {cell: [1.0] * 4}, cpu="First CPU")
+    first.meta["idle"] = {}
+    first.save()
+
+    def measure(shard, plan, listener):
+        shard.meta["machine"] = first.meta["machine"] | {"cpu": "Second CPU"}
+        shard.add(cell, status="ok", wall_s=2.0, price=6.85)
+        shard.save()
+
+    site.measure = measure
+    slurm.measure_shard(first.path, plan)
+    for _ in range(2):
+        slurm._gather(run, {first.path: [cell]}, waiting=[])
+    runs = map(Run.load, site.folder.glob("*.parquet"))
+    kept = [(r.meta["machine"]["cpu"], [row["wall_s"] for row in r.samples(cell)]) for r in runs]
+    assert sorted(kept) == [("First CPU", [1.0] * 4), ("Second CPU", [2.0])]
