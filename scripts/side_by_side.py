@@ -15,7 +15,11 @@ from typing import Any, NamedTuple, TypeVar
 import psutil
 
 from fastopt_bench import Option, price
+from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.tuning import Tuning
 from fastopt_bench.meters.clock import loops_to_fill, time_loop
+from fastopt_bench.pricing import api
+from fastopt_bench.pricing.request import Request
 from fastopt_bench.sweep.plan import paper_option
 from fastopt_bench.text.display import show_duration
 
@@ -96,10 +100,16 @@ def command_cost(*arguments: str, **environment: str) -> tuple[float, float]:
     return time.perf_counter() - start, peak
 
 
-def solve(solver: str, power: int, threads: int = 1) -> Callable[[], object]:
+def solve(
+    solver: str, power: int, threads: int = 1, tuning: Tuning | None = None
+) -> Callable[[], object]:
     """The whole `price` call on the paper's option at T = 2^power, with its kernels compiled."""
-    option = paper_option(solver.partition("-")[2])
+    option = paper_option(SOLVERS[solver].model)
     price(option, 2 ** min(power, 12), solver, threads)
+    if tuning:
+        return partial(
+            api.solve, option, Request(2**power, SOLVERS[solver], tuning=tuning), threads
+        )
     return partial(price, option, 2**power, solver, threads)
 
 

@@ -14,6 +14,9 @@ import pytest
 
 from fastopt_bench import Option
 from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.tuning import DEFAULT
+from fastopt_bench.pricing.api import solve
+from fastopt_bench.pricing.request import Request
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.config import SweepConfig
@@ -41,6 +44,11 @@ def option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3, **more
 
 def tolerance(option, steps, price):
     return max(option.spot, option.strike, price) * (1e-12 + 4e-16 * steps)
+
+
+def tuned_price(asked, steps, name, threads=1, tuning=DEFAULT, **settings):
+    request = Request(steps, SOLVERS[name], tuning=tuning._replace(**settings))
+    return solve(asked, request, threads)
 
 
 def priced_rows(name):

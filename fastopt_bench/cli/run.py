@@ -34,6 +34,9 @@ def _list_option(*names: str, **settings: Any) -> Any:
 @click.option("--repeats", metavar="N", help="Samples a cell.  [default: 6]")
 @click.option("--budget", metavar="SECONDS", help="Solving time a cell, or none.  [default: 20]")
 @click.option("--style", metavar="STYLE", help="american or european.  [default: american]")
+@click.option(
+    "--tuning", metavar="NAME", help="paper, for the algorithm as printed.  [default: default]"
+)
 @click.option("--out", metavar="DIR", help="Where the parquet file goes.  [default: results]")
 @click.option(
     "--simulate-cache/--no-simulate-cache", default=None, help="Count misses in callgrind."

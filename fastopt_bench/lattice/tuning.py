@@ -1,68 +1,56 @@
-"""Every tuning constant. None changes a price beyond rounding.
+"""The constants that suit a solver to a machine. None changes a price beyond rounding.
 
 `python scripts/calibrate.py` times each one's candidates on the solve named beside it. These values
-are from an AMD EPYC (Zen 5) with 48 KB of L1 and 1 MB of L2 a core. Tiles are sized for 32 KB.
+are from AMD EPYCs (Zen 3 and 5). Tiles are sized for 32 KB of L1.
 """
 
-from fastopt_bench.errors import InputError, shown, unknown
-
-# Rows at which the recursion gives way to the vector loop. narrow-bopm, 2^17.
-LEAF_ROWS = 64
-
-# The longest reach, in cells, that is convolved directly, not by FFT. fft-bopm and narrow-bopm.
-DIRECT_REACH = 400
-
-# The shortest transform that is worth handing to another thread. fft-bopm, 2^19, two threads.
-THREADED_TRANSFORM = 16384
-
-# Longer transforms are cut into pieces of at most this many points, which threads share.
-# fft-bopm, 2^19, one and two threads.
-TRANSFORM_PIECE = 32768
-
-# A tile of `tiled`: its values and payoffs must fit L1. tiled-bopm, 2^15.
-TILE_CELLS = 1024
-TILE_ROWS = 64
-
-# The width below which `recursive` stops cutting, to amortise its calls. recursive-topm, 2^14.
-RECURSIVE_BASE_CELLS = 1024
-
-# The side of a `zb` rhombus. Not calibrated: it is that of Par-bin-ops, the paper's baseline.
-RHOMBUS_SIDE = 2000
-
-# The fewest nodes between two synchronisations that earn a thread, in a loop that reads payoffs
-# from an array (vanilla-bopm, 2^15) and in one that calls pow (ql-bopm, 2^12). Two threads.
-NODES_PER_THREAD = 2048
-POW_NODES_PER_THREAD = 128
-
-# What a sweep's config may set: the constant behind each name, and the values that it takes.
-SETTINGS = {
-    "leaf_rows": ("LEAF_ROWS", range(1, 2**14 + 1)),
-    "direct_reach": ("DIRECT_REACH", range(2**14 + 1)),
-    "tile_side": ("RHOMBUS_SIDE", range(1, 2**14 + 1)),
-}
+from typing import Any, NamedTuple
 
 
-def current() -> dict[str, int]:
-    return {name: globals()[constant] for name, (constant, _) in SETTINGS.items()}
+class Tuning(NamedTuple):
+    # Rows at which the recursion gives way to the vector loop. fft-bopm and narrow-bopm.
+    leaf_rows: int = 64
+    # If not 0, that base case in lattice steps, in place of `leaf_rows`: a binomial row is two.
+    leaf_steps: int = 0
+    # The longest reach, in cells, that is convolved directly, not by FFT. fft-bopm and narrow-bopm.
+    direct_reach: int = 400
+    # The side of a `zb` rhombus. Not calibrated: it is that of Par-bin-ops, the paper's baseline.
+    tile_side: int = 2000
+    # Every loop runs on all the threads, however short it is, as an OpenMP loop does.
+    all_threads: bool = False
+
+    # The shortest transform that is worth handing to another thread. fft-bopm, two threads.
+    threaded_transform: int = 16384
+    # Longer transforms are cut into pieces of at most this many points, which fit L2.
+    # fft-bopm, 2^19.
+    transform_piece: int = 32768
+    # A tile of `tiled`: its values and payoffs must fit L1. tiled-bopm, 2^15.
+    tile_cells: int = 1024
+    tile_rows: int = 64
+    # The width below which `recursive` stops cutting, to amortise its calls. recursive-topm, 2^14.
+    recursive_base_cells: int = 1024
+    # The fewest nodes between two synchronisations that earn a thread, in a loop that reads payoffs
+    # from an array (vanilla-bopm, 2^15) and in one that calls pow (ql-bopm, 2^12). Two threads.
+    nodes_per_thread: int = 2048
+    pow_nodes_per_thread: int = 128
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a config may set, and a run stores."""
+        leaf = "leaf_steps" if self.leaf_steps else "leaf_rows"
+        names = leaf, "direct_reach", "tile_side", "all_threads"
+        return {name: getattr(self, name) for name in names}
+
+    def base_case_rows(self, steps_in_a_row: int) -> int:
+        return self.leaf_steps // steps_in_a_row or self.leaf_rows
+
+    def loop_threads(self, threads: int, nodes: int, nodes_per_thread: int) -> int:
+        """How many of `threads` share a loop over `nodes`."""
+        return threads if self.all_threads else max(1, min(threads, nodes // nodes_per_thread))
 
 
-DEFAULTS = current()
+DEFAULT = Tuning()
+# The algorithm as printed: a base case of 8 steps (Section 5.1), and an FFT at every level.
+PAPER = Tuning(leaf_steps=8, direct_reach=0, all_threads=True)
 
-
-def checked(name: str, value: object) -> int:
-    if name not in SETTINGS:
-        raise unknown("tuning setting", name, SETTINGS)
-    allowed = SETTINGS[name][1]
-    if type(value) is not int or value not in allowed:
-        raise InputError(
-            f"{name} must be a whole number from {allowed[0]} to {allowed[-1]}, not {shown(value)}"
-        )
-    if name == "leaf_rows" and value.bit_count() != 1:
-        raise InputError(f"the recursion halves its rows, so {name} must be a power of two")
-    return value
-
-
-def apply(**overrides: int) -> None:
-    """Use these settings in all later solves of this process, and the defaults for the others."""
-    settings = {name: checked(name, value) for name, value in (DEFAULTS | overrides).items()}
-    globals().update({SETTINGS[name][0]: value for name, value in settings.items()})
+NAMED = {"default": DEFAULT, "paper": PAPER}

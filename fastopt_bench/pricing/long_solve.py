@@ -5,6 +5,7 @@ import time
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import Region, build_lattice, exercise_region
 from fastopt_bench.lattice.solvers import SOLVERS, WORK, Solver
+from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.text.display import show_duration
 
@@ -34,7 +35,7 @@ def long_solve_notice(
 
             solve_crr(_USUAL, trial)
         else:
-            worker.function(build_lattice(model, _USUAL, trial), threads)
+            worker.function(build_lattice(model, _USUAL, trial), threads, DEFAULT)
         return time.perf_counter() - start
 
     seconds = min(timed(), timed()) * work(steps) / work(trial) * solves  # the first may compile

@@ -8,6 +8,7 @@ from fastopt_bench.errors import InputError, InvalidLatticeError
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import Solver
+from fastopt_bench.lattice.tuning import Tuning
 from fastopt_bench.pricing.default_steps import default_steps
 from fastopt_bench.pricing.greeks import valuation
 from fastopt_bench.pricing.limits import certain_result
@@ -36,7 +37,7 @@ def lattice_result(
         if notice := long_solve_notice(option, solver, steps, threads, solves):
             announce(notice)
 
-    found, vega, rho = _valuation(solver, option, steps, threads), None, None
+    found, vega, rho = _valuation(solver, option, steps, threads, request.tuning), None, None
     if request.all_greeks:
 
         def slope(name: str, bump: float) -> float:
@@ -44,7 +45,9 @@ def lattice_result(
             for moved in (getattr(option, name) - bump, getattr(option, name) + bump):
                 try:
                     bumped = replace(option, **{name: moved})
-                    ends.append((moved, _valuation(solver, bumped, steps, threads).price))
+                    ends.append(
+                        (moved, _valuation(solver, bumped, steps, threads, request.tuning).price)
+                    )
                 except InvalidLatticeError:  # this T is only just valid, so bump one way
                     ends.append((getattr(option, name), found.price))
             (low, at_low), (high, at_high) = ends
@@ -67,14 +70,16 @@ def lattice_result(
     )
 
 
-def _valuation(solver: Solver, option: Option, steps: int, threads: int) -> Valuation:
+def _valuation(
+    solver: Solver, option: Option, steps: int, threads: int, tuning: Tuning
+) -> Valuation:
     lattice = build_lattice(MODELS[solver.model], option, steps)
     try:
         if solver.algorithm.outside_package:
             from fastopt_bench.pricing.quantlib import solve_crr
 
             return solve_crr(option, steps)
-        return valuation(option, lattice, solver.function(lattice, threads))
+        return valuation(option, lattice, solver.function(lattice, threads, tuning))
     except MemoryError:
         raise InputError(
             f"{solver.name} ran out of memory at T = {steps}; "

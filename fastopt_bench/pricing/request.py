@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from fastopt_bench.errors import InputError, shown
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import DEFAULT_SOLVER, Solver, find_solver
+from fastopt_bench.lattice.tuning import DEFAULT, Tuning
 
 
 class Request(NamedTuple):
@@ -16,6 +17,7 @@ class Request(NamedTuple):
     solver: Solver | None = None
     tolerance: float | None = None
     all_greeks: bool = False
+    tuning: Tuning = DEFAULT
 
 
 def checked_request(

@@ -1,7 +1,7 @@
 """What reports know of solvers: the table's entries, never their kernels."""
 
 from fastopt_bench.lattice.solvers import SOLVERS, WORK, Algorithm, Solver
-from fastopt_bench.lattice.tuning import DEFAULTS
+from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.store.schema import Cell
 
 POW_LOOPS = ("ql", "zb")
@@ -35,4 +35,4 @@ def work(cell: Cell) -> float:
 
 
 def changed_tuning(tuning: dict[str, int]) -> dict[str, int]:
-    return {name: value for name, value in tuning.items() if value != DEFAULTS.get(name)}
+    return {name: value for name, value in tuning.items() if value != DEFAULT.settings.get(name)}

@@ -77,7 +77,9 @@ class LocalBench:
             if task.simulated:
                 self._simulator.prepare(task.cell)
             else:
-                self._worker.prepare(task.cell, plan.options[task.cell.model], plan.config.tuning)
+                self._worker.prepare(
+                    task.cell, plan.options[task.cell.model], plan.config.tuning.value
+                )
 
     def measure(self, task: Task) -> None:
         self._unsaved.add(task.setup)

@@ -24,6 +24,7 @@ from fastopt_bench.text.numbers import parse_typed
 
 MAX_REPEATS = 1000
 
+_LARGEST_SETTING = 2**14
 _SECONDS = {"": 1, "ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600}
 _TRUTH = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 _OWN_OPTIONS = (
@@ -164,12 +165,18 @@ def _field(name: str) -> BeforeValidator:
     return _scalar(lambda text: parse_field(name, text))
 
 
-def _setting(name: str) -> BeforeValidator:
+def _setting(least: int, power_of_two: bool = False) -> BeforeValidator:
     def parse(text: str) -> int:
-        value: int | str = 0 if re.fullmatch(r"0+(\.0*)?", text) else text
-        with contextlib.suppress(InputError):  # `checked` says what this setting takes
-            value = parse_count(text, 2**20)
-        return tuning.checked(name, value)
+        value = 0 if re.fullmatch(r"0+(\.0*)?", text) else -1
+        with contextlib.suppress(InputError):
+            value = parse_count(text, _LARGEST_SETTING)
+        if value < least:
+            raise InputError(
+                f"must be a whole number from {least} to {_LARGEST_SETTING}, not {shown(text)}"
+            )
+        if power_of_two and value.bit_count() != 1:
+            raise InputError("the recursion halves its rows, so this must be a power of two")
+        return value
 
     return _scalar(parse)
 
@@ -232,9 +239,24 @@ class Cache(Section):
 class Tuning(Section):
     """Stored in full, since the defaults may change between releases."""
 
-    leaf_rows: Annotated[int, _setting("leaf_rows")] = tuning.DEFAULTS["leaf_rows"]
-    direct_reach: Annotated[int, _setting("direct_reach")] = tuning.DEFAULTS["direct_reach"]
-    tile_side: Annotated[int, _setting("tile_side")] = tuning.DEFAULTS["tile_side"]
+    leaf_rows: Annotated[int, _setting(1, power_of_two=True)] = tuning.DEFAULT.leaf_rows
+    leaf_steps: Annotated[int | None, _setting(2, power_of_two=True)] = None
+    direct_reach: Annotated[int, _setting(0)] = tuning.DEFAULT.direct_reach
+    tile_side: Annotated[int, _setting(1)] = tuning.DEFAULT.tile_side
+    all_threads: _Truth = tuning.DEFAULT.all_threads
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            return tuning.NAMED[_choice("tuning", given.strip(), tuning.NAMED)].settings
+        if isinstance(given, dict) and {"leaf_rows", "leaf_steps"} <= given.keys():
+            raise InputError("give the base case as leaf_rows or as leaf_steps, not both")
+        return given
+
+    @property
+    def value(self) -> tuning.Tuning:
+        return tuning.Tuning(**self.model_dump(exclude_none=True))
 
 
 class Slurm(Section):
@@ -272,4 +294,7 @@ class SweepConfig(Section):
     def stored(self) -> dict[str, Any]:
         """As JSON that validates to the same config again, less the local path."""
         events = {name: code if code is None else hex(code) for name, code in self.events}
-        return self.model_dump(exclude={"out"}) | {"events": events}
+        return self.model_dump(exclude={"out"}) | {
+            "events": events,
+            "tuning": self.tuning.value.settings,
+        }

@@ -95,7 +95,8 @@ class _Reader:
                 raise self._error(key, f"the key {name} is repeated; keep one")
             self.places[place] = f"{self._where(key)}, {'.'.join(place)}"
             kind = section.model_fields[name].annotation if name != "style" else None
-            if isinstance(kind, type) and issubclass(kind, Section):
+            named = name == "tuning" and isinstance(value, yaml.ScalarNode) and value.value
+            if isinstance(kind, type) and issubclass(kind, Section) and not named:
                 values[name] = self.section(value, kind, place)
             elif isinstance(value, yaml.SequenceNode):
                 self._check_tag(value)

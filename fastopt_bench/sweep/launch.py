@@ -6,6 +6,7 @@ from typing import Any
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.store.run import Run
+from fastopt_bench.store.tuning import stored_tuning
 from fastopt_bench.sweep.listener import Listener
 from fastopt_bench.sweep.local import run_locally
 from fastopt_bench.sweep.plan import Plan
@@ -14,7 +15,6 @@ from fastopt_bench.sweep.slurm import run_on_slurm
 
 # Later resumes keep these; the cells that a resume asks for hold for that resume alone.
 _LASTING_KEYS = ("budget", "repeats", "simulate_cache", "cache", "slurm")
-_TUNING_OF_RELEASE_1 = {"leaf_rows": 64, "direct_reach": 400, "tile_side": 128}  # it stored none
 
 
 def new_run(plan: Plan) -> Run:
@@ -24,11 +24,8 @@ def new_run(plan: Plan) -> Run:
 
 def config_to_resume(run: Run) -> dict[str, Any]:
     latest = run.meta.get("resumes", [run.meta])[-1]["config"]
-    return (
-        {"tuning": _TUNING_OF_RELEASE_1}
-        | run.meta["config"]
-        | {key: latest[key] for key in _LASTING_KEYS}
-    )
+    lasting = {key: latest[key] for key in _LASTING_KEYS}
+    return run.meta["config"] | {"tuning": stored_tuning(run.meta).settings} | lasting
 
 
 def resumed_run(path: Path, plan: Plan) -> Run:

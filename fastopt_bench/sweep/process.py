@@ -14,12 +14,12 @@ from typing import IO, Any
 
 import psutil
 
+from fastopt_bench.lattice.tuning import DEFAULT, Tuning
 from fastopt_bench.meters.energy import POLL_INTERVAL_S
 from fastopt_bench.meters.machine import Machine
 from fastopt_bench.meters.pinning import choose_cpus
 from fastopt_bench.pricing.option import Option, plain_fields
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep.config import Tuning
 
 HANG_S = 20.0  # without using any CPU
 
@@ -48,15 +48,18 @@ class Worker:
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
-    def prepare(self, cell: Cell, option: Option, tuning: Tuning | None = None) -> bool:
+    def prepare(self, cell: Cell, option: Option, tuning: Tuning = DEFAULT) -> bool:
         """Get ready to solve `cell`, compiling if need be. Says whether the worker is pinned."""
-        self.ask("tune", {"settings": tuning.model_dump() if tuning else {}})
         request = {"solver": cell.solver, "option": plain_fields(option), "steps": cell.steps}
         if (cell.solver, cell.steps) not in self._loaded:
             self.ask("load", request)
             self._loaded.add((cell.solver, cell.steps))
         chosen = choose_cpus(self._machine, cell.threads)
-        request |= {"threads": cell.threads, "cpus": chosen or self._machine.allowed_cpus}
+        request |= {
+            "threads": cell.threads,
+            "tuning": tuning._asdict(),
+            "cpus": chosen or self._machine.allowed_cpus,
+        }
         return bool(self.ask("prepare", request) and chosen)
 
     def ask(

@@ -52,7 +52,7 @@ class Sampler:
 
     def _measure(self, cell: Cell, expected_s: float | None) -> dict[str, Any]:
         pinned = self._worker.prepare(
-            cell, self._plan.options[cell.model], self._plan.config.tuning
+            cell, self._plan.options[cell.model], self._plan.config.tuning.value
         )
         plans = SOLVERS[cell.solver].algorithm.plans_transforms
         columns = self._time(1, _PLANNING_ALLOWANCE_S if plans else 0.0)

@@ -29,7 +29,7 @@ class Simulator:
 
     def prepare(self, cell: Cell) -> None:
         for worker in (self._compiler, self._simulator):  # under valgrind, compiling takes minutes
-            worker.prepare(cell, self._plan.options[cell.model], self._plan.config.tuning)
+            worker.prepare(cell, self._plan.options[cell.model], self._plan.config.tuning.value)
 
     def add_misses(self, run: Run, cell: Cell, listener: Listener) -> None:
         """To the cell's first sample; or else why there are none."""

@@ -14,12 +14,12 @@ from functools import partial
 from typing import Any
 
 from fastopt_bench.errors import InputWarning
-from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.kernels.fourier import forget_plans
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import is_valid
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.threads import on_helper_start, take_threads_used
+from fastopt_bench.lattice.tuning import Tuning
 from fastopt_bench.meters.clock import probe_seconds, time_loop
 from fastopt_bench.meters.counters import Counters
 from fastopt_bench.meters.memory import PeakMemory
@@ -31,8 +31,9 @@ from fastopt_bench.meters.placement import (
     thread_cpu_seconds,
     took_turns,
 )
-from fastopt_bench.pricing.api import price
+from fastopt_bench.pricing.api import price, solve
 from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.request import Request
 from fastopt_bench.sweep.plan import paper_option
 
 _PR_SET_PDEATHSIG = 1
@@ -44,9 +45,6 @@ class Commands:
         self._allowed_cpus = cpus_of([0]) or []
         self._bystanders = thread_cpu_seconds().keys() - {threading.get_native_id()}
 
-    def tune(self, settings: dict[str, int]) -> None:
-        tuning.apply(**settings)
-
     def load(self, solver: str, option: dict[str, Any], steps: int) -> None:
         """Compile, or load from disk, every kernel that the solver needs, with a short solve."""
         pin(self._allowed_cpus)  # OpenMP sizes itself by the CPUs that it finds as it loads
@@ -56,13 +54,20 @@ class Commands:
         price(asked if is_valid(MODELS[entry.model], asked, steps) else stand_in, steps, solver)
 
     def prepare(
-        self, solver: str, option: dict[str, Any], steps: int, threads: int, cpus: list[int]
+        self,
+        solver: str,
+        option: dict[str, Any],
+        steps: int,
+        threads: int,
+        cpus: list[int],
+        tuning: dict[str, Any],
     ) -> bool:
         """Start a cell with nothing left of the last one. Says whether it got those `cpus`."""
         self._placement = Placement(cpus, len(cpus) == threads > 1, self._bystanders)
         on_helper_start(self._placement.place_this_thread)
         forget_plans()
-        self._solve = partial(price, Option(**option), steps, solver, threads)
+        request = Request(steps, SOLVERS[solver], tuning=Tuning(**tuning))
+        self._solve = partial(solve, Option(**option), request, threads)
         self._memory = PeakMemory()
         return self._placement.pinned
 

@@ -10,16 +10,16 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import CHECKOUT, EXACT, linux_only, option, priced_rows, tolerance
+from support import CHECKOUT, EXACT, linux_only, option, priced_rows, tolerance, tuned_price
 
 from fastopt_bench import InputError, price
-from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.algorithms import banded, pow_loops, vanilla
 from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid
 from fastopt_bench.lattice.kernels.team import run_team
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.tuning import DEFAULT, PAPER
 from fastopt_bench.pricing.greeks import valuation
 
 RECURSIONS = [name for name in EXACT if name.startswith(("fft", "narrow"))]
@@ -102,7 +102,7 @@ def test_max_does_not_hide_a_nan(name):
     solver = SOLVERS[name]
     broken = build_lattice(MODELS[solver.model], option(), 50)._replace(up=math.nan)
     with pytest.raises(InputError):
-        valuation(option(), broken, solver.function(broken, 1))
+        valuation(option(), broken, solver.function(broken, 1, DEFAULT))
 
 
 def test_symbol_near_zero_keeps_its_precision():
@@ -121,24 +121,14 @@ def test_callers_on_many_threads_share_no_plan():
 
 
 @pytest.mark.parametrize("name", EXACT)
-def test_more_threads_than_cores_with_every_grain_at_its_finest(name, monkeypatch):
+def test_more_threads_than_cores_with_every_grain_at_its_finest(name):
     expected = price(option(), 777, name).price
-    finest = {
-        "NODES_PER_THREAD": 16,
-        "POW_NODES_PER_THREAD": 16,
-        "RHOMBUS_SIDE": 8,
-        "TILE_CELLS": 64,
-    }
-    finest |= {
-        "TILE_ROWS": 8,
-        "RECURSIVE_BASE_CELLS": 8,
-        "DIRECT_REACH": 8,
-        "THREADED_TRANSFORM": 1,
-    }
-    for constant, value in finest.items():
-        monkeypatch.setattr(tuning, constant, value)
+    finest = {"nodes_per_thread": 16, "pow_nodes_per_thread": 16, "tile_side": 8, "tile_cells": 64}
+    finest |= {"tile_rows": 8, "recursive_base_cells": 8, "threaded_transform": 1}
     for threads in (2, 3, 48):
-        assert price(option(), 777, name, threads).price == pytest.approx(expected, abs=1e-11)
+        for tuning in (DEFAULT._replace(direct_reach=8), PAPER):
+            found = tuned_price(option(), 777, name, threads, tuning, **finest)
+            assert found.price == pytest.approx(expected, abs=1e-11)
 
 
 def threaded_price():

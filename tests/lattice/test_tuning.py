@@ -10,58 +10,22 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import linux_only, option, priced_rows, tolerance
+from support import linux_only, option, priced_rows, tolerance, tuned_price
 
-from fastopt_bench import InputError, price
-from fastopt_bench.lattice import tuning
+from fastopt_bench import price
 from fastopt_bench.lattice.algorithms import pow_loops
-from fastopt_bench.lattice.kernels import fftw, fourier, recursion, team
+from fastopt_bench.lattice.kernels import fftw, fourier, team
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.threads import take_threads_used
+from fastopt_bench.lattice.tuning import PAPER
 
 
-@pytest.fixture(autouse=True)
-def default_tuning_afterwards():
-    yield
-    tuning.apply()
-
-
-def test_settings_that_are_not_named_go_back_to_their_defaults():
-    tuning.apply(leaf_rows=8)
-    tuning.apply(tile_side=128)
-    assert tuning.current() == tuning.DEFAULTS | {"tile_side": 128}
-    assert (tuning.RHOMBUS_SIDE, tuning.DEFAULTS["tile_side"]) == (128, 2000)
-
-
-@pytest.mark.parametrize(
-    "bad", [{"leaf": 8}, {"leaf_rows": 10}, {"tile_side": 0}, {"direct_reach": 8.0}]
-)
-def test_a_bad_setting_changes_nothing(bad):
-    with pytest.raises(InputError, match=next(iter(bad))):
-        tuning.apply(**{"tile_side": 5} | bad)
-    assert tuning.current() == tuning.DEFAULTS
-
-
-def test_the_papers_base_case_with_an_fft_at_every_level(monkeypatch):
-    heights, read = set(), fourier.Convolver.read
-
-    def noting(self, value, lo, hi, rows, reach):
-        heights.add(rows)
-        return read(self, value, lo, hi, rows, reach)
-
-    monkeypatch.setattr(fourier.Convolver, "read", noting)
-    price(option(), 1024, "fft-topm")
-    assert heights == {512}
-    tuning.apply(leaf_rows=8, direct_reach=0)
+def test_the_papers_tuning_gives_the_reference_prices():
     for asked, row in priced_rows("lattice_prices.csv"):
         steps, expected = int(row["steps"]), float(row["price"])
-        if steps <= 2**12:
-            found = price(asked, steps, f"fft-{row['model']}").price
-            assert abs(found - expected) <= tolerance(asked, steps, expected), row
-    assert heights >= {8, 16, 32, 64, 128, 256, 512}
-    lattice = build_lattice(MODELS["topm"], option(), 100)
-    assert len(recursion.begin(lattice, 100, False, 8, 0)[1]) == 0  # no level has taps
+        found = tuned_price(asked, steps, f"fft-{row['model']}", tuning=PAPER).price
+        assert abs(found - expected) <= tolerance(asked, steps, expected), row
 
 
 @given(
@@ -77,32 +41,34 @@ def test_the_papers_base_case_with_an_fft_at_every_level(monkeypatch):
     leaf_rows=st.sampled_from([1, 2, 4, 8, 256, 2**14]),
     direct_reach=st.sampled_from([0, 1, 7, 100, 2**14]),
     tile_side=st.sampled_from([1, 2, 3, 100, 2**14]),
+    all_threads=st.booleans(),
 )
 def test_any_tuning_gives_the_plain_loops_result(name, steps, threads, asked, **settings):
     expected = price(asked, steps, f"vanilla-{name.partition('-')[2]}")
-    tuning.apply(**settings)
-    found = price(asked, steps, name, threads)
+    found = tuned_price(asked, steps, name, threads, **settings)
     assert abs(found.price - expected.price) <= tolerance(asked, steps, expected.price)
     assert found.delta == pytest.approx(expected.delta, abs=1e-9)
 
 
 def test_a_wave_of_rhombi_that_outlasts_a_call(monkeypatch):
-    tuning.apply(tile_side=50)
     for module in (pow_loops, team):
         monkeypatch.setattr(module, "NODES_PER_CALL", 2 * 50**2 * pow_loops._POW_COST)
     expected = price(option(), 777, "ql-bopm").price
     for threads in (1, 3):
-        assert price(option(), 777, "zb-bopm", threads).price == pytest.approx(expected, abs=1e-11)
+        found = tuned_price(option(), 777, "zb-bopm", threads, tile_side=50)
+        assert found.price == pytest.approx(expected, abs=1e-11)
 
 
 @pytest.mark.parametrize("style", ["american", "european"])
 @pytest.mark.parametrize("model", MODELS)
-def test_transforms_in_pieces_give_the_same_bits_on_any_threads(model, style, monkeypatch):
+def test_transforms_in_pieces_give_the_same_bits_on_any_threads(model, style):
     asked, steps = option(style=style), 20_001
     expected = price(asked, steps, f"banded-{model}").price
-    monkeypatch.setattr(tuning, "TRANSFORM_PIECE", 256)
-    monkeypatch.setattr(tuning, "THREADED_TRANSFORM", 512)
-    [found] = {price(asked, steps, f"fft-{model}", threads).price for threads in (1, 2, 5, 48)}
+    short = {"transform_piece": 256, "threaded_transform": 512}
+    [found] = {
+        tuned_price(asked, steps, f"fft-{model}", threads, **short).price
+        for threads in (1, 2, 5, 48)
+    }
     assert abs(found - expected) <= tolerance(asked, steps, expected)
     assert take_threads_used() > 8
 
@@ -111,7 +77,7 @@ def long_convolution(forward):
     """One in pieces, whose first two forward transforms call `forward` instead."""
     lattice = build_lattice(MODELS["topm"], option(), 2**16)
     fourier.forget_plans()
-    convolution = fourier.Convolver(lattice).read(np.ones(2**17), 2**16, 2**16, 2**16, 2**16)
+    convolution = fourier.Convolver(lattice, 32768).read(np.ones(2**17), 2**16, 2**16, 2**16, 2**16)
     fourier.forget_plans()
     pieces = convolution._plan.pieces
     pieces[:2] = [piece._replace(forward=forward) for piece in pieces[:2]]
@@ -157,6 +123,13 @@ def test_threads_used_of_three(name, steps, used):
     take_threads_used()
     price(option(), steps, name, 3)
     assert (take_threads_used(), take_threads_used()) == (used, 1)
+
+
+@pytest.mark.parametrize("name", ["vanilla-bsm", "vanilla-topm", "ql-bopm", "zb-bopm", "tiled-bsm"])
+def test_the_papers_tuning_runs_each_loop_on_all_48_threads(name):
+    take_threads_used()
+    found = tuned_price(option(), 2**10, name, 48, PAPER).price
+    assert take_threads_used() == 48 and found == price(option(), 2**10, name).price
 
 
 def test_plans_may_use_vector_instructions():

@@ -2,6 +2,7 @@ import pytest
 from support import DATA, option, plan_of
 
 from fastopt_bench import InputError
+from fastopt_bench.lattice.tuning import DEFAULT, PAPER
 from fastopt_bench.pricing.option import PLAIN_FIELDS
 from fastopt_bench.store.run import Run
 from fastopt_bench.sweep import plan
@@ -55,7 +56,14 @@ def test_as_windows_saves_it(from_yaml, encoding):
 
 def test_tuning_is_stored_in_full(from_yaml):
     config = from_yaml("tuning: {leaf_rows: 2^3, Direct-Reach: 0}")
-    assert config.stored()["tuning"] == {"leaf_rows": 8, "direct_reach": 0, "tile_side": 2000}
+    stored = {"leaf_rows": 8, "direct_reach": 0, "tile_side": 2000, "all_threads": False}
+    assert config.stored()["tuning"] == stored
+
+
+def test_the_papers_tuning_by_name_and_as_stored(from_yaml):
+    config = from_yaml("tuning: Paper")
+    assert config.tuning.value == PAPER == resolve_config({}, None, config.stored()).tuning.value
+    assert resolve_config({"tuning": "default"}, None, config.stored()).tuning.value == DEFAULT
     assert SweepConfig(**config.stored()) == config
 
 
@@ -94,6 +102,8 @@ BOMB = "model: &a [x, x, x]\nsolver: &b [*a, *a, *a]\nT: [*b, *b, *b]"
         ("rebate: 1", "no rebate; .*fastopt price"),
         ("option: {style: Bermudan}", "no bermudan style; .*fastopt price"),
         ("tuning: {leaf_rows: 10}", "tuning.leaf_rows: .* power of two"),
+        ("tuning: papr", "tuning: unknown tuning 'papr'; did you mean paper"),
+        ("tuning: {leaf_rows: 8, leaf_steps: 8}", "not both"),
         ("tuning: {direct_reach: -1}", "from 0 to 16384"),
         ("tuning: {tile_side: 1e9}", "from 1 to 16384"),
         ("cache: {l1_kb: 48}", "power of two"),

@@ -12,6 +12,7 @@ from fastopt_bench.lattice.kernels.jit import Floats, kernel
 from fastopt_bench.lattice.kernels.team import NODES_PER_CALL
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.tuning import Tuning
 
 ROWS_PER_WIDTH = 8  # the band is measured again this often
 
@@ -42,7 +43,7 @@ class Band:
             self._rows_left = stop
 
 
-def solve_banded(lattice: Lattice, threads: int) -> RootCells:
+def solve_banded(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     band = Band(lattice)
     band.advance_until(0)
     return root_cells(band.grid[VALUE])

@@ -10,20 +10,23 @@ from fastopt_bench.lattice.leap.plans import EXACT, with_plans
 from fastopt_bench.lattice.leap.solve import leap
 from fastopt_bench.lattice.problem import Lattice, Region, RootCells, region_of, stock_growth
 from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.tuning import Tuning
 
 _FEWEST_STEPS = 512  # below this the banded loop is done before a leap is set up
 _NEGLIGIBLE = 2e-13  # in strikes; with 1e-16 a step, a quarter of the usual tolerance
 _LEAK_ROUNDING = 1e-15  # of a call's mirrored leak, for each unit of dx
 
 
-def solve_leap(lattice: Lattice, threads: int) -> RootCells:
+def solve_leap(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     if lattice.steps < _FEWEST_STEPS:
-        return solve_banded(lattice, threads)
+        return solve_banded(lattice, threads, tuning)
     if lattice.american:
         on_stock = lattice.leak - stock_growth(lattice.down, lattice.up, lattice.dx)
         region = region_of(lattice.leak, on_stock, _LEAK_ROUNDING * lattice.dx)
         if region is Region.INTERVAL:
-            return _hand_over(lattice, threads, "banded", "this option has two exercise boundaries")
+            return _hand_over(
+                lattice, threads, tuning, "banded", "this option has two exercise boundaries"
+            )
         most_premium = (lattice.leak - min(on_stock, 0.0)) * lattice.steps
         if region is Region.NOWHERE or most_premium < _NEGLIGIBLE + 1e-16 * lattice.steps:
             lattice = lattice._replace(american=False)
@@ -32,16 +35,20 @@ def solve_leap(lattice: Lattice, threads: int) -> RootCells:
     values = np.empty(3)
     if with_plans(leap, lattice, EXACT, most_tilt, values, -1).tilt > most_tilt:
         reason = "its drift is too strong, or its carry too weak, against its volatility"
-        return _hand_over(lattice, threads, "narrow", reason)
+        return _hand_over(lattice, threads, tuning, "narrow", reason)
     below, root, above = values.tolist()
     return RootCells(below, root, above)
 
 
-def _hand_over(lattice: Lattice, threads: int, algorithm: str, reason: str) -> RootCells:
+def _hand_over(
+    lattice: Lattice, threads: int, tuning: Tuning, algorithm: str, reason: str
+) -> RootCells:
     solver = SOLVERS[f"{algorithm}-bopm"]  # an algorithm sees only the lattice, whatever its model
     if lattice.steps > solver.algorithm.max_steps:
         raise InputError(
             f"leap cannot take this option, since {reason}, and {algorithm} takes T only up to "
             f"2^{solver.algorithm.max_steps.bit_length() - 1}; use a smaller T, or a tolerance"
         )
-    return solver.function(lattice, threads)._replace(note=f"solved by {algorithm}, since {reason}")
+    return solver.function(lattice, threads, tuning)._replace(
+        note=f"solved by {algorithm}, since {reason}"
+    )

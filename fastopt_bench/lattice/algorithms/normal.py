@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.tuning import Tuning
 
 _DEVIATIONS = 8.5
 
@@ -24,7 +25,7 @@ def _log_prices_after_all_downs(lattice: Lattice) -> list[float]:
     return [lattice.log_moneyness + (cell - lattice.steps) * lattice.dx for cell in (-2, 0, 2)]
 
 
-def solve_gauss(lattice: Lattice, threads: int) -> RootCells:
+def solve_gauss(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     discount, mean, deviation = _ups(lattice)
     window = _DEVIATIONS * deviation
     ups = np.arange(math.floor(mean - window), math.ceil(mean + window) + 1)
@@ -35,7 +36,7 @@ def solve_gauss(lattice: Lattice, threads: int) -> RootCells:
     return RootCells(*(discount * (payoffs * density).sum(axis=1) / density.sum()).tolist())
 
 
-def solve_erf(lattice: Lattice, threads: int) -> RootCells:
+def solve_erf(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     discount, mean, deviation = _ups(lattice)
     below, root, above = (
         discount * _lognormal_put(start + 2 * lattice.dx * mean, 2 * lattice.dx * deviation)

@@ -11,7 +11,6 @@ import math
 
 import numpy as np
 
-from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel, subkernel
 from fastopt_bench.lattice.kernels.team import (
     NODES_PER_CALL,
@@ -19,9 +18,9 @@ from fastopt_bench.lattice.kernels.team import (
     run_team,
     share,
     stretches,
-    useful_threads,
 )
 from fastopt_bench.lattice.problem import FLOOR, Lattice, RootCells
+from fastopt_bench.lattice.tuning import Tuning
 
 _TODAY = 2
 _POW_COST = 64  # in nodes of a plain loop
@@ -112,25 +111,25 @@ def _work_rhombi(
     return phase
 
 
-def solve_ql(lattice: Lattice, threads: int) -> RootCells:
+def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     value = _expiry(lattice)
-    grain = tuning.POW_NODES_PER_THREAD if lattice.american else tuning.NODES_PER_THREAD
+    grain = tuning.pow_nodes_per_thread if lattice.american else tuning.nodes_per_thread
     for left, count in stretches(lattice.steps, cost=_POW_COST):
-        parts = useful_threads(threads, left, grain)
+        parts = tuning.loop_threads(threads, left, grain)
         run_team(_work_rows, count, parts, threads, value, lattice, left + _TODAY - 1)
     root = value.size // 2
     return RootCells(value.item(root - 2), value.item(root), value.item(root + 2))
 
 
-def solve_zb(lattice: Lattice, threads: int) -> RootCells:
+def solve_zb(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     by_ups = _expiry(lattice)[::2].copy()
     by_downs = by_ups[::-1].copy()
-    side = min(tuning.RHOMBUS_SIDE, (lattice.steps + 1) // 2)  # as in Par-bin-ops
+    side = min(tuning.tile_side, (lattice.steps + 1) // 2)  # as in Par-bin-ops
     waves = (lattice.steps + _TODAY - 1) // side + 1
     batch = threads * max(1, NODES_PER_CALL // (side**2 * _POW_COST))
     for left, count in stretches(waves, side, _POW_COST):
         for first in range(0, left, batch):  # several only if one wave outlasts a call
-            parts = min(threads, left - first)
+            parts = tuning.loop_threads(threads, left - first, 1)
             tiles = side, left - 1, first, batch
             run_team(_work_rhombi, count, parts, threads, by_ups, by_downs, lattice, *tiles)
     return RootCells(*by_ups[:3].tolist())

@@ -5,7 +5,6 @@ growing ones between them. Each is halved, in space if it is wide and in time if
 it is small: so some level of the cutting fits each cache, whatever its size.
 """
 
-from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.kernels.grid import lay_grid, root_cells
 from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel
 from fastopt_bench.lattice.kernels.plain_loop import step_cells
@@ -14,9 +13,9 @@ from fastopt_bench.lattice.kernels.team import (
     next_task,
     run_team,
     share,
-    useful_threads,
 )
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.tuning import Tuning
 
 # First step, height, left edge, its slope, right edge, its slope.
 _Trapezoid = tuple[int, int, int, int, int, int]
@@ -64,12 +63,13 @@ def _work(
     return phase
 
 
-def solve_recursive(lattice: Lattice, threads: int) -> RootCells:
+def solve_recursive(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     grid = lay_grid(lattice, lattice.rows, 0)
-    base_cells = tuning.RECURSIVE_BASE_CELLS * lattice.stride
+    base_cells = tuning.recursive_base_cells * lattice.stride
     left = steps = lattice.rows * lattice.stride
     while left > 0:
-        parts = useful_threads(threads, 2 * left, 2 * base_cells)
+        # A part must be wider than the two cells that each step takes from it.
+        parts = min(tuning.loop_threads(threads, 2 * left, 2 * base_cells), left // 4 + 1)
         # Low bands keep the second phase, in which one thread idles, a small share of the work.
         height = left if parts == 1 else left // (4 * parts)
         height = max(1, min(height, NODES_PER_CALL // left))

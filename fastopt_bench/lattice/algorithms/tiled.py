@@ -4,7 +4,6 @@ Tiles overlap: each copies its cells and their halo, and advances the copy. Reco
 costs a few percent, and makes all the tiles of a band independent.
 """
 
-from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,
     PAYOFF,
@@ -14,9 +13,10 @@ from fastopt_bench.lattice.kernels.grid import (
 )
 from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel
 from fastopt_bench.lattice.kernels.simd import LANES, prefetch
-from fastopt_bench.lattice.kernels.team import next_task, run_team, share, stretches, useful_threads
+from fastopt_bench.lattice.kernels.team import next_task, run_team, share, stretches
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid, copy_cells
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.tuning import Tuning
 
 
 @kernel
@@ -61,13 +61,13 @@ def _work(
     return phase
 
 
-def solve_tiled(lattice: Lattice, threads: int) -> RootCells:
-    cells, height = tuning.TILE_CELLS, tuning.TILE_ROWS
+def solve_tiled(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
+    cells, height = tuning.tile_cells, tuning.tile_rows
     grid = lay_grid(lattice, lattice.rows, height)
     grid[1] = grid[0]  # halos read a little beyond what was written
     bands = -(-lattice.rows // height)
     for left, count in stretches(bands, height):
-        parts = useful_threads(threads, 2 * left * height, cells)
+        parts = tuning.loop_threads(threads, 2 * left * height, cells)
         run_team(
             _work, count, parts, threads, grid, lattice, bands - left, cells, height, lattice.rows
         )

@@ -1,11 +1,11 @@
 """`vanilla`: the plain nested loop, vectorised, with each row shared among the threads."""
 
-from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.kernels.grid import lay_grid, root_cells
 from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel
 from fastopt_bench.lattice.kernels.plain_loop import step_cells
-from fastopt_bench.lattice.kernels.team import next_task, run_team, share, stretches, useful_threads
+from fastopt_bench.lattice.kernels.team import next_task, run_team, share, stretches
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.tuning import Tuning
 
 
 @kernel
@@ -18,10 +18,10 @@ def _work(board: Ints, home: int, grid: Floats, lattice: Lattice, done: int, hal
     return phase
 
 
-def solve_vanilla(lattice: Lattice, threads: int) -> RootCells:
+def solve_vanilla(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     grid = lay_grid(lattice, lattice.rows, 0)
     steps = lattice.rows * lattice.stride
     for left, count in stretches(steps):
-        parts = useful_threads(threads, 2 * left // lattice.stride, tuning.NODES_PER_THREAD)
+        parts = tuning.loop_threads(threads, 2 * left // lattice.stride, tuning.nodes_per_thread)
         run_team(_work, count, parts, threads, grid, lattice, steps - left, left + lattice.stride)
     return root_cells(grid[steps % 2])

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.kernels.fftw import Spectrum, aligned_array, plan_transforms
 from fastopt_bench.lattice.kernels.grid import row_weights
 from fastopt_bench.lattice.kernels.jit import Floats, kernel
@@ -141,11 +140,11 @@ def _transform_size(points: int) -> int:
     return -(-points // unit) * unit
 
 
-def _piece_count(size: int, frequencies: int) -> int:
+def _piece_count(size: int, frequencies: int, piece: int) -> int:
     """Each piece's own spectrum must still hold all the `frequencies` that survive."""
     pieces = 1
     while (
-        size > pieces * tuning.TRANSFORM_PIECE
+        size > pieces * piece
         and pieces < _MOST_PIECES
         and size % (4 * pieces) == 0
         and size // (4 * pieces) >= frequencies
@@ -217,8 +216,8 @@ class _SplitConvolution(Convolution):
 class Convolver:
     """The convolutions of one solve. Symbols last for the solve; plans outlive it."""
 
-    def __init__(self, lattice: Lattice) -> None:
-        self._lattice = lattice
+    def __init__(self, lattice: Lattice, piece: int) -> None:
+        self._lattice, self._piece = lattice, piece
         self._used: dict[tuple[int, int], tuple[_Plan, Spectrum]] = {}
 
     def __enter__(self) -> "Convolver":
@@ -234,7 +233,7 @@ class Convolver:
         key = rows, _transform_size(hi - lo + 2 * reach)
         if key not in self._used:
             powers = _symbol_power(self._lattice, *key)
-            pieces = _piece_count(key[1], powers.size)
+            pieces = _piece_count(key[1], powers.size, self._piece)
             if key not in _cache.plans or len(_cache.plans[key].pieces) != pieces:
                 _cache.plans[key] = _Plan(key[1], pieces)
             self._used[key] = _cache.plans[key], powers

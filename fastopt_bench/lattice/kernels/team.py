@@ -99,10 +99,6 @@ def run_team(work: Callable[..., int], phases: int, parts: int, threads: int, *a
             other.result()
 
 
-def useful_threads(threads: int, nodes: int, nodes_per_thread: int) -> int:
-    return max(1, min(threads, nodes // nodes_per_thread))
-
-
 def stretches(phases: int, rows_each: int = 1, cost: int = 1) -> Iterator[tuple[int, int]]:
     """Cut a triangle into (phases left, phases to do), each of similar width and bounded work."""
     while phases > 0:
