@@ -102,8 +102,8 @@ class _Queue:
         if reasons and all(map(never_starts, reasons.values())):
             raise RunError(
                 f"Slurm will not start these jobs: {', '.join(sorted(set(reasons.values())))}. "
-                f"Cancel them with `scancel {' '.join(reasons)}`, correct `slurm` in the config, "
-                "and use --resume with --config"
+                f"Cancel them with `scancel {' '.join(reasons)}`, correct `slurm` in the config "
+                "(is `time` above the site's limit?), and use --resume with --config"
             )
 
     def _reasons(self) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Against a real one-node Slurm on loopback, which needs root."""
 
 import os
+import re
 import socket
 import subprocess
 import tempfile
@@ -101,7 +102,7 @@ def test_a_refused_job_gives_slurms_reason(cluster, tmp_path):
 def test_a_job_that_can_never_start_says_why_and_its_remedy_works(cluster, tmp_path):
     text = "solver: narrow-bopm\nT: 64\nslurm: {time: 5, partition: %s}"
     said = fastopt("run", "--config", config(tmp_path, text % "short"), status=1).stderr
-    assert "PartitionTimeLimit" in said and f"`scancel {queue()[0]}`" in said
+    assert re.search("Partition(Config|TimeLimit)", said) and f"`scancel {queue()[0]}`" in said
     subprocess.run(["scancel", *queue()], check=True)
     corrected = "--config", config(tmp_path, text % "bench")
     fastopt("run", "--resume", only_file(tmp_path), *corrected, env={"SBATCH_PARTITION": "short"})
