@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import signal
 import sys
@@ -12,7 +13,7 @@ import click
 from fastopt_bench.cli.compare import compare
 from fastopt_bench.cli.doctor import doctor
 from fastopt_bench.cli.implied import implied
-from fastopt_bench.cli.output import prepare_streams, tell
+from fastopt_bench.cli.output import WarningHandler, prepare_streams, tell
 from fastopt_bench.cli.plot import plot
 from fastopt_bench.cli.price import price
 from fastopt_bench.cli.report import report
@@ -53,6 +54,7 @@ def main() -> NoReturn:
             signal.signal(number, _stop)
     try:
         prepare_streams()
+        logging.getLogger("fastopt_bench").addHandler(WarningHandler())
         try:
             fastopt()
         finally:

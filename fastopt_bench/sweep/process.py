@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import queue
 import signal
@@ -75,6 +76,8 @@ class Worker:
             with contextlib.suppress(OSError):  # a dead worker is noticed by its closed output
                 print(json.dumps([command, arguments]), file=process.stdin, flush=True)
             reply = json.loads(self._await_reply(process, limit_s, while_waiting))
+            for message in reply["warnings"]:
+                logging.getLogger(__name__).warning(message)
             if "error" in reply:
                 raise WorkerError(reply["error"])
         except WorkerError:

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import json
+import logging.handlers
 import os
 import queue
 import signal
@@ -133,6 +134,8 @@ def main() -> None:
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever a library prints must not pass for a reply
     warnings.simplefilter("ignore", InputWarning)
+    logged: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+    logging.getLogger("fastopt_bench").addHandler(logging.handlers.QueueHandler(logged))
     commands = Commands()
     while True:
         command, arguments = json.loads(requests.get())
@@ -140,6 +143,7 @@ def main() -> None:
             reply = {"value": getattr(commands, command)(**arguments)}
         except Exception as error:
             reply = {"error": f"{type(error).__name__}: {error}"}
+        reply["warnings"] = [logged.get().getMessage() for _ in range(logged.qsize())]
         print(json.dumps(reply), file=replies, flush=True)
 
 

@@ -1,10 +1,6 @@
 """The decorator that compiles a kernel, and keeps it on disk for the next process."""
 
-import functools
-import hashlib
-import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,6 +8,8 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from fastopt_bench.lattice.kernels.cache import KernelCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -25,25 +23,11 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
 
-_LATTICE = Path(__file__).parent.parent
-
-
-@functools.cache
-def _digest_of_sources(folder: Path) -> str:
-    """Of all that a kernel in `folder` may call: its own folder, and the lattice."""
-    sources = sorted({*folder.rglob("*.py"), *_LATTICE.rglob("*.py")})
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
-
-
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
-    # Numba checks a cached function against its own file only, and would miss a change in a callee
-    # from another. It names cache files after the function, so the name carries all the sources.
-    function.__qualname__ += f"_{_digest_of_sources(Path(inspect.getfile(function)).parent)}"
-    try:
-        return cast(_Function, numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
-    except RuntimeError:  # no writable cache folder anywhere
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher._cache = KernelCache(function)  # where `cache=True` would put Numba's own
+    return cast(_Function, dispatcher)
 
 
 def subkernel(function: _Function) -> _Function:
