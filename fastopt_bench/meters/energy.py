@@ -7,6 +7,7 @@ from fastopt_bench.meters.machine import Machine
 from fastopt_bench.meters.rapl import (
     AbsentError,
     RaplCounters,
+    dram_unit_caution,
     open_power_pmu,
     open_powercap,
     open_pyrapl,
@@ -62,8 +63,9 @@ class EnergyMeter:
         self._tallies: dict[str, _Tally] = {}
         for column, domain in _DOMAINS.items():
             try:
-                self._counters[column] = _first_that_works(machine, domain)
-                self.status[column] = working(self._counters[column].source)
+                counters = self._counters[column] = _first_that_works(machine, domain)
+                caution = dram_unit_caution(machine, counters) if domain == "ram" else ""
+                self.status[column] = working(counters.source, caution=caution)
             except UnavailableError as error:
                 self.status[column] = missing(error)
 

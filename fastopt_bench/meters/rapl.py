@@ -2,6 +2,8 @@
 
 import logging
 import os
+import platform
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +20,9 @@ _ROOT_ONLY = (
     "the RAPL counters are readable by root only; grant access with: "
     f"sudo chmod a+r /sys/class/powercap/intel-rapl:*/energy_uj {_IN_A_CONTAINER}"
 )
+
+_SAPPHIRE_RAPIDS = "GenuineIntel-6-8F"
+_OLD_DRAM_RANGE_J = 2**32 * 15.3e-6  # of a 32-bit counter in the unit of earlier Xeons
 
 
 class RaplCounters(NamedTuple):
@@ -103,6 +108,20 @@ def open_power_pmu(machine: Machine, domain: str) -> RaplCounters:
         [None] * len(descriptors),  # the kernel widens these to 64 bits
         close,
     )
+
+
+def dram_unit_caution(machine: Machine, counters: RaplCounters) -> str:
+    """Linux before 6.1 took Sapphire Rapids' DRAM unit of 61 µJ for 15.3 µJ (likwid issue 642).
+
+    Distributions add the fix to older kernels, so a counter's range decides where it is known.
+    """
+    if machine.processor.model != _SAPPHIRE_RAPIDS:
+        return ""
+    fault = "a quarter of the true RAM energy on Sapphire Rapids; use Linux 6.1 or later"
+    if ranges := [joules for joules in counters.ranges if joules]:
+        return f"this kernel reports {fault}" if min(ranges) < 2 * _OLD_DRAM_RANGE_J else ""
+    version = [int(number) for number in re.findall(r"\d+", platform.release())[:2]]
+    return f"this kernel may report {fault}" if version < [6, 1] else ""
 
 
 def _distinct_counters(machine: Machine, sockets: list[int]) -> list[int]:

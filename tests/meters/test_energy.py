@@ -162,3 +162,24 @@ def test_pyrapl_leaves_logging_alone():
     program += "rapl._import_pyrapl(); assert not logging.root.handlers"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("model", "range_uj", "kernel", "caution"),
+    [
+        (143, 65_712_999_613, "5.15.0-25-generic", "this kernel reports a quarter"),
+        (143, 262_143_328_850, "5.14.0-362.el9", ""),  # with the fix added
+        (143, "unknown", "5.19.0", "this kernel may report a quarter"),
+        (143, "unknown", "6.12.3", ""),
+        (85, 65_712_999_613, "5.15.0", ""),  # Skylake, whose unit that is
+    ],
+)
+def test_the_dram_unit_of_sapphire_rapids(tmp_path, monkeypatch, model, range_uj, kernel, caution):
+    zones = fake.zones(["package-0"], ["dram"])
+    zones[f"{fake.ZONES}/intel-rapl:0/intel-rapl:0:0/max_energy_range_uj"] = range_uj
+    fake.write(tmp_path, fake.topology([[0]]) | fake.x86("GenuineIntel", 6, model, "Xeon") | zones)
+    FakePowercap(tmp_path, monkeypatch)
+    monkeypatch.setattr("platform.release", lambda: kernel)
+    status = EnergyMeter(Machine()).status
+    assert status["energy_ram_j"].get("caution", "").partition(" of the")[0] == caution
+    assert status["energy_ram_j"]["source"] and "caution" not in status["energy_pkg_j"]
