@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_CHOICES = 24  # about two lines of names
+
 
 class InputError(ValueError):
     """Something that the user gave cannot be used."""
@@ -33,11 +35,16 @@ def shown(value: object) -> str:
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not in `known`, with the nearest one if any is near."""
+    """The error for a name that is not in `known`: the near one, or else those to choose from."""
     by_lower_case = {choice.lower(): choice for choice in known}
-    near = difflib.get_close_matches(str(name)[:60].lower(), by_lower_case, n=1)
-    if near:
+    typed = str(name)[:60].lower()
+    if near := difflib.get_close_matches(typed, by_lower_case, n=1):
         return InputError(f"unknown {what} {shown(name)}; did you mean {by_lower_case[near[0]]}?")
+    if len(by_lower_case) > _MOST_CHOICES:
+        nearest = difflib.get_close_matches(typed, by_lower_case, n=3, cutoff=0)
+        names = ", ".join(by_lower_case[choice] for choice in nearest)
+        listing = "; `fastopt solvers` lists them all" * (what == "solver")
+        return InputError(f"unknown {what} {shown(name)}; the nearest are {names}{listing}")
     return InputError(
         f"unknown {what} {shown(name)}; choose from {', '.join(by_lower_case.values())}"
     )

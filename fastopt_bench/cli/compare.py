@@ -5,12 +5,13 @@ from pathlib import Path
 import click
 
 from fastopt_bench.cli.output import print_table, warn
+from fastopt_bench.cli.repeats import Command
 from fastopt_bench.errors import InputError, RunError, shown
 from fastopt_bench.text.display import counted
 from fastopt_bench.text.numbers import parse_typed
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("old", type=Path)
 @click.argument("new", type=Path)
 @click.option("--threshold", default="15%", show_default=True, help="The slowdown to tolerate.")

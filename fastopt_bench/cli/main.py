@@ -23,13 +23,27 @@ from fastopt_bench.cli.solvers import solvers
 from fastopt_bench.errors import InputError, RunError
 
 
-class _InOrder(click.Group):
+class _BenchmarkFirst(click.Group):
+    """Lists the commands in the order given, with those that price in a group of their own."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        widest = max(map(len, self.commands))
+        room = formatter.width - widest - 4
+        for title, prices in (("Benchmark commands", False), ("Pricing commands", True)):
+            rows = [
+                (name.ljust(widest), command.get_short_help_str(room))
+                for name, command in self.commands.items()
+                if (command in (price, implied)) == prices
+            ]
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
 
 @click.group(
-    cls=_InOrder,
+    cls=_BenchmarkFirst,
     commands=[reproduce, run, plot, report, compare, price, implied, solvers, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fastopt_bench.cli.output import tell, warn
+from fastopt_bench.cli.repeats import Command
 from fastopt_bench.errors import InputError, shown, unknown
 from fastopt_bench.text.counts import parse_counts
 
@@ -22,7 +23,7 @@ _MOST_THREADS = 2**12
 _KINDS = ("runtime", "energy", "cache", "scaling")
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("words", nargs=-1, metavar="[runtime|energy|cache|scaling] [PATH]")
 @click.option("--out", metavar="DIR", type=Path, help="Where they go.  [default: PATH/figures]")
 @click.option(

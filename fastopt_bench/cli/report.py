@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fastopt_bench.cli.output import print_table, warn
+from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.targets import check_page
 from fastopt_bench.files import write_atomically
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 PAGE_NAME = "report.html"
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("path", type=Path, default="results")
 @click.option("--out", metavar="FILE", type=Path, help="The page.  [default: PATH/report.html]")
 @click.option("--json", "as_json", is_flag=True, help="Print the verdicts as JSON.")

@@ -63,6 +63,13 @@ def read_config(path: Path) -> tuple[dict[str, Any], Places]:
 def _key_problem(typed: str, spelled: str, known: Iterable[str]) -> InputError:
     if spelled in CONTRACT_FIELDS:
         return not_for_a_sweep(spelled)
+    if spelled in map(str.lower, SweepConfig.model_fields):
+        return InputError(f"the key {typed} belongs at the top level; remove its indentation")
+    for name, field in SweepConfig.model_fields.items():
+        if spelled in getattr(field.annotation, "model_fields", ()):
+            return InputError(
+                f"the key {typed} belongs under `{name}:`; write `{name}: {{{spelled}: ...}}`"
+            )
     return unknown("key", typed, known)
 
 
