@@ -10,6 +10,7 @@
 #   scripts/try_platform.sh trixie arm64 DIR install        # then use DIR/env/bin/python
 #
 # DEBIAN_MIRROR replaces the mirror that apt uses. PYTHON names a Python that has pip.
+# MORE_PACKAGES lists further Debian packages to unpack, with commas between them.
 set -euo pipefail
 
 usage="usage: $0 RELEASE amd64|arm64 DIR [install|test|smoke [ARG...]]"
@@ -39,7 +40,8 @@ unpack_release() {
   local mirror=${DEBIAN_MIRROR:-$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed 1q)}
   [ -n "$mirror" ] || fail "apt knows no Debian mirror; run apt-get update, or set DEBIAN_MIRROR"
   # An older debootstrap lacks newer releases' names, but all of them share sid's script.
-  debootstrap --download-only --variant=minbase --include=python3,libstdc++6,tzdata \
+  debootstrap --download-only --variant=minbase \
+    --include="python3,libstdc++6,tzdata${MORE_PACKAGES:+,$MORE_PACKAGES}" \
     --arch="$arch" "$release" "$dir" "$mirror" /usr/share/debootstrap/scripts/sid >&2
   for package in "$dir"/var/cache/apt/archives/*.deb; do dpkg-deb --extract "$package" "$dir"; done
 
