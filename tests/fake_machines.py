@@ -1,5 +1,7 @@
 """The /sys and /proc trees of machines that users have, written into a folder."""
 
+import sys
+
 from fastopt_bench.meters.machine import Machine
 from fastopt_bench.system.sysfs import show_cpus
 
@@ -11,6 +13,8 @@ RANGE_UJ = 4_294_967_296
 
 def write(root, files):
     for name, value in files.items():
+        if ":" in name and sys.platform == "win32":  # RAPL's zones, whose names Windows forbids
+            continue
         path = root / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(f"{value}\n")

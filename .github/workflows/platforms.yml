@@ -22,10 +22,14 @@ jobs:
           - {os: windows-latest, python: "3.13", without: --ignore=tests/sweep/test_survival.py}
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
+    env:
+      PYTHONUTF8: "1"  # unlike -X utf8, this reaches the commands that the tests start
     defaults:
       run:
         shell: bash
     steps:
+      - name: Keep the line ends of the test data
+        run: git config --global core.autocrlf false
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
@@ -33,8 +37,12 @@ jobs:
           cache: pip
       - name: Install
         run: python -m pip install --editable ".[dev]"
+      - name: Let Chromium set up its sandbox
+        # Ubuntu's AppArmor denies it the user namespace that it needs.
+        if: ${{ runner.os == 'Linux' }}
+        run: sudo sysctl --ignore kernel.apparmor_restrict_unprivileged_userns=0
       - name: Test
-        run: python -X utf8 -m pytest -m "not slow" ${{ matrix.without }}
+        run: python -m pytest -m "not slow" ${{ matrix.without }}
       - name: Smoke benchmark
         if: ${{ !cancelled() }}
         run: |
