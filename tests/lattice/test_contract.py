@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from support import EXACT, option, priced_rows, tolerance
 
 from fastopt_bench import InvalidLatticeError, price
 from fastopt_bench.lattice import models
+from fastopt_bench.lattice.algorithms import leap
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.pricing.quantlib import solve_crr
 
@@ -49,7 +51,8 @@ def test_a_long_reference_price_by_the_papers_baselines(name, threads):
 
 @each_thread_count
 @pytest.mark.parametrize("name", BINOMIAL)
-def test_hull(name, threads):
+def test_hull(name, threads, monkeypatch):
+    monkeypatch.setattr(leap, "_FEWEST_STEPS", 50)  # or leap would hand all of them to banded
     rows = [(asked, row) for asked, row in priced_rows("published.csv") if row["steps"]]
     assert len(rows) == 6
     for asked, row in rows:
@@ -123,21 +126,34 @@ def test_invalid_lattice_names_the_smallest_that_works(name):
     assert 0 <= price(asked, smallest, name).price < 0.01
 
 
-@pytest.mark.parametrize("name", EXACT)
-def test_limit_cases(name):
-    rows = [
-        (asked, row) for asked, row in priced_rows("published.csv") if "limit case" in row["source"]
-    ]
+def limit_cases():
+    rows = [(o, row) for o, row in priced_rows("published.csv") if "limit case" in row["source"]]
     assert len(rows) == 6
-    for asked, row in rows:
-        result = price(asked, 100, name)
+    return rows
+
+
+def test_limit_cases_need_no_solver():
+    for asked, row in limit_cases():
+        result = price(asked, 100)
         assert abs(result.price - float(row["price"])) <= float(row["tolerance"]), row
-        assert math.isfinite(result.delta + result.gamma + result.theta)
+        assert result.steps == 0 and math.isfinite(result.delta + result.gamma + result.theta)
+    assert price(option("put", 90, vol=0), 100).price == 10
+    assert price(option("call", 111, 110, years=0), 100).price == 1
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_a_solver_comes_close_to_the_limit_cases(name):
+    for asked, row in limit_cases():
+        near = replace(
+            asked, spot=asked.spot or 1e-6, strike=asked.strike or 1e-6, vol=asked.vol or 0.01
+        )
+        result = price(near, 1024, name)
+        # Explicit differences discount to first order, which costs bsm up to 4e-4.
+        allowed = 5e-4 if name.endswith("bsm") else 2e-6
+        assert result.steps == 1024 and abs(result.price - float(row["price"])) < allowed, row
 
 
 @pytest.mark.parametrize("name", EXACT)
 def test_corners(name):
-    assert price(option("put", 90, vol=0), 100, name).price == 10
-    assert price(option("call", 100, 80, 3, -0.05, 0.03), 500, name).price == 20
-    assert price(option("call", 111, 110, years=0), 100, name).price == 1
-    assert price(option("call", 111, 110, years=0.5 / 365), 100, name).price > 1.1
+    assert price(option("call", 100, 80, 3, -0.05, 0.03), 600, name).price == 20
+    assert price(option("call", 111, 110, years=0.5 / 365), 600, name).price > 1.1
