@@ -1,14 +1,17 @@
 """`make smoke`: install a wheel outside the checkout, and use each main command from it.
 
 The install is made read-only (for root, by blocking its cache folders). A git URL is tried too.
+With `--lowest`, the wheel is used once, on the lowest version of each dependency that it allows.
 """
 
+import argparse
 import json
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import matplotlib.image
@@ -59,6 +62,9 @@ def check_prices(fastopt: Path, work: Path) -> None:
         return json.loads(run(fastopt, *f"{command} {HULL_PUT}".split(), cwd=work))
 
     assert abs(answer("price --vol 40% --T 500")["price"] - HULL_PRICE) < 5.1e-4
+    # Leap begins above Hull's T. The lattice's error falls as 1 / T from his 1.2e-3.
+    leaped = answer("price --vol 40% --T 2^16 --solver leap-bopm")
+    assert abs(leaped["price"] - CONTINUOUS_PRICE) < 2e-5 and not leaped["note"]
     assert abs(answer("price --vol 40% --tolerance 1e-6")["price"] - CONTINUOUS_PRICE) < 1e-6
     assert abs(answer(f"implied --quote {CONTINUOUS_PRICE}")["implied_vol"] - 0.4) < 1e-6
 
@@ -84,13 +90,34 @@ def use(work: Path, source: object, cells: int, *flags: str) -> None:
     run(*pip, "uninstall", "--quiet", "--yes", "fastopt-bench", cwd=work)
 
 
+def use_lowest(work: Path, wheel: Path) -> None:
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    declared = [*project["dependencies"], *extras["quantlib"], *extras["slurm"]]
+    python = work / "env/bin/python"
+    lowest = [requirement.replace(">=", "==") for requirement in declared]
+    run(python, "-m", "pip", "install", "--quiet", *lowest, cwd=work)
+    # From Python 3.12 on a new environment lacks it, and a Slurm job must start all the same.
+    run(python, "-m", "pip", "uninstall", "--quiet", "--yes", "setuptools", cwd=work)
+    job = "import submitit.core.plugins as plugins; plugins.get_job_environments()"
+    run(python, "-c", job, cwd=work)
+    use(work, wheel, 84)
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--lowest", action="store_true")
+    lowest = parser.parse_args().lowest
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
         run(sys.executable, "-m", "build", "--wheel", "--outdir", work, CHECKOUT, cwd=work)
         run(sys.executable, "-m", "venv", work / "env", cwd=work)
-        use(work, next(work.glob("*.whl")), 84)
-        use(work, f"git+{CHECKOUT.as_uri()}", 12, "--model", "bopm", "--solver", "fft,vanilla")
+        wheel = next(work.glob("*.whl"))
+        if lowest:
+            use_lowest(work, wheel)
+        else:
+            use(work, wheel, 84)
+            use(work, f"git+{CHECKOUT.as_uri()}", 12, "--model", "bopm", "--solver", "fft,vanilla")
     print("smoke benchmark passed")
 
 
