@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from contract_cases import on_grid
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.pricing.grid import contract_boundary, contract_result
+from fastopt_bench.pricing.grid import contract_boundary
 from fastopt_bench.sheets.boundary_plot import boundary_figure
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3)
@@ -18,7 +19,7 @@ def traced(**terms):
 
 def time_value(spot, **terms):
     option = replace(PUT, spot=spot, **terms)
-    return contract_result(option, 1e-4, False).price - option.sign * (spot - option.strike)
+    return on_grid(option, 1e-4).price - option.sign * (spot - option.strike)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,11 @@ PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.2)
 
 
 def test_every_field_is_plain_or_a_contract_field():
-    assert {field.name for field in fields(Option)} == {*PLAIN_FIELDS, *CONTRACT_FIELDS}
+    assert {field.name for field in fields(Option)} == {
+        *PLAIN_FIELDS,
+        *CONTRACT_FIELDS,
+        "underlying",
+    }
     assert Option(**plain_fields(PUT)) == PUT
     assert len(plain_fields(PUT)) == 8
 

@@ -6,15 +6,12 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from contract_cases import equal_periods, listed_contracts, random_contract
+from contract_cases import equal_periods, listed_contracts, on_grid, random_contract
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.pricing.grid import contract_result
-from fastopt_bench.pricing.grid.mesh import ladder_for
-from fastopt_bench.pricing.grid.richardson import refine
-from fastopt_bench.pricing.grid.schedule import schedule_of, terms_of
+from fastopt_bench.pricing.grid.mesh import Mesh
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3)
 AMERICAN_PUT = 9.870064  # PUT's price by QuantLib's QdFpAmericanEngine
@@ -22,7 +19,7 @@ NORMAL = NormalDist()
 
 
 def result(option=PUT, tolerance=1e-5, greeks=False, **changes):
-    return contract_result(replace(option, **changes), tolerance, greeks)
+    return on_grid(replace(option, **changes), tolerance, greeks)
 
 
 def value(*arguments, **changes):
@@ -92,7 +89,9 @@ def test_the_greeks_agree_with_bumped_prices(terms):
 
 def test_vega_and_rho_come_only_when_asked_for_and_change_nothing_else():
     option = replace(PUT, cash_dividends=[(0.5, 2)])
-    assert replace(result(option, greeks=True), vega=None, rho=None) == result(option)
+    with_them, without = vars(result(option, greeks=True)), vars(result(option))
+    assert all(math.isnan(without.pop(name)) and with_them.pop(name) for name in ("vega", "rho"))
+    assert with_them == without
 
 
 @pytest.mark.parametrize("first_vol", [0.0, 0.1, 3.0])
@@ -221,13 +220,13 @@ def test_a_tolerance_out_of_reach_gives_the_real_error_and_a_note():
 def test_the_price_does_not_jump_where_a_finer_grid_takes_over():
     option = replace(PUT, cash_dividends=[(0.4, 2)])
     low, high = 0.02, 0.6
-    steps = result(option, 1e-3, vol=low).steps
-    assert result(option, 1e-3, vol=high).steps > 2 * steps
+    steps = result(option, 2e-4, vol=low).steps
+    assert result(option, 2e-4, vol=high).steps > 2 * steps
     while high - low > 1e-11:
         middle = (low + high) / 2
-        coarse = result(option, 1e-3, vol=middle).steps < 2 * steps
+        coarse = result(option, 2e-4, vol=middle).steps < 2 * steps
         low, high = (middle, high) if coarse else (low, middle)
-    assert value(option, 1e-3, vol=low) == pytest.approx(value(option, 1e-3, vol=high), abs=1e-7)
+    assert value(option, 2e-4, vol=low) == pytest.approx(value(option, 2e-4, vol=high), abs=1e-7)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
@@ -260,12 +259,15 @@ def test_many_random_contracts_meet_their_tolerance(count, tolerance, wild):
     assert misses[-1 - count // 100] <= 1
 
 
-def test_many_slight_dividends_need_no_finer_grids_than_fewer_do():
-    def refined(count):
-        paid = [(time, 4 / count) for time in equal_periods(1, count)]
-        option = replace(PUT, cash_dividends=paid)
-        return refine(ladder_for(schedule_of(option)[1], terms_of(option), 1e-3), 1e-3)
+def test_many_slight_dividends_need_no_finer_grids_than_fewer_do(monkeypatch):
+    solves, solve = [], Mesh.solve
+    monkeypatch.setattr(Mesh, "solve", lambda *given: solves.append(given) or solve(*given))
 
-    few, many = refined(1000), refined(10_000)
-    assert len(many.levels) == len(few.levels)
-    assert many.price == pytest.approx(11.22405, abs=many.error)  # from far finer grids
+    def priced(count):
+        solves.clear()
+        paid = [(time, 4 / count) for time in equal_periods(1, count)]
+        return result(PUT, 1e-3, cash_dividends=paid), len(solves)
+
+    (_, few_levels), (many, many_levels) = priced(1000), priced(10_000)
+    assert many_levels <= few_levels
+    assert many.price == pytest.approx(11.22405, abs=many.price_error)  # from far finer grids

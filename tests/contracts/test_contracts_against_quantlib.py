@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import pytest
+from contract_cases import on_grid
 
 from fastopt_bench import Option
-from fastopt_bench.pricing.grid import contract_result
 
 ql = pytest.importorskip("QuantLib")
 
@@ -16,7 +16,7 @@ PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, dividend=0.02
 
 
 def ours(option, **terms):
-    return contract_result(replace(option, **terms), 1e-5, False).price
+    return on_grid(replace(option, **terms), 1e-5).price
 
 
 def market(option):

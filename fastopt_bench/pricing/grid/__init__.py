@@ -1,11 +1,11 @@
-"""Options with cash dividends, exercise dates, barriers or curves, priced to a tolerance.
+"""The finite-difference engine: cash dividends, exercise dates, barriers, curves, two boundaries.
 
-A life is a list of stretches and dates (`schedule`). One solve (`rollback`) takes a row of values
-back through them: `stretches` advances it, and `dates` acts on it. `refine` solves on ever finer
-`grids` until the prices agree.
+A life is a list of intervals and events (`schedule`). One solve (`rollback`) takes a row of values
+back through them: `schemes` advance it, and `events` act on it. `richardson` solves on the ever
+finer grids of a `mesh` until the prices agree.
 """
 
 from fastopt_bench.pricing.grid.boundary import contract_boundary
-from fastopt_bench.pricing.grid.engine import contract_result
+from fastopt_bench.pricing.grid.engine import contract_result, price_on_grid
 
-__all__ = ["contract_boundary", "contract_result"]
+__all__ = ["contract_boundary", "contract_result", "price_on_grid"]

@@ -1,73 +1,62 @@
-"""A contract with nothing left to chance: no volatility, or no spot."""
+"""Options with nothing left to chance: the stock has one path, and the holder takes its best."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 
-from fastopt_bench.lattice.kernels.jit import Floats
-from fastopt_bench.pricing.grid.schedule import END, RATE, Terms, moved
+from fastopt_bench.pricing.grid.schedule import Schedule, Terms
 
-_BUMP = 1e-5
-_ROUNDING = 1e-14
+_Outcome = tuple[float, float, float, float]  # the price, delta, gamma and rho
 
 
-def certain_greeks(table: Floats, terms: Terms) -> tuple[float, float, float, float]:
-    """The price, delta, gamma and rho."""
-    step = _BUMP * (terms.spot or terms.strike or 1.0)
-    price = _follow_path(table, terms)
-
-    def at_spot(move: float) -> float:
-        return _follow_path(table, terms._replace(spot=terms.spot + move))
-
-    def at_rate(move: float) -> float:
-        return _follow_path(moved(table, RATE, move), terms)
-
-    if terms.spot:
-        delta, gamma = _derivatives(at_spot, price, step)
-    else:
-        delta, gamma = (at_spot(step) - price) / step, 0.0
-    return price, delta, gamma, _derivatives(at_rate, price, _BUMP / float(table[-1, END]))[0]
+def best_outcome(schedule: Schedule, terms: Terms) -> _Outcome:
+    """The most that the holder can get, with its exact derivatives. Of equals, the earliest."""
+    return max([(0.0, 0.0, 0.0, 0.0), *_outcomes(schedule, terms)], key=lambda each: each[0])
 
 
-def _derivatives(value: Callable[[float], float], here: float, step: float) -> tuple[float, float]:
-    """The first two, from the side that bends less: the other may hold a kink or a jump."""
-    sides = []
-    for move in (step, -step):
-        near, far = value(move), value(2 * move)
-        bend = far - 2 * near + here
-        rounding = abs(bend) < _ROUNDING * (abs(here) + step / _BUMP)
-        sides.append((abs(bend), (near - here - bend / 2) / move, 0.0 if rounding else bend))
-    _, slope, bend = min(sides)
-    return slope, bend / step**2
+def _outcomes(schedule: Schedule, terms: Terms) -> Iterator[_Outcome]:
+    """Every way to end the option that can be the best."""
+    # At the start of each interval; by_spot and by_rate are the stock's derivatives.
+    stock, by_spot, by_rate, start, discount = terms.spot, 1.0, 0.0, 0.0, 1.0
+    rate = carry = 0.0
+    carried = 0.0 if terms.future else 1.0  # the carry's derivative in the rate
 
+    def exercised(after: float = 0.0) -> _Outcome:
+        growth, worth = math.exp(carry * after), terms.sign * discount * math.exp(-rate * after)
+        price = worth * (stock * growth - terms.strike)
+        rho = worth * growth * (by_rate + carried * stock * after) - (start + after) * price
+        return price, worth * growth * by_spot, 0.0, rho
 
-def _follow_path(table: Floats, terms: Terms) -> float:
-    """The most that a holder can get along the stock's one path."""
-    spot, discount, best = terms.spot, 1.0, 0.0
-
-    def payoff(spot: float) -> float:
-        return terms.sign * (spot - terms.strike)
-
-    for _, years, _, rate, _, cash, exercise, check in table.tolist():
-        carry = rate - terms.dividend
-        ahead = spot * math.exp(carry * years)
-        hit = terms.walled and not terms.lower < ahead < terms.upper
+    for end, years, _, rate, dividend, _, cash, _, exercise, check in schedule.tolist():
+        carry = rate - dividend
+        growth = math.exp(carry * years)
+        hit = terms.continuous and not terms.lower < stock * growth < terms.upper
         if hit:
-            wall = terms.lower if ahead <= terms.lower else terms.upper
-            years = math.log(wall / spot) / carry if terms.lower < spot < terms.upper else 0.0
+            barrier = terms.lower if carry < 0 else terms.upper
+            years = math.log(barrier / stock) / carry
         if terms.american:
-            moments = [0.0, years]
-            if carry and rate * terms.dividend > 0 and spot and terms.strike:
-                turning = math.log(rate / terms.dividend * terms.strike / spot) / carry
-                moments.append(min(max(turning, 0.0), years))
-            for time in moments:
-                gain = payoff(spot * math.exp(carry * time)) * math.exp(-rate * time)
-                best = max(best, discount * gain)
-        spot, discount = ahead, discount * math.exp(-rate * years)
-        if hit or (check and not terms.lower < spot < terms.upper):
-            return max(best, discount * terms.rebate)
-        if exercise:
-            best = max(best, discount * payoff(spot))
-        spot = max(spot - cash, 0.0)
-        if terms.walled and spot <= terms.lower:
-            return max(best, discount * terms.rebate)
-    return max(best, discount * payoff(spot))
+            yield exercised()
+            if carry and rate * dividend > 0 and stock and terms.strike:
+                logs = math.log(abs(rate)) - math.log(abs(dividend)), math.log(terms.strike / stock)
+                if 0 < (turning := sum(logs) / carry) < years:
+                    price, delta, _, rho = exercised(turning)
+                    yield price, delta, delta * by_spot * dividend / (stock * carry), rho
+        if hit:  # the discount to then is a power of the stock
+            paid = max(terms.rebate, terms.american * terms.sign * (barrier - terms.strike))
+            price, power = paid * discount * math.exp(-rate * years), rate / carry
+            delta = price * power * by_spot / stock
+            rho = price * (power * (by_rate / stock + years) - start - years)
+            yield price, delta, delta * (power - 1) * by_spot / stock, rho
+            return
+
+        by_spot, by_rate = by_spot * growth, (by_rate + carried * stock * years) * growth
+        stock, start, discount = stock * growth, end, discount * math.exp(-rate * years)
+        knocked = check and not terms.lower < stock < terms.upper
+        if exercise and (terms.american or not knocked):
+            yield exercised()
+        stock -= cash
+        if stock < 0:
+            stock = by_spot = by_rate = 0.0
+        if knocked or (terms.continuous and stock <= terms.lower):
+            yield discount * terms.rebate, 0.0, 0.0, -start * discount * terms.rebate
+            return
+    yield exercised()

@@ -1,43 +1,144 @@
-"""A contract's result: what is settled today, the corners, and otherwise the refined grids."""
+"""The grid as an engine: what is settled today, what is left to no chance, and the rest."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
-from fastopt_bench.lattice.kernels.jit import Floats
-from fastopt_bench.pricing.grid.deterministic import certain_greeks
-from fastopt_bench.pricing.grid.mesh import ladder_for
-from fastopt_bench.pricing.grid.richardson import refine
-from fastopt_bench.pricing.grid.schedule import (
-    RATE,
-    VOL,
-    YEARS,
-    Terms,
-    schedule_of,
-    terms_of,
-)
-from fastopt_bench.pricing.grid.sensitivities import is_exercised, vega_and_rho
+from fastopt_bench.errors import InputError
+from fastopt_bench.pricing.grid.deterministic import best_outcome
+from fastopt_bench.pricing.grid.mesh import mesh_for
+from fastopt_bench.pricing.grid.richardson import extrapolate
+from fastopt_bench.pricing.grid.schedule import Schedule, Terms, schedule_of, terms_of, with_vol
 from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result
 from fastopt_bench.pricing.slopes import ABSOLUTE_ERROR, shortfall_note
-
-SOLVER = "contract-grid"
+from fastopt_bench.pricing.table import DETERMINISTIC, GRID, Options, Prices, from_option
 
 _NEGLIGIBLE_VARIANCE = 1e-24
 _NOTHING = 1e-60  # a smaller price is the floor that keeps denormals out
 _KNOCKED_NOTE = "the spot is at or past a barrier, so the option is knocked out"
 _OUTSIDE_NOTE = "the spot is at or past a barrier, which counts only at barrier_times"
-_CERTAIN_NOTE = "no grid was needed: nothing is left to chance"
+_DETERMINISTIC_NOTE = "this is the exact limit in which nothing is left to chance"
+_SIDE_NOTE = (
+    "the spot is too near the exercise boundary to tell its side, "
+    "and gamma may be that of the other side"
+)
 
 
-class _Found(NamedTuple):
+class _Priced(NamedTuple):
+    """A row of the table of prices, and its notes."""
+
     price: float
+    price_error: float = 0.0
     delta: float = 0.0
     gamma: float = 0.0
     theta: float = 0.0
     vega: float = 0.0
     rho: float = 0.0
-    error: float = 0.0
     steps: int = 0
-    note: str | None = None
+    method: int = DETERMINISTIC
+    notes: tuple[str, ...] = ()
+
+
+def price_on_grid(options: Options, request: Request) -> Prices:
+    """Price any options by finite differences, or exactly where nothing is left to chance.
+
+    Parameters
+    ----------
+    options
+        Valid options, each with a tolerance above 0.
+    request
+        Says whether vega and rho are wanted, and whether they may be as loose as the tolerance.
+
+    Returns
+    -------
+    Prices
+        A row for each option. One that is refused has an entry in `errors`.
+    """
+    prices = Prices.blank(len(options.rows))
+    shared: dict[tuple[object, ...], tuple[Schedule, Terms]] = {}  # by the rows of one expiry
+    for row, fields in enumerate(options.rows.tolist()):
+        spot, strike, years, rate, dividend, vol, tolerance, features, *flags = fields
+        greeks_slack = float(request.all_greeks)
+        if getattr(request, "loose_greeks", False) and (strike or spot):
+            greeks_slack *= max(tolerance / (ABSOLUTE_ERROR * (strike or spot)), 1.0)
+        try:
+            if (key := (years, rate, dividend, features, *flags)) not in shared:
+                shared[key] = schedule_of(option := options.option(row)), terms_of(option)
+            schedule, terms = shared[key]
+            # A plain payoff with no strike is linear, so its volatility does not matter.
+            schedule = with_vol(schedule, vol if strike or features else 0.0)
+            priced = _today(schedule, Terms(spot, strike, *terms[2:]), tolerance, greeks_slack)
+        except InputError as error:
+            prices.errors[row] = error
+            continue
+        if terms.american and not features:  # more time is never worth less
+            priced = priced._replace(theta=min(priced.theta, 0.0))
+        prices.rows[row] = priced[:-1]
+        prices.add_note(row, "; ".join(priced.notes))
+    if not request.all_greeks:
+        prices.rows["vega"] = prices.rows["rho"] = math.nan
+    return prices
+
+
+def _today(schedule: Schedule, terms: Terms, tolerance: float, greeks_slack: float) -> _Priced:
+    """Apply today's event to the value of holding on."""
+    *_, cash, _, exercise, check = schedule.item(0)
+    outside = not terms.lower < terms.spot < terms.upper
+    if outside and (terms.continuous or check):
+        return _knocked(terms)
+
+    after = terms._replace(spot=max(terms.spot - cash, 0.0)) if cash else terms
+    if terms.continuous and after.spot <= terms.lower:
+        held = _knocked(after)._replace(notes=("today's dividend takes the spot past the barrier",))
+    else:
+        held = _continuation(schedule, after, tolerance, greeks_slack)
+    if cash > terms.spot:
+        held = held._replace(delta=0.0)
+    if outside and not held.notes:
+        held = held._replace(notes=(_OUTSIDE_NOTE,))
+    payoff = terms.sign * (terms.spot - terms.strike)
+    if exercise and payoff > 0 and payoff >= held.price and (cash or len(schedule) > 1):
+        return _Priced(payoff, held.price_error, terms.sign, 0.0, 0.0, 0.0, 0.0, *held[-3:])
+    return held
+
+
+def _knocked(terms: Terms) -> _Priced:
+    payoff = terms.sign * (terms.spot - terms.strike)
+    if terms.american and terms.spot in (terms.lower, terms.upper) and payoff > terms.rebate:
+        note = "the spot is at a barrier, so the holder exercises"
+        return _Priced(payoff, delta=terms.sign, notes=(note,))
+    return _Priced(terms.rebate, notes=(_KNOCKED_NOTE,))
+
+
+def _continuation(
+    schedule: Schedule, terms: Terms, tolerance: float, greeks_slack: float
+) -> _Priced:
+    _, years, vol, rate, dividend, *_ = schedule.item(min(1, len(schedule) - 1))
+    spot, schedule, variance = terms.spot, schedule[1:], vol * vol * years
+    if variance < _NEGLIGIBLE_VARIANCE:
+        variance = float(schedule["vol"] ** 2 @ schedule["years"])
+    if variance < _NEGLIGIBLE_VARIANCE or not spot:
+        price, delta, gamma, rho = best_outcome(schedule, terms)
+        vega, error, steps = 0.0, min(spot, terms.strike) * math.sqrt(variance), 0
+        method, notes = DETERMINISTIC, [_DETERMINISTIC_NOTE]
+    else:
+        mesh = mesh_for(schedule, terms, tolerance)
+        limit, error, (vega, rho, shortfall) = extrapolate(mesh, tolerance, greeks_slack)
+        price, delta, gamma, steps = limit.price, limit.delta, limit.gamma, int(limit.steps)
+        method, notes = GRID, [] if limit.distance else [_SIDE_NOTE]
+        if error > tolerance:
+            notes.append(
+                f"the tolerance of {tolerance:.3g} is out of reach for this contract; "
+                f"the price is within about {error:.2g}"
+            )
+        if price < _NOTHING * mesh.size:
+            return _Priced(0.0, error, steps=steps, method=method, notes=tuple(notes))
+        if shortfall > greeks_slack:
+            notes.append(shortfall_note(shortfall, terms.strike or spot))
+    # The pricing equation gives theta, with every date drawing nearer alike.
+    theta = rate * price - (rate - dividend) * spot * delta - (vol * spot) ** 2 * gamma / 2
+    return _Priced(price, error, delta, gamma, theta, vega, rho + 0.0, steps, method, tuple(notes))
 
 
 def default_tolerance(option: Option) -> float:
@@ -45,80 +146,11 @@ def default_tolerance(option: Option) -> float:
 
 
 def contract_result(option: Option, tolerance: float, all_greeks: bool) -> Result:
-    """The continuous price within `tolerance`, or else the best in reach, with a note."""
-    found = _today(option, tolerance or default_tolerance(option), all_greeks)
-    return Result(
-        price=found.price,
-        delta=found.delta,
-        gamma=found.gamma,
-        theta=found.theta,
-        vega=found.vega if all_greeks else None,
-        rho=found.rho if all_greeks else None,
-        price_error=found.error,
-        steps=found.steps,
-        solver=SOLVER,
-        note=found.note,
-    )
-
-
-def _today(option: Option, tolerance: float, all_greeks: bool) -> _Found:
-    (today, table), terms = schedule_of(option), terms_of(option)
-    outside = not terms.lower < terms.spot < terms.upper
-    if outside and (terms.walled or today.check):
-        return _knocked(terms)
-
-    after = terms._replace(spot=max(terms.spot - today.cash, 0.0)) if today.cash else terms
-    if terms.walled and after.spot <= terms.lower:
-        held = _knocked(after)._replace(note="today's dividend takes the spot past the barrier")
-    elif not len(table):
-        payoff = terms.sign * (after.spot - terms.strike)
-        held = _Found(max(payoff, 0.0), terms.sign if payoff > 0 else 0.0, note=_CERTAIN_NOTE)
-    else:
-        held = _held(table, after, tolerance, all_greeks)
-    if today.cash > terms.spot:
-        held = held._replace(delta=0.0)
-    if outside and not held.note:
-        held = held._replace(note=_OUTSIDE_NOTE)
-    payoff = terms.sign * (terms.spot - terms.strike)
-    if today.exercise and payoff > 0 and payoff >= held.price:
-        return _Found(payoff, terms.sign, error=held.error, steps=held.steps, note=held.note)
-    return held
-
-
-def _knocked(terms: Terms) -> _Found:
-    payoff = terms.sign * (terms.spot - terms.strike)
-    if terms.american and terms.spot in (terms.lower, terms.upper) and payoff > terms.rebate:
-        return _Found(payoff, terms.sign, note="the spot is at a barrier, so the holder exercises")
-    return _Found(terms.rebate, note=_KNOCKED_NOTE)
-
-
-def _held(table: Floats, terms: Terms, tolerance: float, all_greeks: bool) -> _Found:
-    rate, vol = float(table[0, RATE]), float(table[0, VOL])
-    vega = rho = error = steps = 0.0
-    note = None
-    variance = vol * vol * table[0, YEARS]
-    if variance < _NEGLIGIBLE_VARIANCE:
-        variance = table[:, VOL] ** 2 @ table[:, YEARS]
-    if variance < _NEGLIGIBLE_VARIANCE or not terms.spot:
-        (price, delta, gamma, rho), note = certain_greeks(table, terms), _CERTAIN_NOTE
-    else:
-        ladder = ladder_for(table, terms, tolerance)
-        price, delta, gamma, error, levels = refine(ladder, tolerance)
-        steps = levels[-1][1].steps
-        if error > tolerance:
-            note = (
-                f"the tolerance of {tolerance:.3g} is out of reach for this contract; "
-                f"the price is within about {error:.2g}"
-            )
-        if price < _NOTHING * ladder.size:
-            return _Found(0.0, error=error, steps=int(steps), note=note)
-        if all_greeks and not is_exercised(ladder, levels[-1][1]):
-            scale = terms.strike or terms.spot  # so that they do not depend on the tolerance
-            slopes = vega_and_rho(ladder_for(table, terms, ABSOLUTE_ERROR * scale))
-            (vega, rho), shortfalls = zip(*slopes, strict=True)
-            if max(shortfalls) > 1:
-                note = "; ".join(filter(None, [note, shortfall_note(max(shortfalls), scale)]))
-    # The pricing equation gives theta, with every date drawing nearer alike.
-    spot = terms.spot
-    theta = rate * price - (rate - terms.dividend) * spot * delta - (vol * spot) ** 2 * gamma / 2
-    return _Found(price, delta, gamma, theta, vega, rho, error, int(steps), note)
+    options = from_option(option, tolerance or default_tolerance(option))
+    prices = price_on_grid(options, Request(all_greeks=all_greeks))
+    if prices.errors:
+        raise prices.errors[0]
+    names = ("price", "price_error", "delta", "gamma", "theta", "vega", "rho", "steps")
+    found: dict[str, Any] = dict(zip(names, prices.rows.item(0), strict=False))
+    found |= {} if all_greeks else {"vega": None, "rho": None}
+    return Result(**found, solver="contract-grid", note=prices.notes.get(0))

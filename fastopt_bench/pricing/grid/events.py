@@ -1,100 +1,101 @@
-"""What a date does to the row.
+"""What an event does to the row: a dividend, an exercise date, a barrier check or the expiry.
 
-`_before` says what the option is worth just before a date, at any spot, and which case applied.
-Where the case changes between two cells, the value has a kink or a jump. Sampling it there would
-make the error depend on where the cells happen to fall, so the cells nearby take its average under
+`_before` says what the option is worth just before an event, at any spot, and which case applied.
+Where the case changes between two nodes, the value has a kink or a jump. Sampling it there would
+make the error depend on where the nodes happen to fall, so the nodes nearby take its average under
 the cubic interpolation kernel. Sums over the row then match integrals to the fourth order, and no
-strike, exercise boundary or dated barrier has to lie on a cell.
+strike, exercise boundary or dated barrier has to lie on a node.
 """
 
 import math
 from typing import NamedTuple
 
-from fastopt_bench.lattice.kernels.jit import Floats, subkernel
-from fastopt_bench.pricing.grid.rows import TINY, Row, value_at, wall_value
-from fastopt_bench.pricing.grid.schedule import CASH, CHECK, EXERCISE, Terms
+from fastopt_bench.lattice.kernels.jit import Floats, any_int, subkernel
+from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value, value_at
+from fastopt_bench.pricing.grid.schedule import Schedule, Terms
 
 # The cases, as bits. The value can jump where a case from _KNOCKED up begins.
 EXERCISED, _IN_THE_MONEY, _WIPED_OUT, _KNOCKED = 1, 2, 4, 8
 
 _GAUSS_OFFSET = math.sqrt(0.15)  # of the outer two of three points, in widths
 _KINK_HALVINGS, _JUMP_HALVINGS = 11, 40  # a misplaced kink costs only the square of the distance
-_MOST_CHANGES = 4  # in one cell
+_MOST_CHANGES = 4  # in one node
 
 
-class Date(NamedTuple):
+class Event(NamedTuple):
     terms: Terms
     cash: float
     exercise: bool
     check: bool
     expiry: bool
     margin: float  # in strikes and spots: exercise that gains less does not count as a case
-    row: Row  # just before the date
+    row: Row  # just before the event
     later: Row  # just after it
-    shift: int  # the cell of `later` that has the spot of the first of `row`
+    aligned: bool  # each node of `row` goes to a node of `later`
 
 
 @subkernel
-def acts(table: Floats, terms: Terms, line: int) -> bool:
-    """Whether the date changes the row. An American row is already worth its payoff."""
-    exercise = table[line, EXERCISE] != 0 and not terms.american
-    return exercise or table[line, CASH] + table[line, CHECK] != 0 or line == len(table) - 1
+def acts(schedule: Schedule, terms: Terms, line: int) -> bool:
+    """Whether the event changes the row. An American row is already worth its payoff."""
+    interval = schedule[line]
+    exercise = interval["exercise"] and not terms.american
+    return exercise or interval["check"] or interval["cash"] != 0 or line == len(schedule) - 1
 
 
 @subkernel
-def _held(date: Date, later: Floats, spot: float, place: float) -> tuple[float, int]:
+def _continuation(event: Event, later: Floats, spot: float, place: float) -> tuple[float, int]:
     """The value to a holder who is still there when the stock drops."""
-    terms, case = date.terms, 0
-    if date.cash:
-        spot -= date.cash
+    terms, case = event.terms, 0
+    if event.cash:
+        spot -= event.cash
         if spot <= 0:
             spot, case = 0.0, _WIPED_OUT
-        if terms.walled and spot < terms.lower:
+        if terms.continuous and spot < terms.lower:
             return max(terms.rebate, TINY), _KNOCKED
-    if date.expiry:
+    if event.expiry:
         payoff = terms.sign * (spot - terms.strike)
         return (payoff, case | _IN_THE_MONEY) if payoff > TINY else (TINY, case)
-    if date.cash:
-        place = math.log(max(spot / date.later.first_spot, TINY)) / date.later.spacing
+    if event.aligned:
+        place += event.row.first - event.later.first
     else:
-        place += date.shift
-    return value_at(later, date.later, place), case
+        place = math.log(max(spot / event.later.first_spot, TINY)) / event.later.spacing
+    return value_at(later, event.later, place), case
 
 
 @subkernel
-def _before(date: Date, spot: float, value: float, case: int) -> tuple[float, int]:
-    """The value just before the date, from the value of holding on."""
-    terms = date.terms
-    knocked = date.check and not terms.lower < spot < terms.upper
+def _before(event: Event, spot: float, value: float, case: int) -> tuple[float, int]:
+    """The value just before the event, from the value of holding on."""
+    terms = event.terms
+    knocked = event.check and not terms.lower < spot < terms.upper
     if knocked:
         value, case = max(terms.rebate, TINY), _KNOCKED
-    if date.exercise and (terms.american or not knocked):
+    if event.exercise and (terms.american or not knocked):
         payoff = terms.sign * (spot - terms.strike)
-        if payoff > max(value + date.margin * (spot + terms.strike), 0.0):
+        if payoff > max(value + event.margin * (spot + terms.strike), 0.0):
             return payoff, case & _KNOCKED | EXERCISED
     return value, case
 
 
 @subkernel
-def _sample(date: Date, later: Floats, place: float) -> tuple[float, int]:
-    """`_before` anywhere. Beyond a wall it is the mirror image that keeps the wall's value."""
-    row, last = date.row, date.row.cells - 1
-    mirrored = (row.low_wall and place < 0) or (row.high_wall and place > last)
-    wall = 0.0
+def _sample(event: Event, later: Floats, place: float) -> tuple[float, int]:
+    """`_before` anywhere. Beyond a barrier it is the mirror image about the value there."""
+    row, last = event.row, event.row.nodes - 1
+    mirrored = (row.on_lower and place < 0) or (row.on_upper and place > last)
+    barrier = 0.0
     if mirrored:
-        wall = wall_value(date.terms, date.terms.lower if place < 0 else date.terms.upper)
+        barrier = barrier_value(event.terms, event.terms.lower if place < 0 else event.terms.upper)
         place = -place if place < 0 else 2 * last - place
     spot = row.first_spot * math.exp(place * row.spacing)
-    value, case = _held(date, later, spot, place)
-    value, case = _before(date, spot, value, case)
-    return (2 * wall - value if mirrored else value), case
+    value, case = _continuation(event, later, spot, place)
+    value, case = _before(event, spot, value, case)
+    return (2 * barrier - value if mirrored else value), case
 
 
 @subkernel
-def _spread_cell(
-    date: Date, later: Floats, cell: int, case: int, last_case: int, sums: Floats
+def _spread_node(
+    event: Event, later: Floats, node: int, case: int, last_case: int, sums: Floats
 ) -> None:
-    """Add the values from `cell` to the next into sums[cell + 3 : cell + 7], piece by piece."""
+    """Add the values from `node` to the next into sums[node + 3 : node + 7], piece by piece."""
     start = 0.0
     for changes in range(_MOST_CHANGES + 1):
         low, high, next_case = start, 1.0, last_case
@@ -105,7 +106,7 @@ def _spread_cell(
                 if halvings >= _KINK_HALVINGS and case ^ next_case < _KNOCKED:
                     break
                 middle = (low + high) / 2
-                found = _sample(date, later, cell + middle)[1]
+                found = _sample(event, later, node + middle)[1]
                 if found == case:
                     low = middle
                 else:
@@ -113,61 +114,60 @@ def _spread_cell(
         width = (low + high) / 2 - start
         for point in range(-1, 2):
             t = start + width * (0.5 + point * _GAUSS_OFFSET)
-            mass = _sample(date, later, cell + t)[0] * width * (5 / 18 if point else 8 / 18)
+            mass = _sample(event, later, node + t)[0] * width * (5 / 18 if point else 8 / 18)
             outer, inner = mass * t * (t - 1) * (1 / 6), mass * (t + 1) * (t - 2) * 0.5
-            sums[cell + 3] -= outer * (t - 2)
-            sums[cell + 4] += inner * (t - 1)
-            sums[cell + 5] -= inner * t
-            sums[cell + 6] += outer * (t + 1)
+            sums[node + 3] -= outer * (t - 2)
+            sums[node + 4] += inner * (t - 1)
+            sums[node + 5] -= inner * t
+            sums[node + 6] += outer * (t + 1)
         if low == 1:
             return
         start, case = start + width, next_case
 
 
 @subkernel
-def cross_date(date: Date, later: Floats, spots: Floats, values: Floats, cases: Floats) -> None:
-    """Fill `values` and `cases` with what holds at each cell just before the date."""
-    cells, shift = date.row.cells, date.shift
-    if date.cash or date.expiry or shift < 0 or shift + cells > date.later.cells:
-        unmoved = not (date.cash or date.expiry)
-        for cell in range(cells):
-            if unmoved and 0 <= cell + shift < date.later.cells:
-                value, case = later[cell + shift], 0
+def apply_event(event: Event, later: Floats, spots: Floats, values: Floats, cases: Floats) -> None:
+    """Fill `values` and `cases` with what holds at each node just before the event."""
+    nodes, shift = event.row.nodes, event.row.first - event.later.first
+    if not event.aligned or shift < 0 or shift + nodes > event.later.nodes:
+        for node in range(nodes):
+            if event.aligned and 0 <= node + shift < event.later.nodes:
+                value, case = later[node + shift], 0
             else:
-                value, case = _held(date, later, spots[cell], float(cell))
-            values[cell], cases[cell] = _before(date, spots[cell], value, case)
-    else:  # the usual date, in a loop that compiles to vector instructions
+                value, case = _continuation(event, later, spots[node], float(node))
+            values[node], cases[node] = _before(event, spots[node], value, case)
+    else:  # the usual event, in a loop that compiles to vector instructions
         held = later[shift:]
-        for cell in range(cells):
-            values[cell], cases[cell] = _before(date, spots[cell], held[cell], 0)
+        for node in range(nodes):
+            values[node], cases[node] = _before(event, spots[node], held[node], any_int(0))
 
 
 @subkernel
-def average_rough_cells(
-    date: Date, later: Floats, values: Floats, cases: Floats, sums: Floats, share: float
+def smooth_payoff(
+    event: Event, later: Floats, values: Floats, cases: Floats, sums: Floats, share: float
 ) -> float:
-    """Move the cells near a kink or a jump by `share` of the way to their averages.
+    """Move the nodes near a kink or a jump by `share` of the way to their averages.
 
     Returns the longest such way.
     """
-    row, last = date.row, date.row.cells - 1
-    spread, averaged, longest = -3, 0, 0.0  # the first cells not yet dealt with
-    low_wall, high_wall = 0 if row.low_wall else -1, last - 1 if row.high_wall else -1
+    row, last = event.row, event.row.nodes - 1
+    spread, averaged, longest = -3, 0, 0.0  # the first nodes not yet dealt with
+    on_lower, on_upper = 0 if row.on_lower else -1, last - 1 if row.on_upper else -1
     for rough in range(last):
-        if cases[rough] == cases[rough + 1] and rough != low_wall and rough != high_wall:
+        if cases[rough] == cases[rough + 1] and rough != on_lower and rough != on_upper:
             continue
-        for cell in range(max(spread, rough - 3), rough + 4):
-            sums[cell + 6] = 0.0
-            if 0 <= cell < last:
-                case, last_case = int(cases[cell]), int(cases[cell + 1])
+        for node in range(max(spread, rough - 3), rough + 4):
+            sums[node + 6] = 0.0
+            if 0 <= node < last:
+                case, last_case = int(cases[node]), int(cases[node + 1])
             else:
-                case = _sample(date, later, float(cell))[1]
-                last_case = _sample(date, later, cell + 1.0)[1]
-            _spread_cell(date, later, cell, case, last_case, sums)
+                case = _sample(event, later, float(node))[1]
+                last_case = _sample(event, later, node + 1.0)[1]
+            _spread_node(event, later, node, case, last_case, sums)
         spread = rough + 4
-        for cell in range(max(averaged, rough - 1, 1), min(rough + 3, last)):
-            way = sums[cell + 4] - values[cell]
-            values[cell] += share * way
+        for node in range(max(averaged, rough - 1, 1), min(rough + 3, last)):
+            way = sums[node + 4] - values[node]
+            values[node] += share * way
             longest = max(longest, abs(way))
         averaged = rough + 3
     return longest

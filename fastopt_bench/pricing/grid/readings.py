@@ -3,96 +3,115 @@
 import math
 
 from fastopt_bench.lattice.kernels.jit import Floats, subkernel
-from fastopt_bench.pricing.grid.events import EXERCISED, Date
+from fastopt_bench.pricing.grid.events import EXERCISED, Event
 from fastopt_bench.pricing.grid.rows import (
-    ROUNDING,
     STENCIL,
     TIE,
     TINY,
     Row,
+    barrier_value,
     polynomial,
     stencil_start,
-    wall_value,
 )
-from fastopt_bench.pricing.grid.schedule import END, RATE, VOL, Terms
+from fastopt_bench.pricing.grid.schedule import Schedule, Terms
 
-_NUDGE = 0.125  # in cells, for the derivatives of the interpolant
-_MISPLACED = 0.3  # the square of how far a grid's exercise boundary can be off, in cells
-_LEAST_BEND = 4e-15  # of the value: any less is rounding
+_NUDGE = 0.125  # in nodes, for the derivatives of the interpolant
+_MISPLACED = 0.05  # the square of how far a grid's exercise boundary can be off, in nodes
+_LEAST_CURVATURE = 4e-15  # of the value: any less is rounding
 
 
 @subkernel
-def exercise_region(date: Date, spots: Floats, cases: Floats) -> tuple[float, float]:
-    """The spots at the ends of the longest run of exercised cells."""
-    terms, row, last = date.terms, date.row, date.row.cells - 1
+def exercise_region(event: Event, spots: Floats, cases: Floats) -> tuple[float, float]:
+    """The spots at the ends of the longest run of exercised nodes."""
+    terms, row, last = event.terms, event.row, event.row.nodes - 1
     start = longest = best = 0
-    for cell in range(row.cells):
-        exercised = int(cases[cell]) & EXERCISED != 0
-        if terms.american and ((cell == 0 and row.low_wall) or (cell == last and row.high_wall)):
-            exercised = terms.sign * (spots[cell] - terms.strike) > terms.rebate
-        elif cell == 0 or cell == last:
-            exercised = int(cases[1 if cell == 0 else last - 1]) & EXERCISED != 0
+    for node in range(row.nodes):
+        exercised = int(cases[node]) & EXERCISED != 0
+        if terms.american and ((node == 0 and row.on_lower) or (node == last and row.on_upper)):
+            exercised = terms.sign * (spots[node] - terms.strike) > terms.rebate
+        elif node == 0 or node == last:
+            exercised = int(cases[1 if node == 0 else last - 1]) & EXERCISED != 0
         if not exercised:
-            start = cell + 1
-        elif cell - start >= longest:
-            best, longest = start, cell - start + 1
+            start = node + 1
+        elif node - start >= longest:
+            best, longest = start, node - start + 1
     if not longest:
         return math.nan, math.nan
     half, top = math.exp(row.spacing / 2), best + longest - 1
-    lower = spots[best] / half if best else terms.lower if row.low_wall else 0.0
-    upper = spots[top] * half if top < last else terms.upper if row.high_wall else math.inf
+    lower = spots[best] / half if best else terms.lower if row.on_lower else 0.0
+    upper = spots[top] * half if top < last else terms.upper if row.on_upper else math.inf
     return lower, upper
 
 
 @subkernel
+def _nearest_boundary(roots: Floats, first: int, last: int, place: float) -> tuple[int, int]:
+    """The held node nearest `place` that has an exercised neighbour, and the way away from that."""
+    edge, away = -2 * last, 0
+    for node in range(first, last):
+        held = roots[node] > 0
+        if held != (roots[node + 1] > 0) and abs(node + 0.5 - place) < abs(edge - place):
+            edge, away = (node, -1) if held else (node + 1, 1)
+    return edge, away
+
+
+@subkernel
 def at_spot(
-    values: Floats, row: Row, terms: Terms, early: bool
-) -> tuple[float, float, float, bool]:
-    """The price, delta and gamma, and whether the exercise boundary is near."""
+    values: Floats, roots: Floats, row: Row, terms: Terms, early: bool
+) -> tuple[float, float, float, float]:
+    """The price, delta and gamma, and the log distance to the exercise boundary.
+
+    The distance is negative in the exercise region, and infinite unless it is under a few nodes.
+    Gamma jumps at the boundary. By smooth pasting, the root of the time value is smooth and crosses
+    0 there, so beside the boundary that root is what is interpolated, from the held side.
+    """
     place = math.log(terms.spot / row.first_spot) / row.spacing
-    start = stencil_start(row.cells, place)
-    price = polynomial(values, start, place)
-    payoff = terms.sign * (terms.spot - terms.strike)
-    exercised = 0
+    start = stencil_start(row.nodes, place)
+    payoff, away, distance = terms.sign * (terms.spot - terms.strike), 0, math.inf
     if early:
-        lowest, highest = 0, row.cells - STENCIL
-        for cell in range(max(start, 1), min(start + STENCIL, row.cells - 1)):
-            spot = row.first_spot * math.exp(cell * row.spacing)
+        for node in range(max(start - STENCIL, 0), min(start + 2 * STENCIL, row.nodes)):
+            spot = row.first_spot * math.exp(node * row.spacing)
             gain = terms.sign * (spot - terms.strike)
-            if gain > 0 and abs(values[cell] - gain) <= TIE * (spot + terms.strike):
-                exercised += 1
-                if cell <= place:
-                    lowest = max(lowest, cell)
-                else:
-                    highest = min(highest, cell - STENCIL + 1)
-        enclosed = exercised > 1 and lowest > place - 1.001 and highest + STENCIL < place + 2.001
-        if enclosed or (exercised and price <= payoff + ROUNDING * (terms.spot + terms.strike)):
-            return payoff, terms.sign, 0.0, exercised < STENCIL - 1
-        # Gamma jumps at the boundary, so the derivatives read only the cells on the spot's side.
-        start = max(min(max(start, lowest), highest), 0)
-    rise, fall = math.expm1(_NUDGE * row.spacing), -math.expm1(-_NUDGE * row.spacing)
-    middle = polynomial(values, start, place)
-    above = (polynomial(values, start, place + _NUDGE) - middle) / rise
-    below = (middle - polynomial(values, start, place - _NUDGE)) / fall
+            exercised = gain > 0 and values[node] - gain <= TIE * (spot + terms.strike)
+            roots[node] = 0.0 if exercised else math.sqrt(max(values[node] - gain, TINY))
+        first, last = max(start, 1), min(start + STENCIL, row.nodes - 1) - 1
+        edge, away = _nearest_boundary(roots, first, last, place)
+        if not (away or roots[first]):
+            return payoff, terms.sign, 0.0, -math.inf
+        if away:
+            start = max(min(edge if away > 0 else edge - STENCIL + 1, row.nodes - STENCIL), 0)
+            rise = max(roots[edge + away] - roots[edge], roots[edge] / 2)
+            distance = polynomial(roots, start, place) / rise * row.spacing
+            if distance <= 0 or (place - edge) * away <= -1:
+                return payoff, terms.sign, 0.0, -max(abs(distance), TINY)
+
+    read, step = roots if away else values, _NUDGE * row.spacing
+    middle = polynomial(read, start, place)
+    above, below = polynomial(read, start, place + _NUDGE), polynomial(read, start, place - _NUDGE)
+    if away:
+        middle, above, below = middle**2, above**2, below**2
+    rise, fall = math.expm1(step), -math.expm1(-step)
+    above, below = (above - middle) / rise, (middle - below) / fall
     delta = (above * fall + below * rise) / (rise + fall) / terms.spot
-    bend = above - below if abs(above - below) * rise > _LEAST_BEND * abs(middle) else 0.0
-    return price, delta, 2 * bend / (rise + fall) / terms.spot**2, exercised > 0
+    change = above - below if abs(above - below) * rise > _LEAST_CURVATURE * abs(middle) else 0.0
+    gamma = 2 * change / (rise + fall) / terms.spot**2
+    return middle + abs(away) * payoff, delta + abs(away) * terms.sign, gamma, distance
 
 
 @subkernel
 def unresolved_at_spot(
-    values: Floats, row: Row, terms: Terms, table: Floats, near_boundary: bool
+    values: Floats, row: Row, terms: Terms, schedule: Schedule, near_boundary: bool
 ) -> float:
-    """What coarse grids can all miss alike, when exercise or a wall is within a few cells."""
-    rate, variance, spacing = table[0, RATE], table[0, VOL] ** 2, row.spacing
+    """What coarse grids can all miss alike, when exercise or a barrier is within a few nodes."""
+    rate, dividend, variance = schedule[0]["rate"], schedule[0]["dividend"], schedule[0]["vol"] ** 2
     # Where the drift leads away from either, the value settles within a layer this thick.
-    layer = variance / max(2 * abs(rate - terms.dividend), TINY)
+    layer, spacing = variance / max(2 * abs(rate - dividend), TINY), row.spacing
     if spacing <= layer:
-        forgone = abs(rate * terms.strike - terms.dividend * terms.spot)  # a year, by waiting
-        return near_boundary * _MISPLACED * forgone * min(spacing**2 / variance, table[-1, END])
+        forgone = abs(rate * terms.strike - dividend * terms.spot)  # a year, by waiting
+        years = min(spacing**2 / variance, schedule[len(schedule) - 1]["end"])
+        return near_boundary * _MISPLACED * forgone * years
     missed = near_boundary * terms.spot * layer
-    for wall in (terms.lower, terms.upper):
-        if terms.walled and wall > 0 and abs(math.log(wall / terms.spot)) < 3 * spacing:
-            inside = values[3] if wall < terms.upper else values[row.cells - 4]
-            missed += abs(inside - wall_value(terms, wall))
+    for barrier in (terms.lower, terms.upper):
+        if terms.continuous and barrier > 0 and abs(math.log(barrier / terms.spot)) < 3 * spacing:
+            inside = values[3] if barrier < terms.upper else values[row.nodes - 4]
+            missed += abs(inside - barrier_value(terms, barrier))
     return missed

@@ -1,90 +1,175 @@
-"""From solves on ever finer grids to the continuous price and its error."""
+"""Richardson extrapolation: from solves on ever finer grids to the price, its Greeks and errors."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.grid.mesh import Ladder
-from fastopt_bench.pricing.grid.rollback import Level
+from fastopt_bench.pricing.grid.mesh import Mesh
+from fastopt_bench.pricing.grid.rollback import MANY_DATES, Level
+from fastopt_bench.pricing.grid.schedule import copied
+from fastopt_bench.pricing.slopes import ABSOLUTE_ERROR, RELATIVE_ERROR
 
-# In steps of one cell, so that a price does not depend on the machine or its load.
-_BUDGET = 3e9  # about a second
-_SURE = 0.8  # of the tolerance: from here up to it, the next grid's price is blended in
-_BLURRED_ERROR = 5.0  # differences still to come, if they fall only as the root of the spacing
-_ROUNDING = 1e-14  # of a cell, in each step
+# In steps of one node, so that a price does not depend on the machine or its load.
+_BUDGET, _GREEKS_BUDGET = 3e9, 1e8  # about a second; and for each of vega and rho
+_SURE = 0.8  # of the error allowed: from here up to it, the next level is blended in
+_UPWIND_ERROR = 5.0  # differences still to come, if they fall only as the root of the spacing
+_ROUNDING = 1e-14  # of a node, in each step
+_BUMP = 1e-5  # in deviations: the bump's own error and that of rounding are then both below 1e-5
+_BOUNDARY_BUMP = 1e-4  # of the rate that would move the exercise boundary by a deviation
+_LEAST_RATE_BUMP = 3e-7  # against rounding
+_SAFETY = 1.25  # the usual factor on an error estimated from three grids
+_CROWDED_ERROR = 2.0  # in its place: dates closer than a step converge more slowly
+_NEAREST = 0.02  # in nodes: no level places the exercise boundary better
+_GREEKS_AIM = 0.7  # of the error allowed
+
+_Bump = tuple[tuple[str, ...], float, float]  # the curves, their move, and that of the spacing
+Slopes = tuple[float, float, float]  # vega, rho, and their error in units of what they promise
 
 
-class Refined(NamedTuple):
-    price: float
-    delta: float
-    gamma: float
-    error: float
-    levels: list[tuple[float, Level]]  # with their spacings, the finest last
+class _Limit:
+    """What one quantity tends to, from its values on successive levels.
 
-
-class Blend:
-    """The weights of successive grids' results, which sum to 1.
-
-    A sudden change of grid would be a jump, and leave quotes that no volatility gives.
+    A sudden change of level would be a jump, and leave quotes that no volatility gives. So `value`
+    and `error` are blends of levels, whose weights sum to 1 once `open` is 0.
     """
 
     def __init__(self) -> None:
-        self._left = 1.0
+        self.extrapolated: list[float] = []
+        self.latest, self.value, self.error, self.open = 0.0, 0.0, 0.0, 1.0
 
-    @property
-    def settled(self) -> bool:
-        return not self._left
+    def add(self, value: float, gain: float) -> None:
+        self.extrapolated.append(value + gain * (value - self.latest))
+        self.latest = value
 
-    def weight(self, share: float, last: bool) -> float:
-        """For the next grid, whose error is this `share` of the tolerance."""
-        sure = 1.0 if last else min(max((1 - share) / (1 - _SURE), 0.0), 1.0)
-        weight, self._left = self._left * sure, self._left * (1 - sure)
-        return weight
+    def blend(self, error: float, allowed: float, last: bool) -> None:
+        sure = 1.0 if last else min(max((1 - error / allowed) / (1 - _SURE), 0.0), 1.0)
+        self.value += self.open * sure * self.extrapolated[-1]
+        self.error += self.open * sure * error
+        self.open *= 1 - sure
 
 
-def refine(ladder: Ladder, tolerance: float) -> Refined:
-    """Climb the ladder until the error is within `tolerance`, or the budget is spent."""
-    levels: list[tuple[float, Level]] = []
-    price = delta = gamma = error = earlier = spent = 0.0
-    blend = Blend()
-    while True:
-        spacing = ladder.spacing(len(levels))
-        fine = ladder.solve(spacing, ladder.table)
+class _Refinement(NamedTuple):
+    """One level's solve, with the one before it."""
+
+    spacing: float
+    fine: Level
+    coarse: Level
+    gain: float  # Richardson's weight on the difference between the two
+    foreseen: float  # the work of all levels so far, and of the next
+
+
+def extrapolate(mesh: Mesh, tolerance: float, greeks_slack: float) -> tuple[Level, float, Slopes]:
+    """Refine until the error is within `tolerance`, or the budget is spent.
+
+    Returns the limit of the levels, its error, and vega and rho. The limit's `distance` is 0 if its
+    sign is unknown. Vega and rho may err by `greeks_slack` times their promise; 0 leaves them out.
+    """
+    levels: list[_Refinement] = []
+    price = _Limit()
+    while price.open:
+        _, fine, coarse, gain, foreseen = _level(mesh, levels, len(levels))
+        price.add(fine.price, gain)
+        if len(levels) > 2:
+            rounding = _ROUNDING * math.sqrt(fine.steps + 10) * max(mesh.size, abs(fine.price))
+            error = _price_error(mesh, price, levels)
+            last = error <= rounding or foreseen > _BUDGET
+            price.blend(error + rounding + mesh.cut_off, tolerance, last)
+
+    exercised = fine.distance < 0
+    if exercised != (coarse.distance < 0):  # gamma jumps between the two
+        gain = 0.0
+    spacing = levels[-1].spacing / float(mesh.schedule["refinement"][0])
+    unsure = min(2 * abs(fine.distance - coarse.distance) + _NEAREST * spacing, spacing)
+    limit = Level(
+        fine.price if exercised else price.value,
+        fine.delta + gain * (fine.delta - coarse.delta),
+        fine.gamma + gain * (fine.gamma - coarse.gamma),
+        0.0 if abs(fine.distance) < unsure else fine.distance,
+        *fine[4:],
+    )
+    if exercised or not greeks_slack:
+        return limit, price.error, (0.0, 0.0, 0.0)
+    vega, rho = (_slope(mesh, levels, bump(mesh), greeks_slack) for bump in (_vol_bump, _rate_bump))
+    return limit, price.error, (vega.value, rho.value, max(vega.error, rho.error))
+
+
+def _level(mesh: Mesh, levels: list[_Refinement], index: int) -> _Refinement:
+    """`levels[index]`, which is solved and added if it is the next."""
+    if index == len(levels):
+        fine = mesh.solve(spacing := mesh.spacing(index), mesh.schedule)
         if not math.isfinite(fine.price + fine.delta + fine.gamma):
             raise InputError("the grid overflowed; check rate, dividend, vol and years")
-        levels.append((spacing, fine))
-        spent += fine.work
-        if len(levels) == 1:
-            continue
-        coarse, gain = levels[-2][1], richardson_gain(ladder, *levels[-2:])
-        best = fine.price + gain * (fine.price - coarse.price)
-        if len(levels) > 2:
-            rounding = _ROUNDING * math.sqrt(fine.steps + 10) * max(ladder.size, abs(best))
-            found = _error(levels[-3:], abs(best - earlier))
-            last = found <= rounding or spent + fine.work**2 / coarse.work > _BUDGET
-            found += rounding + ladder.cut_off
-            weight = blend.weight(found / tolerance, last)
-            price += weight * best
-            delta += weight * (fine.delta + gain * (fine.delta - coarse.delta))
-            gamma += weight * (fine.gamma + gain * (fine.gamma - coarse.gamma))
-            error += weight * found
-            if blend.settled:
-                return Refined(price, delta, gamma, error, levels)
-        earlier = best
+        wider, coarse = levels[-1][:2] if levels else (spacing, fine)
+        # Only exercise between events leaves an error as regular, and as large, as h³.
+        regular = levels and mesh.early and not coarse.upwind
+        gain = 1 / ((wider / spacing) ** 3 - 1) if regular else 0.0
+        spent = sum(level.fine.work for level in levels) + fine.work
+        levels.append(_Refinement(spacing, fine, coarse, gain, spent + fine.work**2 / coarse.work))
+    return levels[index]
 
 
-def richardson_gain(
-    ladder: Ladder, coarse: tuple[float, Level], fine: tuple[float, Level]
-) -> float:
-    """Richardson's weight. Only exercise between dates leaves an error of the second order."""
-    if not ladder.early or coarse[1].blurred:
-        return 0.0
-    return 1 / ((coarse[0] / fine[0]) ** 2 - 1)
+def _price_error(mesh: Mesh, price: _Limit, levels: list[_Refinement]) -> float:
+    """Two levels can agree by chance, so the difference before theirs counts too."""
+    (wider, first, *_), (spacing, second, *_), (_, third, _, gain, _) = levels[-3:]
+    expected = abs(second.price - first.price) * (spacing / wider) ** (3 if gain else 2)
+    error = max(abs(third.price - second.price), expected)
+    if gain:  # the finest level's own error, which extrapolation mostly removes
+        *earlier, before, last = price.extrapolated[1:]
+        expected = abs(before - earlier[-1]) * (spacing / wider) ** 4 if earlier else 0.0
+        factor = _CROWDED_ERROR if len(mesh.schedule) > MANY_DATES else _SAFETY * gain
+        error = max(factor * error, abs(last - before), expected)
+    return error * (_UPWIND_ERROR if third.upwind else 1.0) + third.unresolved
 
 
-def _error(levels: list[tuple[float, Level]], extrapolations_apart: float) -> float:
-    """Two grids can agree by chance, so the difference before theirs counts too."""
-    (wider, first), (spacing, second), (_, third) = levels
-    expected = abs(second.price - first.price) * (spacing / wider) ** 2
-    error = max(abs(third.price - second.price), expected, extrapolations_apart)
-    return error * (_BLURRED_ERROR if third.blurred else 1.0) + third.unresolved
+def _slope(mesh: Mesh, levels: list[_Refinement], bump: _Bump, slack: float) -> _Limit:
+    """The price's derivative, with its error in units of what vega and rho promise."""
+    curves, size, widening = bump
+    signs = (1, -1) if _is_near_exercise(mesh, levels[0].fine.price) else (1,)
+    schedules = {sign: copied(mesh.schedule) for sign in signs}
+    for sign, curve in itertools.product(signs, curves):
+        schedules[sign][curve] += sign * size
+    floor = ABSOLUTE_ERROR / RELATIVE_ERROR * (mesh.terms.strike or mesh.terms.spot)
+    slope = _Limit()
+    while slope.open:
+        spacing, fine, _, gain, foreseen = _level(mesh, levels, len(slope.extrapolated))
+        change = 0.0
+        for sign, schedule in schedules.items():
+            change += sign * (mesh.solve(spacing, schedule, 1 + sign * widening).price - fine.price)
+        slope.add(change / (len(signs) * size), gain)
+        if len(slope.extrapolated) > 2:
+            first, second, third = slope.extrapolated[-3:]
+            error = max(abs(third - second), abs(second - first) / 3)
+            error /= RELATIVE_ERROR * max(abs(third), floor)
+            # Levels that are too coarse to hold on would agree on 0.
+            if (last := foreseen > _GREEKS_BUDGET / slack**1.5) or fine.distance > 0:
+                slope.blend(error, _GREEKS_AIM * slack, last)
+    return slope
+
+
+def _is_near_exercise(mesh: Mesh, price: float) -> bool:
+    """Within about a third of a deviation of the boundary, where one-sided differences err."""
+    _, _, _, rate, dividend, _, _, early, *_ = mesh.schedule.item(0)
+    spot, strike, sign = mesh.terms[:3]
+    forgone = sign * (dividend * spot - rate * strike) * mesh.years
+    return bool(early) and price - sign * (spot - strike) < 0.1 * forgone
+
+
+def _vol_bump(mesh: Mesh) -> _Bump:
+    """The spacing grows with the deviation, so the steps stay the same and add no noise."""
+    size = _BUMP * min(mesh.deviation, 1.0) / math.sqrt(mesh.years)
+    vols, years = mesh.schedule["vol"], mesh.schedule["years"]
+    widening = size * float(vols @ years) / max(float(vols**2 @ years), mesh.deviation**2)
+    return ("vol",), size, widening
+
+
+def _rate_bump(mesh: Mesh) -> _Bump:
+    deviation = min(mesh.deviation, 1.0)
+    size = _BUMP * deviation / mesh.years
+    if mesh.early:
+        # The boundary starts at the ratio of the two rates, so a small rate moves it fast.
+        rate, dividend = mesh.schedule.item(mesh.schedule["early"].argmax())[3:5]
+        brings, gives = (dividend, rate) if mesh.terms.sign > 0 else (rate, dividend)
+        to_move = max(min(brings - gives, brings), abs(rate or dividend) * deviation)
+        size = min(size, max(_BOUNDARY_BUMP * to_move, _LEAST_RATE_BUMP))
+    return ("rate", "dividend") if mesh.terms.future else ("rate",), size, 0.0

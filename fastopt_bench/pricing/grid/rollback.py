@@ -1,7 +1,7 @@
-"""One solve at one spacing: from expiry back to today, a date and a stretch at a time.
+"""One solve at one spacing: from expiry back to today, an event and an interval at a time.
 
-The cells drift with the forward price, so that no volatility is too small for them. Only barriers
-that always count hold them still: those are walls, and lie on cells.
+The nodes drift with the forward price, so that no volatility is too small for them. Only continuous
+barriers hold them still, because those must lie on nodes.
 """
 
 import math
@@ -11,39 +11,25 @@ import numpy as np
 
 from fastopt_bench.lattice.kernels.direct import BLOCK
 from fastopt_bench.lattice.kernels.jit import Floats, kernel, subkernel
-from fastopt_bench.pricing.grid.events import Date, acts, average_rough_cells, cross_date
+from fastopt_bench.pricing.grid import schemes
+from fastopt_bench.pricing.grid.events import Event, acts, apply_event, smooth_payoff
 from fastopt_bench.pricing.grid.readings import at_spot, exercise_region, unresolved_at_spot
 from fastopt_bench.pricing.grid.rows import ROUNDING, TIE, Row, fill_spots
-from fastopt_bench.pricing.grid.schedule import (
-    CASH,
-    CHECK,
-    EARLY,
-    END,
-    EXERCISE,
-    RATE,
-    VOL,
-    YEARS,
-    Terms,
-)
-from fastopt_bench.pricing.grid.schemes import (
-    LONGEST_VARIANCE,
-    STEP_VARIANCE,
-    Stretch,
-    diffuse,
-    step_through,
-    tap_reach,
-)
+from fastopt_bench.pricing.grid.schedule import Interval, Schedule, Terms
 
-FEWEST_CELLS = 8  # between two walls
+FEWEST_NODES = 8  # between two barriers
 MANY_DATES = 300
 _SLIGHT_CASH = 1e-4  # in spots
-_MARGIN_CELLS = 6
-_SETTLING_STEPS = 3
-_AVERAGED_VARIANCE = 0.5  # in cells²: with less to smooth them, averaged cells would do harm
+_MARGIN_NODES = 6
+_SETTLING_STEPS = 3  # after smoothing, while averages are not yet values
+_SMOOTHED_VARIANCE = 0.5  # in nodes²: with less diffusion to follow, smoothing would do harm
 _CONVOLVED_VARIANCE = 1.0
-# Costs, in steps of one cell.
-_PRODUCT, _DATE_CELL, _DIVIDEND_CELL, _STEP = 0.3, 8.0, 60.0, 60.0
-_ROOM_CELL = 500.0  # more than it takes, so that the budget also bounds the memory
+# Costs, in steps of one node.
+_PRODUCT, _ALIGNED_NODE, _INTERPOLATED_NODE, _STEP = 0.3, 8.0, 60.0, 60.0
+_ROOM_NODE = 500.0  # more than it takes, so that the budget also bounds the memory
+# For each interval: the log of the anchor's spot over today's, and the variance since today and
+# since the last event that acts.
+_ORIGIN, _SINCE_TODAY, _SINCE_EVENT = range(3)
 
 
 class Level(NamedTuple):
@@ -52,130 +38,163 @@ class Level(NamedTuple):
     price: float
     delta: float
     gamma: float
-    unresolved: float  # how far features narrower than a cell could move the price
-    blurred: bool  # some step was only accurate to the first order
+    distance: float  # in log spot, to the exercise boundary: negative if the holder exercises
+    unresolved: float  # how far features narrower than the spacing could move the price
+    upwind: bool  # some step was only accurate to the first order
     steps: float
     work: float
 
 
 @subkernel
-def _span(terms: Terms, low: float, high: float, spacing: float) -> tuple[int, int, bool, bool]:
-    """The first cell and the number of cells that cover `low` to `high`, and which ends are walls.
-
-    Cell 0 is on the lower wall if there is one, else on the upper.
-    """
-    first = math.floor(low / spacing) - _MARGIN_CELLS
-    last = math.ceil(high / spacing) + _MARGIN_CELLS
-    low_wall = high_wall = False
-    if terms.walled:
+def _row(terms: Terms, window: Floats, origin: float, spacing: float) -> Row:
+    """The nodes that cover `window`."""
+    first = math.floor((window[0] - origin) / spacing) - _MARGIN_NODES
+    last = math.ceil((window[1] - origin) / spacing) + _MARGIN_NODES
+    on_lower = on_upper = False
+    if terms.continuous:
         if terms.lower > 0:
-            last = max(last, FEWEST_CELLS)
-            first = max(first, 0)
+            first, last = max(first, 0), max(last, FEWEST_NODES)
         if terms.upper < math.inf:
             top = round(math.log(terms.upper / terms.lower) / spacing) if terms.lower > 0 else 0
-            first, last = min(first, top - FEWEST_CELLS), min(last, top)
-            high_wall = last == top
-        low_wall = terms.lower > 0 and first == 0
-    return first, last - first + 1, low_wall, high_wall
+            first, last = min(first, top - FEWEST_NODES), min(last, top)
+            on_upper = last == top
+        on_lower = terms.lower > 0 and first == 0
+    spot = terms.spot * math.exp(origin + first * spacing)
+    return Row(first, last - first + 1, spot, spacing, on_lower, on_upper)
 
 
 @subkernel
-def _crowded(table: Floats, terms: Terms, line: int) -> bool:
+def _crowded(schedule: Schedule, terms: Terms, line: int) -> bool:
     """Whether this is one of so many exercise dates or dividends that each bends the row little."""
-    slight = table[line, CHECK] == 0 and table[line, CASH] <= _SLIGHT_CASH * terms.spot
-    return slight and line < len(table) - 1 and len(table) > MANY_DATES
+    slight = not schedule[line]["check"] and schedule[line]["cash"] <= _SLIGHT_CASH * terms.spot
+    return slight and line < len(schedule) - 1 and len(schedule) > MANY_DATES
+
+
+@subkernel
+def _lay_out(schedule: Schedule, terms: Terms, window: Floats, spacing: float, out: Floats) -> int:
+    """Fill a line of `out` for each interval, and return the length of the longest row.
+
+    The anchor, node 0, is a continuous barrier if there is one. Otherwise it is the strike if an
+    exercise boundary starts there, which makes the error regular, or else the spot.
+    """
+    origin = variance = recent = 0.0
+    if terms.continuous:
+        origin = math.log((terms.lower if terms.lower > 0 else terms.upper) / terms.spot)
+    for line in range(len(schedule)):
+        interval = schedule[line]
+        if not terms.continuous:
+            origin += (interval["rate"] - interval["dividend"]) * interval["years"]
+        added = interval["vol"] ** 2 * interval["years"]
+        variance, recent = variance + added, recent + added
+        out[line, _ORIGIN], out[line, _SINCE_TODAY] = origin, variance
+        out[line, _SINCE_EVENT] = recent
+        if acts(schedule, terms, line) and not _crowded(schedule, terms, line):
+            recent = 0.0
+    on_strike = schedule[len(schedule) - 1]["early"] and terms.strike > 0 and not terms.continuous
+    longest = 0
+    for line in range(len(schedule)):
+        out[line, _ORIGIN] += math.log(terms.strike / terms.spot) - origin if on_strike else 0.0
+        own_spacing = spacing / schedule[line]["refinement"]
+        longest = max(longest, _row(terms, window[line], out[line, _ORIGIN], own_spacing).nodes)
+    return longest
+
+
+@subkernel
+def _event(schedule: Schedule, terms: Terms, line: int, row: Row, later: Row, trace: bool) -> Event:
+    cash, check, expiry = schedule[line]["cash"], schedule[line]["check"], line == len(schedule) - 1
+    exercise = schedule[line]["exercise"] and (trace or acts(schedule, terms, line))
+    # A node that a step has exercised is worth exactly its payoff.
+    margin = -TIE if trace and not expiry and schedule[line + 1]["early"] else ROUNDING
+    aligned = not (cash or expiry) and row.spacing == later.spacing
+    return Event(terms, cash, exercise, check, expiry, margin, row, later, aligned)
+
+
+@subkernel
+def _smoothing(
+    schedule: Schedule, terms: Terms, line: int, layout: Floats, spacing: float
+) -> tuple[float, float]:
+    """How far to smooth the event's kinks, and the part of that change that may be an error."""
+    diffusion = layout[line, _SINCE_EVENT] / spacing**2
+    share = min(diffusion / _SMOOTHED_VARIANCE, 1.0)
+    if _crowded(schedule, terms, line):
+        variance = schedule[line]["vol"] ** 2 * schedule[line]["years"]
+        share = min(variance / spacing**2 / _SMOOTHED_VARIANCE, 2.0) - 1
+    chance = 1 / (1 + 2.5 * math.sqrt(layout[line, _SINCE_TODAY]) / spacing)  # of one node
+    return share, chance * (1 - diffusion)
+
+
+@subkernel
+def _step_count(
+    interval: Interval, terms: Terms, spacing: float, steps_a_year: float
+) -> tuple[float, bool]:
+    """The interval's steps, or 0 if one convolution will do; and whether they are upwind."""
+    years = interval["years"]
+    variance = interval["vol"] ** 2 * years / spacing**2
+    watched = terms.continuous or interval["early"]
+    if not watched and variance >= _CONVOLVED_VARIANCE:
+        return 0.0, False
+    drift = terms.continuous * abs(interval["rate"] - interval["dividend"]) * years / spacing
+    steps = max(variance / schemes.STEP_VARIANCE, 2 * drift, watched * steps_a_year * years, 1e-3)
+    return steps, drift > variance
 
 
 @kernel
 def roll_back(
-    table: Floats,
+    schedule: Schedule,
     terms: Terms,
     window: Floats,
     spacing: float,
-    least_steps: float,
+    steps_a_year: float,
     deviations: float,
     regions: Floats,
 ) -> Level:
-    """Solve the schedule. If `regions` has lines, each gets its date's exercise region.
+    """Solve the schedule. If `regions` has lines, each gets its event's exercise region.
 
-    Where exercise can pay early, steps are at least as frequent as `least_steps` in the life.
+    Under early exercise or a continuous barrier, there are at least `steps_a_year`. A convolution
+    reaches `deviations` to each side.
     """
-    lines, tracing = len(table), len(regions) > 0
-    anchor = terms.spot
-    if terms.walled:
-        anchor = terms.lower if terms.lower > 0 else terms.upper
-    # The log of cell 0's spot over today's; the variance from today, and from the last act.
-    origin, before, since = np.empty(lines), np.empty(lines), np.empty(lines)
-    place, variance, recent, most_cells = math.log(anchor / terms.spot), 0.0, 0.0, 0
-    for line in range(lines):
-        if not terms.walled:
-            place += (table[line, RATE] - terms.dividend) * table[line, YEARS]
-        added = table[line, VOL] ** 2 * table[line, YEARS]
-        variance, recent = variance + added, recent + added
-        origin[line], before[line], since[line] = place, variance, recent
-        if acts(table, terms, line) and not _crowded(table, terms, line):
-            recent = 0.0
-        span = _span(terms, window[line, 0] - place, window[line, 1] - place, spacing)
-        most_cells = max(most_cells, span[1])
-    reach = 0 if terms.walled else tap_reach(min(variance, LONGEST_VARIANCE), spacing, deviations)
-    room = np.zeros((6, most_cells + 2 * reach + 3 * BLOCK))
-    values, later, spots, cases, spare, taps = room[0], room[1], room[2], room[3], room[4], room[5]
+    lines, trace = len(schedule), len(regions) > 0
+    layout = np.empty((lines, 3))
+    longest = _lay_out(schedule, terms, window, spacing, layout)
+    variance = min(layout[lines - 1, _SINCE_TODAY], schemes.LONGEST_VARIANCE)
+    finest = spacing / schedule[0]["refinement"]
+    reach = 0 if terms.continuous else schemes.tap_reach(variance, finest, deviations)
+    room = np.zeros((6, ((longest + 2 * reach) // BLOCK + 5) * BLOCK))
+    # From 3 on, so that node 1, where the steps' vectors start, is aligned in memory.
+    values, later, spots = room[0, 3:], room[1, 3:], room[2, 3:]
+    cases, spare, taps = room[3, 3:], room[4, 3:], room[5, 3:]
 
-    row, first = Row(0, 1.0, spacing, False, False), 0
-    unresolved, all_steps, work = 0.0, 0.0, _ROOM_CELL * most_cells
-    blurred, cell_variance = False, spacing * spacing
+    row = Row(0, 0, 1.0, spacing, False, False)
+    unresolved, all_steps, work, upwind = 0.0, 0.0, _ROOM_NODE * longest, False
     for line in range(lines - 1, -1, -1):
-        values, later, later_row, later_first = later, values, row, first
-        place, expiry = origin[line], line == lines - 1
-        first, cells, low_wall, high_wall = _span(
-            terms, window[line, 0] - place, window[line, 1] - place, spacing
-        )
-        spot = terms.spot * math.exp(place + first * spacing)
-        row = Row(cells, spot, spacing, low_wall, high_wall)
+        interval, values, later, later_row = schedule[line], later, values, row
+        row = _row(terms, window[line], layout[line, _ORIGIN], spacing / interval["refinement"])
         fill_spots(row, spots)
+        event = _event(schedule, terms, line, row, later_row, trace)
+        apply_event(event, later, spots, values, cases)
+        work += row.nodes * (_ALIGNED_NODE if event.aligned else _INTERPOLATED_NODE)
+        if trace:
+            regions[line, 0], regions[line, 1] = exercise_region(event, spots, cases)
 
-        years, rate, early = table[line, YEARS], table[line, RATE], table[line, EARLY] != 0
-        variance = table[line, VOL] ** 2 * years
-        acting = acts(table, terms, line)
-        exercise = table[line, EXERCISE] != 0 and (acting or tracing)
-        # A cell that a step has exercised is worth exactly its payoff.
-        ties = tracing and not expiry and table[line + 1, EARLY] != 0
-        margin = -TIE if ties else ROUNDING
-        cash, check = table[line, CASH], table[line, CHECK] != 0
-        date = Date(
-            terms, cash, exercise, check, expiry, margin, row, later_row, first - later_first
-        )
-        cross_date(date, later, spots, values, cases)
-        work += cells * (_DIVIDEND_CELL if cash else _DATE_CELL)
-        if tracing:
-            regions[line, 0], regions[line, 1] = exercise_region(date, spots, cases)
-        settling = 0.0
-        if acting and (check or not tracing):
-            smoothing = since[line] / cell_variance
-            share = min(smoothing / _AVERAGED_VARIANCE, 1.0)
-            if _crowded(table, terms, line):
-                share = min(variance / cell_variance / _AVERAGED_VARIANCE, 2.0) - 1
-            way = average_rough_cells(date, later, values, cases, spare, share) if share > 0 else 0
-            chance = 1 / (1 + 2.5 * math.sqrt(before[line]) / spacing)  # of being in one cell
-            unresolved = max(unresolved, way * chance * (1 - smoothing))
-            settling = _SETTLING_STEPS if way else 0
+        share, doubtful = _smoothing(schedule, terms, line, layout, row.spacing)
+        change = 0.0
+        if share > 0 and acts(schedule, terms, line) and (event.check or not trace):
+            change = smooth_payoff(event, later, values, cases, spare, share)
+            unresolved = max(unresolved, change * doubtful)
 
-        carry = rate - terms.dividend
-        carried = 0.0 if terms.walled else carry
-        stretch = Stretch(years, variance, rate, carried, carry - carried, early)
-        if terms.walled or early or variance < _CONVOLVED_VARIANCE * cell_variance:
-            drift = abs(stretch.drift) * years
-            steps = max(variance / (STEP_VARIANCE * cell_variance), 2 * drift / spacing, 1e-3)
-            if early or terms.walled:
-                steps = max(steps, least_steps * years / table[lines - 1, END])
-            blurred |= drift * spacing > variance
-            step_through(values, spare, spots, row, terms, stretch, steps, settling)
-            all_steps, work = all_steps + math.ceil(steps), work + steps * (cells + _STEP)
+        steps, is_upwind = _step_count(interval, terms, row.spacing, steps_a_year)
+        if steps:
+            settling = _SETTLING_STEPS * (change > 0)
+            cash = schedule[line - 1]["cash"] if line and not trace else 0.0
+            schemes.step_through(values, spare, spots, row, terms, interval, steps, settling, cash)
+            work, upwind = work + steps * (row.nodes + _STEP), upwind or is_upwind
         else:
-            work += _PRODUCT * diffuse(values, row, stretch, deviations, spare, taps)
-            all_steps += 1
-        row = Row(cells, row.first_spot * math.exp(-carried * years), spacing, low_wall, high_wall)
+            work += _PRODUCT * schemes.diffuse(values, row, interval, deviations, spare, taps)
+        all_steps += max(math.ceil(steps), 1)
+        if not terms.continuous:
+            growth = math.exp((interval["rate"] - interval["dividend"]) * interval["years"])
+            row = Row(row.first, row.nodes, row.first_spot / growth, row.spacing, False, False)
 
-    price, delta, gamma, near = at_spot(values, row, terms, table[0, EARLY] != 0)
-    unresolved += unresolved_at_spot(values, row, terms, table, near)
-    return Level(price, delta, gamma, unresolved, blurred, all_steps, work)
+    price, delta, gamma, distance = at_spot(values, spare, row, terms, schedule[0]["early"])
+    unresolved += unresolved_at_spot(values, row, terms, schedule, abs(distance) < math.inf)
+    return Level(price, delta, gamma, distance, unresolved, upwind, all_steps, work)

@@ -1,4 +1,4 @@
-"""A row of values on cells equally spaced in the log of the spot, and what lies between them."""
+"""A row of values on nodes equally spaced in the log of the spot, and what lies between them."""
 
 import math
 from typing import NamedTuple
@@ -7,43 +7,44 @@ from fastopt_bench.lattice.kernels.jit import Floats, subkernel
 from fastopt_bench.lattice.kernels.simd import LANES, load, multiply, splat, store
 from fastopt_bench.pricing.grid.schedule import Terms
 
-STENCIL = 6  # cells that an interpolation reads
+STENCIL = 6  # nodes that an interpolation reads
 ROUNDING = 1e-13  # of a value, in spots and strikes
 TIE = 1e-11  # a value that is this close to its payoff was exercised
 TINY = 1e-150  # stands for 0, which would let the values beside it decay into denormals
 
 
 class Row(NamedTuple):
-    """The first and the last cell lie on a wall, or else continue their neighbours' line."""
+    """The first and the last node lie on a barrier, or else continue their neighbours' line."""
 
-    cells: int
+    first: int  # counted from the anchor, which is the same for all rows
+    nodes: int
     first_spot: float
     spacing: float
-    low_wall: bool
-    high_wall: bool
+    on_lower: bool
+    on_upper: bool
 
 
 @subkernel
 def fill_spots(row: Row, spots: Floats) -> None:
     rise = math.exp(row.spacing)
     spots[0] = row.first_spot
-    for cell in range(1, LANES):
-        spots[cell] = spots[cell - 1] * rise
+    for node in range(1, LANES):
+        spots[node] = spots[node - 1] * rise
     block, stride = load(spots, 0), splat(math.exp(LANES * row.spacing))
-    for cell in range(LANES, row.cells, LANES):
+    for node in range(LANES, row.nodes, LANES):
         block = multiply(block, stride)
-        store(spots, cell, block)
+        store(spots, node, block)
 
 
 @subkernel
-def wall_value(terms: Terms, spot: float) -> float:
+def barrier_value(terms: Terms, spot: float) -> float:
     payoff = terms.sign * (spot - terms.strike) if terms.american else 0.0
     return max(max(terms.rebate, payoff), TINY)
 
 
 @subkernel
 def polynomial(values: Floats, start: int, place: float) -> float:
-    """The quintic through the six cells from `start`, at `place`."""
+    """The quintic through the six nodes from `start`, at `place`."""
     a = place - start
     b, c, d, e, f = a - 1, a - 2, a - 3, a - 4, a - 5
     ab, cd, ef = a * b, c * d, e * f
@@ -55,16 +56,16 @@ def polynomial(values: Floats, start: int, place: float) -> float:
 
 
 @subkernel
-def stencil_start(cells: int, place: float) -> int:
-    return max(min(int(place) - STENCIL // 2 + 1, cells - STENCIL), 0)
+def stencil_start(nodes: int, place: float) -> int:
+    return max(min(int(place) - STENCIL // 2 + 1, nodes - STENCIL), 0)
 
 
 @subkernel
 def value_at(values: Floats, row: Row, place: float) -> float:
-    """The value `place` cells from the first. Beyond the row it is linear in the spot."""
-    last = row.cells - 1
+    """The value `place` nodes from the first. Beyond the row it is linear in the spot."""
+    last = row.nodes - 1
     if 0 <= place <= last:
-        return polynomial(values, stencil_start(row.cells, place), place)
+        return polynomial(values, stencil_start(row.nodes, place), place)
     edge, inner = (0, 1) if place < 0 else (last, last - 1)
     slope = (values[inner] - values[edge]) / math.expm1((inner - edge) * row.spacing)
     return values[edge] + slope * math.expm1((place - edge) * row.spacing)

@@ -1,6 +1,6 @@
-"""An option's life as a table: a line for each stretch, with what happens on the date that ends it.
+"""An option's life as a table: a line for each interval, with the event that ends it.
 
-On one date, a barrier is checked first, then the holder may exercise, and then the stock drops.
+In one event, a barrier is checked first, then the holder may exercise, and then the stock drops.
 """
 
 import math
@@ -9,15 +9,28 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastopt_bench.lattice.kernels.jit import Floats
 from fastopt_bench.pricing.option import SAME_TIME, Option
 
-# The stretch: when it ends, its length, its market, and whether exercise can pay inside it.
-END, YEARS, VOL, RATE, EARLY = range(5)
-# Its last date: the cash paid, and whether one may exercise and the barriers are checked.
-CASH, EXERCISE, CHECK = range(5, 8)
-_COLUMNS = 8
+Schedule = NDArray[np.void]
+Interval = np.void
+
+INTERVAL = np.dtype(
+    [
+        *((name, float) for name in ("end", "years", "vol", "rate", "dividend")),
+        ("refinement", float),  # how many times closer than usual its nodes are
+        ("cash", float),  # the dividend paid at its end
+        ("early", bool),  # exercise can pay inside it
+        ("exercise", bool),  # the holder may exercise at its end
+        ("check", bool),  # the barriers are checked at its end
+    ],
+    align=True,
+)
+NO_LOWER = -1.0
+# Before each of these parts of the life the spacing is halved. That resolves an exercise boundary
+# near the spot, and costs little because the paths have not spread far by then.
+_REFINED_UNTIL = (1 / 16, 1 / 64)
 
 
 class Terms(NamedTuple):
@@ -26,90 +39,86 @@ class Terms(NamedTuple):
     spot: float
     strike: float
     sign: float
-    dividend: float
     lower: float
     upper: float
     rebate: float
-    walled: bool  # the barriers count at all times
+    continuous: bool  # there are barriers, and they count at all times
     american: bool
-
-
-class Today(NamedTuple):
-    """A date that falls on this very moment."""
-
-    cash: float
-    exercise: bool
-    check: bool
-
-
-NO_LOWER = -1.0
+    future: bool
 
 
 def terms_of(option: Option) -> Terms:
     lower, upper = option.lower_barrier, option.upper_barrier
     return Terms(
-        option.spot,
-        option.strike,
-        option.sign,
-        option.dividend,
-        lower or NO_LOWER,
-        upper or math.inf,
-        option.rebate,
-        bool(lower or upper) and not option.barrier_times,
-        option.style == "american",
+        *(option.spot, option.strike, option.sign),
+        *(lower or NO_LOWER, upper or math.inf, option.rebate),
+        continuous=bool(lower or upper) and not option.barrier_times,
+        american=option.style == "american",
+        future=option.underlying == "future",
     )
 
 
-def schedule_of(option: Option, extra_times: Iterable[float] = ()) -> tuple[Today, Floats]:
-    """Today's date, and the stretches from then on: none, if the option expires now."""
+def schedule_of(option: Option, traced_times: Iterable[float] | None = None) -> Schedule:
+    """The first line is today's event, and has no length. A `vol` of NaN is the option's own.
+
+    With `traced_times`, intervals end at those times too, and none is refined.
+    """
     years, near = option.years, option.years * SAME_TIME
     dividends = [each for each in option.cash_dividends if each[1] and each[0] <= years + near]
     exercises, checks = option.exercise_times or (), option.barrier_times
     dated = (*dividends, *option.vol_curve, *option.rate_curve)
+    rate = option.rate_curve[0][1] if option.rate_curve else option.rate
+    refined = traced_times is None and _is_early(option, rate)
+    halvings = [years * part for part in _REFINED_UNTIL if refined]
     ends = [0.0]
-    for time in sorted({*exercises, *checks, *extra_times, *(time for time, _ in dated)}):
+    for time in sorted({*exercises, *checks, *halvings, *(traced_times or ()), *dict(dated)}):
         if ends[-1] + near < time < years - near:
             ends.append(time)
     if years:
         ends.append(years)
 
-    table = np.zeros((len(ends), _COLUMNS))
-    table[:, END] = ends
-    times = table[:, END]
-    table[1:, YEARS] = times[1:] - times[:-1]
-    table[:, VOL] = _along(option.vol_curve, option.vol, times, near)
-    table[:, RATE] = _along(option.rate_curve, option.rate, times, near)
+    schedule, times = np.zeros(len(ends), INTERVAL), np.array(ends)
+    schedule["end"] = times
+    schedule["years"][1:] = times[1:] - times[:-1]
+    schedule["vol"] = _along(option.vol_curve, math.nan, times, near)
+    schedule["rate"] = rates = _along(option.rate_curve, option.rate, times, near)
+    schedule["dividend"] = rates if option.underlying == "future" else option.dividend
+    schedule["refinement"] = 2.0 ** sum(times <= time + near for time in halvings)
+    cash = schedule["cash"]
     for time, amount in dividends:
-        table[min(bisect_left(ends, time - near), len(ends) - 1), CASH] += amount
-    for column, dates in ((EXERCISE, exercises), (CHECK, checks)):
+        cash[min(bisect_left(ends, time - near), len(ends) - 1)] += amount
+    for name, dates in (("exercise", exercises), ("check", checks)):
         if dates:
-            table[times[:-1].searchsorted(np.array(dates) - near), column] = 1
-    if option.style == "american":
-        table[:, EXERCISE] = 1
-        table[:, EARLY] = _waiting_can_cost(option, table[:, RATE])
-    elif option.style == "bermudan":
-        table[-1, EXERCISE] = 1
-    cash, exercise, check = table[0, CASH:].tolist()
-    return Today(cash, bool(exercise), bool(check)), table[1:]
+            schedule[name][times[:-1].searchsorted(np.array(dates) - near)] = True
+    schedule["early"] = _is_early(option, rates)
+    if option.style != "european":
+        schedule["exercise"][0 if option.style == "american" else -1 :] = True
+    return schedule
 
 
-def moved(table: Floats, column: int, by: float) -> Floats:
-    """The schedule with its whole curve of volatilities or of rates moved in parallel."""
-    table = table.copy()
-    table[:, column] += by
-    return table
+def copied(schedule: Schedule) -> Schedule:
+    return np.frombuffer(bytearray(schedule), INTERVAL)  # NumPy's own copy goes field by field
+
+
+def with_vol(schedule: Schedule, vol: float) -> Schedule:
+    """A copy in which `vol` holds wherever no curve does."""
+    schedule = copied(schedule)
+    vols = schedule["vol"]
+    vols[np.isnan(vols)] = vol
+    return schedule
 
 
 def _along(
-    curve: Sequence[tuple[float, float]], after: float, times: Floats, near: float
-) -> Floats | float:
+    curve: Sequence[tuple[float, float]], after: float, times: NDArray[np.float64], near: float
+) -> NDArray[np.float64] | float:
     if not curve:
         return after
     untils, values = zip(*curve, strict=True)
     return np.array([*values, after])[np.searchsorted(untils, times - near)]
 
 
-def _waiting_can_cost(option: Option, rates: Floats) -> Floats:
+def _is_early(option: Option, rate: NDArray[np.float64] | float) -> NDArray[np.bool_] | bool:
     """Whether, at some spot in the money, what exercise brings earns more than what it gives up."""
-    brings, gives = (rates, option.dividend) if option.kind == "put" else (option.dividend, rates)
-    return brings > np.minimum(gives, 0.0)  # type: ignore[return-value]
+    dividend = rate if option.underlying == "future" else option.dividend
+    brings, gives = (rate, dividend) if option.kind == "put" else (dividend, rate)
+    return option.style == "american" and (brings > 0) | (brings > gives)

@@ -1,35 +1,34 @@
-"""Advancing the row over a stretch: by one convolution, or step by step if it can end inside."""
+"""Rolling the row back over an interval: by one convolution, or by explicit steps."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
+from llvmlite import ir
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
+
+from fastopt_bench.lattice.kernels import simd
 from fastopt_bench.lattice.kernels.direct import BLOCK, convolve
-from fastopt_bench.lattice.kernels.jit import Floats, subkernel
-from fastopt_bench.lattice.kernels.simd import (
-    LANES,
-    at_least,
-    load,
-    multiply,
-    multiply_add,
-    splat,
-    store,
-)
+from fastopt_bench.lattice.kernels.jit import Floats, any_int, subkernel
+from fastopt_bench.lattice.kernels.simd import LANES, load, multiply_add, splat
 from fastopt_bench.lattice.kernels.vector_loop import copy_cells
-from fastopt_bench.pricing.grid.rows import Row, wall_value
-from fastopt_bench.pricing.grid.schedule import Terms
+from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value
+from fastopt_bench.pricing.grid.schedule import Interval, Terms
 
-STEP_VARIANCE = 1 / 3  # in cells²: three weights then match the normal's fourth moment too
+STEP_VARIANCE = 1 / 3  # in nodes²: three weights then match the normal's fourth moment too
 LONGEST_VARIANCE = 4.0  # of one convolution, whose row is extended by exponentials
-_NEGLIGIBLE_STEP = 1e-9
 
 
-class Stretch(NamedTuple):
-    years: float
-    variance: float
-    rate: float
-    carried: float  # the growth a year of the cells' own spots
-    drift: float  # what is left of the stock's growth
-    early: bool
+@intrinsic
+def lanes_above(_typing: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane in which `a` is the greater."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(a, b), emit
 
 
 @subkernel
@@ -39,54 +38,66 @@ def tap_reach(variance: float, spacing: float, deviations: float) -> int:
 
 @subkernel
 def diffuse(
-    values: Floats, row: Row, stretch: Stretch, deviations: float, padded: Floats, taps: Floats
+    values: Floats, row: Row, interval: Interval, deviations: float, padded: Floats, taps: Floats
 ) -> float:
-    """Convolve with the normal density, which is exact to rounding from about a cell's deviation.
+    """Convolve with the normal density, which is exact to rounding from about a node's deviation.
 
     Returns the number of products.
     """
-    pieces = math.ceil(stretch.variance / LONGEST_VARIANCE)
-    variance, spacing, last = stretch.variance / pieces, row.spacing, row.cells - 1
+    variance = interval["vol"] ** 2 * interval["years"]
+    pieces = math.ceil(variance / LONGEST_VARIANCE)
+    variance, spacing, last = variance / pieces, row.spacing, row.nodes - 1
     reach = tap_reach(variance, spacing, deviations)
     total = 0.0
     for tap in range(2 * reach + 1):
         taps[tap] = math.exp(-(((tap - reach) * spacing + variance / 2) ** 2) / (2 * variance))
         total += taps[tap]
-    gain = math.exp(-stretch.rate * stretch.years / pieces) / total
+    gain = math.exp(-interval["rate"] * interval["years"] / pieces) / total
     for tap in range(2 * reach + 1):
         taps[tap] *= gain
 
     rise = math.exp(spacing)
     fall = 1 / rise
     for _ in range(pieces):
-        copy_cells(values, 0, padded, reach, row.cells)
+        copy_cells(values, any_int(0), padded, reach, row.nodes)
         below, above = values[0] - values[1], values[last] - values[last - 1]
         for out in range(reach):
             below, above = below * fall, above * rise
             padded[reach - out - 1] = padded[reach - out] + below
             padded[reach + last + out + 1] = padded[reach + last + out] + above
-        convolve(padded, reach, row.cells, taps, reach, values)
-    return pieces * (row.cells + BLOCK) * (2.0 * reach + 1)
+        convolve(padded, reach, row.nodes, taps, reach, values)
+    return pieces * (row.nodes + BLOCK) * (2.0 * reach + 1)
 
 
 @subkernel
-def _weights(stretch: Stretch, part: float, spacing: float) -> tuple[float, float, float]:
-    """Down, middle and up for `part` of the stretch. They get the forward price exactly."""
-    years, variance = stretch.years * part, stretch.variance * part
-    sides = (variance + (stretch.drift * years - variance / 2) ** 2) / spacing**2
-    growth, rise, fall = (
-        math.expm1(stretch.drift * years),
-        math.expm1(spacing),
-        math.expm1(-spacing),
-    )
+def _weights(
+    interval: Interval, drift: float, years: float, spacing: float
+) -> tuple[float, float, float]:
+    """Down, middle and up for a step of `years`. They get the forward price exactly."""
+    variance = interval["vol"] ** 2 * years
+    sides = (variance + (drift * years - variance / 2) ** 2) / spacing**2
+    growth, rise, fall = math.expm1(drift * years), math.expm1(spacing), math.expm1(-spacing)
     up = (growth - sides * fall) / (rise - fall)
     down = sides - up
-    if down < 0:  # the drift outruns the volatility: blur the row, rather than let it ring
+    if down < 0:  # the drift outruns the volatility: take the upwind scheme, which cannot ring
         down, up = 0.0, growth / rise
     elif up < 0:
         down, up = growth / fall, 0.0
-    discount = math.exp(-stretch.rate * years)
+    discount = math.exp(-interval["rate"] * years)
     return discount * down, discount * (1 - down - up), discount * up
+
+
+@subkernel
+def _step_lengths(steps: float) -> tuple[int, float, float]:
+    """So many whole steps and then two more make up `steps`, which keeps prices continuous.
+
+    The two have a² + b² = a + b, so that their errors in the fourth moment cancel.
+    """
+    if steps <= 1:
+        return 0, 0.0, steps
+    rest = steps - math.floor(steps) + 1
+    apart = math.sqrt(rest * (2 - rest))
+    return int(steps) - 1, (rest - apart) / 2, (rest + apart) / 2
 
 
 @subkernel
@@ -96,43 +107,72 @@ def step_through(
     spots: Floats,
     row: Row,
     terms: Terms,
-    stretch: Stretch,
+    interval: Interval,
     steps: float,
-    settling: float,
+    settling: int,
+    cash: float,
 ) -> None:
-    """Take `steps` trinomial steps, the first of them a fraction, which keeps prices continuous.
+    """Take `steps` explicit steps. Nobody exercises in the first `settling` of them.
 
-    Nobody exercises in the first `settling` steps, while averaged cells are not yet values.
+    A plain max(continuation, payoff) would move the exercise boundary to the nearest node, at an
+    error of order h². But by smooth pasting the time value y nodes past the boundary is s·y²/2,
+    where s is six times what waiting a whole step forgoes. A step with side weights λ takes the
+    first held node, 0 < y < 1, to s·(y² − λ(1 − y)²)/2. Solving that for y restores the node's true
+    value, and leaves an error of order h³ that is smooth in the volatility and the rate.
+
+    A dividend of `cash` at the interval's start ends exercise. That node then also gets the
+    Euler-Maclaurin term that makes sums over the row match integrals across the jump in gamma.
     """
-    last, rise = row.cells - 1, math.exp(row.spacing)
+    last, rise = row.nodes - 1, math.exp(row.spacing)
     fall = 1 / rise
-    low, high = wall_value(terms, terms.lower), wall_value(terms, spots[last])
-    if row.low_wall:
+    low, high = barrier_value(terms, terms.lower), barrier_value(terms, spots[last])
+    if row.on_lower:
         values[0] = low
-    if row.high_wall:
+    if row.on_upper:
         values[last] = high
-    whole = math.ceil(steps - _NEGLIGIBLE_STEP) - 1 if steps > 1 else 0
-    source, target = values, spare
-    slope, owed = terms.sign, splat(-terms.sign * terms.strike)
-    for phase in range(2):
-        part = (1.0 if phase else steps - whole) / steps
-        below, middle, above = _weights(stretch, part, row.spacing)
-        down, mid, up = splat(below), splat(middle), splat(above)
-        shrink = math.exp(-stretch.carried * stretch.years * part)
-        for step in range(phase, whole + 1 if phase else 1):
-            slope *= shrink
-            exercise = stretch.early and (step >= settling or step == whole)
-            slopes = splat(slope)
-            for cell in range(1, last, LANES):
-                held = multiply(down, load(source, cell - 1))
-                held = multiply_add(mid, load(source, cell), held)
-                held = multiply_add(up, load(source, cell + 1), held)
-                if exercise:
-                    held = at_least(held, multiply_add(slopes, load(spots, cell), owed))
-                store(target, cell, held)
-            target[0] = low if row.low_wall else target[1] + (target[1] - target[2]) * fall
+    carry, years = interval["rate"] - interval["dividend"], interval["years"] / steps
+    drift = carry if terms.continuous else 0.0  # otherwise the nodes themselves drift
+    # The parabola is only as wide as the layer in which the drift balances the volatility.
+    peclet = 2 * carry * row.spacing / max(interval["vol"] ** 2, TINY)
+    pasting = 6 * years / (1 + peclet**4)
+    # The payoff and s are both linear in the nodes' spots at the interval's end.
+    slope, offset = terms.sign, -terms.sign * terms.strike
+    s_offset = pasting * interval["rate"] * offset
+    whole, shorter, longer = _step_lengths(steps)
+    source, target, taken = values, spare, 0
+    for count, length in ((whole, 1.0), (int(shorter > 0), shorter), (1, longer)):
+        down, mid, up = _weights(interval, drift, years * length, row.spacing)
+        shrink, side = math.exp((drift - carry) * years * length), length / 6
+        for _ in range(count):
+            taken, slope = taken + 1, slope * shrink
+            final = taken == whole + int(shorter > 0) + 1
+            exercise = interval["early"] and (taken > settling or final)
+            s_slope = pasting * interval["dividend"] * slope
+            top = splat(slope + s_slope / 2), splat(offset + s_offset / 2)
+            bottom = splat(slope - s_slope * side / 2), splat(offset - s_offset * side / 2)
+            for block in range(1, last, LANES):
+                held = simd.multiply(splat(down), load(source, block - 1))
+                held = multiply_add(splat(mid), load(source, block), held)
+                held = multiply_add(splat(up), load(source, block + 1), held)
+                at = load(spots, block)
+                near = lanes_above(multiply_add(top[0], at, top[1]), held) if exercise else 0
+                if not near:
+                    simd.store(target, block, held)
+                    continue
+                payoff = multiply_add(splat(slope), at, splat(offset))
+                simd.store(target, block, simd.at_least(held, payoff))
+                near &= lanes_above(held, multiply_add(bottom[0], at, bottom[1]))
+                while near:
+                    node, near = block + trailing_zeros(near), near & (near - 1)
+                    paid, s = slope * spots[node] + offset, s_slope * spots[node] + s_offset
+                    excess = down * source[node - 1] + mid * source[node] + up * source[node + 1]
+                    excess = min(max((excess - paid) / s, -side / 2), 0.5) if s > 0 else 0.0
+                    y = (math.sqrt(side + 2 * (1 - side) * excess) - side) * (1 / (1 - side))
+                    bernoulli = y * (y - 0.5) * (y - 1) * min(s, cash) if final else 0.0
+                    target[node] = paid + s * y * y / 2 + bernoulli * (1 / 6)
+            target[0] = low if row.on_lower else target[1] + (target[1] - target[2]) * fall
             inner = target[last - 1]
-            target[last] = high if row.high_wall else inner + (inner - target[last - 2]) * rise
+            target[last] = high if row.on_upper else inner + (inner - target[last - 2]) * rise
             source, target = target, source
-    if whole % 2 == 0:
-        copy_cells(spare, 0, values, 0, row.cells)
+    if taken % 2:
+        copy_cells(spare, any_int(0), values, any_int(0), row.nodes)

@@ -112,7 +112,9 @@ def _samples(option: Option) -> list[float]:
             "after it; end the curve before expiry, or leave it out"
         )
     terms = terms_of(option)
-    if (terms.walled or 0 in option.barrier_times) and not terms.lower < terms.spot < terms.upper:
+    if (
+        terms.continuous or 0 in option.barrier_times
+    ) and not terms.lower < terms.spot < terms.upper:
         raise InputError(
             "the spot is at or past a barrier, so the price does not depend on the volatility; "
             "check the spot and the barriers"
