@@ -15,7 +15,7 @@ from support import CHECKOUT, EXACT, linux_only, option, priced_rows, tolerance,
 from fastopt_bench import InputError, price
 from fastopt_bench.lattice.algorithms import banded, pow_loops, vanilla
 from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid
-from fastopt_bench.lattice.kernels.team import run_team
+from fastopt_bench.lattice.kernels.team import run_loop
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS
@@ -75,9 +75,9 @@ def test_no_loop_meets_a_denormal(style):
     band = banded.Band(lattice, keep=4000)
     band.advance_until(2000)
     grid = lay_grid(lattice, lattice.rows, 0)
-    run_team(vanilla._work, 4000, 1, 1, grid, lattice, 0, 8002)
+    run_loop(vanilla._work, 4000, 8000, 1, 1, grid, lattice, 0, 8002)
     tree = pow_loops._expiry(lattice)
-    run_team(pow_loops._work_rows, 4000, 1, 1, tree, lattice, 8001)
+    run_loop(pow_loops._work_rows, 4000, 8000, 1, 1, tree, lattice, 8001)
     for values in (band.grid[VALUE], grid[VALUE], tree[::2]):
         assert values.min() > SMALLEST_NORMAL
 

@@ -17,7 +17,7 @@ from fastopt_bench.lattice.algorithms import pow_loops
 from fastopt_bench.lattice.kernels import fftw, fourier, team
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
-from fastopt_bench.lattice.threads import take_threads_used
+from fastopt_bench.lattice.threads import helpers, take_threads_used
 from fastopt_bench.lattice.tuning import PAPER
 
 
@@ -130,6 +130,29 @@ def test_the_papers_tuning_runs_each_loop_on_all_48_threads(name):
     take_threads_used()
     found = tuned_price(option(), 2**10, name, 48, PAPER).price
     assert take_threads_used() == 48 and found == price(option(), 2**10, name).price
+
+
+@pytest.mark.parametrize("name", ["ql-bopm", "zb-bopm", "vanilla-topm"])
+def test_helpers_are_woken_once_however_often_the_caller_pauses(name, monkeypatch):
+    expected, woken, submit = price(option(), 2000, name).price, [], ThreadPoolExecutor.submit
+    for module in (pow_loops, team):
+        monkeypatch.setattr(module, "NODES_PER_CALL", 10_000)
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", lambda *a: woken.append(a) or submit(*a))
+    found = tuned_price(option(), 2000, name, 4, PAPER, tile_side=100).price
+    assert len(woken) == 3 and found == pytest.approx(expected, abs=1e-11)
+
+
+def test_an_interrupted_caller_stops_its_helpers():
+    state = np.zeros(team.LINE, np.int64)
+
+    def work(thread):
+        if thread == 0:
+            raise KeyboardInterrupt
+        return team.FINISHED if state[team.STOP] else team.STALLED
+
+    with pytest.raises(KeyboardInterrupt):
+        team.run_threads(work, state, 2, 2)
+    assert helpers(2).submit(int).result(timeout=30) == 0
 
 
 def test_plans_may_use_vector_instructions():

@@ -15,9 +15,9 @@ from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel, subkernel
 from fastopt_bench.lattice.kernels.team import (
     NODES_PER_CALL,
     next_task,
-    run_team,
+    run_loop,
     share,
-    stretches,
+    stages,
 )
 from fastopt_bench.lattice.problem import FLOOR, Lattice, RootCells
 from fastopt_bench.lattice.tuning import Tuning
@@ -58,13 +58,13 @@ def _roll_back(value: Floats, lattice: Lattice, time: int, fewest_ups: int, stop
 
 
 @kernel
-def _work_rows(board: Ints, home: int, value: Floats, lattice: Lattice, first_time: int) -> int:
-    phase, part = next_task(board, home, False)
+def _work_rows(state: Ints, thread: int, value: Floats, lattice: Lattice, first_time: int) -> int:
+    phase, part = next_task(state, thread, -1)
     while phase >= 0:
         time = first_time - phase
-        lo, hi = share(board, 0, time + 1, part)
+        lo, hi = share(state, 0, time + 1, part)
         _roll_back(value, lattice, time, lo, hi)
-        phase, part = next_task(board, home, True)
+        phase, part = next_task(state, thread, phase)
     return phase
 
 
@@ -91,32 +91,34 @@ def _roll_back_tile(
 
 @kernel
 def _work_rhombi(
-    board: Ints,
-    home: int,
+    state: Ints,
+    thread: int,
     by_ups: Floats,
     by_downs: Floats,
     lattice: Lattice,
     side: int,
     first_wave: int,
-    first_tile: int,
-    most_tiles: int,
+    batches: int,
+    batch: int,
 ) -> int:
-    phase, part = next_task(board, home, False)
+    phase, part = next_task(state, thread, -1)
     while phase >= 0:
-        wave = first_wave - phase
-        lo, hi = share(board, first_tile, min(first_tile + most_tiles, wave + 1), part)
+        wave, first = first_wave - phase // batches, phase % batches * batch
+        lo, hi = share(state, first, max(min(first + batch, wave + 1), first), part)
         for tile in range(lo, hi):
             _roll_back_tile(by_ups, by_downs, lattice, (wave - tile) * side, tile * side, side)
-        phase, part = next_task(board, home, True)
+        phase, part = next_task(state, thread, phase)
     return phase
 
 
 def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     value = _expiry(lattice)
     grain = tuning.pow_nodes_per_thread if lattice.american else tuning.nodes_per_thread
-    for left, count in stretches(lattice.steps, cost=_POW_COST):
-        parts = tuning.loop_threads(threads, left, grain)
-        run_team(_work_rows, count, parts, threads, value, lattice, left + _TODAY - 1)
+    for left, count, parts in stages(
+        lattice.steps, lambda left: tuning.loop_threads(threads, left, grain)
+    ):
+        first_time = left + _TODAY - 1
+        run_loop(_work_rows, count, left * _POW_COST, parts, threads, value, lattice, first_time)
     root = value.size // 2
     return RootCells(value.item(root - 2), value.item(root), value.item(root + 2))
 
@@ -126,10 +128,11 @@ def solve_zb(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     by_downs = by_ups[::-1].copy()
     side = min(tuning.tile_side, (lattice.steps + 1) // 2)  # as in Par-bin-ops
     waves = (lattice.steps + _TODAY - 1) // side + 1
-    batch = threads * max(1, NODES_PER_CALL // (side**2 * _POW_COST))
-    for left, count in stretches(waves, side, _POW_COST):
-        for first in range(0, left, batch):  # several only if one wave outlasts a call
-            parts = tuning.loop_threads(threads, left - first, 1)
-            tiles = side, left - 1, first, batch
-            run_team(_work_rhombi, count, parts, threads, by_ups, by_downs, lattice, *tiles)
+    tile_nodes = side**2 * _POW_COST
+    batch = threads * max(1, NODES_PER_CALL // tile_nodes)  # a wider wave takes several phases
+    for left, count, parts in stages(waves, lambda left: tuning.loop_threads(threads, left, 1)):
+        batches = -(-left // batch)
+        tiles = by_ups, by_downs, lattice, side, left - 1, batches, batch
+        nodes = min(left, batch) * tile_nodes
+        run_loop(_work_rhombi, count * batches, nodes, parts, threads, *tiles)
     return RootCells(*by_ups[:3].tolist())

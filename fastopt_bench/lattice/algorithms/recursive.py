@@ -11,7 +11,7 @@ from fastopt_bench.lattice.kernels.plain_loop import step_cells
 from fastopt_bench.lattice.kernels.team import (
     NODES_PER_CALL,
     next_task,
-    run_team,
+    run_loop,
     share,
 )
 from fastopt_bench.lattice.problem import Lattice, RootCells
@@ -43,8 +43,8 @@ def _walk(grid: Floats, lattice: Lattice, whole: _Trapezoid, base_cells: int) ->
 
 @kernel
 def _work(
-    board: Ints,
-    home: int,
+    state: Ints,
+    thread: int,
     grid: Floats,
     lattice: Lattice,
     done: int,
@@ -52,14 +52,14 @@ def _work(
     height: int,
     base_cells: int,
 ) -> int:
-    phase, part = next_task(board, home, False)
+    phase, part = next_task(state, thread, -1)
     while phase >= 0:
-        lo, hi = share(board, -half, half + 1, part)
+        lo, hi = share(state, -half, half + 1, part)
         if phase == 0:
             _walk(grid, lattice, (done + 1, height, lo + 1, 1, hi - 1, -1), base_cells)
         elif part > 0:
             _walk(grid, lattice, (done + 1, height, lo - 1, -1, lo + 1, 1), base_cells)
-        phase, part = next_task(board, home, True)
+        phase, part = next_task(state, thread, phase)
     return phase
 
 
@@ -74,6 +74,7 @@ def solve_recursive(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells
         height = left if parts == 1 else left // (4 * parts)
         height = max(1, min(height, NODES_PER_CALL // left))
         half = left + lattice.stride
-        run_team(_work, 2, parts, threads, grid, lattice, steps - left, half, height, base_cells)
+        band = steps - left, half, height, base_cells
+        run_loop(_work, 2, left * height, parts, threads, grid, lattice, *band)
         left -= height
     return root_cells(grid[steps % 2])

@@ -13,7 +13,7 @@ from fastopt_bench.lattice.kernels.grid import (
 )
 from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel
 from fastopt_bench.lattice.kernels.simd import LANES, prefetch
-from fastopt_bench.lattice.kernels.team import next_task, run_team, share, stretches
+from fastopt_bench.lattice.kernels.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid, copy_cells
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.tuning import Tuning
@@ -21,8 +21,8 @@ from fastopt_bench.lattice.tuning import Tuning
 
 @kernel
 def _work(
-    board: Ints,
-    home: int,
+    state: Ints,
+    thread: int,
     grid: Floats,
     lattice: Lattice,
     bands_done: int,
@@ -33,13 +33,13 @@ def _work(
     root = grid.shape[1] // 2
     halo = tile_rows + LANES
     tile = aligned_lines(1, tile_cells + 2 * halo)[0]
-    phase, part = next_task(board, home, False)
+    phase, part = next_task(state, thread, -1)
     while phase >= 0:
         band = bands_done + phase
         source, target = grid[band % 2], grid[1 - band % 2]
         height = min(tile_rows, rows - band * tile_rows)
         half = rows - band * tile_rows - height + 1
-        first, last = share(board, (root - half) // LANES, (root + half) // LANES + 1, part)
+        first, last = share(state, (root - half) // LANES, (root + half) // LANES + 1, part)
         for lo in range(first * LANES, last * LANES, tile_cells):
             width, start = min(tile_cells, last * LANES - lo), lo - halo
             copy_cells(source, start, tile, 0, width + 2 * halo)
@@ -57,7 +57,7 @@ def _work(
                 stop = halo + width + left
                 advance_trapezoid(tile, payoff, between, lattice, halo - left, stop, 1, 0)
             copy_cells(tile, halo, target, lo, width)
-        phase, part = next_task(board, home, True)
+        phase, part = next_task(state, thread, phase)
     return phase
 
 
@@ -66,9 +66,11 @@ def solve_tiled(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     grid = lay_grid(lattice, lattice.rows, height)
     grid[1] = grid[0]  # halos read a little beyond what was written
     bands = -(-lattice.rows // height)
-    for left, count in stretches(bands, height):
-        parts = tuning.loop_threads(threads, 2 * left * height, cells)
-        run_team(
-            _work, count, parts, threads, grid, lattice, bands - left, cells, height, lattice.rows
-        )
+
+    def parts_of(left: int) -> int:
+        return tuning.loop_threads(threads, 2 * left * height, cells)
+
+    for left, count, parts in stages(bands, parts_of):
+        tiles = bands - left, cells, height, lattice.rows
+        run_loop(_work, count, 2 * left * height**2, parts, threads, grid, lattice, *tiles)
     return root_cells(grid[bands % 2])

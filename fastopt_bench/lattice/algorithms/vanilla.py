@@ -3,25 +3,29 @@
 from fastopt_bench.lattice.kernels.grid import lay_grid, root_cells
 from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel
 from fastopt_bench.lattice.kernels.plain_loop import step_cells
-from fastopt_bench.lattice.kernels.team import next_task, run_team, share, stretches
+from fastopt_bench.lattice.kernels.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.tuning import Tuning
 
 
 @kernel
-def _work(board: Ints, home: int, grid: Floats, lattice: Lattice, done: int, half: int) -> int:
-    phase, part = next_task(board, home, False)
+def _work(state: Ints, thread: int, grid: Floats, lattice: Lattice, done: int, half: int) -> int:
+    phase, part = next_task(state, thread, -1)
     while phase >= 0:
-        lo, hi = share(board, phase + 1 - half, half - phase, part)
+        lo, hi = share(state, phase + 1 - half, half - phase, part)
         step_cells(grid, lattice, done + phase + 1, lo, hi)
-        phase, part = next_task(board, home, True)
+        phase, part = next_task(state, thread, phase)
     return phase
 
 
 def solve_vanilla(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     grid = lay_grid(lattice, lattice.rows, 0)
     steps = lattice.rows * lattice.stride
-    for left, count in stretches(steps):
-        parts = tuning.loop_threads(threads, 2 * left // lattice.stride, tuning.nodes_per_thread)
-        run_team(_work, count, parts, threads, grid, lattice, steps - left, left + lattice.stride)
+
+    def parts_of(left: int) -> int:
+        return tuning.loop_threads(threads, 2 * left // lattice.stride, tuning.nodes_per_thread)
+
+    for left, count, parts in stages(steps, parts_of):
+        half = left + lattice.stride
+        run_loop(_work, count, 2 * left, parts, threads, grid, lattice, steps - left, half)
     return root_cells(grid[steps % 2])

@@ -1,12 +1,13 @@
-"""Threads that work through phases of independent parts, synchronising inside compiled code.
+"""Threads that share a solve, and synchronise inside compiled code.
 
 A row takes microseconds, too little for a Python barrier. Numba's own pools do not fit either:
 their size is fixed at import, OpenMP does not survive a fork, and the fallback pool aborts when two
 threads use it.
 
-Each thread takes its own part of every phase, which keeps that part in its cache, and takes
-another's only if that one is late. So no phase waits for a sleeping thread, and with more threads
-than cores a thread with nothing to do sleeps at once instead of spinning.
+A loop is a series of phases, each of independent parts. Each thread takes its own part of every
+phase, which keeps that part in its cache, and takes another's only if that one is late. So no phase
+waits for a sleeping thread, and with more threads than cores a thread with nothing to do sleeps at
+once instead of spinning.
 """
 
 import threading
@@ -24,85 +25,117 @@ from fastopt_bench.lattice.kernels.atomics import (
 from fastopt_bench.lattice.kernels.jit import Ints, subkernel
 from fastopt_bench.lattice.threads import cores_of_helpers, helpers, note_threads_used
 
-FINISHED = -1
-_STALLED = -2
+# Why a thread's kernel returns: the solve is over; it has had nothing to do for a while; or it is
+# the calling thread, which goes back to Python now and then so that Ctrl-C is heard.
+FINISHED, STALLED, PAUSED = -1, -2, -3
 
-# The board's first line holds the settings, its second the count of finished tasks, and each
-# further one the next phase of one part. Lines are far enough apart not to share a cache line.
-_LINE = 16
-_PARTS, _TASKS, _PATIENCE, _DONE = 0, 1, 2, _LINE
+# The shared state is in lines far enough apart not to share a cache line. The first holds the
+# settings, and the rest are the solver's.
+LINE = 16
+STOP, PATIENCE = 0, 1
+# A loop has a line for the count of finished tasks, then one for each part's next phase.
+_PARTS, _TASKS, _PHASES_PER_CALL, _PAUSE_AT, _DONE = 2, 3, 4, 5, LINE
 
 _SPINS_BEFORE_TAKING_OVER = 256
 _SPINS_BEFORE_SLEEPING = 50_000  # about a millisecond
 _SHORTEST_NAP_S, _LONGEST_NAP_S = 1e-4, 2e-2
 
-NODES_PER_CALL = 2**31  # a kernel returns this often, so that Ctrl-C is heard
+NODES_PER_CALL = 2**31  # between two pauses: about a second
+
+
+def run_threads(work: Callable[[int], int], state: Ints, count: int, threads: int) -> None:
+    """Call `work(thread)` on `count` of a pool of `threads` threads, until thread 0 has finished.
+
+    Helpers are woken once. Thread 0 must be able to do all the work alone.
+    """
+    if count == 1:
+        while work(0) != FINISHED:
+            pass
+        return
+    note_threads_used(count)
+    pool, over = helpers(threads), threading.Event()
+    state[PATIENCE] = _SPINS_BEFORE_SLEEPING if count <= cores_of_helpers() else 0
+    errors: list[BaseException] = []
+
+    def member(thread: int) -> None:
+        nap_s = _SHORTEST_NAP_S
+        try:
+            while (status := work(thread)) != FINISHED:
+                if status == STALLED and not over.wait(nap_s):
+                    nap_s = min(2 * nap_s, _LONGEST_NAP_S)
+        except BaseException as error:
+            errors.append(error)
+            state[STOP] = 1
+
+    try:
+        for thread in range(1, count):
+            pool.submit(member, thread)
+        member(0)
+    finally:  # the helpers leave by themselves, with no task in hand unless there was an error
+        state[STOP] = 1
+        over.set()
+    if errors:
+        raise errors[0]
 
 
 @subkernel
-def _try_part(board: Ints, part: int, phase: int) -> bool:
-    slot = (part + 2) * _LINE
-    return atomic_read(board, slot) == phase and compare_and_swap(board, slot, phase, phase + 1)
+def _try_part(state: Ints, part: int, phase: int) -> bool:
+    slot = (part + 2) * LINE
+    return atomic_read(state, slot) == phase and compare_and_swap(state, slot, phase, phase + 1)
 
 
 @subkernel
-def next_task(board: Ints, home: int, finished_one: bool) -> tuple[int, int]:
-    """The (phase, part) to do next. A negative phase is for the kernel to return."""
-    if finished_one:
-        atomic_increment(board, _DONE)
-    parts, patience = board[_PARTS], board[_PATIENCE]
+def next_task(state: Ints, thread: int, finished_phase: int) -> tuple[int, int]:
+    """The (phase, part) to do next. A negative phase is for the kernel to return.
+
+    `finished_phase` is that of the task just done, or −1.
+    """
+    if finished_phase >= 0:
+        atomic_increment(state, _DONE)
+        if thread == 0 and finished_phase >= state[_PAUSE_AT]:
+            state[_PAUSE_AT] = finished_phase + state[_PHASES_PER_CALL]
+            return PAUSED, 0
+    parts, patience = state[_PARTS], state[PATIENCE]
     for spins in range(patience + 1):
-        done = atomic_read(board, _DONE)
-        if done == board[_TASKS]:
+        done = atomic_read(state, _DONE)
+        if done == state[_TASKS] or atomic_read(state, STOP):
             return FINISHED, 0
         phase = done // parts
         look_around = spins in (_SPINS_BEFORE_TAKING_OVER, patience)
         for offset in range(parts if look_around else 1):
-            part = (home + offset) % parts
-            if _try_part(board, part, phase):
+            part = (thread + offset) % parts
+            if _try_part(state, part, phase):
                 return phase, part
         pause()
-    return _STALLED, 0
+    return STALLED, 0
 
 
 @subkernel
-def share(board: Ints, lo: int, hi: int, part: int) -> tuple[int, int]:
+def share(state: Ints, lo: int, hi: int, part: int) -> tuple[int, int]:
     """One part's even share of [lo, hi)."""
-    parts = board[_PARTS]
+    parts = state[_PARTS]
     return lo + (hi - lo) * part // parts, lo + (hi - lo) * (part + 1) // parts
 
 
-def run_team(work: Callable[..., int], phases: int, parts: int, threads: int, *args: Any) -> None:
-    """Run the kernel `work(board, home, *args)` on `parts` of a pool of `threads` threads."""
-    board = np.zeros((parts + 2) * _LINE, np.int64)
-    board[_PARTS], board[_TASKS] = parts, parts * phases
-    if parts == 1:
-        work(board, 0, *args)
-        return
-    note_threads_used(parts)
-    pool = helpers(threads)
-    board[_PATIENCE] = _SPINS_BEFORE_SLEEPING if parts <= cores_of_helpers() else 0
-    over = threading.Event()
-
-    def member(home: int) -> None:
-        nap = _SHORTEST_NAP_S
-        try:
-            while work(board, home, *args) != FINISHED and not over.wait(nap):
-                nap = min(2 * nap, _LONGEST_NAP_S)
-        finally:
-            over.set()
-
-    others = [pool.submit(member, home) for home in range(1, parts)]
-    member(0)
-    for other in others:
-        if not other.cancel():
-            other.result()
+def run_loop(
+    work: Callable[..., int], phases: int, phase_nodes: int, parts: int, threads: int, *args: Any
+) -> None:
+    """Run the kernel `work(state, thread, *args)` on `parts` of a pool of `threads` threads."""
+    state = np.zeros((parts + 2) * LINE, np.int64)
+    state[_PARTS], state[_TASKS] = parts, parts * phases
+    state[_PHASES_PER_CALL] = state[_PAUSE_AT] = NODES_PER_CALL // phase_nodes
+    run_threads(lambda thread: work(state, thread, *args), state, parts, threads)
 
 
-def stretches(phases: int, rows_each: int = 1, cost: int = 1) -> Iterator[tuple[int, int]]:
-    """Cut a triangle into (phases left, phases to do), each of similar width and bounded work."""
+def stages(phases: int, parts_of: Callable[[int], int]) -> Iterator[tuple[int, int, int]]:
+    """Cut a triangle into (phases left, phases to do, threads), where fewer threads start to pay.
+
+    `parts_of(phases left)` is asked each time the width halves, so helpers are woken at most
+    log₂(phases) times a solve, and only once if all of them are always wanted.
+    """
     while phases > 0:
-        affordable = NODES_PER_CALL // (phases * rows_each**2 * cost)
-        count = max(1, min(phases, max(phases // 2, 1024 // rows_each), affordable))
-        yield phases, count
-        phases -= count
+        parts, rest = parts_of(phases), phases // 2
+        while rest and parts_of(rest) == parts:
+            rest //= 2
+        yield phases, phases - rest, parts
+        phases = rest
