@@ -13,14 +13,16 @@ class Tuning(NamedTuple):
     # If not 0, that base case in lattice steps, in place of `leaf_rows`: a binomial row is two.
     leaf_steps: int = 0
     # The longest reach, in cells, that is convolved directly, not by FFT. fft-bopm and narrow-bopm.
-    direct_reach: int = 400
+    direct_reach: int = 0
     # The side of a `zb` rhombus. Not calibrated: it is that of Par-bin-ops, the paper's baseline.
     tile_side: int = 2000
     # Every loop runs on all the threads, however short it is, as an OpenMP loop does.
     all_threads: bool = False
 
     # The shortest transform that is worth handing to another thread. fft-bopm, two threads.
-    threaded_transform: int = 16384
+    threaded_transform: int = 512
+    # A solve wakes other threads only if its longest transform has this many points.
+    threaded_solve: int = 8192
     # Longer transforms are cut into pieces of at most this many points, which fit L2.
     # fft-bopm, 2^19.
     transform_piece: int = 32768

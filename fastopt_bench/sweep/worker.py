@@ -15,7 +15,7 @@ from functools import partial
 from typing import Any
 
 from fastopt_bench.errors import InputWarning
-from fastopt_bench.lattice.kernels.fourier import forget_plans
+from fastopt_bench.lattice.algorithms.trapezoid import forget_workspace
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import is_valid
 from fastopt_bench.lattice.solvers import SOLVERS
@@ -66,7 +66,7 @@ class Commands:
         """Start a cell with nothing left of the last one. Says whether it got those `cpus`."""
         self._placement = Placement(cpus, len(cpus) == threads > 1, self._bystanders)
         on_helper_start(self._placement.place_this_thread)
-        forget_plans()
+        forget_workspace()
         request = Request(steps, SOLVERS[solver], tuning=Tuning(**tuning))
         self._solve = partial(solve, Option(**option), request, threads)
         self._memory = PeakMemory()

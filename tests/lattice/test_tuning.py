@@ -1,5 +1,6 @@
 """Tuning and threads change how a price is found, never the price."""
 
+import functools
 import os
 import subprocess
 import sys
@@ -13,10 +14,9 @@ from hypothesis import strategies as st
 from support import linux_only, option, priced_rows, tolerance, tuned_price
 
 from fastopt_bench import price
-from fastopt_bench.lattice.algorithms import pow_loops
-from fastopt_bench.lattice.kernels import fftw, fourier, team
+from fastopt_bench.lattice.algorithms import pow_loops, trapezoid
+from fastopt_bench.lattice.kernels import fftw, recursion, team
 from fastopt_bench.lattice.models import MODELS
-from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.threads import helpers, take_threads_used
 from fastopt_bench.lattice.tuning import PAPER
 
@@ -50,6 +50,41 @@ def test_any_tuning_gives_the_plain_loops_result(name, steps, threads, asked, **
     assert found.delta == pytest.approx(expected.delta, abs=1e-9)
 
 
+@given(
+    name=st.sampled_from(["fft-bopm", "fft-bsm", "narrow-bopm", "narrow-topm"]),
+    steps=st.integers(300, 9000),
+    threads=st.integers(1, 3),
+    asked=st.builds(
+        option,
+        kind=st.sampled_from(["put", "call"]),
+        style=st.sampled_from(["american", "american", "european"]),
+        spot=st.floats(3, 3000),
+        vol=st.floats(0.05, 3),
+        rate=st.floats(0, 0.5),
+        dividend=st.floats(0, 0.5),
+    ),
+    leaf_rows=st.sampled_from([1, 4, 64]),
+    direct_reach=st.sampled_from([0, 400]),
+    transform_piece=st.sampled_from([16, 256, 32768]),
+)
+def test_the_recursion_reads_only_what_it_wrote_and_stays_in_its_workspace(
+    name, steps, threads, asked, **settings
+):
+    blocks = []
+
+    def poisoned(_, size):
+        blocks.append(fftw.aligned_floats(size + 8192))
+        blocks[-1][:] = np.nan
+        return blocks[-1][4096:-4096]
+
+    expected = price(asked, steps, f"vanilla-{name.partition('-')[2]}").price
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(trapezoid._Workspace, "take", poisoned)
+        found = tuned_price(asked, steps, name, threads, threaded_solve=1, **settings).price
+    assert abs(found - expected) <= tolerance(asked, steps, expected)
+    assert np.isnan(blocks[0][:4096]).all() and np.isnan(blocks[0][-4096:]).all()
+
+
 def test_a_wave_of_rhombi_that_outlasts_a_call(monkeypatch):
     for module in (pow_loops, team):
         monkeypatch.setattr(module, "NODES_PER_CALL", 2 * 50**2 * pow_loops._POW_COST)
@@ -70,38 +105,57 @@ def test_transforms_in_pieces_give_the_same_bits_on_any_threads(model, style):
         for threads in (1, 2, 5, 48)
     }
     assert abs(found - expected) <= tolerance(asked, steps, expected)
-    assert take_threads_used() > 8
+    assert take_threads_used() > 5 or style == "european"
 
 
-def long_convolution(forward):
-    """One in pieces, whose first two forward transforms call `forward` instead."""
-    lattice = build_lattice(MODELS["topm"], option(), 2**16)
-    fourier.forget_plans()
-    convolution = fourier.Convolver(lattice, 32768).read(np.ones(2**17), 2**16, 2**16, 2**16, 2**16)
-    fourier.forget_plans()
-    pieces = convolution._plan.pieces
-    pieces[:2] = [piece._replace(forward=forward) for piece in pieces[:2]]
-    return convolution
+@pytest.mark.parametrize("model", MODELS)
+def test_the_printed_algorithm_gives_the_same_bits_on_any_threads(model):
+    found = {tuned_price(option(), 2**15 - 3, f"fft-{model}", p, PAPER) for p in (1, 2, 3, 48)}
+    assert len(found) == 1
 
 
-def test_two_threads_are_in_one_transform_at_once():
-    meeting = threading.Barrier(2, timeout=30)
-    convolution = long_convolution(meeting.wait)
-    with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(convolution.run)
-        convolution.run()
-    assert other.exception() is None and not meeting.broken
+@pytest.fixture
+def through_python(monkeypatch):
+    """As where FFTW's symbols are hidden. Gives the (thread, length) of each transform."""
+    calls, run = [], fftw.PlansThroughPython._run
+
+    def noting(self, direction, length, *buffers):
+        calls.append((threading.get_ident(), length))
+        run(self, direction, length, *buffers)
+
+    monkeypatch.setattr(fftw.PlansThroughPython, "_run", noting)
+    monkeypatch.setattr(fftw.ctypes, "PyDLL", lambda _: object())
+    monkeypatch.setattr(fftw, "shared_plans", functools.cache(fftw.shared_plans.__wrapped__))
+    return calls
 
 
-def test_an_interrupted_thread_leaves_no_other_waiting():
-    calls = iter([0])
-    convolution = long_convolution(lambda: 1 / next(calls, 1))
+@pytest.mark.parametrize(("model", "rows"), [("bopm", 4), ("topm", 8)])
+def test_as_printed_each_level_from_8_steps_on_has_its_fft(model, rows, through_python):
+    found = tuned_price(option(), 256 * rows, f"fft-{model}", tuning=PAPER).price
+    lengths = {length for _, length in through_python}
+    assert lengths >= {4 * rows << level for level in range(6)} and min(lengths) > 2 * rows
+    assert found == pytest.approx(price(option(), 256 * rows, f"banded-{model}").price, abs=1e-10)
+
+
+def test_helpers_take_whole_convolutions(through_python):
+    found = price(option(), 2**15, "fft-bopm", 2).price
+    assert len({thread for thread, _ in through_python}) == 2
+    assert found == price(option(), 2**15, "fft-bopm").price
+
+
+def test_an_error_in_a_callback_is_not_swallowed(through_python, monkeypatch):
+    monkeypatch.setattr(fftw.pyfftw, "FFTW", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        convolution.run()
-    other = threading.Thread(target=convolution.run, daemon=True)
-    other.start()
-    other.join(30)
-    assert not other.is_alive()
+        price(option(), 2**12, "fft-bopm")
+
+
+@linux_only
+def test_a_solve_enters_the_kernel_once(monkeypatch):
+    tuned_price(option(), 2**15, "fft-bopm", tuning=PAPER)  # plans
+    calls, work_on = [], recursion.work_on
+    monkeypatch.setattr(recursion, "work_on", lambda *all: calls.append(1) or work_on(*all))
+    tuned_price(option(), 2**15, "fft-bopm", tuning=PAPER)
+    assert len(calls) == 1 and type(fftw.shared_plans()) is fftw.Plans
 
 
 @pytest.mark.parametrize(
@@ -153,15 +207,6 @@ def test_an_interrupted_caller_stops_its_helpers():
     with pytest.raises(KeyboardInterrupt):
         team.run_threads(work, state, 2, 2)
     assert helpers(2).submit(int).result(timeout=30) == 0
-
-
-def test_plans_may_use_vector_instructions():
-    signal, spectrum = (
-        fftw.aligned_array(2, 64, np.float64),
-        fftw.aligned_array(2, 33, np.complex128),
-    )
-    plan = fftw.plan_transforms(signal[1, :64], spectrum[1, :33]).forward.__self__
-    assert "FFTW_UNALIGNED" not in plan.flags
 
 
 @linux_only

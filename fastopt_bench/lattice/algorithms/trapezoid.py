@@ -1,15 +1,18 @@
 """`fft` and `narrow`: the trapezoid recursion over the whole cone, or over what can matter."""
 
-from concurrent.futures import Future
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 from fastopt_bench.lattice.algorithms.banded import solve_banded
-from fastopt_bench.lattice.kernels import recursion
-from fastopt_bench.lattice.kernels.fourier import Convolution, Convolver
-from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid, narrow_reach, root_cells
+from fastopt_bench.lattice.kernels import fftw, recursion
+from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid, root_cells
+from fastopt_bench.lattice.kernels.jit import Floats
+from fastopt_bench.lattice.kernels.team import PAUSED, run_threads
 from fastopt_bench.lattice.problem import Lattice, Region, RootCells, exercise_region
-from fastopt_bench.lattice.threads import helpers, note_threads_used
+from fastopt_bench.lattice.threads import note_threads_used, take_threads_used
 from fastopt_bench.lattice.tuning import Tuning
 
+_IDLE_FLOATS = 2**23  # 64 MB of workspace may outlive a solve that did not need it
 _TWO_BOUNDARIES = "solved by the banded loop, since this option has two exercise boundaries"
 
 
@@ -27,61 +30,59 @@ def _solve(lattice: Lattice, threads: int, tuning: Tuning, narrow: bool) -> Root
         return root_cells(lay_grid(lattice, 0, 0)[VALUE])
     if region is Region.INTERVAL:
         return solve_banded(lattice, threads, tuning)._replace(note=_TWO_BOUNDARIES)
-    if region is Region.NOWHERE:
-        return _convolve_once(lattice, threads, tuning, narrow)
-    return _recurse(lattice, threads, tuning, narrow)
+    plans = fftw.shared_plans()
+    arguments = lattice, threads, tuning, region is Region.NOWHERE, narrow, plans
+    if not isinstance(plans, fftw.PlansThroughPython):
+        return _recurse(*arguments)
+    with ThreadPoolExecutor(1) as aside:  # in the main thread, a callback could swallow Ctrl-C
+        cells, used = aside.submit(lambda: (_recurse(*arguments), take_threads_used())).result()
+    note_threads_used(used)
+    if plans.errors:
+        raise plans.errors.pop()
+    return cells
 
 
-def _convolve_once(lattice: Lattice, threads: int, tuning: Tuning, narrow: bool) -> RootCells:
-    reach = narrow_reach(lattice, lattice.rows) if narrow else lattice.rows
-    value = lay_grid(lattice, reach, 0)[VALUE]
-    root = value.size // 2
-    with Convolver(lattice, tuning.transform_piece) as convolver:
-        convolution = convolver.read(value, root - 1, root + 2, lattice.rows, reach)
-        others = _hand_out(convolution, min(threads, convolution.pieces) - 1, threads)
-        note_threads_used(1 + len(others))
-        _finish(convolution, others)
-        convolution.write(value)
-    return root_cells(value)
-
-
-def _recurse(lattice: Lattice, threads: int, tuning: Tuning, narrow: bool) -> RootCells:
+def _recurse(
+    lattice: Lattice, threads: int, tuning: Tuning, linear: bool, narrow: bool, plans: fftw.Plans
+) -> RootCells:
     leaf_rows = tuning.base_case_rows(lattice.stride)
-    state = recursion.begin(lattice, lattice.rows, narrow, leaf_rows, tuning.direct_reach)
-    value = state[0][VALUE]
-    request, lo, hi, rows, reach = recursion.resume(lattice, *state)
-    if request == recursion.DONE:
-        return root_cells(value)
+    sizes = tuning.direct_reach, tuning.threaded_transform, tuning.transform_piece
+    solve = recursion.begin(lattice, linear, narrow, leaf_rows, *sizes)
+    state = solve[0]
+    levels, first_shared, longest, scratch, each = state[recursion.SIZES].tolist()
+    # A level has one convolution under way at a time, so further threads would find no work.
+    count = min(threads, 1 + levels - first_shared) if longest >= tuning.threaded_solve else 1
+    if count == 1:
+        state[recursion.FIRST_SHARED] = levels
+    work = _workspace.take(scratch + count * each)
 
-    under_way: list[tuple[Convolution, list[Future[None]]]] = []
-    with Convolver(lattice, tuning.transform_piece) as convolver:
-        while request != recursion.DONE:
-            if request == recursion.START_CONVOLUTION:
-                convolution = convolver.read(value, lo, hi, rows, reach)
-                others: list[Future[None]] = []
-                under_way.append((convolution, others))
-                if threads > 1 and hi - lo + 2 * reach >= tuning.threaded_transform:
-                    others += _hand_out(convolution, min(threads - 1, convolution.pieces), threads)
-                    note_threads_used(min(threads, 1 + sum(len(each) for _, each in under_way)))
-                else:
-                    convolution.run()
-            else:
-                convolution, others = under_way.pop()
-                if others:
-                    _finish(convolution, others)
-                convolution.write(value)
-            request, lo, hi, rows, reach = recursion.resume(lattice, *state)
-    return root_cells(value)
+    def work_on(thread: int) -> int:
+        status = recursion.work_on(thread, lattice, plans.table, work, *solve)
+        if status > 0:
+            plans.add(status)
+            return PAUSED
+        return status
+
+    run_threads(work_on, state, count, threads)
+    _workspace.kept = work  # but not after an error, when a helper may still be writing to it
+    return root_cells(solve[1][VALUE])
 
 
-def _hand_out(convolution: Convolution, count: int, threads: int) -> list[Future[None]]:
-    return [helpers(threads).submit(convolution.run) for _ in range(count)]
+class _Workspace(threading.local):
+    """Memory that a thread keeps between solves, to spare each its page faults."""
+
+    kept: Floats | None = None
+
+    def take(self, size: int) -> Floats:
+        work, self.kept = self.kept, None
+        if work is not None and size <= work.size <= max(2 * size, _IDLE_FLOATS):
+            return work
+        del work
+        return fftw.aligned_floats(size)
 
 
-def _finish(convolution: Convolution, others: list[Future[None]]) -> None:
-    """Do whatever no helper has begun, which is quicker than to wait for one."""
-    if convolution.pieces > 1 or all(other.cancel() for other in others):
-        convolution.run()
-    for other in others:
-        if not other.cancel():
-            other.result()
+_workspace = _Workspace()
+
+
+def forget_workspace() -> None:
+    _workspace.kept = None

@@ -1,38 +1,67 @@
 """The paper's trapezoid recursion, compiled, with its stack in an array.
 
-Exercised cells lie left of the boundary, which only moves left. A node of level n advances a window
-by 2^n rows: cells at least a reach right of the boundary never feel it, and are convolved; the rest
-go to two nodes of half the height, or to the vector loop. Everything works in place, so a
-convolution's output is held back until the node's children have read the old row.
+Exercised cells lie left of the boundary, which only moves left. A node of level n advances cells
+[lo, hi) by 2^n rows. Those from `split` on, a reach or more right of the boundary, never feel it,
+and are convolved. The rest go to two nodes of half the height, or to the vector loop.
 
-Cells outside a window keep older values. Those are bounded, and too far away to matter.
+A node reads one window of a row and writes another; the row between its two halves lies in the
+window of its own level. So its convolution touches nothing that its children write, and any thread
+can do it at any time before the node closes. Windows hold no exercised cells, since those are worth
+their payoff. Beyond a window, cells read as zeros or older values: bounded, and too far to matter.
 
-Short convolutions are done here. For a long one `resume` returns to its caller, which has the FFT
-and the threads, and goes on from the same place when called again.
+A height that is no power of two is a series of ever lower trees, each writing to the window one
+level above its own.
 """
+
+from typing import Any
 
 import numpy as np
 
-from fastopt_bench.lattice.kernels.direct import BLOCK, convolve, stencil_powers
-from fastopt_bench.lattice.kernels.grid import (
-    BETWEEN,
-    PAYOFF,
-    VALUE,
-    aligned_lines,
-    lay_grid,
-    narrow_reach,
+from fastopt_bench.lattice.kernels.atomics import (
+    atomic_increment,
+    atomic_read,
+    compare_and_swap,
+    pause,
 )
+from fastopt_bench.lattice.kernels.direct import BLOCK, convolve, stencil_powers
+from fastopt_bench.lattice.kernels.fourier import (
+    CONVOLUTION,
+    Spectrum,
+    convolve_by_fft,
+    cutoff,
+    gather,
+    resize,
+    scratch_size,
+    transform_size,
+)
+from fastopt_bench.lattice.kernels.grid import BETWEEN, PAYOFF, VALUE, lay_grid, narrow_reach
 from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel, subkernel
+from fastopt_bench.lattice.kernels.simd import LANES
+from fastopt_bench.lattice.kernels.team import FINISHED, LINE, PATIENCE, PAUSED, STALLED, STOP
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid, copy_cells
 from fastopt_bench.lattice.problem import FLOOR, Lattice
 
-# What `resume` asks of its caller.
-DONE, START_CONVOLUTION, FINISH_CONVOLUTION = 0, 1, 2
-
-# The stack has a line for each level, and a last line for the solve as a whole.
-_REACH, _LO, _HI, _SPLIT, _STAGE = range(5)
-_LEVEL, _TOP, _ROWS_LEFT, _BOUNDARY, _LEAF_ROWS, _NARROW, _CONE = range(7)
+Records = Any  # an array of `_LEVEL_RECORD` or of `CONVOLUTION`
+_LEVEL_RECORD = np.dtype(
+    [
+        (name, np.int64)
+        for name in (
+            *("rows", "reach", "scratch"),  # the last is 0 where a thread's own is large enough
+            # The node under way. `source` and `target` are the levels of its windows.
+            *("lo", "hi", "split", "stage", "source", "target", "half"),
+            *("window", "first", "stop"),  # cells [first, stop) of a row, from work[window]
+        )
+    ]
+)
 _OPEN, _FIRST_HALF, _SECOND_HALF, _CLOSE = range(4)
+
+# The shared state: the settings, a line for the calling thread, and one for each level's task.
+LEVELS, FIRST_SHARED, LONGEST, SCRATCH, SCRATCH_EACH, _PIECE = range(2, 8)
+SIZES = slice(LEVELS, _PIECE)
+_LEVEL, _TOP, _ROWS_LEFT, _BOUNDARY, _LEAF_ROWS, _NARROW, _CONE, _ROW = range(LINE, LINE + 8)
+_IDLE, _POSTED, _TAKEN, _DONE = range(4)
+
+_ROWS_PER_CALL = 2**18  # between two pauses for Ctrl-C
 
 
 @subkernel
@@ -41,109 +70,282 @@ def _reach(lattice: Lattice, rows: int, narrow: bool) -> int:
 
 
 @subkernel
-def _first_continued(value: Floats, payoff: Floats, boundary: int) -> int:
+def _first_continued(value: Floats, payoff: Floats, boundary: int, least: int) -> int:
     """Move the boundary left past the cells that are worth more than their payoff, or have none."""
-    while boundary > 0 and (
+    while boundary > least and (
         value[boundary - 1] > payoff[boundary - 1] or payoff[boundary - 1] == FLOOR
     ):
         boundary -= 1
     return boundary
 
 
+@subkernel
+def _lay_out(lattice: Lattice, levels: Records, tasks: Records, state: Ints) -> None:
+    """Give each level its window, two symbols and perhaps scratch space, as indices of `work`."""
+    widest, used = 2 * state[_CONE] + 5, 0
+    for n in range(1, levels.size):
+        level, below = levels[n], levels[n - 1]
+        level.window = used  # the boundary moves by at most a cell a row
+        used += (min(below.rows + level.reach + below.reach + 3, widest) + LANES) & -LANES
+    for n in range(state[LEVELS]):
+        level, above = levels[n], levels[n + 1]
+        outputs = max(2 * level.reach + 3, above.reach - level.reach + level.rows)
+        size = transform_size(min(outputs, widest) + 2 * level.reach)
+        for half in range(2):
+            tasks[2 * n + half].symbol = used
+            used += (2 * int(size * cutoff(lattice, level.rows)) + 2 + LANES) & -LANES
+        if size > 2 * state[_PIECE]:  # beyond L2 anyway, and too large for each thread to have one
+            level.scratch = used
+            used += scratch_size(size)
+        else:
+            state[SCRATCH_EACH] = scratch_size(size)
+    state[SCRATCH] = used
+
+
 @kernel
 def begin(
-    lattice: Lattice, rows: int, narrow: bool, leaf_rows: int, direct_reach: int
-) -> tuple[Floats, Floats, Floats, Ints]:
-    """The arguments of `resume`, for a lattice of at least one row."""
-    levels = 1
-    while 1 << levels < rows:
-        levels += 1
-    stack = np.zeros((levels + 1, 7), np.int64)
-    reaches = np.empty(levels, np.int64)
-    direct_levels = 0
-    for level in range(levels):
-        stack[level, _REACH] = reaches[level] = _reach(lattice, 1 << level, narrow)
-        if reaches[level] <= direct_reach:
-            direct_levels += 1
-    tapped = reaches[: max(direct_levels, 1)]  # `stencil_powers` starts from the first level
-    widest = tapped[-1]
-    taps = stencil_powers(lattice, tapped)[:direct_levels]
-    held = aligned_lines(direct_levels, (3 * widest // BLOCK + 2) * BLOCK)
+    lattice: Lattice,
+    linear: bool,
+    narrow: bool,
+    leaf_rows: int,
+    direct_reach: int,
+    threaded_transform: int,
+    piece: int,
+) -> tuple[Ints, Floats, Floats, Records, Records]:
+    """The state of a solve of at least one row. A `linear` one is a single convolution."""
+    rows = lattice.steps // 2 if lattice.paired else lattice.steps
+    count = 1
+    while 1 << count < rows and not linear:
+        count += 1
+    state = np.zeros((count + 2) * LINE, np.int64)
+    levels, tasks = np.zeros(count + 2, _LEVEL_RECORD), np.zeros(2 * count, CONVOLUTION)
+    reaches, direct_levels = np.ones(count + 2, np.int64), 0
+    for n in range(count + 2):
+        levels[n].rows = (rows if linear else 1) << n
+        levels[n].reach = reach = _reach(lattice, levels[n].rows, narrow)
+        if n < count:
+            state[LONGEST] = 4 * reach
+            if reach <= direct_reach and not linear:
+                reaches[n], direct_levels = reach, n + 1
+            if 4 * reach < threaded_transform or linear:
+                state[FIRST_SHARED] = n + 1
+    # `stencil_powers` starts from the first level.
+    taps = stencil_powers(lattice, reaches[: max(direct_levels, 1)])[:direct_levels]
 
     cone = _reach(lattice, rows, narrow)
-    grid = lay_grid(lattice, cone, max(widest + BLOCK, 2 * leaf_rows))
+    grid = lay_grid(lattice, cone, 2 * leaf_rows)
     value, payoff = grid[VALUE], grid[PAYOFF]
     root = value.size // 2
-    # The boundary can jump any distance in the first row; after that, by one cell a row at most.
-    advance_trapezoid(value, payoff, grid[BETWEEN], lattice, root - cone, root + cone + 1, 1, 0)
-    solve = stack[levels]
-    solve[_LEVEL], solve[_TOP], solve[_ROWS_LEFT] = levels, -1, rows - 1
-    solve[_BOUNDARY] = _first_continued(value, payoff, root + cone + 1)
-    solve[_LEAF_ROWS], solve[_NARROW], solve[_CONE] = leaf_rows, narrow, cone
-    return grid, taps, held, stack
+    state[LEVELS], state[_PIECE], state[_CONE], state[_NARROW] = count, piece, cone, narrow
+    state[_LEVEL], state[_TOP], state[_ROWS_LEFT], state[_LEAF_ROWS] = count, -1, rows, 1
+    if not linear:  # the boundary can jump any distance in the first row
+        advance_trapezoid(value, payoff, grid[BETWEEN], lattice, root - cone, root + cone + 1, 1, 0)
+        state[_BOUNDARY] = _first_continued(value, payoff, root + cone + 1, 0)
+        state[_ROWS_LEFT], state[_LEAF_ROWS] = rows - 1, leaf_rows
+    _lay_out(lattice, levels, tasks, state)
+    return state, grid, taps, levels, tasks
 
 
 @subkernel
-def _push(stack: Ints, level: int, lo: int, hi: int) -> None:
-    stack[level, _LO], stack[level, _HI], stack[level, _STAGE] = lo, hi, _OPEN
-    stack[-1, _LEVEL] = level
+def _load(row: Any, work: Floats, value: Floats, lo: int, hi: int) -> None:
+    """Copy what the window has of cells [lo, hi) to the grid, where the vector loop works."""
+    lo, hi = max(lo, row.first), min(hi, row.stop)
+    copy_cells(work, row.window + lo - row.first, value, lo, max(hi - lo, 0))
 
 
 @subkernel
-def _run(
-    lattice: Lattice, grid: Floats, taps: Floats, held: Floats, stack: Ints
-) -> tuple[int, int, int, int, int]:
-    value, payoff, between = grid[VALUE], grid[PAYOFF], grid[BETWEEN]
-    solve = stack[-1]
-    root = value.size // 2
-    leftmost, rightmost = root - solve[_CONE], root + solve[_CONE] + 1
+def _store(row: Any, work: Floats, value: Floats, lo: int, hi: int) -> None:
+    lo = max(lo, row.first)
+    copy_cells(value, lo, work, row.window + lo - row.first, max(hi - lo, 0))
+
+
+@subkernel
+def _push(state: Ints, levels: Records, n: int, lo: int, hi: int, source: int, target: int) -> None:
+    """Start a node of level n. A first half, and a tree, begin a new row in the window above."""
+    node = levels[n]
+    node.lo, node.hi, node.stage, node.source, node.target = lo, hi, _OPEN, source, target
+    node.half = target != n + 1
+    if not node.half:
+        levels[target].first, levels[target].stop = max(lo, state[_BOUNDARY] - node.rows), hi
+    state[_LEVEL] = n
+
+
+@subkernel
+def _describe(task: Any, node: Any, source: Any, target: Any) -> None:
+    start = node.split - node.reach
+    first = max(start, source.first)
+    task.zeros, task.source = first - start, source.window + first - source.first
+    task.inputs = max(min(node.hi + node.reach, source.stop) - first, 0)
+    task.target, task.outputs = target.window + node.split - target.first, node.hi - node.split
+    task.reach = node.reach
+
+
+@subkernel
+def _convolve(
+    state: Ints,
+    thread: int,
+    n: int,
+    taps: Floats,
+    levels: Records,
+    tasks: Records,
+    plans: Ints,
+    work: Floats,
+    spectra: Spectrum,
+) -> None:
+    task = tasks[2 * n + levels[n].half]
+    scratch = levels[n].scratch or state[SCRATCH] + thread * state[SCRATCH_EACH]
+    if n < taps.shape[0]:
+        size = task.outputs + 2 * task.reach + 2 * BLOCK
+        gather(task, work, scratch, size)
+        sums = work[(scratch + size + LANES) & -LANES :]
+        convolve(work, scratch + task.reach, task.outputs, taps[n], task.reach, sums)
+        copy_cells(sums, 0, work, task.target, task.outputs)
+    else:
+        convolve_by_fft(task, plans, work, spectra, scratch)
+
+
+@subkernel
+def _next_tree(state: Ints, lattice: Lattice, grid: Floats, levels: Records, work: Floats) -> bool:
+    """Start the tallest tree that fits the rows left, or else finish them. Says which."""
+    value, root, cone = grid[VALUE], grid.shape[1] // 2, state[_CONE]
+    if state[_TOP] < 0:  # the first row is still on the grid
+        state[_ROW] = levels.size - 1
+        row = levels[state[_ROW]]
+        row.first, row.stop = root - cone - 1, root + cone + 2
+        _store(row, work, value, state[_BOUNDARY], row.stop)
+    rows, n = state[_ROWS_LEFT], state[LEVELS] - 1
+    if rows < state[_LEAF_ROWS]:
+        _load(levels[state[_ROW]], work, value, state[_BOUNDARY], value.size)
+        advance_trapezoid(value, grid[PAYOFF], grid[BETWEEN], lattice, root - 1, root + 2, rows, 0)
+        return False
+    while levels[n].rows > rows:
+        n -= 1
+    state[_TOP], state[_ROWS_LEFT] = n, rows - levels[n].rows
+    needed = _reach(lattice, state[_ROWS_LEFT], state[_NARROW] != 0) + 1
+    _push(state, levels, n, root - needed, root + needed + 1, state[_ROW], n + 1)
+    state[_ROW] = n + 1
+    return True
+
+
+@subkernel
+def _base_case(
+    state: Ints, node: Any, lattice: Lattice, grid: Floats, levels: Records, work: Floats
+) -> None:
+    value, payoff, boundary, rows = grid[VALUE], grid[PAYOFF], state[_BOUNDARY], node.rows
+    _load(levels[node.source], work, value, boundary, node.split + rows)
+    exercised = max(boundary - 1, 0)
+    advance_trapezoid(value, payoff, grid[BETWEEN], lattice, node.lo, node.split, rows, exercised)
+    state[_BOUNDARY] = _first_continued(value, payoff, boundary, max(boundary - rows, 0))
+    _store(levels[node.target], work, value, state[_BOUNDARY], node.split)
+
+
+@subkernel
+def _recurse(
+    state: Ints,
+    lattice: Lattice,
+    grid: Floats,
+    taps: Floats,
+    levels: Records,
+    tasks: Records,
+    plans: Ints,
+    work: Floats,
+    spectra: Spectrum,
+) -> int:
+    root = grid.shape[1] // 2
+    leftmost, rightmost = root - state[_CONE], root + state[_CONE] + 1
     while True:
-        level = solve[_LEVEL]
-        if level > solve[_TOP]:  # between trees: the next takes the largest power of two left
-            rows = solve[_ROWS_LEFT]
-            if rows < solve[_LEAF_ROWS]:
-                advance_trapezoid(value, payoff, between, lattice, root - 1, root + 2, rows, 0)
-                return DONE, 0, 0, 0, 0
-            while 1 << level > rows:
-                level -= 1
-            solve[_TOP], solve[_ROWS_LEFT] = level, rows - (1 << level)
-            needed = _reach(lattice, solve[_ROWS_LEFT], solve[_NARROW] != 0) + 1
-            _push(stack, level, root - needed, root + needed + 1)
-
-        node, rows, direct = stack[level], 1 << level, level < taps.shape[0]
-        reach, lo, hi, split, stage = node[_REACH], node[_LO], node[_HI], node[_SPLIT], node[_STAGE]
-        node[_STAGE] += 1
+        if state[_LEVEL] > state[_TOP] and not _next_tree(state, lattice, grid, levels, work):
+            return FINISHED
+        n = state[_LEVEL]
+        node, flag, convolve_now = levels[n], (n + 2) * LINE, False
+        stage, lo, split = node.stage, node.lo, node.split
         if stage == _OPEN:
-            split = min(max(solve[_BOUNDARY] + reach, lo), hi)
-            if direct:
-                split = max(split, hi - held.shape[1])
-                convolve(value, split, hi - split, taps[level], reach, held[level])
-            node[_SPLIT] = split
-            if split == lo:  # the boundary is out of reach
-                node[_STAGE] = _CLOSE
-            if not direct and split < hi:
-                return START_CONVOLUTION, split, hi, rows, reach
+            node.split = split = min(max(state[_BOUNDARY] + node.reach, lo), node.hi)
+            if split < node.hi:
+                task = tasks[2 * n + node.half]
+                _describe(task, node, levels[node.source], levels[node.target])
+                if n >= taps.shape[0]:
+                    size = transform_size(task.outputs + 2 * task.reach)
+                    if size != task.size:
+                        resize(task, lattice, node.rows, size, state[_PIECE], spectra)
+                    if not plans[task.plan, 1]:
+                        return size // task.pieces
+                convolve_now = n < state[FIRST_SHARED]
+                if not convolve_now:
+                    compare_and_swap(state, flag, atomic_read(state, flag), _POSTED)
+            node.stage = _FIRST_HALF if split > lo else _CLOSE
         elif stage == _CLOSE:
-            solve[_LEVEL] = level + 1
-            if direct:
-                copy_cells(held[level], 0, value, split, hi - split)
-            elif split < hi:
-                return FINISH_CONVOLUTION, split, hi, rows, reach
-        elif rows <= solve[_LEAF_ROWS]:
-            exercised = max(solve[_BOUNDARY] - 1, 0)
-            advance_trapezoid(value, payoff, between, lattice, lo, split, rows, exercised)
-            solve[_BOUNDARY] = _first_continued(value, payoff, solve[_BOUNDARY])
-            node[_STAGE] = _CLOSE
+            if n >= state[FIRST_SHARED]:
+                # To do what no helper has begun is quicker than to wait for one.
+                convolve_now = compare_and_swap(state, flag, _POSTED, _IDLE)
+                if not _await(state, flag):
+                    return FINISHED if atomic_read(state, STOP) else STALLED
+            state[_LEVEL] = n + 1
+        elif node.rows <= state[_LEAF_ROWS]:
+            _base_case(state, node, lattice, grid, levels, work)
+            node.stage = _CLOSE
         elif stage == _FIRST_HALF:
-            ahead = stack[level - 1, _REACH]
-            _push(stack, level - 1, max(lo - ahead, leftmost), min(split + ahead, rightmost))
+            node.stage, ahead = _SECOND_HALF, levels[n - 1].reach
+            lo, split = max(lo - ahead, leftmost), min(split + ahead, rightmost)
+            _push(state, levels, n - 1, lo, split, node.source, n)
         else:
-            _push(stack, level - 1, lo, split)
+            node.stage = _CLOSE
+            _push(state, levels, n - 1, lo, split, n, node.target)
+        if convolve_now:
+            _convolve(state, 0, n, taps, levels, tasks, plans, work, spectra)
+        if stage == _CLOSE and node.rows >= _ROWS_PER_CALL:
+            return PAUSED
+
+
+@subkernel
+def _await(state: Ints, flag: int) -> bool:
+    """Whether no helper has the task in hand, by the time that patience runs out."""
+    for _ in range(state[PATIENCE] + 1):
+        if atomic_read(state, flag) != _TAKEN:
+            return True
+        pause()
+    return False
+
+
+@subkernel
+def _take_task(state: Ints) -> int:
+    """The level of a posted convolution, the longest first, or why the helper should return."""
+    for _ in range(state[PATIENCE] + 1):
+        if atomic_read(state, STOP):
+            return FINISHED
+        for n in range(state[LEVELS] - 1, state[FIRST_SHARED] - 1, -1):
+            flag = (n + 2) * LINE
+            if atomic_read(state, flag) == _POSTED and compare_and_swap(
+                state, flag, _POSTED, _TAKEN
+            ):
+                return n
+        pause()
+    return STALLED
 
 
 @kernel
-def resume(
-    lattice: Lattice, grid: Floats, taps: Floats, held: Floats, stack: Ints
-) -> tuple[int, int, int, int, int]:
-    """Work until the caller is needed, and return (request, lo, hi, rows, reach)."""
-    return _run(lattice, grid, taps, held, stack)
+def work_on(
+    thread: int,
+    lattice: Lattice,
+    plans: Ints,
+    work: Floats,
+    state: Ints,
+    grid: Floats,
+    taps: Floats,
+    levels: Records,
+    tasks: Records,
+) -> int:
+    """Thread 0 runs the recursion, and the others take convolutions from it.
+
+    A result above 0 is the length of a transform that has no plan yet. After any result but
+    `FINISHED`, the next call goes on from the same place.
+    """
+    spectra = work.view(np.complex128)
+    if thread == 0:
+        return _recurse(state, lattice, grid, taps, levels, tasks, plans, work, spectra)
+    n = _take_task(state)
+    while n >= 0:
+        _convolve(state, thread, n, taps, levels, tasks, plans, work, spectra)
+        atomic_increment(state, (n + 2) * LINE)  # from taken to done
+        n = _take_task(state)
+    return n
