@@ -14,8 +14,7 @@ from fastopt_bench.cli.targets import check_page
 from fastopt_bench.files import write_atomically
 
 if TYPE_CHECKING:
-    from fastopt_bench.report.claims.needs import Lack
-    from fastopt_bench.report.claims.remedies import Remedy
+    from fastopt_bench.report.claims.remedy import Lack, Remedy
     from fastopt_bench.report.claims.verdicts import Finding
     from fastopt_bench.report.dataset import Dataset
 
@@ -57,9 +56,9 @@ def write_report(
     datasets: list[Dataset], folder: Path, page: Path, notices: list[str]
 ) -> tuple[list[Finding], dict[str, Remedy | Lack]]:
     from fastopt_bench.report.claims.paper import load_paper
-    from fastopt_bench.report.claims.remedies import remedies
     from fastopt_bench.report.claims.verdicts import judge_all
     from fastopt_bench.report.page import render_page
+    from fastopt_bench.reproduce.remedies import remedies
 
     check_page("--out", page)
     paper = load_paper()

@@ -3,8 +3,7 @@
 from typing import Any
 
 from fastopt_bench.report.claims.evidence import Outcome, Verdict
-from fastopt_bench.report.claims.needs import Lack
-from fastopt_bench.report.claims.remedies import Remedy
+from fastopt_bench.report.claims.remedy import Lack, Remedy
 from fastopt_bench.report.claims.verdicts import Finding, count_verdicts
 from fastopt_bench.report.claims.wording import reading, subject
 from fastopt_bench.report.table import INTERVAL_NOTE, Table

@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from fastopt_bench.drawing import render
 from fastopt_bench.report import answer
 from fastopt_bench.report.claims.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
-from fastopt_bench.report.claims.needs import Lack, Setup
 from fastopt_bench.report.claims.paper import Paper, Section
-from fastopt_bench.report.claims.remedies import Remedy, datasets_by_setup
-from fastopt_bench.report.claims.verdicts import Finding, count_verdicts
+from fastopt_bench.report.claims.remedy import Lack, Remedy
+from fastopt_bench.report.claims.verdicts import Finding, count_verdicts, of_the_experiment
 from fastopt_bench.report.claims.wording import reading, subject
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.accuracy import accuracy_table
@@ -48,7 +47,7 @@ def render_page(
     )
     environment.filters |= {"subject": subject, "reading": reading, "cost": show_cost, "png": _png}
     environment.filters["in_short"] = answer.in_short
-    main = datasets_by_setup(paper, datasets).get(Setup(), datasets[0])
+    main = next(iter(of_the_experiment(paper, datasets)), datasets[0])
     drawn = {drawing.name: drawing for drawing in drawings(main)}
     opening = drawn.pop("speedup" if drawn["speedup"].figure else "runtime")
     if serial := Selection(threads=(1,)).cells(main, ["wall_s"]):

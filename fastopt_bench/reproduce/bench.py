@@ -8,8 +8,8 @@ from typing import Any
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.meters.survey import Meters
-from fastopt_bench.report.claims.needs import Setup
 from fastopt_bench.reproduce.ledger import Ledger, Task
+from fastopt_bench.reproduce.needs import Setup
 from fastopt_bench.store.schema import FAILED, TIMEOUT
 from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import describe

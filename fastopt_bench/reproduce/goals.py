@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fastopt_bench.report.claims.evidence import Outcome
-from fastopt_bench.report.claims.needs import Equipment, Lack, Need, Setup, need_of
 from fastopt_bench.report.claims.paper import PAPERS_THREADS, Kind, Paper
-from fastopt_bench.report.claims.remedies import datasets_by_setup, samples_to_decide
+from fastopt_bench.report.claims.remedy import Lack
 from fastopt_bench.report.claims.verdicts import Finding, judge_all
-from fastopt_bench.report.costs import Costs
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, solvers_for
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
+from fastopt_bench.reproduce.costs import Costs
 from fastopt_bench.reproduce.ledger import Task
+from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
+from fastopt_bench.reproduce.remedies import datasets_by_setup, samples_to_decide
 from fastopt_bench.store.schema import Cell
 
 # In verdicts. A point of a figure that takes 0.1 s so ranks with a claim that takes 10 s.

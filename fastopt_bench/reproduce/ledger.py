@@ -3,8 +3,8 @@
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from fastopt_bench.report.claims.needs import Setup
 from fastopt_bench.report.dataset import REPRODUCE_KEY, Dataset, group_runs, same_code
+from fastopt_bench.reproduce.needs import Setup
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import Cell, machine_differences
 from fastopt_bench.sweep.config import SweepConfig

@@ -11,12 +11,12 @@ from collections.abc import Callable
 from typing import Protocol
 
 from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.report.claims.needs import Equipment, Setup
 from fastopt_bench.report.claims.paper import Paper
-from fastopt_bench.report.claims.remedies import datasets_by_setup
-from fastopt_bench.report.costs import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Costs
+from fastopt_bench.reproduce.costs import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Costs
 from fastopt_bench.reproduce.goals import Goal, open_goals
 from fastopt_bench.reproduce.ledger import Ledger, Task
+from fastopt_bench.reproduce.needs import Equipment, Setup
+from fastopt_bench.reproduce.remedies import datasets_by_setup
 
 _FIRST_WAVE_S = 25.0
 _FIRST_COMPILE_S = 1.0  # as if from disk; the first start shows whether that is so

@@ -9,12 +9,12 @@ from fastopt_bench.meters.cachesim import simulator_status
 from fastopt_bench.meters.events import choose_events
 from fastopt_bench.meters.load import NOTICEABLE_CORES
 from fastopt_bench.meters.survey import Meters
-from fastopt_bench.report.claims.needs import Equipment, Setup
 from fastopt_bench.report.claims.paper import load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.reproduce.bench import LocalBench, OutOfTimeError
 from fastopt_bench.reproduce.goals import table_threads
 from fastopt_bench.reproduce.ledger import Ledger
+from fastopt_bench.reproduce.needs import Equipment, Setup
 from fastopt_bench.reproduce.planner import Planner
 from fastopt_bench.store.lock import sole_writer
 from fastopt_bench.store.run import Run

@@ -10,12 +10,13 @@ from support import around, made_up_run
 from fastopt_bench.cli.run import run as run_command
 from fastopt_bench.pricing.option import plain_fields
 from fastopt_bench.report.claims.evidence import Verdict
-from fastopt_bench.report.claims.needs import Equipment, Lack, need_of
 from fastopt_bench.report.claims.paper import Kind, load_paper
-from fastopt_bench.report.claims.remedies import Remedy, remedies
+from fastopt_bench.report.claims.remedy import Lack, Remedy
 from fastopt_bench.report.claims.verdicts import count_verdicts, judge_all
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.growth import crossover_table
+from fastopt_bench.reproduce.needs import Equipment, need_of
+from fastopt_bench.reproduce.remedies import remedies
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.plan import make_plan, paper_option
 from fastopt_bench.sweep.resolve import resolve_config

@@ -15,14 +15,14 @@ from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.report.answer import closing_lines
 from fastopt_bench.report.claims.evidence import Verdict
-from fastopt_bench.report.claims.needs import Equipment, Setup
 from fastopt_bench.report.claims.paper import load_paper
-from fastopt_bench.report.claims.remedies import remedies
 from fastopt_bench.report.claims.verdicts import count_verdicts, judge_all
 from fastopt_bench.report.dataset import group_runs
 from fastopt_bench.reproduce.bench import LocalBench, OutOfTimeError
 from fastopt_bench.reproduce.ledger import Ledger, Task
+from fastopt_bench.reproduce.needs import Equipment, Setup
 from fastopt_bench.reproduce.planner import Planner
+from fastopt_bench.reproduce.remedies import remedies
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import Cell

@@ -59,6 +59,15 @@ def of_one_machine(datasets: list[Dataset]) -> list[Dataset]:
     ]
 
 
+def of_the_experiment(paper: Paper, datasets: list[Dataset]) -> list[Dataset]:
+    """Those with the paper's American options on the first one's machine."""
+    return [
+        data
+        for data in of_one_machine(datasets)
+        if not data.aside and any(paper.priced_in(data, model) for model in data.models)
+    ]
+
+
 def count_verdicts(findings: list[Finding]) -> dict[Verdict, int]:
     """Of the printed claims."""
     count = Counter(finding.verdict for finding in findings if finding.claim.printed)

@@ -2,11 +2,11 @@
 
 import itertools
 from dataclasses import dataclass
-from enum import Enum
 from typing import Any, NamedTuple
 
 from fastopt_bench.report.claims.evidence import Outcome
 from fastopt_bench.report.claims.paper import PAPERS_BASE_CASE, Kind
+from fastopt_bench.report.claims.remedy import Lack
 from fastopt_bench.report.claims.timings import base_case_tuning, plateau_threads
 from fastopt_bench.report.claims.verdicts import Finding
 from fastopt_bench.report.dataset import Dataset, physical_cores
@@ -24,13 +24,6 @@ class Setup(NamedTuple):
     @classmethod
     def of(cls, data: Dataset) -> "Setup":
         return cls(data.style, tuple(sorted(data.tuning.items())))
-
-
-class Lack(Enum):
-    CORES = "more physical cores"
-    RAPL = "RAPL energy counters"
-    COUNTERS = "hardware cache counters, as simulating would take over a day"
-    CACHE_METER = "hardware cache counters, or valgrind"
 
 
 class Equipment(NamedTuple):

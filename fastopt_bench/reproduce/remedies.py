@@ -1,16 +1,16 @@
-"""What would decide an open claim: a command, always with its cost, or other hardware."""
+"""Working out, for each open claim, the command or the hardware that would decide it."""
 
 import shlex
 from pathlib import Path
-from typing import NamedTuple
 
 from fastopt_bench.report.claims.evidence import Outcome
-from fastopt_bench.report.claims.needs import Equipment, Lack, Need, Setup, need_of
 from fastopt_bench.report.claims.paper import Kind, Paper
+from fastopt_bench.report.claims.remedy import Lack, Remedy
 from fastopt_bench.report.claims.verdicts import Finding, of_one_machine
-from fastopt_bench.report.costs import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Costs
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
+from fastopt_bench.reproduce.costs import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Costs
+from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
 from fastopt_bench.text.counts import show_count
 
 MOST_SAMPLES = 24  # a claim that these leave open lies on its bound
@@ -19,11 +19,6 @@ _LONG_ROUND_S = 30.0
 _START_S = 10.0
 _DAY_S = 86400
 _BASE_CASE_MINUTES = 5
-
-
-class Remedy(NamedTuple):
-    command: str
-    seconds: float
 
 
 def datasets_by_setup(paper: Paper, datasets: list[Dataset]) -> dict[Setup, Dataset]:

@@ -1,0 +1,16 @@
+"""What would decide an open claim: a command with its cost, or other hardware."""
+
+from enum import Enum
+from typing import NamedTuple
+
+
+class Remedy(NamedTuple):
+    command: str
+    seconds: float
+
+
+class Lack(Enum):
+    CORES = "more physical cores"
+    RAPL = "RAPL energy counters"
+    COUNTERS = "hardware cache counters, as simulating would take over a day"
+    CACHE_METER = "hardware cache counters, or valgrind"
