@@ -1,8 +1,12 @@
-# The paper's full experiment. It takes many hours: `fastopt run --config paper --estimate` says how
-# many on this machine. Our own solvers are added for the report's comparisons.
+# The paper's full experiment, with its algorithm as printed. It takes many hours:
+# `fastopt run --config paper --estimate` says how many on this machine. Our own solvers are added
+# for the report's comparisons.
 model: bopm, topm, bsm
 solver: default, tiled
 T: 2^10..2^21
 threads: 1, 2, 4, 8, 16, 32, 48
+tuning: paper
 repeats: 6
-budget: 10m  # ql-bopm at 2^19 on one thread takes an hour or two; add it with --resume --budget none
+# The budget leaves out the longest solves of the loops, which together would take weeks. To decide
+# the claims that rest on those, run `fastopt reproduce --time 1h` with the same --out afterwards.
+budget: 10m

@@ -115,7 +115,7 @@ def sweep(folder, **settings):
 
 def made_up_run(folder, times, cpu="Test CPU", cores=48, columns=lambda cell: {}, **settings):
     """A saved run whose samples are `times`: seconds by (solver, steps, threads)."""
-    run = new_run(plan_of(out=str(folder), **settings))
+    run = new_run(plan_of(out=str(folder), **{"tuning": "paper"} | settings))
     run.meta["machine"] = {"cpu": cpu, "usable_cores": cores, "caches_kb": {"L1": 48}}
     for key, samples in times.items():
         cell = Cell(*key)

@@ -62,8 +62,8 @@ def plot(
     for data in datasets:
         folder = top if data is datasets[0] else top / data.name
         if len(datasets) > 1:
-            tuned = f", {data.tuning_line}" if data.tuning else ""
-            tell(f"{folder}: {data.option_line(data.models[0])}{tuned}, on {data.machine_line}")
+            option = data.option_line(data.models[0])
+            tell(f"{folder}: {option}; tuning: {data.tuning}; on {data.machine_line}")
         written, left_out = write_figures(data, folder, kind, selection)
         drawn += len(written)
         for file in written:

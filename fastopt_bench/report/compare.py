@@ -68,8 +68,7 @@ def compare(old: Dataset, new: Dataset, threshold: float) -> tuple[Table, int]:
     if unmatched := len(old_times.keys() ^ new_times.keys()):
         notes.append(f"{counted(unmatched, 'cell')} measured on one side only.")
     if old.tuning != new.tuning:
-        tunings = (side.tuning_line or "the default" for side in (old, new))
-        notes.append(f"The tuning differs: {' against '.join(tunings)}.")
+        notes.append(f"The tuning differs: {old.tuning} against {new.tuning}.")
     ratios = ["new ÷ old", "corrected"] if sensitivity else ["new ÷ old"]
     header = ["solver", "T", "p", "old", "new", *ratios, ""]
     return Table("Time per solve on p threads", header, rows, notes), regressions

@@ -4,9 +4,15 @@ import hashlib
 import json
 from typing import Any
 
-from fastopt_bench.report.solvers import changed_tuning
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import MACHINE_IDENTITY, Cell, Row, machine_differences
+from fastopt_bench.store.schema import (
+    MACHINE_IDENTITY,
+    Cell,
+    Row,
+    machine_differences,
+    mostly_took_turns,
+)
+from fastopt_bench.store.tuning import stored_tuning, stored_tuning_name
 from fastopt_bench.text.display import counted
 
 TOTAL_ENERGY = "energy_total_j"
@@ -35,13 +41,19 @@ class Dataset:
         return physical_cores(self.meta["machine"])
 
     @property
-    def tuning(self) -> dict[str, int]:
-        return tuning_of(self.runs[-1])
+    def tuning(self) -> str:
+        """Its name, such as `paper` or `default`."""
+        return stored_tuning_name(self.meta)
+
+    @property
+    def all_threads(self) -> bool:
+        """Whether its loops ran on all the threads that they were given."""
+        return stored_tuning(self.meta).all_threads
 
     @property
     def aside(self) -> bool:
         """Whether it only holds the few cells that `reproduce` took for a claim of their own."""
-        return all(run.meta.get(REPRODUCE_KEY, {}).get("aside") for run in self.runs)
+        return all(map(_is_aside, self.runs))
 
     @property
     def models(self) -> list[str]:
@@ -56,17 +68,13 @@ class Dataset:
     def name(self) -> str:
         """Stable, and safe as a folder's name."""
         machine = [self.meta["machine"].get(key) for key in MACHINE_IDENTITY]
-        identity = [machine, self.meta["options"], *sorted(self.tuning.items())]
+        identity = [machine, self.meta["options"], self.tuning]
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
-        return f"{self.style}-{digest[:6]}"
+        return f"{self.style}-{self.tuning.split()[0]}-{digest[:6]}"
 
     @property
     def machine_line(self) -> str:
         return f"{self.meta['machine'].get('cpu')}, {counted(self.cores, 'usable core')}"
-
-    @property
-    def tuning_line(self) -> str:
-        return ", ".join(f"{name} {value}" for name, value in self.tuning.items())
 
     def option(self, model: str) -> dict[str, Any]:
         return next(run.meta["options"][model] for run in self.runs if model in run.meta["options"])
@@ -113,7 +121,7 @@ class Dataset:
     def crowded(self, cell: Cell, metric: str = "wall_s") -> bool:
         """Whether the cell's threads lacked a physical core each."""
         rows = self.rows(metric).get(cell) or [self.last_rows[cell]]
-        return any(map(self._lacked_cores, rows))
+        return mostly_took_turns(rows) or any(map(self._lacked_cores, rows))
 
     def _lacked_cores(self, row: Row) -> bool:
         if row["oversubscribed"] or row["short_of_cores"] is not None:
@@ -162,11 +170,6 @@ def physical_cores(machine: dict[str, Any]) -> int:
     return int(min(filter(None, counts), default=1))
 
 
-def tuning_of(run: Run) -> dict[str, int]:
-    """Where the run's constants differ from this release's."""
-    return changed_tuning(run.meta["config"].get("tuning", {}))
-
-
 def same_code(one: dict[str, Any], other: dict[str, Any]) -> bool:
     return all(one.get(key) == other.get(key) for key in ("commit", "versions"))
 
@@ -179,14 +182,24 @@ def group_runs(runs: list[Run]) -> list[Dataset]:
             group.append(run)
         else:
             groups.append([run])
-    return sorted((Dataset(group[::-1]) for group in groups), key=lambda data: data.aside)
+
+    def age(group: list[Run]) -> int:
+        return min(
+            (runs[::-1].index(run) for run in group if not _is_aside(run)), default=len(runs)
+        )
+
+    return [Dataset(group[::-1]) for group in sorted(groups, key=age)]
+
+
+def _is_aside(run: Run) -> bool:
+    return bool(run.meta.get(REPRODUCE_KEY, {}).get("aside"))
 
 
 def _joinable(one: Run, other: Run) -> bool:
     options, others = one.meta["options"], other.meta["options"]
     return (
         all(options[model] == others[model] for model in options.keys() & others.keys())
-        and tuning_of(one) == tuning_of(other)
+        and stored_tuning_name(one.meta) == stored_tuning_name(other.meta)
         and not machine_differences(one.meta["machine"], other.meta["machine"])
     )
 

@@ -12,7 +12,12 @@ from fastopt_bench.report import answer
 from fastopt_bench.report.claims.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
 from fastopt_bench.report.claims.paper import Paper, Section
 from fastopt_bench.report.claims.remedy import Lack, Remedy
-from fastopt_bench.report.claims.verdicts import Finding, count_verdicts, of_the_experiment
+from fastopt_bench.report.claims.verdicts import (
+    Finding,
+    count_verdicts,
+    default_beside,
+    of_the_experiment,
+)
 from fastopt_bench.report.claims.wording import reading, subject
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.accuracy import accuracy_table
@@ -22,7 +27,7 @@ from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
 from fastopt_bench.report.figures.style import legend_order
 from fastopt_bench.report.growth import crossover_table, growth_table
-from fastopt_bench.report.scaling import beside_the_papers, scaling_table
+from fastopt_bench.report.scaling import beside_the_papers, scaling_table, tunings_table
 from fastopt_bench.report.solvers import solver_of
 from fastopt_bench.report.table import INTERVAL_NOTE, Table
 from fastopt_bench.text.display import counted, show_cost
@@ -55,7 +60,8 @@ def render_page(
         figure = curve_figure(main, title, {"wall_s": "time per solve (s)"}, serial)
         drawn["runtime_serial"] = Drawing("runtime_serial", title, figure)
     leads = speed_ups(main, Selection())
-    sections = [_section(each, findings, drawn, main) for each in paper.sections]
+    beside = default_beside(main, datasets)
+    sections = [_section(each, findings, drawn, main, beside) for each in paper.sections]
     others = [data for data in datasets if data is not main]
     return environment.get_template("page.html.j2").render(
         machine=main.machine_line,
@@ -107,16 +113,22 @@ def _load_notices(data: Dataset) -> list[str]:
 
 
 def _section(
-    section: Section, findings: list[Finding], drawn: dict[str, Drawing], data: Dataset
+    section: Section,
+    findings: list[Finding],
+    drawn: dict[str, Drawing],
+    data: Dataset,
+    beside: Dataset | None,
 ) -> dict[str, Any]:
     """Takes the section's figures out of `drawn`."""
     own = [finding for finding in findings if finding.claim in section.claims]
     figures = [drawn.pop(name) for name in section.figures if name in drawn and drawn[name].figure]
+    tables = [beside_the_papers(data)] if "scaling" in section.figures else []
+    tables += [tunings_table(data, beside)] if beside and "runtime" in section.figures else []
     return {
         "title": section.title,
         "where": section.where,
         "figures": figures,
-        "tables": [beside_the_papers(data)] if "scaling" in section.figures else [],
+        "tables": [table for table in tables if table.rows],
         "measured": [each for each in own if each.verdict is not Verdict.NOT_MEASURABLE],
         "unmeasured": [each for each in own if each.verdict is Verdict.NOT_MEASURABLE],
     }
@@ -147,9 +159,8 @@ def _details(data: Dataset, drawn: list[Drawing]) -> dict[str, Any]:
     tables = [scaling_table(data), growth_table(data), crossover_table(data), accuracy_table(data)]
     facts = [[key.replace("_", " "), _plain(value)] for key, value in data.meta["machine"].items()]
     meters = [[name, _meter(meter)] for name, meter in data.meta["meters"].items()]
-    tuned = f", tuned to {data.tuning_line}" if data.tuning else ""
     return {
-        "title": f"{data.style.capitalize()} options on {data.machine_line}{tuned}",
+        "title": f"{data.style.capitalize()} options on {data.machine_line}; tuning: {data.tuning}",
         "figures": [each for each in drawn if each.figure],
         "left_out": [each for each in drawn if not each.figure],
         "tables": [table for table in tables if table.rows],

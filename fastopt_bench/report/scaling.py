@@ -7,8 +7,8 @@ from collections import Counter
 from fastopt_bench.report.claims.paper import load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.solvers import POW_LOOPS, algorithm_of
-from fastopt_bench.report.statistics import median
-from fastopt_bench.report.table import Table, show_value, supported
+from fastopt_bench.report.statistics import median, ratio
+from fastopt_bench.report.table import Table, show_estimate, show_time, show_value, supported
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import latex_text, markdown_text, show_number, spreadsheet_text
@@ -43,6 +43,25 @@ def beside_the_papers(data: Dataset) -> Table:
     return Table(title, ["solver", "", *(f"p={count}" for count in threads)], rows, [note])
 
 
+def tunings_table(printed: Dataset, default: Dataset) -> Table:
+    """The printed algorithm beside fastopt's own tuning of it, wherever both were measured."""
+    above, below = printed.samples("wall_s"), default.samples("wall_s")
+    rows = [
+        [
+            *(cell.solver, show_count(cell.steps), str(cell.threads)),
+            *(show_time(median(side[cell]), show_value) for side in (above, below)),
+            show_estimate(ratio(above[cell], below[cell])),
+        ]
+        for cell in sorted(above.keys() & below.keys())
+    ]
+    header = ["solver", "T", "p", "as printed", "by default", "ratio"]
+    note = (
+        "As printed, the base case is 8 steps and every loop uses all p threads. By default the "
+        "base case is larger, and a short loop uses fewer threads. Verdicts rest on the first."
+    )
+    return Table("The paper's tuning and the default", header, rows, [note])
+
+
 def scaling_table(data: Dataset) -> Table:
     times, steps = data.samples("wall_s"), scaling_steps(data)
     cells = [cell for cell in data.last_rows if cell.steps == steps]
@@ -61,7 +80,7 @@ def scaling_table(data: Dataset) -> Table:
         [solver, str(steps), *(entry(Cell(solver, steps, p)) for p in threads)]
         for solver in dict.fromkeys(cell.solver for cell in cells)
     ]
-    notes = [f"{data.machine_line}."]
+    notes = [f"{data.machine_line}; tuning: {data.tuning}."]
     if any(algorithm_of(row[0]) in POW_LOOPS for row in rows) and data.style == "american":
         notes.append("ql and zb call pow at every node, as the paper's baselines do.")
     return Table(

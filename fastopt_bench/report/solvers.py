@@ -1,7 +1,6 @@
 """What reports know of solvers: the table's entries, never their kernels."""
 
 from fastopt_bench.lattice.solvers import SOLVERS, WORK, Algorithm, Solver
-from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.store.schema import Cell
 
 POW_LOOPS = ("ql", "zb")
@@ -32,7 +31,3 @@ def papers_baselines(model: str) -> list[str]:
 
 def work(cell: Cell) -> float:
     return WORK[solver_of(cell.solver).algorithm.work](cell.steps)
-
-
-def changed_tuning(tuning: dict[str, int]) -> dict[str, int]:
-    return {name: value for name, value in tuning.items() if value != DEFAULT.settings.get(name)}

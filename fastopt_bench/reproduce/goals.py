@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.report.claims.evidence import Outcome
 from fastopt_bench.report.claims.paper import PAPERS_THREADS, Kind, Paper
 from fastopt_bench.report.claims.remedy import Lack
@@ -62,7 +63,26 @@ def open_goals(paper: Paper, datasets: list[Dataset], equipment: Equipment) -> l
         if value > _POINT or costs.solve_seconds(cell) <= _LONGEST_POINT_S:
             samples = 1 if lacking(task, 1) else FEWEST_FOR_AN_INTERVAL
             goals += [Goal(value, {task: samples})] * lacking(task, samples)
+    for cell in _cells_beside(paper, equipment.cores):
+        task = Task(Setup(tuning=DEFAULT), cell)
+        if costs.solve_seconds(cell) <= 2 * _QUICK_SOLVE_S and lacking(
+            task, FEWEST_FOR_AN_INTERVAL
+        ):
+            # The printed algorithm takes its turn beside it, unless it has its samples already.
+            both = task, task._replace(setup=Setup())
+            goals.append(Goal(_INTERVAL, dict.fromkeys(both, FEWEST_FOR_AN_INTERVAL)))
     return goals
+
+
+def _cells_beside(paper: Paper, cores: int) -> list[Cell]:
+    """Those of the claims on speed, which the report also shows with the default tuning."""
+    cells = (
+        Cell(solver, claim.steps[0], min(claim.threads, cores))
+        for claim in paper.claims
+        if claim.kind is Kind.SPEED and claim.printed
+        for solver in (claim.solver, *claim.against)
+    )
+    return list(dict.fromkeys(cells))
 
 
 def table_threads(paper: Paper, cores: int) -> list[int]:

@@ -35,7 +35,7 @@ class Ledger:
 
     def run(self, setup: Setup) -> Run:
         if setup not in self.runs:
-            changes = {"style": setup.style, "tuning": dict(setup.tuning)}
+            changes = {"style": setup.style, "tuning": setup.tuning.settings}
             settings = self._config.stored() | changes | {"out": self._config.out}
             plan = make_plan(SweepConfig.model_validate(settings))
             fresh = new_run(plan)

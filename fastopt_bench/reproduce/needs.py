@@ -4,26 +4,23 @@ import itertools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from fastopt_bench.lattice.tuning import PAPER, Tuning
 from fastopt_bench.report.claims.evidence import Outcome
 from fastopt_bench.report.claims.paper import PAPERS_BASE_CASE, Kind
 from fastopt_bench.report.claims.remedy import Lack
-from fastopt_bench.report.claims.timings import base_case_tuning, plateau_threads
+from fastopt_bench.report.claims.timings import plateau_threads
 from fastopt_bench.report.claims.verdicts import Finding
-from fastopt_bench.report.dataset import Dataset, physical_cores
+from fastopt_bench.report.dataset import physical_cores
 from fastopt_bench.store.schema import Cell
 
-_BASE_CASES = (PAPERS_BASE_CASE, 16, 64)
+_BASE_CASES = (PAPERS_BASE_CASE, 4, 16, 64)
 
 
 class Setup(NamedTuple):
     """What the cells of one run have in common."""
 
     style: str = "american"
-    tuning: tuple[tuple[str, int], ...] = ()
-
-    @classmethod
-    def of(cls, data: Dataset) -> "Setup":
-        return cls(data.style, tuple(sorted(data.tuning.items())))
+    tuning: Tuning = PAPER
 
 
 class Equipment(NamedTuple):
@@ -81,8 +78,6 @@ def need_of(finding: Finding, equipment: Equipment) -> Need | Lack:
         case Kind.GAIN:
             return Need(solvers, claim.steps, [1, *threads]) if cores > 1 else Lack.CORES
         case Kind.BASE_CASE:
-            tunings = (tuple(sorted(base_case_tuning(steps).items())) for steps in _BASE_CASES)
-            return Need(
-                solvers, claim.steps, threads, setups=tuple(Setup(tuning=t) for t in tunings)
-            )
+            setups = (Setup(tuning=PAPER._replace(leaf_steps=steps)) for steps in _BASE_CASES)
+            return Need(solvers, claim.steps, threads, setups=tuple(setups))
     return Need(solvers, claim.steps, threads, setups=(Setup(claim.style),))

@@ -6,11 +6,12 @@ from pathlib import Path
 from fastopt_bench.report.claims.evidence import Outcome
 from fastopt_bench.report.claims.paper import Kind, Paper
 from fastopt_bench.report.claims.remedy import Lack, Remedy
-from fastopt_bench.report.claims.verdicts import Finding, of_one_machine
+from fastopt_bench.report.claims.verdicts import Finding, of_one_machine, of_the_experiment
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
 from fastopt_bench.reproduce.costs import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Costs
 from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
+from fastopt_bench.store.tuning import stored_tuning, tuning_name
 from fastopt_bench.text.counts import show_count
 
 MOST_SAMPLES = 24  # a claim that these leave open lies on its bound
@@ -24,9 +25,10 @@ _BASE_CASE_MINUTES = 5
 def datasets_by_setup(paper: Paper, datasets: list[Dataset]) -> dict[Setup, Dataset]:
     """Those that price the paper's options on the first one's machine."""
     return {
-        Setup.of(data): data
+        Setup(data.style, stored_tuning(data.meta)): data
         for data in reversed(of_one_machine(datasets))
         if any(paper.priced_in(data, model, data.style) for model in data.models)
+        and data.tuning == tuning_name(stored_tuning(data.meta))  # not that of an earlier release
     }
 
 
@@ -52,7 +54,8 @@ def remedies(
 ) -> dict[str, Remedy | Lack]:
     """By claim, for the machine that the findings are from."""
     known = datasets_by_setup(paper, datasets)
-    equipment, costs = Equipment.of(datasets[0].meta, simulator=True), Costs(known.get(Setup()))
+    equipment = Equipment.of(datasets[0].meta, simulator=True)
+    costs = Costs(next(iter(of_the_experiment(paper, datasets)), None))
     out = f"--out {shlex.quote(str(folder))}"
     found: dict[str, Remedy | Lack] = {}
     for finding in findings:
@@ -83,6 +86,7 @@ def _run(need: Need, samples: int, noisy: bool, costs: Costs, out: str) -> Remed
         f"fastopt run --solver {','.join(need.solvers)}",
         f"--T {_show_steps(need.steps)}",
         f"--threads {','.join(map(str, need.threads))} --repeats {repeats} --budget none",
+        "--tuning paper",
         "--style european" * (need.setups[0].style == "european"),
         "--simulate-cache" * need.simulated,
         out,

@@ -20,7 +20,7 @@ from fastopt_bench.store.lock import sole_writer
 from fastopt_bench.store.run import Run
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.sweep.listener import Listener
-from fastopt_bench.sweep.local import record_conditions, warn_of_load
+from fastopt_bench.sweep.local import record_conditions, warn_of_load, warn_of_turns
 
 _PAGE_S, _FIGURE_S = 9.0, 1.0  # to draw, afterwards
 _MOST_FOR_DRAWING, _GRACE = 0.45, 0.08  # of the whole time
@@ -52,6 +52,7 @@ def measure_claims(
             Planner(paper, ledger, equipment, bench, time.monotonic).work_until(deadline)
         if idle_load <= NOTICEABLE_CORES and (load := bench.sampler(Setup()).load).watched_s > 2:
             warn_of_load(load.other_cores, listener)
+        warn_of_turns(main, listener)
         return ledger.datasets(), bench.failures
 
 

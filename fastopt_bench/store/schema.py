@@ -91,6 +91,11 @@ def cell_of(row: Row) -> Cell:
     return Cell(row["solver"], row["steps"], row["threads"])
 
 
+def mostly_took_turns(samples: list[Row]) -> bool:
+    """One such sample alone may be a passing disturbance."""
+    return 2 * sum(bool(row["took_turns"]) for row in samples) > len(samples)
+
+
 def machine_differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
     # Release 1.0 named an ARM64 CPU by its architecture, which rules no CPU out.
     unnamed = any(each.get("cpu") == each.get("architecture") == "aarch64" for each in (one, other))

@@ -17,7 +17,15 @@ from fastopt_bench.meters.status import missing
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.pricing.option import plain_fields
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import FAILED, OK, SKIPPED, TIMEOUT, Cell, machine_differences
+from fastopt_bench.store.schema import (
+    FAILED,
+    OK,
+    SKIPPED,
+    TIMEOUT,
+    Cell,
+    machine_differences,
+    mostly_took_turns,
+)
 from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import Budget, describe, over_budget
 from fastopt_bench.sweep.listener import Listener
@@ -26,6 +34,7 @@ from fastopt_bench.sweep.process import Worker, WorkerError
 from fastopt_bench.sweep.sampler import Sampler, cell_facts
 from fastopt_bench.sweep.simulate import simulate_cells
 from fastopt_bench.system.cores import usable_cores
+from fastopt_bench.text.display import counted
 
 _MOST_PROCESSES = 6
 _ESTIMATE_INTERVAL_S = 1.0
@@ -54,6 +63,7 @@ def run_locally(run: Run, plan: Plan, listener: Listener) -> None:
         _take_rounds(run, plan, sampler, worker, listener)
         if idle_load <= NOTICEABLE_CORES and sampler.load.watched_s > 2:
             warn_of_load(sampler.load.other_cores, listener)
+        warn_of_turns(run, listener)
         if plan.config.accuracy:
             _measure_accuracy(run, plan, worker, listener)
     if plan.config.simulate_cache:
@@ -108,6 +118,15 @@ def warn_of_load(other_cores: float, listener: Listener) -> None:
         listener.warn(
             f"other processes keep {other_cores:.1f} cores busy. That disturbs timings, and RAPL "
             "counts their energy too; stop them and measure again"
+        )
+
+
+def warn_of_turns(run: Run, listener: Listener) -> None:
+    if cells := [cell for cell in run.cells if mostly_took_turns(run.samples(cell))]:
+        listener.warn(
+            f"in {counted(len(cells), 'cell')}, first {describe(cells[0])}, the threads took turns "
+            "instead of running side by side, so those cells earn no verdict; stop other "
+            "programs, and check the CPU quota"
         )
 
 

@@ -8,6 +8,7 @@ import pytest
 from support import around, made_up_run
 
 from fastopt_bench.cli.run import run as run_command
+from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.pricing.option import plain_fields
 from fastopt_bench.report.claims.evidence import Verdict
 from fastopt_bench.report.claims.paper import Kind, load_paper
@@ -93,8 +94,25 @@ def test_other_options_earn_no_verdict_and_other_tunings_a_marked_one(tmp_path):
     assert other.verdict == NOT_MEASURABLE and "paper's American option" in other.reason
     plain = made_up_run(tmp_path, bsm(around(1), around(2)))
     tuned = made_up_run(tmp_path, fast, tuning={"leaf_rows": 8})
-    assert "with the tuning leaf_rows 8" in finding(tuned, "speed-bsm-small").reason
-    assert finding([plain, tuned], "speed-bsm-small").verdict == NOT_REPRODUCED
+    assert 'the tuning "default with leaf_rows 8"' in finding(tuned, "speed-bsm-small").reason
+    default = made_up_run(tmp_path, fast, tuning="default")
+    assert finding(default, "speed-bsm-small").verdict == CONSISTENT
+    found = finding([plain, tuned, default], "speed-bsm-small")
+    assert found.verdict == NOT_REPRODUCED and "our vanilla is vectorised" in found.reason
+    assert found.evidence.remarks[0].startswith("With the default tuning: 99×")
+
+
+@pytest.mark.parametrize("direct_reach", [0, 400])
+def test_a_run_of_the_hybrid_shares_no_curve_with_a_later_one(tmp_path, direct_reach):
+    settings = {"leaf_rows": DEFAULT.leaf_rows, "direct_reach": direct_reach, "tile_side": 2000}
+    old, new = (made_up_run(tmp_path, bsm([1], [2]), tuning="default") for _ in range(2))
+    old.meta["config"]["tuning"] = settings
+    assert [data.tuning.split()[0] for data in group_runs([old, new])] == ["default", "hybrid"]
+
+
+def test_threads_that_took_turns_earn_no_verdict(tmp_path):
+    run = made_up_run(tmp_path, bsm(around(1), around(9)), columns=lambda _: {"took_turns": True})
+    assert finding(run, "speed-bsm-small").verdict == NOT_MEASURABLE
 
 
 def test_a_pass_takes_both_baselines_and_is_against_the_better(tmp_path):
@@ -262,15 +280,15 @@ def test_an_absolute_time_takes_the_papers_cpu(tmp_path, seconds, cpu, verdict):
     assert finding(run, "serial-subsecond").verdict == verdict
 
 
-@pytest.mark.parametrize(("seconds", "verdict"), [(2, CONSISTENT), (0.5, DIFFERS)])
+@pytest.mark.parametrize(("seconds", "verdict"), [(2, REPRODUCED), (0.5, NOT_REPRODUCED)])
 def test_the_base_case(tmp_path, seconds, verdict):
     runs = [
         made_up_run(
             tmp_path,
-            {("fft-bopm", 2**13, 1): around(each)},
-            tuning={"leaf_rows": rows, "direct_reach": 0},
+            {("fft-bopm", 2**13, 48): around(each)},
+            tuning={"leaf_steps": steps, "direct_reach": 0, "all_threads": True},
         )
-        for rows, each in ((4, 1), (64, seconds))
+        for steps, each in ((8, 1), (64, seconds))
     ]
     assert finding(runs, "base-case").verdict == verdict
     assert finding(runs[:1], "base-case").verdict == NOT_MEASURABLE

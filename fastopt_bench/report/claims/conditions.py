@@ -71,6 +71,8 @@ def thread_conditions(
 
 def idle_threads(data: Dataset, metric: str, cells: list[Cell]) -> list[Condition]:
     """A condition if none of `cells` used all the threads that it was given."""
+    if data.all_threads:  # then a thread of fft is idle only if the algorithm has no task for it
+        cells = [cell for cell in cells if algorithm_of(cell.solver) != "fft"]
     most: dict[str, int] = {}
     for cell in cells:
         used = data.threads_used(cell, metric) or cell.threads

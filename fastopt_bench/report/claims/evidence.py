@@ -44,7 +44,6 @@ class Departure(Enum):
     ONE_BASELINE = auto()
     PART_OF_CURVE = auto()
     OTHER_CPU = auto()
-    OTHER_CODE = auto()
     TUNED = auto()
 
 

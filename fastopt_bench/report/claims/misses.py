@@ -9,7 +9,6 @@ from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence,
 from fastopt_bench.report.claims.paper import Claim, Kind
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.growth import steps_range
-from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.report.statistics import Estimate, ratio
 from fastopt_bench.report.table import show_estimate
 from fastopt_bench.text.counts import show_count
@@ -55,13 +54,6 @@ def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) ->
     elif any(row["counters_scaled"] for row in rows):
         text = "by counters that ran part of the time and were scaled up"
         conditions.append(Condition(Departure.SCALED_COUNTERS, text))
-    rival = pairs[-1].rivals[0]
-    if (
-        algorithm_of(rival.solver) == "zb"
-        and "tuning" not in data.run_of(rival, metric).meta["config"]
-    ):
-        text = "with release 1.0's small tiles in zb, not those of the paper's baseline"
-        conditions.append(Condition(Departure.TUNED, text))
     contrary = Lead.MORE if claim.kind is Kind.FEWER_MISSES else Lead.FEWER
     if outcome is Outcome.HOLDS and claim.kind is not Kind.NO_WINNER and contrary in leads.values():
         last = max(steps for steps, lead in leads.items() if lead is contrary)

@@ -15,6 +15,7 @@ from fastopt_bench.text.counts import parse_counts
 
 PAPERS_THREADS = 48
 PAPERS_BASE_CASE = 8  # steps
+PAPERS_TUNING = "paper"
 
 
 class Kind(StrEnum):

@@ -1,6 +1,7 @@
 """Judging the claims on one solver's own times: across T, threads and base cases."""
 
 import math
+import re
 
 from fastopt_bench.report.claims.conditions import (
     idle_threads,
@@ -19,16 +20,14 @@ from fastopt_bench.report.claims.evidence import (
     why_noisy,
     within,
 )
-from fastopt_bench.report.claims.paper import PAPERS_BASE_CASE, Claim, load_paper
+from fastopt_bench.report.claims.paper import PAPERS_BASE_CASE, PAPERS_TUNING, Claim, load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.growth import fit_growth, show_exponent, steps_range
-from fastopt_bench.report.solvers import algorithm_of, changed_tuning
+from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.report.statistics import median, ratio
 from fastopt_bench.report.table import show_estimate, show_time
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.counts import show_count
-
-_STEPS_IN_A_ROW = 2  # of the binomial lattice, as the recursion sees it
 
 
 def judge_seconds(claim: Claim, data: Dataset) -> Evidence:
@@ -119,30 +118,23 @@ def judge_gain(claim: Claim, data: Dataset) -> Evidence:
     return Evidence(outcome, measured, threads, why_noisy(outcome, change), tuple(conditions))
 
 
-def base_case_tuning(steps: int) -> dict[str, int]:
-    """A base case of so many binomial steps, with an FFT at every level above it."""
-    return changed_tuning({"leaf_rows": steps // _STEPS_IN_A_ROW, "direct_reach": 0})
-
-
-def _base_case(data: Dataset) -> int:
-    return _STEPS_IN_A_ROW * int(data.meta["config"].get("tuning", {}).get("leaf_rows", 0))
-
-
 def judge_base_case(claim: Claim, datasets: list[Dataset]) -> Evidence:
+    """By runs that differ from the paper's tuning in their base case alone."""
     by_steps = {
-        steps: data
-        for data in datasets
-        if data.tuning == base_case_tuning(steps := _base_case(data))
+        int(found[1] or PAPERS_BASE_CASE): data
+        for data in reversed(datasets)
+        if (found := re.fullmatch(rf"{PAPERS_TUNING}(?: with leaf_steps (\d+))?", data.tuning))
     }
     papers = by_steps.pop(PAPERS_BASE_CASE, None)
     cells = [c for c in papers.samples("wall_s") if c.solver == claim.solver] if papers else []
-    for cell in sorted(cells, key=lambda cell: (cell.threads, cell.steps), reverse=True):
+    counts = nearest_first((cell.threads for cell in cells), claim.threads)
+    for cell in sorted(cells, key=lambda cell: (counts.index(cell.threads), -cell.steps)):
         others = {
             steps: data.samples("wall_s")[cell]
             for steps, data in by_steps.items()
             if usable(data, "wall_s", cell)
         }
-        if papers and max(others, default=0) > PAPERS_BASE_CASE:
+        if papers and usable(papers, "wall_s", cell) and max(others, default=0) > PAPERS_BASE_CASE:
             best = min(others, key=lambda steps: median(others[steps]).value)
             share = ratio(others[best], papers.samples("wall_s")[cell])
             outcome = within(share, claim.at_least, math.inf)
@@ -150,9 +142,7 @@ def judge_base_case(claim: Claim, datasets: list[Dataset]) -> Evidence:
                 f"{best} steps take {show_estimate(share)} the time of {PAPERS_BASE_CASE}, "
                 f"at T = {show_count(cell.steps)}"
             )
-            ours = Condition(
-                Departure.OTHER_CODE, "in our code, where each FFT is a call from Python"
-            )
-            return Evidence(outcome, measured, cell.threads, why_noisy(outcome, share), (ours,))
-    why = f"it takes runs tuned to a base case of {PAPERS_BASE_CASE} steps and to a larger one"
+            conditions = tuple(thread_conditions(claim, papers, "wall_s", [cell]))
+            return Evidence(outcome, measured, cell.threads, why_noisy(outcome, share), conditions)
+    why = f"it takes the paper's tuning, with its base case of {PAPERS_BASE_CASE} and a larger one"
     return Evidence(Outcome.UNMEASURED, why=why)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 from fastopt_bench.report.claims import misses, ratios, timings
 from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence, Outcome, Verdict
-from fastopt_bench.report.claims.paper import Claim, Kind, Paper
+from fastopt_bench.report.claims.paper import PAPERS_TUNING, Claim, Kind, Paper
+from fastopt_bench.report.claims.wording import rewrite_caveat
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.store.schema import machine_differences
 
@@ -42,7 +43,11 @@ class Finding:
             text = f"{verb} the bound " + (conditions or "under the paper's conditions")
         else:
             text = evidence.why + (f" (measured {conditions})" if conditions else "")
-        return text + ("; fft does better than the paper says" if evidence.better else "")
+        if evidence.better:
+            return f"{text}; fft does better than the paper says"
+        return (
+            f"{text}; {rewrite_caveat(self.claim)}" if evidence.outcome is Outcome.FAILS else text
+        )
 
 
 def judge_all(paper: Paper, datasets: list[Dataset]) -> list[Finding]:
@@ -60,12 +65,13 @@ def of_one_machine(datasets: list[Dataset]) -> list[Dataset]:
 
 
 def of_the_experiment(paper: Paper, datasets: list[Dataset]) -> list[Dataset]:
-    """Those with the paper's American options on the first one's machine."""
-    return [
+    """Those with the paper's American options on the first one's machine, its tuning first."""
+    fitting = (
         data
         for data in of_one_machine(datasets)
         if not data.aside and any(paper.priced_in(data, model) for model in data.models)
-    ]
+    )
+    return sorted(fitting, key=lambda data: data.tuning != PAPERS_TUNING)
 
 
 def count_verdicts(findings: list[Finding]) -> dict[Verdict, int]:
@@ -74,23 +80,38 @@ def count_verdicts(findings: list[Finding]) -> dict[Verdict, int]:
     return {verdict: count[verdict] for verdict in Verdict}
 
 
+def default_beside(printed: Dataset, datasets: list[Dataset]) -> Dataset | None:
+    """Its options on its machine with the default tuning, if `printed` has the paper's."""
+    alike = (
+        data
+        for data in of_one_machine([printed, *datasets])
+        if data.tuning == "default" and data.meta["options"] == printed.meta["options"]
+    )
+    return next(alike, None) if printed.tuning == PAPERS_TUNING else None
+
+
 def _judge(paper: Paper, claim: Claim, datasets: list[Dataset]) -> Evidence:
     fitting = [data for data in datasets if paper.priced_in(data, claim.model, claim.style)]
     if claim.kind is Kind.BASE_CASE:
         return timings.judge_base_case(claim, fitting)
     judged = [
-        _mark_tuning(_JUDGES[claim.kind](claim, data), data)
-        for data in sorted(fitting, key=lambda data: bool(data.tuning))
-        if not (data.aside and data.tuning)
+        (_JUDGES[claim.kind](claim, data), data)
+        for data in sorted(fitting, key=lambda data: data.tuning != PAPERS_TUNING)
+        if data.tuning == PAPERS_TUNING or not data.aside
     ]
     if not judged:
         why = f"no {claim.model} run has the paper's {claim.style.capitalize()} option"
         return Evidence(Outcome.UNMEASURED, why=why)
-    return next((each for each in judged if each.outcome is not Outcome.UNMEASURED), judged[0])
-
-
-def _mark_tuning(evidence: Evidence, data: Dataset) -> Evidence:
-    if not data.tuning or evidence.outcome is Outcome.UNMEASURED:
+    measured = (each for each in judged if each[0].outcome is not Outcome.UNMEASURED)
+    evidence, data = next(measured, judged[0])
+    if evidence.outcome is Outcome.UNMEASURED:
         return evidence
-    tuned = Condition(Departure.TUNED, f"with the tuning {data.tuning_line}")
-    return replace(evidence, conditions=(*evidence.conditions, tuned))
+    if data.tuning != PAPERS_TUNING:
+        tuned = Condition(Departure.TUNED, f'under the tuning "{data.tuning}", not the paper\'s')
+        return replace(evidence, conditions=(*evidence.conditions, tuned))
+    beside = default_beside(data, fitting)
+    other = _JUDGES[claim.kind](claim, beside) if beside else None
+    if other and other.outcome is not Outcome.UNMEASURED:
+        remark = f"With the default tuning: {other.measured}"
+        return replace(evidence, remarks=(remark, *evidence.remarks))
+    return evidence

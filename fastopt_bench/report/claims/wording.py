@@ -31,6 +31,19 @@ def subject(claim: Claim) -> str:
     return f"{claim.solver} {about[claim.kind]}"
 
 
+def rewrite_caveat(claim: Claim) -> str:
+    """How a failure could lie in fastopt's solvers, which are not the authors' code."""
+    if claim.kind is Kind.BASE_CASE:
+        difference = "our base case is vectorised, which favours a larger one"
+    elif any(algorithm_of(name) == "vanilla" for name in (claim.solver, *claim.against)):
+        difference = "our vanilla is vectorised, and the authors' may not have been"
+    elif claim.kind in (Kind.PLATEAU, Kind.GAIN):
+        difference = "our threads take whole convolutions, and never share one transform"
+    else:
+        difference = "we use Numba and FFTW, where the authors used Intel's compiler and OpenMP"
+    return f"the cause may lie in our rewrite: {difference}"
+
+
 def reading(claim: Claim) -> str:
     least, most, threads = claim.at_least, claim.at_most, claim.threads
     on = f"on {counted(threads, 'thread')}"

@@ -47,7 +47,7 @@ def models_of(data: Dataset, cells: list[Cell]) -> list[str]:
 
 
 def conditions(data: Dataset) -> list[str]:
-    return [data.machine_line, *[f"tuned: {data.tuning_line}"] * bool(data.tuning)]
+    return [data.machine_line, f"tuning: {data.tuning}"]
 
 
 def subtitle(data: Dataset, cells: list[Cell]) -> str:
