@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 import time
@@ -5,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import psutil
+import pytest
 from support import linux_only
 
 from fastopt_bench.meters import clock, load
@@ -51,3 +53,17 @@ def test_peak_memory_sees_what_was_freed_again_and_then_forgets_it():
     np.ones(10_000_000)
     assert 75e6 < peak.read() < 90e6
     assert PeakMemory().read() < 5e6
+
+
+def test_no_garbage_is_collected_within_a_timed_loop():
+    assert clock.time_loop(gc.isenabled, 1)[1] is False and gc.isenabled()
+
+
+def test_the_worker_s_own_cpu_time_is_no_load(monkeypatch):
+    wall, busy = iter([0.0, 4.0]), iter([0.0, 7.0])
+    clocks = SimpleNamespace(perf_counter=wall.__next__, process_time=float)
+    monkeypatch.setattr(load, "time", clocks)
+    monkeypatch.setattr(load, "_busy_seconds", busy.__next__)
+    watch = LoadWatch()
+    watch.stop(worker_cpu_s=6.0)
+    assert watch.other_cores == pytest.approx(0.25)

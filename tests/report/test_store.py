@@ -11,6 +11,7 @@ from support import CHECKOUT, DATA, around, fastopt, made_up_run
 from fastopt_bench import InputError
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
+from fastopt_bench.store.schema import machine_differences
 from fastopt_bench.sweep.config import SweepConfig
 
 V1 = DATA / "format_v1.parquet"
@@ -70,3 +71,22 @@ def test_the_committed_reference_run_is_small_anonymous_and_sound():
         assert {(row["host"], row["status"] == "failed") for row in run.rows} == {(None, False)}
         text = json.dumps([run.meta, run.rows])
         assert not any(path in text for path in ("/home", "/root", "/tmp", "/work", "/Users"))
+
+
+def test_a_file_without_a_required_column_is_refused(tmp_path):
+    pq.write_table(pq.read_table(V1).drop_columns("threads"), tmp_path / "cut.parquet")
+    with pytest.raises(InputError, match="lacks columns"):
+        Run.load(tmp_path / "cut.parquet")
+
+
+def test_runs_are_ordered_by_their_age_and_not_their_names(tmp_path):
+    for name in ("z.parquet", "a.parquet"):
+        made_up_run(tmp_path, {("fft-bopm", 64, 1): around(1)}).path.rename(tmp_path / name)
+    assert [run.path.stem for run in load_runs(tmp_path, print)] == ["z", "a"]
+
+
+@pytest.mark.parametrize("key", ["cpu", "logical_cores", "caches_kb", "governor"])
+def test_what_makes_another_machine(key):
+    machine = Run.load(V1).meta["machine"]
+    [difference] = machine_differences(machine, machine | {key: "other", "kernel": "newer"})
+    assert difference.startswith(key)

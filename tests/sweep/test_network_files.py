@@ -8,6 +8,7 @@ import pytest
 from support import around, made_up_run
 
 from fastopt_bench import InputError, files
+from fastopt_bench.errors import RunError
 from fastopt_bench.store.lock import sole_writer
 from fastopt_bench.store.run import Run
 
@@ -51,3 +52,11 @@ def test_a_stale_file_is_tried_again_but_not_for_ever(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="Stale"):
         Run.load(run.path)
     assert len(Run.load(run.path).rows) == 6
+
+
+def test_an_error_that_shows_only_at_the_flush_keeps_the_old_file(tmp_path, monkeypatch):
+    (path := tmp_path / "run.parquet").write_bytes(b"old")
+    monkeypatch.setattr(os, "fsync", failing(errno.EDQUOT, 1))
+    with pytest.raises(RunError, match="intact"):
+        files.write_atomically(path, b"new")
+    assert path.read_bytes() == b"old" and list(tmp_path.iterdir()) == [path]

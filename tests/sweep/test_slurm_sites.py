@@ -78,6 +78,7 @@ def site(tmp_path, monkeypatch):
 def test_the_jobs_warnings_reach_the_user_once(site):
     assert site.sweep() == ["in a job: energy not measured"]
     assert all("--mem=0" in script and "wckey" not in script for script in site.scripts)
+    assert all("#SBATCH --exclusive\n" in script for script in site.scripts)
 
 
 @pytest.mark.parametrize("said", [QUEUE_LIMIT, "ERROR: Too many simultaneous jobs in queue."])
@@ -192,3 +193,10 @@ def test_a_job_requeued_on_other_hardware_loses_no_sample(site, monkeypatch, run
     runs = map(Run.load, site.folder.glob("*.parquet"))
     kept = [(r.meta["machine"]["cpu"], [row["wall_s"] for row in r.samples(cell)]) for r in runs]
     assert sorted(kept) == [("First CPU", [1.0] * 4), ("Second CPU", [2.0])]
+
+
+def test_a_stale_shard_takes_no_samples_from_the_run(tmp_path):
+    cell = Cell("fft-bopm", 64, 1)
+    run, shard = (made_up_run(tmp_path / str(n), {cell: [1.0] * n}) for n in (6, 2))
+    slurm._gather(run, {shard.path: [cell]}, waiting=[])
+    assert len(run.samples(cell)) == 6

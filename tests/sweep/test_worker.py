@@ -1,11 +1,14 @@
 """What a real worker reports of the cores and threads that it had."""
 
 import contextlib
+import itertools
 import os
+from types import SimpleNamespace
 
 import fake_machines as fake
 import psutil
 import pytest
+from fake_rapl import FakePowercap
 from support import linux_only, plan_of
 
 from fastopt_bench.meters import machine
@@ -117,3 +120,27 @@ def test_a_busy_worker_behind_an_idle_launcher_is_not_hung(monkeypatch):
         monkeypatch.setattr(process, "HANG_S", 0.8)
         with pytest.raises(process.OverrunError):
             launched.ask("time", {"loops": 1}, 1.5)
+
+
+@pytest.mark.parametrize(("moved", "solves"), [(False, 1), (True, 2)])
+def test_a_long_solve_on_threads_not_yet_placed_is_no_sample(worker, monkeypatch, moved, solves):
+    ask, asked = worker.ask, []
+
+    def long_solves(command, *arguments):
+        asked.append(command)
+        reply = ask(command, *arguments)
+        if command == "time":
+            return reply | {"wall_s": 1.0}
+        return moved if command == "place_threads" else reply
+
+    monkeypatch.setattr(worker, "ask", long_solves)
+    assert sample(worker, TWO)["status"] == "ok" and asked.count("time") == solves
+
+
+def test_energy_that_is_read_late_is_dropped(worker, tmp_path, monkeypatch):
+    powercap, ask = FakePowercap(tmp_path, monkeypatch), worker.ask
+    now = SimpleNamespace(time=float, perf_counter=itertools.count(0, 1000).__next__)
+    monkeypatch.setattr(sampler, "time", now)
+    monkeypatch.setattr(worker, "ask", lambda *given: (powercap.spend(1), ask(*given))[1])
+    row = sample(worker, ONE)
+    assert "read late" in row["energy_reason"] and "energy_pkg_j" not in row
