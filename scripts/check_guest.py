@@ -99,7 +99,7 @@ def isolcpus() -> None:
     fastopt("doctor")
     expect("CPUs under threads that share a mask", len(set(cpus_of_unpinned_threads(3))), 1)
     expect("a cell's three threads ran on", cpus_of_a_cell(3), [2, 4, 6])
-    rows = sweep("2048", "3,6")  # six threads lack a core each, so they share one mask
+    rows = sweep("2048", "3,5")  # five threads lack a core each, so they share one mask
     expect("took turns", list(rows.took_turns), [False, True])
 
 
