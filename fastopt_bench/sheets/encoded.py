@@ -1,0 +1,186 @@
+"""A dictionary-encoded column: its distinct values, and for each row the index of its own.
+
+A chain repeats a few kinds, dates and schedules over many rows. So every rule for reading a table
+runs once for each distinct value, and rows are touched only by NumPy.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+class Encoded:
+    """Row i holds `values[codes[i]]`, and None stands for no value.
+
+    `values` is a list, an Arrow array, or an array of floats with NaN for None. Some row uses each
+    of them, and they need not all differ.
+    """
+
+    def __init__(self, values: Any, codes: NDArray[Any]) -> None:
+        self.values, self.codes = values, codes
+
+    @classmethod
+    def of(cls, cells: Iterable[Any]) -> "Encoded":
+        seen: dict[Any, tuple[int, Any]] = {}
+        codes = [seen.setdefault(_identity(cell), (len(seen), cell))[0] for cell in cells]
+        return cls([cell for _, cell in seen.values()], np.array(codes, np.intp))
+
+    @classmethod
+    def of_floats(cls, numbers: Floats) -> "Encoded":
+        return cls(numbers, np.arange(len(numbers)))
+
+    @classmethod
+    def of_arrow(cls, column: Any) -> "Encoded":
+        import pyarrow as pa
+
+        if pa.types.is_dictionary(column.type):
+            column = column.cast(column.type.value_type)
+        column = column.combine_chunks()
+        if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
+            return cls.of(column.to_pylist())
+        encoded = column.dictionary_encode(null_encoding="encode")
+        return cls(encoded.dictionary, encoded.indices.to_numpy())
+
+    @classmethod
+    def constant(cls, value: Any, count: int) -> "Encoded":
+        return cls([value] if count else [], np.zeros(count, np.int8))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, row: int) -> Any:
+        value = self.values[self.codes[row]]
+        if isinstance(self.values, list):
+            return value
+        return _none_for_nan(value.as_py() if self.is_arrow else float(value))
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.distinct.__getitem__, self.codes.tolist())
+
+    @property
+    def is_arrow(self) -> bool:
+        return not isinstance(self.values, list | np.ndarray)
+
+    @functools.cached_property
+    def distinct(self) -> list[Any]:
+        """`values` as Python objects."""
+        if isinstance(self.values, list):
+            return self.values
+        return list(map(_none_for_nan, self.values.tolist()))
+
+    @functools.cached_property
+    def numbers(self) -> Floats | None:
+        """`values` as floats, if they are numbers that need no parsing."""
+        if not self.is_arrow:
+            return self.values if isinstance(self.values, np.ndarray) else None
+        import pyarrow as pa
+
+        if pa.types.is_float64(self.values.type) or pa.types.is_integer(self.values.type):
+            return self.values.to_numpy(zero_copy_only=False).astype(float)
+        return None
+
+    def floats(self, default: float = math.nan) -> Floats:
+        """Each row's number: `default` for None, and NaN for anything else that is no float."""
+        if (numbers := self.numbers) is not None:
+            return np.where(np.isnan(numbers), default, numbers)[self.codes]
+        found = [v if type(v) is float else default if v is None else math.nan for v in self.values]
+        return np.array(found, float)[self.codes]
+
+    def objects(self) -> NDArray[np.object_]:
+        return np.fromiter(self.distinct, object, len(self.distinct))[self.codes]
+
+    def where(self, test: Callable[[Any], object]) -> Mask:
+        """Which rows pass a test of their value."""
+        own = self._without_repeats()
+        return np.array([bool(test(value)) for value in own.distinct], bool)[own.codes]
+
+    def is_none(self) -> Mask:
+        if self.numbers is not None:
+            return np.isnan(self.numbers)[self.codes]
+        return self.where(lambda value: value is None)
+
+    def is_a(self, kind: type) -> Mask:
+        """Which rows hold an instance of a class other than float."""
+        if self.numbers is not None:
+            return np.zeros(len(self), bool)
+        return self.where(lambda value: isinstance(value, kind))
+
+    def map(self, function: Callable[[Any], Any]) -> "Encoded":
+        own = self._without_repeats()
+        return Encoded(list(map(function, own.distinct)), own.codes)
+
+    def ids(self) -> Indices:
+        """For each row, a small integer that is the same wherever the value is."""
+        own = self._without_repeats()
+        return Encoded.of(own.distinct).codes[own.codes]
+
+    def take(self, rows: Indices) -> "Encoded":
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.values)) > 0
+        kept = np.flatnonzero(used)
+        if isinstance(self.values, list):
+            values = [self.values[code] for code in kept]
+        else:
+            values = self.values.take(kept)
+        return Encoded(values, (np.cumsum(used) - 1)[codes])
+
+    def replaced(self, rows: Mask, other: "Encoded") -> "Encoded":
+        """This column, with the values of `other` in those rows."""
+        if not rows.any():
+            return self
+        if isinstance(self.values, np.ndarray) and isinstance(other.values, np.ndarray):
+            return Encoded.of_floats(np.where(rows, other.floats(), self.floats()))
+        own, other = self._without_repeats(), other._without_repeats()
+        codes = np.where(rows, other.codes.astype(np.intp) + len(own.values), own.codes)
+        return Encoded([*own.distinct, *other.distinct], codes).take(np.arange(len(self)))
+
+    def filled_from(self, other: "Encoded") -> "Encoded":
+        return self.replaced(self.is_none(), other)
+
+    def _without_repeats(self) -> "Encoded":
+        if not isinstance(self.values, np.ndarray):
+            return self
+        values, codes = np.unique(self.values, return_inverse=True)
+        return Encoded(values, codes[self.codes])
+
+
+def combine(function: Callable[..., Any], *columns: Encoded) -> Encoded:
+    """`function` of each row's values, called once for each combination that occurs."""
+    codes = group_ids(*(column._without_repeats().codes for column in columns))
+    return Encoded([function(*(each[row] for each in columns)) for row in first_rows(codes)], codes)
+
+
+def group_ids(*keys: NDArray[Any]) -> Indices:
+    """Numbers from 0 up, which are equal for two rows if all their keys are."""
+    ids = np.zeros(len(keys[0]), np.intp)
+    for key in keys:
+        if key.size and not (key == key[0]).all():
+            own = np.unique(key, return_inverse=True)[1]
+            ids = np.unique(ids * len(key) + own, return_inverse=True)[1] if ids.any() else own
+    return ids
+
+
+def first_rows(ids: Indices) -> Indices:
+    """The first row of each group."""
+    rows = np.full(ids.max(initial=-1) + 1, len(ids))
+    np.minimum.at(rows, ids, np.arange(len(ids)))
+    return rows
+
+
+def _identity(cell: Any) -> Any:
+    if type(cell) is str:
+        return cell
+    by_value = isinstance(cell, Hashable) and not isinstance(cell, tuple)  # which may hold lists
+    return (type(cell), cell) if by_value else id(cell)
+
+
+def _none_for_nan(value: Any) -> Any:
+    return None if type(value) is float and math.isnan(value) else value
