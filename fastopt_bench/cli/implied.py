@@ -1,17 +1,18 @@
 """`fastopt implied`"""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from fastopt_bench.cli.option_flags import (
     FIGURE_SUFFIXES,
     announce_compiling,
-    check_output,
     field_flags,
     file_flags,
     one_option,
@@ -20,13 +21,16 @@ from fastopt_bench.cli.option_flags import (
 )
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.repeats import Command
+from fastopt_bench.cli.targets import check_output
 from fastopt_bench.cli.valuation_text import greek_lines
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.files import write_atomically
 from fastopt_bench.pricing.digits import shown_digits
-from fastopt_bench.sheets.reading import Reading
 from fastopt_bench.sheets.results import GREEKS, Results, joined
+
+if TYPE_CHECKING:
+    from fastopt_bench.sheets.reading import Reading
 
 _QUOTE_TOLERANCE = 1e-7  # in strikes
 
@@ -61,10 +65,12 @@ def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: A
 
 def _solve_one(flags: Mapping[str, Any], quote: float, as_json: bool, threads: int) -> None:
     from fastopt_bench.pricing.implied import implied_many
-    from fastopt_bench.sheets.quotes import ANY_VOL, check_alive
+    from fastopt_bench.sheets.options import ANY_VOL
+    from fastopt_bench.sheets.quotes import EXPIRED
 
     option = one_option(flags, vol=ANY_VOL)
-    check_alive(option)
+    if option.years == 0:
+        raise InputError(EXPIRED)
     announce_compiling()
     [found] = implied_many([(option, quote)], threads, True)
     if isinstance(found, InputError):
@@ -93,12 +99,12 @@ def _solve_chain(flags: Mapping[str, Any], plots: tuple[Path, ...], threads: int
 
     reading = price_file.read_file(flags, quoted=True)
     for path in plots:
-        check_output("--plot", path, FIGURE_SUFFIXES)
+        check_output("--plot", path, FIGURE_SUFFIXES, inputs=[flags["file"]])
     check_scale(reading)
     price_file.give_account(reading, always=True)
     announce_compiling()
     with price_file.progress("solving", len(reading)) as advance:
-        results = implied_rows(reading, threads, advance)
+        results = implied_rows(reading, threads, None, advance)
     price_file.write_results(reading.table, results, flags["out"])
     if plots:
         _draw(reading, results, plots, flags["file"].name)
@@ -109,13 +115,13 @@ def _draw(reading: Reading, results: Results, paths: tuple[Path, ...], source: s
     from fastopt_bench.drawing import render
     from fastopt_bench.sheets.smile import MOST_PANELS, smile_figure, smiles_of
 
-    smiles = smiles_of(results, reading.expiries)
+    smiles, count = smiles_of(results, reading.expiries)
     if not smiles:
         warn("no contract has a volatility, so no smile is drawn")
         return
-    if len(smiles) > MOST_PANELS:
-        warn(f"only the nearest {MOST_PANELS} of {len(smiles):,} expiries are drawn")
-    figure = smile_figure(smiles[:MOST_PANELS], source)
+    if count > MOST_PANELS:
+        warn(f"only the nearest {MOST_PANELS} of {count:,} expiries are drawn")
+    figure = smile_figure(smiles, source)
     for path in paths:
         write_atomically(path, render(figure, path.suffix.lower()[1:]))
         tell(f"wrote {path}")

@@ -20,9 +20,9 @@ from fastopt_bench.fields.parsing import (
     parse_fields,
 )
 from fastopt_bench.fields.times import SCHEDULES, ex_date_warning
-from fastopt_bench.files import ensure_file_writable
-from fastopt_bench.lattice.threads import MAX_THREADS, usable_cores
+from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.pricing.option import STYLES, Option, likely_slip
+from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.text.counts import parse_count
 from fastopt_bench.text.dates import ORDERS
 
@@ -159,13 +159,6 @@ def refuse(flags: Mapping[str, Any], why: str) -> None:
     for name, given in flags.items():
         if given:
             raise InputError(f"--{name} {why}; leave it out")
-
-
-def check_output(flag: str, path: Path, suffixes: tuple[str, ...]) -> None:
-    if path.suffix.lower() not in suffixes:
-        choices = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
-        raise InputError(f"{flag} {path}: the name must end in {choices}")
-    ensure_file_writable(path)
 
 
 def announce_compiling() -> None:

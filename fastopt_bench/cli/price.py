@@ -11,7 +11,6 @@ import click
 from fastopt_bench.cli.option_flags import (
     FIGURE_SUFFIXES,
     announce_compiling,
-    check_output,
     count_of,
     field_flags,
     file_flags,
@@ -21,6 +20,7 @@ from fastopt_bench.cli.option_flags import (
 )
 from fastopt_bench.cli.output import tell
 from fastopt_bench.cli.repeats import Command
+from fastopt_bench.cli.targets import check_output
 from fastopt_bench.cli.valuation_text import greek_lines
 from fastopt_bench.files import write_atomically
 from fastopt_bench.lattice.problem import MAX_STEPS

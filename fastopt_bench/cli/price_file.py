@@ -7,8 +7,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from fastopt_bench.cli.option_flags import check_output, columns_of, fields_of
+import numpy as np
+
+from fastopt_bench.cli.option_flags import columns_of, fields_of
 from fastopt_bench.cli.output import tell, warn
+from fastopt_bench.cli.targets import check_output
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.files import write_atomically
 from fastopt_bench.sheets.csv_file import read_table
@@ -34,9 +37,7 @@ def read_file(flags: Mapping[str, Any], quoted: bool = False) -> Reading:
         raise InputError(f"{path}: {error}") from None
     reading.account.warnings += warnings
     if out:
-        if out.exists() and out.samefile(path):
-            raise InputError(f"--out {out} is the input file; choose another name")
-        check_output("--out", out, (".csv", ".parquet"))
+        check_output("--out", out, (".csv", ".parquet"), inputs=[path])
     return reading
 
 
@@ -86,14 +87,15 @@ def write_results(table: Table, results: Results, out: Path | None) -> None:
 
 def sum_up(table: Table, results: Results, failure: str) -> None:
     """Point to the first row with a warning, and fail if any has an error."""
-    doubts, errors = (
-        [f"line {line}: {text}" for line, text in zip(table.origins, texts, strict=True) if text]
-        for texts in (results["warning"], results["error"])
-    )
-    if doubts:
-        warn(f"{counted(len(doubts), 'row')} with a warning, first {doubts[0]}")
-    if errors:
+    doubts, errors = (np.flatnonzero(results[name].astype(bool)) for name in ("warning", "error"))
+
+    def first(name: str, rows: Any) -> str:
+        return f"first line {table.origins[rows[0]]}: {results[name][rows[0]]}"
+
+    if doubts.size:
+        warn(f"{counted(doubts.size, 'row')} with a warning, {first('warning', doubts)}")
+    if errors.size:
         raise RunError(
-            f"{len(errors):,} of {counted(len(table), 'row')} {failure} (see the error column), "
-            f"first {errors[0]}"
+            f"{errors.size:,} of {counted(len(table), 'row')} {failure} (see the error column), "
+            + first("error", errors)
         )

@@ -39,7 +39,7 @@ FIELDS = (
 )
 REQUIRED = ("kind", "spot", "strike", "years", "rate", "vol")
 
-_LARGEST_LIKELY_YIELD = 0.25
+LARGEST_YIELD = 0.25  # that is more likely than an amount of cash
 _ON_ITS_OWN = Spelling()
 _FLAGS = {"cash_dividends": "cash-dividend", "exercise_times": "exercise"}
 
@@ -108,7 +108,7 @@ def date_texts(name: str, cells: Iterable[Any]) -> set[str]:
 
 def may_be_cash(dividend: Any, typed: Any) -> bool:
     """Whether a yield, given as `typed`, is more likely to be an amount of money."""
-    return type(dividend) is float and dividend > _LARGEST_LIKELY_YIELD and "%" not in str(typed)
+    return type(dividend) is float and dividend > LARGEST_YIELD and "%" not in str(typed)
 
 
 def check_one_life(fields: Mapping[str, Any]) -> None:

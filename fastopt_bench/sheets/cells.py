@@ -1,10 +1,12 @@
 """From a column's cells to values, in the spelling that the table as a whole shows."""
 
-import statistics
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from fastopt_bench.errors import InputError, shown
+from fastopt_bench.fields.expiry import as_day
 from fastopt_bench.fields.parsing import (
     DATE_FIELDS,
     WORD_FIELDS,
@@ -12,22 +14,23 @@ from fastopt_bench.fields.parsing import (
     parse_field,
 )
 from fastopt_bench.fields.times import SCHEDULES, Spelling
+from fastopt_bench.sheets.encoded import Encoded, Floats
 from fastopt_bench.sheets.given import Given
-from fastopt_bench.sheets.symbols import Symbol
 from fastopt_bench.sheets.table import is_blank, is_missing
 from fastopt_bench.text.dates import ORDERS, ambiguity, is_ambiguous, readings, shared_order
 from fastopt_bench.text.numbers import decimal_marks
 
-Cells = Mapping[str, list[Any]]  # by field
+Cells = Mapping[str, Encoded]  # by field
 
-_NOT_NUMBERS = (*WORD_FIELDS, *DATE_FIELDS, *SCHEDULES)
+_NOT_NUMBERS = (*WORD_FIELDS, *DATE_FIELDS, *SCHEDULES, "expiry_time", "quote_time")
 _LARGEST_TYPICAL_VOL = 4
 _ROWS_TO_COMPARE = 200
+_PLAIN_NUMBER = r"^(-?[0-9]{1,20}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?)?$"  # or nothing
 
 
 def parse_cells(
-    field: str, cells: list[Any], spelling: Spelling, percent: bool = False, strict: bool = False
-) -> list[Any]:
+    field: str, cells: Encoded, spelling: Spelling, percent: bool = False, strict: bool = False
+) -> Encoded:
     """For each cell its value, None if it has none, or the InputError that it causes.
 
     With `percent`, a number needs no sign to be a percentage. With `strict`, `N/A` is an error.
@@ -44,25 +47,25 @@ def parse_cells(
             return error.with_traceback(None)
         return value / 100 if percent and not isinstance(cell, str) else value
 
-    types = set(map(type, cells)) - {type(None)}
-    if types == {float} and field not in _NOT_NUMBERS and not percent:
-        return cells  # whatever uses them checks their range
-    if types == {int} or types == {str}:
-        parsed = {cell: parse(cell) for cell in set(cells)}
-        return [parsed[cell] for cell in cells]
-    return list(map(parse, cells))
+    if field not in _NOT_NUMBERS and not percent:
+        numbers = cells.numbers
+        if numbers is None and spelling.decimal == ".":
+            numbers = _plain_numbers(cells)
+        if numbers is not None:
+            return Encoded(numbers, cells.codes)  # whatever uses them checks their range
+    return cells.map(parse)
 
 
-def look_like_percent(field: str, cells: list[Any], values: list[Any]) -> bool:
+def look_like_percent(cells: Encoded, vols: Encoded) -> bool:
     """Whether these are volatilities in percent, with no sign to say so."""
-    if field != "vol" or any("%" in text for text in _texts(cells)):
-        return False
-    numbers = [value for value in values if isinstance(value, float) and value > 1e-3]
-    return bool(numbers) and statistics.median(numbers) > _LARGEST_TYPICAL_VOL
+    numbers = vols.floats()
+    numbers = numbers[numbers > 1e-3]
+    large = numbers.size and np.median(numbers) > _LARGEST_TYPICAL_VOL
+    return bool(large) and not any("%" in text for text in _texts(cells))
 
 
 def find_spelling(
-    cells: Cells, symbols: list[Symbol | None], given: Given, expect_point: bool
+    cells: Cells, symbols: Encoded | None, given: Given, expect_point: bool
 ) -> Spelling:
     """Where the numbers do not show their decimal mark, a point is taken only if `expect_point`."""
     decimal = given.decimal
@@ -76,8 +79,9 @@ def find_spelling(
     return Spelling(decimal, given.date_order or _date_order(cells, symbols, given), in_table=True)
 
 
-def _date_order(cells: Cells, symbols: list[Symbol | None], given: Given) -> str | None:
-    texts = {text for field in cells for text in date_texts(field, cells[field])}
+def _date_order(cells: Cells, symbols: Encoded | None, given: Given) -> str | None:
+    dated = cells.keys() & {*DATE_FIELDS, *SCHEDULES}
+    texts = {text for field in dated for text in date_texts(field, _texts(cells[field]))}
     doubtful = sorted(filter(is_ambiguous, texts))
     if not doubtful:
         return None
@@ -99,20 +103,42 @@ def _date_order(cells: Cells, symbols: list[Symbol | None], given: Given) -> str
     return best[0]
 
 
-def _agreements(cells: Cells, symbols: list[Symbol | None], order: str) -> int:
+def _agreements(cells: Cells, symbols: Encoded | None, order: str) -> int:
     """How many expiries, read in this order, match their symbol or their count of days."""
     spelling = Spelling(".", order, in_table=True)
     expiries, days, counts = (
-        parse_cells(field, cells.get(field, [])[:_ROWS_TO_COMPARE], spelling)
+        list(parse_cells(field, _head(cells[field]), spelling)) if field in cells else []
         for field in ("expiry", "date", "dte")
     )
-    named = sum(bool(s and s.expiry == e) for s, e in zip(symbols, expiries, strict=False))
-    return named + sum(
-        abs((expiry - day).days - count) <= 1
+    named = zip(_head(symbols) if symbols else (), expiries, strict=False)
+    return sum(bool(s and s.expiry == as_day(e)) for s, e in named) + sum(
+        abs((as_day(expiry) - as_day(day)).days - count) <= 1
         for expiry, day, count in zip(expiries, days, counts, strict=False)
         if not any(each is None or isinstance(each, InputError) for each in (expiry, day, count))
     )
 
 
-def _texts(cells: Iterable[Any]) -> set[str]:
-    return {cell for cell in cells if type(cell) is str}
+def _head(cells: Encoded) -> Encoded:
+    return cells.take(np.arange(min(len(cells), _ROWS_TO_COMPARE)))
+
+
+def _plain_numbers(cells: Encoded) -> Floats | None:
+    """The distinct values of a long column, parsed by Arrow, if all are like `-12.5` or empty."""
+    if not cells.is_arrow or "string" not in str(cells.values.type):
+        return None
+    import pyarrow.compute as pc
+
+    texts = cells.values.fill_null("")
+    if not pc.all(pc.match_substring_regex(texts, _PLAIN_NUMBER)).as_py():
+        return None
+    numbers = pc.if_else(pc.equal(texts, ""), None, texts).cast("float64")
+    return numbers.to_numpy(zero_copy_only=False)
+
+
+def _texts(cells: Encoded) -> set[str]:
+    """The cells that are text. A few stand for a long column of plain numbers."""
+    if cells.numbers is not None:
+        return set()
+    if len(cells.values) > _ROWS_TO_COMPARE and _plain_numbers(cells) is not None:
+        return set(cells.values[:_ROWS_TO_COMPARE].drop_null().to_pylist())
+    return {cell for cell in cells.distinct if type(cell) is str}

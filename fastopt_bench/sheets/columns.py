@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Collection
 from datetime import date
-from typing import Any
 
 from fastopt_bench.errors import InputError, shown, unknown
 from fastopt_bench.fields.parsing import DATE_FIELDS, FIELDS, LIFE_FIELDS, parse_field
@@ -53,17 +52,19 @@ def _needed(field: str, chosen: dict[str, Column], given: Given) -> bool:
     """False if what is chosen already does this field's job."""
     if field in _LIVES and any(given.columns.get(name) for name in _LIVES):
         return field == "dte" and "expiry" in chosen
-    lives = [chosen[name].cells for name in ("years", "days") if name in chosen]
+    lives = [chosen[name] for name in ("years", "days") if name in chosen]
     has_life = field in ("expiry", "dte", "date", "symbol") and any(map(_is_full, lives))
     if field == "symbol":
         return not (has_life and {"kind", "strike"} <= chosen.keys())
+    if field in ("expiry_time", "quote_time"):
+        return "expiry" in {*chosen, *given.fields} or not any(map(_is_full, lives))
     if field == "date":
         return not has_life or bool({*chosen, *given.fields} & set(SCHEDULES))
     return not has_life
 
 
-def _is_full(cells: list[Any]) -> bool:
-    return None not in cells and not any(is_missing(cell) for cell in cells if type(cell) is str)
+def _is_full(column: Column) -> bool:
+    return not column.missing().any()
 
 
 def _candidates(field: str, free: dict[Column, str], chosen: dict[str, Column]) -> list[Column]:
@@ -104,7 +105,8 @@ def _is_volume(column: Column, keys: set[str]) -> bool:
     """Among quotes, a `Vol` of whole numbers counts the contracts traded."""
     if own_name(column.name).rstrip(".") != "vol" or not keys & _MARKET_KEYS:
         return False
-    counts = [str(cell).strip().removesuffix(".0").replace(",", "") for cell in column.filled()]
+    cells = (cell for cell in column.cells.distinct if not is_missing(cell))
+    counts = [str(cell).strip().removesuffix(".0").replace(",", "") for cell in cells]
     if not all(count.isdecimal() for count in counts):
         return False
     has_rival = bool(keys.intersection(KEYS["vol"][1:]))

@@ -7,7 +7,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from fastopt_bench.errors import InputError, shown
+from fastopt_bench.sheets.encoded import Encoded
 from fastopt_bench.sheets.names import KNOWN, key
 from fastopt_bench.sheets.sides import side_and_stem
 from fastopt_bench.sheets.table import Column, Table
@@ -58,11 +61,11 @@ def read_table(
             width = max(width, min(filled, widest))
     padded = ((row + [""] * (width - len(row)))[:width] for row in (header, *rows))
     columns = [
-        Column(cells[0], list(cells[1:]), position)
+        Column(cells[0], Encoded.of(cells[1:]), position)
         for position, cells in enumerate(zip(*padded, strict=True))
     ]
     above = [next(csv.reader([line[:2000]], delimiter=delimiter), []) for line in lines[:first]]
-    table = Table(columns, numbers, above, faults, expect_point=delimiter == ",")
+    table = Table(columns, np.array(numbers, np.intp), above, faults, expect_point=delimiter == ",")
     return table, warnings
 
 

@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from fastopt_bench.errors import InputError, InputWarning, shown, unknown
 from fastopt_bench.fields.parsing import FIELDS, parse_fields
-from fastopt_bench.lattice.threads import MAX_THREADS, usable_cores
+from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.pricing.request import checked_count, checked_request
 from fastopt_bench.sheets.given import Given
-from fastopt_bench.sheets.reading import Reading
-from fastopt_bench.sheets.results import TEXT_COLUMNS, Results, make_room
-from fastopt_bench.sheets.table import Column, Table
+from fastopt_bench.sheets.results import Results, make_room
+from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.text.dates import ORDERS
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from fastopt_bench.sheets.encoded import Encoded
+    from fastopt_bench.sheets.table import Table
 
 
 def price_frame(
@@ -40,6 +42,7 @@ def price_frame(
     and the rest are priced. `threads` defaults to all cores.
     """
     from fastopt_bench.sheets.prices import price_names, price_rows
+    from fastopt_bench.sheets.reading import Reading
 
     request, cores = checked_request(steps, solver, tolerance, greeks), _cores(threads)
     reading = Reading(_table(frame), _given(fields, columns, date_order, FIELDS))
@@ -62,6 +65,7 @@ def implied_frame(
     values were used.
     """
     from fastopt_bench.sheets.quotes import check_scale, implied_rows
+    from fastopt_bench.sheets.reading import Reading
 
     given = _given(fields, columns, date_order, tuple(name for name in FIELDS if name != "vol"))
     cores, reading = _cores(threads), Reading(_table(frame), given, quoted=True)
@@ -91,17 +95,33 @@ def _given(fields: Mapping[str, Any], columns: Any, order: Any, known: tuple[str
 
 
 def _table(frame: pd.DataFrame) -> Table:
+    import numpy as np
     import pandas as pd
+
+    from fastopt_bench.sheets.table import Column, Table
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"frame must be a pandas.DataFrame, not {shown(frame)}")
-    columns = []
-    for position, (name, series) in enumerate(frame.items()):
-        cells = series.tolist()
-        for row in series.isna().to_numpy().nonzero()[0].tolist():
-            cells[row] = None
-        columns.append(Column(str(name), cells, position))
-    return Table(columns, list(range(len(frame))))
+    columns = [
+        Column(str(name), _cells(series), position)
+        for position, (name, series) in enumerate(frame.items())
+    ]
+    return Table(columns, np.arange(len(frame)))
+
+
+def _cells(series: pd.Series) -> Encoded:
+    import numpy as np
+
+    from fastopt_bench.sheets.encoded import Encoded
+
+    if series.dtype.kind == "f":
+        return Encoded.of_floats(series.to_numpy(float, na_value=np.nan))
+    try:
+        codes, distinct = series.factorize()
+    except (TypeError, NotImplementedError):  # some cells are lists
+        return Encoded.of(series.astype(object).where(series.notna(), None).tolist())
+    values = distinct.tolist() + [None] * bool((codes < 0).any())
+    return Encoded(values, np.where(codes < 0, len(distinct), codes))
 
 
 def _warn(*messages: str) -> None:
@@ -113,16 +133,17 @@ def _with_results(frame: pd.DataFrame, table: Table, results: Results) -> pd.Dat
     import pandas as pd
 
     index = frame.index
-    if table.kinds:
+    if table.kinds is not None:
         rows, index = frame.iloc[table.origins].reset_index(drop=True), index[table.origins]
         parts = (
-            pd.Series(c.cells, name=c.name) if c.position is None else rows.iloc[:, c.position]
+            pd.Series(list(c.cells), name=c.name)
+            if c.position is None
+            else rows.iloc[:, c.position]
             for c in table.kept
         )
         frame = pd.concat(parts, axis="columns")
-    added = {
-        name: pd.Series(values, dtype=None if name in TEXT_COLUMNS else float).array
-        for name, values in results.items()
-    }
     renamed = frame.set_axis(make_room(list(frame.columns), results)[0], axis="columns")
-    return renamed.assign(**added).set_axis(index)
+    added = pd.DataFrame(results, index=renamed.index, copy=False)
+    joined = pd.concat([renamed, added], axis="columns").set_axis(index)
+    joined.attrs, joined.columns.name = dict(frame.attrs), frame.columns.name
+    return joined

@@ -1,5 +1,6 @@
 """What a user says beside a table: in flags, or in a function's arguments."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +23,12 @@ class Given:
 
     def way_to_give(self, name: str) -> str:
         return f"{name}=" if self.in_python else flag_of(name)
+
+    def in_own_words(self, message: str) -> str:
+        """`message`, with the flags that it names as arguments if the user is in Python."""
+        if not self.in_python:
+            return message
+        return re.sub(r"--([a-z-]+)(?: (?='))?", lambda m: m[1].replace("-", "_") + "=", message)
 
     def way_to_map(self, name: str, header: str = "NAME") -> str:
         header = header.strip()[:60]

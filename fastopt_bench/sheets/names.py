@@ -21,6 +21,7 @@ _NAMES = {
     "date": """date quote_date data_date valuation_date pricing_date as_of_date as_of trade_date
         quote_datetime quote_time snapshot_date timestamp""",
     "expiry_time": "expiry_time expiration_time expire_time",
+    "quote_time": "quote_time snapshot_time",
     "dte": "dte days_to_expiry days_to_expiration days_to_exp days_to_maturity",
     "rate": "rate interest_rate risk_free_rate risk_free rfr rf r",
     "vol": "vol implied_vol volatility implied_volatility impl_volatility iv sigma",
@@ -41,7 +42,7 @@ _NAMES = {
 }
 # These have other meanings too, so they count only if the column's cells fit the field.
 _LOOSE = """option_type right type side flag pc cp exercise underlying stock s s0 k exp maturity
-    exdate date timestamp quote_time r q dividends
+    exdate date timestamp quote_time snapshot_time r q dividends
     expiry_time expiration_time expire_time underlying_type quote mark price"""
 # An unread column with one of these in its name may hold something that changes the price.
 _HINTS = {

@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 from fastopt_bench.errors import InputError, shown
+from fastopt_bench.fields.expiry import as_day
 from fastopt_bench.fields.parsing import (
     DATE_FIELDS,
     FIELDS,
+    LARGEST_YIELD,
     LIFE_FIELDS,
     PERCENT_FIELDS,
     REQUIRED,
@@ -22,8 +26,9 @@ from fastopt_bench.pricing.option import CONTRACT_FIELDS, Option
 from fastopt_bench.sheets.account import Account
 from fastopt_bench.sheets.cells import find_spelling, look_like_percent, parse_cells
 from fastopt_bench.sheets.columns import QUOTE_FIELDS, choose_columns
+from fastopt_bench.sheets.encoded import Encoded, combine
 from fastopt_bench.sheets.given import Given
-from fastopt_bench.sheets.lives import SOURCES, counted_back, lives
+from fastopt_bench.sheets.lives import SOURCES, lives
 from fastopt_bench.sheets.names import LOOSE, key, own_name, says_percent
 from fastopt_bench.sheets.preamble import stated_above
 from fastopt_bench.sheets.schedules import settle_schedules
@@ -32,19 +37,26 @@ from fastopt_bench.sheets.symbols import Symbol, parse_symbol
 from fastopt_bench.sheets.table import Column, Table, is_missing
 
 # Whether a date is needed depends on the other columns, and so does a symbol.
-_SEARCH_ORDER = (*(field for field in FIELDS if field != "date"), "dte", "date", "symbol")
+_SEARCH_ORDER = (
+    *(field for field in FIELDS if field != "date"),
+    "dte",
+    "date",
+    "quote_time",
+    "symbol",
+)
 _HAVE_DEFAULTS = {"dividend": 0, "style": "american"}
+_WITH_EXPIRY = ("date", "expiry_time")
 
 
 class Reading:
-    """`values` has a list for each field that has a source: of values, None and InputErrors.
+    """`values` has a column for each field that has a source: of values, None and InputErrors.
 
     A table that is `quoted` has quotes in place of volatilities.
     """
 
     def __init__(self, table: Table, given: Given, quoted: bool = False) -> None:
         self.table, assumed = unfold(table, given.columns)
-        self.values: dict[str, list[Any]] = {}
+        self.values: dict[str, Encoded] = {}
         self.doubts: dict[int, str] = {}  # by row
         self._given = given
         fields = [*_SEARCH_ORDER, *QUOTE_FIELDS] if quoted else list(_SEARCH_ORDER)
@@ -53,18 +65,20 @@ class Reading:
         self.account = Account(self.table, given, chosen, [*filter(None, [assumed]), *warnings])
 
         named = self._symbols = chosen.pop("symbol", None)
-        symbols = list(map(parse_symbol, named.cells)) if named else []
+        symbols = named.cells.map(parse_symbol) if named else None
         stated = self._stated(chosen)
-        cells = {field: [text] for field, text in stated.items() if field in DATE_FIELDS}
+        cells = {
+            field: Encoded.of([text]) for field, text in stated.items() if field in DATE_FIELDS
+        }
         cells |= {field: column.cells for field, column in chosen.items()}
         spelling = find_spelling(cells, symbols, given, table.expect_point)
         self.account.date_order = spelling.date_order
 
         for field, column in chosen.items():
             self.values[field] = self._parse(field, column, spelling)
-        if self.table.kinds:
+        if self.table.kinds is not None:
             self._fill("kind", self.table.kinds, "the side of the table")
-        if named:
+        if named and symbols is not None:
             self._take_symbols(symbols, named)
         self._take_constants(stated, spelling)
         self._check_required(quoted)
@@ -121,12 +135,12 @@ class Reading:
                 stated[field] = texts[0]
         return stated
 
-    def _parse(self, field: str, column: Column, spelling: Spelling) -> list[Any]:
+    def _parse(self, field: str, column: Column, spelling: Spelling) -> Encoded:
         percent = field in PERCENT_FIELDS and says_percent(column.name)
-        strict = field in _HAVE_DEFAULTS and field not in self._given.fields
+        strict = field in (*_HAVE_DEFAULTS, "underlying") and field not in self._given.fields
         values = parse_cells(field, column.cells, spelling, percent, strict)
-        renamed = own_name(column.name) != field
-        if renamed and not percent and look_like_percent(field, column.cells, values):
+        renamed_vol = field == "vol" != own_name(column.name)
+        if renamed_vol and not percent and look_like_percent(column.cells, values):
             values = parse_cells(field, column.cells, spelling, percent := True)
             self.account.warn(f"the column {column.label} is so large that it is read as percent")
         self.account.columns[field] = column.label + (" in percent" if percent else "")
@@ -136,7 +150,8 @@ class Reading:
                 f"the column {column.label} is read as the {field}; "
                 f"if it is something else, give {self._given.way_to_map(field, '')}"
             )
-        if field == "dividend" and not percent and any(map(may_be_cash, values, column.cells)):
+        large = field == "dividend" and not percent and (values.floats() > LARGEST_YIELD).any()
+        if large and any(combine(may_be_cash, values, column.cells).distinct):
             self.account.warn(
                 f"the column {column.label} is a yield, and goes above 25% a year; for amounts "
                 f"of cash use {self._given.way_to_give('cash_dividends')}, or a column "
@@ -144,26 +159,32 @@ class Reading:
             )
         return values
 
-    def _fill(self, field: str, values: list[Any], source: str) -> None:
-        if field not in self.values:
-            self.values[field] = values
-            self.account.columns[field] = source
-        else:
-            pairs = zip(self.values[field], values, strict=True)
-            self.values[field] = [other if own is None else own for own, other in pairs]
+    def _fill(self, field: str, values: Encoded, source: str) -> None:
+        if field in self.values:
+            values = self.values[field].filled_from(values)
+        self.values[field] = values
+        self.account.columns.setdefault(field, source)
 
-    def _take_symbols(self, symbols: list[Symbol | None], column: Column) -> None:
+    def _compare(self, field: str, values: Encoded, source: str) -> None:
+        """Fill a field's gaps from a second source, and note each row in which the two differ."""
+
+        def doubt(own: Any, other: Any) -> str | None:
+            if as_day(own) == other or None in (own, other) or isinstance(own, InputError):
+                return None
+            return f"the {field} is {own}, but {other} in {source.partition(' in ')[0]}"
+
+        if field in self.values:
+            doubts = combine(doubt, self.values[field], values)
+            self.doubts |= {row: doubts[row] for row in np.flatnonzero(doubts.where(bool)).tolist()}
+        self._fill(field, values, source)
+
+    def _take_symbols(self, symbols: Encoded, column: Column) -> None:
         for field in ("kind", "strike", "expiry"):
-            if self._given.columns.get(field) == "":
-                continue
-            named = [getattr(symbol, field, None) for symbol in symbols]
-            for row, (own, other) in enumerate(
-                zip(self.values.get(field, ()), named, strict=False)
-            ):
-                if own != other and None not in (own, other) and not isinstance(own, InputError):
-                    self.doubts[row] = f"the {field} is {own}, but {other} in the symbol"
-            self._fill(field, named, f"the symbol in {column.label}")
-        roots = {symbol.root.rstrip("W0123456789") for symbol in symbols if symbol}
+            if self._given.columns.get(field) != "":
+                named = Encoded.of(getattr(each, field, None) for each in symbols.distinct)
+                named = Encoded(named.values, named.codes[symbols.codes])
+                self._compare(field, named, f"the symbol in {column.label}")
+        roots = {symbol.root.rstrip("W0123456789") for symbol in symbols.distinct if symbol}
         if len(roots) > 1 and "spot" not in self.values:
             self.account.warn(
                 f"the symbols are of {' and '.join(sorted(roots)[:2])}, but one spot serves all "
@@ -178,7 +199,7 @@ class Reading:
             source = "above the header" if field in stated else self._given.way_to_give(field)
             rivals = (*LIFE_FIELDS, "dte") if field in LIFE_FIELDS else (field,)
             own = [name for name in rivals if name in self.values]
-            if own and any(each not in (None, value) for each in self.values[own[0]]):
+            if own and _differs(self.values[own[0]], value):
                 self.account.warn(
                     f"{source} serves only rows that get no value from "
                     f"{self.account.columns[own[0]]}; "
@@ -187,8 +208,8 @@ class Reading:
             self.account.constants[field] = value, source
             if field in LIFE_FIELDS:
                 continue
-            filled = self.values.get(field, [None] * len(self))
-            self.values[field] = [value if each is None else each for each in filled]
+            same = Encoded.constant(value, len(self))
+            self.values[field] = self.values[field].filled_from(same) if own else same
         for field, value in _HAVE_DEFAULTS.items():
             if field not in self.values and (
                 field != "style" or "exercise_times" not in self.values
@@ -208,29 +229,32 @@ class Reading:
             raise self.account.missing(missing)
 
     def _take_lives(self) -> None:
-        """Turn every way of giving a life into `years`. `date` stays if a schedule needs it."""
-        years = lives(self.values, self._constants, len(self))
+        """Turn every way of giving a life into `years`, and every schedule into years too."""
         sources = {name: self.values.pop(name) for name in SOURCES if name in self.values}
-        self.values["years"] = years
-        self.expiries = sources.get("expiry") or [self._constants.get("expiry")] * len(self)
+        found = lives(sources, self._constants, len(self))
+        self.values["years"], self.starts = found.years, found.starts
+        shared = Encoded.constant(self._constants.get("expiry"), len(self))
+        self.expiries = sources.get("expiry", shared)
         schedules = (self.values[field] for field in SCHEDULES if field in self.values)
-        dated_events = any(any(map(has_dates, each)) for each in schedules)
+        dated_events = any(any(map(has_dates, each.distinct)) for each in schedules)
         dated_life = "expiry" in {*sources, *self._constants}
-        if "date" in sources:
-            if dated_events:
-                self.values["date"] = [day or MissingFieldError("date") for day in sources["date"]]
-            elif not dated_life and "date" in self._given.fields:
-                flag = self._given.way_to_give("date")
+        for field in () if dated_life else ("expiry_time",) if dated_events else _WITH_EXPIRY:
+            if field in self._given.fields:
+                flag = self._given.way_to_give(field)
                 self.account.warn(f"{flag} has no effect, since no life is read from an expiry")
-        elif {"expiry", "dte"} <= sources.keys():
-            if dated_events:
-                self.values["date"] = list(map(counted_back, sources["expiry"], sources["dte"]))
-        elif dated_events or dated_life:
+        known = "date" in sources or {"expiry", "dte"} <= sources.keys()
+        if (dated_events or dated_life) and not known:
             self.account.constants["date"] = date.today(), "today"
             self.account.warn(
                 f"nothing gives the date, so it is taken as today, {date.today()}; "
                 f"for another day, give {self._given.way_to_give('date')}"
             )
-        if dated_events:
-            days = self.values.get("date") or [date.today()] * len(self)
-            self.account.warnings += settle_schedules(self.values, self._constants, days)
+        self.account.warnings += map(self._given.in_own_words, found.warnings)
+        self.account.warnings += settle_schedules(self.values, self._constants, found)
+
+
+def _differs(column: Encoded, value: Any) -> bool:
+    """Whether some row has another value. A date agrees with any time on that day."""
+    if isinstance(value, float):
+        return bool((column.floats(value) != value).any())
+    return any(each is not None and as_day(each) != as_day(value) for each in column.distinct)

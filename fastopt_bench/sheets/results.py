@@ -1,22 +1,16 @@
 """A table's results, a column at a time, and room for them among the input's columns."""
 
-import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from typing import Any
 
-Results = dict[str, Any]  # a list, or an array, for each name
+Results = dict[str, Any]  # an array for each name: of floats, or of text and None
 Advance = Callable[[float], object]  # told how many more rows are done
 
-TEXT_COLUMNS = ("kind", "error", "warning")
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 
 
 def unwatched(_rows: float) -> None:
     """An `Advance` for work that no one watches."""
-
-
-def empty_results(names: Sequence[str], count: int) -> Results:
-    return {name: [None if name in TEXT_COLUMNS else math.nan] * count for name in names}
 
 
 def joined(*warnings: str | None) -> str | None:

@@ -6,12 +6,15 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_word
 from fastopt_bench.pricing.option import KINDS
+from fastopt_bench.sheets.encoded import Encoded, Indices
 from fastopt_bench.sheets.names import KEYS, key, own_name
 from fastopt_bench.sheets.symbols import parse_symbol
-from fastopt_bench.sheets.table import Column, Table, is_missing
+from fastopt_bench.sheets.table import Column, Table
 
 _SIDE_FIRST = re.compile(r"(calls?|puts?|[cp]e?(?=[\W_]))[\W_]*(.*)")
 _SIDE_LAST = re.compile(r"(.+?)[\W_]*(calls?|puts?|(?<=[\W_])[cp]e?)")
@@ -48,17 +51,17 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str | None]:
         return table, None
     first = _first_side(table, named, repeated)
     pairs = [pair[::-1] if first == "put" else pair for pair in repeated]
-    contracts = _contracts(len(table), [*pairs, *named.values()])
+    rows, sides = _contracts([*pairs, *named.values()])
 
-    def merged(pair: _Pair) -> list[object]:
-        return [pair[side].cells[row] for row, side in contracts]
+    def merged(pair: _Pair) -> Encoded:
+        return pair[0].cells.take(rows).replaced(sides == 1, pair[1].cells.take(rows))
 
     folded = {left: merged(pair) for (left, _), pair in zip(repeated, pairs, strict=True)}
     copies = {right for _, right in repeated}
     kept = {
         column: Column(column.name, folded[column])
         if column in folded
-        else replace(column, cells=merged((column, column)))
+        else replace(column, cells=column.cells.take(rows))
         for column in table.columns
         if column not in copies
     }
@@ -69,8 +72,8 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str | None]:
     unfolded = replace(
         table,
         columns=[*kept.values(), *derived],
-        origins=[table.origins[row] for row, _ in contracts],
-        kinds=[KINDS[side] for _, side in contracts],
+        origins=table.origins[rows],
+        kinds=Encoded(list(KINDS), sides).take(np.arange(len(rows))),
     )
     assumed = (
         "nothing says which of the repeated columns are the calls, so the left ones are taken; "
@@ -79,13 +82,11 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str | None]:
     return unfolded, assumed if repeated and not first else None
 
 
-def _contracts(count: int, pairs: list[_Pair]) -> list[tuple[int, int]]:
+def _contracts(pairs: list[_Pair]) -> tuple[Indices, Indices]:
     """Each row and side, less a side that is empty because only the other is listed."""
-    contracts = []
-    for row in range(count):
-        listed = [side for side in (0, 1) if not all(is_missing(p[side].cells[row]) for p in pairs)]
-        contracts += [(row, side) for side in listed or (0, 1)]
-    return contracts
+    empty = np.array([[call.missing(), put.missing()] for call, put in pairs]).all(axis=0)
+    rows, sides = np.nonzero((~empty | empty.all(axis=0)).T)
+    return rows, sides
 
 
 def _named_pairs(columns: list[Column]) -> dict[str, _Pair]:
@@ -112,7 +113,7 @@ def _repeated_pairs(columns: list[Column]) -> list[_Pair]:
 def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) -> str | None:
     """The kind on the left: by its cells, by the header, or by a line above the header."""
     for left, _ in repeated:
-        if symbol := parse_symbol(next(left.filled(), None)):
+        if symbol := parse_symbol(next(iter(left.sample()), None)):
             return symbol.kind
         if key(left.name) in KEYS["kind"] and (kind := _kind_in(left)):
             return kind

@@ -1,8 +1,7 @@
 """The volatility smile of each expiry of a chain, with its bid-ask band."""
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -14,6 +13,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from fastopt_bench.drawing import GREY, TEXT_POINTS, finish, light_grid, panels
+from fastopt_bench.fields.expiry import as_day
+from fastopt_bench.pricing.option import DAYS_PER_YEAR
+from fastopt_bench.sheets.encoded import Encoded, first_rows, group_ids
 
 MOST_PANELS = 60
 
@@ -32,25 +34,29 @@ class Smile(NamedTuple):
     curves: dict[str, Any]  # by kind: a row for each of _NUMBERS, in order of strike
 
 
-def smiles_of(results: Mapping[str, Sequence[Any]], expiries: Sequence[Any]) -> list[Smile]:
-    """A smile for each expiry that has a volatility, the nearest first."""
-    groups = defaultdict(list)
-    for row, vol in enumerate(results["implied_vol"]):
-        if not math.isnan(vol):
-            expiry = str(expiries[row]) if isinstance(expiries[row], date) else ""
-            groups[results["years"][row], expiry].append(row)
-    smiles = []
-    for (years, expiry), rows in sorted(groups.items()):
-        rows.sort(key=results["strike"].__getitem__)
+def smiles_of(results: Mapping[str, Any], expiries: Encoded) -> tuple[list[Smile], int]:
+    """The smiles of the nearest `MOST_PANELS` expiries with a volatility, and how many have one."""
+    solved = np.flatnonzero(~np.isnan(results["implied_vol"]))
+    years, kinds = results["years"], results["kind"]
+    dates = expiries.map(lambda expiry: str(as_day(expiry)) if isinstance(expiry, date) else "")
+    # Contracts that were quoted moments apart share a panel.
+    lives = np.where(
+        dates.where(bool), np.ceil(DAYS_PER_YEAR * years - 1e-9) / DAYS_PER_YEAR, years
+    )
+    groups = group_ids(lives[solved], dates.ids()[solved])
+    firsts, smiles = solved[first_rows(groups)], []
+    for group, first in enumerate(firsts[:MOST_PANELS]):
+        rows = solved[groups == group]
+        rows = rows[np.argsort(results["strike"][rows], kind="stable")]
         curves = {
-            kind: np.array([[results[name][row] for row in own] for name in _NUMBERS])
+            kind: np.array([results[name][own] for name in _NUMBERS])
             for kind in _LOOKS
-            if (own := [row for row in rows if results["kind"][row] == kind])
+            if (own := rows[kinds[rows] == kind]).size
         }
-        days = f"{365 * years:.4g}"
-        title = ", ".join(filter(None, [expiry, f"{days} day{'' if days == '1' else 's'}"]))
-        smiles.append(Smile(title, float(np.median([results["spot"][r] for r in rows])), curves))
-    return smiles
+        days = f"{DAYS_PER_YEAR * years[first]:.4g}"
+        title = ", ".join(filter(None, [dates[first], f"{days} day{'' if days == '1' else 's'}"]))
+        smiles.append(Smile(title, float(np.median(results["spot"][rows])), curves))
+    return smiles, len(firsts)
 
 
 def smile_figure(smiles: list[Smile], source: str) -> Figure:

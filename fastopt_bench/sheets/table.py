@@ -1,11 +1,13 @@
 """A table of options or quotes, whether it came from a file or a DataFrame."""
 
-import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from fastopt_bench.errors import shown
+from fastopt_bench.sheets.encoded import Encoded, Indices, Mask
 
 _SAMPLE = 50
 _PLACEHOLDERS = {"-", "--", "---", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", "unch"}
@@ -20,7 +22,7 @@ class Column:
     """
 
     name: str
-    cells: list[Any]
+    cells: Encoded
     position: int | None = None
     derived_from: tuple["Column", ...] = ()
 
@@ -28,12 +30,17 @@ class Column:
     def label(self) -> str:
         return " and ".join(shown(each.name.strip()) for each in self.derived_from or [self])
 
-    def filled(self) -> Iterator[Any]:
-        return (cell for cell in self.cells if not is_missing(cell))
-
     def sample(self) -> list[Any]:
         """Enough of the filled cells to tell what the column holds."""
-        return list(itertools.islice(self.filled(), _SAMPLE))
+        first = Encoded(self.cells.values[: 2 * _SAMPLE], self.cells.codes[:0]).distinct
+        return [cell for cell in first if not is_missing(cell)][:_SAMPLE] or self._later_sample()
+
+    def missing(self) -> Mask:
+        has_text = self.cells.numbers is None
+        return self.cells.where(is_missing) if has_text else self.cells.is_none()
+
+    def _later_sample(self) -> list[Any]:
+        return [self.cells[row] for row in np.flatnonzero(~self.missing())[:_SAMPLE]]
 
 
 @dataclass(frozen=True)
@@ -41,11 +48,11 @@ class Table:
     """`origins` has the line of the file, or the place in the frame, that each row came from."""
 
     columns: list[Column]
-    origins: list[int]
+    origins: Indices
     above: list[list[str]] = field(default_factory=list)  # the lines above the header
     faults: Mapping[int, str] = field(default_factory=dict)  # by origin
     expect_point: bool = True
-    kinds: list[str] | None = None  # if calls and puts stood side by side
+    kinds: Encoded | None = None  # if calls and puts stood side by side
 
     def __len__(self) -> int:
         return len(self.origins)

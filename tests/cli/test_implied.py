@@ -2,12 +2,14 @@ import json
 import math
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from sheet_support import CHAINS, command, saved
 from support import option
 
 from fastopt_bench import InputError, InputWarning, implied_frame, price
+from fastopt_bench.sheets.encoded import Encoded
 from fastopt_bench.sheets.quotes import IMPLIED_NAMES
 from fastopt_bench.sheets.smile import smile_figure, smiles_of
 
@@ -147,7 +149,8 @@ def test_a_smile_shows_each_quote_within_its_band():
         "implied_vol_bid": [0.19, math.nan, math.nan],
         "implied_vol_ask": [0.21, 0.32, math.nan],
     }
-    [axes] = smile_figure(smiles_of(results, [None] * 3), "$a^.csv").axes
+    smiles, _ = smiles_of({k: np.array(v) for k, v in results.items()}, Encoded.of([None] * 3))
+    [axes] = smile_figure(smiles, "$a^.csv").axes
     assert axes.lines[0].get_xydata().tolist() == [[90, 30], [110, 20]]
     corners = axes.collections[-1].get_paths()[0].vertices.round(6).tolist()
     assert all(corner in corners for corner in ([90, 0], [90, 32], [110, 19], [110, 21]))

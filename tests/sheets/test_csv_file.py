@@ -40,13 +40,13 @@ def read(tmp_path):
 )
 def test_as_spreadsheets_save_it(read, content):
     reading = read(content)
-    assert options_in(reading) == [EXPECTED] and reading.table.columns[0].cells == ["Zürich"]
+    assert options_in(reading) == [EXPECTED] and list(reading.table.columns[0].cells) == ["Zürich"]
 
 
 def test_a_guessed_code_page_is_announced_and_can_be_named(read):
     content = CLEAN.replace("Zürich", "Łódź").encode("cp1250")
     assert "--encoding" in read(content).account.warnings[0]
-    assert read(content, encoding="cp1250").table.columns[0].cells == ["Łódź"]
+    assert list(read(content, encoding="cp1250").table.columns[0].cells) == ["Łódź"]
 
 
 def test_an_ambiguous_number_is_refused_until_the_mark_is_named(read):
@@ -59,7 +59,7 @@ def test_an_ambiguous_number_is_refused_until_the_mark_is_named(read):
 def test_an_unquoted_comma_does_not_shift_the_columns_into_a_wrong_price(read):
     reading = read(f"{HEADER}\nput,1,270.5,1300,1,0.05,0.2\n")
     assert "more cells than the header" in options_in(reading)[0]
-    assert reading.table.columns[-1].cells == ["0.2"]
+    assert list(reading.table.columns[-1].cells) == ["0.2"]
 
 
 @pytest.mark.parametrize("before", ["", HEADER, HEADER + "\n"])

@@ -146,16 +146,20 @@ def test_each_side_keeps_its_own_quotes_and_an_empty_side_is_no_contract(read):
         "Bid,Ask,Strike,Bid,Ask\n1,2,90,3,4\n-,-,95,5,6",
     )
     reading = read(body, quoted=True, fields=fields)
-    assert reading.values["kind"] == ["call", "put", "put"] and reading.values["bid"] == [1, 3, 5]
-    assert "left ones" in said(reading) and reading.table.origins == [2, 2, 3]
+    assert list(reading.values["kind"]) == ["call", "put", "put"] and list(
+        reading.values["bid"]
+    ) == [1, 3, 5]
+    assert "left ones" in said(reading) and list(reading.table.origins) == [2, 2, 3]
     flipped = read(f"Puts,,,Calls\n{body}", quoted=True, fields=fields)
-    assert flipped.values["kind"] == ["call", "put", "call"] and flipped.values["bid"] == [3, 1, 5]
+    assert list(flipped.values["kind"]) == ["call", "put", "call"] and list(
+        flipped.values["bid"]
+    ) == [3, 1, 5]
 
 
 def test_naming_one_sides_column_names_both(read):
     fields = MARKET | {"expiry": "2026-04-17"}
     reading = read("C_Px,Strike,P_Px\n1,90,3", True, fields=fields, columns={"quote": "C_Px"})
-    assert reading.values["quote"] == [1, 3]
+    assert list(reading.values["quote"]) == [1, 3]
 
 
 def test_a_symbol_that_is_wrong_or_disagrees_is_named(read):
