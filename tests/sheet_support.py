@@ -10,7 +10,7 @@ from support import DATA
 from fastopt_bench.cli.main import fastopt
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.fields.parsing import parse_fields
-from fastopt_bench.sheets.csv_file import read_table
+from fastopt_bench.sheets.formats import read_table
 from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.reading import Reading
 

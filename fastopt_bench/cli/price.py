@@ -51,14 +51,14 @@ _JSON_FIELDS = (
     multiple=True,
     help="Write the early-exercise boundary as .csv, .png, .pdf or .svg. Repeatable.",
 )
-@file_flags("Price every row of this CSV file. Flags supply what it lacks.")
+@file_flags("Price every row of this CSV, parquet, .xlsx or JSON file. Flags supply what it lacks.")
 @click.option(
     "--greeks",
     type=click.Choice(["all"], case_sensitive=False),
     help="For --file: add vega and rho.",
 )
 def price(as_json: bool, boundary: tuple[Path, ...], **flags: Any) -> None:
-    """Price one option, or a CSV file of them, with the Greeks."""
+    """Price one option, or a file of them, with the Greeks."""
     request = checked_request(
         None if flags["steps"] is None else count_of("--T", flags["steps"], MAX_STEPS),
         flags["solver"],

@@ -14,7 +14,7 @@ from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.targets import check_output
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.files import write_atomically
-from fastopt_bench.sheets.csv_file import read_table
+from fastopt_bench.sheets.formats import read_table
 from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.reading import Reading
 from fastopt_bench.sheets.results import Advance, Results
@@ -90,7 +90,7 @@ def sum_up(table: Table, results: Results, failure: str) -> None:
     doubts, errors = (np.flatnonzero(results[name].astype(bool)) for name in ("warning", "error"))
 
     def first(name: str, rows: Any) -> str:
-        return f"first line {table.origins[rows[0]]}: {results[name][rows[0]]}"
+        return f"first {table.origin_name} {table.origins[rows[0]]}: {results[name][rows[0]]}"
 
     if doubts.size:
         warn(f"{counted(doubts.size, 'row')} with a warning, {first('warning', doubts)}")

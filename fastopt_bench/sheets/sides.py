@@ -59,14 +59,14 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str | None]:
     folded = {left: merged(pair) for (left, _), pair in zip(repeated, pairs, strict=True)}
     copies = {right for _, right in repeated}
     kept = {
-        column: Column(column.name, folded[column])
+        column: replace(column, cells=folded[column], position=None)
         if column in folded
         else replace(column, cells=column.cells.take(rows))
         for column in table.columns
         if column not in copies
     }
     derived = [
-        Column(stem or "symbol", merged(pair), derived_from=(kept[pair[0]], kept[pair[1]]))
+        Column(stem or "symbol", merged(pair), None, (kept[pair[0]], kept[pair[1]]), pair[0].unit)
         for stem, pair in named.items()
     ]
     unfolded = replace(
@@ -104,10 +104,20 @@ def _named_pairs(columns: list[Column]) -> dict[str, _Pair]:
 
 
 def _repeated_pairs(columns: list[Column]) -> list[_Pair]:
-    by_key = defaultdict(list)
+    """Names that come twice. Their case counts only where it must: `LAST, Last ... LAST, Last`."""
+    by_name = defaultdict(list)
     for column in columns:
-        by_key[_NUMBERED_COPY.sub("", own_name(column.name))].append(column)
-    return [(same[0], same[1]) for name, same in by_key.items() if name and len(same) == 2]
+        by_name[_NUMBERED_COPY.sub("", own_name(column.name))].append(column)
+    pairs = []
+    for name, same in by_name.items():
+        by_case = defaultdict(list)
+        for column in same:
+            by_case[len(same) > 2 and _NUMBERED_COPY.sub("", column.name.strip())].append(column)
+        pairs += [(each[0], each[1]) for each in by_case.values() if name and len(each) == 2]
+    lone_twins = len(pairs) == 1 and not pairs[0][1].name.strip().startswith(
+        pairs[0][0].name.strip()
+    )
+    return [] if lone_twins else pairs
 
 
 def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) -> str | None:

@@ -18,13 +18,14 @@ class Column:
     """A cell is text, a value from a DataFrame, or None.
 
     `position` is the column's place in the input, if all its cells come from there. One that is
-    `derived_from` other columns is read, but not written out.
+    `derived_from` other columns is read, but not written out. `unit` is from a row of units.
     """
 
     name: str
     cells: Encoded
     position: int | None = None
     derived_from: tuple["Column", ...] = ()
+    unit: str = ""
 
     @property
     def label(self) -> str:
@@ -53,6 +54,7 @@ class Table:
     faults: Mapping[int, str] = field(default_factory=dict)  # by origin
     expect_point: bool = True
     kinds: Encoded | None = None  # if calls and puts stood side by side
+    origin_name: str = "line"
 
     def __len__(self) -> int:
         return len(self.origins)

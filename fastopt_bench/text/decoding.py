@@ -23,6 +23,10 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 def read_text(path: Path, encoding: str | None = None, limit: int = -1) -> tuple[str, str | None]:
     """The file's text, and a warning if any of it had to be guessed."""
+    return decode(path, read_bytes(path, limit), encoding)
+
+
+def read_bytes(path: Path, limit: int = -1) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1 if limit >= 0 else -1)
@@ -30,6 +34,11 @@ def read_text(path: Path, encoding: str | None = None, limit: int = -1) -> tuple
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     if 0 <= limit < len(data):
         raise InputError(f"{path} is over the limit of {limit // 1024} KB; is it the right file?")
+    return data
+
+
+def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text in the bytes of a file, and a warning if any of it had to be guessed."""
     if data.startswith(_BINARY_SIGNATURES):
         raise InputError(f"{path} is a workbook or other binary file; save it as plain text")
 
