@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.fields.times import Periods
+from fastopt_bench.fields.times import SCHEDULES, Periods
+from fastopt_bench.sheets.columns import fits
 from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.names import KEYS, hinted_field, key, own_name, resembles
 from fastopt_bench.sheets.table import Column, Table
@@ -57,7 +58,9 @@ class Account:
         warned = " ".join(self.warnings)
         for column in self._others[:1000]:
             field = hinted_field(column.name)
-            if field and field not in self._given.columns and column.label not in warned:
+            if not field or field in self._given.columns or column.label in warned:
+                continue
+            if field in ("style", *SCHEDULES) or fits(field, column):
                 self.warn(
                     f"the column {column.label} is not read; if it holds the {field}, "
                     f"give {self._given.way_to_map(field, column.name)}"
@@ -70,9 +73,13 @@ class Account:
         names = ("years", "days", "expiry") if field == "years" else (field,)
         ways = " or ".join(map(self._given.way_to_give, names))
         alike = [column for column in self._others[:1000] if resembles(field, column.name)]
+        alike = [column for column in alike if any(fits(name, column) for name in names)]
         if field == "vol" and any(key(column.name) == KEYS["vol"][0] for column in alike):
             ways += " (the column Vol holds whole numbers, and is taken for the volume)"
-        mapping = self._given.way_to_map(field, *(column.name for column in alike[:1]))
+        dated = field == "years" and alike and not fits(field, alike[0])
+        mapping = self._given.way_to_map(
+            "expiry" if dated else field, *(column.name for column in alike[:1])
+        )
         if field == "quote":
             return f"there is no column quote, bid and ask, or last; name one with {mapping}"
         if alike:

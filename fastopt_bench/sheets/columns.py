@@ -1,12 +1,14 @@
 """Which column of a table holds which field."""
 
 import contextlib
+import operator
 from collections.abc import Collection
 from datetime import date
 
 from fastopt_bench.errors import InputError, shown, unknown
 from fastopt_bench.fields.parsing import DATE_FIELDS, FIELDS, LIFE_FIELDS, parse_field
 from fastopt_bench.fields.times import SCHEDULES, Spelling
+from fastopt_bench.sheets.encoded import combine
 from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.names import KEYS, LOOSE, key, own_name
 from fastopt_bench.sheets.sides import side_and_stem
@@ -29,6 +31,7 @@ def choose_columns(
         if field not in fields:
             raise unknown("field for a column", field, fields)
     chosen = {field: _named(table, name) for field, name in given.columns.items() if name}
+    warnings: list[str] = []
     rivals: dict[str, list[Column]] = {}
     keys = {column: key(column.name) for column in table.columns}
     for field in fields:
@@ -37,13 +40,13 @@ def choose_columns(
         free = {column: name for column, name in keys.items() if column not in chosen.values()}
         if found := _candidates(field, free, chosen):
             chosen[field], *rivals[field] = found
-            _refuse_twins(field, found, table)
-    warnings = [
+            warnings += _twins(field, found, table, given)
+    warnings += [
         f"{field} is read from {chosen[field].label}, and {other.label} is not read; "
         f"to change that, give {given.way_to_map(field, other.name)}"
         for field, others in rivals.items()
         for other in others[:1]
-        if field in FIELDS and other not in chosen.values()
+        if field in FIELDS and other not in chosen.values() and not _same(chosen[field], other)
     ]
     return chosen, warnings
 
@@ -80,17 +83,23 @@ def _candidates(field: str, free: dict[Column, str], chosen: dict[str, Column]) 
     found = [
         column
         for column, name in free.items()
-        if name in names and (name not in LOOSE or _fits(field, column))
+        if name in names and (name not in LOOSE or fits(field, column))
     ]
     if field == "vol":
         found = [column for column in found if not _is_volume(column, set(free.values()))]
     return sorted(
         found,
-        key=lambda c: (names.index(free[c]), own_name(c.name) != field, c.name != field),
+        key=lambda c: (
+            names.index(free[c]),
+            not c.derived_from,  # a side's own column says more than one that both share
+            own_name(c.name) != field,
+            c.name != field,
+        ),
     )
 
 
-def _fits(field: str, column: Column) -> bool:
+def fits(field: str, column: Column) -> bool:
+    """Whether some of the column's first cells could be values of the field."""
     sample = column.sample()
     if field in DATE_FIELDS:
         return any(isinstance(cell, date) or readings(str(cell)) for cell in sample)
@@ -113,15 +122,26 @@ def _is_volume(column: Column, keys: set[str]) -> bool:
     return has_rival or not all(0 < float(count) <= _LARGEST_VOL for count in counts)
 
 
-def _refuse_twins(field: str, found: list[Column], table: Table) -> None:
+def _twins(field: str, found: list[Column], table: Table, given: Given) -> list[str]:
+    """Two columns of one name do no harm if they agree. If not, warn or refuse."""
     if len(found) < 2 or own_name(found[0].name) != own_name(found[1].name):
-        return
+        return []
+    first, second = found[:2]
     # Our own output has the input's `Strike` beside the `strike` that was read from it.
-    ours = any(column.name == "warning" for column in table.columns)
-    if not (ours and found[0].name == field != found[1].name):
-        raise InputError(
-            f"the column {own_name(found[0].name)} appears twice; rename or remove one"
-        )
+    ours = any(column.name == "warning" for column in table.columns) and first.name == field
+    if (ours and second.name != field) or first.derived_from or _same(first, second):
+        return []
+    remedy = given.way_to_map(field, second.name)
+    if first.name.strip() == second.name.strip():
+        remedy = "one of them another name"
+    elif field not in FIELDS:
+        return [f"{field} is read from {first.label}; to read {second.label}, give {remedy}"]
+    raise InputError(f"the column {own_name(first.name)} appears twice, and differs; give {remedy}")
+
+
+def _same(first: Column, second: Column) -> bool:
+    agree = combine(operator.eq, first.cells.map(str), second.cells.map(str)).distinct
+    return bool(agree) and all(agree)
 
 
 def _named(table: Table, name: str) -> Column:

@@ -1,21 +1,34 @@
-"""Kind, strike and expiry from an option's symbol."""
+"""Kind, strike and expiry from an option's symbol. A new market needs only a new pattern."""
 
 import re
 from datetime import date
 from typing import Any, NamedTuple
 
-# The OCC's form has the strike in thousandths, in eight digits. Brokers drop the padding.
-_OCC = re.compile(
-    r"(?:O:|[-.+])?(?P<root>[A-Z][A-Z0-9./]{0,6}?)[ _]*(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d) ?"
-    r"(?P<kind>[CP]) ?(?:(?P<thousandths>\d{8})|(?P<strike>[1-9]\d{0,4}(?:\.\d+)?|0\.\d+))",
-    re.ASCII,
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_PARTS = {
+    "root": r"(?P<root>[A-Z][A-Z0-9./]{0,6}?)",
+    "name": r"(?P<root>[A-Z0-9][A-Z0-9&._-]{0,20}?)",
+    "yymmdd": r"(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d)",
+    "day": r"(?P<d>\d\d?)",
+    "month": f"(?P<m>{'|'.join(_MONTHS)})",
+    "year": r"(?P<y>(?:20)?\d\d)",
+    "kind": r"(?P<kind>[CP])",
+    "strike": r"(?P<strike>(?:\d{1,12}|\d{1,3}(?:,\d\d)?,\d{3})(?:[.D]\d{1,9})?)",
+}
+_FORMS = (
+    # XYZ260417C00075000, the OCC's form, with the strike in thousandths. Brokers drop the padding.
+    r"(?:O:|[-.+])?{root}[ _]*{yymmdd} ?{kind} ?(?P<thousandths>\d{{8}})",
+    r"(?:O:|[-.+])?{root}[ _]*{yymmdd} ?{kind} ?(?P<strike>[1-9]\d{{0,4}}(?:\.\d+)?|0\.\d+)",
+    # 26 Apr 75.00 (XYZ2617D75): one letter is month and kind. A to L are calls, and M to X puts.
+    r"\d\d [A-Z]{{3}} [\d. ]+\((?P<root>[A-Z]+\d?)(?P<y>\d\d)(?P<d>\d\d)(?P<letter>[A-X])"
+    r"{strike}(?:-\w+)?\)",
+    r"{name}[- ]{day}{month}{year}[- ]{strike}[- ]{kind}(?:-[A-Z]+)?",  # BTC-26APR24-78000-P
+    r"{name}-{yymmdd}-{strike}-{kind}",  # BTC-USD-240426-78000-P
+    r"OPT(?:STK|IDX){name}(?P<d>\d\d)-{month}-{year}{kind}E{strike}",  # OPTSTKXYZ28-AUG-2025CE1580
+    r"{root} (?P<m>\d\d)/(?P<d>\d\d)/{year} {strike} {kind}",  # XYZ 04/17/2026 75.00 C
 )
-# In Cboe's older tables one letter is both month and kind: A to L are calls, and M to X puts.
-_CBOE = re.compile(
-    r"\d\d [A-Z]{3} [\d. ]+\((?P<root>[A-Z]+\d?)(?P<y>\d\d)(?P<d>\d\d)(?P<letter>[A-X])"
-    r"(?P<strike>\d+(?:\.\d+)?)(?:-\w+)?\)",
-    re.ASCII,
-)
+_PATTERNS = [re.compile(form.format(**_PARTS), re.ASCII) for form in _FORMS]
+_STRIKE_AND_KIND = re.compile(r" *([$\d][\d.,' ]*?)[ -]?(call|put|[cp]e?) *", re.IGNORECASE)
 
 
 class Symbol(NamedTuple):
@@ -27,15 +40,29 @@ class Symbol(NamedTuple):
 
 def parse_symbol(cell: Any) -> Symbol | None:
     text = cell.strip().upper() if isinstance(cell, str) and len(cell) < 80 else ""
-    if match := _OCC.fullmatch(text):
-        is_put, month = match["kind"] == "P", int(match["m"])
-    elif match := _CBOE.fullmatch(text):
-        is_put, month = match["letter"] >= "M", (ord(match["letter"]) - ord("A")) % 12 + 1
-    else:
+    match = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
+    if not match:
         return None
+    parts = match.groupdict()
+    if letter := parts.get("letter"):
+        is_put, month = letter >= "M", (ord(letter) - ord("A")) % 12 + 1
+    else:
+        is_put = parts["kind"] == "P"
+        month = int(parts["m"]) if parts["m"].isdigit() else _MONTHS.index(parts["m"]) + 1
     try:
-        expiry = date(2000 + int(match["y"]), month, int(match["d"]))
+        expiry = date(2000 + int(parts["y"][-2:]), month, int(parts["d"]))
     except ValueError:
         return None
-    strike = float(match["strike"] or int(match["thousandths"]) / 1000)
-    return Symbol(match["root"], "put" if is_put else "call", strike, expiry)
+    if "thousandths" in parts:
+        strike = int(parts["thousandths"]) / 1000
+    else:
+        strike = float(parts["strike"].replace(",", "").replace("D", "."))
+    return Symbol(parts["root"], "put" if is_put else "call", strike, expiry)
+
+
+def strike_and_kind(cell: Any) -> tuple[Any, str | None]:
+    """`62.00C` as the strike's text and the kind. Any other cell has no kind."""
+    match = _STRIKE_AND_KIND.fullmatch(cell) if isinstance(cell, str) and len(cell) < 80 else None
+    if not match:
+        return cell, None
+    return match[1], "call" if match[2][0] in "cC" else "put"
