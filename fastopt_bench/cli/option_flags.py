@@ -17,19 +17,19 @@ from fastopt_bench.fields.parsing import (
     life_from,
     may_be_cash,
     option_from,
-    parse_fields,
 )
 from fastopt_bench.fields.times import SCHEDULES, ex_date_warning
 from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.pricing.option import STYLES, Option, likely_slip
+from fastopt_bench.sheets.given import NEEDS_A_CHAIN, Given, given_from
 from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.text.counts import parse_count
-from fastopt_bench.text.dates import ORDERS
+from fastopt_bench.text.dates import ORDERS, parse_date
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
-FILE_FLAGS = ("out", "column", "decimal", "encoding")
+FILE_FLAGS = ("out", "column", "decimal", "encoding", "sheet", "scale")
 
 _FIELD_HELP = {
     "kind": ("KIND", "call or put."),
@@ -81,11 +81,18 @@ def file_flags(what: str) -> Callable[[_Command], _Command]:
                 help="For --file: read a field from this column, or from none. Repeatable.",
             ),
             click.option(
+                "--scale",
+                metavar="FIELD=X",
+                multiple=True,
+                help="For --file: multiply a column, as in strike=0.001. Repeatable.",
+            ),
+            click.option(
                 "--decimal", type=click.Choice([".", ","]), help="For --file: its decimal mark."
             ),
             click.option(
                 "--encoding", metavar="NAME", help="For --file: its code page, such as cp1250."
             ),
+            click.option("--sheet", metavar="NAME", help="For --file: the workbook's sheet."),
             click.option(
                 "--threads", metavar="N", help="A number, or max.  [default: 1; max for a file]"
             ),
@@ -93,25 +100,38 @@ def file_flags(what: str) -> Callable[[_Command], _Command]:
     )
 
 
-def fields_of(flags: Mapping[str, Any]) -> dict[str, Any]:
+def given_of(flags: Mapping[str, Any]) -> Given:
+    """All that the flags say about the option, or about the file."""
     typed = {name: flags.get(name) for name in _FIELD_HELP}
     for name in SCHEDULES:
         typed[name] = ";".join(flags[name]) or None
     if (typed["exercise_times"] or "").lower() in STYLES:
         raise InputError("--exercise takes times or a count of periods; give a style with --style")
-    fields = parse_fields(typed, flags["date_order"])
-    if may_be_cash(fields.get("dividend"), typed["dividend"]):
+    given = given_from(
+        typed,
+        _by_field("--scale", flags["scale"], "FIELD=X, such as strike=0.001"),
+        columns=_by_field("--column", flags["column"], "FIELD=NAME, such as spot=Price"),
+        decimal=flags["decimal"],
+        date_order=flags["date_order"],
+        quote_in=flags.get("quote_in") or "currency",
+    )
+    if may_be_cash(dividend := given.fields.get("dividend", 0), typed["dividend"]):
         warn(
-            f"--dividend {typed['dividend']} is a yield of {100 * fields['dividend']:g}% a year; "
-            f"for an amount of cash, give --cash-dividend WHEN:{fields['dividend']:g}"
+            f"--dividend {typed['dividend']} is a yield of {100 * dividend:g}% a year; "
+            f"for an amount of cash, give --cash-dividend WHEN:{dividend:g}"
         )
-    return fields
+    return given
 
 
 def one_option(flags: Mapping[str, Any], **more: Any) -> Option:
     """The option that the flags describe, with `more` fields."""
     refuse({name: flags[name] for name in FILE_FLAGS}, "goes with --file only")
-    fields = fields_of(flags) | more
+    given = given_of(flags)
+    if given.implied_dividend:
+        raise InputError(NEEDS_A_CHAIN)
+    if given.unclear_date:
+        parse_date("date", given.unclear_date)  # which raises, and says why
+    fields = {**given.fields, **more}
     try:
         option = option_from(fields)
     except MissingFieldError as error:
@@ -128,17 +148,18 @@ def one_option(flags: Mapping[str, Any], **more: Any) -> Option:
     return option
 
 
-def columns_of(flags: Mapping[str, Any]) -> dict[str, str]:
-    columns: dict[str, str] = {}
+def _by_field(flag: str, texts: tuple[str, ...], form: str) -> dict[str, str]:
+    """The values of a flag such as `--column spot=Px`, by field."""
+    values: dict[str, str] = {}
     by_flag = {flag_of(name)[2:].replace("-", "_"): name for name in _FIELD_HELP}
-    for text in flags["column"]:
-        field, equals, name = text.partition("=")
+    for text in texts:
+        field, equals, value = text.partition("=")
         if not equals:
-            raise InputError(f"--column {shown(text)}: write FIELD=NAME, such as spot=Price")
+            raise InputError(f"{flag} {shown(text)}: write {form}")
         field = field.strip().lower().replace("-", "_")
-        if columns.setdefault(by_flag.get(field, field), name) != name:
-            raise InputError(f"--column names two columns for {field}; give one")
-    return columns
+        if values.setdefault(by_flag.get(field, field), value) != value:
+            raise InputError(f"{flag} is given twice for {field}; give it once")
+    return values
 
 
 def threads_of(flags: Mapping[str, Any]) -> int:

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.cli.option_flags import columns_of, fields_of
+from fastopt_bench.cli.option_flags import given_of
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.targets import check_output
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.files import write_atomically
 from fastopt_bench.sheets.formats import read_table
-from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.reading import Reading
 from fastopt_bench.sheets.results import Advance, Results
 from fastopt_bench.sheets.table import Table
@@ -28,9 +27,9 @@ _LOG_INTERVAL_S = 10.0
 
 def read_file(flags: Mapping[str, Any], quoted: bool = False) -> Reading:
     path, out = flags["file"], flags["out"]
-    given = Given(fields_of(flags), columns_of(flags), flags["decimal"], flags["date_order"])
+    given = given_of(flags)
     mapped = filter(None, given.columns.values())
-    table, warnings = read_table(path, flags["encoding"], mapped, footnote=quoted)
+    table, warnings = read_table(path, flags["encoding"], mapped, quoted, flags["sheet"])
     try:
         reading = Reading(table, given, quoted)
     except InputError as error:

@@ -1,6 +1,7 @@
 """From a column's cells to values, in the spelling that the table as a whole shows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,14 @@ from fastopt_bench.fields.times import SCHEDULES, Spelling
 from fastopt_bench.sheets.encoded import Encoded, Floats
 from fastopt_bench.sheets.given import Given
 from fastopt_bench.sheets.table import is_blank, is_missing
-from fastopt_bench.text.dates import ORDERS, ambiguity, is_ambiguous, readings, shared_order
+from fastopt_bench.text.dates import (
+    ORDERS,
+    ambiguity,
+    is_ambiguous,
+    parse_moment,
+    readings,
+    shared_order,
+)
 from fastopt_bench.text.numbers import decimal_marks
 
 Cells = Mapping[str, Encoded]  # by field
@@ -90,6 +98,8 @@ def _date_order(cells: Cells, symbols: Encoded | None, given: Given) -> str | No
     possible = [order for order in ORDERS if all(order in (readings(t) or ORDERS) for t in texts)]
     if not possible:
         return None  # the table mixes orders, and only its doubtful rows are lost
+    timely = [order for order in possible if _in_time(cells, symbols, given, order)]
+    possible = timely or possible
     agreeing = {order: _agreements(cells, symbols, order) for order in possible}
     best = [order for order in possible if agreeing[order] == max(agreeing.values())]
     if len(best) > 1 and cells.keys() & {"years", "days"}:
@@ -101,6 +111,28 @@ def _date_order(cells: Cells, symbols: Encoded | None, given: Given) -> str | No
             + " or ".join(shown(order) if given.in_python else order for order in best)
         )
     return best[0]
+
+
+def settled_date(text: str, expiries: Iterable[Any]) -> date:
+    """The one reading of an ambiguous date that falls after none of the expiries."""
+    first = min((as_day(each) for each in expiries if isinstance(each, date)), default=date.max)
+    orders = [order for order, day in readings(text).items() if day <= first]
+    return parse_moment("date", text, orders[0] if len(orders) == 1 else None)
+
+
+def _in_time(cells: Cells, symbols: Encoded | None, given: Given, order: str) -> bool:
+    """Whether, in this order, no row's date falls after its expiry."""
+    spelling = Spelling(".", order, in_table=True)
+    found = {f: parse_cells(f, cells[f], spelling) for f in DATE_FIELDS if f in cells}
+    if symbols and "expiry" not in found:
+        found["expiry"] = symbols.map(lambda symbol: symbol and symbol.expiry)
+    days, expiries = (
+        found.get(field, Encoded.of([given.fields.get(field)]))
+        .map(lambda day: float(day.toordinal()) if isinstance(day, date) else None)
+        .floats()
+        for field in ("date", "expiry")
+    )
+    return not (days > expiries).any()
 
 
 def _agreements(cells: Cells, symbols: Encoded | None, order: str) -> int:

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from fastopt_bench.errors import InputError, InputWarning, shown, unknown
-from fastopt_bench.fields.parsing import FIELDS, parse_fields
+from fastopt_bench.fields.parsing import FIELDS
 from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.pricing.request import checked_count, checked_request
-from fastopt_bench.sheets.given import Given
+from fastopt_bench.sheets.given import Given, given_from
 from fastopt_bench.sheets.results import Results, make_room
 from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.text.dates import ORDERS
@@ -32,20 +32,45 @@ def price_frame(
     greeks: str | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
+    scale: Mapping[str, float] | None = None,
     **fields: Any,
 ) -> pd.DataFrame:
-    """A copy of `frame` with the columns price, delta, gamma, theta, error and warning added.
+    """Price every row of a DataFrame.
 
-    `steps`, `solver`, `tolerance` and `greeks` are as for `price`; a tolerance adds price_error,
-    and `greeks="all"` vega and rho. `fields`, such as `rate=0.05`, stand in where the frame has no
-    value, and `columns` names a field's column, as in `{"spot": "Px"}`. A bad row gets its `error`,
-    and the rest are priced. `threads` defaults to all cores.
+    Parameters
+    ----------
+    frame
+        A row for each option, or calls and puts side by side. Columns are found by their names.
+    steps, solver, tolerance, greeks
+        As for `price`.
+    threads
+        By default, all cores.
+    columns
+        The column to read for a field, as in `{"spot": "Px"}`, or None to read none.
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 03/04/2026.
+    scale
+        A factor for a field's column, as in `{"strike": 0.001}`.
+    **fields
+        Values, such as `rate=0.05`, that stand in where the frame has none.
+
+    Returns
+    -------
+    DataFrame
+        A copy of `frame` with the columns price, delta, gamma, theta, error and warning. A
+        tolerance adds price_error, and `greeks="all"` adds vega and rho. A bad row gets its
+        `error`, and the rest are priced.
+
+    Raises
+    ------
+    InputError
+        If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
     from fastopt_bench.sheets.prices import price_names, price_rows
     from fastopt_bench.sheets.reading import Reading
 
     request, cores = checked_request(steps, solver, tolerance, greeks), _cores(threads)
-    reading = Reading(_table(frame), _given(fields, columns, date_order, FIELDS))
+    reading = Reading(_table(frame), _given(fields, FIELDS, columns, date_order, scale))
     names = price_names(reading, request.all_greeks, with_error=tolerance is not None)
     _warn(*reading.account.warnings, *make_room(list(frame.columns), names)[1])
     return _with_results(frame, reading.table, price_rows(reading, names, request, cores))
@@ -55,23 +80,48 @@ def implied_frame(
     frame: pd.DataFrame,
     threads: int | None = None,
     *,
+    tolerance: float | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
+    scale: Mapping[str, float] | None = None,
+    quote_in: str = "currency",
     **fields: Any,
 ) -> pd.DataFrame:
-    """The chain in `frame` with a row for each contract, its implied volatility and its Greeks.
+    """Find the implied volatility and the Greeks of every contract in an option chain.
 
-    The arguments are as for `price_frame`. The result's `attrs["read"]` says which columns and
-    values were used.
+    Parameters
+    ----------
+    frame, threads, columns, date_order, scale
+        As for `price_frame`.
+    tolerance
+        How closely each volatility must give its quote back. By default, 1e-7 × strike.
+    quote_in
+        "underlying" if quotes are in units of the underlying, as options on bitcoin are.
+    **fields
+        As for `price_frame`, less `vol`. `dividend="implied"` finds the yield of each expiry from
+        its calls and puts.
+
+    Returns
+    -------
+    DataFrame
+        A row for each contract, with the volatilities of its quote, bid and ask, its five Greeks,
+        `error` and `warning`. `attrs["read"]` says which columns and values were used.
+
+    Raises
+    ------
+    InputError
+        If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
     from fastopt_bench.sheets.quotes import check_scale, implied_rows
     from fastopt_bench.sheets.reading import Reading
 
-    given = _given(fields, columns, date_order, tuple(name for name in FIELDS if name != "vol"))
+    known = tuple(name for name in FIELDS if name != "vol")
+    given = _given(fields, known, columns, date_order, scale, quote_in)
+    tolerance = checked_request(tolerance=tolerance).tolerance
     cores, reading = _cores(threads), Reading(_table(frame), given, quoted=True)
     check_scale(reading)
     _warn(*reading.account.warnings)
-    result = _with_results(frame, reading.table, implied_rows(reading, cores))
+    result = _with_results(frame, reading.table, implied_rows(reading, cores, tolerance))
     result.attrs["read"] = "\n".join(reading.account.lines())
     return result
 
@@ -82,7 +132,14 @@ def _cores(threads: int | None) -> int:
     return checked_count("threads", threads, MAX_THREADS)
 
 
-def _given(fields: Mapping[str, Any], columns: Any, order: Any, known: tuple[str, ...]) -> Given:
+def _given(
+    fields: Mapping[str, Any],
+    known: tuple[str, ...],
+    columns: Any,
+    order: Any,
+    scale: Any,
+    quote_in: str = "currency",
+) -> Given:
     for name in fields:
         if name not in known:
             raise unknown("field", name, known)
@@ -90,8 +147,12 @@ def _given(fields: Mapping[str, Any], columns: Any, order: Any, known: tuple[str
         raise unknown("date_order", order, ORDERS)
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns must be like {{'spot': 'Px'}}, not {shown(columns)}")
+    if not isinstance(scale, Mapping | None):
+        raise InputError(f"scale must be like {{'strike': 0.001}}, not {shown(scale)}")
     names = {field: "" if name is None else str(name) for field, name in (columns or {}).items()}
-    return Given(parse_fields(fields, order), names, date_order=order, in_python=True)
+    return given_from(
+        fields, scale or {}, columns=names, date_order=order, quote_in=quote_in, in_python=True
+    )
 
 
 def _table(frame: pd.DataFrame) -> Table:

@@ -10,8 +10,8 @@ from fastopt_bench.sheets.columns import QUOTE_FIELDS
 from fastopt_bench.sheets.encoded import Encoded, Floats, Mask
 from fastopt_bench.sheets.outcome import Outcome
 from fastopt_bench.sheets.reading import Reading
+from fastopt_bench.sheets.units import tidied
 
-_DIGITS = 15  # that a double always holds
 _ONE_SIDED = "there is no two-sided market"
 
 
@@ -50,14 +50,6 @@ def market_of(reading: Reading, outcome: Outcome) -> Market:
     chosen = [usable & by_own, usable & by_mid, usable & by_last & (last > 0)]
     quote = np.select(chosen, [own, tidied((bid + ask) / 2), last], np.nan)
     return Market(np.column_stack([quote, *sides]), chosen[2])
-
-
-def tidied(numbers: Floats) -> Floats:
-    """Sums or products of decimals, less their rounding: 8.76, and not 8.760000000000002."""
-    with np.errstate(all="ignore"):
-        scale = 10.0 ** (_DIGITS - np.ceil(np.log10(np.abs(numbers))))
-        exact = (scale >= 1) & (scale <= 1e22)  # the powers of ten that a double holds
-        return np.where(exact, np.round(numbers * scale) / scale, numbers)
 
 
 def _fault(name: str, cell: float | InputError) -> str:

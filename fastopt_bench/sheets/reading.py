@@ -1,6 +1,7 @@
 """A table's options: each field from a column, a symbol, a flag or a line above the header."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -24,17 +25,18 @@ from fastopt_bench.fields.parsing import (
 from fastopt_bench.fields.times import SCHEDULES, Spelling, has_dates
 from fastopt_bench.pricing.option import CONTRACT_FIELDS, Option
 from fastopt_bench.sheets.account import Account
-from fastopt_bench.sheets.cells import find_spelling, look_like_percent, parse_cells
+from fastopt_bench.sheets.cells import find_spelling, look_like_percent, parse_cells, settled_date
 from fastopt_bench.sheets.columns import QUOTE_FIELDS, choose_columns
 from fastopt_bench.sheets.encoded import Encoded, combine
-from fastopt_bench.sheets.given import Given
+from fastopt_bench.sheets.given import NEEDS_A_CHAIN, Given
 from fastopt_bench.sheets.lives import SOURCES, lives
-from fastopt_bench.sheets.names import LOOSE, key, own_name, says_percent
+from fastopt_bench.sheets.names import LOOSE, is_other_unit, key, own_name, says_percent
 from fastopt_bench.sheets.preamble import stated_above
 from fastopt_bench.sheets.schedules import settle_schedules
 from fastopt_bench.sheets.sides import unfold
-from fastopt_bench.sheets.symbols import Symbol, parse_symbol
+from fastopt_bench.sheets.symbols import Symbol, parse_symbol, strike_and_kind
 from fastopt_bench.sheets.table import Column, Table, is_missing
+from fastopt_bench.sheets.units import apply_scales, quotes_in_currency
 
 # Whether a date is needed depends on the other columns, and so does a symbol.
 _SEARCH_ORDER = (
@@ -55,10 +57,12 @@ class Reading:
     """
 
     def __init__(self, table: Table, given: Given, quoted: bool = False) -> None:
+        if given.implied_dividend and not quoted:
+            raise InputError(NEEDS_A_CHAIN)
         self.table, assumed = unfold(table, given.columns)
         self.values: dict[str, Encoded] = {}
         self.doubts: dict[int, str] = {}  # by row
-        self._given = given
+        self.given = given
         fields = [*_SEARCH_ORDER, *QUOTE_FIELDS] if quoted else list(_SEARCH_ORDER)
         fields = [field for field in fields if not (quoted and field == "vol")]
         chosen, warnings = choose_columns(self.table, given, fields)
@@ -66,6 +70,7 @@ class Reading:
 
         named = self._symbols = chosen.pop("symbol", None)
         symbols = named.cells.map(parse_symbol) if named else None
+        kinds_of_strikes = _split_strikes(chosen)
         stated = self._stated(chosen)
         cells = {
             field: Encoded.of([text]) for field, text in stated.items() if field in DATE_FIELDS
@@ -78,10 +83,19 @@ class Reading:
             self.values[field] = self._parse(field, column, spelling)
         if self.table.kinds is not None:
             self._fill("kind", self.table.kinds, "the side of the table")
+        if kinds_of_strikes is not None:
+            self._compare("kind", kinds_of_strikes, f"the strike in {chosen['strike'].label}")
+        apply_scales(self.values, given, self.account)
         if named and symbols is not None:
             self._take_symbols(symbols, named)
+        if given.unclear_date:
+            expiries = self.values["expiry"].distinct if "expiry" in self.values else []
+            day = settled_date(given.unclear_date, expiries)
+            self.given = replace(given, fields={**given.fields, "date": day})
         self._take_constants(stated, spelling)
         self._check_required(quoted)
+        if given.quote_in == "underlying":
+            quotes_in_currency(self.values, self.account)
         self._take_lives()
         self.account.point_out_unread()
 
@@ -114,20 +128,21 @@ class Reading:
                 f"{field} is missing, and {shown(cell)} is no symbol like XYZ260417C00075000; "
                 "correct it"
             )
-        flag = self._given.way_to_give(field)
+        flag = self.given.way_to_give(field)
         return InputError(f"{field} is missing; fill it in, or give {flag}")
 
     def _stated(self, chosen: Mapping[str, Column]) -> dict[str, str]:
         """What the lines above the header give, and nothing else does."""
-        stated, known = {}, {*chosen, *self._given.fields}
+        flagged = {*self.given.fields, *(["date"] if self.given.unclear_date else [])}
+        stated, known = {}, {*chosen, *flagged}
         undated = known & {"years", "days"} and not known & {"expiry", *SCHEDULES}
         for field, texts in stated_above(self.table.above).items():
             rivals = {*LIFE_FIELDS, "dte"} if field == "expiry" else {field}
-            if rivals & {*chosen, *self._given.columns} or (field == "date" and undated):
+            if rivals & {*chosen, *self.given.columns} or (field == "date" and undated):
                 continue
             above = f"the {field} above the header ({' or '.join(map(shown, texts[:3]))})"
-            flag = self._given.way_to_give(field)
-            if rivals & self._given.fields.keys():
+            flag = self.given.way_to_give(field)
+            if rivals & flagged:
                 self.account.unread.append(above)
             elif len(texts) > 1 or field == "dividend":  # a dividend may be a yield or cash
                 self.account.warn(f"{above} is unclear, and is not read; give {flag}")
@@ -136,25 +151,30 @@ class Reading:
         return stated
 
     def _parse(self, field: str, column: Column, spelling: Spelling) -> Encoded:
-        percent = field in PERCENT_FIELDS and says_percent(column.name)
-        strict = field in (*_HAVE_DEFAULTS, "underlying") and field not in self._given.fields
+        percent = field in PERCENT_FIELDS and any(map(says_percent, (column.name, column.unit)))
+        strict = field in (*_HAVE_DEFAULTS, "underlying") and field not in self.given.fields
         values = parse_cells(field, column.cells, spelling, percent, strict)
         renamed_vol = field == "vol" != own_name(column.name)
         if renamed_vol and not percent and look_like_percent(column.cells, values):
             values = parse_cells(field, column.cells, spelling, percent := True)
             self.account.warn(f"the column {column.label} is so large that it is read as percent")
         self.account.columns[field] = column.label + (" in percent" if percent else "")
+        if is_other_unit(field, column.unit) and field not in self.given.scales:
+            self.account.warn(
+                f"the column {column.label} is in {shown(column.unit)}, and is read as it stands; "
+                f"to convert it, give {self.given.way_to_scale(field, 'X')}"
+            )
         optional = field in (*_HAVE_DEFAULTS, *CONTRACT_FIELDS)
-        if optional and key(column.name) in LOOSE and field not in self._given.columns:
+        if optional and key(column.name) in LOOSE and field not in self.given.columns:
             self.account.warn(
                 f"the column {column.label} is read as the {field}; "
-                f"if it is something else, give {self._given.way_to_map(field, '')}"
+                f"if it is something else, give {self.given.way_to_map(field, '')}"
             )
         large = field == "dividend" and not percent and (values.floats() > LARGEST_YIELD).any()
         if large and any(combine(may_be_cash, values, column.cells).distinct):
             self.account.warn(
                 f"the column {column.label} is a yield, and goes above 25% a year; for amounts "
-                f"of cash use {self._given.way_to_give('cash_dividends')}, or a column "
+                f"of cash use {self.given.way_to_give('cash_dividends')}, or a column "
                 "cash_dividends"
             )
         return values
@@ -180,7 +200,7 @@ class Reading:
 
     def _take_symbols(self, symbols: Encoded, column: Column) -> None:
         for field in ("kind", "strike", "expiry"):
-            if self._given.columns.get(field) != "":
+            if self.given.columns.get(field) != "":
                 named = Encoded.of(getattr(each, field, None) for each in symbols.distinct)
                 named = Encoded(named.values, named.codes[symbols.codes])
                 self._compare(field, named, f"the symbol in {column.label}")
@@ -193,17 +213,17 @@ class Reading:
 
     def _take_constants(self, stated: Mapping[str, str], spelling: Spelling) -> None:
         constants = {field: parse_field(field, text, spelling) for field, text in stated.items()}
-        self._constants = constants | dict(self._given.fields)
+        self._constants = constants | dict(self.given.fields)
         check_one_life(self._constants)
         for field, value in self._constants.items():
-            source = "above the header" if field in stated else self._given.way_to_give(field)
+            source = "above the header" if field in stated else self.given.way_to_give(field)
             rivals = (*LIFE_FIELDS, "dte") if field in LIFE_FIELDS else (field,)
             own = [name for name in rivals if name in self.values]
             if own and _differs(self.values[own[0]], value):
                 self.account.warn(
                     f"{source} serves only rows that get no value from "
                     f"{self.account.columns[own[0]]}; "
-                    f"to use it for all, add {self._given.way_to_map(own[0], '')}"
+                    f"to use it for all, add {self.given.way_to_map(own[0], '')}"
                 )
             self.account.constants[field] = value, source
             if field in LIFE_FIELDS:
@@ -224,7 +244,7 @@ class Reading:
             present.add("quote")
         required = ["quote" if quoted and field == "vol" else field for field in REQUIRED]
         if missing := [field for field in required if field not in present]:
-            if not len(self):
+            if not len(self) and not self.given.in_python:
                 raise InputError("there is a header, but no rows; add some")
             raise self.account.missing(missing)
 
@@ -239,18 +259,30 @@ class Reading:
         dated_events = any(any(map(has_dates, each.distinct)) for each in schedules)
         dated_life = "expiry" in {*sources, *self._constants}
         for field in () if dated_life else ("expiry_time",) if dated_events else _WITH_EXPIRY:
-            if field in self._given.fields:
-                flag = self._given.way_to_give(field)
+            if field in self.given.fields:
+                flag = self.given.way_to_give(field)
                 self.account.warn(f"{flag} has no effect, since no life is read from an expiry")
         known = "date" in sources or {"expiry", "dte"} <= sources.keys()
         if (dated_events or dated_life) and not known:
             self.account.constants["date"] = date.today(), "today"
             self.account.warn(
                 f"nothing gives the date, so it is taken as today, {date.today()}; "
-                f"for another day, give {self._given.way_to_give('date')}"
+                f"for another day, give {self.given.way_to_give('date')}"
             )
-        self.account.warnings += map(self._given.in_own_words, found.warnings)
+        self.account.warnings += map(self.given.in_own_words, found.warnings)
         self.account.warnings += settle_schedules(self.values, self._constants, found)
+
+
+def _split_strikes(chosen: dict[str, Column]) -> Encoded | None:
+    """The kinds in strikes such as `62.00C`, if there are any. They are taken off the column."""
+    column = chosen.get("strike")
+    if not column or column.cells.numbers is not None:
+        return None
+    parts = column.cells.map(strike_and_kind)
+    if not any(kind for _, kind in parts.distinct):
+        return None
+    chosen["strike"] = replace(column, cells=parts.map(lambda part: part[0]))
+    return parts.map(lambda part: part[1])
 
 
 def _differs(column: Encoded, value: Any) -> bool:

@@ -1,3 +1,4 @@
+import re
 from datetime import date
 from functools import partial
 
@@ -173,10 +174,52 @@ def test_a_symbol_that_is_wrong_or_disagrees_is_named(read):
     [
         *("XYZ260417P00082500", "XYZ   260417P00082500", "O:XYZ260417P00082500"),
         *(".XYZ260417P82.5", "XYZ1260417P00082500", "26 Apr 82.50 (XYZ2617P82.5-E)"),
+        *("BTC-17APR26-82.5-P", "XRP_USDC-17APR26-82d5-P", "BTC-USD-260417-82.5-P"),
+        *("OPTSTKM&M17-APR-2026PE82.50", "XYZ 04/17/2026 82.50 P", "XYZ 17APR26 82.5 P"),
     ],
 )
 def test_symbols(text):
     assert parse_symbol(text)[1:] == ("put", 82.5, date(2026, 4, 17))
+
+
+@pytest.mark.parametrize("name", ["bid_iv", "individual", "ex_dividend_date", "implied_dividend"])
+def test_no_hint_proposes_a_column_that_makes_no_sense(read, name):
+    assert not said(read(f"{PLAIN},{name}\n{ROW},{'2026-05-15' if 'date' in name else 0.1}"))
+
+
+def test_a_missing_field_is_sought_only_among_columns_that_could_hold_it(read):
+    content = "kind,strike,years,vol,bid_price,underlying_symbol,strategy,{}\np,1,1,1,1,XYZ,2,3"
+    with pytest.raises(InputError, match=r"--column spot=NAME.*--column rate=NAME"):
+        read(content.format("id"))
+    with pytest.raises(InputError, match="--column spot=stock_px"):
+        read(content.format("stock_px"))
+
+
+def test_names_that_differ_only_in_case_or_by_a_side(read):
+    fields, quoted = MARKET | {"days": "45", "date": None}, "kind,strike,LAST,Last\nput,100,3,{}"
+    assert not said(read(quoted.format(3), True, fields=fields))
+    assert "--column last=Last" in said(read(quoted.format(4), True, fields=fields))
+    content = "days_to_expiry,call_days_to_expiry,call_iv,strike,put_iv,put_days_to_expiry\n"
+    reading = read(content + "45,45,0.3,100,0.3,45", fields={"spot": "100", "rate": "5%"})
+    assert options_in(reading) == [CALL, PUT] and not said(reading)
+
+
+def test_a_date_is_clear_if_its_other_reading_falls_after_the_expiries(read):
+    content = "kind,strike,vol,expiry,date_pulled\nput,100,0.3,2026-03-20,03/04/2026"
+    fields = MARKET | {"date": None}
+    assert read(content, fields=fields).option(0).years == 16 / 365
+    with pytest.raises(InputError, match="--date-order"):
+        read(content.replace("03-20", "04-17"), fields=fields)
+
+
+def test_a_ticker_is_not_taken_for_the_kind_of_underlying(read):
+    assert options_in(read(f"{PLAIN},underlying\n{ROW},F")) == [option()]
+    assert read(f"{PLAIN},underlying\n{ROW},Future").option(0).underlying == "future"
+
+
+def test_times_of_day_in_columns_of_their_own(read):
+    content = "kind,strike,vol,quote_time,expiry,expiry_time\nput,100,0.3,10:00,2026-03-03,4 PM"
+    assert read(content, fields=MARKET).option(0).years == 0.25 / 365
 
 
 NAMES = "kind type spot strike years dte expiry date vol iv bid bid c_bid p_bid exercise dividends"
@@ -191,7 +234,8 @@ def test_any_table_gives_options_or_messages(tmp_path_factory, data, header, quo
     try:
         reading = sheet_support.read(tmp_path_factory.mktemp("any"), content, quoted, None, fields)
     except InputError as error:
-        assert ";" in str(error)
+        named = {*header, "quote", "vol", "header", "date", "bid"}
+        assert re.search(rf"\b({'|'.join(named)})\b.*; (give|add|name) ", str(error))
     else:
         found = options_in(reading, **({"vol": 1} if quoted else {}))
         assert all(isinstance(each, str) or each.rate == 0.05 for each in found)
