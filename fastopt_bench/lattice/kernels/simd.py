@@ -1,13 +1,21 @@
-"""Eight doubles as one value in a kernel. LLVM maps it to whatever registers the host has."""
+"""Eight doubles as one value in a kernel. LLVM maps it to whatever registers the host has.
 
+Vectors take + − × ÷ with each other and with numbers.
+"""
+
+import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.core.typing.templates import AbstractTemplate, infer, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 8
+
+Vector = Any  # in annotations; the type exists only inside kernels
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT32 = ir.IntType(32)
@@ -41,6 +49,97 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, LANES), lanes))
 
 
+def _splat(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(ir.Undefined), value, _INT32(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
+    @infer_global(operation)
+    class Typing(AbstractTemplate):
+        def generic(self, args: Any, _keywords: Any) -> Any:
+            if _vector in args:
+                return _vector(*(each if each == _vector else types.float64 for each in args))
+            return None
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        vectors = (_splat(builder, each) for each in args)
+        return getattr(builder, instruction)(*vectors, flags=["contract"])
+
+    for operands in ((_vector, _vector), (_vector, types.float64), (types.float64, _vector)):
+        lower_builtin(operation, *operands)(emit)
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _operation in (_name, f"i{_name}"):
+        _define_operator(getattr(operator, _operation), f"f{_name[-3:]}")
+
+
+class Lanes:
+    """A vector while `lanewise` turns a Python function into instructions."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self._builder, self.value = builder, value
+
+    def _operand(self, other: "Lanes | float") -> Any:
+        return other.value if isinstance(other, Lanes) else _VECTOR([float(other)] * LANES)
+
+    def _emit(self, instruction: str, other: "Lanes | float") -> "Lanes":
+        emit = getattr(self._builder, instruction)
+        return Lanes(self._builder, emit(self.value, self._operand(other), flags=["contract"]))
+
+    def __add__(self, other: "Lanes | float") -> "Lanes":
+        return self._emit("fadd", other)
+
+    def __sub__(self, other: "Lanes | float") -> "Lanes":
+        return self._emit("fsub", other)
+
+    def __mul__(self, other: "Lanes | float") -> "Lanes":
+        return self._emit("fmul", other)
+
+    def __rtruediv__(self, other: float) -> "Lanes":
+        return Lanes(self._builder, self._operand(other))._emit("fdiv", self)
+
+    def call(self, name: str) -> "Lanes":
+        """One of LLVM's functions of one argument, such as `sqrt`."""
+        prototype, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{LANES}f64"
+        function = cgutils.get_or_insert_function(self._builder.module, prototype, name)
+        return Lanes(self._builder, self._builder.call(function, [self.value]))
+
+    def if_below(self, bound: float, then: "Lanes | float", otherwise: "Lanes | float") -> "Lanes":
+        below = self._builder.fcmp_ordered("<", self.value, self._operand(bound))
+        chosen = self._builder.select(below, self._operand(then), self._operand(otherwise))
+        return Lanes(self._builder, chosen)
+
+    def shift_bits_left(self, count: int) -> "Lanes":
+        builder, integers = self._builder, ir.VectorType(ir.IntType(64), LANES)
+        shifted = builder.shl(builder.bitcast(self.value, integers), integers([count] * LANES))
+        return Lanes(builder, builder.bitcast(shifted, _VECTOR))
+
+
+def lanewise(function: Callable[..., Lanes]) -> Callable[..., Vector]:
+    """Make a function of `Lanes` callable on vectors in a kernel.
+
+    It runs once while the kernel compiles, so its loops are unrolled, and Numba never sees it.
+    """
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return function(*(Lanes(builder, each) for each in args)).value
+
+    @infer
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, args: Any, _keywords: Any) -> Any:
+            return _vector(*args) if set(args) == {_vector} else None
+
+    infer_global(function, types.Function(Typing))
+    lower_builtin(function, types.VarArg(_vector))(emit)
+    return function
+
+
 @intrinsic
 def load(_typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -60,8 +159,7 @@ def store(_typing: Any, array: Any, index: Any, vector: Any) -> Any:
 @intrinsic
 def splat(_typing: Any, scalar: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), args[0], _INT32(0))
-        return _shuffle(builder, first, first, [0] * LANES)
+        return _splat(builder, args[0])
 
     return _vector(types.float64), emit
 
