@@ -7,13 +7,13 @@ from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result, Valuation
 
-_NEGLIGIBLE_DEVIATION = 1e-12  # of the log price at expiry; worth less than the tolerance
+NEGLIGIBLE_DEVIATION = 1e-12  # of the log price at expiry; worth less than the tolerance
 _NOTE = "no lattice was needed: this is the limit in which nothing is left to chance"
 
 
 def is_certain(option: Option) -> bool:
     deviation = option.vol * math.sqrt(option.years)
-    return deviation < _NEGLIGIBLE_DEVIATION or option.spot == 0 or option.strike == 0
+    return deviation < NEGLIGIBLE_DEVIATION or option.spot == 0 or option.strike == 0
 
 
 def certain_result(option: Option, request: Request) -> Result:
@@ -26,6 +26,7 @@ def certain_result(option: Option, request: Request) -> Result:
     return Result(
         **found._replace(note=_NOTE)._asdict(),
         steps=0,
+        method="deterministic",
         solver=request.solver.name if request.solver else DEFAULT_SOLVER,
         approximate=bool(request.solver and request.solver.algorithm.approximate),
         price_error=None if request.solver else at_stake,

@@ -51,3 +51,4 @@ class Result:
     price_error: float | None = None
     vega: float | None = None
     rho: float | None = None
+    method: str = "lattice"

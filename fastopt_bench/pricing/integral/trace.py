@@ -1,0 +1,31 @@
+"""The exercise boundary itself, for those who want to see it."""
+
+import numpy as np
+
+from fastopt_bench.lattice.kernels.jit import Floats, any_int, kernel
+from fastopt_bench.lattice.kernels.simd import LANES, load, store
+from fastopt_bench.pricing.integral.collocation import WORK, series_at, solve, start
+from fastopt_bench.pricing.integral.horizon import over_horizon
+from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_order
+from fastopt_bench.pricing.integral.put import Put, boundary_at_expiry
+from fastopt_bench.pricing.integral.special import at_most_1, exp
+
+
+@kernel
+def _trace(tables: Floats, put: Put, points: Floats) -> bool:
+    x0, work = boundary_at_expiry(put.r, put.q), np.zeros(WORK)
+    (short, root_horizon), times = over_horizon(put, x0), any_int(0)
+    for index in range(ORDERS):
+        order = find_order(tables, index)
+        start(tables, order, short, x0, times, work)
+        times = order.times if solve(tables, order, short, x0, work) else 0
+    for k in range(0, len(points), LANES):
+        root_u = at_most_1(load(points, k) / root_horizon)
+        store(points, k, exp(x0 - root_u * series_at(work, times, root_u)[0]))
+    return times > 0
+
+
+def unit_boundary(r: float, q: float, s: float, parts_left: Floats) -> Floats | None:
+    """B with each of those parts of the life left, at the highest order; None if that fails."""
+    points = np.pad(np.sqrt(parts_left), (0, -len(parts_left) % LANES))
+    return points[: len(parts_left)] if _trace(TABLES, Put(0.0, r, q, s), points) else None
