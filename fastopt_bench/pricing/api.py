@@ -1,19 +1,13 @@
 """`price`: the way from an option to its result."""
 
-import functools
-import importlib
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from types import ModuleType
 
 from fastopt_bench.errors import InputError, InputWarning, shown
-from fastopt_bench.lattice.models import MODELS
-from fastopt_bench.lattice.solvers import DEFAULT_SOLVER, SOLVERS
 from fastopt_bench.lattice.threads import MAX_THREADS
-from fastopt_bench.pricing.limits import certain_result, is_certain
 from fastopt_bench.pricing.on_lattice import lattice_result
-from fastopt_bench.pricing.option import Option, as_stock, likely_slip
+from fastopt_bench.pricing.option import Option, likely_slip
 from fastopt_bench.pricing.request import Request, checked_count, checked_request
 from fastopt_bench.pricing.result import Result
 
@@ -52,41 +46,19 @@ def solve(
     announce: Callable[[str], None] | None = None,
 ) -> Result:
     """`price` for arguments that are already checked. `announce` hears first of a long solve."""
-    if not option.plain:
-        return _contract_result(option, request, boundary)
-    solver, option = request.solver, as_stock(option)
-    if solver:
-        solver.check_can_price(option.style)
-    if boundary:
-        loaded("boundary").check_can_trace(option, request.steps)
+    traced = None
+    if boundary and not request.solver:  # first, since it may be refused
+        from fastopt_bench.pricing.boundary import continuous_boundary
 
-    if is_certain(option):
-        result = certain_result(option, request)
-    elif solver:
-        result = lattice_result(option, solver, request, threads, announce)
-    else:
-        result = loaded("continuous.results").continuous_result(option, request)
-    if boundary:
-        model = MODELS[(solver or SOLVERS[DEFAULT_SOLVER]).model]
-        steps = result.steps if solver else 0
-        result = replace(result, boundary=loaded("boundary").trace_boundary(model, option, steps))
-    return result
-
-
-def _contract_result(option: Option, request: Request, boundary: bool) -> Result:
+        traced = continuous_boundary(option)
     if request.solver:
-        raise InputError(
-            "an option with cash dividends, exercise dates, barriers or curves is priced to a "
-            "tolerance, not on one lattice; leave out T and the solver"
-        )
-    contracts = loaded("grid")
-    traced = contracts.contract_boundary(option) if boundary else None
-    tolerance = request.tolerance or loaded("grid.engine").default_tolerance(option)
-    result: Result = contracts.contract_result(option, tolerance, request.all_greeks)
+        result = lattice_result(option, request, threads, announce)
+    else:
+        from fastopt_bench.pricing.engines import continuous_result  # loads Numba
+
+        result = continuous_result(option, request)
+    if boundary and request.solver:
+        from fastopt_bench.pricing.boundary import lattice_boundary
+
+        traced = lattice_boundary(option, request.solver.model, result.steps)
     return replace(result, boundary=traced) if boundary else result
-
-
-@functools.cache
-def loaded(module: str) -> ModuleType:
-    """A module that loads Numba, on first use. An import statement would cost 1 µs each time."""
-    return importlib.import_module(f"{__package__}.{module}")

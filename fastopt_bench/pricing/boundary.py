@@ -1,6 +1,7 @@
-"""The early-exercise boundary, traced by a banded loop around each place where it starts.
+"""The early-exercise boundary: the continuous one, or a lattice's own.
 
-The solvers cannot give it: they follow the boundary only while it can still move the price.
+A lattice's is traced by a banded loop around each place where it starts. The solvers cannot give
+it, since they follow the boundary only while it can still move the price.
 """
 
 import math
@@ -12,7 +13,7 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.algorithms.banded import Band
 from fastopt_bench.lattice.kernels.grid import PAYOFF, VALUE, narrow_reach
 from fastopt_bench.lattice.kernels.jit import Floats, Ints
-from fastopt_bench.lattice.models import Model
+from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import (
     FLOOR,
     Lattice,
@@ -21,48 +22,77 @@ from fastopt_bench.lattice.problem import (
     carry,
     exercise_region,
 )
-from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.pricing.default_steps import default_steps
+from fastopt_bench.pricing.grid import contract_boundary
+from fastopt_bench.pricing.integral.trace import unit_boundary
 from fastopt_bench.pricing.limits import is_certain
-from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.option import Option, as_stock
 from fastopt_bench.pricing.result import Boundary
 
 _POINTS = 256
-_MOST_STEPS = SOLVERS["banded-bopm"].algorithm.max_steps
+# Crowded towards expiry, where the boundary moves as the square root of time.
+_PARTS_LEFT = np.linspace(0, 1, _POINTS + 1)[1:] ** 2
+_MOST_NODES = 2e9  # what the banded loop gets through in about half a second
 
 
-def check_can_trace(option: Option, steps: int | None) -> None:
-    if option.style != "american":
-        raise InputError("a European option has no early-exercise boundary; use the american style")
-    if (steps or 0) > _MOST_STEPS:
-        raise InputError(
-            f"the boundary is traced by the banded loop, which takes T up to {_MOST_STEPS}; "
-            "use a smaller T, or none"
-        )
-
-
-def trace_boundary(model: Model, option: Option, steps: int | None) -> Boundary:
-    """On a lattice of `steps` steps, or without them on one that suits the option."""
-    unit = replace(option, spot=1.0, strike=1.0)  # the boundary is in proportion to the strike
-    steps = None if is_certain(unit) else steps or default_steps(model, unit)
-    check_can_trace(option, steps)
-    if steps is None:
+def continuous_boundary(option: Option) -> Boundary:
+    """From the integral equation where that serves, and otherwise from the grid."""
+    _check_style(option)
+    if not option.plain:
+        return contract_boundary(option)
+    stock = as_stock(option)
+    rates = stock.rate, stock.dividend
+    on_strike, on_stock = rates if option.kind == "put" else rates[::-1]
+    ends, years_left = _ends_at_expiry(on_strike, on_stock), _PARTS_LEFT * option.years
+    if is_certain(unit := _of_strike_1(option)):
         years_left = np.unique([0.0, option.years])
-        rates = (option.rate, option.dividend)
-        ends = _ends_at_expiry(*(rates if option.kind == "put" else reversed(rates)))
-        lower, upper = (np.full(years_left.size, end) for end in ends)
-    else:
-        lattice = build_lattice(model, unit, steps)
-        # Crowded towards expiry, where the boundary moves as the square root of time.
-        rows_done = np.unique(np.ceil(np.linspace(0, 1, _POINTS + 1)[1:] ** 2 * lattice.rows))
-        rows_left = lattice.rows - rows_done.astype(np.int64)
-        years_left = option.years * (1 - rows_left * lattice.stride / steps)
-        lower, upper = _ends(lattice, rows_left)
-    if option.kind == "call":  # undo the mirroring
+    lower, upper = (np.full(years_left.size, end) for end in ends)
+    if is_certain(unit) or math.isnan(ends[0]):
+        return _as_boundary(option, years_left, lower, upper)
+    if on_strike >= 0:
+        r, q = on_strike * option.years, on_stock * option.years
+        found = unit_boundary(r, q, option.vol * math.sqrt(option.years), _PARTS_LEFT)
+        if found is not None:
+            return _as_boundary(option, years_left, lower, found)
+    traced = contract_boundary(unit)
+    return replace(
+        traced, lower=_in_money(traced.lower, option), upper=_in_money(traced.upper, option)
+    )
+
+
+def lattice_boundary(option: Option, model: str, steps: int) -> Boundary:
+    """On a lattice of `steps` steps. One too fine to trace in a second gets the continuous one."""
+    _check_style(option)
+    if not steps:
+        return continuous_boundary(option)
+    lattice = build_lattice(MODELS[model], _of_strike_1(option), steps)
+    if lattice.rows * narrow_reach(lattice, lattice.rows) > _MOST_NODES:
+        return continuous_boundary(option)
+    rows_left = lattice.rows - np.unique(np.ceil(_PARTS_LEFT * lattice.rows)).astype(np.int64)
+    years_left = option.years * (1 - rows_left * lattice.stride / steps)
+    return _as_boundary(option, years_left, *_ends(lattice, rows_left))
+
+
+def _check_style(option: Option) -> None:
+    if option.style == "european":
+        raise InputError("a European option has no early-exercise boundary; use the american style")
+
+
+def _of_strike_1(option: Option) -> Option:
+    """A plain option's boundary is in proportion to its strike."""
+    return replace(as_stock(option), spot=1.0, strike=1.0)
+
+
+def _in_money(strikes: Floats, option: Option) -> Floats:
+    return np.multiply(strikes, option.strike, out=strikes.copy(), where=np.isfinite(strikes))
+
+
+def _as_boundary(option: Option, years_left: Floats, lower: Floats, upper: Floats) -> Boundary:
+    """From the exercise region of the put of strike 1 that stands for the option."""
+    if option.kind == "call":
         with np.errstate(divide="ignore"):
             lower, upper = 1 / upper, 1 / lower
-    upper = np.multiply(upper, option.strike, out=upper, where=np.isfinite(upper))
-    return Boundary(years_left=years_left, lower=option.strike * lower, upper=upper)
+    lower, upper = _in_money(lower, option), _in_money(upper, option)
+    return Boundary(years_left=years_left, lower=lower, upper=upper)
 
 
 def _ends_at_expiry(on_strike: float, on_stock: float) -> tuple[float, float]:

@@ -1,164 +1,138 @@
-"""Many options at once. Continuous prices run in one compiled loop, a batch to a thread."""
+"""A whole table of options: checked, cut into batches, and priced on several threads."""
 
+import contextlib
+import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.lattice.kernels.jit import Floats
-from fastopt_bench.pricing.api import solve
-from fastopt_bench.pricing.continuous import ladder, results, rows
+from fastopt_bench.pricing.engines import default_tolerances, needs_grid, price_options
 from fastopt_bench.pricing.limits import is_certain
-from fastopt_bench.pricing.option import Option, likely_slip
+from fastopt_bench.pricing.long_solve import long_solve_notice
+from fastopt_bench.pricing.option import as_stock, is_ordinary, likely_slip
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.result import Result
-from fastopt_bench.pricing.table import GREEKS, Options, Prices
+from fastopt_bench.pricing.table import Indices, Options, Prices
 
-_Item = TypeVar("_Item")
+Advance = Callable[[float], object]  # told how many more rows are done
+
 _Done = TypeVar("_Done")
 
-BATCH = 128  # options; few enough for steady progress, and for a prompt Ctrl-C
-_SLOW_BATCH = 4  # for options that are priced one at a time
-
-
-def batched(
-    pairs: Iterable[tuple[Option, _Item]], one_at_a_time: bool = False
-) -> Iterator[list[tuple[Option, _Item]]]:
-    batch, size = [], BATCH
-    for pair in pairs:
-        batch.append(pair)
-        if one_at_a_time or not pair[0].plain:
-            size = _SLOW_BATCH
-        if len(batch) >= size:
-            yield batch
-            batch, size = [], BATCH
-    if batch:
-        yield batch
-
-
-def on_threads(
-    work: Callable[[_Item], Iterable[_Done]], batches: Iterable[_Item], threads: int
-) -> Iterator[_Done]:
-    """All that `work` gives for each batch, in order. Later batches are made while it runs."""
-    if threads == 1:
-        for batch in batches:
-            yield from work(batch)
-        return
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="fastopt")
-    under_way: deque[Future[Iterable[_Done]]] = deque()
-    try:
-        for batch in batches:
-            under_way.append(pool.submit(work, batch))
-            if len(under_way) > 4 * threads:
-                yield from under_way.popleft().result()
-        while under_way:
-            yield from under_way.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def takes_ladder(option: Option) -> bool:
-    return option.plain and option.underlying == "stock" and not is_certain(option)
-
-
-def price_batch(asked: Sequence[tuple[Option, Request]]) -> list[Result | InputError]:
-    """The requests may differ in their tolerances alone."""
-    together = [not request.solver and takes_ladder(option) for option, request in asked]
-    terms = [
-        results.as_term(option, request.tolerance)
-        for (option, request), joins in zip(asked, together, strict=True)
-        if joins
-    ]
-    found = iter(
-        results.findings(np.array(terms), asked[0][1].all_greeks).tolist() if terms else ()
-    )
-    priced: list[Result | InputError] = []
-    for (option, request), joins in zip(asked, together, strict=True):
-        try:
-            if joins:
-                priced.append(results.as_result(option, next(found), request.tolerance))
-            else:
-                priced.append(solve(option, request))
-        except InputError as error:
-            priced.append(error)
-    return priced
-
-
-def price_many(
-    options: Iterable[Option], request: Request, threads: int
-) -> Iterator[Result | InputError]:
-    """Each option's result or refusal, in order."""
-    if request.solver and request.solver.algorithm.outside_package:
-        threads = 1  # QuantLib is not safe on threads
-    batches = batched(((option, request) for option in options), request.solver is not None)
-    return on_threads(price_batch, batches, threads)
-
-
-def price_columns(
-    columns: Mapping[str, NDArray[Any]], request: Request, threads: int
-) -> tuple[dict[str, Floats], NDArray[np.bool_]]:
-    """The continuous prices of the ordinary rows, with no Python object a row; and which they are.
-
-    The other rows, which need a check, a warning or a note, are left to `price_many`.
-    """
-    names = ("call", "american", "spot", "strike", "years", "rate", "dividend", "vol")
-    terms = np.ones((len(columns["spot"]), ladder.TERM_FIELDS))
-    for field, name in enumerate(names):
-        terms[:, field] = columns[name]
-    call, _, spot, strike, years, rate, dividend, vol = terms.T[: len(names)]
-    done = (np.minimum(spot, strike) > 1e-9) & (np.maximum(spot, strike) < 1e12)
-    done &= (np.abs(rate) < 1) & (np.abs(dividend) < 1) & (vol > 1e-6) & (vol <= 5)
-    done &= (years > 1e-9) & (years < 200) & (request.solver is None)
-    terms = terms[done]
-    terms[:, ladder.TOLERANCE] = request.tolerance or results.default_tolerance(
-        call[done] != 0, strike[done], rate[done], dividend[done]
-    )
-
-    def work(start: int) -> list[Floats]:
-        return [results.findings(terms[start : start + 4 * BATCH], request.all_greeks)]
-
-    fields = {"price": rows.PRICE, "delta": rows.DELTA, "gamma": rows.GAMMA, "theta": rows.THETA}
-    fields |= {"price_error": rows.ERROR, "steps": rows.STEPS, "banded": rows.BANDED}
-    if request.all_greeks:
-        fields |= {"vega": results.VEGA, "rho": results.RHO}
-    priced = {name: np.full(len(done), np.nan) for name in fields}
-    if len(terms):
-        found = np.vstack(list(on_threads(work, range(0, len(terms), 4 * BATCH), threads)))
-        for name, field in fields.items():
-            priced[name][done] = found[:, field]
-        no_note = (found[:, rows.ERROR] <= terms[:, ladder.TOLERANCE]) & (found[:, rows.STEPS] > 0)
-        if request.all_greeks:
-            no_note &= found[:, results.GREEKS_SHORTFALL] <= 1
-        done[done.copy()] = no_note
-    return priced, done
+# Rows at once: few enough for steady progress and a prompt Ctrl-C.
+_BATCH, _GRID_BATCH, _LATTICE_BATCH = 2048, 32, 4
 
 
 def price_table(
     options: Options,
     request: Request,
     threads: int = 1,
-    advance: Callable[[float], object] | None = None,
+    advance: Advance | None = None,
     announce: Callable[[str], None] | None = None,
 ) -> Prices:
-    """Check and price every row."""
-    prices, valid = Prices.blank(len(options.rows)), {}
-    for row in range(len(options.rows)):
-        try:
-            valid[row] = options.option(row)
-        except InputError as error:
-            prices.errors[row] = error
-    for row, result in zip(valid, price_many(valid.values(), request, threads), strict=True):
-        if isinstance(result, InputError):
-            prices.errors[row] = result
-            continue
-        for name in ("price", "price_error", *GREEKS):
-            prices.rows[name][row] = getattr(result, name)
-        prices.add_note(row, likely_slip(valid[row]))
-        prices.add_note(row, "approximate" if result.approximate else result.note)
-    if advance:
-        advance(len(options.rows))
+    """Check and price every row, with no Python object for an ordinary one.
+
+    Parameters
+    ----------
+    options
+        Not yet checked. Their `tolerance` is not read: it comes from the request.
+    advance
+        Told how many more rows are done.
+    announce
+        Told first if lattices will take long.
+
+    Returns
+    -------
+    Prices
+        A row that is not a valid option has its error, and one that looks like a slip has a note.
+    """
+    options, prices, valid = checked(options)
+    with np.errstate(all="ignore"):
+        options.rows["tolerance"] = request.tolerance or default_tolerances(options.rows)
+    if announce and (notice := _notice(options, valid, request, threads)):
+        announce(notice)
+    if request.solver and request.solver.algorithm.outside_package:
+        threads = 1  # QuantLib is not safe on threads
+
+    def work(rows: Indices) -> Prices:
+        return price_options(options.take(rows), request)
+
+    size = _LATTICE_BATCH if request.solver else _BATCH
+    for rows, part in in_batches(work, options, valid, threads, advance, size):
+        prices.put(rows, part)
     return prices
+
+
+def checked(options: Options) -> tuple[Options, Prices, Indices]:
+    """A copy of the options; blank prices with the errors and warnings; and the valid rows."""
+    options = options.take(np.arange(len(options.rows)))
+    rows, prices = options.rows, Prices.blank(len(options.rows))
+    with np.errstate(all="ignore"):
+        valid = is_ordinary(rows) & (rows["features"] == 0)
+    for row in np.flatnonzero(~valid).tolist():
+        try:
+            option = options.option(row)
+        except InputError as error:
+            prices.errors[row] = error.with_traceback(None)
+            continue
+        valid[row], rows["american"][row] = True, option.style == "american"
+        if option.plain:
+            rows["features"][row] = 0
+        prices.add_note(row, likely_slip(option))
+    return options, prices, np.flatnonzero(valid)
+
+
+def in_batches(
+    work: Callable[[Indices], _Done],
+    options: Options,
+    rows: Indices,
+    threads: int,
+    advance: Advance | None,
+    size: int = _BATCH,
+) -> Iterator[tuple[Indices, _Done]]:
+    """Each batch of `rows`, with what `work` gives for it. Rows for the grid are kept apart."""
+    slow = needs_grid(options.rows)[rows]
+    batches = [
+        part[start : start + most]
+        for part, most in ((rows[~slow], size), (rows[slow], min(size, _GRID_BATCH)))
+        for start in range(0, len(part), most)
+    ]
+    if advance:
+        advance(len(options.rows) - len(rows))
+    for batch, done in zip(batches, _on_threads(work, batches, threads), strict=True):
+        yield batch, done
+        if advance:
+            advance(len(batch))
+
+
+def _on_threads(
+    work: Callable[[Indices], _Done], batches: list[Indices], threads: int
+) -> Iterator[_Done]:
+    if threads == 1 or len(batches) == 1:
+        yield from map(work, batches)
+        return
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="fastopt")
+    under_way: deque[Future[_Done]] = deque()
+    try:
+        for batch in batches:
+            under_way.append(pool.submit(work, batch))
+            if len(under_way) > 4 * threads:
+                yield under_way.popleft().result()
+        while under_way:
+            yield under_way.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _notice(options: Options, rows: Indices, request: Request, threads: int) -> str | None:
+    """What to say first if these lattices will take long, going by one of them."""
+    if request.solver and request.steps:
+        solves = math.ceil(len(rows) / threads) * (5 if request.all_greeks else 1)
+        for option in map(options.option, rows):
+            if option.plain and not is_certain(option):
+                with contextlib.suppress(InputError):
+                    stock = as_stock(option)
+                    return long_solve_notice(stock, request.solver, request.steps, 1, solves)
+    return None

@@ -11,9 +11,9 @@ from fastopt_bench.lattice.solvers import Solver
 from fastopt_bench.lattice.tuning import Tuning
 from fastopt_bench.pricing.default_steps import default_steps
 from fastopt_bench.pricing.greeks import valuation
-from fastopt_bench.pricing.limits import certain_result
+from fastopt_bench.pricing.limits import certain_result, is_certain
 from fastopt_bench.pricing.long_solve import long_solve_notice
-from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.option import Option, as_stock
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result, Valuation
 
@@ -22,12 +22,22 @@ _BUMP = 1e-3  # of the volatility, and of the rate that would move the forward b
 
 def lattice_result(
     option: Option,
-    solver: Solver,
     request: Request,
-    threads: int,
-    announce: Callable[[str], None] | None,
+    threads: int = 1,
+    announce: Callable[[str], None] | None = None,
 ) -> Result:
-    steps = request.steps
+    """The price on the request's lattice. `announce` hears first of a long solve."""
+    solver, steps, future = request.solver, request.steps, option.underlying == "future"
+    assert solver
+    if not option.plain:
+        raise InputError(
+            "an option with cash dividends, exercise dates, barriers or curves is priced to a "
+            "tolerance, not on one lattice; leave out T and the solver"
+        )
+    solver.check_can_price(option.style)
+    if is_certain(option):
+        return certain_result(option, request)
+    option = as_stock(option)
     if steps is None:
         if (steps := default_steps(MODELS[solver.model], option)) is None:
             return certain_result(option, request)
@@ -45,6 +55,8 @@ def lattice_result(
             for moved in (getattr(option, name) - bump, getattr(option, name) + bump):
                 try:
                     bumped = replace(option, **{name: moved})
+                    if future:
+                        bumped = replace(bumped, dividend=bumped.rate)
                     ends.append(
                         (moved, _valuation(solver, bumped, steps, threads, request.tuning).price)
                     )

@@ -147,6 +147,16 @@ def checked_number(name: str, given: Any) -> float:
     return value
 
 
+def is_ordinary(rows: Any) -> Any:
+    """Which rows of a table are surely valid plain options, with nothing for `likely_slip`."""
+    ordinary = (rows["vol"] >= 0) & (rows["vol"] <= 5) & ~(rows["future"] & (rows["dividend"] != 0))
+    ordinary &= (abs(rows["rate"]) < 1) & (abs(rows["dividend"]) < 1)
+    ordinary &= (rows["years"] >= 0) & (rows["years"] <= _LARGEST_GROWTH)
+    for name in ("spot", "strike"):
+        ordinary &= (rows[name] >= 1 / _LARGEST_MAGNITUDE) & (rows[name] <= _LARGEST_MAGNITUDE)
+    return ordinary
+
+
 def likely_slip(option: Option) -> str | None:
     """A warning if a number is so large that it was probably meant as a percentage, or as days."""
     usual = option.vol <= 5 and abs(option.rate) < 1 and abs(option.dividend) < 1

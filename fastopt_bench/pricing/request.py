@@ -18,6 +18,7 @@ class Request(NamedTuple):
     tolerance: float | None = None
     all_greeks: bool = False
     tuning: Tuning = DEFAULT
+    loose_greeks: bool = False  # vega and rho may be as much looser as the tolerance is
 
 
 def checked_request(
@@ -26,11 +27,10 @@ def checked_request(
     if greeks is not None and not (isinstance(greeks, str) and greeks.strip().lower() == "all"):
         raise InputError(f"greeks must be 'all', for vega and rho too, not {shown(greeks)}")
     if steps is None and solver is None:
-        checked = None if tolerance is None else _checked_tolerance(tolerance)
-        return Request(None, None, checked, greeks is not None)
+        return Request(None, None, checked_tolerance(tolerance), greeks is not None)
     if tolerance is not None:
         raise InputError(
-            "a tolerance asks for the continuous price, and chooses its own lattices; "
+            "a tolerance asks for the continuous price, which belongs to no lattice; "
             "give either the tolerance, or T and the solver"
         )
     found = find_solver(DEFAULT_SOLVER if solver is None else solver)
@@ -40,7 +40,9 @@ def checked_request(
     return Request(steps, found, None, greeks is not None)
 
 
-def _checked_tolerance(given: Any) -> float:
+def checked_tolerance(given: Any) -> float | None:
+    if given is None:
+        return None
     try:
         tolerance = math.nan if isinstance(given, (str, bytes, bool)) else float(given)
     except (TypeError, ValueError, OverflowError):

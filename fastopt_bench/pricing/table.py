@@ -41,7 +41,7 @@ PRICE = np.dtype(
     ]
 )
 
-METHODS = (None, "lattice", "integral", "grid", "formula", "deterministic")
+METHODS = ("unsolved", "lattice", "integral", "grid", "formula", "deterministic")
 UNSOLVED, LATTICE, INTEGRAL, GRID, FORMULA, DETERMINISTIC = range(len(METHODS))
 
 _BLANK = np.array([(*[math.nan] * 7, 0, UNSOLVED)], PRICE)
@@ -149,5 +149,6 @@ class Engine(Protocol):
             The price, its estimated error, delta, gamma, theta and the method. Vega and rho are NaN
             unless they were wanted or came cheaply; the search for implied volatility takes
             Newton's steps wherever it finds a vega. A tolerance that is missed gets a note. An
-            option that cannot be priced gets an entry in `errors`: an engine does not raise.
+            option that cannot be priced gets an entry in `errors`: an engine does not raise. A row
+            that it leaves `UNSOLVED`, with no error, goes to the next engine.
         """

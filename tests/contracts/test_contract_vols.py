@@ -7,7 +7,7 @@ import pytest
 from contract_cases import random_contract
 
 from fastopt_bench import InputError, InputWarning, Option, implied_vol, price
-from fastopt_bench.pricing.implied.contract import contract_vol
+from fastopt_bench.pricing.implied.many import implied_one
 
 PUT = Option(
     kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3, cash_dividends=[(0.5, 2)]
@@ -24,7 +24,7 @@ def value(option, **changes):
 def test_the_whole_range_is_bracketed(vol):
     option = replace(PUT, style="bermudan", exercise_times=[0.7], rate=0.02, spot=100.01, years=0.8)
     option = replace(option, cash_dividends=[(0.5, 1.6)])
-    found, note = contract_vol(option, value(option, vol=vol))
+    found, note = implied_one(option, value(option, vol=vol), None)
     assert found == pytest.approx(vol, rel=1e-2)
     assert value(option, vol=found) == pytest.approx(value(option, vol=vol), abs=1e-5)
     assert note is None
@@ -36,7 +36,7 @@ def test_random_quotes_are_repriced_or_match_a_range():
         option = random_contract(seed)
         quote = value(option)
         try:
-            vol, _ = contract_vol(option, quote)
+            vol, _ = implied_one(option, quote, None)
         except InputError as error:
             assert re.search("no single volatility|covers the whole life", str(error)), option
         else:
@@ -48,7 +48,7 @@ def test_random_quotes_are_repriced_or_match_a_range():
 @pytest.mark.parametrize("vol", [0.13, 0.095])  # the second is near the top of the hump
 def test_a_barrier_gives_a_quote_two_volatilities(vol):
     quote = value(CAPPED_CALL, vol=vol)
-    lowest, note = contract_vol(CAPPED_CALL, quote)
+    lowest, note = implied_one(CAPPED_CALL, quote, None)
     other = float(re.search(r"also ([\d.]+)", note)[1])
     assert lowest < other
     assert vol in (pytest.approx(lowest, abs=1e-4), pytest.approx(other, abs=1e-4))
@@ -59,7 +59,7 @@ def test_a_barrier_gives_a_quote_two_volatilities(vol):
 def test_a_quote_above_the_hump_is_told_its_top():
     top = max(value(CAPPED_CALL, vol=percent / 1000) for percent in range(60, 130))
     with pytest.raises(InputError, match="at most") as refusal:
-        contract_vol(CAPPED_CALL, 9)
+        implied_one(CAPPED_CALL, 9, None)
     bound = float(re.search(r"at most ([\d.]+)", str(refusal.value))[1])
     assert bound == pytest.approx(top, abs=2e-4)
 
@@ -67,7 +67,7 @@ def test_a_quote_above_the_hump_is_told_its_top():
 def test_a_quote_at_the_exercise_value_is_told_the_top_of_its_range():
     option = replace(PUT, spot=80, cash_dividends=[(0.9, 0.5)])
     with pytest.raises(InputError, match=r"no single volatility.*exercise value") as refusal:
-        contract_vol(option, 20)
+        implied_one(option, 20, None)
     top = float(re.search(r"up to about ([\d.]+)", str(refusal.value))[1])
     assert value(option, vol=top * 0.99) == 20 < value(option, vol=top * 1.01)
 
@@ -83,7 +83,7 @@ def test_a_quote_at_the_exercise_value_is_told_the_top_of_its_range():
 )
 def test_refusals(changes, quote, message):
     with pytest.raises(InputError, match=message):
-        contract_vol(replace(PUT, **changes), quote)
+        implied_one(replace(PUT, **changes), quote, None)
 
 
 def test_implied_vol_warns_of_the_other_volatility():

@@ -12,9 +12,10 @@ from fastopt_bench import InputError, price
 from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.api import solve
 from fastopt_bench.pricing.digits import shown_digits
-from fastopt_bench.pricing.many import price_many
 from fastopt_bench.pricing.request import checked_request
 from fastopt_bench.sweep.accuracy import reference_options
+
+QUANTLIB_ERROR = 5e-8  # of the prices in quantlib_prices.csv
 
 
 def ordinary_options(count, seed=3):
@@ -49,17 +50,71 @@ def test_published_prices():
 
 
 def test_the_tolerance_is_met_99_times_in_100_and_never_missed_threefold():
-    options = ordinary_options(3000)
-
-    def prices(tolerance):
-        return np.array(
-            [r.price for r in price_many(options, checked_request(tolerance=tolerance), 2)]
-        )
-
-    right = prices(1e-7)
+    """QuantLib's prices are stored, since each takes it a tenth of a second."""
+    options, rows = zip(*priced_rows("quantlib_prices.csv"), strict=True)
+    right = np.array([float(row["price"]) for row in rows])
     for tolerance in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6):
-        shares = np.abs(prices(tolerance) - right) / tolerance
+        found = [price(asked, tolerance=tolerance) for asked in options]
+        errors = np.abs([each.price for each in found] - right)
+        estimates = np.array([each.price_error for each in found])
+        assert estimates.max() <= tolerance
+        shares = errors / (estimates + QUANTLIB_ERROR)
         assert (shares > 1).mean() < 0.01 and shares.max() < 3, options[shares.argmax()]
+
+
+@pytest.mark.parametrize("name", ["extreme.csv", "near_boundary.csv"])
+def test_hard_options_with_their_greeks(name):
+    for asked, row in priced_rows(name):
+        found = price(asked, greeks="all")
+        assert found.price == pytest.approx(float(row["price"]), abs=1e-6), asked
+        assert found.delta == pytest.approx(float(row["delta"]), abs=1e-6), asked
+        assert found.gamma == pytest.approx(float(row["gamma"]), rel=1e-4, abs=1e-8), asked
+        for greek in ("vega", "rho"):
+            right = pytest.approx(float(row[greek]), rel=1e-4, abs=1e-4)
+            assert getattr(found, greek) == right, (asked, greek)
+
+
+def test_the_greeks_just_outside_the_boundary():
+    for tolerance in (None, 1e-2):
+        found = price(option(spot=80.877, vol=0.2), tolerance=tolerance, greeks="all")
+        right = pytest.approx((0.0382, 0.0090, -0.0114), abs=1e-4)
+        assert (found.gamma, found.vega, found.rho) == right and found.note is None
+
+
+def test_a_spot_on_the_boundary_gets_a_note():
+    edge = price(option(), boundary=True).boundary.upper[-1]
+    assert "too near the exercise boundary" in price(option(spot=edge)).note
+    inside, outside = (price(option(spot=edge + move)) for move in (-1e-4, 1e-4))
+    assert inside.note is None and outside.note is None
+    # On the boundary theta is 0, and so the pricing equation gives gamma.
+    assert (inside.gamma, outside.gamma) == (0, pytest.approx(10 / (0.3 * edge) ** 2, rel=1e-4))
+
+
+@pytest.mark.parametrize(
+    ("asked", "method"),
+    [
+        (option(), "integral"),
+        (option(rate=0, dividend=-0.05), "integral"),
+        (option("call", rate=-0.03), "integral"),
+        (option(underlying="future"), "integral"),
+        (option(spot=108, years=6, rate=0.13, dividend=0.76, vol=0.013), "integral"),
+        (option("call"), "formula"),
+        (option(style="european"), "formula"),
+        (option(rate=-0.01, dividend=-0.03), "grid"),
+    ],
+)
+def test_the_result_names_its_method_and_a_lattice_that_agrees(asked, method):
+    found = price(asked)
+    checked = price(asked, found.steps, found.solver)
+    assert (found.method, checked.method, found.note) == (method, "lattice", None)
+    assert checked.price == pytest.approx(found.price, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "asked", [option(), option("call", dividend=0.07, vol=0.2), option(rate=0, dividend=-0.05)]
+)
+def test_a_very_fine_lattice_agrees(asked):
+    assert price(asked).price == pytest.approx(price(asked, 2**28).price, abs=1e-6)
 
 
 @pytest.mark.parametrize("asked", [option(), option("call", dividend=0.07, vol=0.2)])
@@ -103,19 +158,19 @@ def test_a_tolerance_out_of_reach_gives_the_best_price_and_a_note():
     assert found.price == pytest.approx(right, abs=1e-8)
 
 
-def test_a_drift_too_strong_for_any_lattice_is_priced_between_bounds():
+def test_a_drift_too_strong_for_any_lattice():
     asked = option(spot=90, years=30, rate=0.05, dividend=0.1, vol=1e-5)
     found, certain = price(asked), price(replace(asked, vol=0))
-    assert "bounds" in found.note and found.price_error < 1e-6
+    assert found.note is None and found.price_error < 1e-6
     assert (found.price, found.delta, found.gamma) == pytest.approx(
         (certain.price, certain.delta, certain.gamma), abs=1e-6
     )
 
 
-def test_the_bounds_keep_the_worth_of_a_small_volatility():
+def test_a_strong_drift_keeps_the_worth_of_a_small_volatility():
     asked = option(spot=108, years=6, rate=0.13, dividend=0.76, vol=0.013)
     found = price(asked)
-    assert "bounds" in found.note and found.price_error < 1e-6
+    assert found.note is None and found.price_error < 1e-6
     assert found.price == pytest.approx(price(asked, 2**20, "narrow-bopm").price, abs=1e-4)
     assert found.price > price(replace(asked, vol=0)).price + 5e-4
 

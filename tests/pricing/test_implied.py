@@ -1,21 +1,22 @@
 import re
-from dataclasses import replace
+from dataclasses import asdict, replace
 
+import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support import option
 
 from fastopt_bench import InputError, implied_vol, price
-from fastopt_bench.pricing.implied import implied_many
-from fastopt_bench.pricing.option import plain_fields
+from fastopt_bench.pricing.implied.many import implied_table
+from fastopt_bench.pricing.table import from_columns
 from fastopt_bench.sweep.accuracy import reference_options
 
 DEEP_PUT = option(spot=80)
 
 
-def implied(quote, asked):
-    return implied_vol(quote, **{k: v for k, v in plain_fields(asked).items() if k != "vol"})
+def implied(quote, asked, **more):
+    return implied_vol(quote, **{k: v for k, v in asdict(asked).items() if k != "vol"}, **more)
 
 
 def test_reference_prices_give_their_volatilities_back():
@@ -25,8 +26,48 @@ def test_reference_prices_give_their_volatilities_back():
         if price(asked, greeks="all").vega > 1
     ]
     assert len(pairs) > 40
-    for (asked, _), found in zip(pairs, implied_many(pairs, 2, True), strict=True):
-        assert found.vol == pytest.approx(asked.vol, abs=1e-5 / found.result.vega), asked
+    for asked, right in pairs:
+        vega = price(asked, greeks="all").vega
+        assert implied(right, asked) == pytest.approx(asked.vol, abs=1e-5 / vega), asked
+
+
+@pytest.mark.parametrize("dividends", [(), [(0.1, 0.33), (0.35, 0.33)]])
+@pytest.mark.parametrize("tolerance", [None, 1e-3])
+def test_a_tables_quotes_bids_and_asks_all_come_back(dividends, tolerance):
+    strikes = np.repeat([70, 90, 100, 110, 125], 2)
+    market = {"spot": 100, "years": 0.5, "rate": 0.045, "vol": 0.3, "american": True}
+    further = [{"cash_dividends": dividends}]
+    table = from_columns(10, further, strike=strikes, call=[0, 1] * 5, features=1, **market)
+    options = [table.option(row) for row in range(10)]
+    quotes = np.array([[price(each).price + move for move in (0, -0.01, 0.05)] for each in options])
+    vols, prices = implied_table(table, quotes, tolerance, threads=2)
+    assert not prices.errors and not prices.notes
+    for row, asked in enumerate(options):
+        back = [price(replace(asked, vol=vol), greeks="all") for vol in vols[row]]
+        allowed = tolerance or 1e-7 * asked.strike
+        assert [each.price for each in back] == pytest.approx(quotes[row], abs=allowed), asked
+        assert prices.rows["vega"][row] == pytest.approx(back[0].vega, rel=2e-3, abs=1e-3)
+
+
+def test_a_bad_row_or_quote_of_a_table_leaves_the_others_alone():
+    spots, years = [80, 80, 80, -1, 80, 80], [1, 1, 1, 1, 0, 1]
+    table = from_columns(6, spot=spots, strike=100, years=years, rate=0.05, american=True)
+    quotes = [[21, 19], [19, 21], [np.nan, 21], [21, 21], [21, 21], [-1, np.inf]]
+    vols, prices = implied_table(table, quotes)
+    assert np.argwhere(vols == implied(21, DEEP_PUT)).tolist() == [[0, 0], [1, 1], [2, 1]]
+    assert np.isfinite(vols).sum() == 3
+    said = {1: "at least 20", 3: "spot must be", 4: "no time left", 5: "quote must be"}
+    assert prices.errors.keys() == said.keys()
+    assert all(words in str(prices.errors[row]) for row, words in said.items())
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-7])
+def test_a_tolerance_is_what_the_quote_comes_back_within(tolerance):
+    vol = implied(22.5, DEEP_PUT, tolerance=tolerance)
+    back = price(replace(DEEP_PUT, vol=vol), tolerance=1e-8).price
+    assert back == pytest.approx(22.5, abs=tolerance)
+    with pytest.raises(InputError, match="tolerance must be a number above 0"):
+        implied(22.5, DEEP_PUT, tolerance=-tolerance)
 
 
 @settings(max_examples=150)
@@ -65,7 +106,6 @@ def test_the_ends_of_the_range_and_two_boundaries(asked):
     assert implied(price(asked).price, asked) == pytest.approx(asked.vol, rel=2e-3)
 
 
-@pytest.mark.slow
 def test_a_volatility_at_which_no_lattice_is_in_reach():
     asked = option(spot=108, years=6, rate=0.13, dividend=0.76, vol=0.013)
     quote = price(asked).price

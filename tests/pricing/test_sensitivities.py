@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import option
 
-from fastopt_bench import price
+from fastopt_bench import InputError, price
 from fastopt_bench.pricing import quantlib
 from fastopt_bench.sweep.accuracy import reference_options
 
@@ -77,3 +77,20 @@ def test_with_steps_they_are_that_lattices_and_only_when_asked():
 def test_with_no_volatility():
     found = price(option("call", vol=0), greeks="all")
     assert (found.vega, found.rho) == (0, pytest.approx(100 * math.exp(-0.05)))
+
+
+@pytest.mark.parametrize("arguments", [{}, {"steps": 2**14}])
+def test_a_futures_rho_holds_the_future_fixed(arguments):
+    call = option("call", 132.40625, 133, 22 / 365, 0.0025, 0.03896, underlying="future")
+    found = price(call, greeks="all", **arguments)
+    assert found.price == pytest.approx(0.263877, abs=1e-5 if arguments else 1e-6)
+    assert found.rho == pytest.approx(-0.0147, abs=1e-4)
+    for asked in (call, option(underlying="future"), option(underlying="future", vol=0, spot=90)):
+        right = slope(lambda each: price(each, **arguments).price, asked, "rate", 1e-3)
+        assert price(asked, greeks="all", **arguments).rho == pytest.approx(right, abs=2e-3)
+
+
+@pytest.mark.parametrize("income", [{"dividend": 0.01}, {"cash_dividends": [(0.5, 1)]}])
+def test_a_future_takes_no_dividends(income):
+    with pytest.raises(InputError, match=f"leave out {next(iter(income))}"):
+        option(underlying="future", **income)

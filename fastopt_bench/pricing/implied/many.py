@@ -1,15 +1,22 @@
 """The implied volatilities of a table of options."""
 
-from collections.abc import Callable
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.kernels.jit import Floats
-from fastopt_bench.pricing.implied.api import implied_many
-from fastopt_bench.pricing.option import as_stock, likely_slip
-from fastopt_bench.pricing.table import GREEKS, Options, Prices
+from fastopt_bench.pricing.engines import default_tolerances, needs_grid, price_options
+from fastopt_bench.pricing.implied import search
+from fastopt_bench.pricing.implied.refusals import NO_VOLATILITY, refusal, tops_of_ranges
+from fastopt_bench.pricing.implied.scan import only_rises, scan
+from fastopt_bench.pricing.many import Advance, checked, in_batches
+from fastopt_bench.pricing.option import Option, checked_number
+from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.table import Indices, Options, Prices, Rows, from_option
+
+_MOST_PAID = 0.9  # of the spot, by the plain option that a contract starts from
+_LARGEST_QUOTE = 1e50
 
 
 def implied_table(
@@ -18,34 +25,140 @@ def implied_table(
     tolerance: float | None = None,
     greeks: bool = True,
     threads: int = 1,
-    advance: Callable[[float], object] | None = None,
+    advance: Advance | None = None,
 ) -> tuple[Floats, Prices]:
-    """The volatility of each of a row's quotes, and the Greeks at the first."""
-    vols, prices = np.full(quotes.shape, np.nan), Prices.blank(len(quotes))
-    options, valid = Options(options.rows.copy(), options.features), {}
-    options.rows["vol"] = 0.2
-    for row in range(len(quotes)):
+    """Check every row, and find the volatility of each of its quotes.
+
+    Parameters
+    ----------
+    options
+        Not yet checked. Their `vol` and `tolerance` are not read.
+    quotes
+        A row for each option. The first column is the quote; others, such as a bid and an ask, get
+        a volatility and nothing more. NaN stands for no quote.
+    tolerance
+        Within this, an answer gives its quote back. The default is 1e-7 × strike.
+
+    Returns
+    -------
+    vols
+        Of the shape of `quotes`, and NaN where there is no answer.
+    prices
+        For the first column: the errors and notes, and with `greeks` the prices at the answers.
+    """
+    options = Options(options.rows.copy(), options.features)
+    options.rows["vol"] = 1.0
+    options, prices, valid = checked(options)
+    rows, quotes = options.rows, np.array(quotes, float)
+    unusable = (quotes < 0) | (quotes > _LARGEST_QUOTE)
+    settled = (rows["years"] == 0) | (rows["spot"] == 0) | (rows["strike"] == 0)
+    for row in valid[(unusable[:, 0] | settled)[valid]].tolist():
         try:
-            option = options.option(row)
-            valid[row] = replace(as_stock(option) if option.plain else option)
-            prices.add_note(row, likely_slip(option))
+            checked_number("quote", quotes[row, 0] if unusable[row, 0] else 0.0)
+            prices.errors[row] = InputError(NO_VOLATILITY)
         except InputError as error:
             prices.errors[row] = error
-    for side in range(quotes.shape[1]):
-        rows = [row for row in valid if not np.isnan(quotes[row, side])]
-        quoted = [(valid[row], float(quotes[row, side])) for row in rows]
-        answers = implied_many(quoted, threads, greeks and not side)
-        for row, found in zip(rows, answers, strict=True):
-            if isinstance(found, InputError):
-                if not side:
-                    prices.errors[row] = found
-                continue
-            vols[row, side] = found.vol
-            prices.add_note(row, None if side else found.note)
-            if found.result:
-                prices.add_note(row, found.result.note)
-                for name in ("price", "price_error", *GREEKS):
-                    prices.rows[name][row] = getattr(found.result, name)
-    if advance:
-        advance(len(quotes))
+    quotes[unusable] = np.nan
+
+    def work(batch: Indices) -> tuple[Floats, Prices]:
+        return _implied_batch(options.take(batch), quotes[batch], tolerance, greeks)
+
+    vols, valid = np.full(quotes.shape, np.nan), valid[~settled[valid]]
+    for batch, (found, part) in in_batches(work, options, valid, threads, advance):
+        vols[batch] = found
+        prices.put(batch, part)
     return vols, prices
+
+
+def implied_one(option: Option, quote: float, tolerance: float | None) -> tuple[float, str | None]:
+    """One quote's volatility and its note. Raises `InputError` if it has none."""
+    if not (option.years and option.spot and option.strike):
+        raise InputError(NO_VOLATILITY)
+    vols, prices = _implied_batch(from_option(option), np.array([[quote]]), tolerance, False)
+    if prices.errors:
+        raise prices.errors[0]
+    return vols.item(0), prices.notes.get(0)
+
+
+def _implied_batch(
+    options: Options, quotes: Floats, tolerance: float | None, greeks: bool
+) -> tuple[Floats, Prices]:
+    """`implied_table` for valid options that have a life, a spot and a strike."""
+    prices = Prices.blank(len(quotes))
+    if len(options.features) > 1 and options.rows["features"].any():
+        floors, searches = _search_contracts(options, quotes, tolerance, prices)
+    else:
+        floors = search.plain_floors(options.rows)
+        searches = search.finish(options, search.begin(options, floors, quotes, tolerance))
+    vols, first = searches["vol"], searches[:, 0]
+    if np.count_nonzero(first["status"] == search.FOUND) < len(first):
+        _refuse(options, floors, first, prices)
+    if greeks:
+        found = np.flatnonzero(vols[:, 0] > 0)
+        at_answers = options.take(found)
+        rows = at_answers.rows
+        rows["vol"] = vols[found, 0]
+        by_default = np.maximum(default_tolerances(rows), search.TOLERANCE * rows["strike"])
+        rows["tolerance"] = tolerance or by_default
+        request = Request(all_greeks=True, loose_greeks=tolerance is not None)
+        prices.put(found, price_options(at_answers, request))
+    elif np.count_nonzero(unmet := first["error"] > first["fine"] + first["aim"]):
+        for row in np.flatnonzero(unmet & (first["status"] == search.FOUND)).tolist():
+            within = f"within about {first['error'][row]:.2g}"
+            prices.add_note(row, f"at this volatility the price is known only {within}")
+    return vols, prices
+
+
+def _refuse(options: Options, floors: Floats, searches: Rows, prices: Prices) -> None:
+    """Say why each quote has no volatility. For a range of them, that takes one more search."""
+    status, tops = searches["status"], np.full(len(searches), np.nan)
+    if len(ranges := np.flatnonzero(status == search.AT_FLOOR)):
+        tops[ranges] = tops_of_ranges(options.take(ranges), floors[ranges])
+    for row in np.flatnonzero((status != search.FOUND) & (status != search.UNASKED)).tolist():
+        prices.errors[row] = refusal(options.rows[row], searches[row], tops[row])
+
+
+def _search_contracts(
+    options: Options, quotes: Floats, tolerance: float | None, prices: Prices
+) -> tuple[Floats, Rows]:
+    """Start from the plain option most like each, and scan where a quote may have several."""
+    contracts = [options.option(row) for row in range(len(quotes))]
+    rising = np.flatnonzero([only_rises(each) for each in contracts])
+    without_vol, floors = options.take(rising), np.full(len(quotes), np.nan)
+    without_vol.rows["vol"] = 0.0
+    without_vol.rows["tolerance"] = default_tolerances(without_vol.rows)
+    floors[rising] = price_options(without_vol, Request()).rows["price"]
+
+    twins = Options(options.rows.copy())
+    twins.rows["features"] = 0
+    twins.rows["dividend"] += [_equivalent_yield(each) for each in contracts]
+    twins.rows["american"] &= ~needs_grid(twins.rows)
+    twin_floors = search.plain_floors(twins.rows)
+    twin_quotes = quotes + (twin_floors - floors)[:, None]
+    starts = search.finish(twins, search.begin(twins, twin_floors, twin_quotes, None))
+
+    searches = search.begin(options, floors, quotes, tolerance)
+    found = starts["status"] == search.FOUND
+    for name, start in (("at", "at"), ("start", "at"), ("vega", "vega")):
+        searches[name][found] = starts[start][found]
+    search.finish(options, searches)
+
+    unsettled = (searches["status"] == search.FAILED) | np.isnan(floors)[:, None]
+    for row, side in np.argwhere(unsettled & ~np.isnan(quotes)).tolist():
+        searches["status"][row, side] = search.UNASKED
+        try:
+            searches["vol"][row, side], note = scan(
+                contracts[row], quotes.item(row, side), tolerance
+            )
+            prices.add_note(row, None if side else note)
+        except InputError as error:
+            if not side:
+                prices.errors[row] = error
+    return floors, searches
+
+
+def _equivalent_yield(option: Option) -> float:
+    """The yield that lowers the forward as much as the cash dividends do."""
+    dividends = (each for each in option.cash_dividends if each[0] <= option.years)
+    paid = sum(amount * math.exp(-option.rate * time) for time, amount in dividends)
+    return -math.log1p(-min(paid / option.spot, _MOST_PAID)) / option.years

@@ -1,7 +1,8 @@
-"""The volatilities at which a contract is worth a quote.
+"""All the volatilities at which a contract is worth a quote.
 
 Under a barrier, more volatility can mean a lower price, so a quote may have several volatilities.
-The search therefore samples the price over the whole range, and looks into every hump.
+The scan samples the price over the whole range and looks into every hump. Each bracket that it
+finds goes to the search.
 """
 
 import math
@@ -10,14 +11,15 @@ from itertools import groupby
 from typing import NamedTuple
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.grid.engine import contract_result, default_tolerance
-from fastopt_bench.pricing.grid.schedule import terms_of
-from fastopt_bench.pricing.implied.bracketing import false_position
+from fastopt_bench.pricing.engines import GRID_TOLERANCE, continuous_result
+from fastopt_bench.pricing.implied.search import between
 from fastopt_bench.pricing.option import SAME_TIME, Option
+from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.table import from_option
 
-_LEAST_SAMPLE, _USUAL_VOL, _MOST_VOL = 1e-3, 0.3, 10.0
+_LEAST_SAMPLE, _MOST_VOL = 1e-3, 10.0
 _SAMPLE_RATIO = 1.5
-_MATCH, _NEAR = 0.1, 0.02  # of the default tolerance: what counts as the quote, and the aim
+_MATCH, _NEAR = 0.1, 0.02  # of the prices' tolerance: what counts as the quote, and the aim
 _LOOSE = 100.0  # times that tolerance, for a sample that only needs to tell its side
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _NARROW = 1.05  # volatilities within this ratio are one answer, and not a range
@@ -43,11 +45,11 @@ class _Answer(NamedTuple):
 class _Misses:
     """The price less the quote, at every volatility tried so far."""
 
-    def __init__(self, option: Option, quote: float) -> None:
-        self.option, self.quote, self.tolerance = option, quote, default_tolerance(option)
+    def __init__(self, option: Option, quote: float, tolerance: float) -> None:
+        self.option, self.quote, self.tolerance = option, quote, tolerance
         self.match = _MATCH * self.tolerance
         self.known: dict[float, float] = {}
-        self.errors: dict[float, float] = {}  # of those priced at the default tolerance
+        self.errors: dict[float, float] = {}  # of those priced at that tolerance
 
     def exact(self, vol: float) -> float:
         if vol not in self.errors:
@@ -67,13 +69,15 @@ class _Misses:
         return (miss > self.match) - (miss < -self.match)
 
     def _solve(self, vol: float, tolerance: float) -> tuple[float, float]:
-        found = contract_result(replace(self.option, vol=vol), tolerance, False)
+        found = continuous_result(replace(self.option, vol=vol), Request(tolerance=tolerance))
         return found.price - self.quote, found.price_error or 0.0
 
 
-def contract_vol(option: Option, quote: float) -> tuple[float, str | None]:
+def scan(option: Option, quote: float, tolerance: float | None) -> tuple[float, str | None]:
     """The lowest volatility that gives `quote`, and a note if others do too."""
-    misses = _Misses(option, quote)
+    misses = _Misses(
+        option, quote, (1 - _MATCH) * tolerance if tolerance else GRID_TOLERANCE * option.strike
+    )
     vol, others = _search(misses, _samples(option))
     notes = []
     if others:
@@ -87,9 +91,6 @@ def contract_vol(option: Option, quote: float) -> tuple[float, str | None]:
 
 
 def _search(misses: _Misses, samples: list[float]) -> tuple[float, list[str]]:
-    if _only_rises(misses.option) and misses.side(0.0) < 0 and (ends := _walk(misses, samples)):
-        return _root(misses, *ends), []
-
     for vol in samples:
         misses.sample(vol)
     for three in zip(samples, samples[1:], samples[2:], strict=False):
@@ -111,10 +112,8 @@ def _samples(option: Option) -> list[float]:
             "vol_curve covers the whole life, so the price does not depend on vol, which holds "
             "after it; end the curve before expiry, or leave it out"
         )
-    terms = terms_of(option)
-    if (
-        terms.continuous or 0 in option.barrier_times
-    ) and not terms.lower < terms.spot < terms.upper:
+    inside = (option.lower_barrier or 0) < option.spot < (option.upper_barrier or math.inf)
+    if not inside and (not option.barrier_times or 0 in option.barrier_times):
         raise InputError(
             "the spot is at or past a barrier, so the price does not depend on the volatility; "
             "check the spot and the barriers"
@@ -124,28 +123,21 @@ def _samples(option: Option) -> list[float]:
     return [0.0, *(most / _SAMPLE_RATIO**power for power in range(count, -1, -1))]
 
 
-def _only_rises(option: Option) -> bool:
-    """A put gains no more once a dividend has wiped out the stock, which only a large one does."""
+def only_rises(option: Option) -> bool:
+    """Whether more volatility is surely worth more, so that a quote needs no scan.
+
+    A put gains no more once a dividend has wiped out the stock, which only a large one does.
+    """
     paid = sum(amount for time, amount in option.cash_dividends if time <= option.years)
     capped = option.kind == "put" and paid > option.spot / 4
-    return not (option.lower_barrier or option.upper_barrier or capped)
+    fixed = option.vol_curve and option.vol_curve[-1][0] >= option.years * (1 - SAME_TIME)
+    return not (option.lower_barrier or option.upper_barrier or capped or fixed)
 
 
-def _walk(misses: _Misses, samples: list[float]) -> tuple[float, float] | None:
-    """From a usual volatility to the two samples on either side of the quote."""
-    at = min(range(len(samples)), key=lambda index: abs(samples[index] - _USUAL_VOL))
-    step = -1 if misses.sample(samples[at]) > 0 else 1
-    while at + step < len(samples):
-        if misses.sample(samples[at + step]) * step >= 0:
-            return samples[at], samples[at + step]
-        at += step
-    return None
-
-
-def _root(misses: _Misses, one: float, other: float) -> float:
-    ends = (one, misses.known[one]), (other, misses.known[other])
-    at, miss = false_position(misses.exact, *ends, _NEAR * misses.tolerance)
-    if abs(miss) > misses.match:
+def _root(misses: _Misses, low: float, high: float) -> float:
+    ends, table = (low, misses.known[low], high, misses.known[high]), from_option(misses.option)
+    at = between(table, misses.quote, *ends, misses.tolerance, _NEAR * misses.tolerance)
+    if abs(misses.exact(at)) > misses.match:
         raise InputError(
             f"no volatility gives a quote of {misses.quote:.10g}: the price jumps past it at "
             f"about {at:.3g}; check the quote, the spot and the barriers"
@@ -210,7 +202,7 @@ def _no_single_vol(misses: _Misses, answers: list[_Answer]) -> InputError:
     if 0 < nearest < len(vols) - 1:
         _look_into_hump(misses, *vols[nearest - 1 : nearest + 2])
     vol = min(misses.known, key=lambda vol: abs(misses.known[vol]))
-    bound = contract_result(replace(option, vol=vol), misses.tolerance, False).price
+    bound = continuous_result(replace(option, vol=vol), Request(tolerance=misses.tolerance)).price
     places = max(-math.floor(math.log10(misses.tolerance)), 0)
     return InputError(
         f"no volatility gives a quote of {quote:.10g}: at any up to {vols[-1]:.0%} the option is "
