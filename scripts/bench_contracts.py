@@ -9,8 +9,7 @@ from itertools import pairwise
 import QuantLib as ql
 from side_by_side import CHECKOUT, Line, medians, quotient
 
-from fastopt_bench import Option
-from fastopt_bench.pricing.grid import contract_result
+from fastopt_bench import Option, price
 from fastopt_bench.pricing.option import DAYS_PER_YEAR
 
 REFERENCE = CHECKOUT / "tests" / "data" / "contract_prices.csv"
@@ -84,7 +83,7 @@ def quantlib_pricer(option: Option, size: int) -> Callable[[], float]:
 
 
 def our_pricer(option: Option) -> Callable[[], float]:
-    return lambda: contract_result(option, TOLERANCE, False).price
+    return lambda: price(option, tolerance=TOLERANCE).price
 
 
 def run_all(pricers: list[Callable[[], float]]) -> list[float]:

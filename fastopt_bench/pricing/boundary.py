@@ -24,7 +24,7 @@ from fastopt_bench.lattice.problem import (
 )
 from fastopt_bench.pricing.grid import contract_boundary
 from fastopt_bench.pricing.integral.trace import unit_boundary
-from fastopt_bench.pricing.limits import is_certain
+from fastopt_bench.pricing.limits import is_deterministic
 from fastopt_bench.pricing.option import Option, as_stock
 from fastopt_bench.pricing.result import Boundary
 
@@ -43,10 +43,10 @@ def continuous_boundary(option: Option) -> Boundary:
     rates = stock.rate, stock.dividend
     on_strike, on_stock = rates if option.kind == "put" else rates[::-1]
     ends, years_left = _ends_at_expiry(on_strike, on_stock), _PARTS_LEFT * option.years
-    if is_certain(unit := _of_strike_1(option)):
+    if is_deterministic(unit := _of_strike_1(option)):
         years_left = np.unique([0.0, option.years])
     lower, upper = (np.full(years_left.size, end) for end in ends)
-    if is_certain(unit) or math.isnan(ends[0]):
+    if is_deterministic(unit) or math.isnan(ends[0]):
         return _as_boundary(option, years_left, lower, upper)
     if on_strike >= 0:
         r, q = on_strike * option.years, on_stock * option.years

@@ -8,11 +8,10 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.kernels.jit import allow_in_kernels
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import DEFAULT_SOLVER
-from fastopt_bench.pricing.grid import contract_result
+from fastopt_bench.pricing.grid import price_on_grid
 from fastopt_bench.pricing.integral.engine import price_by_integral
-from fastopt_bench.pricing.limits import certain_result, is_certain
 from fastopt_bench.pricing.on_lattice import lattice_result
-from fastopt_bench.pricing.option import Option, as_stock
+from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result
 from fastopt_bench.pricing.table import (
@@ -32,35 +31,23 @@ _GRID_SOLVER = "contract-grid"
 _CHECK_STEPS, _BANDED_CHECK_STEPS = 2**20, 2**16  # each takes milliseconds
 
 
-def _one_by_one(solve: Any) -> Engine:
-    def engine(options: Options, request: Request) -> Prices:
-        prices = Prices.blank(len(options.rows))
-        for row in range(len(options.rows)):
-            try:
-                found = solve(options.option(row), request, float(options.rows["tolerance"][row]))
-            except InputError as error:
-                prices.errors[row] = error
-                continue
-            numbers = (getattr(found, name) for name in ("price", "price_error", *GREEKS, "steps"))
-            prices.rows[row] = *numbers, METHODS.index(found.method)
-            prices.add_note(row, "approximate" if found.approximate else found.note)
-        return prices
+def price_on_lattice(options: Options, request: Request) -> Prices:
+    """The `Engine` for a request that names a solver."""
+    prices = Prices.blank(len(options.rows))
+    for row in range(len(options.rows)):
+        try:
+            found = lattice_result(options.option(row), request)
+        except InputError as error:
+            prices.errors[row] = error
+            continue
+        numbers = (getattr(found, name) for name in ("price", "price_error", *GREEKS, "steps"))
+        prices.rows[row] = *numbers, METHODS.index(found.method)
+        prices.add_note(row, "approximate" if found.approximate else found.note)
+    return prices
 
-    return engine
-
-
-def _on_grid(option: Option, request: Request, tolerance: float) -> Result:
-    from dataclasses import replace
-
-    if option.plain and is_certain(option):
-        return certain_result(as_stock(option), request)
-    return replace(contract_result(option, tolerance, request.all_greeks), method="grid")
-
-
-price_on_lattice = _one_by_one(lambda option, request, _: lattice_result(option, request))
 
 # Each engine gets the rows that those before it left unsolved. The last one leaves none.
-_CONTINUOUS: tuple[Engine, ...] = (price_by_integral, _one_by_one(_on_grid))
+_CONTINUOUS: tuple[Engine, ...] = (price_by_integral, price_on_grid)
 
 
 def price_options(options: Options, request: Request) -> Prices:

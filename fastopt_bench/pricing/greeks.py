@@ -4,7 +4,7 @@ import math
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.problem import FLOOR, Lattice, RootCells
-from fastopt_bench.pricing.limits import certain_valuation
+from fastopt_bench.pricing.limits import deterministic_result
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.result import Valuation
 
@@ -32,7 +32,8 @@ def valuation(option: Option, lattice: Lattice, cells: RootCells) -> Valuation:
             price, theta = payoff, 0.0
         theta = min(theta, 0.0)
     if spacing < _FINEST_SPACING:
-        return certain_valuation(option)._replace(price=price, note=note)
+        limit = deterministic_result(option)
+        return Valuation(price, limit.delta, limit.gamma, limit.theta, note)
 
     rise, fall = math.expm1(spacing), -math.expm1(-spacing)
     if call:  # undo the mirroring

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.engines import default_tolerances, needs_grid, price_options
-from fastopt_bench.pricing.limits import is_certain
+from fastopt_bench.pricing.limits import is_deterministic
 from fastopt_bench.pricing.long_solve import long_solve_notice
 from fastopt_bench.pricing.option import as_stock, is_ordinary, likely_slip
 from fastopt_bench.pricing.request import Request
@@ -131,7 +131,7 @@ def _notice(options: Options, rows: Indices, request: Request, threads: int) -> 
     if request.solver and request.steps:
         solves = math.ceil(len(rows) / threads) * (5 if request.all_greeks else 1)
         for option in map(options.option, rows):
-            if option.plain and not is_certain(option):
+            if option.plain and not is_deterministic(option):
                 with contextlib.suppress(InputError):
                     stock = as_stock(option)
                     return long_solve_notice(stock, request.solver, request.steps, 1, solves)

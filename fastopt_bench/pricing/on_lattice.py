@@ -11,7 +11,7 @@ from fastopt_bench.lattice.solvers import Solver
 from fastopt_bench.lattice.tuning import Tuning
 from fastopt_bench.pricing.default_steps import default_steps
 from fastopt_bench.pricing.greeks import valuation
-from fastopt_bench.pricing.limits import certain_result, is_certain
+from fastopt_bench.pricing.limits import deterministic_result, is_deterministic
 from fastopt_bench.pricing.long_solve import long_solve_notice
 from fastopt_bench.pricing.option import Option, as_stock
 from fastopt_bench.pricing.request import Request
@@ -35,13 +35,17 @@ def lattice_result(
             "tolerance, not on one lattice; leave out T and the solver"
         )
     solver.check_can_price(option.style)
-    if is_certain(option):
-        return certain_result(option, request)
-    option = as_stock(option)
-    if steps is None:
-        if (steps := default_steps(MODELS[solver.model], option)) is None:
-            return certain_result(option, request)
-        solver.check_can_take(steps)
+    stock = as_stock(option)
+    if steps is None and not is_deterministic(option):
+        steps = default_steps(MODELS[solver.model], stock)
+        solver.check_can_take(steps or 1)
+    if steps is None or is_deterministic(option):
+        limit, approximate = (
+            deterministic_result(option, request.all_greeks),
+            solver.algorithm.approximate,
+        )
+        return replace(limit, solver=solver.name, approximate=approximate, price_error=None)
+    option = stock
     if announce:
         solves = 5 if request.all_greeks else 1
         if notice := long_solve_notice(option, solver, steps, threads, solves):

@@ -9,7 +9,7 @@ from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS, Solver
 from fastopt_bench.meters.memory import available_bytes
-from fastopt_bench.pricing.limits import is_certain
+from fastopt_bench.pricing.limits import is_deterministic
 from fastopt_bench.pricing.option import Option, likely_slip, plain_fields
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.config import SweepConfig
@@ -52,7 +52,7 @@ def make_plan(config: SweepConfig) -> Plan:
             f"{count:,} cells are over the limit of {MAX_CELLS:,}; ask for fewer T or threads"
         )
     for model in dict.fromkeys(solver.model for solver in solvers):
-        if is_certain(options[model]):
+        if is_deterministic(options[model]):
             raise InputError("option: a zero vol, life, spot or strike leaves no lattice to time")
         if (slip := likely_slip(options[model])) and slip not in warnings:
             warnings.append(slip)

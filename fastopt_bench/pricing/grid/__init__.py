@@ -6,6 +6,6 @@ finer grids of a `mesh` until the prices agree.
 """
 
 from fastopt_bench.pricing.grid.boundary import contract_boundary
-from fastopt_bench.pricing.grid.engine import contract_result, price_on_grid
+from fastopt_bench.pricing.grid.engine import price_on_grid
 
-__all__ = ["contract_boundary", "contract_result", "price_on_grid"]
+__all__ = ["contract_boundary", "price_on_grid"]

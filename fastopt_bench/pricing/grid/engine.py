@@ -1,18 +1,16 @@
 """The grid as an engine: what is settled today, what is left to no chance, and the rest."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.grid.deterministic import best_outcome
 from fastopt_bench.pricing.grid.mesh import mesh_for
 from fastopt_bench.pricing.grid.richardson import extrapolate
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms, schedule_of, terms_of, with_vol
-from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.result import Result
 from fastopt_bench.pricing.slopes import ABSOLUTE_ERROR, shortfall_note
-from fastopt_bench.pricing.table import DETERMINISTIC, GRID, Options, Prices, from_option
+from fastopt_bench.pricing.table import DETERMINISTIC, GRID, Options, Prices
 
 _NEGLIGIBLE_VARIANCE = 1e-24
 _NOTHING = 1e-60  # a smaller price is the floor that keeps denormals out
@@ -60,7 +58,7 @@ def price_on_grid(options: Options, request: Request) -> Prices:
     for row, fields in enumerate(options.rows.tolist()):
         spot, strike, years, rate, dividend, vol, tolerance, features, *flags = fields
         greeks_slack = float(request.all_greeks)
-        if getattr(request, "loose_greeks", False) and (strike or spot):
+        if request.loose_greeks and (strike or spot):
             greeks_slack *= max(tolerance / (ABSOLUTE_ERROR * (strike or spot)), 1.0)
         try:
             if (key := (years, rate, dividend, features, *flags)) not in shared:
@@ -139,18 +137,3 @@ def _continuation(
     # The pricing equation gives theta, with every date drawing nearer alike.
     theta = rate * price - (rate - dividend) * spot * delta - (vol * spot) ** 2 * gamma / 2
     return _Priced(price, error, delta, gamma, theta, vega, rho + 0.0, steps, method, tuple(notes))
-
-
-def default_tolerance(option: Option) -> float:
-    return 1e-6 * (option.strike or option.spot)
-
-
-def contract_result(option: Option, tolerance: float, all_greeks: bool) -> Result:
-    options = from_option(option, tolerance or default_tolerance(option))
-    prices = price_on_grid(options, Request(all_greeks=all_greeks))
-    if prices.errors:
-        raise prices.errors[0]
-    names = ("price", "price_error", "delta", "gamma", "theta", "vega", "rho", "steps")
-    found: dict[str, Any] = dict(zip(names, prices.rows.item(0), strict=False))
-    found |= {} if all_greeks else {"vega": None, "rho": None}
-    return Result(**found, solver="contract-grid", note=prices.notes.get(0))
