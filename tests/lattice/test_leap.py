@@ -107,12 +107,12 @@ def test_the_basis_is_orthonormal():
     )
 
 
-def test_a_full_shelf_is_replaced_under_running_threads(monkeypatch):
+def test_a_full_cache_is_replaced_under_running_threads(monkeypatch):
     jobs = [(option(dividend=q), int(2 ** (9 + k / 2))) for k in range(16) for q in (0, 0.08)] * 3
     expected = [price(*job).price for job in jobs]
-    monkeypatch.setattr(plans, "_SHELF_NUMBERS", 300_000)
-    monkeypatch.setattr(plans, "_shelf", plans._Shelf())
-    first = plans._shelf.numbers
+    monkeypatch.setattr(plans, "_CACHE_NUMBERS", 300_000)
+    monkeypatch.setattr(plans, "_cache", plans._PlanCache())
+    first = plans._cache.numbers
     with ThreadPoolExecutor(4) as pool:
         assert [found.price for found in pool.map(lambda job: price(*job), jobs)] == expected
-    assert plans._shelf.numbers is not first and plans._shelf.numbers.size == 300_000
+    assert plans._cache.numbers is not first and plans._cache.numbers.size == 300_000

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.algorithms.banded import solve_banded
-from fastopt_bench.lattice.leap.plans import EXACT, with_plans
+from fastopt_bench.lattice.leap.plans import READ_CELLS, with_plans
 from fastopt_bench.lattice.leap.solve import leap
 from fastopt_bench.lattice.problem import Lattice, Region, RootCells, region_of, stock_growth
 from fastopt_bench.lattice.solvers import SOLVERS
@@ -31,9 +31,9 @@ def solve_leap(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
         if region is Region.NOWHERE or most_premium < _NEGLIGIBLE + 1e-16 * lattice.steps:
             lattice = lattice._replace(american=False)
     # The usual tolerance grows with T, and so leaves room for a larger error of the basis.
-    most_tilt = 3.5 + math.log1p(lattice.steps * 2e-4)
-    values = np.empty(3)
-    if with_plans(leap, lattice, EXACT, most_tilt, values, -1).tilt > most_tilt:
+    most_amplification = 3.5 + math.log1p(lattice.steps * 2e-4)
+    values = np.empty(READ_CELLS)
+    if with_plans(leap, lattice, most_amplification, values).amplification > most_amplification:
         reason = "its drift is too strong, or its carry too weak, against its volatility"
         return _hand_over(lattice, threads, tuning, "narrow", reason)
     below, root, above = values.tolist()

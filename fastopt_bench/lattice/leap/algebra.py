@@ -15,10 +15,10 @@ from fastopt_bench.lattice.kernels.simd import (
 
 
 @subkernel
-def dot(shelf: Floats, at: int, vector: Floats, size: int) -> float:
+def dot(cache: Floats, at: int, vector: Floats, size: int) -> float:
     summed = splat(0.0)
     for mode in range(0, size, LANES):
-        summed = multiply_add(load(shelf, at + mode), load(vector, mode), summed)
+        summed = multiply_add(load(cache, at + mode), load(vector, mode), summed)
     return total(summed)
 
 
@@ -32,7 +32,7 @@ def combine(out: Floats, p: float, x: Floats, q: float, y: Floats, size: int) ->
 
 @subkernel
 def apply(
-    out: Floats, shelf: Floats, at: int, pitch: int, vector: Floats, columns: int, rows: int
+    out: Floats, cache: Floats, at: int, pitch: int, vector: Floats, columns: int, rows: int
 ) -> None:
     """`out` = the matrix at `at`, whose columns lie `pitch` apart, times `vector`.
 
@@ -43,10 +43,10 @@ def apply(
         first = second = third = fourth = splat(0.0)
         for column in range(columns):
             weight, entry = splat(vector[column]), at + column * pitch + row
-            first = multiply_add(weight, load(shelf, entry), first)
-            second = multiply_add(weight, load(shelf, entry + LANES), second)
-            third = multiply_add(weight, load(shelf, entry + 2 * LANES), third)
-            fourth = multiply_add(weight, load(shelf, entry + 3 * LANES), fourth)
+            first = multiply_add(weight, load(cache, entry), first)
+            second = multiply_add(weight, load(cache, entry + LANES), second)
+            third = multiply_add(weight, load(cache, entry + 2 * LANES), third)
+            fourth = multiply_add(weight, load(cache, entry + 3 * LANES), fourth)
         store(out, row, first)
         store(out, row + LANES, second)
         store(out, row + 2 * LANES, third)
@@ -56,10 +56,10 @@ def apply(
         first = second = third = fourth = splat(0.0)
         for column in range(0, columns, 4):
             entry = at + column * pitch + row
-            first = multiply_add(splat(vector[column]), load(shelf, entry), first)
-            second = multiply_add(splat(vector[column + 1]), load(shelf, entry + pitch), second)
-            third = multiply_add(splat(vector[column + 2]), load(shelf, entry + 2 * pitch), third)
-            fourth = multiply_add(splat(vector[column + 3]), load(shelf, entry + 3 * pitch), fourth)
+            first = multiply_add(splat(vector[column]), load(cache, entry), first)
+            second = multiply_add(splat(vector[column + 1]), load(cache, entry + pitch), second)
+            third = multiply_add(splat(vector[column + 2]), load(cache, entry + 2 * pitch), third)
+            fourth = multiply_add(splat(vector[column + 3]), load(cache, entry + 3 * pitch), fourth)
         one = splat(1.0)
         pairs = multiply_add(one, first, second), multiply_add(one, third, fourth)
         store(out, row, multiply_add(one, pairs[0], pairs[1]))
@@ -67,7 +67,7 @@ def apply(
 
 
 @subkernel
-def cross(out: Floats, shelf: Floats, at: int, vector: Floats, columns: int, rows: int) -> None:
+def cross(out: Floats, cache: Floats, at: int, vector: Floats, columns: int, rows: int) -> None:
     """As `apply`, for a matrix that only joins even modes to odd ones, and so is half the work."""
     pitch = out.size // 2  # of the matrix, for each column
     for row in range(0, rows, 2 * LANES):
@@ -76,9 +76,9 @@ def cross(out: Floats, shelf: Floats, at: int, vector: Floats, columns: int, row
         for column in range(0, columns, 4):
             pair, next_pair = load_pair(vector, column), load_pair(vector, column + 2)
             line, next_line = at + column * pitch, at + (column + 2) * pitch
-            low = multiply_add(pair, load(shelf, line + row), low)
-            high = multiply_add(pair, load(shelf, line + upper), high)
-            next_low = multiply_add(next_pair, load(shelf, next_line + row), next_low)
-            next_high = multiply_add(next_pair, load(shelf, next_line + upper), next_high)
+            low = multiply_add(pair, load(cache, line + row), low)
+            high = multiply_add(pair, load(cache, line + upper), high)
+            next_low = multiply_add(next_pair, load(cache, next_line + row), next_low)
+            next_high = multiply_add(next_pair, load(cache, next_line + upper), next_high)
         store(out, row, swap_pairs(multiply_add(splat(1.0), low, next_low)))
         store(out, upper, swap_pairs(multiply_add(splat(1.0), high, next_high)))

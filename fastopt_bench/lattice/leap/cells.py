@@ -11,7 +11,7 @@ from fastopt_bench.lattice.leap.plans import TABLED_CELLS, Plan
 
 @subkernel
 def add_geometric(
-    lines: Floats, first: float, log_ratio: float, count: int, shelf: Floats, plan: Plan
+    lines: Floats, first: float, log_ratio: float, count: int, cache: Floats, plan: Plan
 ) -> None:
     """Add to ROW a geometric sequence on its first `count` cells."""
     size, ratio = plan.size, math.exp(log_ratio)
@@ -22,7 +22,7 @@ def add_geometric(
         store(summed, mode, partial)
         for cell in range(min(count, TABLED_CELLS)):
             partial = multiply_add(
-                splat(term), load(shelf, plan.cells + cell * size + mode), partial
+                splat(term), load(cache, plan.cells + cell * size + mode), partial
             )
             term *= ratio
             if cell + 1 == rest:
@@ -33,17 +33,17 @@ def add_geometric(
     while blocks:
         factor = math.exp(log_ratio * length)
         if blocks & 1:
-            apply(shifted, shelf, power, size, summed, size, size)
+            apply(shifted, cache, power, size, summed, size, size)
             combine(summed, 1.0, block, factor, shifted, size)
         if blocks > 1:
-            apply(shifted, shelf, power, size, block, size, size)
+            apply(shifted, cache, power, size, block, size, size)
             combine(block, 1.0, block, factor, shifted, size)
         blocks, power, length = blocks >> 1, power + size * size, 2 * length
     combine(lines[ROW], 1.0, lines[ROW], first, summed, size)
 
 
 @subkernel
-def bring_to_table(lines: Floats, cell: int, shelf: Floats, plan: Plan) -> int:
+def bring_to_table(lines: Floats, cell: int, cache: Floats, plan: Plan) -> int:
     """Shift ROW inwards until its cell `cell` is a tabled one, and return where that one's φ is."""
     size, row, spare = plan.size, lines[ROW], lines[SPARE]
     blocks, rest = divmod(cell, TABLED_CELLS)
@@ -51,7 +51,7 @@ def bring_to_table(lines: Floats, cell: int, shelf: Floats, plan: Plan) -> int:
     while blocks:
         if blocks & 1:
             for mode in range(size):
-                spare[mode] = dot(shelf, power + mode * size, row, size)
+                spare[mode] = dot(cache, power + mode * size, row, size)
             combine(row, 1.0, spare, 0.0, spare, size)
         blocks, power = blocks >> 1, power + size * size
     return plan.cells + rest * size

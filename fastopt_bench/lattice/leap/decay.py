@@ -33,7 +33,7 @@ def lines_needed(rows: int) -> int:
 
 
 @subkernel
-def tabulate(lines: Floats, lattice: Lattice, shelf: Floats, eigenvalues: int) -> None:
+def tabulate(lines: Floats, lattice: Lattice, cache: Floats, eigenvalues: int) -> None:
     """Fill LOSS, the share of each mode that a row takes away, and the DECAYS."""
     coupling = math.sqrt(lattice.down * lattice.up)
     idle = lattice.leak + (math.sqrt(lattice.down) - math.sqrt(lattice.up)) ** 2
@@ -41,7 +41,7 @@ def tabulate(lines: Floats, lattice: Lattice, shelf: Floats, eigenvalues: int) -
         idle, coupling = idle * (2 - idle), coupling * coupling
     minus, one, size = splat(-1.0), splat(1.0), lines.shape[1]
     for mode in range(0, size, LANES):
-        lost = multiply_add(splat(coupling), load(shelf, eigenvalues + mode), splat(idle))
+        lost = multiply_add(splat(coupling), load(cache, eigenvalues + mode), splat(idle))
         store(lines, LOSS * size + mode, lost)
         for first in range(DECAYS, len(lines), _RADIX):
             kept, base = one, multiply_add(minus, lost, one)

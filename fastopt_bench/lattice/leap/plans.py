@@ -1,7 +1,7 @@
 """The matrices that a solve needs, built once for a width of row and kept, as an FFT's plans are.
 
-All plans lie in one array, the shelf, so that a compiled loop over options can reach any of them. A
-kernel that misses one returns its key; `with_plans` builds it and calls again.
+All plans lie in one array, the cache, since only the kernel knows which of them it needs. A kernel
+that misses one returns its key; `with_plans` builds it and calls again.
 """
 
 import math
@@ -16,29 +16,21 @@ from fastopt_bench.lattice.kernels.jit import Floats, subkernel
 from fastopt_bench.lattice.kernels.simd import LANES
 from fastopt_bench.lattice.leap.basis import Recipe, cascade, decay_rates, modes, whole_line_modes
 
-# Grades of basis. The lattice's own price needs the first; a tolerance may allow a smaller one.
-EXACT, FINE, COARSE = range(3)
-_RECIPES = {  # by grade, and by whether the strike is far from the boundary
-    (EXACT, False): Recipe(8.5, 13.0, 5.5, 4.5),
-    (EXACT, True): Recipe(8.5, 13.0, 5.5, 8.0),
-    (FINE, False): Recipe(7.0, 10.0, 3.8, 3.2),
-    (FINE, True): Recipe(7.0, 10.0, 4.5, 5.5),
-    (COARSE, False): Recipe(5.5, 8.0, 3.0, 2.2),
-    (COARSE, True): Recipe(5.5, 8.0, 3.6, 3.5),
-}
-BASIS_ERROR = (1e-12, 1e-9, 1e-6)  # by grade, in strikes: about the worst over random options
+# For a boundary that starts beside the strike, and for one that starts far from it.
+_NEAR, _FAR = Recipe(8.5, 13.0, 5.5, 4.5), Recipe(8.5, 13.0, 5.5, 8.0)
+BASIS_ERROR = 1e-12  # in strikes: about the worst over random options
 
 TABLED_CELLS = 128  # φ(x) is stored up to here, and reached by powers of S beyond
-MOST_READ = 16  # cells that one solve may return
+READ_CELLS = 3  # that a solve returns: the root and its neighbours
 NO_KEY = -1
 
 _LEVELS = 40  # a level is a factor of √2 in the row's width
-_KEYS = _LEVELS * 4 * 3
-_SHELF_NUMBERS = 6 * 2**20  # 48 MB, of which only the part in use is ever touched
+_KEYS = _LEVELS * 4
+_CACHE_NUMBERS = 6 * 2**20  # 48 MB, of which only the part in use is ever touched
 
 
 class Plan(NamedTuple):
-    """Two counts of modes, in whole vectors, then where each part starts on the shelf.
+    """Two counts of modes, in whole vectors, then where each part starts in the cache.
 
     A matrix is stored column by column.
     """
@@ -58,25 +50,25 @@ _FIELDS = len(Plan._fields)
 
 
 @subkernel
-def plan_key(deviation: float, paired: bool, far: bool, grade: int) -> int:
+def plan_key(deviation: float, paired: bool, far: bool) -> int:
     level = math.ceil(2 * math.log2(deviation) - 0.01)  # the slack keeps powers of 2 on one level
-    return ((grade * _LEVELS + level) * 2 + paired) * 2 + far
+    return (level * 2 + paired) * 2 + far
 
 
 @subkernel
-def find_plan(shelf: Floats, key: int) -> Plan:
-    """The shelf opens with a directory. A plan that is not there yet has size 0."""
+def find_plan(cache: Floats, key: int) -> Plan:
+    """The cache opens with a directory. A plan that is not there yet has size 0."""
     at = key * _FIELDS
     return Plan(
-        int(shelf[at]),
-        int(shelf[at + 1]),
-        int(shelf[at + 2]),
-        int(shelf[at + 3]),
-        int(shelf[at + 4]),
-        int(shelf[at + 5]),
-        int(shelf[at + 6]),
-        int(shelf[at + 7]),
-        int(shelf[at + 8]),
+        int(cache[at]),
+        int(cache[at + 1]),
+        int(cache[at + 2]),
+        int(cache[at + 3]),
+        int(cache[at + 4]),
+        int(cache[at + 5]),
+        int(cache[at + 6]),
+        int(cache[at + 7]),
+        int(cache[at + 8]),
     )
 
 
@@ -94,14 +86,14 @@ def _crossing(move: Floats) -> Floats:
 
 def _parts(key: int) -> list[Floats]:
     """The arrays of a plan, in the order of its fields."""
-    (grade, level), paired, far = divmod(key >> 2, _LEVELS), bool(key & 2), bool(key & 1)
+    level, paired, far = key >> 2, bool(key & 2), bool(key & 1)
     deviation = 2 ** (level / 2)
-    shift, inlet, outlet = cascade(decay_rates(deviation, _RECIPES[grade, far]))
+    shift, inlet, outlet = cascade(decay_rates(deviation, _FAR if far else _NEAR))
     half = modes(shift, inlet, paired)
     cells, power = inlet[None, :], shift
     while len(cells) < TABLED_CELLS:
         cells, power = np.vstack([cells, cells @ power.T]), power @ power
-    cells = np.vstack([cells, cells[:MOST_READ] @ power.T])
+    cells = np.vstack([cells, cells[:READ_CELLS] @ power.T])
     powers = []
     for _ in range(max(1, int(64 * deviation / TABLED_CELLS).bit_length())):
         powers.append(_padded(half.vectors.T @ power.T @ half.vectors))
@@ -115,8 +107,8 @@ def _parts(key: int) -> list[Floats]:
     return parts
 
 
-class _Shelf:
-    """Plans are only ever added, so kernels read without a lock. A full shelf is replaced."""
+class _PlanCache:
+    """Plans are only ever added, so kernels read without a lock. A full cache is replaced."""
 
     def __init__(self) -> None:
         self.renew_lock()
@@ -126,8 +118,8 @@ class _Shelf:
         self._lock = threading.Lock()
 
     def _start_afresh(self) -> None:
-        block = np.zeros(_SHELF_NUMBERS + LANES)
-        self.numbers = block[-(block.ctypes.data // 8) % LANES :][:_SHELF_NUMBERS]
+        block = np.zeros(_CACHE_NUMBERS + LANES)
+        self.numbers = block[-(block.ctypes.data // 8) % LANES :][:_CACHE_NUMBERS]
         self._used = _KEYS * _FIELDS
 
     def add(self, key: int) -> None:
@@ -135,7 +127,7 @@ class _Shelf:
             if self.numbers[key * _FIELDS]:
                 return
             parts = _parts(key)
-            if self._used + sum(part.size for part in parts) > _SHELF_NUMBERS:
+            if self._used + sum(part.size for part in parts) > _CACHE_NUMBERS:
                 self._start_afresh()
             entry = self.numbers[key * _FIELDS :]
             for field, part in enumerate(parts, start=2):
@@ -146,14 +138,14 @@ class _Shelf:
             entry[0] = parts[0].size  # last, since it tells other threads that the plan is there
 
 
-_shelf = _Shelf()
+_cache = _PlanCache()
 
 if hasattr(os, "register_at_fork"):  # the thread that held the lock is not in the child
-    os.register_at_fork(after_in_child=_shelf.renew_lock)
+    os.register_at_fork(after_in_child=_cache.renew_lock)
 
 
 def with_plans(compiled: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a kernel that takes the shelf first, and whose result opens with the key it missed."""
-    while (found := compiled(_shelf.numbers, *arguments))[0] != NO_KEY:
-        _shelf.add(found[0])
+    """Call a kernel that takes the cache first, and whose result opens with the key it missed."""
+    while (found := compiled(_cache.numbers, *arguments))[0] != NO_KEY:
+        _cache.add(found[0])
     return found

@@ -9,24 +9,23 @@ from fastopt_bench.lattice.leap.algebra import apply, dot
 from fastopt_bench.lattice.leap.cells import add_geometric, bring_to_table
 from fastopt_bench.lattice.leap.decay import ROW, lines_needed, tabulate
 from fastopt_bench.lattice.leap.european import add_european
-from fastopt_bench.lattice.leap.plans import BASIS_ERROR, EXACT, NO_KEY, Plan, find_plan, plan_key
+from fastopt_bench.lattice.leap.plans import BASIS_ERROR, NO_KEY, Plan, find_plan, plan_key
 from fastopt_bench.lattice.leap.walk import payoff, walk
 from fastopt_bench.lattice.problem import Lattice, stock_growth
 
 allow_in_kernels(stock_growth)
 
 _DEVIATIONS = 8.5  # beyond which no influence is left, as in `narrow`
-_BOUNDARY_DEVIATIONS = (7.5, 6.2, 5.0)  # by grade: beyond which early exercise adds nothing
-_STRONG_PULL = (4e-3, 1e-2, 3e-3)  # by grade: below this the error grows as 1 ÷ pull^1.4
+_BOUNDARY_DEVIATIONS = 7.5  # beyond which early exercise adds nothing
+# Fitted against `narrow`: with a carry below this, the error grows as this power of 1 ÷ carry.
+_AMPLE_CARRY, _CARRY_POWER = 4e-3, 1.4
 _ROUNDING = 1e-15  # of a cell
 _MOST_LOPSIDED = 20.0  # of the weights up and down
 
 
-class Leapt(NamedTuple):
+class Outcome(NamedTuple):
     missing_plan: int
-    tilt: float  # the basis's error reaches the root exp(tilt) times larger
-    last_exercised: int  # in row cells right of the first value; may lie outside the values
-    longest_stay: int  # in rows
+    amplification: float  # the logarithm of how many times the basis's error grows by the root
 
 
 @subkernel
@@ -45,40 +44,38 @@ def _expiry(lattice: Lattice, limit: int) -> tuple[int, int]:
 
 
 @subkernel
-def _blur(lattice: Lattice, b: int, last: int, deviation: float, grade: int) -> float:
+def _weak_carry_amplification(lattice: Lattice, b: int, last: int, deviation: float) -> float:
     """The logarithm of how many times its usual error the basis makes for want of carry.
 
-    The less that exercise gains against the push of the strike, the further the boundary runs ahead
-    of the walk, which leaves the strike's kink in cells that the basis cannot resolve.
+    The carry is what exercise gains over the life, per deviation of the log price. The less it is,
+    the further the boundary runs ahead of the walk, which leaves the strike's kink in cells that
+    the basis cannot resolve. A kink that starts k deviations away matters exp(−k²/4) as much.
     """
     on_stock = lattice.leak - stock_growth(lattice.down, lattice.up, lattice.dx)
     stock = math.exp(lattice.log_moneyness + (b - 3 * deviation) * lattice.dx)
     gain = lattice.leak - on_stock * stock  # in a step, where the boundary may get to
-    if gain * deviation < 10 * BASIS_ERROR[grade]:  # the test for a move would be noise
+    if gain * deviation < 10 * BASIS_ERROR:  # the test for a move would be noise
         return math.inf
-    log_pull = math.log(gain * lattice.steps / (deviation * lattice.dx))
-    shelter = ((last - b) / deviation) ** 2 / 4
-    return 1.4 * max(math.log(_STRONG_PULL[grade]) - log_pull - shelter, 0.0)
+    carry, to_kink = gain * lattice.steps / (deviation * lattice.dx), (last - b) / deviation
+    return _CARRY_POWER * max(math.log(_AMPLE_CARRY / carry) - to_kink**2 / 4, 0.0)
 
 
 @kernel
-def leap(
-    shelf: Floats, lattice: Lattice, grade: int, most_tilt: float, values: Floats, first: int
-) -> Leapt:
-    """Fill `values` with today's row from its cell `first` on, counted from the root.
+def leap(cache: Floats, lattice: Lattice, most_amplification: float, values: Floats) -> Outcome:
+    """Fill `values` with today's row at the root and its two neighbours.
 
-    An American lattice must have one boundary. The values are good only if the result's `tilt` is
-    at most `most_tilt`, and no plan was missing.
+    An American lattice must have one boundary. The values are good only if the amplification is at
+    most `most_amplification`, and no plan was missing. A drift amplifies by rho a cell: see `walk`.
     """
     down, up, steps, stride = lattice.down, lattice.up, lattice.steps, 1 + lattice.paired
     if max(down, up) > _MOST_LOPSIDED * min(down, up) or 0 < lattice.mid < 0.2:
-        return Leapt(NO_KEY, math.inf, 0, 0)
-    start, log_rho = first * stride, math.log(down / up) / 2
+        return Outcome(NO_KEY, math.inf)
+    start, log_rho = -stride, math.log(down / up) / 2
     deviation = math.sqrt((down + up) / (1 - lattice.leak) * steps)
     drift = (up - down) / (1 - lattice.leak) * steps
     window = abs(start) + stride * values.size
     reach = int(abs(drift) + _DEVIATIONS * deviation) + window
-    furthest = -int(max(-drift, 0.0) + _BOUNDARY_DEVIATIONS[grade] * deviation) - window
+    furthest = -int(max(-drift, 0.0) + _BOUNDARY_DEVIATIONS * deviation) - window
     rightmost = int(max(drift, 0.0) + _DEVIATIONS * deviation) + window
     b, last = _expiry(lattice, 2 * reach)
     last = min(last, max(b, 0) + rightmost)
@@ -90,41 +87,41 @@ def leap(
         last = min(last, reach - (reach - steps) % stride)
         if last > -reach:
             add_european(values, start, lattice, last, (last + reach) // stride + 1, reach)
-        return Leapt(NO_KEY, 0.0, -reach, 0)
+        return Outcome(NO_KEY, 0.0)
 
-    tilt, longest = 0.0, 0
+    amplification = 0.0
     if b < rightmost:
-        blur = _blur(lattice, b, last, deviation, grade)
-        tilt = blur + max(-b, 0) * max(log_rho, 0.0)
-        if tilt > most_tilt:
-            return Leapt(NO_KEY, tilt, 0, 0)
-        far = last - b > 2 or (grade == EXACT and blur > 0)  # its basis is the denser one
-        key = plan_key(deviation / stride, lattice.paired, far, grade)
-        plan = find_plan(shelf, key)
+        by_carry = _weak_carry_amplification(lattice, b, last, deviation)
+        amplification = by_carry + max(-b, 0) * max(log_rho, 0.0)
+        if amplification > most_amplification:
+            return Outcome(NO_KEY, amplification)
+        far = last - b > 2 or by_carry > 0  # its basis is the denser one
+        key = plan_key(deviation / stride, lattice.paired, far)
+        plan = find_plan(cache, key)
         if not plan.size:
-            return Leapt(key, 0.0, 0, 0)
+            return Outcome(key, 0.0)
         b += (b + 1 - steps) % stride
         count = max((last - b - 1) // stride + 1, 0)
         lines = aligned_lines(lines_needed(steps // stride), plan.size)
         free = aligned_lines(len(lines), plan.free_size)
-        felt = int(max(drift, 0.0) + (_BOUNDARY_DEVIATIONS[grade] + 0.5) * deviation) // stride
-        _lay_rows(lattice, b, min(count, felt), shelf, plan, lines, free)
-        noise = _ROUNDING + 0.05 * BASIS_ERROR[grade] / deviation
-        b, longest = walk(lattice, b, furthest, noise, shelf, plan, lines, free)
-        tilt = blur + max(-b, 0) * max(log_rho, 0.0)
-        if tilt > most_tilt:
-            return Leapt(NO_KEY, tilt, 0, 0)
+        felt = int(max(drift, 0.0) + (_BOUNDARY_DEVIATIONS + 0.5) * deviation) // stride
+        _lay_rows(lattice, b, min(count, felt), cache, plan, lines, free)
+        noise = _ROUNDING + 0.05 * BASIS_ERROR / deviation
+        b = walk(lattice, b, furthest, noise, cache, plan, lines, free)
+        amplification = by_carry + max(-b, 0) * max(log_rho, 0.0)
+        if amplification > most_amplification:
+            return Outcome(NO_KEY, amplification)
         if plan.free_size:
             add_european(values, start, lattice, last, count, reach)
-        _add_row(values, start - b, stride, log_rho, shelf, plan, lines, free)
+        _add_row(values, start - b, stride, log_rho, cache, plan, lines, free)
     for k in range(min(values.size, (b - start) // stride + 1)):
         values[k] = payoff(lattice, start + k * stride)
-    return Leapt(NO_KEY, tilt, (b - start) // stride, longest)
+    return Outcome(NO_KEY, amplification)
 
 
 @inlined
 def _lay_rows(
-    lattice: Lattice, b: int, count: int, shelf: Floats, plan: Plan, lines: Floats, free: Floats
+    lattice: Lattice, b: int, count: int, cache: Floats, plan: Plan, lines: Floats, free: Floats
 ) -> None:
     """The payoff on the `count` cells right of the boundary, in modes."""
     stride, log_rho = 1 + lattice.paired, math.log(lattice.down / lattice.up) / 2
@@ -132,13 +129,13 @@ def _lay_rows(
         lines[ROW, mode] = 0.0
     strike = math.exp(-log_rho)
     stock = strike * math.exp(lattice.log_moneyness + (b + 1) * lattice.dx)
-    add_geometric(lines, strike, -stride * log_rho, count, shelf, plan)
-    add_geometric(lines, -stock, stride * (lattice.dx - log_rho), count, shelf, plan)
-    tabulate(lines, lattice, shelf, plan.eigenvalues)
+    add_geometric(lines, strike, -stride * log_rho, count, cache, plan)
+    add_geometric(lines, -stock, stride * (lattice.dx - log_rho), count, cache, plan)
+    tabulate(lines, lattice, cache, plan.eigenvalues)
     if plan.free_size:
         size = plan.free_size
-        apply(free[ROW], shelf, plan.embedding, size, lines[ROW], plan.size, size)
-        tabulate(free, lattice, shelf, plan.free_eigenvalues)
+        apply(free[ROW], cache, plan.embedding, size, lines[ROW], plan.size, size)
+        tabulate(free, lattice, cache, plan.free_eigenvalues)
 
 
 @inlined
@@ -147,7 +144,7 @@ def _add_row(
     distance: int,
     stride: int,
     log_rho: float,
-    shelf: Floats,
+    cache: Floats,
     plan: Plan,
     lines: Floats,
     free: Floats,
@@ -159,9 +156,9 @@ def _add_row(
     """
     for mode in range(plan.size if plan.free_size else 0):
         column = plan.embedding + mode * plan.free_size
-        lines[ROW, mode] -= dot(shelf, column, free[ROW], plan.free_size)
+        lines[ROW, mode] -= dot(cache, column, free[ROW], plan.free_size)
     exercised = max(-((distance - 1) // stride), 0)
-    phi = bring_to_table(lines, (distance - 1) // stride + exercised, shelf, plan)
+    phi = bring_to_table(lines, (distance - 1) // stride + exercised, cache, plan)
     for k in range(exercised, values.size):
-        w = dot(shelf, phi + (k - exercised) * plan.size, lines[ROW], plan.size)
+        w = dot(cache, phi + (k - exercised) * plan.size, lines[ROW], plan.size)
         values[k] += w * math.exp((distance + k * stride) * log_rho)

@@ -77,15 +77,15 @@ def _stay(lines: Floats, bar: float, guess: int, most: int) -> tuple[int, float]
 
 @subkernel
 def _move_free(
-    free: Floats, paired: bool, scale: float, shelf: Floats, plan: Plan, alive: int, wanted: int
+    free: Floats, paired: bool, scale: float, cache: Floats, plan: Plan, alive: int, wanted: int
 ) -> None:
     """The first `wanted` modes of ROW, from the `alive` ones of SPARE."""
     row, aged = free[ROW], free[SPARE]
-    cross(row, shelf, plan.free_crossing, aged, alive, wanted)
+    cross(row, cache, plan.free_crossing, aged, alive, wanted)
     for mode in range(0, wanted, LANES):
         moved = load(row, mode)
         if mode < alive:
-            eigenvalue = load(shelf, plan.free_eigenvalues + mode)
+            eigenvalue = load(cache, plan.free_eigenvalues + mode)
             diagonal = multiply_add(splat(-0.5), eigenvalue, splat(1.0 + paired))
             moved = multiply_add(diagonal, load(aged, mode), moved)
         store(row, mode, multiply(splat(scale), moved))
@@ -97,12 +97,12 @@ def walk(
     b: int,
     furthest: int,
     noise: float,
-    shelf: Floats,
+    cache: Floats,
     plan: Plan,
     lines: Floats,
     free: Floats,
-) -> tuple[int, int]:
-    """Take the ROW of `lines` to today, and return the boundary then and the longest stay.
+) -> int:
+    """Take the ROW of `lines` to today, and return the boundary then.
 
     The boundary is not followed past `furthest`. It moves only for a gain above `noise`, since
     a move cannot be undone.
@@ -113,13 +113,13 @@ def walk(
     per_move = (coupling if lattice.paired else 1.0) / rho
     row, aged, inlet, steady = lines[ROW], lines[SPARE], lines[INLET], lines[STEADY]
     for mode in range(size):
-        inlet[mode] = shelf[plan.cells + mode]
+        inlet[mode] = cache[plan.cells + mode]
         steady[mode] = coupling * inlet[mode] / lines[LOSS, mode]  # the end of an endless stay
-    apply(lines[STEADY_MOVED], shelf, plan.move, size, steady, size, size)
-    steady_first = dot(shelf, plan.cells, steady, size)
+    apply(lines[STEADY_MOVED], cache, plan.move, size, steady, size, size)
+    steady_first = dot(cache, plan.cells, steady, size)
 
     # From here on ROW is the row less its steady state, so that each mode simply decays.
-    here, left, longest, per_cell = payoff(lattice, b), lattice.steps, 0, -math.expm1(-lattice.dx)
+    here, left, per_cell = payoff(lattice, b), lattice.steps, -math.expm1(-lattice.dx)
     length = earlier_length = late = 0.0  # of the last two stays, had rows been fractional
     combine(row, 1.0, row, -here, steady, size)
     free_modes = any_int(-1)  # none has moved yet
@@ -131,12 +131,12 @@ def walk(
         guess, began_late = int(2 * length - earlier_length - late) + 1, late
         rows, late = _stay(lines, bar if b > furthest else math.inf, guess, left // stride)
         length, earlier_length = rows + began_late - late, length
-        left, longest = left - rows * stride, max(longest, rows)
+        left -= rows * stride
         if free.size:
             # Its last move was put off until now, when it is known which modes will survive.
             alive = survivors(free, rows)
             if free_modes >= 0:
-                _move_free(free, lattice.paired, per_move, shelf, plan, free_modes, alive)
+                _move_free(free, lattice.paired, per_move, cache, plan, free_modes, alive)
             age(free, rows, alive)
             free_modes = alive
         if not left:
@@ -146,9 +146,9 @@ def walk(
         if lattice.paired:
             newcomer, left = lattice.down * beyond, left - 1
             if not left:  # this step is taken whether or not the boundary moves
-                first = dot(shelf, plan.cells, aged, size) + here * steady_first
+                first = dot(cache, plan.cells, aged, size) + here * steady_first
                 newcomer = max(newcomer, here - coupling * first)
-        apply(row, shelf, plan.move, size, aged, survivors(lines, rows), size)
+        apply(row, cache, plan.move, size, aged, survivors(lines, rows), size)
         for mode in range(0, size, LANES):
             at_rest = load(lines, STEADY_MOVED * size + mode)
             moved = multiply(splat(per_move), multiply_add(splat(here), at_rest, load(row, mode)))
@@ -159,4 +159,4 @@ def walk(
     combine(row, 1.0, aged, here, steady, size)
     for mode in range(free.shape[1]):
         free[ROW, mode] = free[SPARE, mode] if mode < free_modes else 0.0
-    return b, longest
+    return b
