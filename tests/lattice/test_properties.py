@@ -89,10 +89,21 @@ def test_put_call_symmetry(asked, model, extra):
 
 
 @given(options, trees, st.integers(0, 2000))
-def test_greeks_stay_within_their_bounds(asked, model, extra):
-    result = price(asked, valid_steps(model, asked, extra), f"narrow-{model}")
-    assert 0 <= asked.sign * result.delta <= max(1, np.exp(-asked.dividend * asked.years)) + 1e-9
-    assert result.gamma >= 0 >= result.theta
+def test_greeks_are_differences_of_the_lattices_own_prices(asked, model, extra):
+    steps = valid_steps(model, asked, extra)
+    solver, stride = f"narrow-{model}", 2 if model == "bopm" else 1
+    dt = asked.years / steps
+    ratio = np.exp(stride * MODELS[model](asked, dt).dx)
+    spots = asked.spot * ratio ** np.arange(-1, 2)
+    assume(spots[2] < 1e6)
+    prices = [price(replace(asked, spot=spot), steps, solver).price for spot in spots]
+    longer = price(replace(asked, years=asked.years + stride * dt), steps + stride, solver).price
+    found, slopes = price(asked, steps, solver), np.diff(prices) / np.diff(spots)
+    noise, cell = 10 * tolerance(asked, steps, max(prices)), spots[1] - spots[0]
+    width = spots[2] - spots[0]
+    assert found.delta == pytest.approx((prices[2] - prices[0]) / width, abs=noise / cell)
+    assert found.gamma == pytest.approx(2 * (slopes[1] - slopes[0]) / width, abs=noise / cell**2)
+    assert found.theta == pytest.approx((prices[1] - longer) / (stride * dt), abs=noise / dt)
 
 
 @given(options, models, st.integers(0, 1500))

@@ -122,3 +122,27 @@ def test_boundaries_without_a_lattice_or_without_exercise():
     assert price(option(vol=0, dividend=0.1), boundary=True).boundary.upper.tolist() == [50, 50]
     with pytest.raises(InputError, match="no early-exercise boundary"):
         price(option(style="european"), boundary=True)
+
+
+@pytest.mark.parametrize("arguments", [{}, {"solver": "leap-bopm"}, {"steps": 2**26}])
+def test_a_strong_drifts_boundary_is_the_perpetual_puts(arguments):
+    boundary = price(option(years=30, vol=0.002), boundary=True, **arguments).boundary
+    power = 2 * 0.05 / 0.002**2
+    cell = 1e-9 if "solver" not in arguments else 0.002 * math.sqrt(30 / 2**22) * 200
+    assert boundary.upper[-1] == pytest.approx(100 * power / (1 + power), abs=cell)
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        option(),
+        option("call", dividend=0.07, underlying="stock"),
+        option("call", underlying="future"),
+        option(years=5, rate=-0.02, dividend=-0.06, vol=0.15),
+    ],
+)
+def test_the_continuous_boundary_is_a_fine_lattices(asked):
+    found, lattices = (price(asked, steps, boundary=True).boundary for steps in (None, 2**16))
+    for end in ("lower", "upper"):
+        between = np.interp(lattices.years_left[20:], found.years_left, getattr(found, end))
+        assert between == pytest.approx(getattr(lattices, end)[20:], rel=5e-3)
