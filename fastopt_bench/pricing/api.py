@@ -24,10 +24,31 @@ def price(
 ) -> Result:
     """Price `option`, with its Greeks.
 
-    With `steps` or a `solver`, this is one lattice's own price. Otherwise it is the continuous
-    price, within `tolerance`: by default 1e-8 × strike, or 1e-6 × strike with two exercise
-    boundaries, dates or barriers. `greeks="all"` adds vega and rho, and `boundary=True` the
-    early-exercise boundary.
+    Parameters
+    ----------
+    option
+        What to price.
+    steps, solver
+        With either, the result is one lattice's own price. Otherwise it is the continuous price.
+    threads
+        How many threads a lattice's solver may use.
+    tolerance
+        The error allowed in the continuous price, in its own units. The default is 1e-8 × strike,
+        or 1e-6 × strike with two exercise boundaries, dates, barriers or curves.
+    greeks
+        "all" adds vega and rho to delta, gamma and theta.
+    boundary
+        Whether to add the early-exercise boundary.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        For a bad argument. If `steps` is too few for a valid lattice, it is an
+        `InvalidLatticeError`, which has the smallest number that works.
     """
     if not isinstance(option, Option):
         raise InputError(f"option must be a fastopt_bench.Option, not {shown(option)}")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from itertools import islice
 from typing import Any
 
@@ -38,11 +39,40 @@ _PAIRS = {
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Option:
-    """A call or a put. `rate`, `dividend` and `vol` are annual fractions: 0.2 is 20%.
+    """A call or a put, with its market. It is checked when it is made, and cannot change.
 
-    Times are years from today. `cash_dividends` holds (time, amount), and a curve (until, value),
-    with `vol` or `rate` after its last time. A barrier knocks the option out and pays `rebate`: at
-    `barrier_times`, or at any time if there are none. Lists are kept as sorted tuples.
+    Times are years from today. Rates and volatilities are annual fractions, so 0.2 is 20%, and
+    rates compound continuously. Lists are kept as sorted tuples.
+
+    Parameters
+    ----------
+    kind
+        "call" or "put".
+    spot, strike
+        The underlying's price today, and the price paid or received at exercise.
+    years
+        The time to expiry.
+    rate, vol, dividend
+        The risk-free rate, the volatility and the dividend yield.
+    style
+        "american", "european" or "bermudan".
+    cash_dividends
+        Pairs of (time, amount).
+    exercise_times
+        When a Bermudan option may be exercised, besides at expiry.
+    lower_barrier, upper_barrier, rebate
+        At a barrier the option is knocked out, and pays the rebate.
+    barrier_times
+        When the barriers count. If there are none, they count at all times.
+    vol_curve, rate_curve
+        Pairs of (until, value). `vol` and `rate` hold after the last time.
+    underlying
+        "stock" or "future". A future has no carry, and rho holds its price fixed.
+
+    Raises
+    ------
+    InputError
+        If a field is not valid. The message names it.
     """
 
     kind: str
@@ -69,6 +99,7 @@ class Option:
             if type(given) is not str or given not in choices:
                 word = given.strip().lower() if isinstance(given, str) else None
                 if word not in choices:
+                    _check_single(name, given)
                     raise unknown(name, given, choices)
                 object.__setattr__(self, name, word)
         for name in ("spot", "strike", "years", "vol", "rate", "dividend"):
@@ -130,12 +161,7 @@ def plain_fields(option: Option) -> dict[str, Any]:
 
 def checked_number(name: str, given: Any) -> float:
     """`given` as a float that the field `name` can hold."""
-    try:
-        if isinstance(given, (str, bytes, bool)):
-            raise TypeError
-        value = float(given)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a number, not {shown(given)}") from None
+    value = given if type(given) is float else _as_float(name, given)
     if not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value}")
     if value < 0 and name not in _SIGNED:
@@ -145,6 +171,32 @@ def checked_number(name: str, given: Any) -> float:
     if name in _PRICES and 0 < value < 1 / _LARGEST_MAGNITUDE:
         raise InputError(f"{name} must be 0 or at least {1 / _LARGEST_MAGNITUDE:g}, not {value:g}")
     return value
+
+
+def _check_single(name: str, given: Any) -> None:
+    if isinstance(given, (list, tuple, range)) or (getattr(given, "ndim", 0) and given.size != 1):
+        raise InputError(
+            f"{name} must be a single value, not a {type(given).__name__}; for many options, "
+            "make them the rows of a DataFrame and use price_frame or implied_frame"
+        )
+
+
+def _as_float(name: str, given: Any) -> float:
+    if type(given) is int and abs(given) < 2**63:
+        return float(given)
+    kind = getattr(getattr(given, "dtype", None), "kind", "f")  # NumPy's own types
+    if kind == "m" or isinstance(given, timedelta):
+        raise InputError(
+            f"{name} must be a number, not the duration {shown(given)}; "
+            f"for a time in years, divide its days by {DAYS_PER_YEAR}"
+        )
+    _check_single(name, given)
+    try:
+        if isinstance(given, (str, bytes, bool)) or kind in "bMcSU":
+            raise TypeError
+        return float(given)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a number, not {shown(given)}") from None
 
 
 def is_ordinary(rows: Any) -> Any:

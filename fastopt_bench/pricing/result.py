@@ -30,13 +30,43 @@ class Boundary:
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
 
+    def __eq__(self, other: object) -> bool:
+        return (
+            self._numbers() == other._numbers() if isinstance(other, Boundary) else NotImplemented
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._numbers())
+
+    def _numbers(self) -> tuple[tuple[float | None, ...], ...]:
+        """With None for NaN, which would not equal itself."""
+        arrays = self.years_left, self.lower, self.upper
+        return tuple(tuple(x if x == x else None for x in array) for array in arrays)
+
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Result:
-    """`delta` and `gamma` are per unit of spot, and `theta` per year of time passing.
+    """An option's price and Greeks, and how they were found.
 
-    `vega` and `rho` are per 1.00 of volatility and of rate, and None unless they were asked for.
-    `price_error` is the estimated distance from the continuous price, and None for a lattice's own.
+    Attributes
+    ----------
+    price, price_error
+        The error is the estimated distance from the continuous price; None for a lattice's own.
+    delta, gamma, theta
+        Delta and gamma are per unit of spot, and theta is per year of time passing.
+    vega, rho
+        Per 1.00 of volatility and of rate. They are None unless they were asked for.
+    method
+        "lattice", "integral", "grid", "formula" or "deterministic".
+    steps, solver
+        The lattice that gave the price. For a plain option's continuous price, they name a lattice
+        on which to check it. `steps` is 0 if there is none.
+    approximate
+        Whether the solver only approximates its lattice.
+    note
+        Anything more that the caller should know, such as a tolerance that was missed.
+    boundary
+        The early-exercise boundary, if it was asked for.
     """
 
     price: float

@@ -53,6 +53,36 @@ def test_bad_numbers_name_their_field(field):
 
 
 @pytest.mark.parametrize(
+    "given", [np.timedelta64(30, "ns"), pd.Timedelta(days=30), np.array(30, "m8[D]")]
+)
+def test_a_duration_is_not_read_as_years(given):
+    with pytest.raises(InputError, match=r"years must be a number, not the duration .* by 365"):
+        option(years=given)
+
+
+@pytest.mark.parametrize("given", [np.datetime64(30, "ns"), np.True_, np.complex128(1j)])
+def test_numpy_types_that_only_convert_to_numbers_are_refused(given):
+    with pytest.raises(InputError, match="years must be a number"):
+        option(years=given)
+    with pytest.raises(InputError, match="a time in cash_dividends"):
+        option(cash_dividends=[(given, 1)])
+
+
+@pytest.mark.parametrize("many", [list, np.array, pd.Series])
+def test_an_array_for_a_field_points_to_price_frame(many):
+    for name, values in (("spot", [90.0, 100.0]), ("kind", ["put", "call"])):
+        with pytest.raises(InputError, match=f"{name} must be a single value.*price_frame"):
+            option(**{name: many(values)})
+
+
+def test_results_with_a_boundary_compare_by_value():
+    for asked in (option(), option("call")):  # the second one's is all NaN
+        one, other = price(asked, boundary=True), price(asked, boundary=True)
+        assert one == other and hash(one) == hash(other) and one != price(asked)
+    assert one.boundary != price(option(), boundary=True).boundary
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({"steps": 0}, "steps"),
