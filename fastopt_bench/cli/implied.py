@@ -64,7 +64,10 @@ def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: A
 
 
 def _solve_one(flags: Mapping[str, Any], quote: float, as_json: bool, threads: int) -> None:
-    from fastopt_bench.pricing.implied import implied_many
+    from fastopt_bench.pricing.api import solve
+    from fastopt_bench.pricing.implied.many import implied_one
+    from fastopt_bench.pricing.option import checked_number
+    from fastopt_bench.pricing.request import Request
     from fastopt_bench.sheets.options import ANY_VOL
     from fastopt_bench.sheets.quotes import EXPIRED
 
@@ -72,22 +75,20 @@ def _solve_one(flags: Mapping[str, Any], quote: float, as_json: bool, threads: i
     if option.years == 0:
         raise InputError(EXPIRED)
     announce_compiling()
-    [found] = implied_many([(option, quote)], threads, True)
-    if isinstance(found, InputError):
-        raise found
-    result = found.result
+    found, note = implied_one(option, checked_number("quote", quote), None)
+    result = solve(replace(option, vol=found), Request(all_greeks=True))
     assert result and result.vega is not None
     if as_json:
         greeks = {name: getattr(result, name) for name in GREEKS}
-        fields = {"implied_vol": found.vol, "quote": quote, "years": option.years}
-        click.echo(json.dumps(fields | greeks | {"note": joined(found.note, result.note)}))
+        fields = {"implied_vol": found, "quote": quote, "years": option.years}
+        click.echo(json.dumps(fields | greeks | {"note": joined(note, result.note)}))
         return
-    error = min(_QUOTE_TOLERANCE * option.strike / max(abs(result.vega), 1e-300), found.vol / 10)
-    vol, percent = (shown_digits(scale * found.vol, scale * error) for scale in (1, 100))
+    error = min(_QUOTE_TOLERANCE * option.strike / max(abs(result.vega), 1e-300), found / 10)
+    vol, percent = (shown_digits(scale * found, scale * error) for scale in (1, 100))
     lines = [
         f"vol    {vol:<14} implied, a year ({percent}%)",
-        *greek_lines(replace(option, vol=found.vol), result),
-        found.note,
+        *greek_lines(replace(option, vol=found), result),
+        note,
         result.note,
     ]
     click.echo("\n".join(filter(None, lines)))
