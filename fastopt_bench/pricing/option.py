@@ -174,7 +174,8 @@ def checked_number(name: str, given: Any) -> float:
 
 
 def _check_single(name: str, given: Any) -> None:
-    if isinstance(given, (list, tuple, range)) or (getattr(given, "ndim", 0) and given.size != 1):
+    array = hasattr(given, "ndim") and given.ndim and given.size != 1
+    if array or isinstance(given, (list, tuple, range)):
         raise InputError(
             f"{name} must be a single value, not a {type(given).__name__}; for many options, "
             "make them the rows of a DataFrame and use price_frame or implied_frame"

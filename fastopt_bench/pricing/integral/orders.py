@@ -100,17 +100,9 @@ def _tables_of(times: int, points: int, price_points: int) -> list[Floats]:
     polynomials = chebyshev.chebvander(root_u + np.sqrt(root_u) - 1, times - 1)
     basis = root_u[:, None] * (polynomials @ to_series)
     z, weights = _gauss_legendre(price_points)  # cubed, for the boundary's singularity at expiry
-    tables = (
-        root_t,
-        1 / root_t,
-        weight,
-        basis.T,
-        basis,
-        to_series.ravel(),
-        z**3,
-        3 * z * z * weights,
-    )
-    return [_whole_vectors(root_tau, 1.0), *(_whole_vectors(table) for table in tables)]
+    tables: list[Floats] = [root_t, 1 / root_t, weight, basis.T, basis, to_series.ravel()]
+    tables += [z**3, 3 * z * z * weights]
+    return [_whole_vectors(root_tau, 1.0), *map(_whole_vectors, tables)]
 
 
 def _all_tables() -> Floats:
