@@ -27,7 +27,10 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.files import write_atomically
 from fastopt_bench.pricing.digits import shown_digits
+from fastopt_bench.pricing.request import Request, checked_request
+from fastopt_bench.sheets.given import QUOTE_UNITS
 from fastopt_bench.sheets.results import GREEKS, Results, joined
+from fastopt_bench.text.numbers import parse_typed
 
 if TYPE_CHECKING:
     from fastopt_bench.sheets.reading import Reading
@@ -38,6 +41,14 @@ _QUOTE_TOLERANCE = 1e-7  # in strikes
 @click.command(cls=Command)
 @click.option("--quote", metavar="X", help="The option's price in the market.")
 @field_flags(without="vol")
+@click.option(
+    "--quote-in",
+    type=click.Choice(QUOTE_UNITS, case_sensitive=False),
+    help="The unit of quotes.  [default: currency]",
+)
+@click.option(
+    "--tolerance", metavar="X", help="How closely to match a quote.  [default: 1e-7 × strike]"
+)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @file_flags("Solve every contract of this option chain. Flags supply what it lacks.")
 @click.option(
@@ -49,10 +60,12 @@ _QUOTE_TOLERANCE = 1e-7  # in strikes
 )
 def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: Any) -> None:
     """Find the volatility that a quote implies, or all those of an option chain."""
-    threads = threads_of(flags)
+    threads, typed = threads_of(flags), flags["tolerance"]
+    tolerance = None if typed is None else parse_typed("--tolerance", typed)
+    request = checked_request(tolerance=tolerance, greeks="all")
     if flags["file"]:
         refuse({"quote": quote, "json": as_json}, "is for one option, not for --file")
-        _solve_chain(flags, plot, threads)
+        _solve_chain(flags, plot, request.tolerance, threads)
         return
 
     refuse({"plot": plot}, "goes with --file only")
@@ -60,41 +73,40 @@ def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: A
         raise InputError(
             "the quote is missing; give the option's price with --quote, or use --file"
         )
-    _solve_one(flags, parse_field("quote", quote), as_json, threads)
+    _solve_one(flags, parse_field("quote", quote), request, as_json)
 
 
-def _solve_one(flags: Mapping[str, Any], quote: float, as_json: bool, threads: int) -> None:
+def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json: bool) -> None:
     from fastopt_bench.pricing.api import solve
     from fastopt_bench.pricing.implied.many import implied_one
-    from fastopt_bench.pricing.option import checked_number
-    from fastopt_bench.pricing.request import Request
     from fastopt_bench.sheets.options import ANY_VOL
     from fastopt_bench.sheets.quotes import EXPIRED
 
     option = one_option(flags, vol=ANY_VOL)
     if option.years == 0:
         raise InputError(EXPIRED)
+    if flags["quote_in"] == "underlying":
+        quote = parse_field("quote", f"{quote * option.spot:.15g}")
     announce_compiling()
-    found, note = implied_one(option, checked_number("quote", quote), None)
-    result = solve(replace(option, vol=found), Request(all_greeks=True))
-    assert result and result.vega is not None
+    found, note = implied_one(option, quote, request.tolerance)
+    option = replace(option, vol=found)
+    result = solve(option, request)
+    assert result.vega is not None
     if as_json:
         greeks = {name: getattr(result, name) for name in GREEKS}
         fields = {"implied_vol": found, "quote": quote, "years": option.years}
         click.echo(json.dumps(fields | greeks | {"note": joined(note, result.note)}))
         return
-    error = min(_QUOTE_TOLERANCE * option.strike / max(abs(result.vega), 1e-300), found / 10)
+    tolerance = request.tolerance or _QUOTE_TOLERANCE * option.strike
+    error = min(tolerance / max(abs(result.vega), 1e-300), found / 10)
     vol, percent = (shown_digits(scale * found, scale * error) for scale in (1, 100))
-    lines = [
-        f"vol    {vol:<14} implied, a year ({percent}%)",
-        *greek_lines(replace(option, vol=found), result),
-        note,
-        result.note,
-    ]
-    click.echo("\n".join(filter(None, lines)))
+    lines = [f"vol    {vol:<14} implied, a year ({percent}%)", *greek_lines(option, result)]
+    click.echo("\n".join(filter(None, [*lines, note, result.note])))
 
 
-def _solve_chain(flags: Mapping[str, Any], plots: tuple[Path, ...], threads: int) -> None:
+def _solve_chain(
+    flags: Mapping[str, Any], plots: tuple[Path, ...], tolerance: float | None, threads: int
+) -> None:
     from fastopt_bench.cli import price_file
     from fastopt_bench.sheets.quotes import check_scale, implied_rows
 
@@ -105,7 +117,7 @@ def _solve_chain(flags: Mapping[str, Any], plots: tuple[Path, ...], threads: int
     price_file.give_account(reading, always=True)
     announce_compiling()
     with price_file.progress("solving", len(reading)) as advance:
-        results = implied_rows(reading, threads, None, advance)
+        results = implied_rows(reading, threads, tolerance, advance)
     price_file.write_results(reading.table, results, flags["out"])
     if plots:
         _draw(reading, results, plots, flags["file"].name)
