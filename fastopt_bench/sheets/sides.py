@@ -10,7 +10,9 @@ import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_word
+from fastopt_bench.fields.times import Spelling
 from fastopt_bench.pricing.option import KINDS
+from fastopt_bench.sheets.cells import parse_cells
 from fastopt_bench.sheets.encoded import Encoded, Indices
 from fastopt_bench.sheets.names import KEYS, key, own_name
 from fastopt_bench.sheets.symbols import parse_symbol
@@ -121,7 +123,7 @@ def _repeated_pairs(columns: list[Column]) -> list[_Pair]:
 
 
 def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) -> str | None:
-    """The kind on the left: by its cells, by the header, or by a line above the header."""
+    """The kind on the left: by its cells, by the header, by a line above it, or by its prices."""
     for left, _ in repeated:
         if symbol := parse_symbol(next(iter(left.sample()), None)):
             return symbol.kind
@@ -133,7 +135,24 @@ def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) ->
         sides = [side for side, stem in map(side_and_stem, line) if side and len(stem) < 9]
         if len(set(sides)) == 2:
             return sides[0]
-    return None
+    return _side_by_prices(table, repeated)
+
+
+def _side_by_prices(table: Table, repeated: list[_Pair]) -> str | None:
+    """A call less its put falls as the strike rises."""
+    strikes = [column for column in table.columns if key(column.name) in KEYS["strike"]]
+    pairs = [pair for pair in repeated if key(pair[0].name) in (*KEYS["ask"], *KEYS["quote"])]
+    if not (strikes and pairs):
+        return None
+    strike, left, right = (
+        parse_cells("strike", column.cells, Spelling(".", in_table=True)).floats()
+        for column in (strikes[0], *pairs[0])
+    )
+    with np.errstate(all="ignore"):
+        slopes = np.diff(left - right) * np.diff(strike)
+    falls, rises = np.count_nonzero(slopes < 0), np.count_nonzero(slopes > 0)
+    clear = max(falls, rises) >= max(2, 4 * min(falls, rises))
+    return ("call" if falls > rises else "put") if clear else None
 
 
 def _kind_in(column: Column) -> str | None:

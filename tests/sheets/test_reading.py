@@ -157,6 +157,13 @@ def test_each_side_keeps_its_own_quotes_and_an_empty_side_is_no_contract(read):
     ) == [3, 1, 5]
 
 
+def test_sides_that_nothing_labels_are_told_by_their_prices(read):
+    body = "Bid,Ask,Strike,Bid,Ask\n1,2,90,11,12\n4,5,100,4,5\n11,12,110,1,2"
+    reading = read(body, quoted=True, fields=MARKET | {"expiry": "2026-04-17"})
+    assert reading.values["kind"][0] == "call" and reading.values["bid"][0] == 11
+    assert not said(reading)
+
+
 def test_naming_one_sides_column_names_both(read):
     fields = MARKET | {"expiry": "2026-04-17"}
     reading = read("C_Px,Strike,P_Px\n1,90,3", True, fields=fields, columns={"quote": "C_Px"})
