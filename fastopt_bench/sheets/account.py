@@ -1,13 +1,13 @@
 """Telling a user what was read from their table, what was not, and what is missing."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.times import SCHEDULES, Periods
 from fastopt_bench.sheets.columns import fits
 from fastopt_bench.sheets.given import Given
-from fastopt_bench.sheets.names import KEYS, hinted_field, key, own_name, resembles
+from fastopt_bench.sheets.names import KEYS, LOOSE, hinted_field, key, own_name, resembles
 from fastopt_bench.sheets.table import Column, Table
 
 _MOST_NAMES = 30
@@ -22,10 +22,11 @@ class Account:
         self.columns: dict[str, str] = {}  # where each field's values come from
         self.constants: dict[str, tuple[Any, str]] = {}  # a value for all rows, and its source
         self.unread: list[str] = []  # besides columns
+        self.findings: list[str] = []  # lines about what the quotes themselves gave
         self.date_order: str | None = None
         self._given, self._chosen = given, dict(chosen)
         read = {part for each in chosen.values() for part in (each, *each.derived_from)}
-        self._others = [c for c in table.kept if c not in read and c.name.strip()]
+        self.unread_columns = [c for c in table.kept if c not in read and c.name.strip()]
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
@@ -40,9 +41,9 @@ class Account:
             f"{field} {_shown_value(value)} ({source})"
             for field, (value, source) in self.constants.items()
         ]
-        unread = [*self.unread, *(column.label for column in self._others[:_MOST_NAMES])]
-        if len(self._others) > _MOST_NAMES:
-            unread.append(f"and {len(self._others) - _MOST_NAMES:,} more")
+        unread = [*self.unread, *(column.label for column in self.unread_columns[:_MOST_NAMES])]
+        if len(self.unread_columns) > _MOST_NAMES:
+            unread.append(f"and {len(self.unread_columns) - _MOST_NAMES:,} more")
         parts = {"read": columns, "values": values, "not read": unread}
         return [f"{title}: {', '.join(items)}" for title, items in parts.items() if items]
 
@@ -51,16 +52,17 @@ class Account:
         """Whether every column is a field under its own name, so that there is nothing to tell."""
         own = all(own_name(column.name) == field for field, column in self._chosen.items())
         defaults = all(source == "the default" for _, source in self.constants.values())
-        return own and defaults and not self._others and not self.date_order
+        return own and defaults and not self.unread_columns and not self.date_order
 
-    def point_out_unread(self) -> None:
+    def point_out_unread(self, settled: Collection[str]) -> None:
         """Warn of each unread column whose name suggests that it could change the results."""
         warned = " ".join(self.warnings)
-        for column in self._others[:1000]:
+        for column in self.unread_columns[:1000]:
             field = hinted_field(column.name)
-            if not field or field in self._given.columns or column.label in warned:
+            if not field or field in {*self._given.columns, *settled} or column.label in warned:
                 continue
-            if field in ("style", *SCHEDULES) or fits(field, column):
+            worded = field == "style" and key(column.name) not in LOOSE  # as in is_european
+            if worded or field in SCHEDULES or fits(field, column):
                 self.warn(
                     f"the column {column.label} is not read; if it holds the {field}, "
                     f"give {self._given.way_to_map(field, column.name)}"
@@ -72,7 +74,7 @@ class Account:
     def _missing(self, field: str) -> str:
         names = ("years", "days", "expiry") if field == "years" else (field,)
         ways = " or ".join(map(self._given.way_to_give, names))
-        alike = [column for column in self._others[:1000] if resembles(field, column.name)]
+        alike = [column for column in self.unread_columns[:1000] if resembles(field, column.name)]
         alike = [column for column in alike if any(fits(name, column) for name in names)]
         if field == "vol" and any(key(column.name) == KEYS["vol"][0] for column in alike):
             ways += " (the column Vol holds whole numbers, and is taken for the volume)"

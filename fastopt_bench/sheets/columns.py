@@ -2,7 +2,7 @@
 
 import contextlib
 import operator
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import date
 
 from fastopt_bench.errors import InputError, shown, unknown
@@ -24,23 +24,27 @@ _LARGEST_VOL = 5
 
 
 def choose_columns(
-    table: Table, given: Given, fields: Collection[str]
+    table: Table, given: Given, fields: Collection[str], settled: Mapping[str, Column | None]
 ) -> tuple[dict[str, Column], list[str]]:
-    """The column for each of `fields` that has one, and warnings."""
+    """The column for each of `fields` that has one, and warnings.
+
+    A field that is `settled` already has its column, or is known to have none.
+    """
     for field in given.columns:
         if field not in fields:
             raise unknown("field for a column", field, fields)
     chosen = {field: _named(table, name) for field, name in given.columns.items() if name}
+    chosen |= {field: column for field, column in settled.items() if column and field in fields}
     warnings: list[str] = []
     rivals: dict[str, list[Column]] = {}
     keys = {column: key(column.name) for column in table.columns}
     for field in fields:
-        if field in given.columns or not _needed(field, chosen, given):
+        if field in given.columns or field in settled or not _needed(field, chosen, given):
             continue
         free = {column: name for column, name in keys.items() if column not in chosen.values()}
         if found := _candidates(field, free, chosen):
             chosen[field], *rivals[field] = found
-            warnings += _twins(field, found, table, given)
+            warnings += _twins(field, found, given)
     warnings += [
         f"{field} is read from {chosen[field].label}, and {other.label} is not read; "
         f"to change that, give {given.way_to_map(field, other.name)}"
@@ -83,7 +87,7 @@ def _candidates(field: str, free: dict[Column, str], chosen: dict[str, Column]) 
     found = [
         column
         for column, name in free.items()
-        if name in names and (name not in LOOSE or fits(field, column))
+        if name in names and (name not in LOOSE or not len(column.cells) or fits(field, column))
     ]
     if field == "vol":
         found = [column for column in found if not _is_volume(column, set(free.values()))]
@@ -122,14 +126,12 @@ def _is_volume(column: Column, keys: set[str]) -> bool:
     return has_rival or not all(0 < float(count) <= _LARGEST_VOL for count in counts)
 
 
-def _twins(field: str, found: list[Column], table: Table, given: Given) -> list[str]:
+def _twins(field: str, found: list[Column], given: Given) -> list[str]:
     """Two columns of one name do no harm if they agree. If not, warn or refuse."""
     if len(found) < 2 or own_name(found[0].name) != own_name(found[1].name):
         return []
     first, second = found[:2]
-    # Our own output has the input's `Strike` beside the `strike` that was read from it.
-    ours = any(column.name == "warning" for column in table.columns) and first.name == field
-    if (ours and second.name != field) or first.derived_from or _same(first, second):
+    if first.derived_from or _same(first, second):
         return []
     remedy = given.way_to_map(field, second.name)
     if first.name.strip() == second.name.strip():

@@ -42,6 +42,8 @@ _NAMES = {
     "last": "last last_price last_sale last_trade_price ltp close settle",
     "symbol": "symbol contract_symbol option_symbol contract_name option_root contract",
 }
+_TICKERS = """ticker symbol underlying underlying_symbol underlying_ticker act_symbol root stock
+    secid"""
 # These have other meanings too, so they count only if the column's cells fit the field.
 _LOOSE = """option_type right type side flag pc cp exercise underlying stock s s0 k exp maturity
     exdate date timestamp quote_time snapshot_time r q dividends
@@ -57,7 +59,7 @@ _HINTS = {
 }
 # A column with one of these words holds a quote, its size or a Greek, and no term of the option.
 _MARKET_WORDS = {"bid", "ask", "offer", "mid", "mark", "size", "volume", "change", "chg", "iv"}
-_MARKET_WORDS |= {"delta", "gamma", "theta", "vega", "rho", "input", "implied"}
+_MARKET_WORDS |= {"delta", "gamma", "theta", "vega", "rho", "input", "implied", "used"}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _OTHER_UNITS = re.compile(r"\b(cents?|pence|bps?|thousand(th)?s?|months?|weeks?|hours?)\b|000")
 _ALSO_LIKE = {
@@ -83,6 +85,7 @@ def says_percent(header: str) -> bool:
 
 KEYS = {field: [key(name) for name in names.split()] for field, names in _NAMES.items()}
 KNOWN = {name for names in KEYS.values() for name in names}
+TICKERS = {key(name) for name in _TICKERS.split()}
 LOOSE = {key(name) for name in _LOOSE.split()}
 
 

@@ -1,6 +1,6 @@
 """A table's options: each field from a column, a symbol, a flag or a line above the header."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -32,6 +32,7 @@ from fastopt_bench.sheets.given import NEEDS_A_CHAIN, Given
 from fastopt_bench.sheets.lives import SOURCES, lives
 from fastopt_bench.sheets.names import LOOSE, is_other_unit, key, own_name, says_percent
 from fastopt_bench.sheets.preamble import stated_above
+from fastopt_bench.sheets.round_trip import TERMS, is_our_output, recorded_columns
 from fastopt_bench.sheets.schedules import settle_schedules
 from fastopt_bench.sheets.sides import unfold
 from fastopt_bench.sheets.symbols import Symbol, parse_symbol, strike_and_kind
@@ -62,10 +63,13 @@ class Reading:
         self.table, assumed = unfold(table, given.columns)
         self.values: dict[str, Encoded] = {}
         self.doubts: dict[int, str] = {}  # by row
+        self.roots = Encoded.constant(None, len(self.table))  # of the symbols
         self.given = given
         fields = [*_SEARCH_ORDER, *QUOTE_FIELDS] if quoted else list(_SEARCH_ORDER)
-        fields = [field for field in fields if not (quoted and field == "vol")]
-        chosen, warnings = choose_columns(self.table, given, fields)
+        found = ("vol", "dividend") if given.implied_dividend else ("vol",) if quoted else ()
+        fields = [field for field in fields if field not in found]
+        recorded, self.is_our_output = recorded_columns(self.table, given), is_our_output(table)
+        chosen, warnings = choose_columns(self.table, given, fields, recorded)
         self.account = Account(self.table, given, chosen, [*filter(None, [assumed]), *warnings])
 
         named = self._symbols = chosen.pop("symbol", None)
@@ -77,7 +81,7 @@ class Reading:
         }
         cells |= {field: column.cells for field, column in chosen.items()}
         spelling = find_spelling(cells, symbols, given, table.expect_point)
-        self.account.date_order = spelling.date_order
+        self.account.date_order, self.decimal = spelling.date_order, spelling.decimal
 
         for field, column in chosen.items():
             self.values[field] = self._parse(field, column, spelling)
@@ -96,8 +100,9 @@ class Reading:
         self._check_required(quoted)
         if given.quote_in == "underlying":
             quotes_in_currency(self.values, self.account)
+        self.terms_to_record = self._terms_to_record(chosen, recorded)
         self._take_lives()
-        self.account.point_out_unread()
+        self.account.point_out_unread([*recorded, *found])
 
     def __len__(self) -> int:
         return len(self.table)
@@ -142,7 +147,7 @@ class Reading:
                 continue
             above = f"the {field} above the header ({' or '.join(map(shown, texts[:3]))})"
             flag = self.given.way_to_give(field)
-            if rivals & flagged:
+            if rivals & flagged or (field == "dividend" and self.given.implied_dividend):
                 self.account.unread.append(above)
             elif len(texts) > 1 or field == "dividend":  # a dividend may be a yield or cash
                 self.account.warn(f"{above} is unclear, and is not read; give {flag}")
@@ -154,7 +159,7 @@ class Reading:
         percent = field in PERCENT_FIELDS and any(map(says_percent, (column.name, column.unit)))
         strict = field in (*_HAVE_DEFAULTS, "underlying") and field not in self.given.fields
         values = parse_cells(field, column.cells, spelling, percent, strict)
-        renamed_vol = field == "vol" != own_name(column.name)
+        renamed_vol = field == "vol" != own_name(column.name) and not self.is_our_output
         if renamed_vol and not percent and look_like_percent(column.cells, values):
             values = parse_cells(field, column.cells, spelling, percent := True)
             self.account.warn(f"the column {column.label} is so large that it is read as percent")
@@ -170,7 +175,8 @@ class Reading:
                 f"the column {column.label} is read as the {field}; "
                 f"if it is something else, give {self.given.way_to_map(field, '')}"
             )
-        large = field == "dividend" and not percent and (values.floats() > LARGEST_YIELD).any()
+        typed_yield = field == "dividend" and not percent and column.name != "used_dividend"
+        large = typed_yield and (values.floats() > LARGEST_YIELD).any()
         if large and any(combine(may_be_cash, values, column.cells).distinct):
             self.account.warn(
                 f"the column {column.label} is a yield, and goes above 25% a year; for amounts "
@@ -204,7 +210,8 @@ class Reading:
                 named = Encoded.of(getattr(each, field, None) for each in symbols.distinct)
                 named = Encoded(named.values, named.codes[symbols.codes])
                 self._compare(field, named, f"the symbol in {column.label}")
-        roots = {symbol.root.rstrip("W0123456789") for symbol in symbols.distinct if symbol}
+        self.roots = symbols.map(lambda symbol: symbol and symbol.root)
+        roots = {root.rstrip("W0123456789") for root in self.roots.distinct if root}
         if len(roots) > 1 and "spot" not in self.values:
             self.account.warn(
                 f"the symbols are of {' and '.join(sorted(roots)[:2])}, but one spot serves all "
@@ -231,6 +238,8 @@ class Reading:
             same = Encoded.constant(value, len(self))
             self.values[field] = self.values[field].filled_from(same) if own else same
         for field, value in _HAVE_DEFAULTS.items():
+            if field == "dividend" and self.given.implied_dividend:
+                continue
             if field not in self.values and (
                 field != "style" or "exercise_times" not in self.values
             ):
@@ -247,6 +256,16 @@ class Reading:
             if not len(self) and not self.given.in_python:
                 raise InputError("there is a header, but no rows; add some")
             raise self.account.missing(missing)
+
+    def _terms_to_record(self, chosen: Mapping[str, Column], recorded: Collection[str]) -> set[str]:
+        """The terms that would be lost or misread if the table were read again with no flags."""
+        given = self.given
+        terms = {*self._constants, *given.columns, *given.scales, *recorded}
+        for term in chosen.keys() & TERMS:
+            dated = term in SCHEDULES and any(map(has_dates, self.values[term].distinct))
+            if dated or chosen[term].unit or chosen[term].derived_from or self.decimal == ",":
+                terms.add(term)
+        return terms.intersection(TERMS)
 
     def _take_lives(self) -> None:
         """Turn every way of giving a life into `years`, and every schedule into years too."""
