@@ -108,16 +108,21 @@ def _solve_chain(
     flags: Mapping[str, Any], plots: tuple[Path, ...], tolerance: float | None, threads: int
 ) -> None:
     from fastopt_bench.cli import price_file
-    from fastopt_bench.sheets.quotes import check_scale, implied_rows
+    from fastopt_bench.sheets.quotes import Chain
 
     reading = price_file.read_file(flags, quoted=True)
     for path in plots:
         check_output("--plot", path, FIGURE_SUFFIXES, inputs=[flags["file"]])
-    check_scale(reading)
+    chain, account = Chain(reading), reading.account
     price_file.give_account(reading, always=True)
+    warned = len(account.warnings)
     announce_compiling()
     with price_file.progress("solving", len(reading)) as advance:
-        results = implied_rows(reading, threads, tolerance, advance)
+        results = chain.solve(tolerance, threads, advance)
+    for line in account.findings:
+        tell(line)
+    for message in account.warnings[warned:]:
+        warn(message)
     price_file.write_results(reading.table, results, flags["out"])
     if plots:
         _draw(reading, results, plots, flags["file"].name)

@@ -42,7 +42,7 @@ _FIELD_HELP = {
     "date": ("DAY", "The day, or the day and time, of the quote.  [default: today]"),
     "rate": ("X", "Interest rate, continuously compounded: 0.05 or 5%."),
     "vol": ("X", "Annual volatility: 0.2 or 20%."),
-    "dividend": ("X", "Continuous dividend yield, not cash.  [default: 0]"),
+    "dividend": ("X", "Continuous yield, not cash. For a chain, `implied` finds it.  [default: 0]"),
     "style": ("STYLE", "american, european or bermudan.  [default: american]"),
     "underlying": ("WHAT", "stock, or future if the spot is a future's price.  [default: stock]"),
     "cash_dividends": ("WHEN:X", "Such as 2027-02-10:0.26, 91d:0.26 or 0.25:0.26. Repeatable."),

@@ -112,17 +112,17 @@ def implied_frame(
     InputError
         If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
-    from fastopt_bench.sheets.quotes import check_scale, implied_rows
+    from fastopt_bench.sheets.quotes import Chain
     from fastopt_bench.sheets.reading import Reading
 
     known = tuple(name for name in FIELDS if name != "vol")
     given = _given(fields, known, columns, date_order, scale, quote_in)
     tolerance = checked_request(tolerance=tolerance).tolerance
     cores, reading = _cores(threads), Reading(_table(frame), given, quoted=True)
-    check_scale(reading)
+    results = Chain(reading).solve(tolerance, cores)
     _warn(*reading.account.warnings)
-    result = _with_results(frame, reading.table, implied_rows(reading, cores, tolerance))
-    result.attrs["read"] = "\n".join(reading.account.lines())
+    result = _with_results(frame, reading.table, results)
+    result.attrs["read"] = "\n".join([*reading.account.lines(), *reading.account.findings])
     return result
 
 
