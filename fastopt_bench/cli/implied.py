@@ -108,6 +108,7 @@ def _solve_chain(
     flags: Mapping[str, Any], plots: tuple[Path, ...], tolerance: float | None, threads: int
 ) -> None:
     from fastopt_bench.cli import price_file
+    from fastopt_bench.sheets.long_file import long_file_notice
     from fastopt_bench.sheets.quotes import Chain
 
     reading = price_file.read_file(flags, quoted=True)
@@ -115,6 +116,8 @@ def _solve_chain(
         check_output("--plot", path, FIGURE_SUFFIXES, inputs=[flags["file"]])
     chain, account = Chain(reading), reading.account
     price_file.give_account(reading, always=True)
+    if notice := long_file_notice(chain.options, tolerance, threads, implied=True):
+        tell(notice)
     warned = len(account.warnings)
     announce_compiling()
     with price_file.progress("solving", len(reading)) as advance:

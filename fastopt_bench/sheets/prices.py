@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from fastopt_bench.pricing.many import price_table
 from fastopt_bench.pricing.request import Request
+from fastopt_bench.sheets.long_file import long_file_notice
 from fastopt_bench.sheets.options import options_of
 from fastopt_bench.sheets.outcome import Outcome
 from fastopt_bench.sheets.reading import Reading
@@ -35,6 +36,10 @@ def price_rows(
     outcome = Outcome(len(reading), errors, reading.doubts)
     rows = outcome.good_rows()
     advance(len(errors))
+    if announce and not request.solver:
+        notice = long_file_notice(options, request.tolerance, threads, False, request.all_greeks)
+        if notice:
+            announce(notice)
     prices = price_table(options.take(rows), request, threads, advance, announce)
     outcome.record(rows, prices)
     results = outcome.columns()

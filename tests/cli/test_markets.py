@@ -1,6 +1,7 @@
 """Chains of other markets. Each made-up file has one volatility, which every row must give back."""
 
 import io
+import re
 import warnings
 
 import numpy as np
@@ -226,3 +227,18 @@ def test_a_change_of_time_zone_moves_no_price():
     for zone in ("America/New_York", "UTC", "Asia/Tokyo"):
         found = price_frame(frame.assign(date=frame.date.dt.tz_convert(zone)), **market)
         assert found.price[0] == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("line", ["implied", "price --vol 30%"])
+def test_a_file_that_will_take_long_says_so_before_it_starts(tmp_path, monkeypatch, line):
+    def stop(*_):
+        raise InputError("the work has started")
+
+    monkeypatch.setattr("fastopt_bench.sheets.quotes.implied_table", stop)
+    monkeypatch.setattr("fastopt_bench.sheets.prices.price_table", stop)
+    flags = f"{line} --kind put --spot 100 --years 1 --rate 5% --threads 1 --cash-dividend 0.5:1"
+    for rows, long in ((10, False), (200_000, True)):
+        path = saved(tmp_path, "strike,quote\n" + "100,9\n" * rows)
+        said = command(f"{flags} --file", path, status=2).stderr
+        assert bool(re.search("will take roughly .*; --tolerance 0.001", said)) == long
+        assert said.endswith("the work has started")
