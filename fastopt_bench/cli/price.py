@@ -34,7 +34,7 @@ from fastopt_bench.text.numbers import parse_typed
 
 _JSON_FIELDS = (
     *("price", "delta", "gamma", "theta", "vega", "rho"),
-    *("price_error", "steps", "solver", "approximate", "note"),
+    *("price_error", "method", "steps", "solver", "approximate", "note"),
 )
 
 
