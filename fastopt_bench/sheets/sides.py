@@ -150,7 +150,7 @@ def _side_by_prices(table: Table, repeated: list[_Pair]) -> str | None:
     )
     with np.errstate(all="ignore"):
         slopes = np.diff(left - right) * np.diff(strike)
-    falls, rises = np.count_nonzero(slopes < 0), np.count_nonzero(slopes > 0)
+    falls, rises = int((slopes < 0).sum()), int((slopes > 0).sum())
     clear = max(falls, rises) >= max(2, 4 * min(falls, rises))
     return ("call" if falls > rises else "put") if clear else None
 

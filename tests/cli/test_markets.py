@@ -1,6 +1,7 @@
 """Chains of other markets. Each made-up file has one volatility, which every row must give back."""
 
 import io
+import json
 import re
 import warnings
 
@@ -134,9 +135,8 @@ def test_inputs_that_cannot_be_right_are_noticed(change, words):
 
 def test_a_futures_rho_holds_the_future_fixed():
     flags = "--kind call --spot 132.40625 --strike 133 --days 22 --rate 0.25% --underlying future"
-    lines = command(f"implied {flags} --quote 0.263877").stdout.splitlines()
-    found = {line.split()[0]: float(line.split()[1]) for line in lines[:6]}
-    assert found["vol"] == pytest.approx(0.03896, abs=1e-6)
+    found = json.loads(command(f"implied {flags} --quote 0.263877 --json").stdout)
+    assert found["implied_vol"] == pytest.approx(0.03896, abs=1e-6)
     assert found["rho"] == pytest.approx(-0.0147, abs=1e-4)
 
 
