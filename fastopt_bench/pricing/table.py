@@ -6,7 +6,7 @@ row as `rows[i].spot`.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -44,7 +44,7 @@ PRICE = np.dtype(
 METHODS = ("unsolved", "lattice", "integral", "grid", "formula", "deterministic")
 UNSOLVED, LATTICE, INTEGRAL, GRID, FORMULA, DETERMINISTIC = range(len(METHODS))
 
-_BLANK = np.array([(*[math.nan] * 7, 0, UNSOLVED)], PRICE)
+_BLANK = bytearray(np.array([(*[math.nan] * 7, 0, UNSOLVED)], PRICE).tobytes())
 _NO_FEATURES: tuple[Mapping[str, Any]] = ({},)
 
 
@@ -109,13 +109,13 @@ class Prices:
     """A row of `PRICE` for each option, with a note or a refusal for the few that have one."""
 
     rows: Rows
-    notes: dict[int, str] = field(default_factory=dict)
-    errors: dict[int, InputError] = field(default_factory=dict)
+    notes: dict[int, str]
+    errors: dict[int, InputError]
 
     @classmethod
     def blank(cls, count: int) -> "Prices":
         """Every number is NaN, and every method is `UNSOLVED`."""
-        return cls(_BLANK.repeat(count))
+        return cls(np.frombuffer(_BLANK * count, PRICE), {}, {})  # `repeat` would take far longer
 
     def add_note(self, row: int, note: str | None) -> None:
         if note:

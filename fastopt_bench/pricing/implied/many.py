@@ -88,7 +88,7 @@ def _implied_batch(
     if len(options.features) > 1 and options.rows["features"].any():
         floors, searches = _search_contracts(options, quotes, tolerance, prices)
     else:
-        floors = search.plain_floors(options.rows)
+        floors = search.plain_floors(options)
         searches = search.finish(options, search.begin(options, floors, quotes, tolerance))
     vols, first = searches["vol"], searches[:, 0]
     if np.count_nonzero(first["status"] == search.FOUND) < len(first):
@@ -133,7 +133,7 @@ def _search_contracts(
     twins.rows["features"] = 0
     twins.rows["dividend"] += [_equivalent_yield(each) for each in contracts]
     twins.rows["american"] &= ~needs_grid(twins.rows)
-    twin_floors = search.plain_floors(twins.rows)
+    twin_floors = search.plain_floors(twins)
     twin_quotes = quotes + (twin_floors - floors)[:, None]
     starts = search.finish(twins, search.begin(twins, twin_floors, twin_quotes, None))
 

@@ -105,9 +105,7 @@ def _step(search: Any, price: float, vega: float, error: float) -> None:
 
 
 @kernel
-def plain_floors(options: Rows) -> Floats:
-    """The price with no volatility: the best discounted payoff along the stock's forward."""
-    floors = np.empty(len(options))
+def _fill_floors(options: Rows, floors: Floats) -> None:
     for row in range(len(options)):
         option = options[row]
         (x, r, q, _), scale = as_put(option)
@@ -118,6 +116,12 @@ def plain_floors(options: Rows) -> Floats:
             if 0 < turning < 1:
                 floor = max(floor, scale * (math.exp(-r * turning) - math.exp(x - q * turning)))
         floors[row] = max(floor, 0.0)
+
+
+def plain_floors(options: Options) -> Floats:
+    """The prices with no volatility: the best discounted payoff along each stock's forward."""
+    floors = np.empty(len(options.rows))
+    _fill_floors(options.rows, floors)
     return floors
 
 

@@ -142,7 +142,7 @@ def _converge(
                 change *= _STEEP_SHARE if steep and index < 4 else share
                 error, doubted = scale * (change + rounding), unsure
                 priced = (error <= option.tolerance or change <= rounding) and not unsure
-                _record(option, put, scale, value, True, out)
+                _record(option, put, scale, value, early, out)
             if shortfall > 1:
                 lower_vega, lower_rho = _vega_and_rho(option, lower, scale)
                 least = ABSOLUTE_ERROR * option.strike

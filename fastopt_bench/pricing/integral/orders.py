@@ -3,10 +3,10 @@
 All the numbers lie in one array, so that one compiled kernel serves every order.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 
 from fastopt_bench.lattice.kernels.jit import Floats, subkernel
 from fastopt_bench.lattice.kernels.simd import LANES
@@ -66,12 +66,14 @@ def find_order(tables: Floats, index: int) -> Order:
 
 
 def _gauss_legendre(count: int) -> tuple[Floats, Floats]:
-    points, weights = legendre.leggauss(count)
-    return (points + 1) / 2, weights / 2
+    """On [0, 1], by Golub and Welsch's method. NumPy's `leggauss` would slow every start-up."""
+    k = np.arange(1.0, count)
+    points, vectors = np.linalg.eigh(np.diag(k / np.sqrt(4 * k * k - 1), -1))
+    return (points + 1) / 2, vectors[0] ** 2
 
 
 def _collocation_points(count: int) -> Floats:
-    """The roots of the Jacobi polynomial P(1, 4) on [0, 1], by Golub and Welsch's method, and 1.
+    """The roots of the Jacobi polynomial P(1, 4) on [0, 1], and 1.
 
     They avoid expiry, where the boundary is singular and matters least to the price.
     """
@@ -100,7 +102,7 @@ def _tables_of(times: int, points: int, price_points: int) -> list[Floats]:
     polynomials = chebyshev.chebvander(root_u + np.sqrt(root_u) - 1, times - 1)
     basis = root_u[:, None] * (polynomials @ to_series)
     z, weights = _gauss_legendre(price_points)  # cubed, for the boundary's singularity at expiry
-    tables: list[Floats] = [root_t, 1 / root_t, weight, basis.T, basis, to_series.ravel()]
+    tables: list[Any] = [root_t, 1 / root_t, weight, basis.T, basis, to_series.ravel()]
     tables += [z**3, 3 * z * z * weights]
     return [_whole_vectors(root_tau, 1.0), *map(_whole_vectors, tables)]
 
