@@ -10,7 +10,7 @@ strike, exercise boundary or dated barrier has to lie on a node.
 import math
 from typing import NamedTuple
 
-from fastopt_bench.lattice.kernels.jit import Floats, any_int, subkernel
+from fastopt_bench.lattice.kernels.jit import Floats, any_int, inlined, subkernel
 from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value, value_at
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms
 
@@ -91,7 +91,7 @@ def _sample(event: Event, later: Floats, place: float) -> tuple[float, int]:
     return (2 * barrier - value if mirrored else value), case
 
 
-@subkernel
+@inlined
 def _spread_node(
     event: Event, later: Floats, node: int, case: int, last_case: int, sums: Floats
 ) -> None:
@@ -151,21 +151,21 @@ def smooth_payoff(
     Returns the longest such way.
     """
     row, last = event.row, event.row.nodes - 1
-    spread, averaged, longest = -3, 0, 0.0  # the first nodes not yet dealt with
-    on_lower, on_upper = 0 if row.on_lower else -1, last - 1 if row.on_upper else -1
+    spread, averaged, longest = -3, 1, 0.0  # the first nodes not yet dealt with
+    lowest, highest = 0 if row.on_lower else -1, last - 1 if row.on_upper else -1
     for rough in range(last):
-        if cases[rough] == cases[rough + 1] and rough != on_lower and rough != on_upper:
+        if cases[rough] == cases[rough + 1] and rough != lowest and rough != highest:
             continue
         for node in range(max(spread, rough - 3), rough + 4):
             sums[node + 6] = 0.0
             if 0 <= node < last:
-                case, last_case = int(cases[node]), int(cases[node + 1])
+                case, last_case = math.floor(cases[node]), math.floor(cases[node + 1])
             else:
                 case = _sample(event, later, float(node))[1]
                 last_case = _sample(event, later, node + 1.0)[1]
             _spread_node(event, later, node, case, last_case, sums)
         spread = rough + 4
-        for node in range(max(averaged, rough - 1, 1), min(rough + 3, last)):
+        for node in range(max(averaged, rough - 1), min(rough + 3, last)):
             way = sums[node + 4] - values[node]
             values[node] += share * way
             longest = max(longest, abs(way))

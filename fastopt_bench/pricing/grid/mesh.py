@@ -14,7 +14,7 @@ from fastopt_bench.pricing.grid.window import survey
 _RATIO = 1.5  # of one level's spacing to the next
 # Nodes to a deviation of the whole life, on the first level: at least, and at most for the sake of
 # a short interval. Steps cost the cube of that number, and convolutions its square.
-_COARSEST, _FINEST_STEPPED, _FINEST_CONVOLVED = 6, 16, 100
+_COARSEST, _FINEST_STEPPED, _FINEST_CONVOLVED = 4, 16, 100
 _WIDEST_SPACING = 0.3
 _LEAST_DEVIATION = 1e-4  # closer nodes would differ by little but rounding
 _MOST_DEVIATIONS = 64  # in a row

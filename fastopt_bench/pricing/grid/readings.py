@@ -3,16 +3,9 @@
 import math
 
 from fastopt_bench.lattice.kernels.jit import Floats, subkernel
+from fastopt_bench.pricing.grid import rows
 from fastopt_bench.pricing.grid.events import EXERCISED, Event
-from fastopt_bench.pricing.grid.rows import (
-    STENCIL,
-    TIE,
-    TINY,
-    Row,
-    barrier_value,
-    polynomial,
-    stencil_start,
-)
+from fastopt_bench.pricing.grid.rows import STENCIL, TIE, TINY, Row, polynomial
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms
 
 _NUDGE = 0.125  # in nodes, for the derivatives of the interpolant
@@ -26,11 +19,9 @@ def exercise_region(event: Event, spots: Floats, cases: Floats) -> tuple[float, 
     terms, row, last = event.terms, event.row, event.row.nodes - 1
     start = longest = best = 0
     for node in range(row.nodes):
-        exercised = int(cases[node]) & EXERCISED != 0
+        exercised = cases[min(max(node, 1), last - 1)] % 2 == EXERCISED
         if terms.american and ((node == 0 and row.on_lower) or (node == last and row.on_upper)):
             exercised = terms.sign * (spots[node] - terms.strike) > terms.rebate
-        elif node == 0 or node == last:
-            exercised = int(cases[1 if node == 0 else last - 1]) & EXERCISED != 0
         if not exercised:
             start = node + 1
         elif node - start >= longest:
@@ -44,17 +35,6 @@ def exercise_region(event: Event, spots: Floats, cases: Floats) -> tuple[float, 
 
 
 @subkernel
-def _nearest_boundary(roots: Floats, first: int, last: int, place: float) -> tuple[int, int]:
-    """The held node nearest `place` that has an exercised neighbour, and the way away from that."""
-    edge, away = -2 * last, 0
-    for node in range(first, last):
-        held = roots[node] > 0
-        if held != (roots[node + 1] > 0) and abs(node + 0.5 - place) < abs(edge - place):
-            edge, away = (node, -1) if held else (node + 1, 1)
-    return edge, away
-
-
-@subkernel
 def at_spot(
     values: Floats, roots: Floats, row: Row, terms: Terms, early: bool
 ) -> tuple[float, float, float, float]:
@@ -65,7 +45,7 @@ def at_spot(
     0 there, so beside the boundary that root is what is interpolated, from the held side.
     """
     place = math.log(terms.spot / row.first_spot) / row.spacing
-    start = stencil_start(row.nodes, place)
+    start = rows.stencil_start(row.nodes, place)
     payoff, away, distance = terms.sign * (terms.spot - terms.strike), 0, math.inf
     if early:
         for node in range(max(start - STENCIL, 0), min(start + 2 * STENCIL, row.nodes)):
@@ -73,8 +53,12 @@ def at_spot(
             gain = terms.sign * (spot - terms.strike)
             exercised = gain > 0 and values[node] - gain <= TIE * (spot + terms.strike)
             roots[node] = 0.0 if exercised else math.sqrt(max(values[node] - gain, TINY))
-        first, last = max(start, 1), min(start + STENCIL, row.nodes - 1) - 1
-        edge, away = _nearest_boundary(roots, first, last, place)
+        # `edge` is the nearest held node with an exercised neighbour, and `away` leads from that.
+        first, edge = max(start, 1), -row.nodes
+        for node in range(first, min(start + STENCIL, row.nodes - 1) - 1):
+            held = roots[node] > 0
+            if held != (roots[node + 1] > 0) and abs(node + 0.5 - place) < abs(edge - place):
+                edge, away = (node, -1) if held else (node + 1, 1)
         if not (away or roots[first]):
             return payoff, terms.sign, 0.0, -math.inf
         if away:
@@ -113,5 +97,5 @@ def unresolved_at_spot(
     for barrier in (terms.lower, terms.upper):
         if terms.continuous and barrier > 0 and abs(math.log(barrier / terms.spot)) < 3 * spacing:
             inside = values[3] if barrier < terms.upper else values[row.nodes - 4]
-            missed += abs(inside - barrier_value(terms, barrier))
+            missed += abs(inside - rows.barrier_value(terms, barrier))
     return missed

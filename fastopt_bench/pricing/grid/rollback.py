@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastopt_bench.lattice.kernels.direct import BLOCK
-from fastopt_bench.lattice.kernels.jit import Floats, kernel, subkernel
+from fastopt_bench.lattice.kernels.jit import Floats, inlined, kernel, subkernel
 from fastopt_bench.pricing.grid import schemes
 from fastopt_bench.pricing.grid.events import Event, acts, apply_event, smooth_payoff
 from fastopt_bench.pricing.grid.readings import at_spot, exercise_region, unresolved_at_spot
@@ -99,7 +99,7 @@ def _lay_out(schedule: Schedule, terms: Terms, window: Floats, spacing: float, o
     return longest
 
 
-@subkernel
+@inlined
 def _event(schedule: Schedule, terms: Terms, line: int, row: Row, later: Row, trace: bool) -> Event:
     cash, check, expiry = schedule[line]["cash"], schedule[line]["check"], line == len(schedule) - 1
     exercise = schedule[line]["exercise"] and (trace or acts(schedule, terms, line))
@@ -109,7 +109,7 @@ def _event(schedule: Schedule, terms: Terms, line: int, row: Row, later: Row, tr
     return Event(terms, cash, exercise, check, expiry, margin, row, later, aligned)
 
 
-@subkernel
+@inlined
 def _smoothing(
     schedule: Schedule, terms: Terms, line: int, layout: Floats, spacing: float
 ) -> tuple[float, float]:
@@ -123,7 +123,7 @@ def _smoothing(
     return share, chance * (1 - diffusion)
 
 
-@subkernel
+@inlined
 def _step_count(
     interval: Interval, terms: Terms, spacing: float, steps_a_year: float
 ) -> tuple[float, bool]:
@@ -134,8 +134,8 @@ def _step_count(
     if not watched and variance >= _CONVOLVED_VARIANCE:
         return 0.0, False
     drift = terms.continuous * abs(interval["rate"] - interval["dividend"]) * years / spacing
-    steps = max(variance / schemes.STEP_VARIANCE, 2 * drift, watched * steps_a_year * years, 1e-3)
-    return steps, drift > variance
+    steps = max(variance / schemes.STEP_VARIANCE, 2 * drift)
+    return max(steps, max(watched * steps_a_year * years, 1e-3)), drift > variance
 
 
 @kernel
@@ -154,7 +154,7 @@ def roll_back(
     reaches `deviations` to each side.
     """
     lines, trace = len(schedule), len(regions) > 0
-    layout = np.empty((lines, 3))
+    layout = np.zeros((lines, 3))
     longest = _lay_out(schedule, terms, window, spacing, layout)
     variance = min(layout[lines - 1, _SINCE_TODAY], schemes.LONGEST_VARIANCE)
     finest = spacing / schedule[0]["refinement"]
@@ -184,9 +184,9 @@ def roll_back(
 
         steps, is_upwind = _step_count(interval, terms, row.spacing, steps_a_year)
         if steps:
-            settling = _SETTLING_STEPS * (change > 0)
+            settle = _SETTLING_STEPS * (change > 0)
             cash = schedule[line - 1]["cash"] if line and not trace else 0.0
-            schemes.step_through(values, spare, spots, row, terms, interval, steps, settling, cash)
+            schemes.step_through((values, spare, spots), row, terms, interval, steps, settle, cash)
             work, upwind = work + steps * (row.nodes + _STEP), upwind or is_upwind
         else:
             work += _PRODUCT * schemes.diffuse(values, row, interval, deviations, spare, taps)

@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 
 from fastopt_bench.lattice.kernels import simd
 from fastopt_bench.lattice.kernels.direct import BLOCK, convolve
-from fastopt_bench.lattice.kernels.jit import Floats, any_int, subkernel
+from fastopt_bench.lattice.kernels.jit import Floats, any_int, inlined, subkernel
 from fastopt_bench.lattice.kernels.simd import LANES, load, multiply_add, splat
 from fastopt_bench.lattice.kernels.vector_loop import copy_cells
 from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value
@@ -18,6 +18,8 @@ from fastopt_bench.pricing.grid.schedule import Interval, Terms
 
 STEP_VARIANCE = 1 / 3  # in nodes²: three weights then match the normal's fourth moment too
 LONGEST_VARIANCE = 4.0  # of one convolution, whose row is extended by exponentials
+
+_Room = tuple[Floats, Floats, Floats]  # the values, a spare row, and the nodes' spots
 
 
 @intrinsic
@@ -33,7 +35,7 @@ def lanes_above(_typing: Any, a: Any, b: Any) -> Any:
 
 @subkernel
 def tap_reach(variance: float, spacing: float, deviations: float) -> int:
-    return int((deviations * math.sqrt(variance) + variance / 2) / spacing) + 1
+    return math.floor((deviations * math.sqrt(variance) + variance / 2) / spacing) + 1
 
 
 @subkernel
@@ -56,8 +58,7 @@ def diffuse(
     for tap in range(2 * reach + 1):
         taps[tap] *= gain
 
-    rise = math.exp(spacing)
-    fall = 1 / rise
+    rise, fall = math.exp(spacing), math.exp(-spacing)
     for _ in range(pieces):
         copy_cells(values, any_int(0), padded, reach, row.nodes)
         below, above = values[0] - values[1], values[last] - values[last - 1]
@@ -69,7 +70,7 @@ def diffuse(
     return pieces * (row.nodes + BLOCK) * (2.0 * reach + 1)
 
 
-@subkernel
+@inlined
 def _weights(
     interval: Interval, drift: float, years: float, spacing: float
 ) -> tuple[float, float, float]:
@@ -88,31 +89,10 @@ def _weights(
 
 
 @subkernel
-def _step_lengths(steps: float) -> tuple[int, float, float]:
-    """So many whole steps and then two more make up `steps`, which keeps prices continuous.
-
-    The two have a² + b² = a + b, so that their errors in the fourth moment cancel.
-    """
-    if steps <= 1:
-        return 0, 0.0, steps
-    rest = steps - math.floor(steps) + 1
-    apart = math.sqrt(rest * (2 - rest))
-    return int(steps) - 1, (rest - apart) / 2, (rest + apart) / 2
-
-
-@subkernel
 def step_through(
-    values: Floats,
-    spare: Floats,
-    spots: Floats,
-    row: Row,
-    terms: Terms,
-    interval: Interval,
-    steps: float,
-    settling: int,
-    cash: float,
+    room: _Room, row: Row, terms: Terms, interval: Interval, steps: float, settle: int, cash: float
 ) -> None:
-    """Take `steps` explicit steps. Nobody exercises in the first `settling` of them.
+    """Take `steps` explicit steps. Nobody exercises in the first `settle` of them.
 
     A plain max(continuation, payoff) would move the exercise boundary to the nearest node, at an
     error of order h². But by smooth pasting the time value y nodes past the boundary is s·y²/2,
@@ -123,8 +103,8 @@ def step_through(
     A dividend of `cash` at the interval's start ends exercise. That node then also gets the
     Euler-Maclaurin term that makes sums over the row match integrals across the jump in gamma.
     """
-    last, rise = row.nodes - 1, math.exp(row.spacing)
-    fall = 1 / rise
+    (values, spare, spots), last = room, row.nodes - 1
+    rise, fall = math.exp(row.spacing), math.exp(-row.spacing)
     low, high = barrier_value(terms, terms.lower), barrier_value(terms, spots[last])
     if row.on_lower:
         values[0] = low
@@ -138,37 +118,41 @@ def step_through(
     # The payoff and s are both linear in the nodes' spots at the interval's end.
     slope, offset = terms.sign, -terms.sign * terms.strike
     s_offset = pasting * interval["rate"] * offset
-    whole, shorter, longer = _step_lengths(steps)
-    source, target, taken = values, spare, 0
-    for count, length in ((whole, 1.0), (int(shorter > 0), shorter), (1, longer)):
+    # Two last steps, a and b, make up the fraction, which keeps prices continuous. With
+    # a² + b² = a + b, their errors in the fourth moment cancel.
+    whole = max(math.floor(steps) - 1, 0)
+    rest = steps - whole
+    shorter = (rest - math.sqrt(rest * (2 - rest))) / 2 if rest > 1 else 0.0
+    source, target, taken, total = values, spare, 0, whole + (shorter > 0) + 1
+    while taken < total:
+        length = 1.0 if taken < whole else shorter if taken < total - 1 else rest - shorter
         down, mid, up = _weights(interval, drift, years * length, row.spacing)
         shrink, side = math.exp((drift - carry) * years * length), length / 6
-        for _ in range(count):
+        for _ in range(max(whole - taken, 1)):
             taken, slope = taken + 1, slope * shrink
-            final = taken == whole + int(shorter > 0) + 1
-            exercise = interval["early"] and (taken > settling or final)
+            exercise = interval["early"] and (taken > settle or taken == total)
             s_slope = pasting * interval["dividend"] * slope
-            top = splat(slope + s_slope / 2), splat(offset + s_offset / 2)
-            bottom = splat(slope - s_slope * side / 2), splat(offset - s_offset * side / 2)
+            top = slope + s_slope / 2, offset + s_offset / 2 if exercise else -math.inf
+            bottom = slope - s_slope * side / 2, offset - s_offset * side / 2
             for block in range(1, last, LANES):
                 held = simd.multiply(splat(down), load(source, block - 1))
                 held = multiply_add(splat(mid), load(source, block), held)
                 held = multiply_add(splat(up), load(source, block + 1), held)
                 at = load(spots, block)
-                near = lanes_above(multiply_add(top[0], at, top[1]), held) if exercise else 0
+                near = lanes_above(multiply_add(splat(top[0]), at, splat(top[1])), held)
                 if not near:
                     simd.store(target, block, held)
                     continue
                 payoff = multiply_add(splat(slope), at, splat(offset))
                 simd.store(target, block, simd.at_least(held, payoff))
-                near &= lanes_above(held, multiply_add(bottom[0], at, bottom[1]))
+                near &= lanes_above(held, multiply_add(splat(bottom[0]), at, splat(bottom[1])))
                 while near:
                     node, near = block + trailing_zeros(near), near & (near - 1)
                     paid, s = slope * spots[node] + offset, s_slope * spots[node] + s_offset
                     excess = down * source[node - 1] + mid * source[node] + up * source[node + 1]
                     excess = min(max((excess - paid) / s, -side / 2), 0.5) if s > 0 else 0.0
                     y = (math.sqrt(side + 2 * (1 - side) * excess) - side) * (1 / (1 - side))
-                    bernoulli = y * (y - 0.5) * (y - 1) * min(s, cash) if final else 0.0
+                    bernoulli = y * (y - 0.5) * (y - 1) * min(s, cash) * (taken == total)
                     target[node] = paid + s * y * y / 2 + bernoulli * (1 / 6)
             target[0] = low if row.on_lower else target[1] + (target[1] - target[2]) * fall
             inner = target[last - 1]
