@@ -6,10 +6,13 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
+import numpy as np
+import pandas as pd
 import QuantLib as ql
-from side_by_side import CHECKOUT, Line, medians, quotient
+from side_by_side import CHECKOUT, Line, medians, ordinary_options, quotient, run_all
 
-from fastopt_bench import Option, price
+from fastopt_bench import Option, implied_frame, price, price_frame
+from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.option import DAYS_PER_YEAR
 
 REFERENCE = CHECKOUT / "tests" / "data" / "contract_prices.csv"
@@ -21,6 +24,10 @@ FAMILIES = {
     "bermudan": ("Bermudan dates", 10),
     "barrier": ("an American barrier", 10),
 }
+# A listed stock's market and expiries, and the most QdFp fast prices that a contract may cost.
+MARKET = {"spot": 100, "rate": 0.045, "cash_dividends": [(0.1 + n / 4, 0.33) for n in range(11)]}
+DAYS = (2, 9, 16, 23, 30, 37, 44, 58, 86, 121, 149, 177, 212, 268, 359, 450, 541, 723, 905, 1000)
+CHAIN_TARGETS = {None: 850, TOLERANCE: 85}
 
 
 def reference(family: str) -> list[tuple[Option, float]]:
@@ -86,10 +93,6 @@ def our_pricer(option: Option) -> Callable[[], float]:
     return lambda: price(option, tolerance=TOLERANCE).price
 
 
-def run_all(pricers: list[Callable[[], float]]) -> list[float]:
-    return [pricer() for pricer in pricers]
-
-
 def against_quantlib(family: str) -> Line:
     """QuantLib gets the smallest of `SIZES` on which its worst error is within the tolerance."""
     name, target = FAMILIES[family]
@@ -125,9 +128,43 @@ def growth_with_dates() -> Iterator[Line]:
         yield quotient(what, took[more], took[fewer], at_most=more / fewer)
 
 
+def dividend_chain(strikes: int) -> pd.DataFrame:
+    """Calls and puts on a skewed smile, with bids and asks in cents."""
+    sides = ["call", "put"], np.array(DAYS) / DAYS_PER_YEAR, np.linspace(60, 140, strikes)
+    chain = pd.MultiIndex.from_product(sides, names=["kind", "years", "strike"]).to_frame(False)
+    moneyness = np.log(chain.strike / MARKET["spot"])
+    vols = 0.22 - 0.25 * moneyness + 0.3 * moneyness**2
+    prices = price_frame(chain.assign(vol=vols), tolerance=TOLERANCE, **MARKET).price
+    half_spread = 0.01 + 0.005 * prices
+    bids, asks = (prices - half_spread).clip(lower=0), prices + half_spread
+    chain = chain.assign(bid=bids.round(2), ask=asks.round(2))
+    # Every contract has a volatility, so that none is spared its search or its Greeks.
+    return chain[implied_frame(chain, tolerance=TOLERANCE, **MARKET).implied_vol.notna()]
+
+
+def chain_with_dividends(strikes: int = 13) -> Iterator[Line]:
+    """A tenth of a chain's 125 strikes, over the same range: contracts share no solves."""
+    chain = dividend_chain(strikes)
+    fast = {name: engine for _, name, engine in quantlib.fixed_point_engines()}["fast"]
+    theirs = [quantlib.repricer(option, fast) for option in ordinary_options(300)]
+    works = {
+        tolerance: partial(implied_frame, chain, threads=1, tolerance=tolerance, **MARKET)
+        for tolerance in CHAIN_TARGETS
+    }
+    took = medians({"theirs": partial(run_all, theirs), **works}, 3)
+    for tolerance, target in CHAIN_TARGETS.items():
+        what = (
+            "A contract with cash dividends, three volatilities and five Greeks ÷ QdFp fast, at "
+            + (f"a tolerance of {tolerance:g}" if tolerance else "the default tolerance")
+        )
+        ours = took[tolerance] / len(chain)
+        yield quotient(what, ours, took["theirs"] / len(theirs), at_most=target)
+
+
 def lines() -> Iterator[Line]:
     yield from map(against_quantlib, FAMILIES)
     yield from growth_with_dates()
+    yield from chain_with_dividends()
 
 
 if __name__ == "__main__":

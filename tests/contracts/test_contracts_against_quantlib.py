@@ -75,3 +75,38 @@ def test_exercise_on_a_dividends_date_comes_before_the_drop(kind):
     theirs.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, paid, 400, 800))
     found = ours(option, style="bermudan", exercise_times=[0.4], cash_dividends=[(0.4, 8)])
     assert found == pytest.approx(theirs.NPV(), abs=1e-3)
+
+
+def finite_differences(option):
+    """QuantLib's price, extrapolated in its time step, whose error is of the first order."""
+    today, prices = ql.Settings.instance().evaluationDate, []
+    days = [today + round(365 * time) for time, _ in option.cash_dividends]
+    paid = ql.DividendVector(days, [cash for _, cash in option.cash_dividends])
+    for steps in (365, 730):
+        process, payoff, exercise = market(option)
+        theirs = ql.VanillaOption(payoff, exercise)
+        theirs.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, paid, steps, 600))
+        prices.append(theirs.NPV())
+    return 2 * prices[1] - prices[0]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"strike": 90},
+        {"strike": 125},
+        {"kind": "call", "strike": 70, "rate": 0.01},
+        {"rate": -0.01, "dividend": -0.04, "cash_dividends": []},  # two boundaries
+    ],
+)
+def test_vega_and_rho_with_quarterly_dividends_or_two_boundaries(changes):
+    quarterly = [(day / 365, 0.33) for day in (36, 127, 219, 310)]
+    option = replace(replace(PUT, dividend=0, cash_dividends=quarterly), **changes)
+    found = on_grid(option, 1e-4, greeks=True)
+    assert found.price == pytest.approx(finite_differences(option), abs=3e-4)
+    for name, slope, bump in (("vol", found.vega, 3e-3), ("rate", found.rho, 1e-3)):
+        up, down = (
+            finite_differences(replace(option, **{name: getattr(option, name) + move}))
+            for move in (bump, -bump)
+        )
+        assert slope == pytest.approx((up - down) / (2 * bump), rel=5e-4), name

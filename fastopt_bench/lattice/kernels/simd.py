@@ -213,6 +213,17 @@ def at_least(_typing: Any, value: Any, bound: Any) -> Any:
 
 
 @intrinsic
+def lanes_above(_typing: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane in which `a` is the greater."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_vector, _vector), emit
+
+
+@intrinsic
 def flushed(_typing: Any, value: Any, negligible: Any) -> Any:
     """`value` with 0 in each lane that is smaller in size than `negligible`."""
 

@@ -12,6 +12,7 @@ from fastopt_bench.pricing.slopes import ABSOLUTE_ERROR, RELATIVE_ERROR
 
 # In steps of one node, so that a price does not depend on the machine or its load.
 _BUDGET, _GREEKS_BUDGET = 3e9, 1e8  # about a second; and for each of vega and rho
+_SIDE_BUDGET = 2e7  # for telling the spot's side of the exercise boundary
 _SURE = 0.8  # of the error allowed: from here up to it, the next level is blended in
 _UPWIND_ERROR = 5.0  # differences still to come, if they fall only as the root of the spacing
 _ROUNDING = 1e-14  # of a node, in each step
@@ -20,7 +21,7 @@ _BOUNDARY_BUMP = 1e-4  # of the rate that would move the exercise boundary by a 
 _LEAST_RATE_BUMP = 3e-7  # against rounding
 _SAFETY = 1.25  # the usual factor on an error estimated from three grids
 _CROWDED_ERROR = 2.0  # in its place: dates closer than a step converge more slowly
-_NEAREST = 0.02  # in nodes: no level places the exercise boundary better
+_NEAREST = 0.005  # in nodes: no level places the exercise boundary better
 _GREEKS_AIM = 0.7  # of the error allowed
 
 _Bump = tuple[tuple[str, ...], float, float]  # the curves, their move, and that of the spacing
@@ -68,9 +69,11 @@ def extrapolate(mesh: Mesh, tolerance: float, greeks_slack: float) -> tuple[Leve
     levels: list[_Refinement] = []
     price = _Limit()
     while price.open:
-        _, fine, coarse, gain, foreseen = _level(mesh, levels, len(levels))
+        spacing, fine, coarse, gain, foreseen = _level(mesh, levels, len(levels))
         price.add(fine.price, gain)
-        if len(levels) > 2:
+        doubt = 2 * abs(fine.distance - coarse.distance) + _NEAREST * spacing
+        side_unknown = abs(fine.distance) < min(doubt, spacing / 4)  # one of today's nodes
+        if len(levels) > 2 and not (side_unknown and foreseen < _SIDE_BUDGET):
             rounding = _ROUNDING * math.sqrt(fine.steps + 10) * max(mesh.size, abs(fine.price))
             error = _price_error(mesh, price, levels)
             last = error <= rounding or foreseen > _BUDGET
@@ -79,13 +82,11 @@ def extrapolate(mesh: Mesh, tolerance: float, greeks_slack: float) -> tuple[Leve
     exercised = fine.distance < 0
     if exercised != (coarse.distance < 0):  # gamma jumps between the two
         gain = 0.0
-    spacing = levels[-1].spacing / float(mesh.schedule["refinement"][0])
-    unsure = min(2 * abs(fine.distance - coarse.distance) + _NEAREST * spacing, spacing)
     limit = Level(
         fine.price if exercised else price.value,
         fine.delta + gain * (fine.delta - coarse.delta),
         fine.gamma + gain * (fine.gamma - coarse.gamma),
-        0.0 if abs(fine.distance) < unsure else fine.distance,
+        0.0 if side_unknown else fine.distance,
         *fine[4:],
     )
     if exercised or not greeks_slack:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from fastopt_bench.lattice.kernels.jit import Floats, subkernel
-from fastopt_bench.lattice.kernels.simd import LANES, load, multiply, splat, store
+from fastopt_bench.lattice.kernels.simd import LANES, load, store
 from fastopt_bench.pricing.grid.schedule import Terms
 
 STENCIL = 6  # nodes that an interpolation reads
@@ -26,14 +26,12 @@ class Row(NamedTuple):
 
 @subkernel
 def fill_spots(row: Row, spots: Floats) -> None:
-    rise = math.exp(row.spacing)
-    spots[0] = row.first_spot
+    spots[0], rise = row.first_spot, math.exp(row.spacing)
     for node in range(1, LANES):
         spots[node] = spots[node - 1] * rise
-    block, stride = load(spots, 0), splat(math.exp(LANES * row.spacing))
+    block, stride = load(spots, 0), math.exp(LANES * row.spacing)
     for node in range(LANES, row.nodes, LANES):
-        block = multiply(block, stride)
-        store(spots, node, block)
+        store(spots, node, block := block * stride)
 
 
 @subkernel

@@ -1,17 +1,12 @@
 """Rolling the row back over an interval: by one convolution, or by explicit steps."""
 
 import math
-from typing import Any
 
-from llvmlite import ir
-from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
-from fastopt_bench.lattice.kernels import simd
 from fastopt_bench.lattice.kernels.direct import BLOCK, convolve
 from fastopt_bench.lattice.kernels.jit import Floats, any_int, inlined, subkernel
-from fastopt_bench.lattice.kernels.simd import LANES, load, multiply_add, splat
+from fastopt_bench.lattice.kernels.simd import LANES, at_least, lanes_above, load, store
 from fastopt_bench.lattice.kernels.vector_loop import copy_cells
 from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value
 from fastopt_bench.pricing.grid.schedule import Interval, Terms
@@ -20,17 +15,6 @@ STEP_VARIANCE = 1 / 3  # in nodes²: three weights then match the normal's fourt
 LONGEST_VARIANCE = 4.0  # of one convolution, whose row is extended by exponentials
 
 _Room = tuple[Floats, Floats, Floats]  # the values, a spare row, and the nodes' spots
-
-
-@intrinsic
-def lanes_above(_typing: Any, a: Any, b: Any) -> Any:
-    """A bit for each lane in which `a` is the greater."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(LANES))
-        return builder.zext(bits, ir.IntType(64))
-
-    return types.int64(a, b), emit
 
 
 @subkernel
@@ -132,20 +116,17 @@ def step_through(
             taken, slope = taken + 1, slope * shrink
             exercise = interval["early"] and (taken > settle or taken == total)
             s_slope = pasting * interval["dividend"] * slope
-            top = slope + s_slope / 2, offset + s_offset / 2 if exercise else -math.inf
-            bottom = slope - s_slope * side / 2, offset - s_offset * side / 2
+            floor = offset - s_offset * side / 2
+            ceiling = offset + s_offset / 2 if exercise else -math.inf
             for block in range(1, last, LANES):
-                held = simd.multiply(splat(down), load(source, block - 1))
-                held = multiply_add(splat(mid), load(source, block), held)
-                held = multiply_add(splat(up), load(source, block + 1), held)
-                at = load(spots, block)
-                near = lanes_above(multiply_add(splat(top[0]), at, splat(top[1])), held)
+                held = down * load(source, block - 1) + mid * load(source, block)
+                held, at = held + up * load(source, block + 1), load(spots, block)
+                near = lanes_above((slope + s_slope / 2) * at + ceiling, held)  # y < 1
                 if not near:
-                    simd.store(target, block, held)
+                    store(target, block, held)
                     continue
-                payoff = multiply_add(splat(slope), at, splat(offset))
-                simd.store(target, block, simd.at_least(held, payoff))
-                near &= lanes_above(held, multiply_add(splat(bottom[0]), at, splat(bottom[1])))
+                store(target, block, at_least(held, slope * at + offset))
+                near &= lanes_above(held, (slope - s_slope * side / 2) * at + floor)  # y > 0
                 while near:
                     node, near = block + trailing_zeros(near), near & (near - 1)
                     paid, s = slope * spots[node] + offset, s_slope * spots[node] + s_offset
