@@ -8,8 +8,9 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import FIELDS, REQUIRED, MissingFieldError
 from fastopt_bench.pricing.option import CONTRACT_FIELDS
 from fastopt_bench.pricing.table import NUMBERS, Options, from_columns
-from fastopt_bench.sheets.encoded import Encoded, combine
+from fastopt_bench.sheets.encoded import Encoded, combine, first_rows, group_ids
 from fastopt_bench.sheets.reading import Reading
+from fastopt_bench.sheets.symbols import Symbol
 
 ANY_VOL = 0.2  # an option needs one, and the search for an implied volatility ignores it
 
@@ -33,11 +34,14 @@ def options_of(reading: Reading) -> tuple[Options, dict[int, str]]:
         return own
 
     found = combine(features, styles, *(values[name] for name in terms))
-    bad = found.is_a(InputError) | np.isin(reading.table.origins, list(reading.table.faults))
+    # Rows that agree in all of `causes` have the same error, or none, so it is worded only once.
+    rows, causes = np.arange(1, count + 1), [found.is_a(InputError)]
+    causes.append(np.isin(reading.table.origins, list(reading.table.faults)))
     for name in values.keys() & FIELDS:
-        bad |= values[name].is_a(InputError)
-        if name in REQUIRED:
-            bad |= values[name].is_none()
+        causes.append(values[name].is_a(InputError) * (values[name].codes.astype(np.intp) + 1))
+        if name in REQUIRED:  # a missing kind or strike may be blamed on the row's own symbol
+            causes.append(values[name].is_none() * (rows if name in Symbol._fields else True))
+    bad = np.logical_or.reduce(causes)
     options = from_columns(
         count,
         [each if isinstance(each, dict) else {} for each in found.distinct],
@@ -47,5 +51,11 @@ def options_of(reading: Reading) -> tuple[Options, dict[int, str]]:
         future=values.get("underlying", nothing).where(lambda what: what == "future"),
         features=np.where(found.where(bool) & ~bad, found.codes + 1, 0),
     )
+    if not (unread := np.flatnonzero(bad)).size:
+        return options, {}
+    years = options.rows["years"]
+    causes.append(rows * ~(years > 0))
+    groups = group_ids(*(cause[unread] for cause in causes))
     more = {} if "vol" in values else {"vol": ANY_VOL}
-    return options, {row: str(reading.option(row, **more)) for row in np.flatnonzero(bad).tolist()}
+    errors = [str(reading.option(row, **more)) for row in unread[first_rows(groups)]]
+    return options, dict(zip(unread.tolist(), Encoded(errors, groups), strict=True))

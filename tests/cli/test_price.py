@@ -166,3 +166,15 @@ def test_a_repeated_flag_gets_a_warning_unless_it_is_repeatable():
     assert "--vol is given 2 times, and only its last value, '40%', is used" in done.stderr
     assert json.loads(done.stdout)["price"] == price(option(vol=0.4), steps=64).price
     assert "given" not in command(f"{DATED} --tolerance 1 --exercise 0.2 --exercise 0.4").stderr
+
+
+def test_each_bad_row_has_its_own_error():
+    errors = {
+        ("put", "x", "0.3"): "spot must be a number, not 'x'",
+        ("put", "y", "0.3"): "spot must be a number, not 'y'",
+        ("put", "1", ""): "vol is missing; fill it in, or give vol=",
+        ("", "1", ""): "kind is missing; fill it in, or give kind=",
+        ("put", "2", ""): "vol is missing; fill it in, or give vol=",
+    }
+    frame = pd.DataFrame(list(errors) * 2, columns=["kind", "spot", "vol"])
+    assert list(price_frame(frame, strike=1, years=1, rate=0).error) == list(errors.values()) * 2
