@@ -8,7 +8,7 @@ from fastopt_bench.text.display import show_cost
 
 _LONG_SECONDS = 10
 # One core's seconds for a plain American row, from profiles of a listed stock's chain.
-_PLAIN_PRICE, _PLAIN_CONTRACT = 2e-5, 1e-4
+_PLAIN_PRICE, _PLAIN_CONTRACT = 5e-6, 3e-5
 _COARSE = 1e-3  # a tenth of a cent
 
 

@@ -35,11 +35,11 @@ def price_rows(
     options, errors = options_of(reading)
     outcome = Outcome(len(reading), errors, reading.doubts)
     rows = outcome.good_rows()
-    advance(len(errors))
     if announce and not request.solver:
         notice = long_file_notice(options, request.tolerance, threads, False, request.all_greeks)
         if notice:
             announce(notice)
+    advance(len(errors))
     prices = price_table(options.take(rows), request, threads, advance, announce)
     outcome.record(rows, prices)
     results = outcome.columns()
