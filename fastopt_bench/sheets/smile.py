@@ -53,8 +53,9 @@ def smiles_of(results: Mapping[str, Any], expiries: Encoded) -> tuple[list[Smile
             for kind in _LOOKS
             if (own := rows[kinds[rows] == kind]).size
         }
-        days = f"{DAYS_PER_YEAR * years[first]:.4g}"
-        title = ", ".join(filter(None, [dates[first], f"{days} day{'' if days == '1' else 's'}"]))
+        days = DAYS_PER_YEAR * years[first]
+        size, unit = (f"{24 * days:.3g}", "hour") if days < 1 else (f"{days:.4g}", "day")
+        title = ", ".join(filter(None, [dates[first], f"{size} {unit}{'s' * (size != '1')}"]))
         smiles.append(Smile(title, float(np.median(results["spot"][rows])), curves))
     return smiles, len(firsts)
 
@@ -106,5 +107,5 @@ def _range(smiles: list[Smile]) -> tuple[float, float]:
     low, high = vols[0].min(), vols[0].max()
     room = max(high - low, 0.2 * high) / 2
     low, high = max(np.nanmin(vols), low - room), min(np.nanmax(vols), high + room)
-    margin = 0.05 * (high - low) or 0.05 * high
+    margin = max(0.05 * (high - low), 0.02 * high)  # so that a flat smile looks flat
     return max(low - margin, 0), high + margin
