@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from itertools import chain, zip_longest
 
 import pandas as pd
 import pytest
@@ -60,7 +61,9 @@ def test_boundary_files(tmp_path):
     ],
 )
 def test_bad_price_flags(more, message):
-    said = fastopt(*PUT, *more.split(), status=2).stderr
+    words = [*PUT[1:], *more.split()]
+    once_each = dict(zip_longest(words[::2], words[1::2]))  # a repeated flag would warn as well
+    said = fastopt("price", *filter(None, chain(*once_each.items())), status=2).stderr
     assert message in said and len(said.splitlines()) == 1
 
 
