@@ -34,6 +34,11 @@ def cpu_seconds_since(before: dict[int, float]) -> dict[int, float]:
     return {each: now - before.get(each, 0.0) for each, now in thread_cpu_seconds().items()}
 
 
+def busy_threads(used: dict[int, float]) -> set[int]:
+    least_s = _IDLE_SHARE * max(used.values(), default=0.0)
+    return {thread_id for thread_id, seconds in used.items() if seconds > least_s}
+
+
 def took_turns(by_thread: Iterable[float], cpu_s: float, wall_s: float) -> bool | None:
     """Whether threads shared out work and gained nothing by it. None without their CPU times.
 
@@ -78,9 +83,7 @@ class Placement:
         return cpus_of({self._solving, *self._placed, *self._busy_threads()})
 
     def _busy_threads(self) -> set[int]:
-        used = cpu_seconds_since(self._at_start)
-        least_s = _IDLE_SHARE * max(used.values(), default=0.0)
-        busy = {thread_id for thread_id, seconds in used.items() if seconds > least_s}
+        busy = busy_threads(cpu_seconds_since(self._at_start))
         return busy - self._bystanders - {self._solving}
 
     def _place(self, thread_id: int) -> None:

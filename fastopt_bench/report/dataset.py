@@ -4,8 +4,10 @@ import hashlib
 import json
 from typing import Any
 
+from fastopt_bench.report.statistics import Estimate, median, more_than, ratio
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import (
+    LOWER_BOUNDS,
     MACHINE_IDENTITY,
     Cell,
     Row,
@@ -32,9 +34,9 @@ class Dataset:
         self.last_rows: dict[Cell, Row] = {
             cell: rows[-1] for run in runs for cell, rows in run.cells.items()
         }
-        self._standing: dict[tuple[str, Cell], Run] = {}
         self._rows: dict[str, dict[Cell, list[Row]]] = {}
         self._samples: dict[str, dict[Cell, list[float]]] = {}
+        self._estimates: dict[str, dict[Cell, Estimate]] = {}
 
     @property
     def cores(self) -> int:
@@ -103,12 +105,7 @@ class Dataset:
                         if cell not in standing or _replaces(run, rows, *standing[cell]):
                             standing[cell] = run, rows
             self._rows[metric] = {cell: rows for cell, (_, rows) in standing.items()}
-            self._standing |= {(metric, cell): run for cell, (run, _) in standing.items()}
         return self._rows[metric]
-
-    def run_of(self, cell: Cell, metric: str) -> Run:
-        self.rows(metric)
-        return self._standing[metric, cell]
 
     def samples(self, metric: str) -> dict[Cell, list[float]]:
         if metric not in self._samples:
@@ -118,9 +115,40 @@ class Dataset:
             }
         return self._samples[metric]
 
+    def stopped(self, metric: str) -> dict[Cell, Row]:
+        """For each cell with no sample of `metric`, the stopped solve that had used most of it."""
+        rows = [
+            (_lower_bound(row, metric), cell, row)
+            for run in self.runs
+            for cell, (*_, row) in run.cells.items()
+            if cell not in self.rows(metric)
+        ]
+        return {cell: row for bound, cell, row in sorted(rows, key=lambda e: e[0]) if bound > 0}
+
+    def basis(self, cell: Cell, metric: str) -> list[Row]:
+        """The rows that the cell's estimate rests on."""
+        return self.rows(metric).get(cell) or [
+            self.stopped(metric).get(cell) or self.last_rows[cell]
+        ]
+
+    def estimates(self, metric: str) -> dict[Cell, Estimate]:
+        """Each cell's median, or else its lower bound."""
+        if metric not in self._estimates:
+            found = {cell: median(each) for cell, each in self.samples(metric).items()}
+            stopped = self.stopped(metric).items()
+            found |= {cell: more_than(_lower_bound(row, metric)) for cell, row in stopped}
+            self._estimates[metric] = found
+        return self._estimates[metric]
+
+    def ratio(self, metric: str, above: Cell, below: Cell) -> Estimate:
+        """`below` has samples. A lower bound is set against the upper end of their interval."""
+        if above in self.samples(metric):
+            return ratio(self.samples(metric)[above], self.samples(metric)[below])
+        return more_than(self.estimates(metric)[above].value / self.estimates(metric)[below].high)
+
     def crowded(self, cell: Cell, metric: str = "wall_s") -> bool:
         """Whether the cell's threads lacked a physical core each."""
-        rows = self.rows(metric).get(cell) or [self.last_rows[cell]]
+        rows = self.basis(cell, metric)
         return mostly_took_turns(rows) or any(map(self._lacked_cores, rows))
 
     def _lacked_cores(self, row: Row) -> bool:
@@ -133,7 +161,7 @@ class Dataset:
 
     def threads_used(self, cell: Cell, metric: str = "wall_s") -> int | None:
         """None for a run that did not record it."""
-        return max((row["threads_used"] or 0 for row in self.rows(metric)[cell]), default=0) or None
+        return max(row["threads_used"] or 0 for row in self.basis(cell, metric)) or None
 
     def source(self, metric: str) -> str | None:
         measured = (run for run in reversed(self.runs) if _rows_with(run, metric))
@@ -220,6 +248,12 @@ def _source(run: Run, metric: str) -> str | None:
 
 def _parts(metric: str) -> tuple[str, ...]:
     return _ENERGY_PARTS if metric == TOTAL_ENERGY else (metric,)
+
+
+def _lower_bound(row: Row, metric: str) -> float:
+    """0 if the row has none."""
+    parts = [row[LOWER_BOUNDS[part]] if part in LOWER_BOUNDS else None for part in _parts(metric)]
+    return sum(filter(None, parts)) if all(parts) else 0.0
 
 
 def _rows_with(run: Run, metric: str) -> dict[Cell, list[Row]]:

@@ -22,10 +22,19 @@ class Estimate(NamedTuple):
     high: float
     confident: bool
 
+    @property
+    def is_bound(self) -> bool:
+        """Whether it only says that the quantity is more than `value`."""
+        return self.high == math.inf
+
     def mapped(self, function: Callable[[float], float]) -> "Estimate":
         """Of a rising or a falling function of the quantity."""
         low, high = sorted((function(self.low), function(self.high)))
         return Estimate(function(self.value), low, high, self.confident)
+
+
+def more_than(value: float) -> Estimate:
+    return Estimate(value, value, math.inf, False)
 
 
 def median(samples: Sequence[float]) -> Estimate:

@@ -64,7 +64,9 @@ def summary_table(data: Dataset) -> Table:
             measured = [used, show_time(median(times[cell])), show_estimate(lead) if lead else ""]
         else:
             predicted = last["predicted_s"] and f", predicted {show_cost(last['predicted_s'])}"
-            measured = ["", last["status"] + (predicted or ""), ""]
+            bound = data.estimates("wall_s").get(cell) if last["status"] == TIMEOUT else None
+            said = f", {show_time(bound)}" if bound else predicted or ""
+            measured = ["", last["status"] + said, ""]
         threads = f"{cell.threads}{'*' * data.crowded(cell)}"
         rows.append([_name(data, cell), show_count(cell.steps), threads, *measured])
     header = ["solver", "T", "p", "used", "median time", "speed-up"]

@@ -9,7 +9,7 @@ from fastopt_bench.report.statistics import Estimate
 FEW_SAMPLES_MARK = "†"
 INTERVAL_NOTE = (
     f"In brackets: the 95% confidence interval; with {FEW_SAMPLES_MARK}, too few samples for one, "
-    "so their range."
+    "so their range. With >, a lower bound from a solve that was stopped."
 )
 
 _TIME_UNITS = ((1.0, "s"), (1e3, "ms"))
@@ -25,6 +25,8 @@ class Table:
 
 def show_estimate(estimate: Estimate, unit: str = "×") -> str:
     """To the first digit that the interval leaves in doubt, with its ends rounded outward."""
+    if estimate.is_bound:
+        return show_value(estimate, unit)
     places = _decimal_places(estimate)
     text = _rounded(estimate.value, places, round) + unit
     if estimate.low != estimate.high:
@@ -43,6 +45,8 @@ def supported(estimate: Estimate) -> float:
 
 def show_value(estimate: Estimate, unit: str = "×") -> str:
     """As `show_estimate`, without the interval."""
+    if estimate.is_bound:
+        return f"> {show_roughly(estimate.value, math.floor)}{unit}"
     text = _rounded(estimate.value, _decimal_places(estimate), round) + unit
     return text + ("" if estimate.confident else FEW_SAMPLES_MARK)
 
@@ -53,9 +57,9 @@ def show_time(estimate: Estimate, show: Callable[[Estimate, str], str] = show_es
     return show(estimate.mapped(lambda seconds: seconds * scale), f" {unit}")
 
 
-def show_roughly(value: float) -> str:
+def show_roughly(value: float, towards: Callable[[float], int] = round) -> str:
     """Two significant digits."""
-    return _rounded(value, 1 - _exponent(value), round)
+    return _rounded(value, 1 - _exponent(value), towards)
 
 
 def _decimal_places(estimate: Estimate) -> int:

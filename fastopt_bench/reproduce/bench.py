@@ -40,7 +40,7 @@ class _PunctualWorker(Worker):
         command: str,
         arguments: dict[str, Any],
         limit_s: float | None = None,
-        while_waiting: Callable[[], None] | None = None,
+        while_waiting: Callable[[float], None] | None = None,
     ) -> Any:
         try:
             return super().ask(command, arguments, self._stop_at - time.monotonic(), while_waiting)

@@ -51,8 +51,18 @@ SCHEMA = pa.schema(
         "cores_available": pa.float64(),
         "short_of_cores": pa.bool_(),
         "took_turns": pa.bool_(),
+        "wall_at_least_s": pa.float64(),
+        "energy_pkg_at_least_j": pa.float64(),
+        "energy_ram_at_least_j": pa.float64(),
     }
 )
+
+# Where the row of a stopped solve has what it had used by then, for each measured column.
+LOWER_BOUNDS = {
+    "wall_s": "wall_at_least_s",
+    "energy_pkg_j": "energy_pkg_at_least_j",
+    "energy_ram_j": "energy_ram_at_least_j",
+}
 
 # What a file must hold, and of what type, to be read at all.
 REQUIRED_COLUMNS = ("solver", "model", "steps", "threads", "repeat", "status")

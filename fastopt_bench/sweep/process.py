@@ -68,8 +68,9 @@ class Worker:
         command: str,
         arguments: dict[str, Any],
         limit_s: float | None = None,
-        while_waiting: Callable[[], None] | None = None,
+        while_waiting: Callable[[float], None] | None = None,
     ) -> Any:
+        """`while_waiting` hears about once a second how long it has been, and may raise."""
         process = self._process or self._start()
         assert process.stdin
         try:
@@ -84,6 +85,13 @@ class Worker:
             self.close()
             raise
         return reply["value"]
+
+    def thread_cpu_seconds(self) -> dict[int, float]:
+        """Read from outside, so that a solve need not end first. Empty if the system forbids it."""
+        with contextlib.suppress(psutil.Error):
+            threads = psutil.Process(self.pid).threads() if self.pid else []
+            return {each.id: each.user_time + each.system_time for each in threads}
+        return {}
 
     def close(self) -> None:
         if process := self._process:
@@ -119,7 +127,7 @@ class Worker:
         self,
         process: "subprocess.Popen[str]",
         limit_s: float | None,
-        while_waiting: Callable[[], None] | None,
+        while_waiting: Callable[[float], None] | None,
     ) -> str:
         waited = idle = 0.0
         activity = _Activity(process.pid)
@@ -132,7 +140,7 @@ class Worker:
                 raise WorkerError(self._cause_of_death(process))
             waited += wait
             if while_waiting:
-                while_waiting()
+                while_waiting(waited)
             idle = 0.0 if activity.used_cpu() else idle + wait
             if idle >= HANG_S:
                 raise WorkerError(f"the worker hung: it used no CPU for {HANG_S:g} s")

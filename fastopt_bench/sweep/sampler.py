@@ -2,14 +2,16 @@
 
 import socket
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.clock import CPU_TICK_S, loops_to_fill
 from fastopt_bench.meters.energy import SHORTEST_SPAN_S
 from fastopt_bench.meters.load import LoadWatch
+from fastopt_bench.meters.placement import busy_threads, took_turns
 from fastopt_bench.meters.survey import Meters
-from fastopt_bench.store.schema import FAILED, OK, TIMEOUT, Cell
+from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, TIMEOUT, Cell
 from fastopt_bench.sweep.budget import overran
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.sweep.process import OverrunError, Worker, WorkerError
@@ -20,6 +22,11 @@ _SHORTEST_SAMPLE_S = 0.04
 _FEWEST_CPU_TICKS = 16
 _SELF_WARMING_S = 0.25  # a loop this long has nothing to gain from a solve before it
 _PLANNING_ALLOWANCE_S = 2.0
+_STARTING_S = 0.01  # from a request to its solve's start, with room to spare
+
+
+class _EnoughError(OverrunError):
+    pass
 
 
 def cell_facts(cell: Cell, plan: Plan) -> dict[str, Any]:
@@ -39,23 +46,38 @@ class Sampler:
         shortest_s = SHORTEST_SPAN_S if meters.energy.available else _SHORTEST_SAMPLE_S
         self._window_s = max(shortest_s, _FEWEST_CPU_TICKS * CPU_TICK_S)
         self.load = LoadWatch()
+        self._until: Mapping[str, float] | None = None
+        self._placed: dict[str, Any] = {}
+        self._so_far: dict[str, Any] = {}
 
-    def take(self, cell: Cell, expected_s: float | None) -> dict[str, Any]:
-        """The sample's columns, or why there is none. `expected_s` is an earlier sample's time."""
+    def take(
+        self, cell: Cell, expected_s: float | None, until: Mapping[str, float] | None = None
+    ) -> dict[str, Any]:
+        """The sample's columns, or why there is none. `expected_s` is an earlier sample's time.
+
+        The solve is stopped once it has used `until` of each of those columns that is measured.
+        """
+        self._until, self._so_far = until, {}
         try:
-            columns = self._measure(cell, expected_s) | {"status": OK}
+            return self._measure(cell, expected_s) | cell_facts(cell, self._plan) | {"status": OK}
+        except _EnoughError:
+            return self.stopped(cell, "stopped once it had run long enough to decide its claims")
         except OverrunError:
-            columns = {"status": TIMEOUT, "reason": overran(self._plan.config.budget)}
+            return self.stopped(cell, overran(self._plan.config.budget))
         except WorkerError as error:
-            columns = {"status": FAILED, "reason": str(error)}
-        return cell_facts(cell, self._plan) | columns
+            return cell_facts(cell, self._plan) | {"status": FAILED, "reason": str(error)}
+
+    def stopped(self, cell: Cell, reason: str) -> dict[str, Any]:
+        """The row of the last `take`, which was cut short, with the lower bounds that it showed."""
+        row = cell_facts(cell, self._plan) | {"status": TIMEOUT, "reason": reason} | self._so_far
+        return row | {"budget_s": row["budget_s"] or row.get(LOWER_BOUNDS["wall_s"])}
 
     def _measure(self, cell: Cell, expected_s: float | None) -> dict[str, Any]:
-        pinned = self._worker.prepare(
-            cell, self._plan.options[cell.model], self._plan.config.tuning.value
-        )
+        config = self._plan.config
+        pinned = self._worker.prepare(cell, self._plan.options[cell.model], config.tuning.value)
+        self._placed = self._cores(cell) | {"pinned": pinned}
         plans = SOLVERS[cell.solver].algorithm.plans_transforms
-        columns = self._time(1, _PLANNING_ALLOWANCE_S if plans else 0.0)
+        columns = self._time(1, planning=plans)
         moved = self._worker.ask("place_threads", {})
         if plans or moved or columns["wall_s"] < _SELF_WARMING_S:  # that was the warm-up
             each_s = min(columns["wall_s"], expected_s or columns["wall_s"])
@@ -76,17 +98,39 @@ class Sampler:
             "short_of_cores": cell.threads > cores,
         }
 
-    def _time(self, loops: int, allowance_s: float = 0.0) -> dict[str, Any]:
+    def _time(self, loops: int, planning: bool = False) -> dict[str, Any]:
         budget, energy = self._plan.config.budget, self._meters.energy
-        limit_s = budget and budget + 5 * self._window_s + allowance_s
+        limit_s = budget and budget + 5 * self._window_s + _PLANNING_ALLOWANCE_S * planning
         self._worker.ask("arm", {"events": self._meters.events})
+        cpu_before = self._worker.thread_cpu_seconds()
+
+        def watch(waited_s: float) -> None:
+            energy.poll()
+            if loops == 1 and not planning:  # all that was used so far went into one solve
+                self._note_bounds(waited_s, cpu_before)
+
         self.load.start()
         start = time.perf_counter()
         energy.start()
-        columns: dict[str, Any] = self._worker.ask("time", {"loops": loops}, limit_s, energy.poll)
+        columns: dict[str, Any] = self._worker.ask("time", {"loops": loops}, limit_s, watch)
         joules = energy.stop(per=loops)
         span_s = time.perf_counter() - start
         self.load.stop(columns["cpu_s"] * loops)
         if energy.available and span_s > 1.1 * columns["wall_s"] * loops:
             joules = {"energy_reason": "the meter was read late, so it covers more than the solves"}
         return columns | joules
+
+    def _note_bounds(self, waited_s: float, cpu_before: dict[int, float]) -> None:
+        now = self._worker.thread_cpu_seconds()
+        by_thread = {each: now[each] - cpu_before.get(each, 0.0) for each in now}
+        joules = self._meters.energy.stop(per=1)
+        used = {"wall_s": waited_s} | {
+            name: joules[name] for name in LOWER_BOUNDS if name in joules
+        }
+        used = {name: value * (1 - _STARTING_S / waited_s) for name, value in used.items()}
+        self._so_far = {LOWER_BOUNDS[name]: value for name, value in used.items()} | self._placed
+        self._so_far["threads_used"] = len(busy_threads(by_thread)) or None
+        cpu_s = sum(by_thread.values())
+        self._so_far["took_turns"] = took_turns(by_thread.values(), cpu_s, waited_s)
+        if self._until and all(value >= self._until.get(name, 0) for name, value in used.items()):
+            raise _EnoughError

@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence, Outcome
+from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence, Outcome, within
 from fastopt_bench.report.claims.paper import Claim
 from fastopt_bench.report.claims.wording import rivals
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.solvers import algorithm_of
-from fastopt_bench.report.statistics import median
 from fastopt_bench.store.schema import SKIPPED, TIMEOUT, Cell
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted
@@ -28,9 +27,24 @@ def usable(data: Dataset, metric: str, cell: Cell) -> bool:
     return cell in data.samples(metric) and not data.crowded(cell, metric)
 
 
-def pair_up(data: Dataset, metric: str, cell: Cell, names: list[str]) -> Pair | None:
-    found = [each for name in names if usable(data, metric, each := cell._replace(solver=name))]
-    found.sort(key=lambda rival: median(data.samples(metric)[rival]).value)
+def pair_up(
+    data: Dataset, metric: str, cell: Cell, names: list[str], at_least: float = math.inf
+) -> Pair | None:
+    """A rival that was stopped counts only if it had passed `at_least` times `cell` by then.
+
+    So a claim can fail only on a finished solve.
+    """
+
+    def counts(rival: Cell) -> bool:
+        if rival not in data.estimates(metric) or data.crowded(rival, metric):
+            return False
+        return not data.estimates(metric)[rival].is_bound or (
+            cell in data.samples(metric)
+            and within(data.ratio(metric, rival, cell), at_least, math.inf) is Outcome.HOLDS
+        )
+
+    found = [each for name in names if counts(each := cell._replace(solver=name))]
+    found.sort(key=lambda rival: data.estimates(metric)[rival].value)
     return Pair(cell, found) if found else None
 
 
@@ -49,7 +63,10 @@ def own_cells(claim: Claim, data: Dataset, metric: str) -> list[Cell]:
 
 def curves(claim: Claim, data: Dataset, metric: str) -> list[list[Pair]]:
     """For each thread count, nearest the paper's first, the pairs by rising T."""
-    paired = (pair_up(data, metric, cell, claim.against) for cell in own_cells(claim, data, metric))
+    paired = (
+        pair_up(data, metric, cell, claim.against, claim.at_least)
+        for cell in own_cells(claim, data, metric)
+    )
     pairs = [pair for pair in paired if pair]
     counts = nearest_first((pair.own.threads for pair in pairs), claim.threads)
     return [[pair for pair in pairs if pair.own.threads == count] for count in counts]
@@ -63,7 +80,7 @@ def thread_conditions(
     if threads != claim.threads:
         text = f"on {counted(threads, 'thread')} instead of {claim.threads}"
         found.append(Condition(Departure.THREADS, text))
-    rows = (row for cell in cells for row in data.rows(metric)[cell])
+    rows = (row for cell in cells for row in data.basis(cell, metric))
     if threads > 1 and any(row["pinned"] is False for row in rows):
         found.append(Condition(Departure.UNPINNED, "with threads not pinned to cores"))
     return found
@@ -120,7 +137,9 @@ def unmeasured(claim: Claim, data: Dataset, metric: str) -> Evidence:
     tried = [c for c in data.last_rows if c.solver in lacking and c.steps in claim.steps]
     tried = [cell for cell in tried if claim.threads > 1 or cell.threads == 1]
     why = f"{' and '.join(lacking)} not measured at this T"
-    if any(data.last_rows[cell]["status"] in (SKIPPED, TIMEOUT) for cell in tried):
+    if any(cell in data.stopped(metric) and not data.crowded(cell, metric) for cell in tried):
+        why = f"{' and '.join(lacking)} stopped too soon to decide it"
+    elif any(data.last_rows[cell]["status"] in (SKIPPED, TIMEOUT) for cell in tried):
         why += ": over the time budget"
     elif crowded := [
         c.threads for c in tried if c in data.rows(metric) and data.crowded(c, metric)

@@ -26,7 +26,7 @@ from fastopt_bench.report.claims.paper import Claim
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
 from fastopt_bench.report.growth import SMALLEST_FITTED_STEPS, steps_range
 from fastopt_bench.report.solvers import FULL_LOOPS, algorithm_of, solvers_for
-from fastopt_bench.report.statistics import Estimate, ratio
+from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.report.table import show_estimate, show_roughly
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.counts import show_count
@@ -35,7 +35,7 @@ _FAR_BETTER = 2.0  # times the bound
 
 
 def lead(data: Dataset, metric: str, pair: Pair) -> Estimate:
-    return ratio(data.samples(metric)[pair.rivals[0]], data.samples(metric)[pair.own])
+    return data.ratio(metric, pair.rivals[0], pair.own)
 
 
 def judge_speed(claim: Claim, data: Dataset) -> Evidence:
@@ -111,6 +111,8 @@ def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) ->
 
 
 def _show_saving(lead: Estimate) -> str:
+    if lead.is_bound:  # rounded down to the tenth of a percent, so never "100%"
+        return f"> {math.floor(1000 - 1000 / lead.value) / 10:g}% less"
     if lead.value < 1:
         return f"{show_estimate(lead.mapped(lambda times: 1 / times))} as much"
     if lead.value < 50:

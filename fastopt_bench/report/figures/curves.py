@@ -12,12 +12,14 @@ from matplotlib.lines import Line2D
 from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.style import dress, legend_order, look, solver_label, steps_axis
-from fastopt_bench.report.statistics import Estimate, median
+from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.display import counted
 
 BARS = "bars: the 95% interval, or the range of too few samples for one"
+ARROWS = "arrows: lower bounds, from solves that were stopped"
 
+_ARROW_POINTS = 15
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (6, 3)), (0, (1, 3)), (0, (5, 1, 1, 1, 1, 1)))
 
 
@@ -25,9 +27,11 @@ def curve_figure(data: Dataset, title: str, metrics: dict[str, str], cells: list
     """`metrics` maps each row's column to its axis label. One must have samples in `cells`."""
     models = models_of(data, cells)
     figure, grid = panels(len(metrics), len(models))
+    stopped = False
     for row, (metric, label) in enumerate(metrics.items()):
-        samples = data.samples(metric)
-        drawn = {cell: median(samples[cell]) for cell in cells if cell in samples}
+        samples = data.estimates(metric)
+        drawn = {cell: samples[cell] for cell in cells if cell in samples}
+        stopped |= any(each.is_bound for each in drawn.values())
         fit_scale(grid[row, 0], list(drawn.values()))
         for axes, model in zip(grid[row], models, strict=True):
             own = [cell for cell in cells if cell.model == model]
@@ -38,6 +42,7 @@ def curve_figure(data: Dataset, title: str, metrics: dict[str, str], cells: list
             dress(axes, model if row == 0 else None, subtitle(data, own))
         grid[row, 0].set_ylabel(label)
     caption = [*conditions(data), *_meters(data, list(metrics), cells), f"medians; {BARS}"]
+    caption += [ARROWS] * stopped
     finish(figure, title, legend_handles(data, cells), "; ".join(caption))
     return figure
 
@@ -59,7 +64,8 @@ def subtitle(data: Dataset, cells: list[Cell]) -> str:
 def fit_scale(axes: Axes, estimates: list[Estimate]) -> None:
     if not estimates:
         return
-    least, most = min(each.low for each in estimates), max(each.high for each in estimates)
+    least = min(each.low for each in estimates)
+    most = max(each.low if each.is_bound else each.high for each in estimates)
     if least <= 0:  # as when all of a solve fits the cache
         axes.set_yscale("symlog", linthresh=1)
         return
@@ -78,8 +84,26 @@ def draw_curves(axes: Axes, data: Dataset, cells: list[Cell], values: dict[Cell,
             c.steps for c in data.last_rows if c.model == drawn[0].model and c.threads == count
         }
         style = look(solver) | {"linestyle": _dashes(peers, count), "label": f"{solver}, p={count}"}
-        draw_estimates(axes, _with_gaps(curve, sorted(tried)), style)
+        if timed := {steps: each for steps, each in curve.items() if not each.is_bound}:
+            draw_estimates(axes, _with_gaps(timed, sorted(tried)), style)
+        for steps in curve.keys() - timed.keys():
+            _draw_arrow(axes, (steps, curve[steps].value), style)
     return bool(drawn)
+
+
+def _draw_arrow(axes: Axes, start: tuple[float, float], style: dict[str, Any]) -> None:
+    """Upward from a lower bound. It has no marker, so that it cannot pass for a time."""
+    shape = {
+        "arrowstyle": "<|-",
+        "shrinkA": 0,
+        "shrinkB": 0,
+        "mutation_scale": 3 + 4 * style["linewidth"],
+    }
+    arrow = shape | {"color": style["color"], "linewidth": style["linewidth"]}
+    placing: dict[str, Any] = {"xytext": (0, _ARROW_POINTS), "textcoords": "offset points"}
+    axes.annotate("", start, arrowprops=arrow, zorder=style.get("zorder", 2), **placing)
+    axes.update_datalim([start])
+    axes.margins(y=0.14)  # room for it
 
 
 def draw_estimates(axes: Axes, points: list[tuple[float, Estimate]], style: dict[str, Any]) -> None:

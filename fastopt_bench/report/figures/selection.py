@@ -20,7 +20,7 @@ class Selection:
     threads: tuple[int, ...] = ()
 
     def cells(self, data: Dataset, metrics: list[str]) -> list[Cell]:
-        measured = {cell for metric in metrics for cell in data.samples(metric)}
+        measured = {cell for metric in metrics for cell in data.estimates(metric)}
         chosen = []
         for model in data.models:
             cells = self.of_solvers([cell for cell in measured if cell.model == model])

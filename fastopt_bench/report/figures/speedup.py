@@ -14,7 +14,7 @@ from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.style import dress, steps_axis
 from fastopt_bench.report.solvers import solvers_for
-from fastopt_bench.report.statistics import Estimate, ratio
+from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
 
 _PAPERS_MARK: dict[str, Any] = {
@@ -32,7 +32,7 @@ def speed_ups(data: Dataset, selection: Selection) -> dict[Cell, Estimate]:
         loops = solvers_for(cell.model, ("ql", "zb", "vanilla"))
         for fft in (cell._replace(solver=name) for name in solvers_for(cell.model, ("fft",))):
             if fft != cell and fft in times and (selection.solvers or cell.solver in loops):
-                found[cell] = ratio(times[cell], times[fft])
+                found[cell] = data.ratio("wall_s", cell, fft)
     return found
 
 
@@ -57,7 +57,9 @@ def speedup_figure(data: Dataset, leads: dict[Cell, Estimate], stacked: bool = F
     if marked:
         label = f"paper, on {PAPERS_THREADS} threads"
         handles.append(Line2D([], [], label=label, **_PAPERS_MARK))
-    finish(figure, "Speed-up of fft", handles, "; ".join([*curves.conditions(data), curves.BARS]))
+    caption = [*curves.conditions(data), curves.BARS]
+    caption += [curves.ARROWS] * any(lead.is_bound for lead in leads.values())
+    finish(figure, "Speed-up of fft", handles, "; ".join(caption))
     return figure
 
 
