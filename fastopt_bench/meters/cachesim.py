@@ -1,8 +1,10 @@
 """Simulated L1 and L2 misses: how to start a process under callgrind, and read its dumps."""
 
 import platform
+import re
 import shutil
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +12,8 @@ from fastopt_bench.meters.machine import Machine
 from fastopt_bench.meters.status import MeterStatus, missing, working
 
 LINE_BYTES = 64
+
+_INTERPRETER = re.compile(r"/libpython[^/]*$|/lib-dynload/|/numba/|/libffi[^/]*$|/ld-[^/]*$")
 
 
 class Geometry(NamedTuple):
@@ -30,7 +34,7 @@ def simulator_status(geometry: Geometry) -> MeterStatus:
         )
     return working(
         f"simulated by callgrind: L1 {geometry.l1_kb} KB {geometry.l1_ways}-way, "
-        f"L2 {geometry.l2_kb} KB {geometry.l2_ways}-way"
+        f"L2 {geometry.l2_kb} KB {geometry.l2_ways}-way, without the interpreter's own misses"
     )
 
 
@@ -43,6 +47,9 @@ def callgrind_command(geometry: Geometry, folder: Path) -> list[str]:
         "--vgdb=no",
         "--instr-atstart=no",
         "--cache-sim=yes",
+        "--compress-strings=no",
+        "--compress-pos=no",
+        "--skip-plt=no",  # or library stubs would keep what they cost before the counts were zeroed
         f"--I1={l1}",
         f"--D1={l1}",
         f"--LL={geometry.l2_kb * 1024},{geometry.l2_ways},{LINE_BYTES}",  # the last level is L2
@@ -65,17 +72,28 @@ def simulator_environment() -> dict[str, str]:
 
 
 def take_dump(folder: Path) -> dict[str, float]:
-    """The data misses in the one dump that `folder` holds, which is then removed."""
+    """The solver's data misses in the one dump that `folder` holds, which is then removed.
+
+    The format is that of Valgrind's manual, "Callgrind Format Specification".
+    """
     [dump] = folder.glob("dump.*")
-    lines = dump.read_text(errors="replace").splitlines()
+    lines = iter(dump.read_text(errors="replace").splitlines())
     dump.unlink()
-    # Not `totals:`, which keeps what library stubs cost before the counters were zeroed.
-    names, totals = (
-        next(line for line in lines if line.startswith(key)).split()[1:]
-        for key in ("events:", "summary:")
-    )
-    count = dict.fromkeys(names, 0) | dict(zip(names, map(int, totals), strict=False))  # 0s are cut
+    names = next(line for line in lines if line.startswith("events:")).split()[1:]
+    count, counted = Counter[str](), True
+    for line in lines:
+        if line.startswith("ob="):
+            counted = not _is_interpreter(line.removeprefix("ob="))
+        elif line.startswith("calls="):
+            next(lines)  # the callee's cost, which it also lists as its own
+        elif counted and line[:1].isdigit():  # a position, then the costs less any last zeros
+            count.update(dict(zip(names, map(int, line.split()[1:]), strict=False)))
     return {
         "sim_l1_misses": count["D1mr"] + count["D1mw"],
         "sim_l2_misses": count["DLmr"] + count["DLmw"],
     }
+
+
+def _is_interpreter(library: str) -> bool:
+    """Python, its own extension modules, and what Numba runs to get from it into a kernel."""
+    return library == str(Path(sys.executable).resolve()) or bool(_INTERPRETER.search(library))

@@ -32,7 +32,7 @@ def simulated_misses(program, size, folder):
 @pytest.mark.slow
 def test_four_sweeps_miss_once_a_line_in_each_cache_that_is_too_small(tmp_path, size, in_l2):
     misses, lines = simulated_misses(SWEEPS, size, tmp_path), 4 * size / 64
-    interpreter = 3000  # each sweep also evicts the few hundred lines that Python needs
+    interpreter = 500  # what Python has libc do for it
     assert lines <= misses["sim_l1_misses"] <= lines + interpreter
     slack = min(interpreter, 0.04 * lines)
     assert misses["sim_l2_misses"] == pytest.approx(0 if in_l2 else lines, abs=slack)
@@ -41,7 +41,7 @@ def test_four_sweeps_miss_once_a_line_in_each_cache_that_is_too_small(tmp_path, 
 @pytest.mark.slow
 def test_nothing_from_before_the_solve_is_counted(tmp_path):
     program = SWEEPS.replace("work()\n", "import asyncio, decimal, unittest; work()\n")
-    assert simulated_misses(program, 0, tmp_path)["sim_l1_misses"] < 2000
+    assert simulated_misses(program, 0, tmp_path)["sim_l1_misses"] < 200
 
 
 @pytest.mark.slow
@@ -55,6 +55,15 @@ def test_from_run_to_figure_within_the_budget(tmp_path):
     assert first.sim_l2_misses[2048] < 5000
     assert first.sim_l1_misses.isna()[2**15] and "--budget none" in first.sim_reason[2**15]
     assert "cache_misses_simulated.png" in fastopt("plot", "cache", only_file(tmp_path)).stdout
+
+
+@pytest.mark.slow
+def test_a_tiny_solve_is_not_charged_for_the_interpreter(tmp_path):
+    """The interpreter has about 2,800, and the kernels, libm and libc about 570."""
+    need_tool("valgrind")
+    flags = "--solver ql-bopm --T 16 --repeats 1 --no-accuracy --simulate-cache"
+    fastopt("run", *flags.split(), "--out", tmp_path)
+    assert 0 < stored_rows(tmp_path).sim_l1_misses[0] < 1000
 
 
 def test_a_simulation_is_predicted_from_any_smaller_one_in_the_run(tmp_path):
