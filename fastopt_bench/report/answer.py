@@ -1,6 +1,7 @@
 """The verdicts as text: the answer in a few sentences, as tables, and as JSON."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from fastopt_bench.report.claims.evidence import Outcome, Verdict
 from fastopt_bench.report.claims.remedy import Lack, Remedy
@@ -10,21 +11,46 @@ from fastopt_bench.report.table import INTERVAL_NOTE, Table
 from fastopt_bench.text.display import counted, show_cost
 
 MEANINGS = {
-    Verdict.REPRODUCED: "holds, on the paper's thread count and kind of meter",
-    Verdict.NOT_REPRODUCED: "fails, on the paper's thread count and kind of meter",
+    Verdict.REPRODUCED: "holds, with the paper's tuning, threads and kind of meter",
+    Verdict.NOT_REPRODUCED: "fails, with the paper's tuning, threads and kind of meter",
     Verdict.CONSISTENT: "holds, under other conditions",
     Verdict.DIFFERS: "fails, under other conditions",
     Verdict.INCONCLUSIVE: "measured, but the data does not decide",
     Verdict.NOT_MEASURABLE: "these results lack what it takes",
 }
 
-_MOST_CONTRARY, _MOST_AFFORDABLE = 7, 4
+_COUNTED = {verdict: (f"is {verdict}", f"are {verdict}") for verdict in Verdict}
+_COUNTED[Verdict.DIFFERS] = "differs", "differ"
+
+_MOST_CONTRARY, _MOST_AFFORDABLE = 5, 3
 
 
 def tally(findings: list[Finding]) -> str:
     counts = count_verdicts(findings)
-    each = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
-    return f"Of {sum(counts.values())} printed claims: {each}."
+    *most, last = (
+        f"{count} {_COUNTED[verdict][count > 1]}" for verdict, count in counts.items() if count
+    )
+    each = f"{', '.join(most)} and {last}" if most else last
+    return f"Of the paper's {sum(counts.values())} printed claims, {each}."
+
+
+class Headline(NamedTuple):
+    finding: Finding
+    text: str  # what was measured and under which conditions, or what the results lack
+
+
+def headlines(findings: list[Finding], remedies: Mapping[str, Remedy | Lack]) -> list[Headline]:
+    found = []
+    for finding in (each for each in findings if each.claim.headline):
+        evidence, remedy = finding.evidence, remedies.get(finding.claim.id)
+        if evidence.outcome.decided:
+            text = ", ".join([evidence.measured, *(each.text for each in evidence.conditions)])
+        elif isinstance(remedy, Remedy):
+            text = f"{evidence.why}; to decide it takes roughly {show_cost(remedy.seconds)}"
+        else:
+            text = f"it takes {remedy.value}" if remedy else evidence.why
+        found.append(Headline(finding, text))
+    return found
 
 
 def contrary(findings: list[Finding]) -> list[Finding]:
@@ -40,10 +66,15 @@ def in_short(finding: Finding) -> str:
 def closing_lines(findings: list[Finding], remedies: dict[str, Remedy | Lack]) -> list[str]:
     """What `reproduce` ends with."""
     counts = count_verdicts(findings)
-    lines = [f"Of the paper's {sum(counts.values())} printed claims:"]
-    lines += [f"{count:4} {verdict:15} {MEANINGS[verdict]}" for verdict, count in counts.items()]
+    lines = ["The paper's headline claims:"]
+    lines += [
+        f"  {finding.claim.headline}: {in_short(finding)} ({text})"
+        for finding, text in headlines(findings, remedies)
+    ]
+    lines.append(f"The verdicts on all its {sum(counts.values())} printed claims:")
+    lines += [f"  {each:15}{count:3}  {MEANINGS[each]}" for each, count in counts.items() if count]
     if failing := contrary(findings):
-        lines.append("Where the results and the paper part:")
+        lines.append("Claims that fail here:")
         lines += [
             f"  {subject(f.claim)}: {in_short(f)}. Paper: {f.claim.paper}; here "
             f"{f.evidence.measured}{''.join(f', {c.text}' for c in f.evidence.conditions)}"
@@ -85,7 +116,7 @@ def _and_more(count: int, text: str) -> list[str]:
 
 
 def claims_table(findings: list[Finding]) -> Table:
-    """Of those that were measured."""
+    """The headline claims, and then the others that were measured."""
     rows = [
         [
             subject(f.claim) + " (not printed)" * (not f.claim.printed),
@@ -94,8 +125,8 @@ def claims_table(findings: list[Finding]) -> Table:
             str(f.evidence.threads or ""),
             f.verdict,
         ]
-        for f in findings
-        if f.verdict is not Verdict.NOT_MEASURABLE
+        for f in sorted(findings, key=lambda finding: not finding.claim.headline)
+        if f.verdict is not Verdict.NOT_MEASURABLE or f.claim.headline
     ]
     notes = [INTERVAL_NOTE, tally(findings), "The page gives the conditions, and what is missing."]
     return Table("The paper's claims", ["claim", "paper", "measured", "p", "verdict"], rows, notes)

@@ -66,7 +66,8 @@ def render_page(
     return environment.get_template("page.html.j2").render(
         machine=main.machine_line,
         counts=count_verdicts(findings),
-        headline=_headline(findings),
+        headlines=answer.headlines(findings, remedies),
+        tally=answer.tally(findings),
         meanings=answer.MEANINGS,
         contrary=answer.contrary(findings),
         opening=opening,
@@ -86,21 +87,6 @@ def render_page(
 
 def _png(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(render(figure, "png")).decode()
-
-
-def _headline(findings: list[Finding]) -> str:
-    counts = count_verdicts(findings)
-    hold = counts[Verdict.REPRODUCED] + counts[Verdict.CONSISTENT]
-    judged = hold + counts[Verdict.NOT_REPRODUCED] + counts[Verdict.DIFFERS]
-    if not judged:
-        return f"These results decide none of the paper's {sum(counts.values())} printed claims."
-    return (
-        f"These results decide {judged} of the paper's {sum(counts.values())} printed claims: "
-        f"{hold} {'holds' if hold == 1 else 'hold'} and {judged - hold} "
-        f"{'does' if judged - hold == 1 else 'do'} not. "
-        f"The paper's own conditions were met for "
-        f"{counts[Verdict.REPRODUCED] + counts[Verdict.NOT_REPRODUCED] or 'none'} of them."
-    )
 
 
 def _load_notices(data: Dataset) -> list[str]:

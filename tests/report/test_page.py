@@ -53,7 +53,7 @@ def test_a_run_of_format_1_as_json(reference):
     assert [name for name, claim in claims.items() if not claim["printed"]] == ["speed-european"]
     verdicts = {name: claim["verdict"] for name, claim in claims.items()}
     assert "not reproduced" not in verdicts.values()
-    assert (verdicts["work-fft-bopm"], verdicts["l2-bsm"]) == ("consistent", "consistent")
+    assert (verdicts["work-fft-bopm"], verdicts["l2-bsm"]) == ("consistent", "inconclusive")
     assert "2 threads instead of 48" in claims["speed-bsm-large"]["reason"]
     assert claims["speed-bopm-large"]["measured"].startswith("28,000× [20,000–30,000]†")
     assert "hybrid with tile_side 128" in claims["l1-bopm-zb"]["reason"]

@@ -3,6 +3,7 @@
 # `paper` is their figure. `at_least` and `at_most` are our reading of it: bounds on the ratio of
 # the best of `against` to `solver`, unless the kind says otherwise. `threads` is the paper's count,
 # 48 if left out. With `onward`, the bound must also hold at every larger T that was measured.
+# The claims that people quote have a `headline`, and lead every summary.
 
 machine: {cpu: Xeon Platinum 8160, cores: 48, caches_kb: {L1: 32, L2: 1024}}
 
@@ -24,11 +25,14 @@ sections:
     figures: [runtime]
     claims:
       - {id: speed-bopm-small, kind: speed, solver: fft-bopm, against: &pow [ql-bopm, zb-bopm], steps: 2^10, paper: "> 16×", at_least: 16}
-      - {id: speed-bopm-large, kind: speed, solver: fft-bopm, against: *pow, steps: 2^19, paper: "> 500×", at_least: 500}
+      - {id: speed-bopm-large, kind: speed, solver: fft-bopm, against: *pow, steps: 2^19, paper: "> 500×", at_least: 500,
+         headline: "Over 500× faster on the binomial model, at T = 2^19"}
       - {id: speed-topm-small, kind: speed, solver: fft-topm, against: [vanilla-topm], steps: 2^11, paper: "> 2.5×", at_least: 2.5}
-      - {id: speed-topm-large, kind: speed, solver: fft-topm, against: [vanilla-topm], steps: 2^21, paper: "> 390×", at_least: 390}
+      - {id: speed-topm-large, kind: speed, solver: fft-topm, against: [vanilla-topm], steps: 2^21, paper: "> 390×", at_least: 390,
+         headline: "Over 390× faster on the trinomial model, at T = 2^21"}
       - {id: speed-bsm-small, kind: speed, solver: fft-bsm, against: [vanilla-bsm], steps: 2^10, paper: "> 8×", at_least: 8}
-      - {id: speed-bsm-large, kind: speed, solver: fft-bsm, against: [vanilla-bsm], steps: 2^17, paper: "> 14×", at_least: 14}
+      - {id: speed-bsm-large, kind: speed, solver: fft-bsm, against: [vanilla-bsm], steps: 2^17, paper: "> 14×", at_least: 14,
+         headline: "Over 14× faster on finite differences, at T = 2^17"}
       - {id: ahead-serial, kind: speed, solver: fft-bopm, against: *pow, steps: 2^10..2^12, onward: true, threads: 1, paper: faster at every T, at_least: 1}
       - {id: ahead-parallel, kind: speed, solver: fft-bopm, against: *pow, steps: 2^10..2^12, onward: true, paper: faster at every T, at_least: 1}
       # The ratio is the fastest other base case's time to that of 8 steps.
@@ -45,13 +49,15 @@ sections:
       - {id: energy-topm-large, kind: energy, solver: fft-topm, against: [vanilla-topm], steps: 2^21, paper: "99%", at_least: 66.67}
       - {id: energy-bsm-small, kind: energy, solver: fft-bsm, against: [vanilla-bsm], steps: 2^12, paper: "40%", at_least: 1.653}
       - {id: energy-bsm-large, kind: energy, solver: fft-bsm, against: [vanilla-bsm], steps: 2^17, paper: "96%", at_least: 22.22}
-      - {id: energy-bopm-above-60000, kind: energy, where: Abstract, solver: fft-bopm, against: *pow, steps: 2^16, onward: true, paper: "> 99% for T > 60,000", at_least: 100}
+      - {id: energy-bopm-above-60000, kind: energy, where: Abstract, solver: fft-bopm, against: *pow, steps: 2^16, onward: true, paper: "> 99% for T > 60,000", at_least: 100,
+         headline: "Over 99% less energy for T above 60,000"}
       - {id: energy-parts-bopm, kind: energy_parts, where: Appendix, solver: fft-bopm, against: *pow, steps: 2^14, onward: true, paper: less of both past 2^13, at_least: 1}
       - {id: energy-parts-topm, kind: energy_parts, where: Appendix, solver: fft-topm, against: [vanilla-topm], steps: 2^14, onward: true, paper: less of both past 2^13, at_least: 1}
       - {id: energy-parts-bsm, kind: energy_parts, where: Appendix, solver: fft-bsm, against: [vanilla-bsm], steps: 2^10..2^12, onward: true, paper: less of both at every T, at_least: 1}
 
-  # `outgrown_at` is the T at which the baseline's rows have outgrown the paper's cache. Short of
-  # it a loop hardly misses, so a curve that ends sooner cannot show that the loop stays ahead.
+  # `outgrown_at` is the T at which the baseline's rows have outgrown one core's cache; p cores
+  # hold p times as much. Short of it a loop hardly misses, so a curve that ends sooner cannot show
+  # that the loop stays ahead.
   - title: Cache misses
     where: Section 5.3, Figure 7
     figures: [cache_misses, cache_misses_simulated]
@@ -77,7 +83,8 @@ sections:
       - {id: ahead-on-48, kind: speed, solver: fft-bopm, against: [ql-bopm], steps: 2^15, paper: "well ahead: 31× in its table", at_least: 10}
       - {id: serial-subsecond, kind: seconds, solver: fft-bopm, steps: 2^19, threads: 1, paper: under a second, at_most: 1}
       # About two hours is an hour and a half or more.
-      - {id: serial-two-hours, kind: speed, solver: fft-bopm, against: [ql-bopm], steps: 2^19, threads: 1, paper: under a second against about 2 h, at_least: 5400}
+      - {id: serial-two-hours, kind: speed, solver: fft-bopm, against: [ql-bopm], steps: 2^19, threads: 1, paper: under a second against about 2 h, at_least: 5400,
+         headline: "Under a second against two hours, on one core"}
 
   # Bounds on the exponent. From 2^12 to 2^21, that of T log²T falls from 1.24 to 1.14.
   - title: Work

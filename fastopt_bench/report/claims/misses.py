@@ -41,7 +41,12 @@ def judge_misses(claim: Claim, data: Dataset) -> Evidence:
 def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) -> Evidence:
     factor = 1.0 if claim.kind is Kind.MORE_MISSES else _FAR
     leads = {pair.own.steps: _lead(data, metric, pair, factor) for pair in pairs}
-    outcome = Outcome.PARTIAL if len(leads) < _FEWEST_POINTS else _outcome(claim, leads)
+    # The simulator has one core's caches, and speaks for the paper's cores only where the rows
+    # have outgrown all of theirs.
+    simulated = metric.startswith("sim")
+    outgrown_at = claim.outgrown_on(claim.threads if simulated else pairs[0].own.threads)
+    too_short = len(leads) < _FEWEST_POINTS or (simulated and max(leads) < outgrown_at)
+    outcome = Outcome.PARTIAL if too_short else _outcome(claim, leads, outgrown_at)
     conditions = list(pair_conditions(claim, data, metric, pairs, outcome))
     rows = (
         row
@@ -49,7 +54,7 @@ def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) ->
         for cell in (pair.own, *pair.rivals)
         for row in data.rows(metric)[cell]
     )
-    if metric.startswith("sim"):
+    if simulated:
         conditions.append(Condition(Departure.SIMULATED, "on a simulated cache"))
     elif any(row["counters_scaled"] for row in rows):
         text = "by counters that ran part of the time and were scaled up"
@@ -60,8 +65,11 @@ def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) ->
         conditions.append(Condition(Departure.PART_OF_CURVE, f"only above T = {show_count(last)}"))
     why = {
         Outcome.PARTIAL: (
-            f"it takes {_FEWEST_POINTS} T or more, up to {show_count(claim.outgrown_at)}, where "
-            "the baseline's rows have outgrown the cache"
+            f"one simulated core cannot speak for {claim.threads}, with {claim.threads} times "
+            f"the cache, short of T = {show_count(outgrown_at)}"
+            if simulated
+            else f"it takes {_FEWEST_POINTS} T or more, up to {show_count(outgrown_at)}, where the "
+            "baseline's rows have outgrown its threads' caches or the paper's curve ends"
         ),
         Outcome.NOISY: "the samples do not show who leads at some T",
         Outcome.MIXED: "the curve fits neither the claim nor its opposite",
@@ -77,9 +85,9 @@ def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) ->
     )
 
 
-def _outcome(claim: Claim, by_steps: dict[int, Lead]) -> Outcome:
+def _outcome(claim: Claim, by_steps: dict[int, Lead], outgrown_at: int) -> Outcome:
     leads = list(by_steps.values())
-    outgrown = [lead for steps, lead in by_steps.items() if steps >= claim.outgrown_at]
+    outgrown = [lead for steps, lead in by_steps.items() if steps >= outgrown_at]
     undecided = Outcome.NOISY if Lead.UNCLEAR in leads else Outcome.MIXED
     if claim.kind is Kind.NO_WINNER:
         if Lead.FEWER in leads and Lead.MORE in leads:

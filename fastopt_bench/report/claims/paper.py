@@ -17,6 +17,8 @@ PAPERS_THREADS = 48
 PAPERS_BASE_CASE = 8  # steps
 PAPERS_TUNING = "paper"
 
+_PAPERS_LAST_STEPS = {"bopm": 2**19, "topm": 2**21, "bsm": 2**17}
+
 
 class Kind(StrEnum):
     SPEED = auto()
@@ -44,6 +46,7 @@ class Claim(_Entry):
     solver: str
     paper: str
     steps: Annotated[list[int], BeforeValidator(lambda text: parse_counts(text, 2**32, True))]
+    headline: str = ""
     against: list[str] = []
     style: str = "american"
     onward: bool = False
@@ -56,6 +59,11 @@ class Claim(_Entry):
     @property
     def model(self) -> str:
         return solver_of(self.solver).model
+
+    def outgrown_on(self, threads: int) -> int:
+        """The T at which the baseline's rows outgrow the caches of so many cores, or else the T at
+        which the paper's own curve ends."""
+        return min(self.outgrown_at << (threads - 1).bit_length(), _PAPERS_LAST_STEPS[self.model])
 
 
 class Section(_Entry):
