@@ -10,13 +10,13 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.reproduce.ledger import Ledger, Task
 from fastopt_bench.reproduce.needs import Setup
-from fastopt_bench.store.schema import FAILED, TIMEOUT
+from fastopt_bench.store.schema import FAILED
 from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import describe
 from fastopt_bench.sweep.listener import Listener
 from fastopt_bench.sweep.plan import check_memory
 from fastopt_bench.sweep.process import OverrunError, Worker, WorkerError
-from fastopt_bench.sweep.sampler import Sampler, cell_facts
+from fastopt_bench.sweep.sampler import Sampler
 from fastopt_bench.sweep.simulate import Simulator
 
 _PROCESS_LIFE_S = 20.0  # a fresh process for every short round would take longer than the round
@@ -42,9 +42,12 @@ class _PunctualWorker(Worker):
         limit_s: float | None = None,
         while_waiting: Callable[[float], None] | None = None,
     ) -> Any:
+        left_s = self._stop_at - time.monotonic()
         try:
-            return super().ask(command, arguments, self._stop_at - time.monotonic(), while_waiting)
+            return super().ask(command, arguments, min(limit_s or left_s, left_s), while_waiting)
         except OverrunError:
+            if time.monotonic() < self._stop_at:
+                raise
             raise OutOfTimeError from None
 
 
@@ -101,20 +104,21 @@ class LocalBench:
         self._save()
 
     def _sample(self, task: Task) -> None:
-        run, cell, began = self._ledger.run(task.setup), task.cell, time.monotonic()
+        run, cell, sampler = self._ledger.run(task.setup), task.cell, self.sampler(task.setup)
         earlier = run.samples(cell)
         try:
             check_memory([cell])
-            columns = self.sampler(task.setup).take(
-                cell, earlier[-1]["wall_s"] if earlier else None
+            columns = sampler.take(
+                cell, earlier[-1]["wall_s"] if earlier else None, dict(task.until)
             )
         except InputError as error:
             self._listener.warn(f"left out: {str(error).partition(';')[0]}")
             return
         except OutOfTimeError:
-            if not earlier and (spent_s := time.monotonic() - began) > _TELLING_OVERRUN_S:
-                facts = cell_facts(cell, self._ledger.plan(task.setup)) | {"budget_s": spent_s}
-                run.add(cell, status=TIMEOUT, reason="stopped when --time ran out", **facts)
+            row = sampler.stopped(cell, "stopped when --time ran out")
+            shown_s = (each["budget_s"] or 0 for each in run.cells.get(cell, ()))
+            if not earlier and (row["budget_s"] or 0) > max([_TELLING_OVERRUN_S, *shown_s]):
+                run.add(cell, **row)
             raise
         add_checked(run, cell, columns)
         if (row := run.cells[cell][-1])["status"] == FAILED:

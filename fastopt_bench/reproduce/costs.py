@@ -21,9 +21,8 @@ _SIMULATED_SLOWDOWN = 300  # from 40 to over 1,000, by how often the solver miss
 class Costs:
     def __init__(self, data: Dataset | None) -> None:
         self._timed, self._simulated = _medians(data, "wall_s"), _medians(data, "sim_wall_s")
-        for cell, row in data.last_rows.items() if data else ():
-            if row["status"] == TIMEOUT and row["budget_s"]:
-                self._timed.setdefault(cell, 2 * row["budget_s"])
+        stopped = data.last_rows.items() if data else ()
+        self._least_s = {cell: row["budget_s"] for cell, row in stopped if row["status"] == TIMEOUT}
         slower = [
             seconds / _guess(cell)
             for cell, seconds in self._timed.items()
@@ -32,7 +31,8 @@ class Costs:
         self._slowness = statistics.median(slower) if slower else 1.0
 
     def solve_seconds(self, cell: Cell) -> float:
-        return _scaled(cell, self._timed) or self._slowness * _guess(cell)
+        predicted_s = _scaled(cell, self._timed) or self._slowness * _guess(cell)
+        return max(predicted_s, 0 if cell in self._timed else 2 * (self._least_s.get(cell) or 0))
 
     def simulation_seconds(self, cell: Cell) -> float:
         """Of the two solves that a simulation takes."""

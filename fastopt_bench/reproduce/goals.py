@@ -4,74 +4,132 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fastopt_bench.lattice.tuning import DEFAULT
+from fastopt_bench.report.claims.conditions import pair_up
 from fastopt_bench.report.claims.evidence import Outcome
-from fastopt_bench.report.claims.paper import PAPERS_THREADS, Kind, Paper
+from fastopt_bench.report.claims.paper import PAPERS_THREADS, Claim, Kind, Paper
 from fastopt_bench.report.claims.remedy import Lack
 from fastopt_bench.report.claims.verdicts import Finding, judge_all
-from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
 from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, solvers_for
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
 from fastopt_bench.reproduce.costs import Costs
 from fastopt_bench.reproduce.ledger import Task
 from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
 from fastopt_bench.reproduce.remedies import datasets_by_setup, samples_to_decide
+from fastopt_bench.reproduce.stopping import (
+    LONG_SOLVE_S,
+    can_stop,
+    seconds_until_stopped,
+    stopping_point,
+)
 from fastopt_bench.store.schema import Cell
 
 # In verdicts. A point of a figure that takes 0.1 s so ranks with a claim that takes 10 s.
-_VERDICT, _ANOTHER_TRY, _UNPRINTED, _INTERVAL = 1.0, 0.3, 0.1, 0.05
+_HEADLINE, _VERDICT, _ANOTHER_TRY, _UNPRINTED, _INTERVAL = 10.0, 1.0, 0.3, 0.1, 0.05
 _TABLE_ENTRY, _POINT = 0.2, 0.01
 
 _QUICK_SOLVE_S = 0.5  # a longer one is first taken once, which decides a claim far from its bound
-_LONGEST_POINT_S = 20.0
 _CURVE_STEPS = [2**power for power in range(10, 22)]
 
 
 class Goal(NamedTuple):
     value: float
     samples: dict[Task, int]
+    later_s: float = 0.0  # what it will take to decide its claim once these are measured
 
 
 def open_goals(paper: Paper, datasets: list[Dataset], equipment: Equipment) -> list[Goal]:
-    known = datasets_by_setup(paper, datasets)
-    costs = Costs(known.get(Setup()))
+    state = _State(paper, datasets_by_setup(paper, datasets))
+    goals = [
+        state.claim_goal(finding, need)
+        for finding in judge_all(paper, datasets)
+        if not isinstance(need := need_of(finding, equipment), Lack)
+    ]
+    return [*filter(None, goals), *state.figure_goals(equipment)]
 
-    def lacking(task: Task, samples: int, metric: str = "wall_s") -> bool:
-        data = known.get(task.setup)
+
+class _State:
+    """What has been measured so far, and what it predicts."""
+
+    def __init__(self, paper: Paper, known: dict[Setup, Dataset]) -> None:
+        self._paper, self._known, self._costs = paper, known, Costs(known.get(Setup()))
+
+    def claim_goal(self, finding: Finding, need: Need) -> Goal | None:
+        claim = finding.claim
+        tasks = [Task(setup, cell) for cell in need.cells for setup in need.setups]
+        worth = _HEADLINE if claim.headline else _VERDICT if claim.printed else _UNPRINTED
+        unmeasured = [task for task in tasks if self._lacks(task, 1, need.metric)]
+        first = _first_try(finding, tasks, self._costs)
+        if slow := [task for task in unmeasured if can_stop(claim, task.cell, self._costs)]:
+            rest = {task: count for task, count in first.items() if task not in slow}
+            return self._bound_goal(claim, worth, slow, rest, need.metric)
+        if unmeasured:
+            return Goal(worth, first)
+        if samples := samples_to_decide(finding, need, self._known):
+            tried = finding.evidence.outcome is Outcome.NOISY and samples > FEWEST_FOR_AN_INTERVAL
+            return Goal(worth * _ANOTHER_TRY if tried else worth, dict.fromkeys(tasks, samples))
+        if any(self._lacks(task, FEWEST_FOR_AN_INTERVAL, need.metric) for task in tasks):
+            return Goal(
+                min(worth, _VERDICT) * _INTERVAL, dict.fromkeys(tasks, FEWEST_FOR_AN_INTERVAL)
+            )
+        return None
+
+    def figure_goals(self, equipment: Equipment) -> Iterator[Goal]:
+        for value, cell in _figure_cells(self._paper, equipment.cores):
+            task = Task(Setup(), cell)
+            samples = 1 if self._lacks(task, 1) else FEWEST_FOR_AN_INTERVAL
+            affordable = value > _POINT or self._costs.solve_seconds(cell) <= LONG_SOLVE_S
+            if affordable and self._lacks(task, samples):
+                yield Goal(value, {task: samples})
+        for cells in _cache_points(self._paper) if equipment.simulator else ():
+            tasks = [Task(Setup(), cell) for cell in cells]
+            if any(self._lacks(task, 1, "sim_l1_misses") for task in tasks):
+                # The misses are stored with a timed sample.
+                ways = (task._replace(simulated=flag) for task in tasks for flag in (False, True))
+                yield Goal(_TABLE_ENTRY, dict.fromkeys(ways, 1))
+        for cell in _cells_beside(self._paper, equipment.cores):
+            both = Task(Setup(tuning=DEFAULT), cell), Task(Setup(), cell)
+            quick = self._costs.solve_seconds(cell) <= 2 * _QUICK_SOLVE_S
+            if quick and self._lacks(both[0], FEWEST_FOR_AN_INTERVAL):
+                yield Goal(_INTERVAL, dict.fromkeys(both, FEWEST_FOR_AN_INTERVAL))
+
+    def _bound_goal(
+        self, claim: Claim, worth: float, slow: list[Task], rest: dict[Task, int], metric: str
+    ) -> Goal | None:
+        """First the claim's own solver, whose samples then say when to stop the slow baselines."""
+        rest |= {task: FEWEST_FOR_AN_INTERVAL for task in rest if task.cell.solver == claim.solver}
+        if any(self._lacks(task, count, metric) for task, count in rest.items()):
+            later = (seconds_until_stopped(self._paper, claim, t.cell, self._costs) for t in slow)
+            return Goal(worth, rest, sum(later))
+        data = self._known[slow[0].setup]
+        stops = [
+            task._replace(until=stopping_point(self._paper, claim, task.cell, data))
+            for task in slow
+            if not _has_shown(claim, task, data, metric)
+        ]
+        return Goal(worth, dict.fromkeys(stops, 1)) if stops else None
+
+    def _lacks(self, task: Task, samples: int, metric: str = "wall_s") -> bool:
+        data = self._known.get(task.setup)
         rows = data.rows(metric).get(task.cell, ()) if data else ()
         return len(rows) < samples or bool(data and data.crowded(task.cell, metric))
 
-    goals = []
-    for finding in judge_all(paper, datasets):
-        if isinstance(need := need_of(finding, equipment), Lack):
-            continue
-        tasks = [Task(setup, cell) for cell in need.cells for setup in need.setups]
-        worth = _VERDICT if finding.claim.printed else _UNPRINTED
-        first = _first_try(finding, need, tasks, costs)
-        if any(lacking(task, 1, need.metric) for task in tasks):
-            goals.append(Goal(worth, first))
-        elif need.simulated:
-            continue
-        elif samples := samples_to_decide(finding, need, known):
-            tried = finding.evidence.outcome is Outcome.NOISY and samples > FEWEST_FOR_AN_INTERVAL
-            goals.append(
-                Goal(worth * _ANOTHER_TRY if tried else worth, dict.fromkeys(tasks, samples))
-            )
-        elif any(lacking(task, FEWEST_FOR_AN_INTERVAL, need.metric) for task in tasks):
-            goals.append(Goal(worth * _INTERVAL, dict.fromkeys(tasks, FEWEST_FOR_AN_INTERVAL)))
-    for value, cell in _figure_cells(paper, equipment.cores):
-        task = Task(Setup(), cell)
-        if value > _POINT or costs.solve_seconds(cell) <= _LONGEST_POINT_S:
-            samples = 1 if lacking(task, 1) else FEWEST_FOR_AN_INTERVAL
-            goals += [Goal(value, {task: samples})] * lacking(task, samples)
-    for cell in _cells_beside(paper, equipment.cores):
-        task = Task(Setup(tuning=DEFAULT), cell)
-        if costs.solve_seconds(cell) <= 2 * _QUICK_SOLVE_S and lacking(
-            task, FEWEST_FOR_AN_INTERVAL
-        ):
-            # The printed algorithm takes its turn beside it, unless it has its samples already.
-            both = task, task._replace(setup=Setup())
-            goals.append(Goal(_INTERVAL, dict.fromkeys(both, FEWEST_FOR_AN_INTERVAL)))
-    return goals
+
+def _has_shown(claim: Claim, task: Task, data: Dataset, metric: str) -> bool:
+    """Whether a stopped solve of this baseline has passed the claim's bound already."""
+    own = task.cell._replace(solver=claim.solver)
+    metric = TOTAL_ENERGY if metric != "wall_s" and data.samples(TOTAL_ENERGY) else metric
+    return bool(pair_up(data, metric, own, [task.cell.solver], claim.at_least))
+
+
+def _cache_points(paper: Paper) -> list[list[Cell]]:
+    """For each model and T of the simulated curves, the rivals' cells. They decide no claim."""
+    solvers: dict[tuple[str, int], dict[str, None]] = {}
+    for claim in (claim for claim in paper.claims if claim.level):
+        for steps in claim.steps:
+            names = dict.fromkeys((claim.solver, *claim.against))
+            solvers.setdefault((claim.model, steps), {}).update(names)
+    return [[Cell(name, steps, 1) for name in names] for (_, steps), names in solvers.items()]
 
 
 def _cells_beside(paper: Paper, cores: int) -> list[Cell]:
@@ -90,9 +148,7 @@ def table_threads(paper: Paper, cores: int) -> list[int]:
     return sorted({min(count, cores) for count in counts})
 
 
-def _first_try(finding: Finding, need: Need, tasks: list[Task], costs: Costs) -> dict[Task, int]:
-    if need.simulated:  # the misses are stored with a timed sample
-        return {task._replace(simulated=flag): 1 for task in tasks for flag in (False, True)}
+def _first_try(finding: Finding, tasks: list[Task], costs: Costs) -> dict[Task, int]:
     near_its_bound = finding.claim.kind in (Kind.GROWTH, Kind.PLATEAU, Kind.GAIN)
     return {
         task: FEWEST_FOR_AN_INTERVAL

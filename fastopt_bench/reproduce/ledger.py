@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from fastopt_bench.report.dataset import REPRODUCE_KEY, Dataset, group_runs, same_code
 from fastopt_bench.reproduce.needs import Setup
+from fastopt_bench.reproduce.stopping import Until
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import Cell, machine_differences
+from fastopt_bench.store.schema import LOWER_BOUNDS, Cell, machine_differences
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.sweep.launch import new_run
 from fastopt_bench.sweep.plan import Plan, make_plan
@@ -16,6 +17,7 @@ class Task(NamedTuple):
     setup: Setup
     cell: Cell
     simulated: bool = False
+    until: Until = ()
 
 
 class Ledger:
@@ -54,8 +56,13 @@ class Ledger:
         starts.append({"at": datetime.now(UTC).isoformat(), "time_s": seconds})
 
     def taken(self, task: Task) -> int:
-        """Samples in the run of its own."""
-        rows = self.run(task.setup).samples(task.cell)
+        """Samples in the run of its own. A solve that was stopped late enough counts as one."""
+        run = self.run(task.setup)
+        rows = run.samples(task.cell)
+        if task.until and not rows and task.cell in run.cells:
+            used = {name: run.cells[task.cell][-1][column] for name, column in LOWER_BOUNDS.items()}
+            enough = (used[name] is None or used[name] >= least for name, least in task.until)
+            return int(used["wall_s"] is not None and all(enough))
         return sum(r["sim_l1_misses"] is not None for r in rows) if task.simulated else len(rows)
 
     def datasets(self) -> list[Dataset]:

@@ -26,13 +26,12 @@ class Setup(NamedTuple):
 class Equipment(NamedTuple):
     cores: int
     meters: frozenset[str]  # the columns that can be measured
+    simulator: bool = False
 
     @classmethod
-    def of(cls, meta: dict[str, Any], simulator: bool) -> "Equipment":
+    def of(cls, meta: dict[str, Any], simulator: bool = False) -> "Equipment":
         working = {name for name, meter in meta["meters"].items() if meter.get("source")}
-        simulated = {"sim_l1_misses", "sim_l2_misses"}
-        meters = working | simulated if simulator else working - simulated
-        return cls(physical_cores(meta["machine"]), frozenset(meters))
+        return cls(physical_cores(meta["machine"]), frozenset(working), simulator)
 
 
 @dataclass(frozen=True)
@@ -42,10 +41,6 @@ class Need:
     threads: list[int]
     metric: str = "wall_s"
     setups: tuple[Setup, ...] = (Setup(),)
-
-    @property
-    def simulated(self) -> bool:
-        return self.metric.startswith("sim")
 
     @property
     def cells(self) -> list[Cell]:
@@ -58,13 +53,12 @@ def need_of(finding: Finding, equipment: Equipment) -> Need | Lack:
     claim, cores = finding.claim, equipment.cores
     solvers, threads = [claim.solver, *claim.against], [min(claim.threads, cores)]
     if claim.level:
-        steps = list(claim.steps)
-        while finding.evidence.outcome is Outcome.PARTIAL and steps[-1] < claim.outgrown_at:
+        steps, last = list(claim.steps), claim.outgrown_on(threads[0])
+        while finding.evidence.outcome is Outcome.PARTIAL and steps[-1] < last:
             steps.append(2 * steps[-1])
-        for metric, counts in ((f"l{claim.level}", threads), (f"sim_l{claim.level}", [1])):
-            if f"{metric}_misses" in equipment.meters:
-                return Need(solvers, steps, counts, f"{metric}_misses")
-        return Lack.CACHE_METER
+        if (metric := f"l{claim.level}_misses") in equipment.meters:
+            return Need(solvers, steps, threads, metric)
+        return Lack.COUNTERS
     match claim.kind:
         case Kind.ENERGY | Kind.ENERGY_PARTS:
             metered = "energy_pkg_j" in equipment.meters

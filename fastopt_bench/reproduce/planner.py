@@ -73,7 +73,7 @@ class Planner:
         def seconds_a_verdict(goal: Goal) -> float:
             starts = self._starts(goal.samples).items()
             shared = sum(seconds / sharing[name] for name, seconds in starts)
-            return self._sampling_s(goal.samples) / goal.value + shared
+            return (self._sampling_s(goal.samples) + goal.later_s) / goal.value + shared
 
         wave: dict[Task, int] = {}
         sampling_s, starts = 0.0, dict[str, float]()
@@ -81,7 +81,7 @@ class Planner:
             more = {task: max(count, wave.get(task, 0)) for task, count in goal.samples.items()}
             added_s = self._sampling_s(more) - self._sampling_s({t: wave.get(t, 0) for t in more})
             with_goal = starts | self._starts(more)
-            if sampling_s + added_s + sum(with_goal.values()) > left_s:
+            if sampling_s + added_s + sum(with_goal.values()) + goal.later_s > left_s:
                 continue
             if wave and sampling_s + added_s > max(_FIRST_WAVE_S, spent_s):
                 break
@@ -112,8 +112,8 @@ class Planner:
             self._failed.add(task)
             return False
         self._sample_s[task] = self._clock() - loaded
-        solve_s = self._ledger.run(task.setup).samples(task.cell)[-1]["wall_s"]
-        if not task.simulated and solve_s < SAMPLE_OVERHEAD_S / 10:
+        samples = self._ledger.run(task.setup).samples(task.cell)
+        if samples and not task.simulated and samples[-1]["wall_s"] < SAMPLE_OVERHEAD_S / 10:
             self._overheads_s.append(self._sample_s[task])
         return True
 
@@ -134,7 +134,8 @@ class Planner:
         if task.simulated:
             return self._costs.simulation_seconds(task.cell)
         solves = 1 + SOLVERS[task.cell.solver].algorithm.plans_transforms  # after a warm-up
-        return self._overhead_s + solves * self._costs.solve_seconds(task.cell)
+        solving_s = solves * self._costs.solve_seconds(task.cell)
+        return self._overhead_s + min(solving_s, dict(task.until).get("wall_s", solving_s))
 
     def _starts(self, samples: dict[Task, int]) -> dict[str, float]:
         """What has yet to be compiled or started, which takes as long as others did."""

@@ -1,5 +1,6 @@
 """Working out, for each open claim, the command or the hardware that would decide it."""
 
+import math
 import shlex
 from pathlib import Path
 
@@ -9,8 +10,9 @@ from fastopt_bench.report.claims.remedy import Lack, Remedy
 from fastopt_bench.report.claims.verdicts import Finding, of_one_machine, of_the_experiment
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
-from fastopt_bench.reproduce.costs import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Costs
+from fastopt_bench.reproduce.costs import SAMPLE_OVERHEAD_S, Costs
 from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
+from fastopt_bench.reproduce.stopping import can_stop, seconds_until_stopped
 from fastopt_bench.store.tuning import stored_tuning, tuning_name
 from fastopt_bench.text.counts import show_count
 
@@ -18,8 +20,7 @@ MOST_SAMPLES = 24  # a claim that these leave open lies on its bound
 
 _LONG_ROUND_S = 30.0
 _START_S = 10.0
-_DAY_S = 86400
-_BASE_CASE_MINUTES = 5
+_LEAST_MINUTES = 5
 
 
 def datasets_by_setup(paper: Paper, datasets: list[Dataset]) -> dict[Setup, Dataset]:
@@ -44,7 +45,7 @@ def samples_to_decide(finding: Finding, need: Need, known: dict[Setup, Dataset])
         for setup in need.setups
         for cell in need.cells
     ]
-    if min(counts) >= (1 if need.simulated else MOST_SAMPLES):
+    if min(counts) >= MOST_SAMPLES:
         return 0
     return min(max(2 * min(counts), FEWEST_FOR_AN_INTERVAL), MOST_SAMPLES)
 
@@ -54,7 +55,7 @@ def remedies(
 ) -> dict[str, Remedy | Lack]:
     """By claim, for the machine that the findings are from."""
     known = datasets_by_setup(paper, datasets)
-    equipment = Equipment.of(datasets[0].meta, simulator=True)
+    equipment = Equipment.of(datasets[0].meta)
     costs = Costs(next(iter(of_the_experiment(paper, datasets)), None))
     out = f"--out {shlex.quote(str(folder))}"
     found: dict[str, Remedy | Lack] = {}
@@ -65,30 +66,34 @@ def remedies(
         elif not (samples := samples_to_decide(finding, need, known)):
             continue
         elif claim.kind is Kind.BASE_CASE:  # which takes a run for each tuning
-            command = f"fastopt reproduce --time {_BASE_CASE_MINUTES}m {out}"
-            found[claim.id] = Remedy(command, 60 * _BASE_CASE_MINUTES)
+            found[claim.id] = _reproduce(0.0, out)
+        elif finding.evidence.outcome is not Outcome.NOISY and (
+            slow := [cell for cell in need.cells if can_stop(claim, cell, costs)]
+        ):
+            seconds = sum(seconds_until_stopped(paper, claim, cell, costs) for cell in slow)
+            found[claim.id] = _reproduce(seconds, out)
         else:
             noisy = finding.evidence.outcome is Outcome.NOISY
-            remedy = _run(need, samples, noisy, costs, out)
-            found[claim.id] = (
-                Lack.COUNTERS if need.simulated and remedy.seconds > _DAY_S else remedy
-            )
+            found[claim.id] = _run(need, samples, noisy, costs, out)
     return found
+
+
+def _reproduce(seconds: float, out: str) -> Remedy:
+    """Cheaper claims go first, so it takes about as long again."""
+    minutes = _LEAST_MINUTES * (math.ceil(2 * seconds / 60 / _LEAST_MINUTES) or 1)
+    return Remedy(f"fastopt reproduce --time {minutes}m {out}", 60 * minutes)
 
 
 def _run(need: Need, samples: int, noisy: bool, costs: Costs, out: str) -> Remedy:
     round_s = sum(costs.solve_seconds(cell) + SAMPLE_OVERHEAD_S for cell in need.cells)
     repeats = 1 if round_s > _LONG_ROUND_S and not noisy else samples
     seconds = _START_S + repeats * round_s
-    if need.simulated:
-        seconds += SIMULATOR_START_S + sum(map(costs.simulation_seconds, need.cells))
     words = [
         f"fastopt run --solver {','.join(need.solvers)}",
         f"--T {_show_steps(need.steps)}",
         f"--threads {','.join(map(str, need.threads))} --repeats {repeats} --budget none",
         "--tuning paper",
         "--style european" * (need.setups[0].style == "european"),
-        "--simulate-cache" * need.simulated,
         out,
     ]
     return Remedy(" ".join(filter(None, words)), seconds)

@@ -11,7 +11,7 @@ from fastopt_bench.cli.run import run as run_command
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.pricing.option import plain_fields
 from fastopt_bench.report.claims.evidence import Verdict
-from fastopt_bench.report.claims.paper import Kind, load_paper
+from fastopt_bench.report.claims.paper import load_paper
 from fastopt_bench.report.claims.remedy import Lack, Remedy
 from fastopt_bench.report.claims.verdicts import count_verdicts, judge_all
 from fastopt_bench.report.dataset import Dataset, group_runs
@@ -178,9 +178,11 @@ def test_energy(tmp_path, name, power, package, ram, verdict, measured):
 
 
 def misses_run(folder, name, leads, threads=48, metric="l{}_misses", **more):
-    """From T = 2^10 on, the baseline has `leads` times the misses of fft."""
+    """The baseline has `leads` times the misses of fft, from T = 2^10 on one thread, and from as
+    much later as more threads' caches last."""
     claim = next(each for each in PAPER.claims if each.id == name)
-    by_steps = {1024 << index: lead for index, lead in enumerate(leads)}
+    first = 1024 * claim.outgrown_on(threads) // claim.outgrown_at
+    by_steps = {first << index: lead for index, lead in enumerate(leads)}
     names = claim.solver, *claim.against
 
     def counts(cell):
@@ -214,8 +216,44 @@ def test_misses_are_judged_on_the_whole_curve(tmp_path, name, leads, verdict):
     assert finding(misses_run(tmp_path, name, leads), name).verdict == verdict
 
 
+def test_48_caches_are_outgrown_later_than_one(tmp_path):
+    def verdict(threads):
+        names = "fft-bopm", "ql-bopm"
+        times = {(name, 2**k, threads): around(1) for name in names for k in range(10, 15)}
+        run = made_up_run(tmp_path, times, columns=lambda _: {"l1_misses": 1e6})
+        return finding(run, "l1-bopm-ql").verdict
+
+    assert (verdict(1), verdict(48)) == (DIFFERS, INCONCLUSIVE)
+
+
+@pytest.mark.parametrize(
+    ("ql_stopped_at", "zb", "verdict", "measured"),
+    [
+        (800, around(900), REPRODUCED, "> 780× over ql"),
+        (800, None, CONSISTENT, "> 780× over ql"),
+        (800, around(400), NOT_REPRODUCED, "400×"),
+        (700, None, NOT_MEASURABLE, ""),
+        (5, None, NOT_MEASURABLE, ""),
+    ],
+)
+def test_a_stopped_solve_can_make_a_claim_hold_but_not_fail(
+    tmp_path, ql_stopped_at, zb, verdict, measured
+):
+    times = {("fft-bopm", 2**19, 48): around(1), ("zb-bopm", 2**19, 48): zb or []}
+    run = made_up_run(tmp_path, times, columns=lambda _: {"energy_pkg_j": 2, "energy_ram_j": 1})
+    bounds = {"energy_pkg_at_least_j": 400, "energy_ram_at_least_j": 200}
+    run.add(Cell("ql-bopm", 2**19, 48), status="timeout", wall_at_least_s=ql_stopped_at, **bounds)
+    found = finding(run, "speed-bopm-large")
+    assert found.verdict == verdict and found.evidence.measured.startswith(measured)
+    assert ("stopped too soon" in found.reason) == (verdict == NOT_MEASURABLE)
+    if not zb:
+        assert finding(run, "energy-bopm-large").evidence.measured == "> 99.5% less over ql"
+
+
 def test_misses_name_their_meter(tmp_path):
     simulated = finding(misses_run(tmp_path, "l1-bsm", [9] * 4, 1, "sim_l{}_misses"), "l1-bsm")
+    assert simulated.verdict == INCONCLUSIVE and "cannot speak for 48" in simulated.reason
+    simulated = finding(misses_run(tmp_path, "l1-bsm", [9] * 8, 1, "sim_l{}_misses"), "l1-bsm")
     assert simulated.verdict == DIFFERS
     assert "simulated cache; fft does better" in simulated.reason
     run = misses_run(tmp_path, "l1-bsm", [1] * 4, counters_scaled=True)
@@ -314,12 +352,13 @@ def test_each_suggested_command_measures_its_claims_cells_and_has_its_cost(tmp_p
     found = remedies(PAPER, findings, datasets, Path("my results"))
     assert (found["energy-bsm-small"], found["plateau-small"]) == (Lack.RAPL, Lack.CORES)
     assert found["l2-bopm-ql"] is Lack.COUNTERS
-    assert found["serial-two-hours"].seconds == pytest.approx(6 * 256, rel=0.05)
+    assert found["serial-two-hours"].command == "fastopt reproduce --time 50m --out 'my results'"
     for each in findings:
         remedy = found[each.claim.id]
-        if isinstance(remedy, Remedy) and each.claim.kind is not Kind.BASE_CASE:
+        if isinstance(remedy, Remedy) and remedy.command.startswith("fastopt run"):
             flags = run_command.make_context("run", shlex.split(remedy.command)[2:]).params
             given = {name: value for name, value in flags.items() if value}
             plan = make_plan(resolve_config(given))
-            assert set(plan.cells) == set(need_of(each, Equipment.of(run.meta, True)).cells)
+            assert set(plan.cells) == set(need_of(each, Equipment.of(run.meta)).cells)
             assert (plan.config.out, plan.config.style) == ("my results", each.claim.style)
+            assert plan.config.tuning.value.all_threads

@@ -51,6 +51,17 @@ def test_runtime_figure_shows_the_medians_and_nothing_skipped(tmp_path):
     assert {"48 threads (oversubscribed)", "2 threads", "ql (pow at every node)"} <= labels
 
 
+def test_a_stopped_solve_is_an_arrow_and_never_a_point(tmp_path):
+    run = made_up_run(tmp_path, TIMES | {("fft-bopm", 2**16, 48): [0.5]})
+    run.add(Cell("ql-bopm", 2**16, 48), status="timeout", wall_at_least_s=30.0, budget_s=30.0)
+    for drawing, height in zip(drawings(Dataset([run]), "runtime"), (30, 60), strict=True):
+        axes = drawing.figure.axes[0]
+        assert [a.xy for a in axes.texts if getattr(a, "arrow_patch", None)] == [(2**16, height)]
+        [line] = [bars.lines[0] for bars in axes.containers if "ql" in bars.get_label()]
+        assert max(line.get_xdata()) == 2**15 and axes.get_ylim()[1] > height
+    assert "timeout, > 30 s" in summary_table(Dataset([run])).rows[13]
+
+
 def test_a_single_point_gets_an_axis_of_a_decade_or_more(tmp_path):
     run = made_up_run(tmp_path, {("fft-bopm", 64, 1): [0.002]})
     low, high = next(drawings(Dataset([run]), "runtime")).figure.axes[0].get_ylim()

@@ -11,6 +11,7 @@ from support import Warnings, around, fastopt, made_up_run, need_tool
 from fastopt_bench.cli.reproduce import _seconds
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.meters.energy import EnergyMeter
 from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.report.answer import closing_lines
@@ -25,7 +26,7 @@ from fastopt_bench.reproduce.planner import Planner
 from fastopt_bench.reproduce.remedies import remedies
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import Cell
+from fastopt_bench.store.schema import LOWER_BOUNDS, Cell
 from fastopt_bench.sweep.config import SweepConfig
 
 PAPER = load_paper()
@@ -41,7 +42,7 @@ class MadeUpBench:
         stored = settings.pop("stored", [])
         self.broken = settings.pop("broken", None)
         self.ledger = Ledger(SweepConfig(out=str(folder), **settings), machine, stored)
-        self.equipment = Equipment(cores, frozenset(meters))
+        self.equipment = Equipment(cores, frozenset(meters), meters == SIMULATOR)
         self.slowness, self.compile_s = slowness, compile_s
         self.now, self.started, self.taken, self.random = 0.0, set(), [], random.Random(0)
 
@@ -65,12 +66,20 @@ class MadeUpBench:
         }.get(SOLVERS[solver].algorithm.name, 5.5e-9 * steps**2 / threads) * self.slowness
         seconds *= self.random.uniform(0.98, 1.02)
         readings = dict.fromkeys(self.equipment.meters, 1e9 * seconds)
-        self.now += 500 * seconds if task.simulated else 0.08 * self.slowness + seconds
-        if task.simulated:
+        counted = {name: value for name, value in readings.items() if name not in SIMULATOR}
+        used = counted | {"wall_s": seconds}
+        share = max((least / used[name] for name, least in task.until), default=1) * 1.001
+        self.now += (
+            500 * seconds if task.simulated else 0.08 * self.slowness + seconds * min(share, 1)
+        )
+        if share < 1:
+            bounds = {LOWER_BOUNDS[name]: used[name] * share for name in LOWER_BOUNDS.keys() & used}
+            run.add(task.cell, status="timeout", budget_s=seconds * share, **bounds)
+        elif task.simulated:
             run.samples(task.cell)[0].update(readings | {"sim_wall_s": 250 * seconds})
         elif solver != self.broken:
-            counted = {name: value for name, value in readings.items() if name not in SIMULATOR}
-            run.add(task.cell, status="ok", price=1.0, wall_s=seconds, **counted)
+            used["threads_used"] = min(threads, 8) if solver.startswith("fft") else threads
+            run.add(task.cell, status="ok", price=1.0, **used)
 
     def next_round(self):
         pass
@@ -126,8 +135,19 @@ def test_the_papers_machine_leaves_no_claim_unmeasured_and_ends_early(tmp_path):
 def test_twenty_minutes_on_two_cores_reach_the_simulator(tmp_path):
     bench = MadeUpBench(tmp_path)
     verdicts = {finding.claim.id: finding.verdict for finding in bench.work(1180)}
-    assert Verdict.NOT_MEASURABLE not in (verdicts["l1-bopm-ql"], verdicts["l2-topm"])
+    assert verdicts["l1-bopm-ql"] == verdicts["l2-topm"] == Verdict.INCONCLUSIVE
     assert bench.now < 1250
+
+
+def test_45_minutes_on_two_cores_decide_the_headline_claims_with_no_long_solve_finished(tmp_path):
+    bench = MadeUpBench(tmp_path, slowness=2)
+    found = {finding.claim.id: finding for finding in bench.work(2680)}
+    assert found["speed-bopm-large"].evidence.measured.startswith("> 78")
+    assert found["speed-topm-large"].verdict == Verdict.CONSISTENT
+    assert found["serial-two-hours"].verdict == Verdict.REPRODUCED
+    stopped = [task.cell for task in bench.taken if task.until]
+    assert len(stopped) == len(set(stopped)) and bench.now < 2750
+    assert not bench.ledger.run(Setup()).samples(Cell("zb-bopm", 2**19, 2))
 
 
 def test_a_later_sweep_fills_the_gaps_and_does_not_thin_out_the_samples(tmp_path):
@@ -160,6 +180,24 @@ def test_reproduce_as_a_user_runs_it(tmp_path):
     assert (tmp_path / "figures/runtime.png").exists() and (tmp_path / "report.html").exists()
     rows = [row for run in load_runs(tmp_path, pytest.fail) for row in run.rows]
     assert rows and {row["host"] for row in rows} == {None}
+
+
+def test_a_real_baseline_is_stopped_at_its_bound_for_time_and_for_energy(tmp_path, monkeypatch):
+    def ten_watts(self, per):
+        return {"energy_pkg_j": 10 * (time.monotonic() - self.started) / per}
+
+    monkeypatch.setattr(
+        EnergyMeter, "start", lambda self: setattr(self, "started", time.monotonic())
+    )
+    monkeypatch.setattr(EnergyMeter, "stop", ten_watts)
+    ledger, bench = local_bench(tmp_path, 600)
+    task = Task(Setup(), Cell("ql-bopm", 2**19, 1), until=(("wall_s", 0.5), ("energy_pkg_j", 15)))
+    with contextlib.closing(bench):
+        bench.measure(task)
+    [row] = Run.load(ledger.run(Setup()).path).rows
+    assert (row["status"], row["wall_s"], row["energy_pkg_j"]) == ("timeout", None, None)
+    assert 0.5 <= row["wall_at_least_s"] < 2 and row["energy_pkg_at_least_j"] >= 15
+    assert (row["threads_used"], ledger.taken(task)) == (1, 1)
 
 
 def local_bench(folder, seconds):

@@ -12,5 +12,4 @@ class Remedy(NamedTuple):
 class Lack(Enum):
     CORES = "more physical cores"
     RAPL = "RAPL energy counters"
-    COUNTERS = "hardware cache counters, as simulating would take over a day"
-    CACHE_METER = "hardware cache counters, or valgrind"
+    COUNTERS = "hardware cache counters"

@@ -1,0 +1,53 @@
+"""When a slow baseline has run long enough to decide the claims that rest on it.
+
+One that has taken 750 times fft's time, and has not finished, has shown "over 500×" with the margin
+that a single sample needs. To finish it could take forty times as long.
+"""
+
+from fastopt_bench.report.claims.evidence import MARGIN_WITHOUT_INTERVAL
+from fastopt_bench.report.claims.paper import Claim, Kind, Paper
+from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.reproduce.costs import Costs
+from fastopt_bench.store.schema import Cell
+
+LONG_SOLVE_S = 20.0  # a shorter one is always finished, since a time says more than a bound
+
+Until = tuple[tuple[str, float], ...]  # how much of each column a solve must have used
+
+_MARGIN = 1.05 * MARGIN_WITHOUT_INTERVAL  # with room for fft's interval to widen later
+_ENERGY = ("energy_pkg_j", "energy_ram_j")
+_COLUMNS = {Kind.SPEED: ("wall_s",), Kind.ENERGY: _ENERGY, Kind.ENERGY_PARTS: _ENERGY}
+
+
+def can_stop(claim: Claim, cell: Cell, costs: Costs) -> bool:
+    long = costs.solve_seconds(cell) > LONG_SOLVE_S
+    return long and claim.kind in _COLUMNS and cell.solver in claim.against
+
+
+def stopping_point(paper: Paper, claim: Claim, cell: Cell, data: Dataset) -> Until:
+    """From the samples of the claim's own solver. One solve serves all the claims on its cell."""
+    own, until = cell._replace(solver=claim.solver), {"wall_s": LONG_SOLVE_S}
+    for other in _on_the_same_cell(paper, claim, cell):
+        for column in _COLUMNS[other.kind]:
+            if own in data.samples(column):
+                enough = _MARGIN * other.at_least * data.estimates(column)[own].high
+                until[column] = max(enough, until.get(column, 0.0))
+    return tuple(until.items())
+
+
+def seconds_until_stopped(paper: Paper, claim: Claim, cell: Cell, costs: Costs) -> float:
+    """A prediction, which takes both solvers to draw the same power."""
+    lead = max(other.at_least for other in _on_the_same_cell(paper, claim, cell))
+    enough_s = _MARGIN * lead * costs.solve_seconds(cell._replace(solver=claim.solver))
+    return min(max(enough_s, LONG_SOLVE_S), costs.solve_seconds(cell))
+
+
+def _on_the_same_cell(paper: Paper, claim: Claim, cell: Cell) -> list[Claim]:
+    return [
+        other
+        for other in paper.claims
+        if other.kind in _COLUMNS
+        and (other.solver, other.style, other.threads) == (claim.solver, claim.style, claim.threads)
+        and cell.solver in other.against
+        and cell.steps in other.steps
+    ]
