@@ -17,7 +17,7 @@ import psutil
 from fastopt_bench import Option, price
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import Tuning
-from fastopt_bench.meters.clock import loops_to_fill, time_loop
+from fastopt_bench.meters.rounds import time_in_rounds
 from fastopt_bench.pricing import api
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.sweep.plan import paper_option
@@ -28,7 +28,6 @@ Key = TypeVar("Key", bound=Hashable)
 CHECKOUT = Path(__file__).resolve().parent.parent
 
 _WINDOW_S = 0.03
-_SELF_WARMING_S = 0.5
 
 
 class Line(NamedTuple):
@@ -113,15 +112,7 @@ def solve(
     return partial(price, option, 2**power, solver, threads)
 
 
-def seconds(work: Callable[[], object], window_s: float) -> float:
-    first = time_loop(work, 1)[0].wall_s
-    if first > _SELF_WARMING_S:
-        return first
-    return time_loop(work, loops_to_fill(window_s, first))[0].wall_s
-
-
 def medians(
     works: dict[Key, Callable[[], object]], rounds: int, window_s: float = _WINDOW_S
 ) -> dict[Key, float]:
-    samples = [{key: seconds(work, window_s) for key, work in works.items()} for _ in range(rounds)]
-    return {key: Median([each[key] for each in samples]) for key in works}
+    return {key: Median(each) for key, each in time_in_rounds(works, rounds, window_s).items()}

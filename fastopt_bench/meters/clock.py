@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 # Windows advances the CPU clock in ticks, though Python reports a resolution of 100 ns.
 CPU_TICK_S = 1 / 64 if sys.platform == "win32" else 0.0
+SELF_WARMING_S = 0.25  # a call this long has nothing to gain from a call before it
 
 _Value = TypeVar("_Value")
 

@@ -11,7 +11,8 @@ from importlib import resources
 from typing import Any
 
 from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.meters.clock import loops_to_fill, time_loop
+from fastopt_bench.meters.clock import time_loop
+from fastopt_bench.meters.rounds import time_in_rounds
 from fastopt_bench.pricing.api import price
 from fastopt_bench.pricing.option import Option
 
@@ -62,7 +63,7 @@ def _methods(options: list[Option]) -> Iterator[tuple[str, str, list[_Pricer]]]:
 def _measure_set() -> dict[str, Any]:
     options, prices = zip(*reference_options(), strict=True)
     points: list[dict[str, Any]] = []
-    works = []
+    works = {}
     for method, setting, pricers in _methods(list(options)):
         work = functools.partial(_run_all, pricers)
         pricers[0]()  # compiles
@@ -73,10 +74,9 @@ def _measure_set() -> dict[str, Any]:
         if method.startswith("QuantLib") and first.wall_s > _ONCE_IS_ENOUGH_S:  # it plans nothing
             points[-1]["wall_s"] = [first.wall_s / len(options)]
         else:
-            works.append((points[-1]["wall_s"], work, loops_to_fill(_WINDOW_S, first.wall_s)))
-    for _ in range(_ROUNDS):
-        for samples, work, loops in works:
-            samples.append(time_loop(work, loops)[0].wall_s / len(options))
+            works[len(points) - 1] = work
+    for index, samples in time_in_rounds(works, _ROUNDS, _WINDOW_S).items():
+        points[index]["wall_s"] = [seconds / len(options) for seconds in samples]
     return {"options": len(options), "points": points}
 
 

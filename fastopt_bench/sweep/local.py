@@ -13,6 +13,7 @@ from fastopt_bench.meters.cachesim import simulator_status
 from fastopt_bench.meters.events import choose_events
 from fastopt_bench.meters.load import NOTICEABLE_CORES
 from fastopt_bench.meters.machine import describe_machine
+from fastopt_bench.meters.rounds import rounds
 from fastopt_bench.meters.status import missing
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.pricing.option import plain_fields
@@ -136,11 +137,11 @@ def _take_rounds(
     budget, repeats = Budget(run, plan), plan.config.repeats
     open_cells = list(plan.cells)
     estimated_at, seconds_left = -_ESTIMATE_INTERVAL_S, 0.0
-    for number in range(repeats):
+    # The first round rises in T, and so predicts as it goes.
+    for number, cells in rounds(lambda number: open_cells if number < repeats else ()):
         if number % -(-repeats // _MOST_PROCESSES) == 0:
             worker.close()
-        # The first round rises in T to predict as it goes; later ones take turns in direction.
-        for cell in open_cells[:: -1 if number % 2 else 1]:
+        for cell in cells:
             taken = len(run.samples(cell))
             if not budget.samples_wanted(cell):
                 open_cells.remove(cell)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.meters.clock import CPU_TICK_S, loops_to_fill
+from fastopt_bench.meters.clock import CPU_TICK_S, SELF_WARMING_S, loops_to_fill
 from fastopt_bench.meters.energy import SHORTEST_SPAN_S
 from fastopt_bench.meters.load import LoadWatch
 from fastopt_bench.meters.placement import busy_threads, took_turns
@@ -20,7 +20,6 @@ from fastopt_bench.system.sysfs import show_cpus
 
 _SHORTEST_SAMPLE_S = 0.04
 _FEWEST_CPU_TICKS = 16
-_SELF_WARMING_S = 0.25  # a loop this long has nothing to gain from a solve before it
 _PLANNING_ALLOWANCE_S = 2.0
 _STARTING_S = 0.01  # from a request to its solve's start, with room to spare
 
@@ -79,7 +78,7 @@ class Sampler:
         plans = SOLVERS[cell.solver].algorithm.plans_transforms
         columns = self._time(1, planning=plans)
         moved = self._worker.ask("place_threads", {})
-        if plans or moved or columns["wall_s"] < _SELF_WARMING_S:  # that was the warm-up
+        if plans or moved or columns["wall_s"] < SELF_WARMING_S:  # that was the warm-up
             each_s = min(columns["wall_s"], expected_s or columns["wall_s"])
             while True:
                 columns = self._time(loops_to_fill(self._window_s, each_s))
