@@ -8,6 +8,7 @@ import click
 
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
+from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.report import PAGE_NAME, write_report
 from fastopt_bench.errors import InputError, RunError, shown
 from fastopt_bench.text.display import terminal_text
@@ -15,7 +16,7 @@ from fastopt_bench.text.display import terminal_text
 _SHORTEST_KEPT_S = 30.0
 
 
-@click.command(short_help="Try the paper's claims: plan, run, plot and report.")
+@click.command(cls=Command, short_help="Try the paper's claims: plan, run, plot and report.")
 @click.option("--time", "limit", metavar="TIME", default="15m", help="Such as 2m.  [default: 15m]")
 @click.option("--out", metavar="DIR", help="For the runs, figures and report.  [default: results]")
 @click.option("--anonymous", is_flag=True, help="Store no host name.")

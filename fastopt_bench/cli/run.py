@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fastopt_bench.cli.output import print_rows, print_table, tell, warn
+from fastopt_bench.cli.repeats import Command
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted, show_cost
@@ -25,7 +26,7 @@ def _list_option(*names: str, **settings: Any) -> Any:
     )
 
 
-@click.command()
+@click.command(cls=Command)
 @click.option("--config", metavar="FILE", help="A YAML file, or paper, quick, smoke or european.")
 @_list_option("--model", metavar="LIST", help="Of bopm, topm and bsm.  [default: all]")
 @_list_option("--solver", metavar="LIST", help="Names, or all.  [default: the paper's, and ours]")
@@ -57,7 +58,8 @@ def run(
 ) -> None:
     """Time solvers over T and threads, into a parquet file. Flags override the config."""
     from fastopt_bench.store.run import Run
-    from fastopt_bench.sweep.launch import config_to_resume
+    from fastopt_bench.sweep.budget import cost_of_the_rest
+    from fastopt_bench.sweep.launch import config_to_resume, resumed_run
     from fastopt_bench.sweep.plan import check_memory, make_plan
     from fastopt_bench.sweep.resolve import resolve_config
 
@@ -71,7 +73,9 @@ def run(
         warn(message)
     if dry_run:
         _list_cells(plan, resume)
-    if estimate:
+    if resume and (dry_run or estimate):
+        click.echo(cost_of_the_rest(resumed_run(resume, plan), plan))
+    elif estimate:
         _estimate(plan)
     if not (dry_run or estimate):
         _summarise(_measure(plan, resume), full)
@@ -110,11 +114,14 @@ def _estimate(plan: Plan) -> None:
 def _measure(plan: Plan, resume: Path | None) -> Run:
     from fastopt_bench.cli.progress import ProgressDisplay
     from fastopt_bench.store.lock import sole_writer
+    from fastopt_bench.sweep.budget import cost_of_the_rest
     from fastopt_bench.sweep.launch import execute, new_run, resumed_run
 
     run = new_run(plan)
     with sole_writer(resume or run.path):
-        run = resumed_run(resume, plan) if resume else run
+        if resume:
+            run = resumed_run(resume, plan)
+            tell(cost_of_the_rest(run, plan))
         try:
             with contextlib.closing(ProgressDisplay()) as display:
                 execute(run, plan, display)

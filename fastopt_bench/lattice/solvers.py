@@ -35,6 +35,10 @@ class Algorithm:
     approximate: bool = False  # and for European options only
     outside_package: str | None = None  # a peer that builds its own lattice from the option
 
+    def work_at(self, steps: int) -> float:
+        """In proportion to the time of a long solve."""
+        return WORK[self.work](steps)
+
 
 _BINOMIAL = ("bopm",)
 ALGORITHMS = (

@@ -4,7 +4,7 @@ import time
 
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import Region, build_lattice, exercise_region
-from fastopt_bench.lattice.solvers import SOLVERS, WORK, Solver
+from fastopt_bench.lattice.solvers import SOLVERS, Solver
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.text.display import show_duration
@@ -24,7 +24,7 @@ def long_solve_notice(
         remedy = "with two exercise boundaries, a tolerance in place of T is far faster"
         if solver.algorithm.plans_transforms:  # these hand such an option over
             worker = SOLVERS[f"banded-{solver.model}"]
-    work, trial = WORK[worker.algorithm.work], _TRIAL_STEPS.get(worker.algorithm.work)
+    work, trial = worker.algorithm.work_at, _TRIAL_STEPS.get(worker.algorithm.work)
     if trial is None or work(steps) < _LEAST_WORK:
         return None
 

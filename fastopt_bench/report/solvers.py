@@ -1,6 +1,6 @@
 """What reports know of solvers: the table's entries, never their kernels."""
 
-from fastopt_bench.lattice.solvers import SOLVERS, WORK, Algorithm, Solver
+from fastopt_bench.lattice.solvers import SOLVERS, Algorithm, Solver
 from fastopt_bench.store.schema import Cell
 
 POW_LOOPS = ("ql", "zb")
@@ -27,7 +27,3 @@ def solvers_for(model: str, algorithms: tuple[str, ...]) -> list[str]:
 
 def papers_baselines(model: str) -> list[str]:
     return solvers_for(model, POW_LOOPS) or solvers_for(model, ("vanilla",))
-
-
-def work(cell: Cell) -> float:
-    return WORK[solver_of(cell.solver).algorithm.work](cell.steps)

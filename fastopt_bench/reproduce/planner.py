@@ -11,12 +11,14 @@ from collections.abc import Callable
 from typing import Protocol
 
 from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.meters.rounds import rounds
 from fastopt_bench.report.claims.paper import Paper
-from fastopt_bench.reproduce.costs import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Costs
+from fastopt_bench.reproduce.costs import SIMULATOR_START_S, Costs
 from fastopt_bench.reproduce.goals import Goal, open_goals
 from fastopt_bench.reproduce.ledger import Ledger, Task
 from fastopt_bench.reproduce.needs import Equipment, Setup
 from fastopt_bench.reproduce.remedies import datasets_by_setup
+from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S
 
 _FIRST_WAVE_S = 25.0
 _FIRST_COMPILE_S = 1.0  # as if from disk; the first start shows whether that is so
@@ -90,7 +92,7 @@ class Planner:
 
     def _take_rounds(self, wave: dict[Task, int], deadline: float) -> None:
         checked_at = self._clock()
-        while tasks := self._missing(wave):
+        for _, tasks in rounds(lambda _: self._missing(wave)):
             self._bench.next_round()
             for task in tasks:
                 if not self._take(task):

@@ -10,10 +10,11 @@ from fastopt_bench.report.claims.remedy import Lack, Remedy
 from fastopt_bench.report.claims.verdicts import Finding, of_one_machine, of_the_experiment
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
-from fastopt_bench.reproduce.costs import SAMPLE_OVERHEAD_S, Costs
+from fastopt_bench.reproduce.costs import Costs
 from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
 from fastopt_bench.reproduce.stopping import can_stop, seconds_until_stopped
 from fastopt_bench.store.tuning import stored_tuning, tuning_name
+from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S
 from fastopt_bench.text.counts import show_count
 
 MOST_SAMPLES = 24  # a claim that these leave open lies on its bound

@@ -1,31 +1,15 @@
 """Which cells still need a sample, and how long they will take: all from the stored rows."""
 
 import statistics
-from collections.abc import Callable
 
-from fastopt_bench.lattice.solvers import SOLVERS, WORK
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import TIMEOUT, Cell
 from fastopt_bench.sweep.plan import Plan, past_its_limit
+from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, predict_seconds
 from fastopt_bench.text.counts import show_count
-from fastopt_bench.text.display import counted, show_duration
+from fastopt_bench.text.display import counted, show_cost, show_duration
 
-# Below this a solve is mostly fixed overhead, which would be scaled up with the work.
-_SMALLEST_BASE_STEPS = 1024
-_SAMPLE_OVERHEAD_S = 0.1
-
-
-def scale_up(
-    cell: Cell, smaller: list[int], seconds_of: Callable[[Cell], float | None]
-) -> float | None:
-    """The cell's time by its solver's growth, from the largest of those T whose time is known."""
-    work = WORK[SOLVERS[cell.solver].algorithm.work]
-    for steps in reversed(smaller):
-        if _SMALLEST_BASE_STEPS <= steps < cell.steps and (
-            seconds := seconds_of(cell._replace(steps=steps))
-        ):
-            return seconds * work(cell.steps) / work(steps)
-    return None
+_LONG_RESUME_S = 3600
 
 
 def over_budget(what: str, predicted_s: float, budget_s: float) -> str:
@@ -50,7 +34,10 @@ class Budget:
 
     def solve_seconds(self, cell: Cell) -> float | None:
         """Measured if the cell has samples, or else predicted from smaller T."""
-        return self._median(cell) or scale_up(cell, self._steps, self._at_least)
+        if seconds := self._median(cell):
+            return seconds
+        smaller = (cell._replace(steps=steps) for steps in self._steps if steps < cell.steps)
+        return predict_seconds(cell, {c: s for c in smaller if (s := self._at_least(c))})
 
     def samples_wanted(self, cell: Cell) -> int:
         """How many more samples the config asks for and the budget has room for."""
@@ -68,7 +55,7 @@ class Budget:
 
     def seconds_left(self, cells: list[Cell]) -> float:
         return sum(
-            self.samples_wanted(cell) * ((self.solve_seconds(cell) or 0) + _SAMPLE_OVERHEAD_S)
+            self.samples_wanted(cell) * ((self.solve_seconds(cell) or 0) + SAMPLE_OVERHEAD_S)
             for cell in cells
         )
 
@@ -82,3 +69,18 @@ class Budget:
 
     def _at_least(self, cell: Cell) -> float | None:
         return self._median(cell) or self._stopped_at(cell)
+
+
+def cost_of_the_rest(run: Run, plan: Plan) -> str:
+    """What a resume says before it starts, from the times that the run holds."""
+    budget = Budget(run, plan)
+    cells = list(filter(budget.samples_wanted, plan.cells))
+    if not cells:
+        return "No cell lacks a timed sample that the budget has room for."
+    seconds = budget.seconds_left(cells)
+    said = f"Resuming {counted(len(cells), 'cell')} will take roughly {show_cost(seconds)}"
+    if unknown := sum(budget.solve_seconds(cell) is None for cell in cells):
+        said += f", and more for the {unknown} that no measured cell predicts"
+    if seconds > _LONG_RESUME_S:
+        said += ". For less, press Ctrl-C and narrow --solver, --T, --threads or --repeats"
+    return said + "."

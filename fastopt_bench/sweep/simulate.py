@@ -9,9 +9,10 @@ from typing import Any
 from fastopt_bench.meters.cachesim import callgrind_command, simulator_environment, take_dump
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep.budget import describe, over_budget, overran, scale_up
+from fastopt_bench.sweep.budget import describe, over_budget, overran
 from fastopt_bench.sweep.listener import Listener
 from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.prediction import predict_seconds
 from fastopt_bench.sweep.process import OverrunError, Worker, WorkerError
 
 _LEAST_SLOWDOWN = 15  # of a kernel under callgrind
@@ -80,8 +81,6 @@ def _still_wanted(row: dict[str, Any], budget_s: float | None) -> bool:
 
 
 def _predict(run: Run, cell: Cell, steps: list[int]) -> float:
-    def simulated_s(smaller: Cell) -> float | None:
-        return next((row["sim_wall_s"] for row in run.samples(smaller)), None)
-
-    native_s = run.samples(cell)[0]["wall_s"]
-    return scale_up(cell, steps, simulated_s) or _LEAST_SLOWDOWN * native_s
+    smaller = (cell._replace(steps=each) for each in steps if each < cell.steps)
+    known = {c: s for c in smaller for row in run.samples(c)[:1] if (s := row["sim_wall_s"])}
+    return predict_seconds(cell, known) or _LEAST_SLOWDOWN * run.samples(cell)[0]["wall_s"]

@@ -209,3 +209,12 @@ def test_a_t_past_a_solvers_limit_is_skipped_with_its_reason(tmp_path):
     assert leap["price"] == pytest.approx(price(paper_option("bopm")).price, abs=1e-5)
     with pytest.raises(InputError, match="use a smaller T, or leap-bopm"):
         plan_of(solver="fft-bopm", T="2^27")
+
+
+def test_a_resume_says_its_cost_first(tmp_path):
+    flags = {"solver": "ql-bopm", "T": "2^15, 2^21", "repeats": 2}
+    run = made_up_run(tmp_path, {("ql-bopm", 2**15, 1): [9.0, 9.0]}, **flags)
+    done = fastopt("run", "--resume", run.path, "--budget", "none", "--dry-run")
+    assert "Resuming 1 cell will take roughly 20 h. For less" in done.stdout
+    done = fastopt("run", "--resume", run.path, "--budget", "none", status=2)
+    assert done.stderr.startswith("Resuming 1 cell") and "different machine" in done.stderr
