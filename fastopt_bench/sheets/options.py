@@ -35,7 +35,8 @@ def options_of(reading: Reading) -> tuple[Options, dict[int, str]]:
 
     found = combine(features, styles, *(values[name] for name in terms))
     # Rows that agree in all of `causes` have the same error, or none, so it is worded only once.
-    rows, causes = np.arange(1, count + 1), [found.is_a(InputError)]
+    causes: list[Any] = [found.is_a(InputError)]
+    rows = np.arange(1, count + 1)
     causes.append(np.isin(reading.table.origins, list(reading.table.faults)))
     for name in values.keys() & FIELDS:
         causes.append(values[name].is_a(InputError) * (values[name].codes.astype(np.intp) + 1))
