@@ -160,7 +160,7 @@ def _order_in_time(given: Mapping[str, Any]) -> str | None:
     day, expiry = (readings(str(given.get(name))) for name in ("date", "expiry"))
     orders = [order for order in ORDERS if order in day and order in expiry]
     possible = [order for order in orders if day[order] <= expiry[order]]
-    return possible[0] if len({(day[each], expiry[each]) for each in possible}) == 1 else None
+    return possible[0] if len(possible) == 1 else None
 
 
 def _schedule(name: str, given: Any, spelling: Spelling) -> Any:

@@ -66,6 +66,7 @@ def test_curves_take_percentages_and_negative_rates():
         ({"date": None, "expiry": "2020-01-01"}, "give --date"),
         ({"expiry": "04/05/2027"}, "--date-order"),
         ({"expiry": "2027-03-03 25:00"}, "does not exist"),
+        ({"cash_dividends": "05/06/2026:1"}, "--date-order"),
         ({"expiry_time": "16"}, "such as 16:00"),
         ({"expiry_time": "16:00 IST"}, "no clear time zone"),
         ({"underlying": "F"}, "unknown underlying"),
