@@ -1,5 +1,6 @@
 """The time from a quote to its expiry: in hours if both have a time of day, else in whole days."""
 
+import contextlib
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
@@ -40,7 +41,8 @@ def time_to_expiry(quoted: date | None, expiry: date, closing: time | None = Non
         expiry = datetime.combine(expiry, closing, closing.tzinfo or _zone(expiry))
     zoned = _zone(start) and _zone(expiry)
     if isinstance(start, datetime) and zoned and (has_time(start) or has_time(expiry)):
-        start = start.astimezone(_zone(expiry))  # so that equal instants give equal lives
+        with contextlib.suppress(OverflowError):  # at either end of the calendar
+            start = start.astimezone(_zone(expiry))  # so that equal instants give equal lives
 
     if has_time(start) and has_time(expiry):
         assert isinstance(start, datetime) and isinstance(expiry, datetime)
@@ -82,7 +84,8 @@ def _between(start: datetime, expiry: datetime) -> tuple[timedelta, str | None]:
         )
     # Within one zone Python subtracts clock times, which is an hour out across a change of clocks.
     first, last = (each.replace(tzinfo=each.tzinfo or zone) for each in (start, expiry))
-    return last.astimezone(UTC) - first.astimezone(UTC), warning
+    epoch = datetime.fromtimestamp(0, UTC)
+    return (last - epoch) - (first - epoch), warning
 
 
 def _dropped_time(start: date, expiry: date) -> str | None:

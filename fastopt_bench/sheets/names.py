@@ -17,7 +17,8 @@ _NAMES = {
     "years": "years years_to_expiry years_to_expiration years_to_maturity",
     "days": "days",
     "expiry": """expiry expiration expiration_date expiry_date expire_date exp_date expir_date
-        expiry_dt maturity_date expires exp maturity exdate""",
+        expiry_dt expiry_datetime expiration_datetime expiration_timestamp expiry_time
+        expiration_time maturity_date expires exp maturity exdate""",
     "date": """date quote_date data_date valuation_date pricing_date as_of_date as_of trade_date
         quote_datetime quote_time snapshot_date date_pulled pull_date download_date
         timestamp""",

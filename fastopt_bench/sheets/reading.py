@@ -3,12 +3,13 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fastopt_bench.errors import InputError, shown
-from fastopt_bench.fields.expiry import as_day
+from fastopt_bench.fields.expiry import as_day, has_time
 from fastopt_bench.fields.parsing import (
     DATE_FIELDS,
     FIELDS,
@@ -235,6 +236,8 @@ class Reading:
             self.account.constants[field] = value, source
             if field in LIFE_FIELDS:
                 continue
+            if own and field == "date" and has_time(value):
+                self.values[field] = self.values[field].map(partial(_with_time_of, value))
             same = Encoded.constant(value, len(self))
             self.values[field] = self.values[field].filled_from(same) if own else same
         for field, value in _HAVE_DEFAULTS.items():
@@ -304,8 +307,19 @@ def _split_strikes(chosen: dict[str, Column]) -> Encoded | None:
     return parts.map(lambda part: part[1])
 
 
+def _with_time_of(moment: date, day: Any) -> Any:
+    """A flag's time of day serves the rows that have only its date."""
+    same = isinstance(day, date) and not has_time(day) and as_day(day) == as_day(moment)
+    return moment if same else day
+
+
 def _differs(column: Encoded, value: Any) -> bool:
     """Whether some row has another value. A date agrees with any time on that day."""
     if isinstance(value, float):
         return bool((column.floats(value) != value).any())
-    return any(each is not None and as_day(each) != as_day(value) for each in column.distinct)
+    if isinstance(value, date):
+        return any(
+            each != value if has_time(each) and has_time(value) else as_day(each) != as_day(value)
+            for each in filter(None, column.distinct)
+        )
+    return any(each not in (None, value) for each in column.distinct)

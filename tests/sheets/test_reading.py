@@ -229,6 +229,15 @@ def test_times_of_day_in_columns_of_their_own(read):
     assert read(content, fields=MARKET).option(0).years == 0.25 / 365
 
 
+def test_a_flag_gives_its_time_of_day_to_a_column_of_dates(read):
+    content = "kind,strike,vol,date,expiry\nput,100,0.3,2026-03-03,{}"
+    fields = MARKET | {"date": "2026-03-03 10:00"}
+    reading = read(content.format("2026-03-03 16:00"), fields=fields)
+    assert reading.option(0).years == 0.25 / 365 and not said(reading)
+    never = read(content.format("9999-12-31 23:00-05:00"), fields=fields | {"rate": "0"})
+    assert never.option(0).years > 7000
+
+
 NAMES = "kind type spot strike years dte expiry date vol iv bid bid c_bid p_bid exercise dividends"
 CELLS = ["", "-", "put", "1", "0.5", "1e999", "03/04/26", "2026-04-17", "X260417C5", "9d:1", "nan"]
 
