@@ -1,4 +1,4 @@
-"""Reading a table from a file in any format. The content tells which, whatever the file's name."""
+"""Reading a table from a file in any format. Its content tells which."""
 
 import re
 from collections.abc import Iterable
@@ -13,6 +13,7 @@ from fastopt_bench.sheets.table import Table
 from fastopt_bench.sheets.workbook import read_workbook
 from fastopt_bench.text.decoding import decode, read_bytes
 
+_JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")  # so that broken JSON is not tried as CSV
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')
 
 
@@ -57,7 +58,7 @@ def read_table(
         raise InputError(f"{path} is an old or encrypted workbook; save it as plain .xlsx or .csv")
     text, guessed = decode(path, data, encoding)
     del data
-    if _JSON.match(text):
+    if _JSON.match(text) or path.suffix.lower() in _JSON_SUFFIXES:
         table, warnings = read_json(path, text), list[str]()
     else:
         table, warnings = read_csv(path, text, known, footnote)

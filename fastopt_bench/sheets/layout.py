@@ -50,10 +50,9 @@ def no_header(source: object) -> InputError:
 
 
 def is_units(cells: Sequence[Any]) -> bool:
-    """Whether a row holds nothing but units, such as `USD`, `(days)` or `%`."""
+    """Whether a row holds nothing but units, such as `USD`, `(days)`, `%` or `-`."""
     texts = [str(cell)[:40].strip().lower() for cell in cells if not is_blank(cell)]
-    named = any(text.strip("-") for text in texts)
-    return named and all(_UNIT.fullmatch(text) and not is_number(text) for text in texts)
+    return all(_UNIT.fullmatch(text) and not is_number(text) for text in texts)
 
 
 def table_from(

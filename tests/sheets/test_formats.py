@@ -104,6 +104,9 @@ def test_a_row_of_units_is_no_option(tmp_path):
     content = "kind,spot,strike,days,rate,vol\n,USD,{},(days),%,%\nput,100,100,45,5,30"
     reading = read(tmp_path, content.format("$"))
     assert options_in(reading) == [EXPECTED] and not reading.account.warnings
+    assert options_in(read(tmp_path, f"{','.join(PUT)}\n,-,-,,,-\np,100,100,45,5%,.3")) == [
+        EXPECTED
+    ]
     assert "--scale strike=X" in read(tmp_path, content.format("cents")).account.warnings[0]
 
 
