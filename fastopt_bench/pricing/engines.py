@@ -52,13 +52,13 @@ _CONTINUOUS: tuple[Engine, ...] = (price_by_integral, price_on_grid)
 
 def price_options(options: Options, request: Request) -> Prices:
     """Price each option by the first engine that can. This is an `Engine` too."""
-    first, *others = (price_on_lattice,) if request.solver else _CONTINUOUS
-    prices = first(options, request)
-    for engine in others:
-        if np.count_nonzero(prices.rows["method"]) == len(prices.rows):
-            break
-        left = np.flatnonzero(prices.rows["method"] == UNSOLVED)
-        prices.put(left, engine(options.take(left), request))
+    if request.solver:
+        return price_on_lattice(options, request)
+    prices = _CONTINUOUS[0](options, request)
+    for engine in _CONTINUOUS[1:]:
+        if np.count_nonzero(methods := prices.rows["method"]) < len(methods):
+            left = np.flatnonzero(methods == UNSOLVED)
+            prices.put(left, engine(options.take(left), request))
     return prices
 
 

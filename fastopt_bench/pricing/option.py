@@ -106,8 +106,9 @@ class Option:
             given = getattr(self, name)
             if type(given) is not float or not 1e-50 <= given <= _LARGEST_MAGNITUDE:
                 object.__setattr__(self, name, checked_number(name, given))
-        _check_growth("rate", self.rate, self.years)
-        _check_growth("dividend", self.dividend, self.years)
+        if (abs(self.rate) + abs(self.dividend)) * self.years > _LARGEST_GROWTH:
+            _check_growth("rate", self.rate, self.years)
+            _check_growth("dividend", self.dividend, self.years)
         if not (  # by identity, since an array has no truth value
             self.cash_dividends is self.barrier_times is _NO_DATES
             and self.vol_curve is self.rate_curve is _NO_DATES

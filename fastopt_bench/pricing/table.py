@@ -5,6 +5,7 @@ row as `rows[i].spot`.
 """
 
 import math
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -31,6 +32,7 @@ OPTION = np.dtype(
     ],
     align=True,
 )
+_ROW = struct.Struct("7di3?x")  # one of OPTION, which NumPy would fill a field at a time
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 PRICE = np.dtype(
@@ -93,15 +95,24 @@ def from_columns(
 def from_option(option: Option, tolerance: float = 0.0) -> Options:
     """A table of one row."""
     plain = option.plain
-    row = (
-        *(option.spot, option.strike, option.years, option.rate, option.dividend, option.vol),
-        *(tolerance, not plain, option.kind == "call", option.style == "american"),
+    packed = _ROW.pack(
+        option.spot,
+        option.strike,
+        option.years,
+        option.rate,
+        option.dividend,
+        option.vol,
+        tolerance,
+        not plain,
+        option.kind == "call",
+        option.style == "american",
         option.underlying == "future",
     )
+    rows = np.frombuffer(bytearray(packed), OPTION)
     if plain:
-        return Options(np.array([row], OPTION))
+        return Options(rows)
     features = {name: getattr(option, name) for name in ("style", *CONTRACT_FIELDS)}
-    return Options(np.array([row], OPTION), (*_NO_FEATURES, features))
+    return Options(rows, (*_NO_FEATURES, features))
 
 
 @dataclass(slots=True)

@@ -9,7 +9,7 @@ from fastopt_bench.pricing.option import Option, checked_number, likely_slip
 from fastopt_bench.pricing.request import checked_tolerance
 
 _FIELDS = frozenset(field.name for field in fields_of(Option)) - {"vol"}
-_NEEDED = ("kind", "spot", "strike", "years", "rate")
+_NEEDED = dict.fromkeys(("kind", "spot", "strike", "years", "rate"))
 
 
 def implied_vol(quote: float, *, tolerance: float | None = None, **fields: Any) -> float:
@@ -42,7 +42,8 @@ def implied_vol(quote: float, *, tolerance: float | None = None, **fields: Any) 
         raise InputError("vol is what implied_vol finds, so leave it out")
     if not _FIELDS.issuperset(fields):
         raise unknown("field", min(fields.keys() - _FIELDS), sorted(_FIELDS))
-    if missing := [name for name in _NEEDED if name not in fields]:
+    if not fields.keys() >= _NEEDED.keys():
+        missing = [name for name in _NEEDED if name not in fields]
         raise InputError(f"implied_vol also needs {', '.join(missing)}")
     option = Option(vol=1.0, **fields)
     if slip := likely_slip(option):

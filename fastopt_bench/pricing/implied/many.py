@@ -90,9 +90,9 @@ def _implied_batch(
     else:
         floors = search.plain_floors(options)
         searches = search.finish(options, search.begin(options, floors, quotes, tolerance))
-    vols, first = searches["vol"], searches[:, 0]
-    if np.count_nonzero(first["status"] == search.FOUND) < len(first):
-        _refuse(options, floors, first, prices)
+    vols = searches["vol"]
+    if np.count_nonzero(searches["status"]):  # not all are FOUND
+        _explain(options, floors, searches[:, 0], prices, with_rough=not greeks)
     if greeks:
         found = np.flatnonzero(vols[:, 0] > 0)
         at_answers = options.take(found)
@@ -102,20 +102,21 @@ def _implied_batch(
         rows["tolerance"] = tolerance or by_default
         request = Request(all_greeks=True, loose_greeks=tolerance is not None)
         prices.put(found, price_options(at_answers, request))
-    elif np.count_nonzero(unmet := first["error"] > first["fine"] + first["aim"]):
-        for row in np.flatnonzero(unmet & (first["status"] == search.FOUND)).tolist():
-            within = f"within about {first['error'][row]:.2g}"
-            prices.add_note(row, f"at this volatility the price is known only {within}")
     return vols, prices
 
 
-def _refuse(options: Options, floors: Floats, searches: Rows, prices: Prices) -> None:
+def _explain(
+    options: Options, floors: Floats, searches: Rows, prices: Prices, with_rough: bool
+) -> None:
     """Say why each quote has no volatility. For a range of them, that takes one more search."""
     status, tops = searches["status"], np.full(len(searches), np.nan)
     if len(ranges := np.flatnonzero(status == search.AT_FLOOR)):
         tops[ranges] = tops_of_ranges(options.take(ranges), floors[ranges])
-    for row in np.flatnonzero((status != search.FOUND) & (status != search.UNASKED)).tolist():
+    for row in np.flatnonzero((status > search.ROUGH) & (status != search.UNASKED)).tolist():
         prices.errors[row] = refusal(options.rows[row], searches[row], tops[row])
+    for row in np.flatnonzero((status == search.ROUGH) & with_rough).tolist():
+        within = f"within about {searches['error'][row]:.2g}"
+        prices.add_note(row, f"at this volatility the price is known only {within}")
 
 
 def _search_contracts(
@@ -138,7 +139,7 @@ def _search_contracts(
     starts = search.finish(twins, search.begin(twins, twin_floors, twin_quotes, None))
 
     searches = search.begin(options, floors, quotes, tolerance)
-    found = starts["status"] == search.FOUND
+    found = starts["status"] <= search.ROUGH
     for name, start in (("at", "at"), ("start", "at"), ("vega", "vega")):
         searches[name][found] = starts[start][found]
     search.finish(options, searches)

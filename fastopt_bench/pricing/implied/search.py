@@ -21,8 +21,9 @@ from fastopt_bench.pricing.table import OPTION, Options, Prices, Rows
 
 TOLERANCE = 1e-7  # by default, in strikes: within this the answer gives the quote back
 
-# A search's status. One that is WAITING starts from the answer to its row's first quote.
-UNASKED, BELOW, AT_FLOOR, ABOVE, WAITING, RUNNING, PRICING, FOUND, FAILED = range(9)
+# A search's status. ROUGH has an answer too, but the engine missed its tolerance there. One that is
+# WAITING starts from the answer to its row's first quote.
+FOUND, ROUGH, FAILED, UNASKED, BELOW, AT_FLOOR, ABOVE, WAITING, RUNNING, PRICING = range(10)
 
 SEARCH = np.dtype(
     [
@@ -47,7 +48,8 @@ _SAME_PRICE = 1e-13  # of spot or strike: closer prices differ by rounding alone
 _WIDEST_START = 3.0  # deviations of the log price
 _LONGEST_STEP = 1.5  # in log(vol)
 _MOST_TRIES = 80
-_VEGA_ERROR, _SECANT_ERROR, _GUESS_ERROR = 0.003, 0.02, 0.2  # as shares of a slope
+_EARLY_SWITCH = 8.0  # the bound on what a step leaves is about this many times too large
+_VEGA_ERROR, _SECANT_ERROR, _GUESS_ERROR = 0.002, 0.02, 0.2  # as shares of a slope
 
 _PRICES_ONLY = Request()
 _NO_PRICES = Prices.blank(0).rows
@@ -91,12 +93,14 @@ def _step(search: Any, price: float, vega: float, error: float) -> None:
     aim = min(search.aim, max(_EXCESS_SHARE * excess, error / 2))
     stuck = search.high - search.low < 1e-11 or search.tries > _MOST_TRIES
     stuck |= at >= search.most if gap < 0 else at <= _LEAST_LOG_VOL
-    if search.tolerance > search.fine and (left < search.tolerance / 2 or stuck):
+    if search.tolerance > search.fine and (left < _EARLY_SWITCH * search.tolerance or stuck):
         search.at, search.tolerance = at + last_step, search.fine
         search.low, search.high, search.gap_before, search.tries = -math.inf, math.inf, math.nan, 0
     elif left <= aim or stuck or price != price:
         search.at = at + last_step
-        search.status = FOUND if left <= max(search.aim, error) else FAILED
+        search.status = FOUND if error <= search.fine + search.aim else ROUGH
+        if not left <= max(search.aim, error):
+            search.status = FAILED
     else:
         if not search.low < at + step < search.high or (search.tries > 12 and search.tries % 2):
             step = (search.low + search.high) / 2 - at
@@ -207,12 +211,12 @@ def _advance(options: Rows, searches: Rows, prices: Rows, trials: Rows) -> int:
             if search.status == PRICING:
                 search.status = RUNNING
                 _step(search, prices[read].price, prices[read].vega, prices[read].price_error)
-                if search.status == FOUND:
+                if search.status <= ROUGH:
                     search.vol = math.exp(search.at)
                 read += 1
             elif search.status == WAITING and first.status != PRICING:
                 search.status = RUNNING
-                if first.status == FOUND:  # its start was about as far off as the first one's
+                if first.status <= ROUGH:  # its start was about as far off as the first one's
                     search.at = min(search.at + first.at - first.start, search.most)
             if search.status == RUNNING:
                 trials[count] = options[row]
@@ -223,7 +227,7 @@ def _advance(options: Rows, searches: Rows, prices: Rows, trials: Rows) -> int:
 
 
 def finish(options: Options, searches: Rows) -> Rows:
-    """Run every search to its end. It is then FOUND, with its `vol`, or FAILED."""
+    """Run every search to its end. It then has its `vol`, or has FAILED."""
     trials, prices = np.empty(searches.size, OPTION), _NO_PRICES
     while count := _advance(options.rows, searches, prices, trials):
         prices = price_options(Options(trials[:count], options.features), _PRICES_ONLY).rows
