@@ -21,10 +21,11 @@ from fastopt_bench.pricing.integral.special import NORM_PDF_AT_0, exp, norm_cdf,
 # Where each array starts in `work`. The odd sizes keep them apart in the cache's sets.
 _WIDTH = (MOST_TIMES // LANES + 2) * LANES
 _ALL_POINTS = MOST_TIMES * MOST_POINTS + 5 * LANES
-V, _EUROPEAN, _DENSITY, _D0 = range(0, 4 * _WIDTH, _WIDTH)  # at each time
-_SERIES = 4 * _WIDTH  # a vector for each Chebyshev coefficient: of v, ∂v/∂s, ∂v/∂r and ∂v/∂q
+V, _EUROPEAN, _DENSITY, _D0, _ON_Q, _ON_R = range(0, 6 * _WIDTH, _WIDTH)  # at each time
+_SERIES = 6 * _WIDTH  # a vector for each Chebyshev coefficient: of v, ∂v/∂s, ∂v/∂r and ∂v/∂q
 _SYSTEM = _SERIES + MOST_TIMES * LANES  # a row for each time: the Jacobian, and four right sides
 _FIRST = _SYSTEM + MOST_TIMES * _WIDTH
+POINTS = _FIRST  # free once the boundary is solved
 _D, _P, _LEFT, _RIGHT, WORK = range(_FIRST, _FIRST + 5 * _ALL_POINTS, _ALL_POINTS)  # at each point
 
 _MOST_STEPS = 20
@@ -70,7 +71,7 @@ def start(
 
 @subkernel
 def _integrands(tables: Floats, order: Order, put: Put, x0: float, work: Floats) -> None:
-    """Both sides' weighted integrands at every point, less the factors q and r."""
+    """Both sides' weighted integrands at every point and their sums, less the factors q and r."""
     _, r, q, s = put
     mu, over_s, count = r - q + s * s / 2, 1 / s, order.times * order.points
     for k in range(0, count, 2 * LANES):  # two sums at once, for the latency of each
@@ -82,7 +83,7 @@ def _integrands(tables: Floats, order: Order, put: Put, x0: float, work: Floats)
         store(work, _RIGHT + k, one)
         store(work, _RIGHT + k + LANES, other)
     for i in range(order.times):
-        own_depth = tables[order.root_tau + i] * work[V + i]
+        own_depth, lefts, rights = tables[order.root_tau + i] * work[V + i], splat(0.0), splat(0.0)
         for k in range(i * order.points, (i + 1) * order.points, LANES):
             depth, root_t = load(work, _RIGHT + k), load(tables, order.root_t + k)
             t, over = root_t * root_t, over_s * load(tables, order.over_root_t + k)
@@ -92,8 +93,11 @@ def _integrands(tables: Floats, order: Order, put: Put, x0: float, work: Floats)
             p = density * over
             store(work, _D + k, d)
             store(work, _P + k, p)
-            store(work, _RIGHT + k, p * exp(depth - x0))
-            store(work, _LEFT + k, norm_cdf(d, density, discount) + p)
+            left, right = norm_cdf(d, density, discount) + p, p * exp(depth - x0)
+            store(work, _LEFT + k, left)
+            store(work, _RIGHT + k, right)
+            lefts, rights = lefts + left, rights + right
+        work[_ON_Q + i], work[_ON_R + i] = total(lefts), total(rights)
     for i in range(0, order.times, LANES):
         root_tau = load(tables, order.root_tau + i)
         d0 = (x0 / root_tau - load(work, V + i) + mu * root_tau) * over_s
@@ -113,10 +117,7 @@ def _linearise(tables: Floats, order: Order, put: Put, work: Floats) -> None:
     x0_by_r, x0_by_q = (1 / r, -1 / q) if q > r else (0.0, 0.0)
     for i in range(n):
         first, end, row = i * order.points, (i + 1) * order.points, _SYSTEM + i * _WIDTH
-        lefts = rights = splat(0.0)
-        for k in range(first, end, LANES):
-            lefts, rights = lefts + load(work, _LEFT + k), rights + load(work, _RIGHT + k)
-        on_q, on_r, european = total(lefts), total(rights), work[_EUROPEAN + i]
+        on_q, on_r, european = work[_ON_Q + i], work[_ON_R + i], work[_EUROPEAN + i]
         # A negative yield's term moves to the right, so that both sides have a logarithm.
         over_left = 1 / (european + (q * on_q if q > 0 else 0.0))
         right = r * on_r - (0.0 if q > 0 else q * on_q)
@@ -148,10 +149,15 @@ def _linearise(tables: Floats, order: Order, put: Put, work: Floats) -> None:
         by_q = on_q * over_side - root_tau * root_tau * european * over_left + total(by_qs)
         store(work, row + n, splat(0.0))  # or the spare lanes would decay into denormals
         work[row + i] -= by_d0 * over_s + total(by_gaps) * root_tau
-        work[row + n] = math.log(right * over_left)
+        work[row + n] = right * over_left
         work[row + n + 1] = (by_d0 * work[_D0 + i] - total(by_ss)) * over_s - by_mu * s
         work[row + n + 2] = on_r * over_right - by_mu - by_x0 * x0_by_r
         work[row + n + 3] = by_mu - by_q - by_x0 * x0_by_q
+    for at in range(
+        _SYSTEM + n, _SYSTEM + n * _WIDTH, _WIDTH
+    ):  # apart, since a call spills vectors
+        excess = work[at] - 1
+        work[at] = excess / (1 + excess / 2) if abs(excess) < 0.1 else math.log(work[at])
 
 
 @subkernel
