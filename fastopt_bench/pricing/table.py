@@ -108,7 +108,7 @@ def from_option(option: Option, tolerance: float = 0.0) -> Options:
         option.style == "american",
         option.underlying == "future",
     )
-    rows = np.frombuffer(bytearray(packed), OPTION)
+    rows: Rows = np.ndarray(1, OPTION, bytearray(packed))
     if plain:
         return Options(rows)
     features = {name: getattr(option, name) for name in ("style", *CONTRACT_FIELDS)}
@@ -126,7 +126,9 @@ class Prices:
     @classmethod
     def blank(cls, count: int) -> "Prices":
         """Every number is NaN, and every method is `UNSOLVED`."""
-        return cls(np.frombuffer(_BLANK * count, PRICE), {}, {})  # `repeat` would take far longer
+        return cls(
+            np.ndarray(count, PRICE, _BLANK * count), {}, {}
+        )  # `repeat` would take far longer
 
     def add_note(self, row: int, note: str | None) -> None:
         if note:

@@ -86,13 +86,12 @@ def _implied_batch(
     """`implied_table` for valid options that have a life, a spot and a strike."""
     prices = Prices.blank(len(quotes))
     if len(options.features) > 1 and options.rows["features"].any():
-        floors, searches = _search_contracts(options, quotes, tolerance, prices)
+        searches = _search_contracts(options, quotes, tolerance, prices)
     else:
-        floors = search.plain_floors(options)
-        searches = search.finish(options, search.begin(options, floors, quotes, tolerance))
+        searches = search.finish(options, search.begin(options, quotes, tolerance))
     vols = searches["vol"]
     if np.count_nonzero(searches["status"]):  # not all are FOUND
-        _explain(options, floors, searches[:, 0], prices, with_rough=not greeks)
+        _explain(options, searches[:, 0], prices, with_rough=not greeks)
     if greeks:
         found = np.flatnonzero(vols[:, 0] > 0)
         at_answers = options.take(found)
@@ -105,13 +104,11 @@ def _implied_batch(
     return vols, prices
 
 
-def _explain(
-    options: Options, floors: Floats, searches: Rows, prices: Prices, with_rough: bool
-) -> None:
+def _explain(options: Options, searches: Rows, prices: Prices, with_rough: bool) -> None:
     """Say why each quote has no volatility. For a range of them, that takes one more search."""
     status, tops = searches["status"], np.full(len(searches), np.nan)
     if len(ranges := np.flatnonzero(status == search.AT_FLOOR)):
-        tops[ranges] = tops_of_ranges(options.take(ranges), floors[ranges])
+        tops[ranges] = tops_of_ranges(options.take(ranges), searches["floor"][ranges])
     for row in np.flatnonzero((status > search.ROUGH) & (status != search.UNASKED)).tolist():
         prices.errors[row] = refusal(options.rows[row], searches[row], tops[row])
     for row in np.flatnonzero((status == search.ROUGH) & with_rough).tolist():
@@ -121,7 +118,7 @@ def _explain(
 
 def _search_contracts(
     options: Options, quotes: Floats, tolerance: float | None, prices: Prices
-) -> tuple[Floats, Rows]:
+) -> Rows:
     """Start from the plain option most like each, and scan where a quote may have several."""
     contracts = [options.option(row) for row in range(len(quotes))]
     rising = np.flatnonzero([only_rises(each) for each in contracts])
@@ -134,11 +131,11 @@ def _search_contracts(
     twins.rows["features"] = 0
     twins.rows["dividend"] += [_equivalent_yield(each) for each in contracts]
     twins.rows["american"] &= ~needs_grid(twins.rows)
-    twin_floors = search.plain_floors(twins)
+    twin_floors = search.begin(twins, np.full((len(quotes), 1), np.nan), None)["floor"][:, 0]
     twin_quotes = quotes + (twin_floors - floors)[:, None]
-    starts = search.finish(twins, search.begin(twins, twin_floors, twin_quotes, None))
+    starts = search.finish(twins, search.begin(twins, twin_quotes, None))
 
-    searches = search.begin(options, floors, quotes, tolerance)
+    searches = search.begin(options, quotes, tolerance, floors)
     found = starts["status"] <= search.ROUGH
     for name, start in (("at", "at"), ("start", "at"), ("vega", "vega")):
         searches[name][found] = starts[start][found]
@@ -155,7 +152,7 @@ def _search_contracts(
         except InputError as error:
             if not side:
                 prices.errors[row] = error
-    return floors, searches
+    return searches
 
 
 def _equivalent_yield(option: Option) -> float:

@@ -26,7 +26,7 @@ def tops_of_ranges(options: Options, floors: Floats) -> Floats:
     # An exercised option's price leaves the floor as a square, so a point above locates the top.
     square = rows["american"] & (floors == np.abs(spot - strike)) & (gain > 1e-6 * strike) & ~grid
     excess = np.where(square, 1e-4 * gain, np.where(grid, 2, 1) * TOLERANCE * strike)
-    searches = begin(options, floors, (floors + excess)[:, None], None)
+    searches = begin(options, (floors + excess)[:, None], None, floors)
     plain = searches[:, 0]
     plain["fine"][~grid] = plain["aim"][~grid] = plain["tolerance"][~grid]
     found = finish(options, searches)[:, 0]

@@ -30,7 +30,9 @@ SEARCH = np.dtype(
         *((name, float) for name in ("floor", "excess", "ceiling")),  # the quote is floor + excess
         *((name, float) for name in ("vol", "vega", "error")),  # the answer, and the last price's
         *((name, float) for name in ("at", "start", "low", "high", "most")),  # in log(vol)
-        *((name, float) for name in ("before", "gap_before")),  # the point before `at`
+        *(
+            (name, float) for name in ("before", "gap_before", "slope_before")
+        ),  # the point before `at`
         *((name, float) for name in ("tolerance", "fine", "aim")),  # see `_start`
         ("direction", float),  # −1 if the price falls as the volatility rises
         ("exercised", np.int64),  # the floor is the exercise value
@@ -48,11 +50,12 @@ _SAME_PRICE = 1e-13  # of spot or strike: closer prices differ by rounding alone
 _WIDEST_START = 3.0  # deviations of the log price
 _LONGEST_STEP = 1.5  # in log(vol)
 _MOST_TRIES = 80
-_EARLY_SWITCH = 8.0  # the bound on what a step leaves is about this many times too large
-_VEGA_ERROR, _SECANT_ERROR, _GUESS_ERROR = 0.002, 0.02, 0.2  # as shares of a slope
+_MOST_CURVATURE = 5.0  # of the residual, against its slope
+_EARLY_SWITCH = 150.0  # loose tolerances: fitted, for the least time on ordinary options
+_VEGA_ERROR, _SECANT_ERROR, _GUESS_ERROR = 0.0005, 0.02, 0.2  # as shares of a slope
 
 _PRICES_ONLY = Request()
-_NO_PRICES = Prices.blank(0).rows
+_NO_PRICES, _PLAIN = Prices.blank(0).rows, np.empty(0)
 
 
 @subkernel
@@ -76,16 +79,20 @@ def _step(search: Any, price: float, vega: float, error: float) -> None:
         search.vega, doubt = vega, _VEGA_ERROR
     elif 0 < secant < math.inf:
         search.vega = secant / per_price
-        doubt = _SECANT_ERROR + abs(search.gap_before) + 5 * abs(at - search.before)
+        doubt = _SECANT_ERROR + abs(search.gap_before) + _MOST_CURVATURE * abs(at - search.before)
     else:
         doubt = _GUESS_ERROR
-    step = -gap / (search.vega * per_price)
+    slope = search.vega * per_price
+    step, curvature = -gap / slope, _MOST_CURVATURE
+    if vega > 0 and abs(at - search.before) > abs(step):  # two slopes measure it
+        curvature = 0.3 + abs((slope / search.slope_before - 1) / (at - search.before))
+    search.slope_before = slope
     search.before, search.gap_before, search.error = at, gap, error
     search.tries += 1
 
     # The last step is not checked, if what it leaves of the miss is surely small enough.
     miss = abs(above - excess)
-    left = miss * (doubt + abs(gap) + 5 * abs(step))
+    left = miss * (doubt + abs(gap) / 2 + curvature * abs(step))
     if not left < miss:
         left, last_step = miss, 0.0
     else:
@@ -108,32 +115,24 @@ def _step(search: Any, price: float, vega: float, error: float) -> None:
         search.at = min(max(at, _LEAST_LOG_VOL), search.most)
 
 
-@kernel
-def _fill_floors(options: Rows, floors: Floats) -> None:
-    for row in range(len(options)):
-        option = options[row]
-        (x, r, q, _), scale = as_put(option)
-        floor = scale * (math.exp(-r) - math.exp(x - q))
-        if option.american:
-            floor = max(floor, (option.spot - option.strike) * (1 if option.call else -1))
-            turning = (math.log(r / q) - x) / (r - q)
-            if 0 < turning < 1:
-                floor = max(floor, scale * (math.exp(-r * turning) - math.exp(x - q * turning)))
-        floors[row] = max(floor, 0.0)
-
-
-def plain_floors(options: Options) -> Floats:
-    """The prices with no volatility: the best discounted payoff along each stock's forward."""
-    floors = np.empty(len(options.rows))
-    _fill_floors(options.rows, floors)
-    return floors
+@subkernel
+def _plain_floor(option: Any) -> float:
+    """The price with no volatility: the best discounted payoff along the stock's forward."""
+    (x, r, q, _), scale = as_put(option)
+    floor = max(scale * (math.exp(-r) - math.exp(x - q)), 0.0)
+    if option.american:
+        floor = max(floor, (option.spot - option.strike) * (1 if option.call else -1))
+        turning = (math.log(r / q) - x) / (r - q)
+        if 0 < turning < 1:
+            floor = max(floor, scale * (math.exp(-r * turning) - math.exp(x - q * turning)))
+    return floor
 
 
 @subkernel
 def _reset(search: Any, at: float, tolerance: float) -> None:
     search.at, search.start, search.tolerance = at, at, tolerance
     search.low, search.high, search.gap_before, search.tries = -math.inf, math.inf, math.nan, 0
-    search.status = RUNNING
+    search.before, search.status = math.nan, RUNNING
 
 
 @subkernel
@@ -172,7 +171,8 @@ def _start(option: Any, search: Any, tolerance: float) -> None:
 @kernel
 def _begin(options: Rows, floors: Floats, quotes: Floats, tolerance: float, searches: Rows) -> None:
     for row in range(len(options)):
-        option, floor = options[row], floors[row]
+        option = options[row]
+        floor = floors[row] if len(floors) else _plain_floor(option)
         put, scale = as_put(option)
         ceiling = scale * math.exp(-min(put.r, 0.0) if option.american else -put.r)
         rounding = _SAME_PRICE * max(option.spot, option.strike) if floor else 0.0
@@ -181,7 +181,7 @@ def _begin(options: Rows, floors: Floats, quotes: Floats, tolerance: float, sear
         for side in range(quotes.shape[1]):
             search, quote = searches[row, side], quotes[row, side]
             search.floor, search.excess, search.ceiling = floor, quote - floor, ceiling
-            search.vol = math.nan
+            search.vol = search.at = search.vega = search.error = math.nan
             if quote >= ceiling:
                 search.status = ABOVE
             elif search.excess > rounding:
@@ -193,9 +193,14 @@ def _begin(options: Rows, floors: Floats, quotes: Floats, tolerance: float, sear
                 search.status = UNASKED
 
 
-def begin(options: Options, floors: Floats, quotes: Floats, tolerance: float | None) -> Rows:
-    """A search for each of an option's row of quotes, unless the quote or the floor is NaN."""
-    searches = np.zeros(quotes.shape, SEARCH)
+def begin(
+    options: Options, quotes: Floats, tolerance: float | None, floors: Floats = _PLAIN
+) -> Rows:
+    """A search for each of an option's row of quotes, unless the quote or the floor is NaN.
+
+    Plain options need no `floors`.
+    """
+    searches: Rows = np.ndarray(quotes.shape, SEARCH)
     _begin(options.rows, floors, quotes, tolerance or 0.0, searches)
     return searches
 
@@ -228,7 +233,8 @@ def _advance(options: Rows, searches: Rows, prices: Rows, trials: Rows) -> int:
 
 def finish(options: Options, searches: Rows) -> Rows:
     """Run every search to its end. It then has its `vol`, or has FAILED."""
-    trials, prices = np.empty(searches.size, OPTION), _NO_PRICES
+    trials: Rows = np.ndarray(searches.size, OPTION)
+    prices = _NO_PRICES
     while count := _advance(options.rows, searches, prices, trials):
         prices = price_options(Options(trials[:count], options.features), _PRICES_ONLY).rows
     return searches
@@ -251,7 +257,7 @@ def between(
     searches, strike = np.zeros((1, 1), SEARCH), option.rows["strike"][0]
     search, vega = searches[0, 0], (miss_high - miss_low) / (high - low)
     search["floor"], search["excess"] = -strike, quote + strike  # far enough to be no bound
-    search["vega"], search["direction"], search["gap_before"] = vega, np.sign(vega), math.nan
+    search["vega"], search["direction"], search["before"] = vega, np.sign(vega), math.nan
     search["low"] = math.log(low) if low else _LEAST_LOG_VOL
     search["at"], search["high"] = math.log(low - miss_low / vega), math.log(high)
     search["tolerance"] = search["fine"] = tolerance
