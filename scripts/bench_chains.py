@@ -1,61 +1,69 @@
-"""The speed targets of option chains. Needs an idle machine. An argument sets the chain's size."""
+"""The speed targets of option chains, for `make bench`."""
 
-import sys
 import tempfile
 from collections.abc import Iterator
-from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from side_by_side import Line, command_cost, quotient
+from side_by_side import Line, Median, command_cost, medians, ordinary_options, quotient, run_all
 
-from fastopt_bench import price_frame
+from fastopt_bench import implied_frame, price_frame
+from fastopt_bench.pricing import quantlib
 
-_DAY = date(2026, 3, 3)
-_MARKET = {"spot": 100, "rate": 0.045, "dividend": 0.015}  # so that calls too are exercised early
-
-
-def made_up_chain(count: int) -> pd.DataFrame:
-    """Calls and puts from a week to two years, on a skewed smile, quoted in cents."""
-    draw, size = np.random.default_rng(1), 2 * count + 100
-    days = 7 * draw.integers(1, 105, size)
-    deviations = draw.uniform(-2, 2, size)
-    chain = pd.DataFrame(
-        {
-            "type": draw.choice(["call", "put"], size),
-            "expiration": [_DAY + timedelta(int(each)) for each in days],
-            "strike": np.round(200 * np.exp(0.3 * np.sqrt(days / 365) * deviations)) / 2,
-            "vol": 0.3 - 0.03 * deviations + 0.01 * deviations**2,
-        }
-    )
-    prices = price_frame(chain, tolerance=1e-3, date=_DAY, **_MARKET).price.round(2)
-    payoffs = np.where(chain.type == "call", 1, -1) * (_MARKET["spot"] - chain.strike)
-    chain = chain.assign(bid=(prices - 0.02).round(2), ask=(prices + 0.02).round(2))
-    # Every quote has a volatility, so that no row is spared its search.
-    return chain[chain.bid > np.maximum(payoffs, 0)].drop(columns="vol")[:count]
+MARKET = {"spot": 100, "rate": 0.045, "dividend": 0.013}
+DAYS = (2, 7, 14, 21, 30, 45, 60, 75, 90, 120, 150, 180, 240, 300, 365, 450, 540, 730, 850, 1000)
 
 
-def lines(contracts: int = 10_000) -> Iterator[Line]:
-    flags = [f"--{name}={value}" for name, value in (_MARKET | {"date": _DAY}).items()]
-    chain, costs = made_up_chain(10 * contracts), []
+def listed_chain(strikes: int = 125) -> pd.DataFrame:
+    """A listed stock's calls and puts on a skewed smile, with bids and asks in cents.
+
+    As in a real chain, some have no bid, and many lie beside their exercise boundary.
+    """
+    sides = DAYS, np.linspace(60, 140, strikes).round(2), ["call", "put"]
+    chain = pd.MultiIndex.from_product(sides, names=["days", "strike", "kind"]).to_frame(False)
+    moneyness = np.log(chain.strike / MARKET["spot"])
+    vols = 0.22 - 0.25 * moneyness + 0.3 * moneyness**2
+    prices = price_frame(chain.assign(vol=vols), **MARKET).price
+    half_spread = 0.01 + 0.005 * prices
+    bids, asks = (prices - half_spread).clip(lower=0), prices + half_spread
+    return chain.assign(bid=bids.round(2), ask=asks.round(2))
+
+
+def frame(strikes: int = 125) -> Iterator[Line]:
+    chain = listed_chain(strikes)
+    ours = partial(implied_frame, chain, threads=1, **MARKET)
+    solved = int(ours().implied_vol.notna().sum())
+    fast = {name: engine for _, name, engine in quantlib.fixed_point_engines()}["fast"]
+    theirs = [quantlib.repricer(option, fast) for option in ordinary_options(300)]
+    took = medians({"theirs": partial(run_all, theirs), "ours": ours}, 5)
+    what = "A contract of a chain, three volatilities and five Greeks ÷ QdFp fast"
+    # The whole chain's time is charged to the contracts that have a volatility.
+    line = quotient(what, took["ours"] / solved, took["theirs"] / len(theirs), at_most=3)
+    yield line._replace(detail=f"{line.detail}; {solved:,} of {len(chain):,} have a volatility")
+
+
+def files(few: int = 10_000, many: int = 1_000_000) -> Iterator[Line]:
+    """Of those contracts that have a volatility, so that none is spared its search."""
+    chain = listed_chain()
+    chain = chain[implied_frame(chain, **MARKET).implied_vol.notna()]
+    header, *rows = chain.to_csv(index=False).splitlines(keepends=True)
+    flags = [f"--{name}={value}" for name, value in MARKET.items()]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "chain.csv")
-        for count in (contracts, 10 * contracts):
-            chain[:count].to_csv(path, index=False)
-            arguments = "implied", "--file", str(path), "--threads", "2", *flags
-            runs = sorted(command_cost(*arguments) for _ in range(5 if count == contracts else 1))
-            costs.append(runs[len(runs) // 2])
-    (small_s, small_bytes), (large_s, large_bytes) = costs
-    what = f"`implied --file`, {contracts:,} contracts on two threads, seconds"
-    yield Line(what, small_s, at_most=5)
-    sizes = f"{len(chain):,} ÷ {contracts:,} contracts"
-    yield quotient(f"`implied --file` time, {sizes}", large_s, small_s, at_most=10)
-    detail = f"{large_bytes / 1e6:.0f} MB ÷ {small_bytes / 1e6:.0f} MB"
-    what = f"`implied --file` memory, {sizes}"
-    yield Line(what, large_bytes / small_bytes, at_most=10, detail=detail)
+
+        def cost(count: int) -> tuple[float, float]:
+            path.write_text(header + "".join(rows[row % len(rows)] for row in range(count)))
+            return command_cost("implied", "--file", str(path), "--threads", "2", *flags)
+
+        few_s = Median([cost(few)[0] for _ in range(3)])
+        many_s, many_bytes = cost(many)
+    yield Line(f"`implied --file`, {few:,} contracts on two threads, seconds", few_s, at_most=5)
+    yield Line(f"`implied --file`, {many:,} contracts on two threads, seconds", many_s, at_most=60)
+    yield Line(f"`implied --file`, {many:,} contracts, GB of memory", many_bytes / 1e9, at_most=2)
 
 
-if __name__ == "__main__":
-    for line in lines(*map(int, sys.argv[1:2])):
-        print(f"{line.what}: {line.value:.3g} (at most {line.at_most:g}) {line.detail}")
+def lines() -> Iterator[Line]:
+    yield from frame()
+    yield from files()

@@ -1,8 +1,5 @@
 """The speed targets of continuous prices, implied volatilities and files, for `make bench`."""
 
-import shutil
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -11,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 import QuantLib as ql
 from side_by_side import (
-    CHECKOUT,
     Line,
     Median,
     command_cost,
@@ -25,45 +21,39 @@ from fastopt_bench import Option, implied_vol, price, price_frame
 from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.option import plain_fields
 
-FIRST_RELEASE = "53f8f56"
 ENGINES = {name: engine for _, name, engine in quantlib.fixed_point_engines()}
-ONE_PRICE = [
-    "price",
-    *[
-        "--kind",
-        "put",
-        "--spot",
-        "50",
-        "--strike",
-        "50",
-        "--years",
-        "0.5",
-        "--rate",
-        "0.1",
-        "--vol",
-        "0.4",
-    ],
-]
+ONE_PRICE = "price --kind put --spot 50 --strike 50 --years 0.5 --rate 0.1 --vol 0.4"
 
 
-def each_option(what: str, theirs: list, ours: object, count: int, **target: float) -> Line:
-    ours()  # builds the plans
-    took = medians({"theirs": partial(run_all, theirs), "ours": ours}, 5)
-    return quotient(what, took["theirs"] / len(theirs), took["ours"] / count, **target)
+def continuous(rows: int = 10_000) -> Iterator[Line]:
+    options = ordinary_options(rows)
+    frame, some = partial(price_frame, as_frame(options), threads=1), options[:300]
 
+    def theirs(scheme: str, options: list[Option]) -> tuple[partial, int]:
+        pricers = [quantlib.repricer(option, ENGINES[scheme]) for option in options]
+        return partial(run_all, pricers), len(options)
 
-def continuous() -> Iterator[Line]:
-    options = ordinary_options(300)
-    for scheme, tolerance, target in (("high precision", 1e-6, 20), ("accurate", 1e-4, 2)):
-        theirs = [quantlib.repricer(option, ENGINES[scheme]) for option in options]
-        ours = partial(run_all, [partial(price, each, tolerance=tolerance) for each in options])
-        what = f"QdFp {scheme} ÷ `price` at a tolerance of {tolerance:.0e}"
-        yield each_option(what, theirs, ours, len(options), at_least=target)
-    options = ordinary_options(10_000)
-    theirs = [quantlib.repricer(option, ENGINES["fast"]) for option in options]
-    ours = partial(price_frame, as_frame(options), threads=1, tolerance=1e-3)
-    what = "QdFp fast ÷ a row of `price_frame` at a tolerance of 1e-03"
-    yield each_option(what, theirs, ours, len(options), at_least=1)
+    calls = [partial(price, option, greeks="all") for option in some]
+    works = {  # each with its count of options
+        "fast": theirs("fast", some),
+        "accurate": theirs("accurate", some),
+        "high precision": theirs("high precision", some[:60]),
+        1e-3: (partial(frame, tolerance=1e-3), rows),
+        1e-6: (partial(frame, tolerance=1e-6), rows),
+        "three Greeks": (frame, rows),
+        "five Greeks": (partial(frame, greeks="all"), rows),
+        "call": (partial(run_all, calls), len(calls)),
+    }
+    frame()  # compiles
+    took = medians({name: work for name, (work, _) in works.items()}, 5)
+    each = {name: took[name] / count for name, (_, count) in works.items()}
+    for scheme, tolerance, target in (("fast", 1e-3, 5), ("high precision", 1e-6, 600)):
+        what = f"QdFp {scheme} ÷ a row of `price_frame` at a tolerance of {tolerance:.0e}"
+        yield quotient(what, each[scheme], each[tolerance], at_least=target)
+    what = "A row of `price_frame` with vega and rho ÷ one without"
+    yield quotient(what, each["five Greeks"], each["three Greeks"], at_most=1.3)
+    what = "QdFp accurate ÷ a whole call of `price` with five Greeks"
+    yield quotient(what, each["accurate"], each["call"], at_least=3)
 
 
 def as_frame(options: list[Option]) -> pd.DataFrame:
@@ -77,23 +67,18 @@ def quantlib_implied(option: Option, quote: float) -> partial:
     return partial(priced.impliedVolatility, quote, processes[0], 1e-4, 100, 1e-3, 4.0)
 
 
-def implied() -> Iterator[Line]:
-    priced = ((option, price(option, greeks="all")) for option in ordinary_options(300))
+def implied(count: int = 300) -> Iterator[Line]:
+    priced = ((option, price(option, greeks="all")) for option in ordinary_options(count))
     quoted = [(option, found.price) for option, found in priced if found.vega > 0.5]
     searches = []
     for option, quote in quoted:
         fields = {name: value for name, value in plain_fields(option).items() if name != "vol"}
         searches.append(partial(implied_vol, quote, **fields))
-    works = {
-        "theirs": [quantlib_implied(*each) for each in quoted],
-        "ours": searches,
-        "price": [partial(price, option, tolerance=1e-7 * option.strike) for option, _ in quoted],
-    }
+    works = {"theirs": [quantlib_implied(*each) for each in quoted], "ours": searches}
     run_all(searches)
     took = medians({name: partial(run_all, work) for name, work in works.items()}, 5)
-    theirs, ours, one_price = (seconds / len(quoted) for seconds in took.values())
-    yield quotient("QuantLib's `impliedVolatility` ÷ `implied_vol`", theirs, ours, at_least=8)
-    yield quotient("`implied_vol` ÷ `price` at 1e-7 × strike", ours, one_price, at_most=4)
+    theirs, ours = (seconds / len(quoted) for seconds in took.values())
+    yield quotient("QuantLib's `impliedVolatility` ÷ `implied_vol`", theirs, ours, at_least=120)
 
 
 def files() -> Iterator[Line]:
@@ -119,23 +104,15 @@ def files() -> Iterator[Line]:
     yield Line(what, large_bytes / small_bytes, at_most=10, detail=detail)
 
 
-def first_price(source: Path) -> None:
+def first_price() -> float:
     with tempfile.TemporaryDirectory() as cache:
-        only_there = {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"}
-        command_cost(*ONE_PRICE, NUMBA_CACHE_DIR=cache, **only_there)
+        return command_cost(*ONE_PRICE.split(), NUMBA_CACHE_DIR=cache)[0]
 
 
-def start_up() -> Iterator[Line]:
-    with tempfile.TemporaryDirectory() as folder:
-        archive, released = Path(folder, "source.zip"), Path(folder, "source")
-        command = ["git", "-C", CHECKOUT, "archive", "--output", archive, FIRST_RELEASE]
-        if subprocess.run(command, check=False).returncode:
-            sys.exit(f"timing the first price needs commit {FIRST_RELEASE}; use a full git clone")
-        shutil.unpack_archive(archive, released)
-        took = medians({source: partial(first_price, source) for source in (CHECKOUT, released)}, 5)
-    what = f"A first `fastopt price`, compiling included, ÷ that of release {FIRST_RELEASE}"
-    yield quotient(what, took[CHECKOUT], took[released], at_most=2)
-    warm_s = Median([command_cost(*ONE_PRICE)[0] for _ in range(7)])
+def start_up(rounds: int = 3) -> Iterator[Line]:
+    first_s = Median([first_price() for _ in range(rounds)])
+    yield Line("A first `fastopt price`, compiling included, seconds", first_s, at_most=7.5)
+    warm_s = Median([command_cost(*ONE_PRICE.split())[0] for _ in range(2 * rounds + 1)])
     yield Line("A warm `fastopt price`, seconds", warm_s, at_most=1)
 
 

@@ -19,9 +19,11 @@ _LABELS = {
     "vanilla-bopm": "one lattice, by a plain loop",
     "leap-bopm": "one lattice, by leap",
     "continuous": "fastopt's continuous price",
+    "continuous table": "the same, a row of a table",
 }
 _LOOKS = {
     "continuous": {"color": "#0072B2", "marker": "o", "markersize": 4.5, "linewidth": 1.8},
+    "continuous table": {"color": "#56B4E9", "marker": "s", "markersize": 4, "linewidth": 1.8},
     "QuantLib QdFp": {"color": "#AA3377", "marker": "*", "markersize": 7, "linestyle": "--"},
     "QuantLib finite differences": {
         "color": "#997700",
