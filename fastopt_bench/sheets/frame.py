@@ -172,15 +172,16 @@ def _table(frame: pd.DataFrame) -> Table:
 
 def _cells(series: pd.Series) -> Encoded:
     import numpy as np
+    from pandas.api.types import infer_dtype
 
     from fastopt_bench.sheets.encoded import Encoded
 
     if series.dtype.kind == "f":
         return Encoded.of_floats(series.to_numpy(float, na_value=np.nan))
-    try:
-        codes, distinct = series.factorize()
-    except (TypeError, NotImplementedError):  # some cells are lists
+    # Factorizing cannot take lists, and would take True for 1.
+    if series.dtype.kind == "O" and infer_dtype(series).startswith(("mixed", "unknown")):
         return Encoded.of(series.astype(object).where(series.notna(), None).tolist())
+    codes, distinct = series.factorize()
     values = distinct.tolist() + [None] * bool((codes < 0).any())
     return Encoded(values, np.where(codes < 0, len(distinct), codes))
 

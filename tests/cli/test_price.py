@@ -178,3 +178,9 @@ def test_each_bad_row_has_its_own_error():
     }
     frame = pd.DataFrame(list(errors) * 2, columns=["kind", "spot", "vol"])
     assert list(price_frame(frame, strike=1, years=1, rate=0).error) == list(errors.values()) * 2
+
+
+def test_a_frame_may_mix_types_in_a_column():
+    frame = pd.DataFrame({"spot": [1, True, "1"], "tags": [[1], {}, None]})
+    found = price_frame(frame, kind="put", strike=1, years=1, rate=0, vol=0.2)
+    assert found.price[0] == found.price[2] and found.error[1] == "spot must be a number, not True"
