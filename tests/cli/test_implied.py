@@ -114,12 +114,20 @@ def test_one_quote():
     assert "28.29" in lines[0]
 
 
+def test_one_quote_in_units_of_the_underlying_and_within_a_tolerance():
+    flags = f"{PUT} --years 1 --quote 0.2875 --quote-in underlying --tolerance 1e-2"
+    found = json.loads(command(flags, "--json").stdout)
+    assert found["quote"] == 23
+    assert price(option(spot=80, vol=found["implied_vol"])).price == pytest.approx(23, abs=1e-2)
+    assert len(command(flags).stdout.split()[1]) == len("0.123")  # the digits that hold
+
+
 @pytest.mark.parametrize(
     ("more", "message"),
     [
         ("--years 1", "--quote"),
-        ("--years 1 --quote 19.5", "20"),
-        ("--years 1 --quote 20", "volatilit"),
+        ("--years 1 --quote 19.5", "at least 20"),
+        ("--years 1 --quote 20", "every volatility up to"),
         ("--quote 21", "--years, --days or --expiry"),
         ("--quote 21 --expiry 2026-03-03 --date 2026-03-03", "expires on the quote's date"),
         ("--quote 21 --years 1 --plot a.png", "--file only"),
