@@ -22,7 +22,7 @@ def long_solve_notice(
     worker = solver
     if exercise_region(build_lattice(model, option, steps)) is Region.INTERVAL:
         remedy = "with two exercise boundaries, a tolerance in place of T is far faster"
-        if solver.algorithm.plans_transforms:  # these hand such an option over
+        if not solver.algorithm.two_boundaries:
             worker = SOLVERS[f"banded-{solver.model}"]
     work, trial = worker.algorithm.work_at, _TRIAL_STEPS.get(worker.algorithm.work)
     if trial is None or work(steps) < _LEAST_WORK:
@@ -30,10 +30,8 @@ def long_solve_notice(
 
     def timed() -> float:
         start = time.perf_counter()
-        if worker.algorithm.outside_package:
-            from fastopt_bench.pricing.quantlib import solve_crr
-
-            solve_crr(_USUAL, trial)
+        if worker.algorithm.takes_option:
+            worker.function(_USUAL, trial, threads)
         else:
             worker.function(build_lattice(model, _USUAL, trial), threads, DEFAULT)
         return time.perf_counter() - start

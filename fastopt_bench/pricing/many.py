@@ -53,8 +53,8 @@ def price_table(
         options.rows["tolerance"] = request.tolerance or default_tolerances(options.rows)
     if announce and (notice := _notice(options, valid, request, threads)):
         announce(notice)
-    if request.solver and request.solver.algorithm.outside_package:
-        threads = 1  # QuantLib is not safe on threads
+    if request.solver and request.solver.algorithm.takes_option:
+        threads = 1  # QuantLib is not safe on threads, and a plugin need not be
 
     def work(rows: Indices) -> Prices:
         return price_options(options.take(rows), request)

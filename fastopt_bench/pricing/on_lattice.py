@@ -14,6 +14,7 @@ from fastopt_bench.pricing.greeks import valuation
 from fastopt_bench.pricing.limits import deterministic_result, is_deterministic
 from fastopt_bench.pricing.long_solve import long_solve_notice
 from fastopt_bench.pricing.option import Option, as_stock
+from fastopt_bench.pricing.outside import outside_valuation
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result, Valuation
 
@@ -91,10 +92,8 @@ def _valuation(
 ) -> Valuation:
     lattice = build_lattice(MODELS[solver.model], option, steps)
     try:
-        if solver.algorithm.outside_package:
-            from fastopt_bench.pricing.quantlib import solve_crr
-
-            return solve_crr(option, steps)
+        if solver.algorithm.takes_option:
+            return outside_valuation(solver, option, steps, threads)
         return valuation(option, lattice, solver.function(lattice, threads, tuning))
     except MemoryError:
         raise InputError(

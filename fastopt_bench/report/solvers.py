@@ -1,20 +1,10 @@
 """What reports know of solvers: the table's entries, never their kernels."""
 
-from fastopt_bench.lattice.solvers import SOLVERS, Algorithm, Solver
-from fastopt_bench.store.schema import Cell
+from fastopt_bench.lattice.solvers import SOLVERS, solver_of
 
 POW_LOOPS = ("ql", "zb")
 FULL_LOOPS = ("tiled", "recursive", "vanilla")
 OURS_FEATURED = ("vanilla", "leap")
-
-
-def solver_of(name: str) -> Solver:
-    """A stored run may name a solver that this release lacks; it gets an entry without a kernel."""
-    if name in SOLVERS:
-        return SOLVERS[name]
-    model = Cell(name, 0, 0).model
-    unknown = Algorithm(name.removesuffix(f"-{model}"), "T²", "Unknown to this release", "")
-    return Solver(name, unknown, model)
 
 
 def algorithm_of(name: str) -> str:

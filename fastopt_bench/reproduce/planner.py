@@ -135,7 +135,7 @@ class Planner:
             return self._sample_s[task]
         if task.simulated:
             return self._costs.simulation_seconds(task.cell)
-        solves = 1 + SOLVERS[task.cell.solver].algorithm.plans_transforms  # after a warm-up
+        solves = 1 + SOLVERS[task.cell.solver].algorithm.keeps_plans  # after a warm-up
         solving_s = solves * self._costs.solve_seconds(task.cell)
         return self._overhead_s + min(solving_s, dict(task.until).get("wall_s", solving_s))
 

@@ -94,7 +94,7 @@ class Cell(NamedTuple):
 
     @property
     def model(self) -> str:
-        return self.solver.partition("-")[2]
+        return self.solver.rpartition("-")[2]
 
 
 def cell_of(row: Row) -> Cell:

@@ -14,7 +14,7 @@ from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import MAX_STEPS
-from fastopt_bench.lattice.solvers import ALGORITHMS, SOLVERS
+from fastopt_bench.lattice.solvers import SOLVERS, spelling
 from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.meters.cachesim import LINE_BYTES, Geometry
 from fastopt_bench.pricing.option import PLAIN_STYLES, STYLES
@@ -70,8 +70,13 @@ def _models(text: str) -> list[str]:
 
 
 def _solvers(text: str) -> list[str]:
-    known = [*SOLVERS, *(algorithm.name for algorithm in ALGORITHMS), "all", "default"]
-    return [_choice("solver", word.replace("_", "-"), known) for word in _words(text)]
+    names = [*SOLVERS, *(solver.algorithm.name for solver in SOLVERS.values()), "all", "default"]
+    known = {spelling(name): name for name in names}
+    for word in _words(text):
+        if spelling(word) not in known:
+            error = unknown("solver", word, names)
+            raise InputError(f"{error} (for a solver of your own, name its file with --plugin)")
+    return [known[spelling(word)] for word in _words(text)]
 
 
 def _threads(text: str) -> list[int]:

@@ -20,7 +20,6 @@ MAX_CELLS = 10_000
 _PAPER_CALL = Option(
     kind="call", spot=127.62, strike=130, years=252 / 365, rate=0.00163, dividend=0.0163, vol=0.2
 )
-_DEFAULT_ALGORITHMS = ("fft", "leap", "narrow", "vanilla", "ql", "zb", "gauss", "erf")
 
 
 def paper_option(model: str) -> Option:
@@ -60,7 +59,7 @@ def make_plan(config: SweepConfig) -> Plan:
             build_lattice(MODELS[model], options[model], config.T[0])
         except InvalidLatticeError as error:
             raise InputError(f"{model}: {error}") from None
-    if config.T[0] == 1 and any(solver.algorithm.outside_package for solver in solvers):
+    if config.T[0] == 1 and any(solver.algorithm.package for solver in solvers):
         raise InputError("quantlib-bopm needs T of 2 or more; raise --T or leave that solver out")
     cells = [Cell(s.name, steps, count) for steps in config.T for count in threads for s in solvers]
     if all(map(past_its_limit, cells)):
@@ -107,12 +106,12 @@ def _solvers(config: SweepConfig) -> tuple[list[Solver], list[str]]:
             warnings.append(f"{solver.name} is left out, since --model lacks {solver.model}")
         named = solver.name in config.solver or algorithm.name in config.solver
         implied = "all" in config.solver or (
-            "default" in config.solver and algorithm.name in _DEFAULT_ALGORITHMS
+            "default" in config.solver and algorithm.in_default_sweep
         )
         if wanted and named:
             solver.check_can_price(config.style)
             chosen.append(solver)
-        elif wanted and implied and (config.style == "european" or not algorithm.approximate):
+        elif wanted and implied and (config.style == "european" or not algorithm.european_only):
             if solver.missing:
                 warnings.append(f"{solver.name} is left out: it {solver.missing}")
             else:

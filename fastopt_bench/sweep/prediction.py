@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.solvers import solver_of
 from fastopt_bench.store.schema import Cell
 
 SMALLEST_BASE_STEPS = 1024  # below it a solve is mostly fixed overhead, which would be scaled up
@@ -14,7 +14,7 @@ _LOOP_SCALING = 0.8  # a full loop on p threads is taken to be p^0.8 times faste
 
 def relative_time(cell: Cell) -> float:
     """In a unit of the cell's own solver."""
-    algorithm = SOLVERS[cell.solver].algorithm
+    algorithm = solver_of(cell.solver).algorithm
     gain = cell.threads**_LOOP_SCALING if algorithm.work == "T²" else 1.0
     return algorithm.work_at(cell.steps) / gain
 

@@ -75,7 +75,7 @@ class Sampler:
         config = self._plan.config
         pinned = self._worker.prepare(cell, self._plan.options[cell.model], config.tuning.value)
         self._placed = self._cores(cell) | {"pinned": pinned}
-        plans = SOLVERS[cell.solver].algorithm.plans_transforms
+        plans = SOLVERS[cell.solver].algorithm.keeps_plans
         columns = self._time(1, planning=plans)
         moved = self._worker.ask("place_threads", {})
         if plans or moved or columns["wall_s"] < SELF_WARMING_S:  # that was the warm-up

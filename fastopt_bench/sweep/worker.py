@@ -50,7 +50,7 @@ class Commands:
         """Compile, or load from disk, every kernel that the solver needs, with a short solve."""
         pin(self._allowed_cpus)  # OpenMP sizes itself by the CPUs that it finds as it loads
         entry, asked = SOLVERS[solver], Option(**option)
-        steps = min(steps, 2**15 if entry.algorithm.plans_transforms else 64)
+        steps = min(steps, 2**15 if entry.algorithm.keeps_plans else 64)
         stand_in = replace(paper_option(entry.model), style=asked.style)
         price(asked if is_valid(MODELS[entry.model], asked, steps) else stand_in, steps, solver)
 

@@ -6,7 +6,7 @@ from support import DATA, around, fastopt, made_up_run
 
 from fastopt_bench.cli.plot import plot
 from fastopt_bench.errors import InputError
-from fastopt_bench.lattice.solvers import ALGORITHMS
+from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.report import scaling
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.figures.catalogue import drawings, second_set
@@ -69,10 +69,10 @@ def test_a_single_point_gets_an_axis_of_a_decade_or_more(tmp_path):
 
 
 def test_every_algorithm_has_its_own_colour_and_marker():
+    names = [name for name, solver in SOLVERS.items() if solver.model == "bopm"]
     for key in ("color", "marker"):
-        assert len(
-            {look(f"{each.name}-bopm")[key] for each in ALGORITHMS} - {look("?")[key]}
-        ) == len(ALGORITHMS)
+        assert len({look(name)[key] for name in [*names, "my-tree-bopm"]}) == len(names) + 1
+    assert look("my-tree-bopm") == look("my-tree-topm") != look("your-tree-bopm")
 
 
 def test_scaling_table_in_each_format(tmp_path):

@@ -12,6 +12,7 @@ from fastopt_bench.lattice.kernels.jit import Floats, kernel
 from fastopt_bench.lattice.kernels.team import NODES_PER_CALL
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 ROWS_PER_WIDTH = 8  # the band is measured again this often
@@ -43,6 +44,7 @@ class Band:
             self._rows_left = stop
 
 
+@algorithm("banded", "A loop over narrow's cells", work="T^1.5")
 def solve_banded(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     band = Band(lattice)
     band.advance_until(0)

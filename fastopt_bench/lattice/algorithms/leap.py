@@ -8,8 +8,15 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.algorithms.banded import solve_banded
 from fastopt_bench.lattice.leap.plans import READ_CELLS, with_plans
 from fastopt_bench.lattice.leap.solve import leap
-from fastopt_bench.lattice.problem import Lattice, Region, RootCells, region_of, stock_growth
-from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.problem import (
+    MAX_STEPS,
+    Lattice,
+    Region,
+    RootCells,
+    region_of,
+    stock_growth,
+)
+from fastopt_bench.lattice.solvers import SOLVERS, algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 _FEWEST_STEPS = 512  # below this the banded loop is done before a leap is set up
@@ -17,6 +24,15 @@ _NEGLIGIBLE = 2e-13  # in strikes; with 1e-16 a step, a quarter of the usual tol
 _LEAK_ROUNDING = 1e-15  # of a call's mirrored leak, for each unit of dx
 
 
+@algorithm(
+    "leap",
+    "From one move of the exercise boundary to the next: the fastest",
+    work="√T",
+    max_steps=MAX_STEPS,
+    in_default_sweep=True,
+    keeps_plans=True,
+    two_boundaries=False,
+)
 def solve_leap(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     if lattice.steps < _FEWEST_STEPS:
         return solve_banded(lattice, threads, tuning)
@@ -40,15 +56,13 @@ def solve_leap(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     return RootCells(below, root, above)
 
 
-def _hand_over(
-    lattice: Lattice, threads: int, tuning: Tuning, algorithm: str, reason: str
-) -> RootCells:
-    solver = SOLVERS[f"{algorithm}-bopm"]  # an algorithm sees only the lattice, whatever its model
+def _hand_over(lattice: Lattice, threads: int, tuning: Tuning, name: str, reason: str) -> RootCells:
+    solver = SOLVERS[f"{name}-bopm"]  # an algorithm sees only the lattice, whatever its model
     if lattice.steps > solver.algorithm.max_steps:
         raise InputError(
-            f"leap cannot take this option, since {reason}, and {algorithm} takes T only up to "
+            f"leap cannot take this option, since {reason}, and {name} takes T only up to "
             f"2^{solver.algorithm.max_steps.bit_length() - 1}; use a smaller T, or a tolerance"
         )
     return solver.function(lattice, threads, tuning)._replace(
-        note=f"solved by {algorithm}, since {reason}"
+        note=f"solved by {name}, since {reason}"
     )

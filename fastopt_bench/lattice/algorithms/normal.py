@@ -5,13 +5,21 @@ call's times the stock price: so the window is centred where payoff × density p
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 _DEVIATIONS = 8.5
+_FACTS: dict[str, Any] = {
+    "models": ("bopm",),
+    "exact": False,
+    "european_only": True,
+    "in_default_sweep": True,
+}
 
 
 def _ups(lattice: Lattice) -> tuple[float, float, float]:
@@ -25,6 +33,9 @@ def _log_prices_after_all_downs(lattice: Lattice) -> list[float]:
     return [lattice.log_moneyness + (cell - lattice.steps) * lattice.dx for cell in (-2, 0, 2)]
 
 
+@algorithm(
+    "gauss", "Approximate, European only: a sum against the normal density", work="√T", **_FACTS
+)
 def solve_gauss(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     discount, mean, deviation = _ups(lattice)
     window = _DEVIATIONS * deviation
@@ -36,6 +47,7 @@ def solve_gauss(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     return RootCells(*(discount * (payoffs * density).sum(axis=1) / density.sum()).tolist())
 
 
+@algorithm("erf", "Approximate, European only: that sum's integral", work="1", **_FACTS)
 def solve_erf(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     discount, mean, deviation = _ups(lattice)
     below, root, above = (

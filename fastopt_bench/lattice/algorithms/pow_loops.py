@@ -8,6 +8,7 @@ So a row takes 16 bytes a node in `ql` and 8 in `zb`, as in Par-bin-ops: cache m
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,12 @@ from fastopt_bench.lattice.kernels.team import (
     stages,
 )
 from fastopt_bench.lattice.problem import FLOOR, Lattice, RootCells
+from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 _TODAY = 2
 _POW_COST = 64  # in nodes of a plain loop
+_FACTS: dict[str, Any] = {"models": ("bopm",), "bytes_per_step": 16, "in_default_sweep": True}
 
 
 @subkernel
@@ -111,6 +114,7 @@ def _work_rhombi(
     return phase
 
 
+@algorithm("ql", "The paper's row-by-row baseline, with pow at every node", **_FACTS)
 def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     value = _expiry(lattice)
     grain = tuning.pow_nodes_per_thread if lattice.american else tuning.nodes_per_thread
@@ -123,6 +127,7 @@ def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     return RootCells(value.item(root - 2), value.item(root), value.item(root + 2))
 
 
+@algorithm("zb", "The paper's tiled baseline, with pow at every node", **_FACTS)
 def solve_zb(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     by_ups = _expiry(lattice)[::2].copy()
     by_downs = by_ups[::-1].copy()

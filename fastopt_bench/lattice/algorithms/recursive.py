@@ -15,6 +15,7 @@ from fastopt_bench.lattice.kernels.team import (
     share,
 )
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 # First step, height, left edge, its slope, right edge, its slope.
@@ -63,6 +64,7 @@ def _work(
     return phase
 
 
+@algorithm("recursive", "Cache-oblivious recursive tiling", bytes_per_step=48)
 def solve_recursive(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     grid = lay_grid(lattice, lattice.rows, 0)
     base_cells = tuning.recursive_base_cells * lattice.stride

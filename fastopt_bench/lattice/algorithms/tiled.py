@@ -16,6 +16,7 @@ from fastopt_bench.lattice.kernels.simd import LANES, prefetch
 from fastopt_bench.lattice.kernels.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid, copy_cells
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 
@@ -61,6 +62,7 @@ def _work(
     return phase
 
 
+@algorithm("tiled", "Cache-aware tiling: the fastest full loop", bytes_per_step=48)
 def solve_tiled(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     cells, height = tuning.tile_cells, tuning.tile_rows
     grid = lay_grid(lattice, lattice.rows, height)

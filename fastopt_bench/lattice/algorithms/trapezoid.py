@@ -9,6 +9,7 @@ from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid, root_cells
 from fastopt_bench.lattice.kernels.jit import Floats
 from fastopt_bench.lattice.kernels.team import PAUSED, run_threads
 from fastopt_bench.lattice.problem import Lattice, Region, RootCells, exercise_region
+from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.threads import note_threads_used, take_threads_used
 from fastopt_bench.lattice.tuning import Tuning
 
@@ -16,10 +17,27 @@ _IDLE_FLOATS = 2**23  # 64 MB of workspace may outlive a solve that did not need
 _TWO_BOUNDARIES = "solved by the banded loop, since this option has two exercise boundaries"
 
 
+@algorithm(
+    "fft",
+    "The paper's trapezoid recursion over the whole cone",
+    work="T log²T",
+    bytes_per_step=160,
+    in_default_sweep=True,
+    keeps_plans=True,
+    two_boundaries=False,
+)
 def solve_fft(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     return _solve(lattice, threads, tuning, narrow=False)
 
 
+@algorithm(
+    "narrow",
+    "The paper's recursion over only the cells that can move the price",
+    work="T",
+    in_default_sweep=True,
+    keeps_plans=True,
+    two_boundaries=False,
+)
 def solve_narrow(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     return _solve(lattice, threads, tuning, narrow=True)
 

@@ -5,6 +5,7 @@ from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel
 from fastopt_bench.lattice.kernels.plain_loop import step_cells
 from fastopt_bench.lattice.kernels.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.problem import Lattice, RootCells
+from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 
@@ -18,6 +19,12 @@ def _work(state: Ints, thread: int, grid: Floats, lattice: Lattice, done: int, h
     return phase
 
 
+@algorithm(
+    "vanilla",
+    "The plain nested loop, vectorised, parallel within a row",
+    bytes_per_step=48,
+    in_default_sweep=True,
+)
 def solve_vanilla(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     grid = lay_grid(lattice, lattice.rows, 0)
     steps = lattice.rows * lattice.stride

@@ -1,12 +1,15 @@
 """How figures look. An algorithm has one colour and one marker everywhere."""
 
+import colorsys
+import hashlib
 import math
 import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 
-from fastopt_bench.drawing import GREY, SMALL_POINTS, TEXT_POINTS, light_grid
+from fastopt_bench.drawing import SMALL_POINTS, TEXT_POINTS, light_grid
 from fastopt_bench.report.solvers import POW_LOOPS, algorithm_of, solver_of
 
 # Okabe and Ito's palette for the main algorithms, then Paul Tol's: both are made for colour-blind
@@ -25,6 +28,7 @@ _LOOKS = {
     "gauss": ("#882255", "p"),
     "erf": ("#999933", "*"),
 }
+_SPARE_MARKERS = "x+1234>H"
 # ql and zb often take the same time, so ql is drawn large and hollow, round zb.
 _ROUND_ZB = {"markersize": 8.5, "markerfacecolor": "none", "linewidth": 2.2, "zorder": 1.9}
 _MODEL_NAMES = {"bopm": "Binomial", "topm": "Trinomial", "bsm": "Finite differences"}
@@ -33,9 +37,21 @@ _MOST_TICKS = 6
 
 def look(solver: str) -> dict[str, Any]:
     algorithm = algorithm_of(solver)
-    colour, marker = _LOOKS.get(algorithm, (GREY, "."))
-    plain = {"color": colour, "marker": marker, "markersize": 3.5, "linewidth": 1.1}
+    colour, marker = _LOOKS.get(algorithm) or _look_by_name(algorithm)
+    plain = {
+        "color": colour,
+        "marker": marker,
+        "markersize": 3.5 if algorithm in _LOOKS else 6,
+        "linewidth": 1.1,
+    }
     return plain | (_ROUND_ZB if algorithm == "ql" else {})
+
+
+def _look_by_name(algorithm: str) -> tuple[str, str]:
+    """From the name alone, so that it is the same in every figure and on every machine."""
+    hue, lightness, marker = hashlib.sha256(algorithm.encode()).digest()[:3]
+    colour = colorsys.hls_to_rgb(hue / 256, 0.3 + 0.2 * lightness / 256, 0.85)
+    return to_hex(colour), _SPARE_MARKERS[marker % len(_SPARE_MARKERS)]
 
 
 def legend_order(solver: str) -> int:
