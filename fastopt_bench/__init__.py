@@ -4,6 +4,7 @@ from fastopt_bench.errors import InputError, InputWarning, InvalidLatticeError
 from fastopt_bench.pricing.api import price
 from fastopt_bench.pricing.implied import implied_vol
 from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.register import register_solver
 from fastopt_bench.pricing.result import Boundary, Result
 from fastopt_bench.sheets.frame import implied_frame, price_frame
 
@@ -18,4 +19,5 @@ __all__ = [
     "implied_vol",
     "price",
     "price_frame",
+    "register_solver",
 ]
