@@ -79,14 +79,15 @@ def plot(
 def _selection(
     datasets: list[Dataset], solvers: tuple[str, ...], threads: tuple[str, ...]
 ) -> Selection:
+    from fastopt_bench.lattice.solvers import spelling
     from fastopt_bench.report.figures.selection import Selection
     from fastopt_bench.report.solvers import algorithm_of
 
     cells = [cell for data in datasets for cell in data.samples("wall_s")]
-    known = {name for cell in cells for name in (cell.solver, algorithm_of(cell.solver))}
-    names = re.findall(r"[^,;\s]+", ",".join(solvers).lower().replace("_", "-"))
+    known = {spelling(n): n for cell in cells for n in (cell.solver, algorithm_of(cell.solver))}
+    names = [known.get(each, each) for each in re.findall(r"[^,;\s]+", spelling(",".join(solvers)))]
     for name in names:
-        if name not in {*known, "all"}:
+        if name not in {*known.values(), "all"}:
             measured = ", ".join(sorted({cell.solver for cell in cells}))
             raise InputError(f"--solver: these results have no {shown(name)}; they have {measured}")
     measured_counts = sorted({cell.threads for cell in cells})

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fastopt_bench.cli.output import print_rows, print_table, tell, warn
+from fastopt_bench.cli.plugin_flag import plugin_flag
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.text.counts import show_count
@@ -30,6 +31,7 @@ def _list_option(*names: str, **settings: Any) -> Any:
 @click.option("--config", metavar="FILE", help="A YAML file, or paper, quick, smoke or european.")
 @_list_option("--model", metavar="LIST", help="Of bopm, topm and bsm.  [default: all]")
 @_list_option("--solver", metavar="LIST", help="Names, or all.  [default: the paper's, and ours]")
+@plugin_flag
 @_list_option("--T", "T", metavar="LIST", help="Such as 4096, 2^12.  [default: 2^10..2^14]")
 @_list_option("--threads", metavar="LIST", help="Such as 1,48 or 1..8 or max.  [default: 1]")
 @click.option("--repeats", metavar="N", help="Samples a cell.  [default: 6]")
@@ -54,18 +56,29 @@ def _list_option(*names: str, **settings: Any) -> Any:
 )
 @click.option("--full", is_flag=True, help="End with the table of every cell.")
 def run(
-    config: str | None, resume: Path | None, dry_run: bool, estimate: bool, full: bool, **flags: Any
+    config: str | None,
+    plugins: tuple[Path, ...],
+    resume: Path | None,
+    dry_run: bool,
+    estimate: bool,
+    full: bool,
+    **flags: Any,
 ) -> None:
     """Time solvers over T and threads, into a parquet file. Flags override the config."""
     from fastopt_bench.store.run import Run
     from fastopt_bench.sweep.budget import cost_of_the_rest
     from fastopt_bench.sweep.launch import config_to_resume, resumed_run
     from fastopt_bench.sweep.plan import check_memory, make_plan
+    from fastopt_bench.sweep.plugins import check_same_plugins, load_plugins
     from fastopt_bench.sweep.resolve import resolve_config
 
     if resume and flags["out"] and Path(flags["out"]).resolve() != resume.parent.resolve():
         raise InputError("--resume writes to the file that it is given; leave --out away")
-    stored = config_to_resume(Run.load(resume)) if resume else None
+    load_plugins(plugins, warn)
+    stored = None
+    if resume:
+        check_same_plugins(earlier := Run.load(resume))
+        stored = config_to_resume(earlier)
     plan = make_plan(resolve_config(flags, config, stored))
     if plan.config.executor == "local":
         check_memory(plan.cells)
@@ -78,7 +91,7 @@ def run(
     elif estimate:
         _estimate(plan)
     if not (dry_run or estimate):
-        _summarise(_measure(plan, resume), full)
+        _summarise(_measure(plan, resume, plugins), full)
 
 
 def _list_cells(plan: Plan, resume: Path | None) -> None:
@@ -111,7 +124,7 @@ def _estimate(plan: Plan) -> None:
     )
 
 
-def _measure(plan: Plan, resume: Path | None) -> Run:
+def _measure(plan: Plan, resume: Path | None, plugins: tuple[Path, ...]) -> Run:
     from fastopt_bench.cli.progress import ProgressDisplay
     from fastopt_bench.store.lock import sole_writer
     from fastopt_bench.sweep.budget import cost_of_the_rest
@@ -132,7 +145,15 @@ def _measure(plan: Plan, resume: Path | None) -> Run:
                     if plan.config.executor == "slurm"
                     else ""
                 )
-                command = f"fastopt run --resume {shlex.quote(str(run.path))}"
+                command = shlex.join(
+                    [
+                        "fastopt",
+                        "run",
+                        "--resume",
+                        str(run.path),
+                        *(f"--plugin={p}" for p in plugins),
+                    ]
+                )
                 tell(f"Stopped. {jobs}What was measured is saved; go on with: {command}")
             raise
     return run

@@ -51,6 +51,8 @@ SCHEMA = pa.schema(
         "cores_available": pa.float64(),
         "short_of_cores": pa.bool_(),
         "took_turns": pa.bool_(),
+        "child_reason": pa.string(),
+        "distance_from_continuous": pa.float64(),
         "wall_at_least_s": pa.float64(),
         "energy_pkg_at_least_j": pa.float64(),
         "energy_ram_at_least_j": pa.float64(),

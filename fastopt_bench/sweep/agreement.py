@@ -14,18 +14,23 @@ def add_checked(run: Run, cell: Cell, columns: dict[str, Any]) -> None:
     run.add(cell, **columns)
 
 
+def outside_tolerance(option: dict[str, Any], steps: int, price: float) -> float:
+    """Wider than our own solvers', since a textbook's formula for p loses digits as T grows."""
+    return max(option["spot"], option["strike"], price) * (1e-10 + 4e-15 * steps)
+
+
 def _family(cell: Cell) -> str:
-    """Exact solvers share a model's price. Any other need only agree with itself."""
-    return cell.model if SOLVERS[cell.solver].exact else cell.solver
+    """Our exact solvers share a model's price. Any other need only agree with itself."""
+    algorithm = SOLVERS[cell.solver].algorithm
+    return cell.model if algorithm.exact and not algorithm.plugin else cell.solver
 
 
 def _disagreement(run: Run, cell: Cell, price: float) -> str | None:
+    allowed = outside_tolerance if SOLVERS[cell.solver].algorithm.plugin else price_tolerance
     for other in run.cells:
         if other.steps == cell.steps and _family(other) == _family(cell):
             for row in run.samples(other)[:1]:
-                tolerance = price_tolerance(
-                    run.meta["options"][cell.model], cell.steps, row["price"]
-                )
+                tolerance = allowed(run.meta["options"][cell.model], cell.steps, row["price"])
                 if not abs(price - row["price"]) <= tolerance:
                     return (
                         f"its price {price!r} disagrees with {row['price']!r} from "

@@ -10,6 +10,7 @@ from fastopt_bench.store.tuning import stored_tuning
 from fastopt_bench.sweep.listener import Listener
 from fastopt_bench.sweep.local import run_locally
 from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.plugins import stored_plugins
 from fastopt_bench.sweep.provenance import provenance
 from fastopt_bench.sweep.slurm import run_on_slurm
 
@@ -18,7 +19,12 @@ _LASTING_KEYS = ("budget", "repeats", "simulate_cache", "cache", "slurm")
 
 
 def new_run(plan: Plan) -> Run:
-    meta = {"config": plan.config.stored(), "options": plan.stored_options, **provenance()}
+    meta: dict[str, Any] = {
+        "config": plan.config.stored(),
+        "options": plan.stored_options,
+        **provenance(),
+    }
+    meta["plugins"] = stored_plugins(plan.outside)
     return Run.create(Path(plan.config.out).expanduser(), meta | {"machine": {}, "meters": {}})
 
 
@@ -43,6 +49,9 @@ def resumed_run(path: Path, plan: Plan) -> Run:
     for key in ("events", "tuning", "cache") if simulated else ("events", "tuning"):
         if earlier.get(key) != config[key]:
             raise InputError(f"{path} was measured with other `{key}` settings; start a new run")
+    known = run.meta.get("plugins", [])
+    if added := [each for each in stored_plugins(plan.outside) if each not in known]:
+        run.meta["plugins"] = known + added
     resume = {"at": datetime.now(UTC).isoformat(), "config": config, **provenance()}
     run.meta.setdefault("resumes", []).append(resume)
     return run

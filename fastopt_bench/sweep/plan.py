@@ -32,6 +32,7 @@ class Plan:
     options: dict[str, Option]  # for every model, measured or not
     cells: list[Cell]  # by rising T
     warnings: list[str]
+    outside: tuple[Solver, ...] = ()  # without their code, for a Slurm job to add to its table
 
     @property
     def stored_options(self) -> dict[str, dict[str, Any]]:
@@ -64,7 +65,7 @@ def make_plan(config: SweepConfig) -> Plan:
     cells = [Cell(s.name, steps, count) for steps in config.T for count in threads for s in solvers]
     if all(map(past_its_limit, cells)):
         raise InputError(f"--T: {past_its_limit(cells[0])}")
-    return Plan(config, options, cells, warnings)
+    return Plan(config, options, cells, warnings, tuple(s for s in solvers if s.algorithm.plugin))
 
 
 def past_its_limit(cell: Cell) -> str | None:

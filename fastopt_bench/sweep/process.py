@@ -5,16 +5,20 @@ import json
 import logging
 import os
 import queue
+import re
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import IO, Any
 
 import psutil
 
+from fastopt_bench.lattice.solvers import SOLVERS, Plugin
 from fastopt_bench.lattice.tuning import DEFAULT, Tuning
 from fastopt_bench.meters.energy import POLL_INTERVAL_S
 from fastopt_bench.meters.machine import Machine
@@ -23,6 +27,11 @@ from fastopt_bench.pricing.option import Option, plain_fields
 from fastopt_bench.store.schema import Cell
 
 HANG_S = 20.0  # without using any CPU
+IMPORT_S = 120.0  # for a plugin, which may compile as it loads
+SHORT_STEPS = 64  # of the solve that loads a solver
+
+_SHORT_SOLVE_S = 30.0  # for a plugin, beyond the budget
+_DUMP_S = 0.2  # for a worker to print where it is
 
 
 class WorkerError(Exception):
@@ -30,7 +39,11 @@ class WorkerError(Exception):
 
 
 class OverrunError(WorkerError):
-    """The worker took too long, and has been stopped."""
+    """The worker took too long, and has been stopped. The message is its place in a plugin."""
+
+
+class DeclinedError(WorkerError):
+    """The solver will not price this option. The worker goes on."""
 
 
 class Worker:
@@ -44,16 +57,40 @@ class Worker:
         self._process: subprocess.Popen[str] | None = None
         self._machine = Machine()
         self._loaded: set[tuple[str, int]] = set()
+        self._plugins: dict[Plugin, list[dict[str, Any]]] = {}
+        self._unhurried = bool(wrapper)  # under valgrind, everything takes many times as long
 
     @property
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
-    def prepare(self, cell: Cell, option: Option, tuning: Tuning = DEFAULT) -> bool:
+    def import_plugin(self, plugin: Plugin) -> list[dict[str, Any]]:
+        """What its solvers say of themselves."""
+        if plugin not in self._plugins:
+            self._plugins[plugin] = []
+            limit_s = None if self._unhurried else IMPORT_S
+            self._plugins[plugin] = self.ask("import_plugin", {"plugin": plugin}, limit_s)
+        return self._plugins[plugin]
+
+    def prepare(
+        self, cell: Cell, option: Option, tuning: Tuning = DEFAULT, budget_s: float | None = None
+    ) -> bool:
         """Get ready to solve `cell`, compiling if need be. Says whether the worker is pinned."""
-        request = {"solver": cell.solver, "option": plain_fields(option), "steps": cell.steps}
+        request: dict[str, Any] = {"solver": cell.solver, "option": plain_fields(option)}
+        limit_s = None
+        if plugin := SOLVERS[cell.solver].algorithm.plugin:
+            self.import_plugin(plugin)
+            limit_s = None if self._unhurried else budget_s and budget_s + _SHORT_SOLVE_S
+            if reason := self.ask("declined", request, limit_s):
+                raise DeclinedError(reason)
+        request["steps"] = cell.steps
         if (cell.solver, cell.steps) not in self._loaded:
-            self.ask("load", request)
+            try:
+                self.ask("load", request, limit_s)
+            except OverrunError as place:
+                steps = min(cell.steps, SHORT_STEPS)
+                hung = f"it hangs: a first solve, at T = {steps}, had not ended after {limit_s:g} s"
+                raise WorkerError(f"{place}{hung}") from None
             self._loaded.add((cell.solver, cell.steps))
         chosen = choose_cpus(self._machine, cell.threads)
         request |= {
@@ -97,6 +134,10 @@ class Worker:
         if process := self._process:
             self._process = None
             self._loaded.clear()
+            if self._plugins and sys.platform != "win32":  # with the children that they started
+                with contextlib.suppress(OSError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            self._plugins.clear()
             process.kill()
             process.wait()
             self._errors.close()
@@ -143,17 +184,37 @@ class Worker:
                 while_waiting(waited)
             idle = 0.0 if activity.used_cpu() else idle + wait
             if idle >= HANG_S:
-                raise WorkerError(f"the worker hung: it used no CPU for {HANG_S:g} s")
-        raise OverrunError
+                raise WorkerError(
+                    f"{self._ask_where()}the worker hung: it used no CPU for {HANG_S:g} s"
+                )
+        raise OverrunError(self._ask_where())
+
+    def _ask_where(self) -> str:
+        if not (self._plugins and self._process) or sys.platform == "win32":
+            return ""
+        self._process.send_signal(signal.SIGUSR1)
+        time.sleep(_DUMP_S)
+        return self._place_in_plugin()
+
+    def _place_in_plugin(self) -> str:
+        """Such as "mine.py, line 3: ", from faulthandler's stacks, which begin innermost."""
+        paths = {plugin.path for plugin in self._plugins}
+        frames = re.findall(r'File "(.*)", line (\d+) in', self._last_words())
+        places = (f"{Path(path).name}, line {line}: " for path, line in frames if path in paths)
+        return next(places, "")
+
+    def _last_words(self) -> str:
+        self._errors.seek(max(os.fstat(self._errors.fileno()).st_size - 2**16, 0))
+        return self._errors.read().decode(errors="replace").strip()
 
     def _cause_of_death(self, process: "subprocess.Popen[str]") -> str:
         status = process.wait()
-        self._errors.seek(0)
-        last_words = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+        last_words = self._last_words().rpartition("\n")[2]
         if status >= 0:
             return f"the worker exited with status {status}: {last_words}"
         hint = ", as when memory runs out" if -status == signal.SIGKILL else ""
-        return f"the worker was killed by signal {-status} ({signal.strsignal(-status)}){hint}"
+        killed = f"the worker was killed by signal {-status} ({signal.strsignal(-status)}){hint}"
+        return self._place_in_plugin() + killed
 
 
 class _Activity:

@@ -11,10 +11,11 @@ from fastopt_bench.meters.energy import SHORTEST_SPAN_S
 from fastopt_bench.meters.load import LoadWatch
 from fastopt_bench.meters.placement import busy_threads, took_turns
 from fastopt_bench.meters.survey import Meters
-from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, TIMEOUT, Cell
+from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Cell
+from fastopt_bench.sweep.agreement import outside_tolerance
 from fastopt_bench.sweep.budget import overran
 from fastopt_bench.sweep.plan import Plan
-from fastopt_bench.sweep.process import OverrunError, Worker, WorkerError
+from fastopt_bench.sweep.process import DeclinedError, OverrunError, Worker, WorkerError
 from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.system.sysfs import show_cpus
 
@@ -46,6 +47,7 @@ class Sampler:
         self._window_s = max(shortest_s, _FEWEST_CPU_TICKS * CPU_TICK_S)
         self.load = LoadWatch()
         self._until: Mapping[str, float] | None = None
+        self._right_prices: dict[tuple[str, int], float] = {}
         self._placed: dict[str, Any] = {}
         self._so_far: dict[str, Any] = {}
 
@@ -58,11 +60,15 @@ class Sampler:
         """
         self._until, self._so_far = until, {}
         try:
-            return self._measure(cell, expected_s) | cell_facts(cell, self._plan) | {"status": OK}
+            columns = self._measure(cell, expected_s) | cell_facts(cell, self._plan)
+            return self._held_to_the_right_price(cell, columns | {"status": OK})
         except _EnoughError:
             return self.stopped(cell, "stopped once it had run long enough to decide its claims")
-        except OverrunError:
-            return self.stopped(cell, overran(self._plan.config.budget))
+        except OverrunError as place:
+            return self.stopped(cell, f"{place}{overran(self._plan.config.budget)}")
+        except DeclinedError as error:  # no budget would change it
+            skipped = {"status": SKIPPED, "reason": str(error), "budget_s": None}
+            return cell_facts(cell, self._plan) | skipped
         except WorkerError as error:
             return cell_facts(cell, self._plan) | {"status": FAILED, "reason": str(error)}
 
@@ -73,7 +79,8 @@ class Sampler:
 
     def _measure(self, cell: Cell, expected_s: float | None) -> dict[str, Any]:
         config = self._plan.config
-        pinned = self._worker.prepare(cell, self._plan.options[cell.model], config.tuning.value)
+        option = self._plan.options[cell.model]
+        pinned = self._worker.prepare(cell, option, config.tuning.value, config.budget)
         self._placed = self._cores(cell) | {"pinned": pinned}
         plans = SOLVERS[cell.solver].algorithm.keeps_plans
         columns = self._time(1, planning=plans)
@@ -87,6 +94,25 @@ class Sampler:
                     break
         columns |= self._worker.ask("read_meters", {"loops": columns["loops"]})
         return columns | self._cores(cell) | {"pinned": pinned}
+
+    def _held_to_the_right_price(self, cell: Cell, columns: dict[str, Any]) -> dict[str, Any]:
+        """Built-in solvers are tested, and need only agree. A plugin may be alone in its run."""
+        solver, option = SOLVERS[cell.solver], self._plan.stored_options[cell.model]
+        if not solver.algorithm.plugin:
+            return columns
+        if (key := (cell.solver, cell.steps)) not in self._right_prices:
+            request = {"solver": cell.solver, "option": option, "steps": cell.steps}
+            self._right_prices[key] = self._worker.ask("right_price", request)
+        found, right = columns["price"], self._right_prices[key]
+        if not solver.exact:
+            return columns | {"distance_from_continuous": found - right}
+        if abs(found - right) <= outside_tolerance(option, cell.steps, right):
+            return columns
+        reason = (
+            f"its price is {found:.12g}, and the lattice's is {right:.12g}; find the fault with "
+            "`fastopt check`, or register another kind of tree with exact=False"
+        )
+        return cell_facts(cell, self._plan) | {"status": FAILED, "price": found, "reason": reason}
 
     def _cores(self, cell: Cell) -> dict[str, Any]:
         machine, cpus = self._meters.machine, self._worker.ask("placement", {})

@@ -17,6 +17,7 @@ from fastopt_bench.sweep.process import OverrunError, Worker, WorkerError
 
 _LEAST_SLOWDOWN = 15  # of a kernel under callgrind
 _TRANSLATION_ALLOWANCE_S = 15.0  # valgrind instruments code as it first meets it
+_IN_A_CHILD = "its work is in a child process, which the simulator does not follow"
 
 
 class Simulator:
@@ -35,7 +36,8 @@ class Simulator:
     def add_misses(self, run: Run, cell: Cell, listener: Listener) -> None:
         """To the cell's first sample; or else why there are none."""
         try:
-            columns = self._simulate(cell)
+            in_a_child = run.samples(cell)[0]["child_reason"]
+            columns = {"sim_reason": _IN_A_CHILD} if in_a_child else self._simulate(cell)
         except WorkerError as error:
             columns = {"sim_reason": str(error)}
             listener.warn(f"simulating {describe(cell)} failed: {error}")

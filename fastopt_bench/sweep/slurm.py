@@ -11,6 +11,7 @@ from pathlib import Path
 
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.files import patiently, write_atomically
+from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import FAILED, SKIPPED, TIMEOUT, Cell, machine_differences
@@ -174,6 +175,8 @@ class _JobListener(Listener):
 def measure_shard(shard: Path, plan: Plan) -> None:
     """What a job does."""
     listener = _JobListener(shard)
+    for solver in plan.outside:
+        SOLVERS.add(solver)
     try:
         run = Run.load(shard)
         if run.meta["machine"] and machine_differences(run.meta["machine"], describe_machine()):

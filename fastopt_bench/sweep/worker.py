@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import faulthandler
 import json
 import logging.handlers
 import os
@@ -12,15 +13,16 @@ import threading
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import IO, Any
 
 from fastopt_bench.errors import InputWarning
 from fastopt_bench.lattice.algorithms.trapezoid import forget_workspace
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import is_valid
-from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.solvers import SOLVERS, Plugin
 from fastopt_bench.lattice.threads import on_helper_start, take_threads_used
 from fastopt_bench.lattice.tuning import Tuning
+from fastopt_bench.meters import outside_code
 from fastopt_bench.meters.clock import probe_seconds, time_loop
 from fastopt_bench.meters.counters import Counters
 from fastopt_bench.meters.memory import PeakMemory
@@ -28,6 +30,7 @@ from fastopt_bench.meters.perf_event import Event
 from fastopt_bench.meters.pinning import cpus_of, pin
 from fastopt_bench.meters.placement import (
     Placement,
+    busy_threads,
     cpu_seconds_since,
     thread_cpu_seconds,
     took_turns,
@@ -36,8 +39,11 @@ from fastopt_bench.pricing.api import price, solve
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.sweep.plan import paper_option
+from fastopt_bench.sweep.plugin_import import PluginImporter
+from fastopt_bench.sweep.process import SHORT_STEPS
 
 _PR_SET_PDEATHSIG = 1
+_MOST_OF = 0.9
 
 
 class Commands:
@@ -45,14 +51,26 @@ class Commands:
         self._counters = Counters({})
         self._allowed_cpus = cpus_of([0]) or []
         self._bystanders = thread_cpu_seconds().keys() - {threading.get_native_id()}
+        self.importer, self._has_plugins = PluginImporter(), False
+
+    def import_plugin(self, plugin: list[str]) -> list[dict[str, Any]]:
+        pin(self._allowed_cpus)  # OpenMP sizes itself by the CPUs that it finds as it loads
+        self._has_plugins = True
+        return self.importer.load(Plugin(*plugin))
+
+    def declined(self, solver: str, option: dict[str, Any]) -> str | None:
+        return SOLVERS[solver].declined(Option(**option))
 
     def load(self, solver: str, option: dict[str, Any], steps: int) -> None:
         """Compile, or load from disk, every kernel that the solver needs, with a short solve."""
-        pin(self._allowed_cpus)  # OpenMP sizes itself by the CPUs that it finds as it loads
+        pin(self._allowed_cpus)
         entry, asked = SOLVERS[solver], Option(**option)
-        steps = min(steps, 2**15 if entry.algorithm.keeps_plans else 64)
-        stand_in = replace(paper_option(entry.model), style=asked.style)
-        price(asked if is_valid(MODELS[entry.model], asked, steps) else stand_in, steps, solver)
+        steps = min(steps, 2**15 if entry.algorithm.keeps_plans else SHORT_STEPS)
+        if not is_valid(MODELS[entry.model], asked, steps):
+            asked = replace(paper_option(entry.model), style=asked.style)
+        # A plugin need not take this T; if it fails at the cell's own, that is reported.
+        with contextlib.suppress(Exception) if entry.algorithm.plugin else contextlib.nullcontext():
+            price(asked, steps, solver)
 
     def prepare(
         self,
@@ -64,6 +82,11 @@ class Commands:
         tuning: dict[str, Any],
     ) -> bool:
         """Start a cell with nothing left of the last one. Says whether it got those `cpus`."""
+        self._is_plugin = bool(SOLVERS[solver].algorithm.plugin)
+        if self._has_plugins:
+            outside_code.limit_library_threads(threads if self._is_plugin else 1)
+            outside_code.pin_children(cpus)
+            outside_code.await_idle_threads()
         self._placement = Placement(cpus, len(cpus) == threads > 1, self._bystanders)
         on_helper_start(self._placement.place_this_thread)
         forget_workspace()
@@ -82,11 +105,17 @@ class Commands:
         self._probe_before_s = probe_seconds()
 
     def time(self, loops: int) -> dict[str, Any]:
-        before = thread_cpu_seconds()
+        before, children_s = thread_cpu_seconds(), outside_code.children_cpu_seconds()
         with self._counters.counting():
             timing, result = time_loop(self._solve, loops)
-        by_thread = [seconds / loops for seconds in cpu_seconds_since(before).values()]
-        return timing._asdict() | {
+        used = cpu_seconds_since(before)
+        by_thread = [seconds / loops for seconds in used.values()]
+        self._children_s = outside_code.children_cpu_seconds() - children_s
+        all_seen = sum(by_thread) >= _MOST_OF * timing.cpu_s  # and none has ended since
+        self._busy_threads = len(busy_threads(used)) if all_seen else None
+        return {
+            "wall_s": timing.wall_s,
+            "cpu_s": timing.cpu_s + self._children_s / loops,
             "price": result.price,
             "note": result.note,
             "loops": loops,
@@ -95,13 +124,22 @@ class Commands:
 
     def read_meters(self, loops: int) -> dict[str, Any]:
         probe_s = (self._probe_before_s + probe_seconds()) / 2
-        return {
+        columns = {
             "peak_memory_bytes": self._memory.read(),
             "probe_s": probe_s,
             "threads_used": take_threads_used(),
             "pid": os.getpid(),
             **self._counters.read(loops),
         }
+        if self._is_plugin:
+            columns["threads_used"] = self._busy_threads
+            columns |= outside_code.unmetered_by_children(self._children_s)
+        return columns
+
+    def right_price(self, solver: str, option: dict[str, Any], steps: int) -> float:
+        """What a plugin's price is held to: the lattice's, or else the continuous price."""
+        entry, asked = SOLVERS[solver], Option(**option)
+        return (price(asked, steps, f"leap-{entry.model}") if entry.exact else price(asked)).price
 
     def placement(self) -> list[int] | None:
         return self._placement.cpus_now()
@@ -120,8 +158,8 @@ class Commands:
         return measure_accuracy(Option(**option))
 
 
-def _read_until_parent_is_gone(requests: "queue.SimpleQueue[str]") -> None:
-    for line in sys.stdin:
+def _read_until_parent_is_gone(lines: IO[str], requests: "queue.SimpleQueue[str]") -> None:
+    for line in lines:
         requests.put(line)
     os._exit(0)
 
@@ -130,7 +168,12 @@ def main() -> None:
     with contextlib.suppress(OSError, AttributeError, TypeError):  # works while the GIL is held
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
     requests: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_read_until_parent_is_gone, args=(requests,), daemon=True).start()
+    arguments = os.fdopen(os.dup(0)), requests
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # a plugin or its child must not read a request
+    threading.Thread(target=_read_until_parent_is_gone, args=arguments, daemon=True).start()
+    faulthandler.enable()  # the parent finds a plugin's line in what this prints
+    if sys.platform != "win32":
+        faulthandler.register(signal.SIGUSR1)
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever a library prints must not pass for a reply
     warnings.simplefilter("ignore", InputWarning)
@@ -138,11 +181,11 @@ def main() -> None:
     logging.getLogger("fastopt_bench").addHandler(logging.handlers.QueueHandler(logged))
     commands = Commands()
     while True:
-        command, arguments = json.loads(requests.get())
+        command, keywords = json.loads(requests.get())
         try:
-            reply = {"value": getattr(commands, command)(**arguments)}
-        except Exception as error:
-            reply = {"error": f"{type(error).__name__}: {error}"}
+            reply = {"value": getattr(commands, command)(**keywords)}
+        except BaseException as error:  # a plugin may call sys.exit
+            reply = {"error": commands.importer.explain(error)}
         reply["warnings"] = [logged.get().getMessage() for _ in range(logged.qsize())]
         print(json.dumps(reply), file=replies, flush=True)
 

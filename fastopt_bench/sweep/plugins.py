@@ -1,0 +1,108 @@
+"""Finding the plugins that a command may use, and holding a resumed run to the same ones.
+
+Only a flag or an installed package names code. A config names solvers, and a stored run holds each
+plugin's file name and hash, so neither can load anything.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterable, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from fastopt_bench.errors import InputError
+from fastopt_bench.lattice.solvers import SOLVERS, Algorithm, Plugin, Solver, spelling
+from fastopt_bench.store.run import Run
+from fastopt_bench.sweep.process import IMPORT_S, OverrunError, Worker, WorkerError
+
+ENTRY_POINTS = "fastopt.solvers"
+
+
+def load_plugins(files: Sequence[Path], warn: Callable[[str], None]) -> list[Solver]:
+    """Add their solvers, and those of installed packages, to the table, without their code."""
+    named = [
+        _plugin_at(path) for path in dict.fromkeys(each.expanduser().resolve() for each in files)
+    ]
+    modules = {point.module for point in metadata.entry_points(group=ENTRY_POINTS)}
+    found: dict[str, Solver] = {}
+    with contextlib.closing(Worker()) as worker:
+        for plugin in [*named, *(Plugin(name, module=name) for name in sorted(modules))]:
+            try:
+                solvers = _describe(plugin, worker)
+                _check_names(solvers, found)
+            except InputError as error:
+                if not plugin.module:
+                    raise
+                warn(f"{error} (that installed package's solvers are left out)")
+            else:
+                found |= {spelling(solver.name): solver for solver in solvers}
+    for solver in found.values():
+        SOLVERS.add(solver)
+    return list(found.values())
+
+
+def stored_plugins(solvers: Iterable[Solver]) -> list[dict[str, Any]]:
+    """For a run's metadata. It holds no path, which would name a user."""
+    by_plugin: dict[Plugin, dict[str, Any]] = {}
+    for solver in solvers:
+        facts = solver.algorithm
+        assert facts.plugin
+        described = {"summary": facts.summary, "work": facts.work, "exact": facts.exact}
+        by_plugin.setdefault(facts.plugin, {})[solver.name] = described
+    return [
+        {"file": plugin.file, "sha256": plugin.sha256, "solvers": described}
+        for plugin, described in by_plugin.items()
+    ]
+
+
+def check_same_plugins(run: Run) -> None:
+    """That all of a run's outside solvers are loaded, from the same bytes as then."""
+    for stored in run.meta.get("plugins", ()):
+        for name in stored["solvers"]:
+            plugin = SOLVERS[name].algorithm.plugin if name in SOLVERS else None
+            if not plugin:
+                raise InputError(
+                    f"{run.path} measures {name} from {stored['file']}, and a stored run never "
+                    f"loads code; name that file again with --plugin, or install its package"
+                )
+            if plugin.sha256 != stored["sha256"]:
+                raise InputError(
+                    f"{plugin.file} has changed since {run.path} measured {name} from it; "
+                    "restore the file, or start a new run"
+                )
+
+
+def _plugin_at(path: Path) -> Plugin:
+    if not path.is_file():
+        raise InputError(f"--plugin: there is no file {path}; name a Python file")
+    if path.suffix.lower() != ".py":
+        raise InputError(f"--plugin: {path.name} is not a Python file; name one that ends in .py")
+    return Plugin(path.name, path=str(path))
+
+
+def _describe(plugin: Plugin, worker: Worker) -> list[Solver]:
+    try:
+        described = worker.import_plugin(plugin)
+    except WorkerError as error:
+        cause = f"it took over {IMPORT_S:g} s" if isinstance(error, OverrunError) else error
+        raise InputError(f"the plugin {plugin.file} does not import: {cause}") from None
+    if not described:
+        raise InputError(
+            f'the plugin {plugin.file} registers no solver; put @register_solver("my-tree-bopm") '
+            "above its function"
+        )
+    solvers = []
+    for facts in described:
+        model, facts["plugin"] = facts.pop("model"), Plugin(*facts["plugin"])
+        algorithm = Algorithm(**facts)
+        solvers.append(Solver(f"{algorithm.name}-{model}", algorithm, model))
+    return solvers
+
+
+def _check_names(solvers: list[Solver], found: dict[str, Solver]) -> None:
+    for solver in solvers:
+        if other := found.get(spelling(solver.name)):
+            files = (
+                each.algorithm.plugin and each.algorithm.plugin.file for each in (other, solver)
+            )
+            raise InputError("both {} and {} register {}; rename one".format(*files, solver.name))
