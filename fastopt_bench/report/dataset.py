@@ -7,6 +7,7 @@ from typing import Any
 from fastopt_bench.report.statistics import Estimate, median, more_than, ratio
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import (
+    FAILED,
     LOWER_BOUNDS,
     MACHINE_IDENTITY,
     Cell,
@@ -77,6 +78,16 @@ class Dataset:
     @property
     def machine_line(self) -> str:
         return f"{self.meta['machine'].get('cpu')}, {counted(self.cores, 'usable core')}"
+
+    @property
+    def outside_solvers(self) -> dict[str, dict[str, Any]]:
+        """What each plugin's solver said of itself, with its `file` and `sha256`."""
+        return {
+            name: facts | {"file": plugin["file"], "sha256": plugin["sha256"]}
+            for run in self.runs
+            for plugin in run.meta.get("plugins", ())
+            for name, facts in plugin["solvers"].items()
+        }
 
     def option(self, model: str) -> dict[str, Any]:
         return next(run.meta["options"][model] for run in self.runs if model in run.meta["options"])
@@ -206,7 +217,9 @@ def group_runs(runs: list[Run]) -> list[Dataset]:
     """From runs oldest first, to datasets with the newest first and those aside last."""
     groups: list[list[Run]] = []
     for run in reversed(runs):
-        if group := next((group for group in groups if _joinable(group[0], run)), None):
+        if group := next(
+            (group for group in groups if all(_joinable(each, run) for each in group)), None
+        ):
             group.append(run)
         else:
             groups.append([run])
@@ -225,11 +238,19 @@ def _is_aside(run: Run) -> bool:
 
 def _joinable(one: Run, other: Run) -> bool:
     options, others = one.meta["options"], other.meta["options"]
+    theirs = _hashes(other)
     return (
         all(options[model] == others[model] for model in options.keys() & others.keys())
+        and all(theirs.get(name, sha) == sha for name, sha in _hashes(one).items())
         and stored_tuning_name(one.meta) == stored_tuning_name(other.meta)
         and not machine_differences(one.meta["machine"], other.meta["machine"])
     )
+
+
+def _hashes(run: Run) -> dict[str, str]:
+    """Of each outside solver's file. Two versions of one solver never share a curve."""
+    plugins = run.meta.get("plugins", ())
+    return {name: plugin["sha256"] for plugin in plugins for name in plugin["solvers"]}
 
 
 def _replaces(newer: Run, rows: list[Row], older: Run, older_rows: list[Row]) -> bool:
@@ -256,10 +277,16 @@ def _lower_bound(row: Row, metric: str) -> float:
     return sum(filter(None, parts)) if all(parts) else 0.0
 
 
+def _gave_a_wrong_price(row: Row) -> bool:
+    """Then the cell's earlier samples, which were right by chance, do not count either."""
+    return row["status"] == FAILED and row["price"] is not None
+
+
 def _rows_with(run: Run, metric: str) -> dict[Cell, list[Row]]:
     parts = _parts(metric)
     return {
         cell: rows
         for cell in run.cells
-        if (rows := [row for row in run.samples(cell) if all(row[p] is not None for p in parts)])
+        if not _gave_a_wrong_price(run.cells[cell][-1])
+        and (rows := [row for row in run.samples(cell) if all(row[p] is not None for p in parts)])
     }

@@ -29,6 +29,7 @@ from fastopt_bench.report.figures.style import legend_order
 from fastopt_bench.report.growth import crossover_table, growth_table
 from fastopt_bench.report.scaling import beside_the_papers, scaling_table, tunings_table
 from fastopt_bench.report.solvers import solver_of
+from fastopt_bench.report.summary import distances_table
 from fastopt_bench.report.table import INTERVAL_NOTE, Table
 from fastopt_bench.text.display import counted, show_cost
 
@@ -80,7 +81,8 @@ def render_page(
         interval_note=INTERVAL_NOTE,
         margin=MARGIN_WITHOUT_INTERVAL,
         notices=notices + _load_notices(main),
-        main=_details(main, list(drawn.values())),
+        main=_details(main, list(drawn.values()), is_main=True),
+        distances=distances_table(main),
         others=[_details(data, [] if data.aside else list(drawings(data))) for data in others],
     )
 
@@ -123,7 +125,13 @@ def _section(
 def _other_solvers(datasets: list[Dataset]) -> dict[str, str]:
     names = {cell.solver for data in datasets for cell in data.samples("wall_s")}
     algorithms = (solver_of(name).algorithm for name in sorted(names, key=legend_order))
-    return {each.name: each.summary for each in algorithms if each.name not in _DEFINED_AT_THE_TOP}
+    found = {each.name: each.summary for each in algorithms if each.name not in _DEFINED_AT_THE_TOP}
+    for data in reversed(datasets):
+        for name, facts in data.outside_solvers.items():
+            if name in names:
+                source = f"{facts['file']}, SHA-256 {facts['sha256'][:12]}"
+                found[solver_of(name).algorithm.name] = f"{facts['summary']} ({source})"
+    return found
 
 
 def _differences(paper: Paper, data: Dataset) -> list[str]:
@@ -141,8 +149,9 @@ def _differences(paper: Paper, data: Dataset) -> list[str]:
     return differences
 
 
-def _details(data: Dataset, drawn: list[Drawing]) -> dict[str, Any]:
+def _details(data: Dataset, drawn: list[Drawing], is_main: bool = False) -> dict[str, Any]:
     tables = [scaling_table(data), growth_table(data), crossover_table(data), accuracy_table(data)]
+    tables += [] if is_main else [distances_table(data)]
     facts = [[key.replace("_", " "), _plain(value)] for key, value in data.meta["machine"].items()]
     meters = [[name, _meter(meter)] for name, meter in data.meta["meters"].items()]
     return {
@@ -171,6 +180,6 @@ def _plain(value: Any) -> str:
 
 
 def _settings(meta: dict[str, Any]) -> str:
-    keys = ("created", "commit", "reproduce", "config", "options", "idle", "versions", "resumes")
-    shown = {key: meta[key] for key in keys if key in meta}
+    keys = ("created", "commit", "reproduce", "config", "plugins", "options", "idle", "versions")
+    shown = {key: meta[key] for key in (*keys, "resumes") if key in meta}
     return yaml.safe_dump(shown, sort_keys=False, default_flow_style=None, allow_unicode=True)

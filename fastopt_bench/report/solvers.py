@@ -17,3 +17,7 @@ def solvers_for(model: str, algorithms: tuple[str, ...]) -> list[str]:
 
 def papers_baselines(model: str) -> list[str]:
     return solvers_for(model, POW_LOOPS) or solvers_for(model, ("vanilla",))
+
+
+def is_outside(name: str) -> bool:
+    return solver_of(name).algorithm.plugin is not None

@@ -73,6 +73,22 @@ def summary_table(data: Dataset) -> Table:
     return Table(_title(data), header, rows, [INTERVAL_NOTE, *_marks(data), *_notes(data, None)])
 
 
+def distances_table(data: Dataset) -> Table:
+    """For the outside solvers that build another kind of tree."""
+    found = {
+        (cell.solver, cell.steps): distances[0]
+        for cell, distances in data.samples("distance_from_continuous").items()
+    }
+    rows = [
+        [name, show_count(steps), f"{found[name, steps]:+.1e}"] for name, steps in sorted(found)
+    ]
+    return Table("Other kinds of tree", ["solver", "T", "price − continuous price"], rows)
+
+
+def _last_of_each(table: Table) -> list[list[str]]:
+    return list({row[0]: row for row in table.rows}.values())
+
+
 def unstable_cells(data: Dataset) -> list[Cell]:
     times = data.samples("wall_s")
     return [
@@ -124,7 +140,18 @@ def _notes(data: Dataset, most: int | None) -> list[str]:
             f"{'roughly' if all(r['predicted_s'] for r in over) else 'over'} "
             f"{show_cost(seconds)} a repeat."
         )
-    if past := sum(row["status"] == SKIPPED and not row["budget_s"] for row in lasts):
+    refused = [
+        row["reason"] or "" for row in lasts if row["status"] == SKIPPED and not row["budget_s"]
+    ]
+    notes += [f"{reason}." for reason in dict.fromkeys(refused) if " declines " in reason]
+    if past := sum(" declines " not in reason for reason in refused):
         notes.append(f"{counted(past, 'cell')} skipped, past their solvers' largest T.")
+    notes += [
+        f"{row[0]} at T = {row[1]} is {row[2]} from the continuous price."
+        for row in _last_of_each(distances_table(data))
+    ]
+    notes += list(
+        dict.fromkeys(f"{r['solver']}: {r['child_reason']}." for r in lasts if r["child_reason"])
+    )
     on_solvers = (f"{algorithm_of(row['solver'])}: {row['note']}." for row in lasts if row["note"])
     return notes + list(dict.fromkeys(on_solvers))[:most]

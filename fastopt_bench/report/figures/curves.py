@@ -120,8 +120,8 @@ def say_unmeasured(axes: Axes, reason: str) -> None:
 
 
 def solver_handles(data: Dataset, cells: list[Cell], lead: str = "") -> list[Line2D]:
-    solvers = sorted({cell.solver for cell in cells}, key=legend_order)
-    by_label = {lead + solver_label(solver, data.style): solver for solver in solvers}
+    solvers = sorted(sorted({cell.solver for cell in cells}), key=legend_order)
+    by_label = {lead + solver_label(solver, data): solver for solver in solvers}
     return [Line2D([], [], label=label, **look(solver)) for label, solver in by_label.items()]
 
 

@@ -13,7 +13,7 @@ from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.style import dress, steps_axis
-from fastopt_bench.report.solvers import solvers_for
+from fastopt_bench.report.solvers import is_outside, solvers_for
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
 
@@ -26,12 +26,16 @@ _PAPERS_MARK: dict[str, Any] = {
 
 
 def speed_ups(data: Dataset, selection: Selection) -> dict[Cell, Estimate]:
-    """Of fft, by the cell that it is over: by default, those of the loops."""
+    """Of fft, by the cell that it is over: by default, the loops' and the user's own."""
     times, found = data.samples("wall_s"), {}
     for cell in selection.cells(data, ["wall_s"]):
         loops = solvers_for(cell.model, ("ql", "zb", "vanilla"))
         for fft in (cell._replace(solver=name) for name in solvers_for(cell.model, ("fft",))):
-            if fft != cell and fft in times and (selection.solvers or cell.solver in loops):
+            if (
+                fft != cell
+                and fft in times
+                and (selection.solvers or cell.solver in loops or is_outside(cell.solver))
+            ):
                 found[cell] = data.ratio("wall_s", cell, fft)
     return found
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from fastopt_bench.drawing import SMALL_POINTS, TEXT_POINTS, light_grid
+from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.solvers import POW_LOOPS, algorithm_of, solver_of
 
 # Okabe and Ito's palette for the main algorithms, then Paul Tol's: both are made for colour-blind
@@ -59,9 +60,11 @@ def legend_order(solver: str) -> int:
     return list(_LOOKS).index(algorithm) if algorithm in _LOOKS else len(_LOOKS)
 
 
-def solver_label(solver: str, style: str) -> str:
+def solver_label(solver: str, data: Dataset) -> str:
     algorithm = solver_of(solver).algorithm
-    if algorithm.name in POW_LOOPS and style == "american":
+    if not data.outside_solvers.get(solver, {}).get("exact", True):
+        return f"{algorithm.name} (another tree)"
+    if algorithm.name in POW_LOOPS and data.style == "american":
         return f"{algorithm.name} (pow at every node)"
     return f"{algorithm.name} (approximate)" if algorithm.approximate else algorithm.name
 
