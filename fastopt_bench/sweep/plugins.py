@@ -18,12 +18,14 @@ from fastopt_bench.sweep.process import IMPORT_S, OverrunError, Worker, WorkerEr
 ENTRY_POINTS = "fastopt.solvers"
 
 
-def load_plugins(files: Sequence[Path], warn: Callable[[str], None]) -> list[Solver]:
+def load_plugins(
+    files: Sequence[Path], warn: Callable[[str], None], installed: bool = True
+) -> list[Solver]:
     """Add their solvers, and those of installed packages, to the table, without their code."""
     named = [
         _plugin_at(path) for path in dict.fromkeys(each.expanduser().resolve() for each in files)
     ]
-    modules = {point.module for point in metadata.entry_points(group=ENTRY_POINTS)}
+    modules = {point.module for point in metadata.entry_points(group=ENTRY_POINTS) if installed}
     found: dict[str, Solver] = {}
     with contextlib.closing(Worker()) as worker:
         for plugin in [*named, *(Plugin(name, module=name) for name in sorted(modules))]:

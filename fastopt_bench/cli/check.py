@@ -1,0 +1,62 @@
+"""`fastopt check`"""
+
+from __future__ import annotations
+
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from fastopt_bench.cli.output import warn
+from fastopt_bench.cli.plugin_flag import plugin_flag
+from fastopt_bench.errors import InputError, RunError
+from fastopt_bench.text.counts import show_count
+from fastopt_bench.text.display import counted, terminal_text
+
+if TYPE_CHECKING:
+    from fastopt_bench.lattice.solvers import Solver
+    from fastopt_bench.sweep.check import Checked
+
+
+@click.command(short_help="Check that your own solvers give the right prices.")
+@plugin_flag
+def check(plugins: tuple[Path, ...]) -> None:
+    """Try a plugin's solvers on known traps and on random options. Exits 1 if one is wrong.
+
+    With no --plugin, it checks the solvers of installed packages.
+    """
+    from fastopt_bench.sweep.check import check_solver
+    from fastopt_bench.sweep.plugins import load_plugins
+    from fastopt_bench.sweep.process import Worker
+
+    solvers = load_plugins(plugins, warn, installed=not plugins)
+    if not solvers:
+        raise InputError("there is no outside solver to check; name a file with --plugin FILE.py")
+    wrong = []
+    with contextlib.closing(Worker()) as worker:
+        for solver in solvers:
+            checked = check_solver(solver, worker)
+            for line in _lines(solver, checked):
+                click.echo(terminal_text(line))
+            wrong += [solver.name] * bool(checked.failures or not checked.passed)
+    if wrong:
+        raise RunError(f"not right: {', '.join(wrong)}; the cases are listed above")
+
+
+def _lines(solver: Solver, checked: Checked) -> list[str]:
+    from fastopt_bench.pricing.option import plain_fields
+
+    counts = {"wrong": len(checked.failures), "declined": checked.declined}
+    counts["not tried after those failures"] = checked.not_tried
+    rest = "".join(f", {count} {what}" for what, count in counts.items() if count)
+    held = "the lattice's price" if solver.exact else "the continuous price, within a tree's error"
+    lines = [f"{solver.name}: {counted(checked.passed, 'case')} right{rest}. It is held to {held}."]
+    for case, what, right in checked.failures:
+        fields = ", ".join(f"{name}={value!r}" for name, value in plain_fields(case.option).items())
+        lines += [
+            f"  {case.tests}, T = {show_count(case.steps)}, {counted(case.threads, 'thread')}: "
+            f"{what}; the right price is {right:.{12 if solver.exact else 4}g}",
+            f"    Option({fields})",
+        ]
+    return lines
