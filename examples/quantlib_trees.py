@@ -1,0 +1,43 @@
+"""QuantLib's Leisen-Reimer and Tian trees. They are other lattices than `bopm`, so not `exact`.
+
+fastopt run --plugin examples/quantlib_trees.py --model bopm --T 2^8..2^12
+"""
+
+import math
+
+import QuantLib as ql
+
+from fastopt_bench import Option, register_solver
+
+
+def on_tree(tree: str, option: Option, steps: int) -> float:
+    # QuantLib counts whole days, so time is rescaled to make the option's life one year.
+    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    dividend, rate = (
+        ql.YieldTermStructureHandle(ql.FlatForward(today, each * option.years, days))
+        for each in (option.dividend, option.rate)
+    )
+    vol = ql.BlackConstantVol(today, ql.NullCalendar(), option.vol * math.sqrt(option.years), days)
+    spot = ql.QuoteHandle(ql.SimpleQuote(option.spot))
+    process = ql.BlackScholesMertonProcess(
+        spot, dividend, rate, ql.BlackVolTermStructureHandle(vol)
+    )
+    side = ql.Option.Call if option.kind == "call" else ql.Option.Put
+    american = option.style == "american"
+    expiry = today + 365
+    exercise = ql.AmericanExercise(today, expiry) if american else ql.EuropeanExercise(expiry)
+    instrument = ql.VanillaOption(ql.PlainVanillaPayoff(side, option.strike), exercise)
+    instrument.setPricingEngine(ql.BinomialVanillaEngine(process, tree, steps))
+    return instrument.NPV()
+
+
+@register_solver("leisen-reimer-bopm", exact=False)
+def leisen_reimer(option: Option, steps: int, threads: int) -> float:
+    """QuantLib's Leisen-Reimer tree."""
+    return on_tree("lr", option, steps | 1)  # it is defined for an odd T
+
+
+@register_solver("tian-bopm", exact=False)
+def tian(option: Option, steps: int, threads: int) -> float:
+    """QuantLib's Tian tree."""
+    return on_tree("tian", option, steps)
