@@ -56,12 +56,13 @@ def write_report(
     datasets: list[Dataset], folder: Path, page: Path, notices: list[str]
 ) -> tuple[list[Finding], dict[str, Remedy | Lack]]:
     from fastopt_bench.report.claims.paper import load_paper
-    from fastopt_bench.report.claims.verdicts import judge_all
+    from fastopt_bench.report.claims.verdicts import judge_all, of_the_experiment
     from fastopt_bench.report.page import render_page
     from fastopt_bench.reproduce.remedies import remedies
 
     check_page("--out", page)
-    paper = load_paper()
+    experiment = of_the_experiment(load_paper(), datasets)
+    paper = load_paper().with_stand_ins(experiment[0].stand_ins if experiment else {})
     findings = judge_all(paper, datasets)
     open_claims = remedies(paper, findings, datasets, folder)
     text = render_page(paper, findings, open_claims, datasets, notices)

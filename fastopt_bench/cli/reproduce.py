@@ -8,6 +8,7 @@ import click
 
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
+from fastopt_bench.cli.plugin_flag import plugin_flag
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.report import PAGE_NAME, write_report
 from fastopt_bench.errors import InputError, RunError, shown
@@ -20,7 +21,13 @@ _SHORTEST_KEPT_S = 30.0
 @click.option("--time", "limit", metavar="TIME", default="15m", help="Such as 2m.  [default: 15m]")
 @click.option("--out", metavar="DIR", help="For the runs, figures and report.  [default: results]")
 @click.option("--anonymous", is_flag=True, help="Store no host name.")
-def reproduce(limit: str, out: str | None, anonymous: bool) -> None:
+@plugin_flag
+@click.option(
+    "--use", metavar="OLD=NEW", multiple=True, help="Judge with the solver NEW in OLD's place."
+)
+def reproduce(
+    limit: str, out: str | None, anonymous: bool, plugins: tuple[Path, ...], use: tuple[str, ...]
+) -> None:
     """Try the paper's claims in a set time: plan, run, plot and report.
 
     It measures first what decides most for its cost. Run again, it goes on from what it has.
@@ -30,16 +37,20 @@ def reproduce(limit: str, out: str | None, anonymous: bool) -> None:
     from fastopt_bench.report.answer import closing_lines
     from fastopt_bench.report.figures.catalogue import write_figures
     from fastopt_bench.reproduce.session import measure_claims
+    from fastopt_bench.reproduce.stand_ins import parse_stand_ins
+    from fastopt_bench.sweep.plugins import load_plugins
     from fastopt_bench.sweep.resolve import resolve_config
 
     seconds = _seconds(limit)
+    load_plugins(plugins, warn)
+    stand_ins = parse_stand_ins(use)
     config = resolve_config(
         {"out": out, "anonymous": anonymous, "budget": "none", "accuracy": False}
     )
     folder = Path(config.out).expanduser()
     try:
         with contextlib.closing(ProgressDisplay()) as display:
-            datasets, failures = measure_claims(config, began, seconds, display)
+            datasets, failures = measure_claims(config, stand_ins, began, seconds, display)
     except SystemExit:
         tell("Stopped. What was measured is saved; the same command goes on from there.")
         raise

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from fastopt_bench.report.claims.evidence import Outcome, Verdict
 from fastopt_bench.report.claims.remedy import Lack, Remedy
 from fastopt_bench.report.claims.verdicts import Finding, count_verdicts
-from fastopt_bench.report.claims.wording import reading, subject
+from fastopt_bench.report.claims.wording import in_place_of, reading, subject
 from fastopt_bench.report.table import INTERVAL_NOTE, Table
 from fastopt_bench.text.display import counted, show_cost
 
@@ -44,7 +44,11 @@ def headlines(findings: list[Finding], remedies: Mapping[str, Remedy | Lack]) ->
     for finding in (each for each in findings if each.claim.headline):
         evidence, remedy = finding.evidence, remedies.get(finding.claim.id)
         if evidence.outcome.decided:
-            text = ", ".join([evidence.measured, *(each.text for each in evidence.conditions)])
+            said = (
+                *(each.text for each in evidence.conditions),
+                in_place_of(finding.claim.stand_ins),
+            )
+            text = ", ".join(filter(None, [evidence.measured, *said]))
         elif isinstance(remedy, Remedy):
             text = f"{evidence.why}; to decide it takes roughly {show_cost(remedy.seconds)}"
         else:
@@ -129,6 +133,8 @@ def claims_table(findings: list[Finding]) -> Table:
         if f.verdict is not Verdict.NOT_MEASURABLE or f.claim.headline
     ]
     notes = [INTERVAL_NOTE, tally(findings), "The page gives the conditions, and what is missing."]
+    if stand_ins := {old: new for f in findings for old, new in f.claim.stand_ins.items()}:
+        notes.insert(0, f"The claims are judged {in_place_of(stand_ins)}.")
     return Table("The paper's claims", ["claim", "paper", "measured", "p", "verdict"], rows, notes)
 
 

@@ -80,6 +80,15 @@ class Dataset:
         return f"{self.meta['machine'].get('cpu')}, {counted(self.cores, 'usable core')}"
 
     @property
+    def stand_ins(self) -> dict[str, str]:
+        """By contestant, the solver that the latest `reproduce` put in its place."""
+        planned = [run.meta[REPRODUCE_KEY] for run in self.runs if REPRODUCE_KEY in run.meta]
+        latest = max(
+            planned, key=lambda each: each.get("starts", [{}])[-1].get("at", ""), default={}
+        )
+        return dict(latest.get("use", {}))
+
+    @property
     def outside_solvers(self) -> dict[str, dict[str, Any]]:
         """What each plugin's solver said of itself, with its `file` and `sha256`."""
         return {

@@ -18,7 +18,7 @@ from fastopt_bench.report.claims.verdicts import (
     default_beside,
     of_the_experiment,
 )
-from fastopt_bench.report.claims.wording import reading, subject
+from fastopt_bench.report.claims.wording import in_place_of, reading, subject
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.accuracy import accuracy_table
 from fastopt_bench.report.figures.catalogue import Drawing, drawings
@@ -81,6 +81,7 @@ def render_page(
         interval_note=INTERVAL_NOTE,
         margin=MARGIN_WITHOUT_INTERVAL,
         notices=notices + _load_notices(main),
+        stand_ins=in_place_of(paper.stand_ins),
         main=_details(main, list(drawn.values()), is_main=True),
         distances=distances_table(main),
         others=[_details(data, [] if data.aside else list(drawings(data))) for data in others],

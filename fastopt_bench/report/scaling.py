@@ -26,7 +26,7 @@ def beside_the_papers(data: Dataset) -> Table:
     ours = {
         cell: median(times[cell]).mapped(lambda seconds: seconds * 1e3)
         for cell in times
-        if cell.solver in papers.milliseconds
+        if cell.solver in [data.stand_ins.get(name, name) for name in papers.milliseconds]
         and cell.steps == papers.steps
         and not data.crowded(cell)
         and load_paper().priced_in(data, cell.model)
@@ -35,9 +35,10 @@ def beside_the_papers(data: Dataset) -> Table:
     threads = sorted(counts | {cell.threads for cell in ours})
     rows = []
     for solver, row in papers.milliseconds.items():
-        here = (ours.get(Cell(solver, papers.steps, count)) for count in threads)
+        ran = data.stand_ins.get(solver, solver)
+        here = (ours.get(Cell(ran, papers.steps, count)) for count in threads)
         rows.append([solver, "paper", *(f"{row[p]:,}" if p in row else "" for p in threads)])
-        rows.append([solver, "here", *(show_value(each, "") if each else "–" for each in here)])
+        rows.append([ran, "here", *(show_value(each, "") if each else "–" for each in here)])
     title = f"Milliseconds per solve at T = {show_count(papers.steps)}, on p threads"
     note = "A measurement on each machine, not a claim. A dash: not measured on as many cores."
     return Table(title, ["solver", "", *(f"p={count}" for count in threads)], rows, [note])

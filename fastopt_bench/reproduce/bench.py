@@ -80,9 +80,8 @@ class LocalBench:
             if task.simulated:
                 self._simulator.prepare(task.cell)
             else:
-                self._worker.prepare(
-                    task.cell, plan.options[task.cell.model], plan.config.tuning.value
-                )
+                option, tuning = plan.options[task.cell.model], plan.config.tuning.value
+                self._worker.prepare(task.cell, option, tuning)
 
     def measure(self, task: Task) -> None:
         self._unsaved.add(task.setup)

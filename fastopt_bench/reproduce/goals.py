@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.report.claims.conditions import pair_up
 from fastopt_bench.report.claims.evidence import Outcome
@@ -10,7 +11,7 @@ from fastopt_bench.report.claims.paper import PAPERS_THREADS, Claim, Kind, Paper
 from fastopt_bench.report.claims.remedy import Lack
 from fastopt_bench.report.claims.verdicts import Finding, judge_all
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
-from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, solvers_for
+from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, is_outside, solvers_for
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
 from fastopt_bench.reproduce.costs import Costs
 from fastopt_bench.reproduce.ledger import Task
@@ -23,6 +24,7 @@ from fastopt_bench.reproduce.stopping import (
     stopping_point,
 )
 from fastopt_bench.store.schema import Cell
+from fastopt_bench.sweep.plan import past_its_limit
 
 # In verdicts. A point of a figure that takes 0.1 s so ranks with a claim that takes 10 s.
 _HEADLINE, _VERDICT, _ANOTHER_TRY, _UNPRINTED, _INTERVAL = 10.0, 1.0, 0.3, 0.1, 0.05
@@ -45,7 +47,8 @@ def open_goals(paper: Paper, datasets: list[Dataset], equipment: Equipment) -> l
         for finding in judge_all(paper, datasets)
         if not isinstance(need := need_of(finding, equipment), Lack)
     ]
-    return [*filter(None, goals), *state.figure_goals(equipment)]
+    wanted = [*filter(None, goals), *state.figure_goals(equipment)]
+    return [goal for goal in wanted if not any(past_its_limit(task.cell) for task in goal.samples)]
 
 
 class _State:
@@ -139,6 +142,7 @@ def _cells_beside(paper: Paper, cores: int) -> list[Cell]:
         for claim in paper.claims
         if claim.kind is Kind.SPEED and claim.printed
         for solver in (claim.solver, *claim.against)
+        if not is_outside(solver)
     )
     return list(dict.fromkeys(cells))
 
@@ -161,11 +165,16 @@ def _first_try(finding: Finding, tasks: list[Task], costs: Costs) -> dict[Task, 
 def _figure_cells(paper: Paper, cores: int) -> Iterator[tuple[float, Cell]]:
     for solver in paper.scaling.milliseconds:
         for threads in table_threads(paper, cores):
-            yield _TABLE_ENTRY, Cell(solver, paper.scaling.steps, threads)
+            yield (
+                _TABLE_ENTRY,
+                Cell(paper.stand_ins.get(solver, solver), paper.scaling.steps, threads),
+            )
     for claim in paper.sections[0].claims:  # what the speed-up is against a good opponent
         if claim.kind is Kind.SPEED and not claim.onward:
             yield _POINT, Cell(f"tiled-{claim.model}", claim.steps[0], min(cores, PAPERS_THREADS))
     for steps in _CURVE_STEPS:
         for model in paper.options:
-            for solver in solvers_for(model, ("fft", *POW_LOOPS, *OURS_FEATURED)):
+            own = [name for name in SOLVERS if SOLVERS[name].model == model and is_outside(name)]
+            names = *solvers_for(model, ("fft", *POW_LOOPS, *OURS_FEATURED)), *own
+            for solver in dict.fromkeys(paper.stand_ins.get(name, name) for name in names):
                 yield _POINT, Cell(solver, steps, min(cores, PAPERS_THREADS))

@@ -23,8 +23,14 @@ class Task(NamedTuple):
 class Ledger:
     """Each setup has one run of its own, which a later `reproduce` takes up again."""
 
-    def __init__(self, config: SweepConfig, machine: dict[str, Any], stored: list[Run]) -> None:
-        self._config, self._machine = config, machine
+    def __init__(
+        self,
+        config: SweepConfig,
+        machine: dict[str, Any],
+        stored: list[Run],
+        stand_ins: dict[str, str] | None = None,
+    ) -> None:
+        self._config, self._machine, self._stand_ins = config, machine, stand_ins or {}
         self._stored = [
             run for run in stored if not machine_differences(machine, run.meta["machine"])
         ]
@@ -43,9 +49,10 @@ class Ledger:
             fresh = new_run(plan)
             run = next((old for old in self._stored[::-1] if self._continues(old, fresh)), fresh)
             if run is fresh:
+                planned = {"aside": setup != Setup(), "use": self._stand_ins}
                 main = self.runs.get(Setup(), fresh).meta
                 run.meta |= {key: main[key] for key in ("meters", "idle") if key in main}
-                run.meta |= {"machine": self._machine, REPRODUCE_KEY: {"aside": setup != Setup()}}
+                run.meta |= {"machine": self._machine, REPRODUCE_KEY: planned}
             anonymous = run.meta["config"]["anonymous"]
             config = plan.config.model_copy(update={"anonymous": anonymous})
             self.runs[setup], self._plans[setup] = run, Plan(config, plan.options, [], [])
@@ -79,6 +86,8 @@ class Ledger:
             REPRODUCE_KEY in old.meta
             and same_code(old.meta, fresh.meta)
             and old.meta["options"] == fresh.meta["options"]
+            and old.meta.get("plugins") == fresh.meta["plugins"]
+            and old.meta[REPRODUCE_KEY].get("use", {}) == self._stand_ins
             and before.get("tuning") == now["tuning"]
             and before["anonymous"] >= now["anonymous"]
             and old.meta["machine"].get("usable_cores") == self._machine.get("usable_cores")

@@ -59,6 +59,12 @@ def remedies(
     equipment = Equipment.of(datasets[0].meta)
     costs = Costs(next(iter(of_the_experiment(paper, datasets)), None))
     out = f"--out {shlex.quote(str(folder))}"
+    outside = {
+        name: facts for data in datasets[::-1] for name, facts in data.outside_solvers.items()
+    }
+    files = (outside[name]["file"] for name in paper.stand_ins.values() if name in outside)
+    out += "".join(f" --plugin {shlex.quote(file)}" for file in dict.fromkeys(files))
+    use = "".join(f" --use {shlex.quote(f'{old}={new}')}" for old, new in paper.stand_ins.items())
     found: dict[str, Remedy | Lack] = {}
     for finding in findings:
         claim, need = finding.claim, need_of(finding, equipment)
@@ -67,12 +73,12 @@ def remedies(
         elif not (samples := samples_to_decide(finding, need, known)):
             continue
         elif claim.kind is Kind.BASE_CASE:  # which takes a run for each tuning
-            found[claim.id] = _reproduce(0.0, out)
+            found[claim.id] = _reproduce(0.0, out + use)
         elif finding.evidence.outcome is not Outcome.NOISY and (
             slow := [cell for cell in need.cells if can_stop(claim, cell, costs)]
         ):
             seconds = sum(seconds_until_stopped(paper, claim, cell, costs) for cell in slow)
-            found[claim.id] = _reproduce(seconds, out)
+            found[claim.id] = _reproduce(seconds, out + use)
         else:
             noisy = finding.evidence.outcome is Outcome.NOISY
             found[claim.id] = _run(need, samples, noisy, costs, out)
@@ -90,7 +96,7 @@ def _run(need: Need, samples: int, noisy: bool, costs: Costs, out: str) -> Remed
     repeats = 1 if round_s > _LONG_ROUND_S and not noisy else samples
     seconds = _START_S + repeats * round_s
     words = [
-        f"fastopt run --solver {','.join(need.solvers)}",
+        f"fastopt run --solver {shlex.quote(','.join(need.solvers))}",
         f"--T {_show_steps(need.steps)}",
         f"--threads {','.join(map(str, need.threads))} --repeats {repeats} --budget none",
         "--tuning paper",

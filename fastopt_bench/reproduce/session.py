@@ -27,17 +27,17 @@ _MOST_FOR_DRAWING, _GRACE = 0.45, 0.08  # of the whole time
 
 
 def measure_claims(
-    config: SweepConfig, began: float, seconds: float, listener: Listener
+    config: SweepConfig, stand_ins: dict[str, str], began: float, seconds: float, listener: Listener
 ) -> tuple[list[Dataset], list[str]]:
     """This machine's results in the folder afterwards, and what failed. Leaves time to draw."""
-    folder, paper = Path(config.out).expanduser(), load_paper()
+    folder, paper = Path(config.out).expanduser(), load_paper().with_stand_ins(stand_ins)
     with contextlib.ExitStack() as stack:
         stack.enter_context(sole_writer(folder / "reproduce"))
         meters = stack.enter_context(contextlib.closing(Meters(choose_events())))
         counted = all(meters.status[f"l{level}_misses"]["source"] for level in (1, 2))
         simulating = not counted and not simulator_status(config.cache.geometry)["reason"]
         config = config.model_copy(update={"simulate_cache": simulating})
-        ledger = Ledger(config, meters.machine.facts(), _stored_runs(folder, listener))
+        ledger = Ledger(config, meters.machine.facts(), _stored_runs(folder, listener), stand_ins)
         main = ledger.run(Setup())
         stack.enter_context(sole_writer(main.path))
         idle_load = record_conditions(main, ledger.plan(Setup()), meters, listener)

@@ -80,7 +80,7 @@ class Worker:
         limit_s = None
         if plugin := SOLVERS[cell.solver].algorithm.plugin:
             self.import_plugin(plugin)
-            limit_s = None if self._unhurried else budget_s and budget_s + _SHORT_SOLVE_S
+            limit_s = None if self._unhurried else (budget_s or IMPORT_S) + _SHORT_SOLVE_S
             if reason := self.ask("declined", request, limit_s):
                 raise DeclinedError(reason)
         request["steps"] = cell.steps

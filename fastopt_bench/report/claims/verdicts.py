@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from fastopt_bench.report.claims import misses, ratios, timings
 from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence, Outcome, Verdict
 from fastopt_bench.report.claims.paper import PAPERS_TUNING, Claim, Kind, Paper
-from fastopt_bench.report.claims.wording import rewrite_caveat
+from fastopt_bench.report.claims.wording import in_place_of, rewrite_caveat
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.store.schema import machine_differences
 
@@ -43,6 +43,8 @@ class Finding:
             text = f"{verb} the bound " + (conditions or "under the paper's conditions")
         else:
             text = evidence.why + (f" (measured {conditions})" if conditions else "")
+        if self.claim.stand_ins:
+            text += f", {in_place_of(self.claim.stand_ins)}"
         if evidence.better:
             return f"{text}; fft does better than the paper says"
         return (

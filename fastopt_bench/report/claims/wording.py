@@ -10,6 +10,11 @@ def rivals(names: list[str]) -> str:
     return " and ".join(map(algorithm_of, names))
 
 
+def in_place_of(stand_ins: dict[str, str]) -> str:
+    places = " and ".join(f"{new} in place of {old}" for old, new in stand_ins.items())
+    return places and f"with {places}"
+
+
 def subject(claim: Claim) -> str:
     first, last = show_count(claim.steps[0]), show_count(claim.steps[-1])
     at = f"T {'≥' if claim.onward else '='} {first}"
@@ -37,6 +42,8 @@ def rewrite_caveat(claim: Claim) -> str:
         difference = "our base case is vectorised, which favours a larger one"
     elif any(algorithm_of(name) == "vanilla" for name in (claim.solver, *claim.against)):
         difference = "our vanilla is vectorised, and the authors' may not have been"
+    elif claim.stand_ins:
+        return "the cause may lie in how these solvers differ from the authors'"
     elif claim.kind in (Kind.PLATEAU, Kind.GAIN):
         difference = "our threads take whole convolutions, and never share one transform"
     else:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
+from fastopt_bench.report.claims.wording import in_place_of
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.style import dress, legend_order, look, solver_label, steps_axis
 from fastopt_bench.report.statistics import Estimate
@@ -52,7 +53,11 @@ def models_of(data: Dataset, cells: list[Cell]) -> list[str]:
 
 
 def conditions(data: Dataset) -> list[str]:
-    return [data.machine_line, f"tuning: {data.tuning}"]
+    return [
+        data.machine_line,
+        f"tuning: {data.tuning}",
+        *filter(None, [in_place_of(data.stand_ins)]),
+    ]
 
 
 def subtitle(data: Dataset, cells: list[Cell]) -> str:

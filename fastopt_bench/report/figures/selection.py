@@ -23,13 +23,15 @@ class Selection:
         measured = {cell for metric in metrics for cell in data.estimates(metric)}
         chosen = []
         for model in data.models:
-            cells = self.of_solvers([cell for cell in measured if cell.model == model])
+            cells = self.of_solvers(data, [cell for cell in measured if cell.model == model])
             threads = self.threads or _nearest_the_papers(data, cells)
             chosen += [cell for cell in cells if cell.threads in threads]
         return sorted(chosen)
 
-    def of_solvers(self, cells: list[Cell]) -> list[Cell]:
-        names = set(self.solvers) or _featured({cell.solver for cell in cells})
+    def of_solvers(self, data: Dataset, cells: list[Cell]) -> list[Cell]:
+        names = set(self.solvers) or _featured({cell.solver for cell in cells}) | {
+            *data.stand_ins.values()
+        }
         return [cell for cell in cells if names & {"all", cell.solver, algorithm_of(cell.solver)}]
 
 

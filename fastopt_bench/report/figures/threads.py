@@ -27,7 +27,7 @@ def scaling_cells(data: Dataset, selection: Selection) -> list[Cell]:
         and not data.crowded(cell)
         and cell.threads in (selection.threads or (cell.threads,))
     ]
-    by_model = (selection.of_solvers([c for c in cells if c.model == m]) for m in data.models)
+    by_model = (selection.of_solvers(data, [c for c in cells if c.model == m]) for m in data.models)
     return sorted(next(filter(None, by_model), []))
 
 
