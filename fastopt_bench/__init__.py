@@ -7,6 +7,7 @@ from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.register import register_solver
 from fastopt_bench.pricing.result import Boundary, Result
 from fastopt_bench.sheets.frame import implied_frame, price_frame
+from fastopt_bench.store.frame import load_results
 
 __all__ = [
     "Boundary",
@@ -17,6 +18,7 @@ __all__ = [
     "Result",
     "implied_frame",
     "implied_vol",
+    "load_results",
     "price",
     "price_frame",
     "register_solver",

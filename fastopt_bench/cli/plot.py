@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 FIGURES_NAME = "figures"
 
 _MOST_THREADS = 2**12
-_KINDS = ("runtime", "energy", "cache", "scaling")
+_ALWAYS_FIGURES = ("runtime", "energy", "cache", "scaling")
 
 
 @click.command(cls=Command)
-@click.argument("words", nargs=-1, metavar="[runtime|energy|cache|scaling] [PATH]")
+@click.argument("words", nargs=-1, metavar="[FIGURE] [PATH]")
 @click.option("--out", metavar="DIR", type=Path, help="Where they go.  [default: PATH/figures]")
 @click.option(
     "--solver",
@@ -40,19 +40,23 @@ def plot(
 ) -> None:
     """Draw the figures and the scaling table from stored results.
 
-    PATH is a run's file or a folder of them, by default results/.
+    FIGURE is runtime, energy, cache or scaling, or one figure's own name, such as speedup. PATH is
+    a run's file or a folder of them, by default results/. Each figure's numbers go beside it.
     """
-    kind = words[0].lower() if words and words[0].lower() in _KINDS else None
+    from fastopt_bench.report.dataset import group_runs
+    from fastopt_bench.report.figures.catalogue import KINDS, write_figures
+    from fastopt_bench.store.folder import load_runs
+
+    first = words[0].lower().replace("-", "_") if words else None
+    # `fastopt plot accuracy` means the folder of that name, if there is one.
+    is_folder = len(words) == 1 and first not in _ALWAYS_FIGURES and Path(words[0]).exists()
+    kind = first if first in KINDS and not is_folder else None
     paths = words[1:] if kind else words
     if len(paths) > 1:
         if kind or Path(paths[0]).exists():
             raise InputError("plot takes one PATH; give the folder that holds the runs")
-        raise unknown("figure", paths[0], _KINDS)
+        raise unknown("figure", paths[0], KINDS)
     path = Path(paths[0] if paths else "results")
-
-    from fastopt_bench.report.dataset import group_runs
-    from fastopt_bench.report.figures.catalogue import write_figures
-    from fastopt_bench.store.folder import load_runs
 
     datasets = group_runs(load_runs(path, warn))
     datasets = [data for data in datasets if not data.aside] or datasets

@@ -14,6 +14,8 @@ from fastopt_bench.store.schema import (
     Row,
     machine_differences,
     mostly_took_turns,
+    physical_cores,
+    plugin_hashes,
 )
 from fastopt_bench.store.tuning import stored_tuning, stored_tuning_name
 from fastopt_bench.text.display import counted
@@ -210,14 +212,6 @@ class Dataset:
         return next(filter(None, stored), None)
 
 
-def physical_cores(machine: dict[str, Any]) -> int:
-    """How many threads could each have a core of their own, by a run's stored facts."""
-    counts = (
-        machine.get(key) for key in ("usable_physical_cores", "usable_cores", "physical_cores")
-    )
-    return int(min(filter(None, counts), default=1))
-
-
 def same_code(one: dict[str, Any], other: dict[str, Any]) -> bool:
     return all(one.get(key) == other.get(key) for key in ("commit", "versions"))
 
@@ -247,19 +241,13 @@ def _is_aside(run: Run) -> bool:
 
 def _joinable(one: Run, other: Run) -> bool:
     options, others = one.meta["options"], other.meta["options"]
-    theirs = _hashes(other)
+    theirs = plugin_hashes(other.meta)
     return (
         all(options[model] == others[model] for model in options.keys() & others.keys())
-        and all(theirs.get(name, sha) == sha for name, sha in _hashes(one).items())
+        and all(theirs.get(name, sha) == sha for name, sha in plugin_hashes(one.meta).items())
         and stored_tuning_name(one.meta) == stored_tuning_name(other.meta)
         and not machine_differences(one.meta["machine"], other.meta["machine"])
     )
-
-
-def _hashes(run: Run) -> dict[str, str]:
-    """Of each outside solver's file. Two versions of one solver never share a curve."""
-    plugins = run.meta.get("plugins", ())
-    return {name: plugin["sha256"] for plugin in plugins for name in plugin["solvers"]}
 
 
 def _replaces(newer: Run, rows: list[Row], older: Run, older_rows: list[Row]) -> bool:

@@ -10,8 +10,7 @@ from fastopt_bench.report.claims.paper import PAPERS_BASE_CASE, Kind
 from fastopt_bench.report.claims.remedy import Lack
 from fastopt_bench.report.claims.timings import plateau_threads
 from fastopt_bench.report.claims.verdicts import Finding
-from fastopt_bench.report.dataset import physical_cores
-from fastopt_bench.store.schema import Cell
+from fastopt_bench.store.schema import Cell, physical_cores
 
 _BASE_CASES = (PAPERS_BASE_CASE, 4, 16, 64)
 

@@ -4,7 +4,6 @@ import contextlib
 import time
 from pathlib import Path
 
-from fastopt_bench.errors import InputError
 from fastopt_bench.meters.cachesim import simulator_status
 from fastopt_bench.meters.events import choose_events
 from fastopt_bench.meters.load import NOTICEABLE_CORES
@@ -16,8 +15,8 @@ from fastopt_bench.reproduce.goals import table_threads
 from fastopt_bench.reproduce.ledger import Ledger
 from fastopt_bench.reproduce.needs import Equipment, Setup
 from fastopt_bench.reproduce.planner import Planner
+from fastopt_bench.store.folder import runs_in
 from fastopt_bench.store.lock import sole_writer
-from fastopt_bench.store.run import Run
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.sweep.listener import Listener
 from fastopt_bench.sweep.local import record_conditions, warn_of_load, warn_of_turns
@@ -37,7 +36,8 @@ def measure_claims(
         counted = all(meters.status[f"l{level}_misses"]["source"] for level in (1, 2))
         simulating = not counted and not simulator_status(config.cache.geometry)["reason"]
         config = config.model_copy(update={"simulate_cache": simulating})
-        ledger = Ledger(config, meters.machine.facts(), _stored_runs(folder, listener), stand_ins)
+        stored = sorted(runs_in(folder, listener.warn), key=lambda run: run.meta["created"])
+        ledger = Ledger(config, meters.machine.facts(), stored, stand_ins)
         main = ledger.run(Setup())
         stack.enter_context(sole_writer(main.path))
         idle_load = record_conditions(main, ledger.plan(Setup()), meters, listener)
@@ -54,13 +54,3 @@ def measure_claims(
             warn_of_load(load.other_cores, listener)
         warn_of_turns(main, listener)
         return ledger.datasets(), bench.failures
-
-
-def _stored_runs(folder: Path, listener: Listener) -> list[Run]:
-    runs = []
-    for file in folder.glob("*.parquet"):
-        try:
-            runs.append(Run.load(file))
-        except InputError as error:
-            listener.warn(f"{error} (passed over)")
-    return sorted(runs, key=lambda run: run.meta["created"])

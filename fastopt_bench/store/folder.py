@@ -14,8 +14,8 @@ def load_runs(path: Path, tell: Callable[[str], None]) -> list[Run]:
     """The runs in a file or a folder that hold a measurement, oldest first."""
     if not path.exists():
         raise InputError(f"{path} does not exist; make results with: {_FIRST_RESULTS}")
-    runs = _runs_in(path, tell) if path.is_dir() else _measured([Run.load(path)])
-    if not runs and (runs := _runs_in(path / _REFERENCE, tell)):
+    runs = _measured(runs_in(path, tell) if path.is_dir() else [Run.load(path)])
+    if not runs and (runs := _measured(runs_in(path / _REFERENCE, tell))):
         tell(
             f"{path} holds no run of yours, so this is the reference run in {path / _REFERENCE}, "
             "from another machine"
@@ -25,14 +25,14 @@ def load_runs(path: Path, tell: Callable[[str], None]) -> list[Run]:
     return sorted(runs, key=lambda run: run.meta["created"])
 
 
-def _runs_in(folder: Path, tell: Callable[[str], None]) -> list[Run]:
+def runs_in(folder: Path, tell: Callable[[str], None]) -> list[Run]:
     runs = []
     for file in sorted(folder.glob("*.parquet")):
         try:
             runs.append(Run.load(file))
         except InputError as error:
             tell(f"{error} (passed over)")
-    return _measured(runs)
+    return runs
 
 
 def _measured(runs: list[Run]) -> list[Run]:

@@ -108,6 +108,19 @@ def mostly_took_turns(samples: list[Row]) -> bool:
     return 2 * sum(bool(row["took_turns"]) for row in samples) > len(samples)
 
 
+def physical_cores(machine: dict[str, Any]) -> int:
+    """How many threads could each have a core of their own, by a run's stored facts."""
+    counts = (
+        machine.get(key) for key in ("usable_physical_cores", "usable_cores", "physical_cores")
+    )
+    return int(min(filter(None, counts), default=1))
+
+
+def plugin_hashes(meta: dict[str, Any]) -> dict[str, str]:
+    """Of each outside solver's file. Two versions of one solver never share a curve."""
+    return {name: each["sha256"] for each in meta.get("plugins", ()) for name in each["solvers"]}
+
+
 def machine_differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
     # Release 1.0 named an ARM64 CPU by its architecture, which rules no CPU out.
     unnamed = any(each.get("cpu") == each.get("architecture") == "aarch64" for each in (one, other))

@@ -1,5 +1,6 @@
 import math
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from support import DATA, around, fastopt, made_up_run
@@ -112,10 +113,24 @@ def test_plot_of_a_single_cell_lists_what_it_left_out(tmp_path):
     (tmp_path / "figures/energy_total.png").write_text("from other results")
     assert "left out energy_total: the stored reason" in fastopt("plot", tmp_path).stderr
     assert {path.name for path in (tmp_path / "figures").iterdir()} == {
-        *(f"{name}.{end}" for name in ("runtime", "cpu_time") for end in ("png", "pdf")),
+        *(f"{name}.{end}" for name in ("runtime", "cpu_time") for end in ("png", "pdf", "csv")),
         *(f"scaling.{end}" for end in ("md", "csv", "tex")),
     }
     assert "the stored reason" in fastopt("plot", "energy", tmp_path, status=2).stderr
+
+
+def test_a_figure_by_its_own_name_has_its_numbers_beside_it(tmp_path):
+    run = made_up_run(
+        tmp_path, TIMES | {("fft-bopm", 2**16, 48): [0.5], ("=x-bopm", 2**16, 48): [2]}
+    )
+    run.add(Cell("ql-bopm", 2**16, 48), status="timeout", wall_at_least_s=30.0, budget_s=30.0)
+    run.save()
+    written = plotted("speedup", tmp_path).stdout.split()
+    assert [name.rpartition("speedup")[2] for name in written] == [".png", ".pdf", ".csv"]
+    own, *timed, stopped = pd.read_csv(written[2]).itertuples()
+    assert (own.solver, own.value, own.interval) == ("'=x-bopm", 4, "range")
+    assert [row.value for row in timed] == pytest.approx([100, 100])
+    assert math.isnan(stopped.value) and (stopped.low, stopped.interval) == (60, "lower bound")
 
 
 def test_plot_of_nothing_says_what_to_run(tmp_path):

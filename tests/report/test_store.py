@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 from support import CHECKOUT, DATA, around, fastopt, made_up_run
 
-from fastopt_bench import InputError
+from fastopt_bench import InputError, InputWarning, load_results
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import machine_differences
@@ -90,3 +90,22 @@ def test_what_makes_another_machine(key):
     machine = Run.load(V1).meta["machine"]
     [difference] = machine_differences(machine, machine | {key: "other", "kernel": "newer"})
     assert difference.startswith(key)
+
+
+def test_a_folder_as_one_frame_says_what_each_row_priced(tmp_path):
+    shutil.copy(DATA / "format_v1.parquet", tmp_path / "old.parquet")
+    times = {("fft-bopm", 64, 1): [1.0, 2.0], ("fft-bsm", 64, 1): [3.0]}
+    run = made_up_run(tmp_path, times, option={"vol": 0.5})
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "cut.parquet").write_text("PAR1")
+    with pytest.warns(InputWarning, match="cut.parquet"):
+        frame = load_results(str(tmp_path))
+    assert len(frame) == 3 + len(Run.load(tmp_path / "old.parquet").rows)
+    assert set(frame.tuning) == {"paper", "hybrid with tile_side 128"}
+    new = frame[frame.run == run.path.name]
+    assert list(zip(new.wall_s, new.kind, strict=True)) == [(1, "call"), (2, "call"), (3, "put")]
+    assert set(zip(new.vol, new.machine, new.cores, strict=True)) == {(0.5, "Test CPU", 48)}
+    assert len(load_results(run.path)) == 3
+    for nothing in (tmp_path / "figures", tmp_path / "absent", 3):
+        with pytest.raises(InputError):
+            load_results(nothing)

@@ -12,6 +12,13 @@ from fastopt_bench.files import ensure_writable, write_atomically
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
 from fastopt_bench.report.figures.accuracy import accuracy_curves, accuracy_figure
 from fastopt_bench.report.figures.curves import curve_figure
+from fastopt_bench.report.figures.points import (
+    Points,
+    accuracy_points,
+    as_csv,
+    curve_points,
+    speedup_points,
+)
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
 from fastopt_bench.report.figures.threads import scaling_cells, scaling_figure
@@ -23,7 +30,7 @@ _EXTENSIONS = ("png", "pdf")
 _DEFAULT = Selection()
 _NOT_SELECTED = "none of the chosen solvers and threads has it"
 
-# (kind, file name, title, {column: axis label})
+# (group, file name, title, {column: axis label})
 _CURVES = (
     ("runtime", "runtime", "Running time", {"wall_s": "time per solve (s)"}),
     ("energy", "energy_total", "Total energy", {TOTAL_ENERGY: "package + RAM (J per solve)"}),
@@ -45,8 +52,13 @@ _CURVES = (
         "Cache misses, simulated",
         {"sim_l1_misses": "simulated L1 misses", "sim_l2_misses": "simulated L2 misses"},
     ),
-    ("cpu", "cpu_time", "CPU time", {"cpu_s": "CPU time, all threads (s)"}),
+    ("cpu_time", "cpu_time", "CPU time", {"cpu_s": "CPU time, all threads (s)"}),
 )
+
+
+_GROUPS = {"speedup": "runtime", "scaling": "scaling", "accuracy": "accuracy"}
+_GROUPS |= {name: group for group, name, *_ in _CURVES}
+KINDS = tuple(dict.fromkeys([*_GROUPS.values(), *_GROUPS]))
 
 
 class Drawing(NamedTuple):
@@ -54,52 +66,49 @@ class Drawing(NamedTuple):
     title: str
     figure: Figure | None
     why_not: str = ""
+    points: Points | None = None  # the scaling table stands for those of its figure
 
 
 def drawings(
     data: Dataset, kind: str | None = None, selection: Selection = _DEFAULT
 ) -> Iterator[Drawing]:
-    for curve_kind, name, title, metrics in _CURVES:
-        if kind not in (None, curve_kind):
+    """`kind` is a figure's name, or that of a group of them."""
+    for _, name, title, metrics in _CURVES:
+        if not _is_wanted(name, kind):
             continue
         if cells := selection.cells(data, list(metrics)):
-            yield Drawing(name, title, curve_figure(data, title, metrics, cells))
+            yield _curves(data, name, title, metrics, cells)
         elif any(map(data.samples, metrics)):
             yield Drawing(name, title, None, _NOT_SELECTED)
         else:
             yield Drawing(name, title, None, data.why_missing(next(iter(metrics))))
-    if kind in (None, "runtime"):
+    if _is_wanted("speedup", kind):
         leads = speed_ups(data, selection)
+        figure = speedup_figure(data, leads) if leads else None
         why_not = "it takes fft and ql, zb, vanilla or a --solver at the same T and threads"
-        yield Drawing(
-            "speedup", "Speed-up", speedup_figure(data, leads) if leads else None, why_not
-        )
-    if kind in (None, "scaling"):
-        cells, why_not = (
-            scaling_cells(data, selection),
-            "it takes two thread counts that fit the cores",
-        )
-        several = len({cell.threads for cell in cells}) > 1
-        yield Drawing(
-            "scaling", "Scaling", scaling_figure(data, cells) if several else None, why_not
-        )
-    if kind is None and (curves := accuracy_curves(data)) and curves.by_method:
-        yield Drawing("accuracy", "Time to accuracy", accuracy_figure(data, curves))
-    elif kind is None:
-        why_not = "no continuous price is stored; run with --accuracy"
-        yield Drawing("accuracy", "Time to accuracy", None, why_not)
+        yield Drawing("speedup", "Speed-up", figure, why_not, speedup_points(data, leads))
+    if _is_wanted("scaling", kind):
+        cells = scaling_cells(data, selection)
+        figure = scaling_figure(data, cells) if len({c.threads for c in cells}) > 1 else None
+        yield Drawing("scaling", "Scaling", figure, "it takes two thread counts that fit the cores")
+    if _is_wanted("accuracy", kind):
+        if (curves := accuracy_curves(data)) and curves.by_method:
+            figure = accuracy_figure(data, curves)
+            yield Drawing("accuracy", "Time to accuracy", figure, "", accuracy_points(curves))
+        else:
+            why_not = "no continuous price is stored; run with --accuracy"
+            yield Drawing("accuracy", "Time to accuracy", None, why_not)
 
 
 def second_set(data: Dataset, kind: str | None) -> Iterator[Drawing]:
     """For each thread count every solver, unless the default figure shows just that."""
-    for curve_kind, name, title, metrics in _CURVES:
-        if kind in (None, curve_kind):
+    for _, name, title, metrics in _CURVES:
+        if _is_wanted(name, kind):
             shown = _DEFAULT.cells(data, list(metrics))
             for count in sorted({cell.threads for cell in data.samples("wall_s")}):
                 cells = Selection(("all",), (count,)).cells(data, list(metrics))
                 if not set(cells) <= set(shown):
-                    figure = curve_figure(data, title, metrics, cells)
-                    yield Drawing(f"{SECOND_SET}/{name}_p{count}", title, figure)
+                    yield _curves(data, f"{SECOND_SET}/{name}_p{count}", title, metrics, cells)
 
 
 def write_figures(
@@ -111,16 +120,18 @@ def write_figures(
     outdated: list[Path] = []
     more = second_set(data, kind) if selection == _DEFAULT else ()
     for drawing in itertools.chain(drawings(data, kind, selection), more):
-        paths = {extension: folder / f"{drawing.name}.{extension}" for extension in _EXTENSIONS}
+        paths = {end: folder / f"{drawing.name}.{end}" for end in (*_EXTENSIONS, "csv")}
         if drawing.figure:
-            files |= {path: render(drawing.figure, extension) for extension, path in paths.items()}
+            files |= {paths[end]: render(drawing.figure, end) for end in _EXTENSIONS}
         else:
             left_out.append(drawing)
+        if drawing.points:
+            files[paths["csv"]] = as_csv(drawing.points).encode()
         if selection == _DEFAULT:
             outdated += paths.values()
-            for extension in _EXTENSIONS:
-                outdated += (folder / SECOND_SET).glob(f"{drawing.name}_p[0-9]*.{extension}")
-    if kind in (None, "scaling"):
+            for end in paths:
+                outdated += (folder / SECOND_SET).glob(f"{drawing.name}_p[0-9]*.{end}")
+    if _is_wanted("scaling", kind):
         table = scaling_table(data)
         files |= {
             folder / f"scaling.{end}": write(table).encode() for end, write in FORMATS.items()
@@ -133,3 +144,14 @@ def write_figures(
         if path not in files and path.is_file():
             path.unlink()  # drawn from other results, it would pass for one of these
     return list(files), left_out
+
+
+def _is_wanted(name: str, kind: str | None) -> bool:
+    return kind in (None, name, _GROUPS[name])
+
+
+def _curves(
+    data: Dataset, name: str, title: str, metrics: dict[str, str], cells: list[Cell]
+) -> Drawing:
+    figure = curve_figure(data, title, metrics, cells)
+    return Drawing(name, title, figure, points=curve_points(data, metrics, cells))

@@ -1,0 +1,65 @@
+"""The numbers behind a figure, as rows of a CSV file."""
+
+import csv
+import io
+from collections.abc import Iterable
+from typing import Any
+
+from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.figures.accuracy import Curves
+from fastopt_bench.report.statistics import Estimate
+from fastopt_bench.store.schema import Cell
+from fastopt_bench.text.display import spreadsheet_text
+
+Points = list[dict[str, Any]]
+
+
+def curve_points(data: Dataset, metrics: Iterable[str], cells: list[Cell]) -> Points:
+    return [
+        _point(data, cell, metric, metric, data.estimates(metric)[cell])
+        for metric in metrics
+        for cell in cells
+        if cell in data.estimates(metric)
+    ]
+
+
+def speedup_points(data: Dataset, leads: dict[Cell, Estimate]) -> Points:
+    return [_point(data, cell, "wall_s", "time_over_fft", lead) for cell, lead in leads.items()]
+
+
+def accuracy_points(curves: Curves) -> Points:
+    return [
+        {"method": method, "setting": point.setting, "wall_s": point.seconds}
+        | {"worst_error": point.worst, "median_error": point.median}
+        for method, points in curves.by_method.items()
+        for point in points
+    ]
+
+
+def as_csv(points: Points) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(points[0])
+    for point in points:
+        writer.writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in point.values())
+    return text.getvalue()
+
+
+def _point(
+    data: Dataset, cell: Cell, metric: str, quantity: str, estimate: Estimate
+) -> dict[str, Any]:
+    """A lower bound has no value, so that it cannot be plotted as one by mistake."""
+    bound = estimate.is_bound
+    return {
+        "solver": cell.solver,
+        "model": cell.model,
+        "steps": cell.steps,
+        "threads": cell.threads,
+        "quantity": quantity,
+        "value": None if bound else estimate.value,
+        "low": estimate.low,
+        "high": None if bound else estimate.high,
+        "interval": "lower bound" if bound else "95%" if estimate.confident else "range",
+        "samples": len(data.samples(metric).get(cell, ())),
+        "oversubscribed": data.crowded(cell, metric),
+    }
