@@ -85,7 +85,7 @@ class Dataset:
     def stand_ins(self) -> dict[str, str]:
         """By contestant, the solver that the latest `reproduce` put in its place."""
         planned = [run.meta[REPRODUCE_KEY] for run in self.runs if REPRODUCE_KEY in run.meta]
-        latest = max(
+        latest: dict[str, Any] = max(
             planned, key=lambda each: each.get("starts", [{}])[-1].get("at", ""), default={}
         )
         return dict(latest.get("use", {}))

@@ -68,5 +68,5 @@ def _right_price(solver: Solver, case: Case) -> tuple[float, float]:
     right = price(option, steps if solver.exact else _FINE_STEPS, f"banded-{solver.model}").price
     if solver.exact:
         return right, outside_tolerance(plain_fields(option), steps, right)
-    # A tree's error falls as 1 / T. That of CRR stays under a third of this on these cases.
+    # A tree's error falls as 1 / T. That of CRR stays under a tenth of this on these cases.
     return right, max(option.spot, option.strike) * option.vol * math.sqrt(option.years) / steps

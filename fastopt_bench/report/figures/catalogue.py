@@ -23,6 +23,7 @@ from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
 from fastopt_bench.report.figures.threads import scaling_cells, scaling_figure
 from fastopt_bench.report.scaling import FORMATS, scaling_table
+from fastopt_bench.store.schema import Cell
 
 SECOND_SET = "all"  # the folder with every solver, on each thread count
 
