@@ -14,7 +14,7 @@ _UNITS = {
     "rho": ("per 1.00 of rate", (100, "per 1%")),
 }
 _FINEST = 1e-6  # of a Greek's size; more digits help no reader
-_FINEST_BUMPED = 1e-4  # of the size of vega and rho, or
+_FINEST_SLOPE = 1e-4  # of the size of vega and rho, or
 _FINEST_IN_STRIKES = 1e-6
 
 
@@ -45,8 +45,8 @@ def _errors(option: Option, result: Result) -> dict[str, float]:
     if not result.steps and not result.price_error:
         return errors  # an exact limit
     for name in ("vega", "rho"):
-        bumped = _FINEST_BUMPED * abs(getattr(result, name))
-        errors[name] = max(bumped, _FINEST_IN_STRIKES * option.strike)
+        share = _FINEST_SLOPE * abs(getattr(result, name))
+        errors[name] = max(share, _FINEST_IN_STRIKES * option.strike)
     vol = max([option.vol, *(value for _, value in option.vol_curve)])
     width = option.spot * vol * math.sqrt(option.years)
     if not result.price_error or width < 1e-100:

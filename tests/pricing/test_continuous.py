@@ -175,6 +175,14 @@ def test_a_strong_drift_keeps_the_worth_of_a_small_volatility():
     assert found.price > price(replace(asked, vol=0)).price + 5e-4
 
 
+@pytest.mark.filterwarnings("ignore::fastopt_bench.InputWarning")
+def test_absurd_sizes_still_get_their_limits():
+    wild = price(option(rate=0, dividend=-0.04, vol=800), greeks="all")
+    assert (wild.price, wild.note) == (100, None)
+    deep = price(option("call", spot=1e8, dividend=0.05))
+    assert (deep.price, deep.note) == (1e8 - 100, None)
+
+
 rates = st.sampled_from([0, 1e-9, -1e-9]) | st.floats(0, 0.3)
 
 

@@ -15,7 +15,7 @@ from fastopt_bench.pricing.integral.put import Put, Value, as_put, boundary_at_e
 from fastopt_bench.pricing.limits import NEGLIGIBLE_DEVIATION
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.slopes import ABSOLUTE_ERROR, RELATIVE_ERROR, shortfall_note
-from fastopt_bench.pricing.table import FORMULA, INTEGRAL, UNSOLVED, Options, Prices, Rows
+from fastopt_bench.pricing.table import FORMULA, INTEGRAL, Options, Prices, Rows
 
 # The error of an order, as a share of its distance from the order below. The shares are fitted on
 # random options, and tests/pricing/test_continuous.py holds them to the promise.
@@ -30,9 +30,11 @@ _BOUNDARY_ERROR = 0.4  # ÷ times⁵, in units of s: what is usual at an order
 _FORMULA_ROUNDING = 4e-16
 _INTEGRAL_ROUNDING = 2e-12  # of the most that early exercise can add
 _NEGLIGIBLE_GAIN = 1e-13
-_NOT_CONVERGED = 1e-7  # an option that misses both this and its tolerance is left to the grid
+_NOT_CONVERGED = 1e-6  # an option that misses both this and its tolerance is left to the grid
 _FAR_SHORT = 100.0  # so is one whose vega or rho misses its promise this many times over
-_UNLIKELY = 6.2  # deviations: the stock gets this far with a chance of 6e-10, too little for rho
+
+# The stock ever falls this many deviations with a chance of 2·Φ(−6.2), too little to show in rho.
+_UNLIKELY, _UNLIKELY_CHANCE = 6.2, 6e-10
 
 _SIDE_NOTE = (
     "the spot is too near the exercise boundary to tell its side; gamma jumps there, "
@@ -86,8 +88,38 @@ def _record(option: Any, put: Put, scale: float, value: Value, early: bool, out:
     out.theta = 0.0 if early and theta > 0 else theta / option.years
 
 
+@subkernel
+def _most_premium(put: Put, x0: float, held: Value) -> float:
+    """A bound on what early exercise adds, if that is negligible even for rho; else infinity."""
+    x, r, q, s = put
+    gain = r - q if q < 0 else r  # the most that exercising earns in a life
+    if gain < _NEGLIGIBLE_GAIN:
+        return gain if gain > 0 else 0.0
+    if r == 0 and 1 - held.price < _NEGLIGIBLE_GAIN:  # no put is then worth more than its strike
+        return _NEGLIGIBLE_GAIN
+    fall = q + s * s / 2 - r
+    if x - x0 - (fall if fall > 0 else 0.0) > _UNLIKELY * s:
+        return gain * math.exp(-r if r < 0 else 0.0) * _UNLIKELY_CHANCE
+    return math.inf
+
+
+@subkernel
+def _change(value: Value, lower: Value, s: float, with_gamma: bool) -> float:
+    """How far apart two orders are, as a price."""
+    width = s if s < 1 else 1.0
+    slopes = max(abs(value.by_x - lower.by_x), abs(value.by_s - lower.by_s))
+    bend = _GAMMA_SHARE * width * width * abs(value.gamma - lower.gamma) if with_gamma else 0.0
+    return max(abs(value.price - lower.price), max(_SLOPE_SHARE * width * slopes, bend))
+
+
+@subkernel
+def _share_of_promise(greek: float, lower: float, strike: float) -> float:
+    allowed = max(RELATIVE_ERROR * abs(greek), ABSOLUTE_ERROR * strike)
+    return _GREEKS_MARGIN * abs(greek - lower) / allowed
+
+
 @inlined
-def _converge(
+def _price(
     tables: Floats, option: Any, all_greeks: bool, out: Any, work: Floats
 ) -> tuple[float, bool]:
     """Fill `out`. Returns the error in vega and rho ÷ what is allowed, and if the side is in doubt.
@@ -98,23 +130,18 @@ def _converge(
     put, scale = as_put(option)
     x, r, q, s = put
     held, x0 = european(put), boundary_at_expiry(r, q)
-    gain = r - q if q < 0 else r  # the most that exercising earns in a life
-    fall = q + s * s / 2 - r
+    premium = _most_premium(put, x0, held) if option.american else 0.0
     rounding = _FORMULA_ROUNDING * (abs(held.price) - held.by_x)
-    early = option.american and gain > 0
-    if not early or gain < _NEGLIGIBLE_GAIN or (x - x0 - max(fall, 0.0) > _UNLIKELY * s and r > -1):
-        _record(option, put, scale, held, early, out)
+    if premium <= _NEGLIGIBLE_GAIN or scale * (premium + rounding) <= option.tolerance:
+        _record(option, put, scale, held, premium > 0, out)
         out.vega, out.rho = _vega_and_rho(option, held, scale)
-        premium = gain * (1.0 if gain < _NEGLIGIBLE_GAIN else 6e-10) if early else 0.0
-        out.price_error, out.method = scale * (rounding + premium), FORMULA
-        if out.price_error <= option.tolerance or premium < _NEGLIGIBLE_GAIN or r < 0:
-            return 0.0, False
+        out.price_error, out.method = scale * (premium + rounding), FORMULA
+        return 0.0, False
     if r < 0:  # two boundaries
         return 0.0, False
 
     short, root_horizon = over_horizon(put, x0)
-    rounding += _INTEGRAL_ROUNDING * min(gain, 1.0)
-    stock, width, steep = math.exp(x), min(s, 1.0), fall > _STEEP * s
+    stock, steep = math.exp(x), q + s * s / 2 - r > _STEEP * s
     lower, lower_times, lower_distance = held, any_int(0), 0.0
     error = shortfall = math.inf
     priced = doubted = False
@@ -124,42 +151,37 @@ def _converge(
         if not solve(tables, order, short, x0, work):
             lower_times = 0
             continue
-        distance = x - x0 + work[V + order.times - 1]
-        value = Value(1 - stock, -stock, 0.0, 0.0, 0.0, 0.0)
+        distance = x - x0 + work[V + order.times - 1]  # above today's boundary, in log S
+        value, noise = Value(1 - stock, -stock, 0.0, 0.0, 0.0, 0.0), rounding
         if distance > 0:
             value = add_premium(tables, order, put, x0, root_horizon, distance, held, work)
+            noise += _INTEGRAL_ROUNDING * min(r + abs(q), 1.0)
         if lower_times and (index > 1 or not steep):
-            usual = _BOUNDARY_ERROR * short.s / float(order.times) ** 5
-            unsure = abs(distance) < max(2 * abs(distance - lower_distance), usual)
-            vega, rho = _vega_and_rho(option, value, scale)
             if not priced:
-                slopes = max(abs(value.by_x - lower.by_x), abs(value.by_s - lower.by_s))
-                change = max(abs(value.price - lower.price), _SLOPE_SHARE * width * slopes)
-                if not unsure and index < ORDERS - 1:
-                    bend = _GAMMA_SHARE * width * width * abs(value.gamma - lower.gamma)
-                    change = max(change, bend)
+                usual = _BOUNDARY_ERROR * short.s / float(order.times) ** 5
+                doubted = abs(distance) < max(2 * abs(distance - lower_distance), usual)
+                change = _change(value, lower, s, not doubted and index < ORDERS - 1)
                 share = _LATER_SHARE if index > 1 else _SECOND_ORDER_SHARE
                 change *= _STEEP_SHARE if steep and index < 4 else share
-                error, doubted = scale * (change + rounding), unsure
-                priced = (error <= option.tolerance or change <= rounding) and not unsure
-                _record(option, put, scale, value, early, out)
+                error = scale * (change + noise)
+                priced = (error <= option.tolerance or change <= noise) and not doubted
+                _record(option, put, scale, value, premium > 0, out)
             if shortfall > 1:
+                vega, rho = _vega_and_rho(option, value, scale)
                 lower_vega, lower_rho = _vega_and_rho(option, lower, scale)
-                least = ABSOLUTE_ERROR * option.strike
-                shortfall = _GREEKS_MARGIN * max(
-                    abs(vega - lower_vega) / max(RELATIVE_ERROR * abs(vega), least),
-                    abs(rho - lower_rho) / max(RELATIVE_ERROR * abs(rho), least),
+                shortfall = max(
+                    _share_of_promise(vega, lower_vega, option.strike),
+                    _share_of_promise(rho, lower_rho, option.strike),
                 )
                 out.vega, out.rho = max(vega, 0.0), rho
             if priced and (shortfall <= 1 or not all_greeks):
                 break
         lower, lower_times, lower_distance = value, order.times, distance
-    out.price_error, out.method = error, INTEGRAL
     shortfall = shortfall if all_greeks else 0.0
-    if not (error <= max(option.tolerance, _NOT_CONVERGED * scale) and shortfall < _FAR_SHORT):
-        out.price_error, out.method = math.nan, UNSOLVED
-        return 0.0, False
-    return shortfall, doubted
+    if error <= max(option.tolerance, _NOT_CONVERGED * scale) and shortfall < _FAR_SHORT:
+        out.price_error, out.method = error, INTEGRAL
+        return shortfall, doubted
+    return 0.0, False
 
 
 @kernel
@@ -174,7 +196,7 @@ def _price_rows(
         option = options[row]
         chance = option.vol * math.sqrt(option.years) >= NEGLIGIBLE_DEVIATION
         if chance and option.spot > 0 and option.strike > 0 and not option.features:
-            shortfall, doubted = _converge(tables, option, all_greeks, prices[row], work)
+            shortfall, doubted = _price(tables, option, all_greeks, prices[row], work)
             doubts[row, 0], doubts[row, 1] = shortfall, doubted
             noted |= shortfall > 1 or doubted or prices[row].price_error > option.tolerance
     return noted
