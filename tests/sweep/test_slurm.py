@@ -116,3 +116,12 @@ def test_a_shard_from_other_hardware_is_kept_apart(tmp_path):
     assert [row["status"] for row in run.rows if row["threads"] == 2] == ["failed"]
     [kept] = set(tmp_path.glob("*.parquet")) - {run.path}
     assert len(Run.load(kept).rows) == 6
+
+
+@pytest.mark.slow
+def test_a_job_loads_the_plugin_that_the_flag_named(cluster, tmp_path):
+    settings = config(tmp_path, "solver: numpy-tree\nT: 256\n")
+    fastopt("run", "--config", settings, "--plugin", CHECKOUT / "examples/numpy_tree.py")
+    assert stored_rows(tmp_path)[["solver", "status"]].values.tolist() == [
+        ["numpy-tree-bopm", "ok"]
+    ]
