@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import json
+import sys
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
@@ -19,7 +20,7 @@ def main() -> None:
     parser.add_argument("--save", type=Path, metavar="FILE", help="also store the lines as JSON")
     arguments = parser.parse_args()
 
-    machine, lines = describe_machine(), []
+    machine, lines, missed = describe_machine(), [], 0
     print(f"{machine['cpu']}, {machine['usable_cores']} cores\n")
     print("| What | Target | Measured | Met | From |\n|---|---|---|---|---|")
     for part in arguments.parts or PARTS:
@@ -30,6 +31,7 @@ def main() -> None:
             cells = line.what, target, show_number(line.value), "yes" if met else "**no**"
             print("|", " | ".join((*cells, line.detail)), "|", flush=True)
             lines.append(line._asdict())
+            missed += not met
     if arguments.save:
         stored = {
             "date": date.today().isoformat(),
@@ -39,6 +41,8 @@ def main() -> None:
         }
         text = json.dumps(stored, indent=1, ensure_ascii=False)
         arguments.save.write_text(text + "\n", encoding="utf-8")
+    if missed:
+        sys.exit(f"{missed} of {len(lines)} targets were missed")
 
 
 if __name__ == "__main__":

@@ -7,20 +7,24 @@ from side_by_side import Line, medians, ordinary_options, quotient, run_all, sol
 
 from fastopt_bench import price
 from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.tuning import PAPER
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.plan import paper_option
 from fastopt_bench.sweep.process import Worker
 
 
 def against_quantlib() -> Iterator[Line]:
-    targets = [("fft", 15, 1000), ("fft", 19, 40), ("narrow", 15, 4000), ("narrow", 19, 250)]
+    targets = [("fft", 15, 1200), ("fft", 19, 55), ("narrow", 15, 4000), ("narrow", 19, 250)]
     targets += [("tiled", 15, 40), ("vanilla", 15, 15), ("leap", 15, 40_000), ("leap", 19, 12_000)]
     cells = [("quantlib", 15), *((name, power) for name, power, _ in targets)]
     works = {(name, power): solve(f"{name}-bopm", power) for name, power in cells}
+    works["printed", 15] = solve("fft-bopm", 15, 1, PAPER)
     took = medians(works, 5, window_s=0.4)  # QuantLib's one solve averages over seconds of the host
     for name, power, target in targets:
         what = f"QuantLib's CRR at 2^15 ÷ `{name}-bopm` at 2^{power}"
         yield quotient(what, took["quantlib", 15], took[name, power], at_least=target)
+    what = "QuantLib's CRR at 2^15 ÷ the printed `fft-bopm` at 2^15"
+    yield quotient(what, took["quantlib", 15], took["printed", 15], at_least=700)
     what = "QuantLib ÷ `narrow-bopm`, the whole `price` call, both at 2^10"
     yield pair(what, ("quantlib-bopm", 10), ("narrow-bopm", 10), at_least=100)
 
@@ -107,6 +111,9 @@ def threads() -> Iterator[Line]:
     ):
         what = f"`{solver}` at 2^{power}, one thread ÷ two"
         yield pair(what, (solver, power, 1), (solver, power, 2), rounds, at_least=target)
+    for power, target in ((15, 1.25), (19, 1.5)):
+        what = f"The printed `fft-bopm` at 2^{power}, one thread ÷ two"
+        yield pair(what, *(("fft-bopm", power, p, PAPER) for p in (1, 2)), at_least=target)
     lines = (
         pair(
             f"`fft-bopm`, two threads ÷ one, at worst (2^{power})",

@@ -11,11 +11,12 @@ from fastopt_bench.lattice.tuning import DEFAULT
 
 # constant: (candidates, the solves that it bears on as (solver, log2 T, threads))
 TRIALS = {
-    "leaf_rows": ((8, 16, 32, 64, 128), [("narrow-bopm", 17, 1), ("narrow-topm", 17, 1)]),
-    "direct_reach": ((100, 200, 400, 600, 1100), [("fft-bopm", 17, 1), ("narrow-bopm", 19, 1)]),
-    "threaded_transform": ((4096, 16384, 32768, 65536), [("fft-bopm", 15, 2), ("fft-bopm", 19, 2)]),
+    "leaf_rows": ((16, 32, 64, 128, 256), [("fft-bopm", 15, 1), ("narrow-bopm", 17, 1)]),
+    "direct_reach": ((0, 100, 200, 400), [("fft-bopm", 17, 1), ("narrow-bopm", 19, 1)]),
+    "threaded_transform": ((128, 256, 512, 1024, 4096), [("fft-bopm", 15, 2), ("fft-bopm", 19, 2)]),
+    "threaded_solve": ((2048, 8192, 32768), [("fft-bopm", 12, 2), ("fft-bopm", 13, 2)]),
     "transform_piece": (
-        (16384, 32768, 65536, 131072, 2**30),
+        (8192, 16384, 32768, 65536, 2**30),
         [("fft-bopm", 17, 1), ("fft-bopm", 17, 2), ("fft-bopm", 19, 1), ("fft-bopm", 19, 2)],
     ),
     "tile_cells": ((512, 768, 1024, 1536, 4096), [("tiled-bopm", 15, 1), ("tiled-topm", 15, 1)]),
