@@ -17,10 +17,7 @@ _NOTHING = 1e-60  # a smaller price is the floor that keeps denormals out
 _KNOCKED_NOTE = "the spot is at or past a barrier, so the option is knocked out"
 _OUTSIDE_NOTE = "the spot is at or past a barrier, which counts only at barrier_times"
 _DETERMINISTIC_NOTE = "this is the exact limit in which nothing is left to chance"
-_SIDE_NOTE = (
-    "the spot is too near the exercise boundary to tell its side, "
-    "and gamma may be that of the other side"
-)
+_SIDE_NOTE = "the spot is too near the exercise boundary to tell its side, so gamma may be wrong"
 
 
 class _Priced(NamedTuple):
@@ -57,16 +54,16 @@ def price_on_grid(options: Options, request: Request) -> Prices:
     shared: dict[tuple[object, ...], tuple[Schedule, Terms]] = {}  # by the rows of one expiry
     for row, fields in enumerate(options.rows.tolist()):
         spot, strike, years, rate, dividend, vol, tolerance, features, *flags = fields
-        greeks_slack = float(request.all_greeks)
+        slack = float(request.all_greeks)  # the error allowed to vega and rho, over their promise
         if request.loose_greeks and (strike or spot):
-            greeks_slack *= max(tolerance / (ABSOLUTE_ERROR * (strike or spot)), 1.0)
+            slack *= max(tolerance / (ABSOLUTE_ERROR * (strike or spot)), 1.0)
         try:
             if (key := (years, rate, dividend, features, *flags)) not in shared:
                 shared[key] = schedule_of(option := options.option(row)), terms_of(option)
             schedule, terms = shared[key]
             # A plain payoff with no strike is linear, so its volatility does not matter.
             schedule = with_vol(schedule, vol if strike or features else 0.0)
-            priced = _today(schedule, Terms(spot, strike, *terms[2:]), tolerance, greeks_slack)
+            priced = _today(schedule, Terms(spot, strike, *terms[2:]), tolerance, slack)
         except InputError as error:
             prices.errors[row] = error
             continue
@@ -79,7 +76,7 @@ def price_on_grid(options: Options, request: Request) -> Prices:
     return prices
 
 
-def _today(schedule: Schedule, terms: Terms, tolerance: float, greeks_slack: float) -> _Priced:
+def _today(schedule: Schedule, terms: Terms, tolerance: float, slack: float) -> _Priced:
     """Apply today's event to the value of holding on."""
     *_, cash, _, exercise, check = schedule.item(0)
     outside = not terms.lower < terms.spot < terms.upper
@@ -90,7 +87,7 @@ def _today(schedule: Schedule, terms: Terms, tolerance: float, greeks_slack: flo
     if terms.continuous and after.spot <= terms.lower:
         held = _knocked(after)._replace(notes=("today's dividend takes the spot past the barrier",))
     else:
-        held = _continuation(schedule, after, tolerance, greeks_slack)
+        held = _continuation(schedule, after, tolerance, slack)
     if cash > terms.spot:
         held = held._replace(delta=0.0)
     if outside and not held.notes:
@@ -109,9 +106,7 @@ def _knocked(terms: Terms) -> _Priced:
     return _Priced(terms.rebate, notes=(_KNOCKED_NOTE,))
 
 
-def _continuation(
-    schedule: Schedule, terms: Terms, tolerance: float, greeks_slack: float
-) -> _Priced:
+def _continuation(schedule: Schedule, terms: Terms, tolerance: float, slack: float) -> _Priced:
     _, years, vol, rate, dividend, *_ = schedule.item(min(1, len(schedule) - 1))
     spot, schedule, variance = terms.spot, schedule[1:], vol * vol * years
     if variance < _NEGLIGIBLE_VARIANCE:
@@ -122,17 +117,15 @@ def _continuation(
         method, notes = DETERMINISTIC, [_DETERMINISTIC_NOTE]
     else:
         mesh = mesh_for(schedule, terms, tolerance)
-        limit, error, (vega, rho, shortfall) = extrapolate(mesh, tolerance, greeks_slack)
+        limit, error, (vega, rho, shortfall) = extrapolate(mesh, tolerance, slack)
         price, delta, gamma, steps = limit.price, limit.delta, limit.gamma, int(limit.steps)
         method, notes = GRID, [] if limit.distance else [_SIDE_NOTE]
         if error > tolerance:
-            notes.append(
-                f"the tolerance of {tolerance:.3g} is out of reach for this contract; "
-                f"the price is within about {error:.2g}"
-            )
+            missed = f"the tolerance of {tolerance:.3g} is out of reach for this contract"
+            notes.append(f"{missed}; the price is within about {error:.2g}")
         if price < _NOTHING * mesh.size:
             return _Priced(0.0, error, steps=steps, method=method, notes=tuple(notes))
-        if shortfall > greeks_slack:
+        if shortfall > slack:
             notes.append(shortfall_note(shortfall, terms.strike or spot))
     # The pricing equation gives theta, with every date drawing nearer alike.
     theta = rate * price - (rate - dividend) * spot * delta - (vol * spot) ** 2 * gamma / 2

@@ -92,10 +92,13 @@ def _sample(event: Event, later: Floats, place: float) -> tuple[float, int]:
 
 
 @inlined
-def _spread_node(
-    event: Event, later: Floats, node: int, case: int, last_case: int, sums: Floats
-) -> None:
+def _spread_node(event: Event, later: Floats, node: int, cases: Floats, sums: Floats) -> None:
     """Add the values from `node` to the next into sums[node + 3 : node + 7], piece by piece."""
+    case = last_case = 0
+    for end in range(node, node + 2):
+        inside = 0 <= end < event.row.nodes
+        found = math.floor(cases[end]) if inside else _sample(event, later, float(end))[1]
+        case, last_case = last_case, found
     start = 0.0
     for changes in range(_MOST_CHANGES + 1):
         low, high, next_case = start, 1.0, last_case
@@ -158,12 +161,7 @@ def smooth_payoff(
             continue
         for node in range(max(spread, rough - 3), rough + 4):
             sums[node + 6] = 0.0
-            if 0 <= node < last:
-                case, last_case = math.floor(cases[node]), math.floor(cases[node + 1])
-            else:
-                case = _sample(event, later, float(node))[1]
-                last_case = _sample(event, later, node + 1.0)[1]
-            _spread_node(event, later, node, case, last_case, sums)
+            _spread_node(event, later, node, cases, sums)
         spread = rough + 4
         for node in range(max(averaged, rough - 1), min(rough + 3, last)):
             way = sums[node + 4] - values[node]

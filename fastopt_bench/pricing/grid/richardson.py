@@ -1,7 +1,7 @@
 """Richardson extrapolation: from solves on ever finer grids to the price, its Greeks and errors."""
 
-import itertools
 import math
+from itertools import product
 from typing import NamedTuple
 
 from fastopt_bench.errors import InputError
@@ -19,6 +19,7 @@ _ROUNDING = 1e-14  # of a node, in each step
 _BUMP = 1e-5  # in deviations: the bump's own error and that of rounding are then both below 1e-5
 _BOUNDARY_BUMP = 1e-4  # of the rate that would move the exercise boundary by a deviation
 _LEAST_RATE_BUMP = 3e-7  # against rounding
+_ONE_SIDED_SLACK = 9.0  # a one-sided difference errs by less even at the boundary
 _SAFETY = 1.25  # the usual factor on an error estimated from three grids
 _CROWDED_ERROR = 2.0  # in its place: dates closer than a step converge more slowly
 _NEAREST = 0.005  # in nodes: no level places the exercise boundary better
@@ -82,13 +83,10 @@ def extrapolate(mesh: Mesh, tolerance: float, greeks_slack: float) -> tuple[Leve
     exercised = fine.distance < 0
     if exercised != (coarse.distance < 0):  # gamma jumps between the two
         gain = 0.0
-    limit = Level(
-        fine.price if exercised else price.value,
-        fine.delta + gain * (fine.delta - coarse.delta),
-        fine.gamma + gain * (fine.gamma - coarse.gamma),
-        0.0 if side_unknown else fine.distance,
-        *fine[4:],
-    )
+    delta = fine.delta + gain * (fine.delta - coarse.delta)
+    gamma = fine.gamma + gain * (fine.gamma - coarse.gamma)
+    distance = 0.0 if side_unknown else fine.distance
+    limit = Level(fine.price if exercised else price.value, delta, gamma, distance, *fine[4:])
     if exercised or not greeks_slack:
         return limit, price.error, (0.0, 0.0, 0.0)
     vega, rho = (_slope(mesh, levels, bump(mesh), greeks_slack) for bump in (_vol_bump, _rate_bump))
@@ -126,9 +124,10 @@ def _price_error(mesh: Mesh, price: _Limit, levels: list[_Refinement]) -> float:
 def _slope(mesh: Mesh, levels: list[_Refinement], bump: _Bump, slack: float) -> _Limit:
     """The price's derivative, with its error in units of what vega and rho promise."""
     curves, size, widening = bump
-    signs = (1, -1) if _is_near_exercise(mesh, levels[0].fine.price) else (1,)
+    central = slack < _ONE_SIDED_SLACK and _is_near_exercise(mesh, levels[0].fine.price)
+    signs = (1, -1) if central else (1,)
     schedules = {sign: copied(mesh.schedule) for sign in signs}
-    for sign, curve in itertools.product(signs, curves):
+    for sign, curve in product(signs, curves):
         schedules[sign][curve] += sign * size
     floor = ABSOLUTE_ERROR / RELATIVE_ERROR * (mesh.terms.strike or mesh.terms.spot)
     slope = _Limit()
@@ -150,10 +149,9 @@ def _slope(mesh: Mesh, levels: list[_Refinement], bump: _Bump, slack: float) -> 
 
 def _is_near_exercise(mesh: Mesh, price: float) -> bool:
     """Within about a third of a deviation of the boundary, where one-sided differences err."""
-    _, _, _, rate, dividend, _, _, early, *_ = mesh.schedule.item(0)
-    spot, strike, sign = mesh.terms[:3]
-    forgone = sign * (dividend * spot - rate * strike) * mesh.years
-    return bool(early) and price - sign * (spot - strike) < 0.1 * forgone
+    today, (spot, strike, sign) = mesh.schedule[0], mesh.terms[:3]
+    forgone = sign * (today["dividend"] * spot - today["rate"] * strike) * mesh.years
+    return today["early"] and price - sign * (spot - strike) < 0.1 * forgone
 
 
 def _vol_bump(mesh: Mesh) -> _Bump:
@@ -169,7 +167,8 @@ def _rate_bump(mesh: Mesh) -> _Bump:
     size = _BUMP * deviation / mesh.years
     if mesh.early:
         # The boundary starts at the ratio of the two rates, so a small rate moves it fast.
-        rate, dividend = mesh.schedule.item(mesh.schedule["early"].argmax())[3:5]
+        interval = mesh.schedule[mesh.schedule["early"].argmax()]
+        rate, dividend = float(interval["rate"]), float(interval["dividend"])
         brings, gives = (dividend, rate) if mesh.terms.sign > 0 else (rate, dividend)
         to_move = max(min(brings - gives, brings), abs(rate or dividend) * deviation)
         size = min(size, max(_BOUNDARY_BUMP * to_move, _LEAST_RATE_BUMP))

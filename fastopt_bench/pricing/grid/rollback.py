@@ -30,6 +30,7 @@ _ROOM_NODE = 500.0  # more than it takes, so that the budget also bounds the mem
 # For each interval: the log of the anchor's spot over today's, and the variance since today and
 # since the last event that acts.
 _ORIGIN, _SINCE_TODAY, _SINCE_EVENT = range(3)
+_Pair = tuple[float, float]
 
 
 class Level(NamedTuple):
@@ -110,32 +111,27 @@ def _event(schedule: Schedule, terms: Terms, line: int, row: Row, later: Row, tr
 
 
 @inlined
-def _smoothing(
-    schedule: Schedule, terms: Terms, line: int, layout: Floats, spacing: float
-) -> tuple[float, float]:
+def _smoothing(schedule: Schedule, terms: Terms, line: int, layout: Floats, h: float) -> _Pair:
     """How far to smooth the event's kinks, and the part of that change that may be an error."""
-    diffusion = layout[line, _SINCE_EVENT] / spacing**2
+    diffusion = layout[line, _SINCE_EVENT] / h**2
     share = min(diffusion / _SMOOTHED_VARIANCE, 1.0)
     if _crowded(schedule, terms, line):
         variance = schedule[line]["vol"] ** 2 * schedule[line]["years"]
-        share = min(variance / spacing**2 / _SMOOTHED_VARIANCE, 2.0) - 1
-    chance = 1 / (1 + 2.5 * math.sqrt(layout[line, _SINCE_TODAY]) / spacing)  # of one node
+        share = min(variance / h**2 / _SMOOTHED_VARIANCE, 2.0) - 1
+    chance = 1 / (1 + 2.5 * math.sqrt(layout[line, _SINCE_TODAY]) / h)  # of one node
     return share, chance * (1 - diffusion)
 
 
 @inlined
-def _step_count(
-    interval: Interval, terms: Terms, spacing: float, steps_a_year: float
-) -> tuple[float, bool]:
-    """The interval's steps, or 0 if one convolution will do; and whether they are upwind."""
-    years = interval["years"]
-    variance = interval["vol"] ** 2 * years / spacing**2
-    watched = terms.continuous or interval["early"]
+def _step_count(interval: Interval, terms: Terms, h: float, steps_a_year: float) -> _Pair:
+    """The interval's steps, or 0 if one convolution will do; and the drift less the variance."""
+    years, watched = interval["years"], terms.continuous or interval["early"]
+    variance = interval["vol"] ** 2 * years / h**2
     if not watched and variance >= _CONVOLVED_VARIANCE:
-        return 0.0, False
-    drift = terms.continuous * abs(interval["rate"] - interval["dividend"]) * years / spacing
+        return 0.0, 0.0
+    drift = terms.continuous * abs(interval["rate"] - interval["dividend"]) * years / h
     steps = max(variance / schemes.STEP_VARIANCE, 2 * drift)
-    return max(steps, max(watched * steps_a_year * years, 1e-3)), drift > variance
+    return max(steps, max(watched * steps_a_year * years, 1e-3)), drift - variance
 
 
 @kernel
@@ -182,12 +178,12 @@ def roll_back(
             change = smooth_payoff(event, later, values, cases, spare, share)
             unresolved = max(unresolved, change * doubtful)
 
-        steps, is_upwind = _step_count(interval, terms, row.spacing, steps_a_year)
+        steps, outrun = _step_count(interval, terms, row.spacing, steps_a_year)
         if steps:
             settle = _SETTLING_STEPS * (change > 0)
             cash = schedule[line - 1]["cash"] if line and not trace else 0.0
             schemes.step_through((values, spare, spots), row, terms, interval, steps, settle, cash)
-            work, upwind = work + steps * (row.nodes + _STEP), upwind or is_upwind
+            work, upwind = work + steps * (row.nodes + _STEP), upwind or outrun > 0
         else:
             work += _PRODUCT * schemes.diffuse(values, row, interval, deviations, spare, taps)
         all_steps += max(math.ceil(steps), 1)

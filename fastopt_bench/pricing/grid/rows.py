@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fastopt_bench.lattice.kernels.jit import Floats, subkernel
+from fastopt_bench.lattice.kernels.jit import Floats, inlined, subkernel
 from fastopt_bench.lattice.kernels.simd import LANES, load, store
 from fastopt_bench.pricing.grid.schedule import Terms
 
@@ -58,7 +58,7 @@ def stencil_start(nodes: int, place: float) -> int:
     return max(min(int(place) - STENCIL // 2 + 1, nodes - STENCIL), 0)
 
 
-@subkernel
+@inlined
 def value_at(values: Floats, row: Row, place: float) -> float:
     """The value `place` nodes from the first. Beyond the row it is linear in the spot."""
     last = row.nodes - 1

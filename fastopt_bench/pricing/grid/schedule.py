@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastopt_bench.lattice.kernels.jit import Floats
 from fastopt_bench.pricing.option import SAME_TIME, Option
 
 Schedule = NDArray[np.void]
@@ -80,8 +81,8 @@ def schedule_of(option: Option, traced_times: Iterable[float] | None = None) -> 
     schedule, times = np.zeros(len(ends), INTERVAL), np.array(ends)
     schedule["end"] = times
     schedule["years"][1:] = times[1:] - times[:-1]
-    schedule["vol"] = _along(option.vol_curve, math.nan, times, near)
-    schedule["rate"] = rates = _along(option.rate_curve, option.rate, times, near)
+    schedule["vol"] = _along(option.vol_curve, math.nan, times - near)
+    schedule["rate"] = rates = _along(option.rate_curve, option.rate, times - near)
     schedule["dividend"] = rates if option.underlying == "future" else option.dividend
     schedule["refinement"] = 2.0 ** sum(times <= time + near for time in halvings)
     cash = schedule["cash"]
@@ -108,16 +109,14 @@ def with_vol(schedule: Schedule, vol: float) -> Schedule:
     return schedule
 
 
-def _along(
-    curve: Sequence[tuple[float, float]], after: float, times: NDArray[np.float64], near: float
-) -> NDArray[np.float64] | float:
+def _along(curve: Sequence[tuple[float, float]], after: float, times: Floats) -> Floats | float:
     if not curve:
         return after
     untils, values = zip(*curve, strict=True)
-    return np.array([*values, after])[np.searchsorted(untils, times - near)]
+    return np.array([*values, after])[np.searchsorted(untils, times)]
 
 
-def _is_early(option: Option, rate: NDArray[np.float64] | float) -> NDArray[np.bool_] | bool:
+def _is_early(option: Option, rate: Floats | float) -> NDArray[np.bool_] | bool:
     """Whether, at some spot in the money, what exercise brings earns more than what it gives up."""
     dividend = rate if option.underlying == "future" else option.dividend
     brings, gives = (rate, dividend) if option.kind == "put" else (dividend, rate)
