@@ -182,7 +182,8 @@ def roll_back(
         if steps:
             settle = _SETTLING_STEPS * (change > 0)
             cash = schedule[line - 1]["cash"] if line and not trace else 0.0
-            schemes.step_through((values, spare, spots), row, terms, interval, steps, settle, cash)
+            rows = values, spots, spare, taps
+            schemes.step_through(rows, row, terms, interval, steps, settle, cash)
             work, upwind = work + steps * (row.nodes + _STEP), upwind or outrun > 0
         else:
             work += _PRODUCT * schemes.diffuse(values, row, interval, deviations, spare, taps)

@@ -14,7 +14,7 @@ from fastopt_bench.pricing.grid.schedule import Interval, Terms
 STEP_VARIANCE = 1 / 3  # in nodes²: three weights then match the normal's fourth moment too
 LONGEST_VARIANCE = 4.0  # of one convolution, whose row is extended by exponentials
 
-_Room = tuple[Floats, Floats, Floats]  # the values, a spare row, and the nodes' spots
+_Room = tuple[Floats, Floats, Floats, Floats]  # the values, their spots, and two spare rows
 
 
 @subkernel
@@ -87,7 +87,7 @@ def step_through(
     A dividend of `cash` at the interval's start ends exercise. That node then also gets the
     Euler-Maclaurin term that makes sums over the row match integrals across the jump in gamma.
     """
-    (values, spare, spots), last = room, row.nodes - 1
+    (values, spots, spare, waiting), last = room, row.nodes - 1
     rise, fall = math.exp(row.spacing), math.exp(-row.spacing)
     low, high = barrier_value(terms, terms.lower), barrier_value(terms, spots[last])
     if row.on_lower:
@@ -118,23 +118,26 @@ def step_through(
             s_slope = pasting * interval["dividend"] * slope
             floor = offset - s_offset * side / 2
             ceiling = offset + s_offset / 2 if exercise else -math.inf
+            count = 0  # of nodes to paste, which wait so that this loop has registers enough
             for block in range(1, last, LANES):
                 held = down * load(source, block - 1) + mid * load(source, block)
                 held, at = held + up * load(source, block + 1), load(spots, block)
                 near = lanes_above((slope + s_slope / 2) * at + ceiling, held)  # y < 1
-                if not near:
-                    store(target, block, held)
-                    continue
-                store(target, block, at_least(held, slope * at + offset))
-                near &= lanes_above(held, (slope - s_slope * side / 2) * at + floor)  # y > 0
-                while near:
-                    node, near = block + trailing_zeros(near), near & (near - 1)
-                    paid, s = slope * spots[node] + offset, s_slope * spots[node] + s_offset
-                    excess = down * source[node - 1] + mid * source[node] + up * source[node + 1]
-                    excess = min(max((excess - paid) / s, -side / 2), 0.5) if s > 0 else 0.0
-                    y = (math.sqrt(side + 2 * (1 - side) * excess) - side) * (1 / (1 - side))
-                    bernoulli = y * (y - 0.5) * (y - 1) * min(s, cash) * (taken == total)
-                    target[node] = paid + s * y * y / 2 + bernoulli * (1 / 6)
+                if near:
+                    near &= lanes_above(held, (slope - s_slope * side / 2) * at + floor)  # y > 0
+                    held = at_least(held, slope * at + offset)
+                    while near:
+                        waiting[count] = block + trailing_zeros(near)
+                        count, near = count + 1, near & (near - 1)
+                store(target, block, held)
+            for index in range(count):
+                node = math.floor(waiting[index])
+                paid, s = slope * spots[node] + offset, s_slope * spots[node] + s_offset
+                excess = down * source[node - 1] + mid * source[node] + up * source[node + 1]
+                excess = min(max((excess - paid) / s, -side / 2), 0.5) if s > 0 else 0.0
+                y = (math.sqrt(side + 2 * (1 - side) * excess) - side) * (1 / (1 - side))
+                bernoulli = y * (y - 0.5) * (y - 1) * min(s, cash) * (taken == total)
+                target[node] = paid + s * y * y / 2 + bernoulli * (1 / 6)
             target[0] = low if row.on_lower else target[1] + (target[1] - target[2]) * fall
             inner = target[last - 1]
             target[last] = high if row.on_upper else inner + (inner - target[last - 2]) * rise
