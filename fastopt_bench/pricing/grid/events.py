@@ -43,6 +43,14 @@ def acts(schedule: Schedule, terms: Terms, line: int) -> bool:
 
 
 @subkernel
+def _place_later(event: Event, spot: float, place: float) -> float:
+    """Where in the later row the stock goes from `spot`, which is at `place` in the earlier."""
+    if event.aligned or event.expiry:
+        return place + (event.row.first - event.later.first)
+    return math.log(max((spot - event.cash) / event.later.first_spot, TINY)) / event.later.spacing
+
+
+@subkernel
 def _continuation(event: Event, later: Floats, spot: float, place: float) -> tuple[float, int]:
     """The value to a holder who is still there when the stock drops."""
     terms, case = event.terms, 0
@@ -55,10 +63,6 @@ def _continuation(event: Event, later: Floats, spot: float, place: float) -> tup
     if event.expiry:
         payoff = terms.sign * (spot - terms.strike)
         return (payoff, case | _IN_THE_MONEY) if payoff > TINY else (TINY, case)
-    if event.aligned:
-        place += event.row.first - event.later.first
-    else:
-        place = math.log(max(spot / event.later.first_spot, TINY)) / event.later.spacing
     return value_at(later, event.later, place), case
 
 
@@ -86,7 +90,7 @@ def _sample(event: Event, later: Floats, place: float) -> tuple[float, int]:
         barrier = barrier_value(event.terms, event.terms.lower if place < 0 else event.terms.upper)
         place = -place if place < 0 else 2 * last - place
     spot = row.first_spot * math.exp(place * row.spacing)
-    value, case = _continuation(event, later, spot, place)
+    value, case = _continuation(event, later, spot, _place_later(event, spot, place))
     value, case = _before(event, spot, value, case)
     return (2 * barrier - value if mirrored else value), case
 
@@ -132,17 +136,16 @@ def _spread_node(event: Event, later: Floats, node: int, cases: Floats, sums: Fl
 def apply_event(event: Event, later: Floats, spots: Floats, values: Floats, cases: Floats) -> None:
     """Fill `values` and `cases` with what holds at each node just before the event."""
     nodes, shift = event.row.nodes, event.row.first - event.later.first
-    if not event.aligned or shift < 0 or shift + nodes > event.later.nodes:
-        for node in range(nodes):
-            if event.aligned and 0 <= node + shift < event.later.nodes:
-                value, case = later[node + shift], 0
-            else:
-                value, case = _continuation(event, later, spots[node], float(node))
-            values[node], cases[node] = _before(event, spots[node], value, case)
-    else:  # the usual event, in a loop that compiles to vector instructions
-        held = later[shift:]
+    if event.aligned and shift >= 0 and shift + nodes <= event.later.nodes:
+        held = later[shift:]  # the usual event, in a loop that compiles to vector instructions
         for node in range(nodes):
             values[node], cases[node] = _before(event, spots[node], held[node], any_int(0))
+        return
+    for node in range(nodes):  # in a loop of their own, the logarithms overlap in the processor
+        cases[node] = _place_later(event, spots[node], float(node))
+    for node in range(nodes):
+        value, case = _continuation(event, later, spots[node], cases[node])
+        values[node], cases[node] = _before(event, spots[node], value, case)
 
 
 @subkernel

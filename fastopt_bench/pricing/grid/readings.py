@@ -46,15 +46,15 @@ def at_spot(
     """
     place = math.log(terms.spot / row.first_spot) / row.spacing
     start = rows.stencil_start(row.nodes, place)
-    payoff, away, distance = terms.sign * (terms.spot - terms.strike), 0, math.inf
+    payoff, distance = terms.sign * (terms.spot - terms.strike), math.inf
+    # `edge` is the nearest held node with an exercised neighbour, and `away` leads from that.
+    first, edge, away = max(start, 1), -row.nodes, 0
     if early:
         for node in range(max(start - STENCIL, 0), min(start + 2 * STENCIL, row.nodes)):
             spot = row.first_spot * math.exp(node * row.spacing)
             gain = terms.sign * (spot - terms.strike)
             exercised = gain > 0 and values[node] - gain <= TIE * (spot + terms.strike)
             roots[node] = 0.0 if exercised else math.sqrt(max(values[node] - gain, TINY))
-        # `edge` is the nearest held node with an exercised neighbour, and `away` leads from that.
-        first, edge = max(start, 1), -row.nodes
         for node in range(first, min(start + STENCIL, row.nodes - 1) - 1):
             held = roots[node] > 0
             if held != (roots[node + 1] > 0) and abs(node + 0.5 - place) < abs(edge - place):
@@ -62,17 +62,16 @@ def at_spot(
         if not (away or roots[first]):
             return payoff, terms.sign, 0.0, -math.inf
         if away:
-            start = max(min(edge if away > 0 else edge - STENCIL + 1, row.nodes - STENCIL), 0)
-            rise = max(roots[edge + away] - roots[edge], roots[edge] / 2)
-            distance = polynomial(roots, start, place) / rise * row.spacing
-            if distance <= 0 or (place - edge) * away <= -1:
-                return payoff, terms.sign, 0.0, -max(abs(distance), TINY)
+            values, start = roots, rows.stencil_start(row.nodes, edge + 2.5 * away)
 
-    read, step = roots if away else values, _NUDGE * row.spacing
-    middle = polynomial(read, start, place)
-    above, below = polynomial(read, start, place + _NUDGE), polynomial(read, start, place - _NUDGE)
+    middle, step = polynomial(values, start, place), _NUDGE * row.spacing
+    above = polynomial(values, start, place + _NUDGE)
+    below = polynomial(values, start, place - _NUDGE)
     if away:
-        middle, above, below = middle**2, above**2, below**2
+        distance = middle / max(roots[edge + away] - roots[edge], roots[edge] / 2) * row.spacing
+        if distance <= 0 or (place - edge) * away <= -1:
+            return payoff, terms.sign, 0.0, -abs(distance) - TINY
+        middle, above, below = middle * middle, above * above, below * below
     rise, fall = math.expm1(step), -math.expm1(-step)
     above, below = (above - middle) / rise, (middle - below) / fall
     delta = (above * fall + below * rise) / (rise + fall) / terms.spot
