@@ -21,10 +21,7 @@ _SPAN = 100.0  # the spots searched reach this factor beyond the strike and the 
 
 
 def contract_boundary(option: Option) -> Boundary:
-    """Where the region has several parts at one time, this is the widest.
-
-    A moment at which alone exercise can pay has NaN on either side.
-    """
+    """Of a region in several parts, the widest. Raises `InputError` if there can be none."""
     if option.style == "european":
         raise InputError("a European option has no early-exercise boundary; use the american style")
     if not option.years or not option.strike:

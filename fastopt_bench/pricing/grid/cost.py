@@ -7,7 +7,7 @@ from fastopt_bench.pricing.table import Options
 _DATED = ("cash_dividends", "exercise_times", "barrier_times", "vol_curve", "rate_curve")
 # Seconds on one Zen 3 core, from profiles of a listed stock's chain: for any price, for each date
 # in it, and what early exercise adds at the default tolerance to a price and to vega and rho.
-_PRICE, _DATE, _EARLY, _EARLY_GREEKS = 1.5e-4, 1e-5, 4e-4, 5e-3
+_PRICE, _DATE, _EARLY, _EARLY_GREEKS = 1.5e-4, 1e-5, 4e-4, 1e-2
 _PRICES_IN_SEARCH, _PRICES_IN_SCAN = 7, 100  # for three quotes; under a barrier, all vols are tried
 
 
