@@ -14,7 +14,7 @@ from fastopt_bench.pricing.grid.schedule import NO_LOWER, Schedule, Terms
 _RATIO = 1.5  # of one level's spacing to the next
 # Nodes to a deviation of the whole life, on the first level: at least, and at most for the sake of
 # a short interval. Steps cost the cube of that number, and convolutions its square.
-_COARSEST, _FINEST_STEPPED, _FINEST_CONVOLVED = 4, 16, 100
+_COARSEST_EARLY, _COARSEST, _FINEST_STEPPED, _FINEST_CONVOLVED = 4, 6, 16, 100
 _WIDEST_SPACING = 0.3
 _LEAST_DEVIATION = 1e-4  # closer nodes would differ by little but rounding
 _MOST_DEVIATIONS = 64  # in a row
@@ -79,8 +79,8 @@ def mesh_for(schedule: Schedule, terms: Terms, tolerance: float) -> Mesh:
     early = calmest < math.inf
     like_american = len(schedule) > MANY_DATES and not schedule["check"].any()
     finest = _FINEST_STEPPED if early or terms.continuous or like_american else _FINEST_CONVOLVED
-    scale = min(deviation, calmest * math.sqrt(years))
-    wanted = min(scale / _COARSEST, 1.2 * math.sqrt(shortest), gap / FEWEST_NODES)
+    scale = min(deviation, calmest * math.sqrt(years)) / (_COARSEST_EARLY if early else _COARSEST)
+    wanted = min(scale, 1.2 * math.sqrt(shortest), gap / FEWEST_NODES)
     coarsest = min(max(wanted, deviation / finest), _WIDEST_SPACING)
     if terms.continuous:
         coarsest, deviation = min(coarsest, gap / FEWEST_NODES), min(deviation, gap)
