@@ -1,4 +1,4 @@
-"""What was written against release 1.0 keeps working, and what it stored opens whole."""
+"""What was written against an earlier release keeps working, and what it stored opens whole."""
 
 import json
 import runpy
@@ -12,9 +12,9 @@ from fastopt_bench.store.run import Run
 from fastopt_bench.sweep.launch import config_to_resume
 from fastopt_bench.sweep.resolve import resolve_config
 
-PROGRAM = runpy.run_path(str(DATA / "program_v1.py"))
-RELEASED = json.loads((DATA / "program_v1.json").read_text())
-STORED = [DATA / "format_v1.parquet", *sorted(DATA.glob("reference_v1/*.parquet"))]
+PROGRAMS = {name: runpy.run_path(str(DATA / f"program_{name}.py")) for name in ("v1", "v1_1")}
+RELEASED = {name: json.loads((DATA / f"program_{name}.json").read_text()) for name in PROGRAMS}
+STORED = [DATA / "format_v1.parquet", *sorted(DATA.glob("reference_v1*/*.parquet"))]
 
 
 def breaks(then, now, within, where=""):
@@ -29,12 +29,13 @@ def breaks(then, now, within, where=""):
         yield f"{where}: was {then!r}, is {now!r}"
 
 
-@pytest.mark.parametrize("part", RELEASED)
-def test_its_program_sees_what_it_saw(part, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("release", "part"), [(r, part) for r in RELEASED for part in RELEASED[r]])
+def test_its_program_sees_what_it_saw(release, part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    within = 1e-5 * PROGRAM["PUT"]["strike"] if part == "defaults" else 1e-8
-    seen = json.loads(json.dumps(PROGRAM[part]()))
-    assert list(breaks(RELEASED[part], seen, within)) == []
+    # Release 1.0's default price was good to 1e-5 × strike, and 1.1's contracts to 1e-6 × strike.
+    within = 1e-5 * 50 if part == "defaults" else 1e-6 * 50 if release == "v1_1" else 1e-8
+    seen = json.loads(json.dumps(PROGRAMS[release][part]()))
+    assert list(breaks(RELEASED[release][part], seen, within)) == []
 
 
 @pytest.mark.parametrize("file", STORED, ids=lambda file: file.stem)
