@@ -24,6 +24,8 @@ pytestmark = linux_only
 
 JOULES_A_ZONE = {"fft-bopm": 0.01, "ql-bopm": 0.4, "zb-bopm": 0.2}
 NEW_COLUMNS = ["threads_used", "cpus", "cores_available", "short_of_cores", "took_turns"]
+SELDOM_FILLED = ["wall_at_least_s", "energy_pkg_at_least_j", "energy_ram_at_least_j"]
+SELDOM_FILLED += ["child_reason", "distance_from_continuous"]
 
 
 def invoke(*arguments):
@@ -104,7 +106,7 @@ def test_a_run_of_release_1_0_resumes_on_its_machine(tmp_path, monkeypatch):
     run = Run.load(file)
     [added] = [row for row in run.rows if row["repeat"] == 2]
     assert [row for row in run.rows if row != added] == [
-        row | dict.fromkeys(NEW_COLUMNS) for row in before
+        row | dict.fromkeys(NEW_COLUMNS + SELDOM_FILLED) for row in before
     ]
     assert added["status"] == "ok" and None not in [added[name] for name in NEW_COLUMNS]
     assert all(run.meta[key] == meta[key] for key in ("machine", "config", "options"))

@@ -101,7 +101,7 @@ def test_a_disagreeing_price_fails_the_run(tmp_path):
 @linux_only
 def test_workers_are_pinned_and_report_their_memory(tmp_path):
     run, _ = sweep(tmp_path, solver="fft-bopm, narrow-bopm", T="2^19", repeats=1)
-    fft, narrow = run.rows
+    fft, narrow = sorted(run.rows, key=lambda row: row["solver"])
     assert fft["pinned"] and 8 * 2**19 < fft["peak_memory_bytes"] < 200e6
     assert narrow["peak_memory_bytes"] < fft["peak_memory_bytes"] / 4
 
@@ -204,7 +204,7 @@ def test_dry_run_and_estimate_write_nothing(tmp_path):
 
 def test_a_t_past_a_solvers_limit_is_skipped_with_its_reason(tmp_path):
     run, _ = sweep(tmp_path, solver="fft-bopm, leap-bopm", T="2^32", repeats=1, budget="none")
-    fft, leap = run.rows
+    fft, leap = sorted(run.rows, key=lambda row: row["solver"])
     assert fft["status"] == "skipped" and "takes T up to 2^26" in fft["reason"]
     assert leap["price"] == pytest.approx(price(paper_option("bopm")).price, abs=1e-5)
     with pytest.raises(InputError, match="use a smaller T, or leap-bopm"):
