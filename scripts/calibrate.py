@@ -12,9 +12,10 @@ from fastopt_bench.lattice.tuning import DEFAULT
 # constant: (candidates, the solves that it bears on as (solver, log2 T, threads))
 TRIALS = {
     "leaf_rows": ((16, 32, 64, 128, 256), [("fft-bopm", 15, 1), ("narrow-bopm", 17, 1)]),
-    "direct_reach": ((0, 100, 200, 400), [("fft-bopm", 17, 1), ("narrow-bopm", 19, 1)]),
+    "direct_reach": ((0, 100, 200, 400), [("fft-bopm", 17, 1)]),
+    "narrow_direct_reach": ((0, 100, 200, 400), [("narrow-bopm", 12, 1), ("narrow-bopm", 19, 1)]),
     "threaded_transform": ((128, 256, 512, 1024, 4096), [("fft-bopm", 15, 2), ("fft-bopm", 19, 2)]),
-    "threaded_solve": ((2048, 8192, 32768), [("fft-bopm", 12, 2), ("fft-bopm", 13, 2)]),
+    "threaded_solve": ((2048, 4096, 8192, 32768), [("fft-bopm", 12, 2), ("fft-bopm", 13, 2)]),
     "transform_piece": (
         (8192, 16384, 32768, 65536, 2**30),
         [("fft-bopm", 17, 1), ("fft-bopm", 17, 2), ("fft-bopm", 19, 1), ("fft-bopm", 19, 2)],

@@ -12,20 +12,22 @@ class Tuning(NamedTuple):
     leaf_rows: int = 64
     # If not 0, that base case in lattice steps, in place of `leaf_rows`: a binomial row is two.
     leaf_steps: int = 0
-    # The longest reach, in cells, that is convolved directly, not by FFT. fft-bopm and narrow-bopm.
-    direct_reach: int = 0
+    # The longest reach, in cells, that is convolved directly, not by FFT. If it is None, `fft`
+    # convolves nothing directly, as in the paper, and `narrow` takes `narrow_direct_reach`.
+    direct_reach: int | None = None
     # The side of a `zb` rhombus. Not calibrated: it is that of Par-bin-ops, the paper's baseline.
     tile_side: int = 2000
     # Every loop runs on all the threads, however short it is, as an OpenMP loop does.
     all_threads: bool = False
 
+    narrow_direct_reach: int = 100  # narrow-bopm, 2^12 and 2^19
     # The shortest transform that is worth handing to another thread. fft-bopm, two threads.
     threaded_transform: int = 512
     # A solve wakes other threads only if its longest transform has this many points.
-    threaded_solve: int = 8192
+    threaded_solve: int = 4096
     # Longer transforms are cut into pieces of at most this many points, which fit L2.
     # fft-bopm, 2^19.
-    transform_piece: int = 32768
+    transform_piece: int = 16384
     # A tile of `tiled`: its values and payoffs must fit L1. tiled-bopm, 2^15.
     tile_cells: int = 1024
     tile_rows: int = 64
@@ -41,10 +43,15 @@ class Tuning(NamedTuple):
         """What a config may set, and a run stores."""
         leaf = "leaf_steps" if self.leaf_steps else "leaf_rows"
         names = leaf, "direct_reach", "tile_side", "all_threads"
-        return {name: getattr(self, name) for name in names}
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def base_case_rows(self, steps_in_a_row: int) -> int:
         return self.leaf_steps // steps_in_a_row or self.leaf_rows
+
+    def longest_direct_reach(self, narrow: bool) -> int:
+        if self.direct_reach is None:
+            return self.narrow_direct_reach if narrow else 0
+        return self.direct_reach
 
     def loop_threads(self, threads: int, nodes: int, nodes_per_thread: int) -> int:
         """How many of `threads` share a loop over `nodes`."""

@@ -246,7 +246,7 @@ class Tuning(Section):
 
     leaf_rows: Annotated[int, _setting(1, power_of_two=True)] = tuning.DEFAULT.leaf_rows
     leaf_steps: Annotated[int | None, _setting(2, power_of_two=True)] = None
-    direct_reach: Annotated[int, _setting(0)] = tuning.DEFAULT.direct_reach
+    direct_reach: Annotated[int | None, _setting(0)] = None
     tile_side: Annotated[int, _setting(1)] = tuning.DEFAULT.tile_side
     all_threads: _Truth = tuning.DEFAULT.all_threads
 

@@ -64,7 +64,7 @@ def _recurse(
     lattice: Lattice, threads: int, tuning: Tuning, linear: bool, narrow: bool, plans: fftw.Plans
 ) -> RootCells:
     leaf_rows = tuning.base_case_rows(lattice.stride)
-    sizes = tuning.direct_reach, tuning.threaded_transform, tuning.transform_piece
+    sizes = tuning.longest_direct_reach(narrow), tuning.threaded_transform, tuning.transform_piece
     solve = recursion.begin(lattice, linear, narrow, leaf_rows, *sizes)
     state = solve[0]
     levels, first_shared, longest, scratch, each = state[recursion.SIZES].tolist()
