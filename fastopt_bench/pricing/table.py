@@ -54,15 +54,17 @@ class Options(NamedTuple):
     """A table of options.
 
     What does not fit a column is in `features`: dividends, dates, barriers and curves, as keyword
-    arguments of `Option`. Many rows may share one entry, and the first entry is empty.
+    arguments of `Option`. Many rows may share one entry, and the first entry is empty. A table that
+    was made from one option keeps it as `source`, which spares checking its dates again.
     """
 
     rows: Rows
     features: Sequence[Mapping[str, Any]] = _NO_FEATURES
+    source: Option | None = None
 
     def take(self, rows: Indices) -> "Options":
         """A copy of those rows."""
-        return Options(self.rows.take(rows), self.features)
+        return Options(self.rows.take(rows), self.features, self.source)
 
     def option(self, row: int) -> Option:
         """One row as an object. Raises `InputError` if it is not a valid option."""
@@ -71,7 +73,10 @@ class Options(NamedTuple):
         fields["kind"] = "call" if call else "put"
         fields["style"] = "american" if american else "european"
         fields["underlying"] = "future" if future else "stock"
-        return Option(**fields | dict(self.features[features]))
+        fields |= self.features[features]
+        if self.source and all(getattr(self.source, name) == fields[name] for name in fields):
+            return self.source
+        return Option(**fields)
 
 
 def from_columns(
@@ -112,7 +117,7 @@ def from_option(option: Option, tolerance: float = 0.0) -> Options:
     if plain:
         return Options(rows)
     features = {name: getattr(option, name) for name in ("style", *CONTRACT_FIELDS)}
-    return Options(rows, (*_NO_FEATURES, features))
+    return Options(rows, (*_NO_FEATURES, features), option)
 
 
 @dataclass(slots=True)
@@ -126,9 +131,8 @@ class Prices:
     @classmethod
     def blank(cls, count: int) -> "Prices":
         """Every number is NaN, and every method is `UNSOLVED`."""
-        return cls(
-            np.ndarray(count, PRICE, _BLANK * count), {}, {}
-        )  # `repeat` would take far longer
+        rows: Rows = np.ndarray(count, PRICE, _BLANK * count)  # `repeat` would take far longer
+        return cls(rows, {}, {})
 
     def add_note(self, row: int, note: str | None) -> None:
         if note:
