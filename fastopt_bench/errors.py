@@ -11,7 +11,13 @@ class InputError(ValueError):
 
 
 class InvalidLatticeError(InputError):
-    """Too few steps for this option. `smallest_steps` is None if no allowed number is enough."""
+    """The lattice has too few steps for this option, so one of its weights is negative.
+
+    Attributes
+    ----------
+    smallest_steps
+        The smallest number of steps that works, or None if no allowed number is enough.
+    """
 
     def __init__(self, message: str, smallest_steps: int | None = None) -> None:
         super().__init__(message)

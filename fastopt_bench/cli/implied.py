@@ -59,7 +59,7 @@ _QUOTE_TOLERANCE = 1e-7  # in strikes
     help="For --file: draw each expiry's smile as .png, .pdf or .svg. Repeatable.",
 )
 def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: Any) -> None:
-    """Find the volatility that a quote implies, or all those of an option chain."""
+    """Find the implied volatility of one quote, or of a chain."""
     threads, typed = threads_of(flags), flags["tolerance"]
     tolerance = None if typed is None else parse_typed("--tolerance", typed)
     request = checked_request(tolerance=tolerance, greeks="all")

@@ -20,10 +20,16 @@ class Valuation(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Boundary:
-    """With `years_left[i]` to go, exercise if `lower[i] <= spot <= upper[i]`.
+    """The early-exercise boundary, as `price(option, boundary=True)` gives it.
 
-    A put's `lower` is usually 0 and a call's `upper` infinite. Both are NaN at times when early
-    exercise pays at no spot.
+    Attributes
+    ----------
+    years_left
+        The times to expiry at which the boundary was found.
+    lower, upper
+        With `years_left[i]` to go, it pays to exercise if `lower[i] <= spot <= upper[i]`. A put's
+        `lower` is usually 0, and a call's `upper` infinite. Both are NaN at times when early
+        exercise pays at no spot.
     """
 
     years_left: NDArray[np.float64]

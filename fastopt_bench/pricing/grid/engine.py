@@ -1,4 +1,4 @@
-"""The grid as an engine: what is settled today, what is left to no chance, and the rest."""
+"""The grid as an engine: today's event, the deterministic limit, and finite differences."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _NEGLIGIBLE_VARIANCE = 1e-24
 _NOTHING = 1e-60  # a smaller price is the floor that keeps denormals out
 _KNOCKED_NOTE = "the spot is at or past a barrier, so the option is knocked out"
 _OUTSIDE_NOTE = "the spot is at or past a barrier, which counts only at barrier_times"
-_DETERMINISTIC_NOTE = "this is the exact limit in which nothing is left to chance"
+_DETERMINISTIC_NOTE = "the spot, volatility or time left is 0, so the price is deterministic"
 _SIDE_NOTE = "the spot is too near the exercise boundary to tell its side, so gamma may be wrong"
 
 
@@ -36,7 +36,7 @@ class _Priced(NamedTuple):
 
 
 def price_on_grid(options: Options, request: Request) -> Prices:
-    """Price any options by finite differences, or exactly where nothing is left to chance.
+    """Price any options by finite differences, or exactly where the path is deterministic.
 
     Parameters
     ----------
