@@ -11,7 +11,7 @@ A fenced block names its language:
 - `text`, `math` and `bibtex` are not examples.
 
 What measures or installs is checked without doing so: see `rehearsal`. The folder holds copies of
-`tests/data` and `results/reference`.
+`tests/data`, `results/reference` and `examples`.
 """
 
 import ast
@@ -131,7 +131,7 @@ def run_python(block, names):
 @pytest.mark.slow
 @each_of([page for page in PAGES if EXAMPLES & {language for language, _ in blocks(page)}])
 def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
-    for folder in ("tests/data", "results/reference"):
+    for folder in ("tests/data", "results/reference", "examples"):
         shutil.copytree(CHECKOUT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     names = {}
