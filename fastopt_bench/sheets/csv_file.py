@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from fastopt_bench.arrow_input import arrow_input
 from fastopt_bench.errors import InputError
 from fastopt_bench.sheets.encoded import Encoded
 from fastopt_bench.sheets.layout import (
@@ -84,7 +85,7 @@ def _regular_columns(text: str, delimiter: str) -> list[Column] | None:
             return None
         names = list(map(str, range(len(header))))
         stored = arrow_csv.read_csv(
-            pa.BufferReader(data),
+            arrow_input(data),
             arrow_csv.ReadOptions(column_names=names, skip_rows=1),
             arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in data),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from fastopt_bench.arrow_input import arrow_input
 from fastopt_bench.errors import InputError
 from fastopt_bench.sheets.encoded import Encoded
 from fastopt_bench.sheets.table import Column, Table
@@ -14,7 +15,7 @@ def read_parquet(path: Path, data: bytes) -> Table:
     import pyarrow.parquet as pq
 
     try:
-        stored = pq.ParquetFile(pa.BufferReader(data)).read()
+        stored = pq.ParquetFile(arrow_input(data)).read()
         columns = [
             Column(name, Encoded.of_arrow(cells), position)
             for position, (name, cells) in enumerate(

@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fastopt_bench.arrow_input import arrow_input
 from fastopt_bench.errors import InputError
 from fastopt_bench.files import patiently, write_atomically
 from fastopt_bench.store.schema import (
@@ -43,7 +44,7 @@ class Run:
     @classmethod
     def load(cls, path: Path) -> "Run":
         try:
-            file = pq.ParquetFile(pa.BufferReader(patiently(path.read_bytes)))
+            file = pq.ParquetFile(arrow_input(patiently(path.read_bytes)))
             meta = _checked_metadata(path, file.schema_arrow.metadata or {})
             table = file.read()
             for field in SCHEMA:
