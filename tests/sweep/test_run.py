@@ -164,7 +164,7 @@ def test_the_energy_meter_is_polled_during_a_long_solve():
     worker, polls = process.Worker(), []
     worker.prepare(Cell("ql-bopm", 2**19, 1), paper_option("bopm"))
     with pytest.raises(process.OverrunError):
-        worker.ask("time", {"loops": 1}, 2.5, lambda: polls.append(time.monotonic()))
+        worker.ask("time", {"loops": 1}, 2.5, polls.append)
     assert len(polls) == 3 and worker.pid is None
 
 
