@@ -36,8 +36,8 @@ paper: $(READY)  ## the full experiment
 
 reference: $(READY)  ## replace results/reference/; needs an idle machine, valgrind and an hour
 	rm -rf results/reference.new
-	$(BIN)/fastopt reproduce --time 45m --anonymous --out results/reference.new
 	$(BIN)/fastopt run --config reference --out results/reference.new
+	$(BIN)/fastopt reproduce --time 45m --anonymous --out results/reference.new
 	-$(BIN)/python scripts/bench.py --save results/reference.new/bench.json
 	rm -rf results/reference
 	mv results/reference.new results/reference
@@ -45,6 +45,7 @@ reference: $(READY)  ## replace results/reference/; needs an idle machine, valgr
 
 figures: $(READY)  ## redo the pictures and tables that the docs show
 	$(BIN)/fastopt plot results/reference
+	cp results/reference/figures/*/accuracy.png docs/accuracy.png
 	$(BIN)/python scripts/draw_recursion.py docs/recursion.png
 	$(BIN)/python scripts/draw_leap.py docs/leap.png
 	$(BIN)/python scripts/write_tables.py
