@@ -108,7 +108,8 @@ def _draw_arrow(axes: Axes, start: tuple[float, float], style: dict[str, Any]) -
     placing: dict[str, Any] = {"xytext": (0, _ARROW_POINTS), "textcoords": "offset points"}
     axes.annotate("", start, arrowprops=arrow, zorder=style.get("zorder", 2), **placing)
     axes.update_datalim([start])
-    axes.margins(y=0.14)  # room for it
+    for panel in axes.get_shared_y_axes().get_siblings(axes):  # any of them may set the limits
+        panel.margins(y=0.14)  # room for it
 
 
 def draw_estimates(axes: Axes, points: list[tuple[float, Estimate]], style: dict[str, Any]) -> None:

@@ -1,6 +1,5 @@
 """fft's speed-up against T, with the paper's figures marked."""
 
-import math
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -53,7 +52,7 @@ def speedup_figure(data: Dataset, leads: dict[Cell, Estimate], stacked: bool = F
         axes.margins(y=0.12)
         axes.axhline(1, color=GREY, linewidth=0.7)
         curves.draw_curves(axes, data, cells, leads)
-        _mark(axes, claims, {cell: leads[cell] for cell in cells})
+        _mark(axes, claims)
         marked |= bool(claims)
         steps_axis(axes, [cell.steps for cell in cells] + [claim.steps[0] for claim in claims])
         dress(axes, model, curves.subtitle(data, cells))
@@ -80,17 +79,14 @@ def _claims(data: Dataset, model: str) -> list[Claim]:
     ]
 
 
-def _mark(axes: Axes, claims: list[Claim], leads: dict[Cell, Estimate]) -> None:
+def _mark(axes: Axes, claims: list[Claim]) -> None:
     for index, claim in enumerate(claims):
         point = claim.steps[0], claim.at_least
         axes.plot(*point, zorder=3, **_PAPERS_MARK)
-        # The label goes on the side away from the nearest curve.
-        there = (lead.value / claim.at_least for c, lead in leads.items() if c.steps == point[0])
-        below = min(there, key=lambda times: abs(math.log(times)), default=0) > 1
         axes.annotate(
             claim.paper,
             point,
-            xytext=(6 if index else -6, -13 if below else 6),
+            xytext=(-7, -3) if index else (7, -6),
             textcoords="offset points",
             ha="right" if index else "left",
             fontsize=SMALL_POINTS,
