@@ -102,6 +102,15 @@ def test_other_options_earn_no_verdict_and_other_tunings_a_marked_one(tmp_path):
     assert found.evidence.remarks[0].startswith("With the default tuning: 99×")
 
 
+def test_the_default_tuning_is_quoted_only_on_the_same_threads(tmp_path):
+    serial = {(solver, steps, 1): times for (solver, steps, _), times in bsm([1], [9]).items()}
+    runs = [
+        made_up_run(tmp_path, bsm(around(1), around(2))),
+        made_up_run(tmp_path, serial, tuning="default"),
+    ]
+    assert "default tuning" not in " ".join(finding(runs, "speed-bsm-small").evidence.remarks)
+
+
 @pytest.mark.parametrize("direct_reach", [0, 400])
 def test_a_run_of_the_hybrid_shares_no_curve_with_a_later_one(tmp_path, direct_reach):
     settings = {"leaf_rows": DEFAULT.leaf_rows, "direct_reach": direct_reach, "tile_side": 2000}

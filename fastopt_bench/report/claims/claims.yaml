@@ -84,7 +84,7 @@ sections:
       - {id: serial-subsecond, kind: seconds, solver: fft-bopm, steps: 2^19, threads: 1, paper: under a second, at_most: 1}
       # About two hours is an hour and a half or more.
       - {id: serial-two-hours, kind: speed, solver: fft-bopm, against: [ql-bopm], steps: 2^19, threads: 1, paper: under a second against about 2 h, at_least: 5400,
-         headline: "Under a second against two hours, on one core"}
+         headline: "Under a second against about two hours on one core, read as 5,400× faster"}
 
   # Bounds on the exponent. From 2^12 to 2^21, that of T log²T falls from 1.24 to 1.14.
   - title: Work

@@ -113,7 +113,7 @@ def _judge(paper: Paper, claim: Claim, datasets: list[Dataset]) -> Evidence:
         return replace(evidence, conditions=(*evidence.conditions, tuned))
     beside = default_beside(data, fitting)
     other = _JUDGES[claim.kind](claim, beside) if beside else None
-    if other and other.outcome is not Outcome.UNMEASURED:
+    if other and other.outcome is not Outcome.UNMEASURED and other.threads == evidence.threads:
         remark = f"With the default tuning: {other.measured}"
         return replace(evidence, remarks=(remark, *evidence.remarks))
     return evidence
