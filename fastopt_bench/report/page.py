@@ -112,12 +112,13 @@ def _section(
     own = [finding for finding in findings if finding.claim in section.claims]
     figures = [drawn.pop(name) for name in section.figures if name in drawn and drawn[name].figure]
     tables = [beside_the_papers(data)] if "scaling" in section.figures else []
-    tables += [tunings_table(data, beside)] if beside and "runtime" in section.figures else []
+    folded = [tunings_table(data, beside)] if beside and "runtime" in section.figures else []
     return {
         "title": section.title,
         "where": section.where,
         "figures": figures,
         "tables": [table for table in tables if table.rows],
+        "folded": [table for table in folded if table.rows],
         "measured": [each for each in own if each.verdict is not Verdict.NOT_MEASURABLE],
         "unmeasured": [each for each in own if each.verdict is Verdict.NOT_MEASURABLE],
     }
