@@ -19,7 +19,9 @@ def against_quantlib() -> Iterator[Line]:
     cells = [("quantlib", 15), *((name, power) for name, power, _ in targets)]
     works = {(name, power): solve(f"{name}-bopm", power) for name, power in cells}
     works["printed", 15] = solve("fft-bopm", 15, 1, PAPER)
-    took = medians(works, 5, window_s=0.4)  # QuantLib's one solve averages over seconds of the host
+    # A shared host slows a core for seconds at a time. QuantLib's one solve averages over that,
+    # so the short solves need long windows and many rounds.
+    took = medians(works, 11, window_s=0.4)
     for name, power, target in targets:
         what = f"QuantLib's CRR at 2^15 ÷ `{name}-bopm` at 2^{power}"
         yield quotient(what, took["quantlib", 15], took[name, power], at_least=target)
