@@ -12,11 +12,13 @@ from pathlib import Path
 from fastopt_bench.report import answer
 from fastopt_bench.report.claims.evidence import Verdict
 from fastopt_bench.report.claims.paper import load_paper
-from fastopt_bench.report.claims.verdicts import judge_all
+from fastopt_bench.report.claims.remedy import Lack
+from fastopt_bench.report.claims.verdicts import Finding, judge_all
 from fastopt_bench.report.claims.wording import subject
 from fastopt_bench.report.dataset import group_runs
 from fastopt_bench.report.statistics import median
 from fastopt_bench.report.table import INTERVAL_NOTE, show_roughly
+from fastopt_bench.reproduce.remedies import remedies
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.display import show_duration
@@ -28,7 +30,10 @@ PART = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)
 BENCH = json.loads((REFERENCE / "bench.json").read_text(encoding="utf-8"))
 DATASETS = group_runs(load_runs(REFERENCE, print))
 FINDINGS = judge_all(load_paper(), DATASETS)
-TIMES = {cell: median(each).value for cell, each in DATASETS[0].samples("wall_s").items()}
+REMEDIES = remedies(load_paper(), FINDINGS, DATASETS, REFERENCE)
+[AS_PRINTED] = [data for data in DATASETS if data.tuning == "paper" and not data.aside]
+[SWEEP] = [data for data in DATASETS if data.tuning == "default"]
+TIMES = {cell: median(each).value for cell, each in SWEEP.samples("wall_s").items()}
 
 CRR = "CRR engine"
 COMPARISONS = [  # the job, QuantLib's way, and how its line of the benchmark begins
@@ -36,8 +41,9 @@ COMPARISONS = [  # the job, QuantLib's way, and how its line of the benchmark be
         (f"Lattice, T = 2^15, by `{name}`", CRR, f"QuantLib's CRR at 2^15 ÷ `{name}-bopm` at 2^15")
         for name in ("leap", "narrow", "fft", "tiled", "vanilla")
     ),
-    ("Continuous price within 1e-6", "QdFp, high precision", "QdFp high precision"),
-    ("Continuous price within 1e-4", "QdFp, accurate", "QdFp accurate"),
+    ("Lattice, T = 2^15, by `fft` as printed", CRR, "QuantLib's CRR at 2^15 ÷ the printed"),
+    ("A row of `price_frame` within 1e-6", "QdFp, high precision", "QdFp high precision"),
+    ("One call of `price`, with five Greeks", "QdFp, accurate", "QdFp accurate"),
     ("A row of `price_frame` within 1e-3", "QdFp, fast", "QdFp fast"),
     ("Implied volatility", "`impliedVolatility`", "QuantLib's `impliedVolatility`"),
     ("Cash dividends, within 1e-3", "Finite differences", "QuantLib ÷ ours with cash"),
@@ -68,22 +74,31 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 
 
 def headlines() -> str:
-    fft, leap = serial("fft-bopm", 15), benched("QuantLib's CRR at 2^15 ÷ `leap-bopm` at 2^15")
-    over = {name: show_roughly(serial(f"{name}-bopm", 15) / fft) for name in ("ql", "tiled")}
-    bullets = (
-        "**The paper's growth rates hold, and most of its speed-ups that two cores can test.** "
-        f"Its energy claims could not be measured. {answer.tally(FINDINGS)} "
-        "[Details](docs/reproduction.md).",
+    leap, tiled, printed = (
+        benched(f"QuantLib's CRR at 2^15 ÷ {name} at 2^15")
+        for name in ("`leap-bopm`", "`tiled-bopm`", "the printed `fft-bopm`")
+    )
+    ql, fft = (
+        AS_PRINTED.estimates("wall_s")[Cell(name, 2**15, 1)].value
+        for name in ("ql-bopm", "fft-bopm")
+    )
+    over = {"ql": show_roughly(ql / fft), "tiled": show_roughly(printed["value"] / tiled["value"])}
+    rows = [
+        [finding.claim.headline, answer.in_short(finding), text]
+        for finding, text in answer.headlines(FINDINGS, REMEDIES)
+    ]
+    paragraphs = (
+        "`consistent` means that a claim holds, but not under the paper's own conditions. "
+        f"{answer.tally(FINDINGS)} [The manual](docs/reproduction.md) has each verdict.",
         "**A tuned loop changes the picture.** At T = 2^15 on one core, the paper's FFT method is "
         f"{over['ql']}× faster than its baseline, which calls `pow` at every node, but "
-        f"{over['tiled']}× faster than a tuned loop.",
-        "**`leap`, our own method, gives the same prices in √T time**: "
-        f"{duration(leap['seconds'][1])} at T = 2^15, {show_roughly(leap['value'])}× faster than "
-        f"QuantLib's tree, and {duration(serial('leap-bopm', 32))} at T = 2^32. It reaches the "
-        f"continuous price to 1e-6 some {show_roughly(benched('QdFp high')['value'])}× sooner than "
-        "QuantLib's high-precision engine. [Method](docs/performance.md).",
+        f"{over['tiled']}× faster than a tuned loop. Our own method, [`leap`](docs/leap.md), gives "
+        f"the same price in {duration(leap['seconds'][1])}, which is "
+        f"{show_roughly(leap['value'])}× [faster than QuantLib's tree](docs/performance.md). Its "
+        "work grows as √T times logarithms, though it hands a few options to slower methods.",
     )
-    return "\n".join(textwrap.fill(f"- {each}", 100, subsequent_indent="  ") for each in bullets)
+    header = ["The paper's claim", "Verdict", f"On {BENCH['machine']['usable_cores']} cores"]
+    return "\n\n".join([table(header, rows), *(textwrap.fill(each, 100) for each in paragraphs)])
 
 
 def machine() -> str:
@@ -101,13 +116,20 @@ def quantlib() -> str:
     for job, theirs, start in COMPARISONS:
         line = benched(start)
         rows.append([job, theirs, *map(duration, line["seconds"]), speed_up(line)])
-    chain, first = benched("`implied --file`, 10,000"), benched("A first `fastopt price`")
-    return table(["Job", "QuantLib's way", "QuantLib", "fastopt", "Speed-up"], rows) + (
-        f"\n\nA chain of 10,000 contracts, each with three volatilities and five Greeks, takes "
-        f"{duration(chain['value'])} on two cores.\nThe first `fastopt price` takes "
-        f"{duration(first['seconds'][0])} to compile, and later ones "
+    chain, first = benched("A contract of a chain"), benched("A first `fastopt price`")
+    seconds, memory = (benched(f"`implied --file`, 1,000,000 contracts{end}") for end in " ,")
+    fine, loose = (line for line in BENCH["lines"] if "with cash dividends, three" in line["what"])
+    paragraph = (
+        "A contract of a listed stock's chain, with three volatilities and five Greeks, takes "
+        f"{duration(chain['seconds'][0])}. With cash dividends it takes "
+        f"{duration(fine['seconds'][0])}, or {duration(loose['seconds'][0])} at a tolerance of "
+        f"1e-3. A file of a million contracts without them takes {duration(seconds['value'])} and "
+        f"{show_roughly(memory['value'])} GB on two cores. The first `fastopt price` on a machine "
+        f"takes {duration(first['value'])} to compile, and later ones take "
         f"{duration(benched('A warm')['value'])}, nearly all of it start-up."
     )
+    header = ["Job", "QuantLib's way", "QuantLib", "fastopt", "Speed-up"]
+    return f"{table(header, rows)}\n\n{textwrap.fill(paragraph, 100)}"
 
 
 def solvers() -> str:
@@ -116,25 +138,24 @@ def solvers() -> str:
     for name in names:
         times = (serial(f"{name}-bopm", power) for power in powers)
         rows.append([f"`{name}`", *(duration(each) if each else "–" for each in times)])
-    leads = {}
-    for power in range(10, 27):
-        fft, banded = serial("fft-bopm", power), serial("banded-bopm", power)
-        if fft and banded and fft > 1.1 * banded:
-            leads[power] = fft / banded
-    return table(["T", *(f"2^{power}" for power in powers)], rows) + (
-        f"\n\n**`banded`, a plain loop over fewer cells, beats the paper's `fft`** up to "
-        f"T = 2^{max(leads)}, by as much as {show_roughly(max(leads.values()))}×."
-    )
+    return table(["T", *(f"2^{power}" for power in powers)], rows)
+
+
+def measured(finding: Finding) -> str:
+    if finding.verdict is not Verdict.NOT_MEASURABLE:
+        return finding.evidence.measured
+    lack = REMEDIES.get(finding.claim.id)
+    return f"It takes {lack.value if isinstance(lack, Lack) else 'a longer run'}"
 
 
 def verdicts() -> str:
-    """A row for each claim that was judged, but one for all the growth rates that agree."""
-    judged = [f for f in FINDINGS if f.claim.printed and f.verdict is not Verdict.NOT_MEASURABLE]
+    """A row for each printed claim, but one for all the growth rates that agree."""
+    judged = sorted((f for f in FINDINGS if f.claim.printed), key=lambda f: not f.claim.headline)
     growth = [
         f for f in judged if f.claim.id.startswith("work") and f.verdict is Verdict.REPRODUCED
     ]
     rows = [
-        [subject(f.claim), f.claim.paper, f.evidence.measured, answer.in_short(f)]
+        [subject(f.claim), f.claim.paper, measured(f), answer.in_short(f)]
         for f in judged
         if f not in growth
     ]
