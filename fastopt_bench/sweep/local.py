@@ -123,7 +123,9 @@ def warn_of_load(other_cores: float, listener: Listener) -> None:
 
 
 def warn_of_turns(run: Run, listener: Listener) -> None:
-    if cells := [cell for cell in run.cells if mostly_took_turns(run.samples(cell))]:
+    # Oversubscribed threads must take turns, and have had their own warning.
+    fitting = (cell for cell, rows in run.cells.items() if not rows[0]["oversubscribed"])
+    if cells := [cell for cell in fitting if mostly_took_turns(run.samples(cell))]:
         listener.warn(
             f"in {counted(len(cells), 'cell')}, first {describe(cells[0])}, the threads took turns "
             "instead of running side by side, so those cells earn no verdict; stop other "
