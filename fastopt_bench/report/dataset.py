@@ -60,6 +60,10 @@ class Dataset:
         """Whether it only holds the few cells that `reproduce` took for a claim of their own."""
         return all(map(_is_aside, self.runs))
 
+    def without_aside(self) -> "Dataset":
+        """What its figures show. Those few cells would draw the figures to their thread count."""
+        return self if self.aside else Dataset([run for run in self.runs if not _is_aside(run)])
+
     @property
     def models(self) -> list[str]:
         present = {cell.model for cell in self.samples("wall_s")}

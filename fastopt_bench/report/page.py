@@ -63,7 +63,7 @@ def render_page(
     leads = speed_ups(main, Selection())
     beside = default_beside(main, datasets)
     sections = [_section(each, findings, drawn, main, beside) for each in paper.sections]
-    others = [data for data in datasets if data is not main]
+    others = [data.without_aside() for data in datasets if data is not main]
     return environment.get_template("page.html.j2").render(
         machine=main.machine_line,
         counts=count_verdicts(findings),

@@ -225,3 +225,13 @@ def test_simulated_misses_are_stored_with_a_timed_sample(tmp_path):
             bench.measure(task)
     [row] = Run.load(ledger.run(Setup()).path).rows
     assert row["wall_s"] < 0.1 and row["sim_l1_misses"] > 1e5 > row["sim_l2_misses"]
+
+
+def test_a_sweep_after_reproduce_gets_its_own_figures(tmp_path):
+    aside = made_up_run(tmp_path, {("fft-bsm", 1024, 2): around(9)}, tuning="default")
+    aside.meta["reproduce"] = {"aside": True}
+    aside.save()
+    made_up_run(tmp_path, {("fft-bopm", 1024, 1): around(1)}, tuning="default")
+    fastopt("plot", "runtime", tmp_path)
+    drawn = (tmp_path / "figures" / "runtime.csv").read_text()
+    assert "fft-bopm" in drawn and "fft-bsm" not in drawn
