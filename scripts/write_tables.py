@@ -15,7 +15,7 @@ from fastopt_bench.report.claims.paper import load_paper
 from fastopt_bench.report.claims.remedy import Lack
 from fastopt_bench.report.claims.verdicts import Finding, judge_all
 from fastopt_bench.report.claims.wording import subject
-from fastopt_bench.report.dataset import group_runs
+from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.statistics import median
 from fastopt_bench.report.table import INTERVAL_NOTE, show_roughly
 from fastopt_bench.reproduce.remedies import remedies
@@ -29,11 +29,11 @@ PART = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)
 
 BENCH = json.loads((REFERENCE / "bench.json").read_text(encoding="utf-8"))
 DATASETS = group_runs(load_runs(REFERENCE, print))
-FINDINGS = judge_all(load_paper(), DATASETS)
-REMEDIES = remedies(load_paper(), FINDINGS, DATASETS, REFERENCE)
+PAPER = load_paper()
+FINDINGS = judge_all(PAPER, DATASETS)
+REMEDIES = remedies(PAPER, FINDINGS, DATASETS, REFERENCE)
 [AS_PRINTED] = [data for data in DATASETS if data.tuning == "paper" and not data.aside]
 [SWEEP] = [data for data in DATASETS if data.tuning == "default"]
-TIMES = {cell: median(each).value for cell, each in SWEEP.samples("wall_s").items()}
 
 CRR = "CRR engine"
 COMPARISONS = [  # the job, QuantLib's way, and how its line of the benchmark begins
@@ -64,8 +64,9 @@ def speed_up(line: dict) -> str:
     return f"{show_roughly(line['value'])}× [{'–'.join(map(show_roughly, line['spread']))}]"
 
 
-def serial(solver: str, power: int) -> float | None:
-    return TIMES.get(Cell(solver, 2**power, 1))
+def serial(data: Dataset, solver: str, power: int) -> float | None:
+    samples = data.samples("wall_s").get(Cell(solver, 2**power, 1))
+    return median(samples).value if samples else None
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
@@ -78,10 +79,7 @@ def headlines() -> str:
         benched(f"QuantLib's CRR at 2^15 ÷ {name} at 2^15")
         for name in ("`leap-bopm`", "`tiled-bopm`", "the printed `fft-bopm`")
     )
-    ql, fft = (
-        AS_PRINTED.estimates("wall_s")[Cell(name, 2**15, 1)].value
-        for name in ("ql-bopm", "fft-bopm")
-    )
+    ql, fft = (serial(AS_PRINTED, name, 15) for name in ("ql-bopm", "fft-bopm"))
     over = {"ql": show_roughly(ql / fft), "tiled": show_roughly(printed["value"] / tiled["value"])}
     rows = [
         [finding.claim.headline, answer.in_short(finding), text]
@@ -117,7 +115,8 @@ def quantlib() -> str:
         line = benched(start)
         rows.append([job, theirs, *map(duration, line["seconds"]), speed_up(line)])
     chain, first = benched("A contract of a chain"), benched("A first `fastopt price`")
-    seconds, memory = (benched(f"`implied --file`, 1,000,000 contracts{end}") for end in " ,")
+    seconds = benched("`implied --file`, 1,000,000 contracts on two threads")
+    memory = benched("`implied --file`, 1,000,000 contracts, GB")
     fine, loose = (line for line in BENCH["lines"] if "with cash dividends, three" in line["what"])
     paragraph = (
         "A contract of a listed stock's chain, with three volatilities and five Greeks, takes "
@@ -136,7 +135,7 @@ def solvers() -> str:
     powers, names = (10, 12, 15, 19, 24, 32), ("leap", "narrow", "fft", "banded", "tiled", "ql")
     rows = []
     for name in names:
-        times = (serial(f"{name}-bopm", power) for power in powers)
+        times = (serial(SWEEP, f"{name}-bopm", power) for power in powers)
         rows.append([f"`{name}`", *(duration(each) if each else "–" for each in times)])
     return table(["T", *(f"2^{power}" for power in powers)], rows)
 
