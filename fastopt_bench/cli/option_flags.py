@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from fastopt_bench.cli.output import tell, warn
+from fastopt_bench.compiled.threads import MAX_THREADS
 from fastopt_bench.errors import InputError, shown
 from fastopt_bench.fields.expiry import as_day
 from fastopt_bench.fields.parsing import (
@@ -19,7 +20,6 @@ from fastopt_bench.fields.parsing import (
     option_from,
 )
 from fastopt_bench.fields.times import SCHEDULES, ex_date_warning
-from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.pricing.option import STYLES, Option, likely_slip
 from fastopt_bench.sheets.given import NEEDS_A_CHAIN, Given, given_from
 from fastopt_bench.system.cores import usable_cores
@@ -183,7 +183,7 @@ def refuse(flags: Mapping[str, Any], why: str) -> None:
 
 
 def announce_compiling() -> None:
-    from fastopt_bench.lattice.kernels.jit import before_first_compile
+    from fastopt_bench.compiled.jit import before_first_compile
 
     message = "compiling the kernels for this machine; this happens once, and takes some seconds"
     before_first_compile(lambda: tell(message))

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
+from fastopt_bench.compiled.threads import MAX_THREADS
 from fastopt_bench.errors import InputError, InputWarning, shown
-from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.pricing.on_lattice import lattice_result
 from fastopt_bench.pricing.option import Option, likely_slip
 from fastopt_bench.pricing.request import Request, checked_count, checked_request

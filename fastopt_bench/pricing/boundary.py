@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastopt_bench.compiled.jit import Floats, Ints
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.algorithms.banded import Band
 from fastopt_bench.lattice.kernels.grid import PAYOFF, VALUE, narrow_reach
-from fastopt_bench.lattice.kernels.jit import Floats, Ints
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import (
     FLOOR,

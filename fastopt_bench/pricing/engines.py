@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fastopt_bench.compiled.jit import allow_in_kernels
 from fastopt_bench.errors import InputError
-from fastopt_bench.lattice.kernels.jit import allow_in_kernels
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import DEFAULT_SOLVER
 from fastopt_bench.pricing.grid import price_on_grid

@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from fastopt_bench.compiled.threads import MAX_THREADS
 from fastopt_bench.errors import InputError, InputWarning, shown, unknown
 from fastopt_bench.fields.parsing import FIELDS
-from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.pricing.request import checked_count, checked_request
 from fastopt_bench.sheets.given import Given, given_from
 from fastopt_bench.sheets.results import Results, make_room

@@ -9,13 +9,13 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
+from fastopt_bench.compiled.threads import MAX_THREADS
 from fastopt_bench.errors import InputError, shown, unknown
 from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import SOLVERS, spelling
-from fastopt_bench.lattice.threads import MAX_THREADS
 from fastopt_bench.meters.cachesim import LINE_BYTES, Geometry
 from fastopt_bench.pricing.option import PLAIN_STYLES, STYLES
 from fastopt_bench.system.cores import usable_cores

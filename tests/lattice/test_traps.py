@@ -13,9 +13,9 @@ import pytest
 from support import CHECKOUT, EXACT, linux_only, option, priced_rows, tolerance, tuned_price
 
 from fastopt_bench import InputError, price
+from fastopt_bench.compiled.team import run_loop
 from fastopt_bench.lattice.algorithms import banded, pow_loops, vanilla
 from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid
-from fastopt_bench.lattice.kernels.team import run_loop
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS

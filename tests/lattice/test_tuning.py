@@ -14,10 +14,11 @@ from hypothesis import strategies as st
 from support import linux_only, option, priced_rows, tolerance, tuned_price
 
 from fastopt_bench import price
+from fastopt_bench.compiled import team
+from fastopt_bench.compiled.threads import helpers, take_threads_used
 from fastopt_bench.lattice.algorithms import pow_loops, trapezoid
-from fastopt_bench.lattice.kernels import fftw, recursion, team
+from fastopt_bench.lattice.kernels import fftw, recursion
 from fastopt_bench.lattice.models import MODELS
-from fastopt_bench.lattice.threads import helpers, take_threads_used
 from fastopt_bench.lattice.tuning import PAPER
 
 

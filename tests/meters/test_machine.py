@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import plan_of
 
 from fastopt_bench.cli.option_flags import threads_of
-from fastopt_bench.lattice.threads import cores_of_helpers, dismiss_helpers, helpers
+from fastopt_bench.compiled.threads import cores_of_helpers, dismiss_helpers, helpers
 from fastopt_bench.meters import memory
 from fastopt_bench.meters.machine import Machine, describe_machine
 from fastopt_bench.meters.pinning import choose_cpus

@@ -6,7 +6,7 @@ import math
 import pytest
 from support import around, made_up_run, option, tuned_price
 
-from fastopt_bench.lattice.threads import take_threads_used
+from fastopt_bench.compiled.threads import take_threads_used
 from fastopt_bench.report.claims.evidence import Evidence, Outcome, Verdict
 from fastopt_bench.report.claims.paper import Kind, load_paper
 from fastopt_bench.report.claims.verdicts import Finding, judge_all

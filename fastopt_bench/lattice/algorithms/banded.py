@@ -1,5 +1,7 @@
 """`banded`: the tuned loop over only the cells within the narrow reach of the root."""
 
+from fastopt_bench.compiled.jit import Floats, kernel
+from fastopt_bench.compiled.team import NODES_PER_CALL
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,
     PAYOFF,
@@ -8,8 +10,6 @@ from fastopt_bench.lattice.kernels.grid import (
     narrow_reach,
     root_cells,
 )
-from fastopt_bench.lattice.kernels.jit import Floats, kernel
-from fastopt_bench.lattice.kernels.team import NODES_PER_CALL
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.solvers import algorithm

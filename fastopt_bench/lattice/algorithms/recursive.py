@@ -5,15 +5,15 @@ growing ones between them. Each is halved, in space if it is wide and in time if
 it is small: so some level of the cutting fits each cache, whatever its size.
 """
 
-from fastopt_bench.lattice.kernels.grid import lay_grid, root_cells
-from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel
-from fastopt_bench.lattice.kernels.plain_loop import step_cells
-from fastopt_bench.lattice.kernels.team import (
+from fastopt_bench.compiled.jit import Floats, Ints, kernel
+from fastopt_bench.compiled.team import (
     NODES_PER_CALL,
     next_task,
     run_loop,
     share,
 )
+from fastopt_bench.lattice.kernels.grid import lay_grid, root_cells
+from fastopt_bench.lattice.kernels.plain_loop import step_cells
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning

@@ -4,6 +4,9 @@ Tiles overlap: each copies its cells and their halo, and advances the copy. Reco
 costs a few percent, and makes all the tiles of a band independent.
 """
 
+from fastopt_bench.compiled.jit import Floats, Ints, kernel
+from fastopt_bench.compiled.simd import LANES, prefetch
+from fastopt_bench.compiled.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,
     PAYOFF,
@@ -11,9 +14,6 @@ from fastopt_bench.lattice.kernels.grid import (
     lay_grid,
     root_cells,
 )
-from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel
-from fastopt_bench.lattice.kernels.simd import LANES, prefetch
-from fastopt_bench.lattice.kernels.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid, copy_cells
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.solvers import algorithm

@@ -19,7 +19,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from fastopt_bench.lattice.kernels.jit import Floats, Ints, allow_in_kernels, subkernel
+from fastopt_bench.compiled.jit import Floats, Ints, allow_in_kernels, subkernel
 
 FORWARD, BACKWARD = 0, 1
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastopt_bench.compiled.jit import Floats, Ints, subkernel
+from fastopt_bench.compiled.simd import LANES
 from fastopt_bench.lattice.kernels.fftw import BACKWARD, FORWARD, plan_line, transform
 from fastopt_bench.lattice.kernels.grid import row_weights
-from fastopt_bench.lattice.kernels.jit import Floats, Ints, subkernel
-from fastopt_bench.lattice.kernels.simd import LANES
 from fastopt_bench.lattice.kernels.vector_loop import copy_cells
 from fastopt_bench.lattice.problem import Lattice
 

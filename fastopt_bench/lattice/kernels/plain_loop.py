@@ -1,7 +1,7 @@
 """One step of the plain two-buffer loop, left to the compiler to vectorise."""
 
+from fastopt_bench.compiled.jit import Floats, subkernel
 from fastopt_bench.lattice.kernels.grid import BETWEEN, PAYOFF
-from fastopt_bench.lattice.kernels.jit import Floats, subkernel
 from fastopt_bench.lattice.problem import Lattice
 
 

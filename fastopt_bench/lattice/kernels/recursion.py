@@ -17,12 +17,15 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.lattice.kernels.atomics import (
+from fastopt_bench.compiled.atomics import (
     atomic_increment,
     atomic_read,
     compare_and_swap,
     pause,
 )
+from fastopt_bench.compiled.jit import Floats, Ints, kernel, subkernel
+from fastopt_bench.compiled.simd import LANES
+from fastopt_bench.compiled.team import FINISHED, LINE, PATIENCE, PAUSED, STALLED, STOP
 from fastopt_bench.lattice.kernels.direct import BLOCK, convolve, stencil_powers
 from fastopt_bench.lattice.kernels.fourier import (
     CONVOLUTION,
@@ -35,9 +38,6 @@ from fastopt_bench.lattice.kernels.fourier import (
     transform_size,
 )
 from fastopt_bench.lattice.kernels.grid import BETWEEN, PAYOFF, VALUE, lay_grid, narrow_reach
-from fastopt_bench.lattice.kernels.jit import Floats, Ints, kernel, subkernel
-from fastopt_bench.lattice.kernels.simd import LANES
-from fastopt_bench.lattice.kernels.team import FINISHED, LINE, PATIENCE, PAUSED, STALLED, STOP
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid, copy_cells
 from fastopt_bench.lattice.problem import FLOOR, Lattice
 

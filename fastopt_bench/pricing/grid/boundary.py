@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.errors import InputError
-from fastopt_bench.lattice.kernels.jit import Floats
 from fastopt_bench.pricing.grid.mesh import check_variance, fitted
 from fastopt_bench.pricing.grid.rollback import roll_back
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms, schedule_of, terms_of, with_vol

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastopt_bench.compiled.jit import Floats, kernel
 from fastopt_bench.errors import InputError
-from fastopt_bench.lattice.kernels.jit import Floats, kernel
 from fastopt_bench.pricing.grid.events import acts
 from fastopt_bench.pricing.grid.rollback import FEWEST_NODES, MANY_DATES, Level, roll_back
 from fastopt_bench.pricing.grid.schedule import NO_LOWER, Schedule, Terms

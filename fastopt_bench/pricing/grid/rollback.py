@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastopt_bench.compiled.jit import Floats, inlined, kernel, subkernel
 from fastopt_bench.lattice.kernels.direct import BLOCK
-from fastopt_bench.lattice.kernels.jit import Floats, inlined, kernel, subkernel
 from fastopt_bench.pricing.grid import schemes
 from fastopt_bench.pricing.grid.events import Event, acts, apply_event, smooth_payoff
 from fastopt_bench.pricing.grid.readings import at_spot, exercise_region, unresolved_at_spot

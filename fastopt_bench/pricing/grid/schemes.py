@@ -4,9 +4,9 @@ import math
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from fastopt_bench.compiled.jit import Floats, any_int, inlined, subkernel
+from fastopt_bench.compiled.simd import LANES, at_least, lanes_above, load, store
 from fastopt_bench.lattice.kernels.direct import BLOCK, convolve
-from fastopt_bench.lattice.kernels.jit import Floats, any_int, inlined, subkernel
-from fastopt_bench.lattice.kernels.simd import LANES, at_least, lanes_above, load, store
 from fastopt_bench.lattice.kernels.vector_loop import copy_cells
 from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value
 from fastopt_bench.pricing.grid.schedule import Interval, Terms

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.errors import InputError
-from fastopt_bench.lattice.kernels.jit import Floats
 from fastopt_bench.pricing.engines import default_tolerances, needs_grid, price_options
 from fastopt_bench.pricing.implied import search
 from fastopt_bench.pricing.implied.refusals import NO_VOLATILITY, refusal, tops_of_ranges

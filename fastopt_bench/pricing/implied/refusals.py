@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.errors import InputError
-from fastopt_bench.lattice.kernels.jit import Floats
 from fastopt_bench.pricing.engines import needs_grid
 from fastopt_bench.pricing.implied.search import ABOVE, AT_FLOOR, BELOW, TOLERANCE, begin, finish
 from fastopt_bench.pricing.table import Options

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.lattice.kernels.jit import Floats, kernel, subkernel
+from fastopt_bench.compiled.jit import Floats, kernel, subkernel
 from fastopt_bench.pricing.engines import GRID_TOLERANCE, needs_grid, price_options
 from fastopt_bench.pricing.integral.put import Put, as_put, european
 from fastopt_bench.pricing.request import Request

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.lattice.kernels.jit import Floats, any_int, inlined, kernel, subkernel
-from fastopt_bench.lattice.kernels.simd import LANES
+from fastopt_bench.compiled.jit import Floats, any_int, inlined, kernel, subkernel
+from fastopt_bench.compiled.simd import LANES
 from fastopt_bench.pricing.integral.collocation import WORK, V, solve, start
 from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_order

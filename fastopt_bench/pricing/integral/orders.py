@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastopt_bench.lattice.kernels.jit import Floats, subkernel
-from fastopt_bench.lattice.kernels.simd import LANES
+from fastopt_bench.compiled.jit import Floats, subkernel
+from fastopt_bench.compiled.simd import LANES
 
 # Collocation times, points of each time's integral, and points of the price's integral.
 SIZES = (

@@ -8,8 +8,8 @@ first feels the boundary, which keeps gamma right however near the boundary the 
 
 import math
 
-from fastopt_bench.lattice.kernels.jit import Floats, subkernel
-from fastopt_bench.lattice.kernels.simd import LANES, load, splat, store, total
+from fastopt_bench.compiled.jit import Floats, subkernel
+from fastopt_bench.compiled.simd import LANES, load, splat, store, total
 from fastopt_bench.pricing.integral.collocation import POINTS, series_at
 from fastopt_bench.pricing.integral.orders import Order
 from fastopt_bench.pricing.integral.put import Put, Value

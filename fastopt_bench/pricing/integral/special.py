@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastopt_bench.lattice.kernels.simd import Lanes, lanewise
+from fastopt_bench.compiled.simd import Lanes, lanewise
 
 NORM_PDF_AT_0 = 1 / math.sqrt(2 * math.pi)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastopt_bench.lattice.kernels.jit import Floats, any_int, kernel
-from fastopt_bench.lattice.kernels.simd import LANES, load, store
+from fastopt_bench.compiled.jit import Floats, any_int, kernel
+from fastopt_bench.compiled.simd import LANES, load, store
 from fastopt_bench.pricing.integral.collocation import WORK, series_at, solve, start
 from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_order

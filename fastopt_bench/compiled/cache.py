@@ -21,9 +21,9 @@ import numba
 import numpy as np
 from numba.core import caching, serialize
 
+from fastopt_bench.compiled.sources import digest_of_sources
 from fastopt_bench.errors import RunError
 from fastopt_bench.files import write_atomically
-from fastopt_bench.lattice.kernels.sources import digest_of_sources
 
 # Numba's settings that change the code: a session with NUMBA_BOUNDSCHECK must not slow later ones.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")

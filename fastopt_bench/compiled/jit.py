@@ -9,7 +9,7 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from fastopt_bench.lattice.kernels.cache import KernelCache
+from fastopt_bench.compiled.cache import KernelCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

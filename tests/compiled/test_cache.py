@@ -9,10 +9,10 @@ import grimp
 import pytest
 from support import fastopt, linux_only
 
-from fastopt_bench.lattice.kernels.sources import PACKAGE, sources_of
+from fastopt_bench.compiled.sources import PACKAGE, sources_of
 
 CALLEE = """
-from fastopt_bench.lattice.kernels.jit import inlined
+from fastopt_bench.compiled.jit import inlined
 
 @inlined
 def factor():
@@ -20,7 +20,7 @@ def factor():
 """
 CALLER = """
 import sys
-from fastopt_bench.lattice.kernels.jit import kernel
+from fastopt_bench.compiled.jit import kernel
 from fastopt_bench.text.callee import factor
 
 @kernel

@@ -16,14 +16,14 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.lattice.kernels.atomics import (
+from fastopt_bench.compiled.atomics import (
     atomic_increment,
     atomic_read,
     compare_and_swap,
     pause,
 )
-from fastopt_bench.lattice.kernels.jit import Ints, subkernel
-from fastopt_bench.lattice.threads import cores_of_helpers, helpers, note_threads_used
+from fastopt_bench.compiled.jit import Ints, subkernel
+from fastopt_bench.compiled.threads import cores_of_helpers, helpers, note_threads_used
 
 # Why a thread's kernel returns: the solve is over; it has had nothing to do for a while; or it is
 # the calling thread, which goes back to Python now and then so that Ctrl-C is heard.

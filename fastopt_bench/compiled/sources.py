@@ -5,7 +5,7 @@ import hashlib
 import re
 from pathlib import Path
 
-PACKAGE = Path(__file__).parents[2]
+PACKAGE = Path(__file__).parents[1]
 
 # Parsing the modules would cost a short command more than its price does. The linter bans the
 # relative imports that this would miss.

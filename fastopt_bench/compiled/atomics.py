@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fastopt_bench.lattice.kernels.simd import element_pointer
+from fastopt_bench.compiled.simd import element_pointer
 
 # ARM's own hint, `yield`, does nothing on a core without a sibling; `isb sy` really waits.
 _ARM_WAIT = "llvm.aarch64.isb", [ir.IntType(32)(15)]
