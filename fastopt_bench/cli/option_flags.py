@@ -21,8 +21,8 @@ from fastopt_bench.fields.parsing import (
 )
 from fastopt_bench.fields.times import SCHEDULES, ex_date_warning
 from fastopt_bench.pricing.option import STYLES, Option, likely_slip
-from fastopt_bench.sheets.given import NEEDS_A_CHAIN, Given, given_from
 from fastopt_bench.system.cores import usable_cores
+from fastopt_bench.tables.schema.given import NEEDS_A_CHAIN, Given, given_from
 from fastopt_bench.text.counts import parse_count
 from fastopt_bench.text.dates import ORDERS, parse_date
 

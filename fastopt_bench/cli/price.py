@@ -86,8 +86,8 @@ def price(as_json: bool, boundary: tuple[Path, ...], **flags: Any) -> None:
 
 def _price_file(flags: Mapping[str, Any], request: Request, threads: int) -> None:
     from fastopt_bench.cli import price_file
-    from fastopt_bench.sheets.prices import price_names, price_rows
-    from fastopt_bench.sheets.results import make_room
+    from fastopt_bench.tables.prices import price_names, price_rows
+    from fastopt_bench.tables.results import make_room
 
     reading = price_file.read_file(flags)
     names = price_names(reading, request.all_greeks, with_error=flags["tolerance"] is not None)
@@ -122,7 +122,7 @@ def _boundary_file(boundary: Boundary, option: Option, extension: str) -> bytes:
         return "\n".join(["years_left,lower,upper", *rows, ""]).encode()
 
     from fastopt_bench.drawing import render
-    from fastopt_bench.sheets.boundary_plot import boundary_figure
+    from fastopt_bench.tables.boundary_plot import boundary_figure
 
     title = f"Early-exercise boundary of the {option.kind}"
     return render(boundary_figure(*arrays, option.strike, title), extension)

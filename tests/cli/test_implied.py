@@ -9,9 +9,9 @@ from sheet_support import CHAINS, command, saved
 from support import option
 
 from fastopt_bench import InputError, InputWarning, implied_frame, price
-from fastopt_bench.sheets.encoded import Encoded
-from fastopt_bench.sheets.quotes import IMPLIED_NAMES
-from fastopt_bench.sheets.smile import smile_figure, smiles_of
+from fastopt_bench.tables.chain.quotes import IMPLIED_NAMES
+from fastopt_bench.tables.chain.smile import smile_figure, smiles_of
+from fastopt_bench.tables.io.encoded import Encoded
 
 ANSWERS = pd.read_csv(CHAINS / "answers.csv")
 UNDATED = ("symbol_only", "web_page")

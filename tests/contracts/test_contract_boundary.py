@@ -8,7 +8,7 @@ from contract_cases import on_grid
 
 from fastopt_bench import InputError, Option
 from fastopt_bench.pricing.grid import contract_boundary
-from fastopt_bench.sheets.boundary_plot import boundary_figure
+from fastopt_bench.tables.boundary_plot import boundary_figure
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3)
 

@@ -1,0 +1,1 @@
+"""Quotes, the forward, and checks of a whole chain."""

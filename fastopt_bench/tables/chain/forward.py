@@ -1,0 +1,138 @@
+"""The implied forward: for each expiry, the yield at which its calls and puts agree.
+
+Put-call parity gives that yield for European options only. So for each pair near the money, the
+secant method finds the yield at which the volatility of the cheaper option also prices the dearer,
+early exercise included. The expiry takes the median over its pairs.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastopt_bench.pricing.implied.many import implied_table
+from fastopt_bench.pricing.many import price_table
+from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.table import Options
+from fastopt_bench.tables.chain.pairs import Pairs
+from fastopt_bench.tables.io.encoded import Floats, Indices, Mask, first_rows, group_ids
+
+_MOST_STEPS = 12
+_AGREEMENT = 1e-5  # in strikes: ten times the error of the least exact default price
+_LARGEST_STEP = 0.2  # in yield × years
+# The slope of call less put against yield × years is about -spot. Early exercise flattens it.
+_SLOPES = (-2.0, -0.05)
+
+
+class Yields(NamedTuple):
+    """For each row: the yield, how many pairs it rests on, and whether other expiries lent it."""
+
+    dividend: Floats
+    pairs: Indices
+    borrowed: Mask
+
+
+def implied_yields(
+    options: Options, quotes: Floats, pairs: Pairs, tolerance: float | None, threads: int
+) -> Yields:
+    """The yield of each row's expiry, or NaN if no expiry of its chain has a pair."""
+    found = _pair_yields(options, quotes, pairs, tolerance, threads)
+    solved = np.isfinite(found)
+    groups, found = pairs.expiries[pairs.calls][solved], found[solved]
+    counts = np.bincount(groups, minlength=len(pairs.counts))
+    ordered, starts = found[np.lexsort((found, groups))], np.cumsum(counts) - counts
+    fitted = counts > 0
+    yields = np.full(len(counts), np.nan)
+    middles = (starts + (counts - 1) // 2)[fitted], (starts + counts // 2)[fitted]
+    yields[fitted] = (ordered[middles[0]] + ordered[middles[1]]) / 2
+
+    grouped = np.flatnonzero(pairs.expiries >= 0)
+    firsts = grouped[first_rows(pairs.expiries[grouped])]
+    chains, years = pairs.chains[firsts], options.rows["years"][firsts]
+    for chain in np.intersect1d(chains[fitted], chains[~fitted]):
+        known, missing = (np.flatnonzero((chains == chain) & side) for side in (fitted, ~fitted))
+        known = known[np.argsort(years[known])]
+        within = np.clip(years[missing], years[known[0]], years[known[-1]])
+        yields[missing] = np.interp(within, years[known], (yields * years)[known]) / within
+
+    # The last entry serves the rows of no expiry, whose index is -1.
+    dividend, used = np.append(yields, np.nan)[pairs.expiries], np.append(counts, 0)[pairs.expiries]
+    return Yields(dividend, used, np.isfinite(dividend) & (used == 0))
+
+
+def forwards(options: Options) -> Floats:
+    """Each row's forward price at its expiry, after its yield and its cash dividends."""
+    rows = options.rows
+    with np.errstate(all="ignore"):
+        growth, paid = (
+            np.exp((rows["rate"] - rows["dividend"]) * rows["years"]),
+            np.zeros(len(rows)),
+        )
+        special = np.flatnonzero(rows["features"])
+        terms = [rows[name][special] for name in ("features", "rate", "dividend", "years")]
+        ids = group_ids(*terms)
+        carried = [
+            _carry(options.features[features], *market)
+            for features, *market in zip(*(each[first_rows(ids)] for each in terms), strict=True)
+        ]
+        growth[special], paid[special] = np.reshape(carried, (-1, 2))[ids].T
+        return np.where(rows["future"], rows["spot"], rows["spot"] * growth - paid)
+
+
+def _carry(
+    features: Mapping[str, Any], rate: float, dividend: float, years: float
+) -> tuple[float, float]:
+    """The growth of the spot until expiry, and the value then of the cash that it pays."""
+
+    def growth(start: float) -> float:
+        exponent = -dividend * (years - start)
+        for until, value in (*sorted(map(tuple, features.get("rate_curve", ()))), (math.inf, rate)):
+            end = min(max(until, start), years)
+            exponent, start = exponent + value * (end - start), end
+        return np.exp(exponent)
+
+    try:
+        dividends = features.get("cash_dividends", ())
+        return growth(0.0), sum(cash * growth(time) for time, cash in dividends if time <= years)
+    except (TypeError, ValueError):  # the engines refuse the row, and say why
+        return math.nan, math.nan
+
+
+def _pair_yields(
+    options: Options, quotes: Floats, pairs: Pairs, tolerance: float | None, threads: int
+) -> Floats:
+    """The yield of each pair, or NaN if there is none at which the two agree."""
+    calls, puts, terms = pairs.calls, pairs.puts, options.rows[pairs.calls]
+    spot, strike, years = terms["spot"], terms["strike"], terms["years"]
+    sign = np.where(quotes[calls] > quotes[puts], 1, -1)
+    dearer, cheaper = np.where(sign > 0, (calls, puts), (puts, calls))
+
+    def miss(live: Indices, carry: Floats) -> Floats:
+        """Call less put, in the model less in the market, at this yield × years."""
+        known, other = options.take(cheaper[live]), options.take(dearer[live])
+        known.rows["dividend"] = other.rows["dividend"] = carry / years[live]
+        vols, _ = implied_table(known, quotes[cheaper[live], None], tolerance, False, threads)
+        other.rows["vol"] = vols[:, 0]
+        prices = price_table(other, Request(tolerance=tolerance), threads).rows["price"]
+        return sign[live] * (prices - quotes[dearer[live]])
+
+    with np.errstate(all="ignore"):
+        by_parity = (quotes[calls] - quotes[puts]) * np.exp(terms["rate"] * years) + strike
+        without_yield = options.take(calls)
+        without_yield.rows["dividend"] = 0.0
+        carry = np.log(forwards(without_yield) / by_parity)
+    found, slope, last = np.full(len(calls), np.nan), -spot.copy(), np.full(len(calls), np.nan)
+    live, step = np.flatnonzero(np.isfinite(carry) & ~terms["future"]), np.zeros(len(calls))
+    for _ in range(_MOST_STEPS):
+        if not live.size:
+            break
+        misses = miss(live, carry[live])
+        secant = np.clip((misses - last[live]) / step[live] / spot[live], *_SLOPES) * spot[live]
+        slope[live], last[live] = np.where(np.isnan(secant), slope[live], secant), misses
+        step[live] = np.clip(-misses / slope[live], -_LARGEST_STEP, _LARGEST_STEP)
+        carry[live] += step[live]
+        done = np.abs(misses) <= np.maximum(_AGREEMENT * strike[live], 3 * (tolerance or 0))
+        found[live[done]] = (carry / years)[live[done]]
+        live = live[~done & np.isfinite(misses)]
+    return found

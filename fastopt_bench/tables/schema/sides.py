@@ -1,0 +1,162 @@
+"""From calls and puts side by side to a row for each contract."""
+
+import contextlib
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fastopt_bench.errors import InputError
+from fastopt_bench.fields.parsing import parse_word
+from fastopt_bench.fields.times import Spelling
+from fastopt_bench.pricing.option import KINDS
+from fastopt_bench.tables.io.encoded import Encoded, Indices
+from fastopt_bench.tables.io.table import Column, Table
+from fastopt_bench.tables.schema.cells import parse_cells
+from fastopt_bench.tables.schema.names import KEYS, key, own_name
+from fastopt_bench.tables.schema.symbols import parse_symbol
+
+_SIDE_FIRST = re.compile(r"(calls?|puts?|[cp]e?(?=[\W_]))[\W_]*(.*)")
+_SIDE_LAST = re.compile(r"(.+?)[\W_]*(calls?|puts?|(?<=[\W_])[cp]e?)")
+_NUMBERED_COPY = re.compile(r"\.1$")  # pandas reads a second Bid as Bid.1
+_PER_CONTRACT = {name for field in ("quote", "bid", "ask", "last", "vol") for name in KEYS[field]}
+
+_Pair = tuple[Column, Column]
+
+
+def side_and_stem(header: str) -> tuple[str | None, str]:
+    """The kind that a name such as `[C_BID]` or `Bid (put)` gives, and the rest of the name."""
+    name = own_name(header).strip("[]()")
+    if match := _SIDE_FIRST.fullmatch(name):
+        side, stem = match.groups()
+    elif match := _SIDE_LAST.fullmatch(name):
+        stem, side = match.groups()
+    else:
+        return None, name
+    return ("call" if side[0] == "c" else "put"), stem
+
+
+def unfold(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str | None]:
+    """The table with a row for each contract, and a warning if the sides had to be assumed.
+
+    A repeated header becomes one column, with each contract's own value. Columns that name their
+    side are all kept, and a derived column stands for each pair.
+    """
+    named, repeated = _named_pairs(table.columns), _repeated_pairs(table.columns)
+    telling = _PER_CONTRACT | {key(side_and_stem(name)[1]) for name in mapped.values() if name}
+    if not telling & {*map(key, named), *(key(left.name) for left, _ in repeated)}:
+        return table, None
+    single = set(table.columns).difference(*repeated)
+    if "kind" in mapped or any(_kind_in(c) for c in single if key(c.name) in KEYS["kind"]):
+        return table, None
+    first = _first_side(table, named, repeated)
+    pairs = [pair[::-1] if first == "put" else pair for pair in repeated]
+    rows, sides = _contracts([*pairs, *named.values()])
+
+    def merged(pair: _Pair) -> Encoded:
+        return pair[0].cells.take(rows).replaced(sides == 1, pair[1].cells.take(rows))
+
+    folded = {left: merged(pair) for (left, _), pair in zip(repeated, pairs, strict=True)}
+    copies = {right for _, right in repeated}
+    kept = {
+        column: replace(column, cells=folded[column], position=None)
+        if column in folded
+        else replace(column, cells=column.cells.take(rows))
+        for column in table.columns
+        if column not in copies
+    }
+    derived = [
+        Column(stem or "symbol", merged(pair), None, (kept[pair[0]], kept[pair[1]]), pair[0].unit)
+        for stem, pair in named.items()
+    ]
+    unfolded = replace(
+        table,
+        columns=[*kept.values(), *derived],
+        origins=table.origins[rows],
+        kinds=Encoded(list(KINDS), sides).take(np.arange(len(rows))),
+    )
+    assumed = (
+        "nothing says which of the repeated columns are the calls, so the left ones are taken; "
+        "if that is wrong, start their names with Put, and the others' with Call"
+    )
+    return unfolded, assumed if repeated and not first else None
+
+
+def _contracts(pairs: list[_Pair]) -> tuple[Indices, Indices]:
+    """Each row and side, less a side that is empty because only the other is listed."""
+    empty = np.array([[call.missing(), put.missing()] for call, put in pairs]).all(axis=0)
+    rows, sides = np.nonzero((~empty | empty.all(axis=0)).T)
+    return rows, sides
+
+
+def _named_pairs(columns: list[Column]) -> dict[str, _Pair]:
+    """The call's and the put's column, by the name that they share."""
+    sides: dict[str, dict[str, list[Column]]] = defaultdict(lambda: defaultdict(list))
+    for column in columns:
+        side, stem = side_and_stem(column.name)
+        if side:
+            sides[stem][side].append(column)
+    return {
+        stem: (both["call"][0], both["put"][0])
+        for stem, both in sides.items()
+        if len(both["call"]) == len(both["put"]) == 1
+    }
+
+
+def _repeated_pairs(columns: list[Column]) -> list[_Pair]:
+    """Names that come twice. Their case counts only where it must: `LAST, Last ... LAST, Last`."""
+    by_name = defaultdict(list)
+    for column in columns:
+        by_name[_NUMBERED_COPY.sub("", own_name(column.name))].append(column)
+    pairs = []
+    for name, same in by_name.items():
+        by_case = defaultdict(list)
+        for column in same:
+            by_case[len(same) > 2 and _NUMBERED_COPY.sub("", column.name.strip())].append(column)
+        pairs += [(each[0], each[1]) for each in by_case.values() if name and len(each) == 2]
+    lone_twins = len(pairs) == 1 and not pairs[0][1].name.strip().startswith(
+        pairs[0][0].name.strip()
+    )
+    return [] if lone_twins else pairs
+
+
+def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) -> str | None:
+    """The kind on the left: by its cells, by the header, by a line above it, or by its prices."""
+    for left, _ in repeated:
+        if symbol := parse_symbol(next(iter(left.sample()), None)):
+            return symbol.kind
+        if key(left.name) in KEYS["kind"] and (kind := _kind_in(left)):
+            return kind
+    for call, put in named.values():
+        return "call" if table.columns.index(call) < table.columns.index(put) else "put"
+    for line in reversed(table.above):
+        sides = [side for side, stem in map(side_and_stem, line) if side and len(stem) < 9]
+        if len(set(sides)) == 2:
+            return sides[0]
+    return _side_by_prices(table, repeated)
+
+
+def _side_by_prices(table: Table, repeated: list[_Pair]) -> str | None:
+    """A call less its put falls as the strike rises."""
+    strikes = [column for column in table.columns if key(column.name) in KEYS["strike"]]
+    pairs = [pair for pair in repeated if key(pair[0].name) in (*KEYS["ask"], *KEYS["quote"])]
+    if not (strikes and pairs):
+        return None
+    strike, left, right = (
+        parse_cells("strike", column.cells, Spelling(".", in_table=True)).floats()
+        for column in (strikes[0], *pairs[0])
+    )
+    with np.errstate(all="ignore"):
+        slopes = np.diff(left - right) * np.diff(strike)
+    falls, rises = int((slopes < 0).sum()), int((slopes > 0).sum())
+    clear = max(falls, rises) >= max(2, 4 * min(falls, rises))
+    return ("call" if falls > rises else "put") if clear else None
+
+
+def _kind_in(column: Column) -> str | None:
+    for cell in column.sample():
+        with contextlib.suppress(InputError):
+            return parse_word("kind", str(cell))
+    return None
