@@ -11,7 +11,7 @@ from fastopt_bench.fields.expiry import TimeToExpiry, as_day, time_to_expiry
 from fastopt_bench.fields.times import (
     SCHEDULES,
     TIME_LISTS,
-    Spelling,
+    Locale,
     in_years,
     parse_item,
     parse_schedule,
@@ -40,7 +40,7 @@ FIELDS = (
 REQUIRED = ("kind", "spot", "strike", "years", "rate", "vol")
 
 LARGEST_YIELD = 0.25  # that is more likely than an amount of cash
-_ON_ITS_OWN = Spelling()
+_ON_ITS_OWN = Locale()
 _FLAGS = {"cash_dividends": "cash-dividend", "exercise_times": "exercise"}
 
 
@@ -66,7 +66,7 @@ def parse_word(name: str, text: str) -> str:
     raise unknown(name, text, WORD_FIELDS[name])
 
 
-def parse_field(name: str, given: Any, spelling: Spelling = _ON_ITS_OWN) -> Any:
+def parse_field(name: str, given: Any, locale: Locale = _ON_ITS_OWN) -> Any:
     """The value of a field, from text or from what a DataFrame holds."""
     if name in WORD_FIELDS:
         if not isinstance(given, str):
@@ -75,26 +75,24 @@ def parse_field(name: str, given: Any, spelling: Spelling = _ON_ITS_OWN) -> Any:
     if name in DATE_FIELDS:
         if isinstance(given, date):
             return _builtin(name, given)
-        return parse_moment(name, str(given), spelling.date_order)
+        return parse_moment(name, str(given), locale.date_order)
     if name in ("expiry_time", "quote_time"):
         return given if isinstance(given, time) else parse_time(name, str(given))
     if name in SCHEDULES:
-        return _schedule(name, given, spelling)
+        return _schedule(name, given, locale)
     if name in ("days", "dte") and isinstance(given, timedelta):
         given /= timedelta(days=1)
     elif isinstance(given, str):
-        given = spelling.number(name, given, percent=name in PERCENT_FIELDS)
+        given = locale.number(name, given, percent=name in PERCENT_FIELDS)
     return checked_number(name, given)
 
 
 def parse_fields(given: Mapping[str, Any], date_order: str | None = None) -> dict[str, Any]:
     """The fields that one user typed together, so that one date may settle another's order."""
     texts = (text for name, value in given.items() for text in date_texts(name, [value]))
-    spelling = Spelling(date_order=date_order or shared_order(texts) or _order_in_time(given))
+    locale = Locale(date_order=date_order or shared_order(texts) or _order_in_time(given))
     return {
-        name: parse_field(name, value, spelling)
-        for name, value in given.items()
-        if value is not None
+        name: parse_field(name, value, locale) for name, value in given.items() if value is not None
     }
 
 
@@ -163,9 +161,9 @@ def _order_in_time(given: Mapping[str, Any]) -> str | None:
     return possible[0] if len(possible) == 1 else None
 
 
-def _schedule(name: str, given: Any, spelling: Spelling) -> Any:
+def _schedule(name: str, given: Any, locale: Locale) -> Any:
     if isinstance(given, str):
-        return parse_schedule(name, given, spelling)
+        return parse_schedule(name, given, locale)
     if name in TIME_LISTS and isinstance(given, date):
         return [given]
     if name in TIME_LISTS and isinstance(given, Real) and not isinstance(given, bool):
@@ -173,4 +171,4 @@ def _schedule(name: str, given: Any, spelling: Spelling) -> Any:
     if not isinstance(given, Iterable):
         raise InputError(f"{name} must be a list, or text with ; between items, not {shown(given)}")
     items = given.items() if isinstance(given, Mapping) else given
-    return [parse_item(name, item, spelling) for item in islice(items, MAX_DATES + 1)]
+    return [parse_item(name, item, locale) for item in islice(items, MAX_DATES + 1)]

@@ -22,7 +22,7 @@ _WITH_UNIT = re.compile(r"(.*\d) ?(d|days?|y|years?)", re.IGNORECASE)
 _WHOLE = re.compile(r"(\d{1,30})([.,]0+)?", re.ASCII)
 
 
-class Spelling(NamedTuple):
+class Locale(NamedTuple):
     """How a writer spells numbers and dates, as far as is known."""
 
     decimal: str | None = None
@@ -46,30 +46,30 @@ class Periods(NamedTuple):
     as_date: date | None = None
 
 
-def parse_schedule(name: str, text: str, spelling: Spelling) -> Periods | tuple[Any, ...]:
+def parse_schedule(name: str, text: str, locale: Locale) -> Periods | tuple[Any, ...]:
     if name in TIME_LISTS and (whole := _WHOLE.fullmatch(text.strip())):
         number, as_date = int(whole[1]), next(iter(readings(text).values()), None)
         if not (as_date and len(whole[1]) == len("yyyymmdd")):
             return Periods(number, bool(whole[2]) or number == 1, as_date)
-    if name in TIME_LISTS and spelling.decimal is None and re.fullmatch(r" *\d+,\d+ *", text):
+    if name in TIME_LISTS and locale.decimal is None and re.fullmatch(r" *\d+,\d+ *", text):
         raise InputError(
             f"{name} {shown(text)} could be one time or two; "
             "write decimals with a point, and separate times with ;"
         )
-    items = _items(name, text, commas=spelling.decimal != ",")
+    items = _items(name, text, commas=locale.decimal != ",")
     _check_count(name, len(items))
-    return tuple(parse_item(name, item, spelling) for item in items)
+    return tuple(parse_item(name, item, locale) for item in items)
 
 
-def parse_item(name: str, item: Any, spelling: Spelling) -> Any:
+def parse_item(name: str, item: Any, locale: Locale) -> Any:
     """One item of a schedule: text, or from Python a time or a pair whose time may be text."""
     if isinstance(item, str):
-        return (_parse_time if name in TIME_LISTS else _parse_pair)(name, item.strip(), spelling)
+        return (_parse_time if name in TIME_LISTS else _parse_pair)(name, item.strip(), locale)
     if not isinstance(item, Iterable):
         return item
     parts = tuple(item)
     if parts and isinstance(parts[0], str):
-        return _parse_time(name, parts[0].strip(), spelling), *parts[1:]
+        return _parse_time(name, parts[0].strip(), locale), *parts[1:]
     return parts
 
 
@@ -171,26 +171,26 @@ def _items(name: str, text: str, commas: bool = True) -> list[str]:
     return [item.strip() for item in items if item.strip(", ")]
 
 
-def _parse_pair(name: str, text: str, spelling: Spelling) -> tuple[float | date, float]:
+def _parse_pair(name: str, text: str, locale: Locale) -> tuple[float | date, float]:
     when, colon, value = text.rpartition(":")
     if not colon:
         raise InputError(
             f"{name} needs a time and a value, such as {PAIR_LISTS[name]}, not {shown(text)}"
         )
-    number = spelling.number(f"a value in {name}", value, percent=name != "cash_dividends")
+    number = locale.number(f"a value in {name}", value, percent=name != "cash_dividends")
     if number < 0 and name != "rate_curve":
         raise InputError(f"a value in {name} must be zero or more, not {number:g}")
-    return _parse_time(name, when.strip(), spelling), number
+    return _parse_time(name, when.strip(), locale), number
 
 
-def _parse_time(name: str, text: str, spelling: Spelling) -> float | date:
+def _parse_time(name: str, text: str, locale: Locale) -> float | date:
     if readings(text):
-        return parse_date(name, text, spelling.date_order)
+        return parse_date(name, text, locale.date_order)
     unit = _WITH_UNIT.fullmatch(text)
     try:
         if re.fullmatch(r"\d\d?/\d{4}|0\d/\d\d", text):  # part of a date, and no fraction
             raise InputError
-        number = spelling.number(name, unit[1] if unit else text)
+        number = locale.number(name, unit[1] if unit else text)
     except InputError:
         raise InputError(
             f"a time in {name} must be like 0.25 (years), 91d or 2027-02-10, not {shown(text)}"

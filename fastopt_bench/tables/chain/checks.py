@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.fields.times import Spelling
+from fastopt_bench.fields.times import Locale
 from fastopt_bench.pricing.table import Rows
 from fastopt_bench.tables.chain.market import Market
 from fastopt_bench.tables.chain.pairs import Pairs
@@ -79,7 +79,7 @@ def vendor_warning(reading: Reading, results: Results) -> str | None:
         column = choose_columns(reading.table, Given(), ["vol"], {})[0].get("vol")
     if not column or reading.is_our_output:
         return None
-    theirs = parse_cells("vol", column.cells, Spelling(reading.decimal, in_table=True)).floats()
+    theirs = parse_cells("vol", column.cells, Locale(reading.decimal, in_table=True)).floats()
     ours, delta = results["implied_vol"], np.abs(results["delta"])
     both = (theirs > 1e-3) & (ours > 0)  # some vendors write 0.00001 for none
     if (telling := both & (delta > 0.2) & (delta < 0.8)).any():

@@ -1,4 +1,4 @@
-"""From a column's cells to values, in the spelling that the table as a whole shows."""
+"""From a column's cells to values, in the locale that the table as a whole shows."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -14,7 +14,7 @@ from fastopt_bench.fields.parsing import (
     date_texts,
     parse_field,
 )
-from fastopt_bench.fields.times import SCHEDULES, Spelling
+from fastopt_bench.fields.times import SCHEDULES, Locale
 from fastopt_bench.tables.io.encoded import Encoded, Floats
 from fastopt_bench.tables.io.table import is_blank, is_missing
 from fastopt_bench.tables.schema.given import Given
@@ -37,7 +37,7 @@ _PLAIN_NUMBER = r"^(-?[0-9]{1,20}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?)?$"  # or not
 
 
 def parse_cells(
-    field: str, cells: Encoded, spelling: Spelling, percent: bool = False, strict: bool = False
+    field: str, cells: Encoded, locale: Locale, percent: bool = False, strict: bool = False
 ) -> Encoded:
     """For each cell its value, None if it has none, or the InputError that it causes.
 
@@ -50,14 +50,14 @@ def parse_cells(
         if percent and isinstance(cell, str) and "%" not in cell:
             cell += "%"
         try:
-            value = parse_field(field, cell, spelling)
+            value = parse_field(field, cell, locale)
         except InputError as error:
             return error.with_traceback(None)
         return value / 100 if percent and not isinstance(cell, str) else value
 
     if field not in _NOT_NUMBERS and not percent:
         numbers = cells.numbers
-        if numbers is None and spelling.decimal == ".":
+        if numbers is None and locale.decimal == ".":
             numbers = _plain_numbers(cells)
         if numbers is not None:
             return Encoded(numbers, cells.codes)  # whatever uses them checks their range
@@ -72,9 +72,7 @@ def look_like_percent(cells: Encoded, vols: Encoded) -> bool:
     return bool(large) and not any("%" in text for text in _texts(cells))
 
 
-def find_spelling(
-    cells: Cells, symbols: Encoded | None, given: Given, expect_point: bool
-) -> Spelling:
+def find_locale(cells: Cells, symbols: Encoded | None, given: Given, expect_point: bool) -> Locale:
     """Where the numbers do not show their decimal mark, a point is taken only if `expect_point`."""
     decimal = given.decimal
     if decimal is None:
@@ -84,7 +82,7 @@ def find_spelling(
             decimal = marks.pop()
         elif not marks and expect_point and not any("," in text for text in texts):
             decimal = "."
-    return Spelling(decimal, given.date_order or _date_order(cells, symbols, given), in_table=True)
+    return Locale(decimal, given.date_order or _date_order(cells, symbols, given), in_table=True)
 
 
 def _date_order(cells: Cells, symbols: Encoded | None, given: Given) -> str | None:
@@ -122,8 +120,8 @@ def settled_date(text: str, expiries: Iterable[Any]) -> date:
 
 def _in_time(cells: Cells, symbols: Encoded | None, given: Given, order: str) -> bool:
     """Whether, in this order, no row's date falls after its expiry."""
-    spelling = Spelling(".", order, in_table=True)
-    found = {f: parse_cells(f, cells[f], spelling) for f in DATE_FIELDS if f in cells}
+    locale = Locale(".", order, in_table=True)
+    found = {f: parse_cells(f, cells[f], locale) for f in DATE_FIELDS if f in cells}
     if symbols and "expiry" not in found:
         found["expiry"] = symbols.map(lambda symbol: symbol and symbol.expiry)
     days, expiries = (
@@ -137,9 +135,9 @@ def _in_time(cells: Cells, symbols: Encoded | None, given: Given, order: str) ->
 
 def _agreements(cells: Cells, symbols: Encoded | None, order: str) -> int:
     """How many expiries, read in this order, match their symbol or their count of days."""
-    spelling = Spelling(".", order, in_table=True)
+    locale = Locale(".", order, in_table=True)
     expiries, days, counts = (
-        list(parse_cells(field, _head(cells[field]), spelling)) if field in cells else []
+        list(parse_cells(field, _head(cells[field]), locale)) if field in cells else []
         for field in ("expiry", "date", "dte")
     )
     named = zip(_head(symbols) if symbols else (), expiries, strict=False)

@@ -7,7 +7,7 @@ from datetime import date
 
 from fastopt_bench.errors import InputError, shown, unknown
 from fastopt_bench.fields.parsing import DATE_FIELDS, FIELDS, LIFE_FIELDS, parse_field
-from fastopt_bench.fields.times import SCHEDULES, Spelling
+from fastopt_bench.fields.times import SCHEDULES, Locale
 from fastopt_bench.tables.io.encoded import combine
 from fastopt_bench.tables.io.table import Column, Table, is_missing
 from fastopt_bench.tables.schema.given import Given
@@ -109,7 +109,7 @@ def fits(field: str, column: Column) -> bool:
         return any(isinstance(cell, date) or readings(str(cell)) for cell in sample)
     for cell in sample:
         with contextlib.suppress(InputError):
-            parse_field(field, cell, Spelling(".", in_table=True))
+            parse_field(field, cell, Locale(".", in_table=True))
             return True
     return field == "cash_dividends" and any(":" in str(cell) for cell in sample)
 

@@ -23,14 +23,14 @@ from fastopt_bench.fields.parsing import (
     option_from,
     parse_field,
 )
-from fastopt_bench.fields.times import SCHEDULES, Spelling, has_dates
+from fastopt_bench.fields.times import SCHEDULES, Locale, has_dates
 from fastopt_bench.pricing.option import CONTRACT_FIELDS, Option
 from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.io.preamble import stated_above
 from fastopt_bench.tables.io.table import Column, Table, is_missing
 from fastopt_bench.tables.schema.account import Account
 from fastopt_bench.tables.schema.cells import (
-    find_spelling,
+    find_locale,
     look_like_percent,
     parse_cells,
     settled_date,
@@ -86,11 +86,11 @@ class Reading:
             field: Encoded.of([text]) for field, text in stated.items() if field in DATE_FIELDS
         }
         cells |= {field: column.cells for field, column in chosen.items()}
-        spelling = find_spelling(cells, symbols, given, table.expect_point)
-        self.account.date_order, self.decimal = spelling.date_order, spelling.decimal
+        locale = find_locale(cells, symbols, given, table.expect_point)
+        self.account.date_order, self.decimal = locale.date_order, locale.decimal
 
         for field, column in chosen.items():
-            self.values[field] = self._parse(field, column, spelling)
+            self.values[field] = self._parse(field, column, locale)
         if self.table.kinds is not None:
             self._fill("kind", self.table.kinds, "the side of the table")
         if kinds_of_strikes is not None:
@@ -102,7 +102,7 @@ class Reading:
             expiries = self.values["expiry"].distinct if "expiry" in self.values else []
             day = settled_date(given.unclear_date, expiries)
             self.given = replace(given, fields={**given.fields, "date": day})
-        self._take_constants(stated, spelling)
+        self._take_constants(stated, locale)
         self._check_required(quoted)
         if given.quote_in == "underlying":
             quotes_in_currency(self.values, self.account)
@@ -161,13 +161,13 @@ class Reading:
                 stated[field] = texts[0]
         return stated
 
-    def _parse(self, field: str, column: Column, spelling: Spelling) -> Encoded:
+    def _parse(self, field: str, column: Column, locale: Locale) -> Encoded:
         percent = field in PERCENT_FIELDS and any(map(says_percent, (column.name, column.unit)))
         strict = field in (*_HAVE_DEFAULTS, "underlying") and field not in self.given.fields
-        values = parse_cells(field, column.cells, spelling, percent, strict)
+        values = parse_cells(field, column.cells, locale, percent, strict)
         renamed_vol = field == "vol" != own_name(column.name) and not self.is_our_output
         if renamed_vol and not percent and look_like_percent(column.cells, values):
-            values = parse_cells(field, column.cells, spelling, percent := True)
+            values = parse_cells(field, column.cells, locale, percent := True)
             self.account.warn(f"the column {column.label} is so large that it is read as percent")
         self.account.columns[field] = column.label + (" in percent" if percent else "")
         if is_other_unit(field, column.unit) and field not in self.given.scales:
@@ -224,8 +224,8 @@ class Reading:
                 "rows; if the stocks differ, add a column spot"
             )
 
-    def _take_constants(self, stated: Mapping[str, str], spelling: Spelling) -> None:
-        constants = {field: parse_field(field, text, spelling) for field, text in stated.items()}
+    def _take_constants(self, stated: Mapping[str, str], locale: Locale) -> None:
+        constants = {field: parse_field(field, text, locale) for field, text in stated.items()}
         self._constants = constants | dict(self.given.fields)
         check_one_life(self._constants)
         for field, value in self._constants.items():

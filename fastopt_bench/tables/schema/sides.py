@@ -10,7 +10,7 @@ import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_word
-from fastopt_bench.fields.times import Spelling
+from fastopt_bench.fields.times import Locale
 from fastopt_bench.pricing.option import KINDS
 from fastopt_bench.tables.io.encoded import Encoded, Indices
 from fastopt_bench.tables.io.table import Column, Table
@@ -145,7 +145,7 @@ def _side_by_prices(table: Table, repeated: list[_Pair]) -> str | None:
     if not (strikes and pairs):
         return None
     strike, left, right = (
-        parse_cells("strike", column.cells, Spelling(".", in_table=True)).floats()
+        parse_cells("strike", column.cells, Locale(".", in_table=True)).floats()
         for column in (strikes[0], *pairs[0])
     )
     with np.errstate(all="ignore"):
