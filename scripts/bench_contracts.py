@@ -13,7 +13,7 @@ from side_by_side import CHECKOUT, Line, medians, ordinary_options, quotient, ru
 
 from fastopt_bench import Option, implied_frame, price, price_frame
 from fastopt_bench.pricing import quantlib
-from fastopt_bench.pricing.option import DAYS_PER_YEAR
+from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 
 REFERENCE = CHECKOUT / "tests" / "data" / "contract_prices.csv"
 DATED_COLUMNS = ("dividends", "exercise_times")

@@ -1,9 +1,9 @@
 """The flags that `fastopt price` and `fastopt implied` share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import click
 
@@ -20,7 +20,8 @@ from fastopt_bench.fields.parsing import (
     option_from,
 )
 from fastopt_bench.fields.times import SCHEDULES, ex_date_warning
-from fastopt_bench.pricing.option import STYLES, Option, likely_slip
+from fastopt_bench.pricing.fields import Field, Model, Pairs, Times, Word, fields_of, model_name
+from fastopt_bench.pricing.option import STYLES, Option, input_warning
 from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.tables.schema.given import NEEDS_A_CHAIN, Given, given_from
 from fastopt_bench.text.counts import parse_count
@@ -31,35 +32,50 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 FILE_FLAGS = ("out", "column", "decimal", "encoding", "sheet", "scale")
 
-_FIELD_HELP = {
-    "kind": ("KIND", "call or put."),
-    "spot": ("X", "The underlying's price."),
-    "strike": ("X", "The exercise price."),
-    "years": ("X", "Time to expiry, such as 0.5 or 5/12."),
-    "days": ("X", "The same in days, 365 to the year; may be fractional."),
-    "expiry": ("DAY", "The same as a date, such as 2027-04-16."),
-    "expiry_time": ("TIME", "The time of day of an expiry that has none, such as 16:00."),
-    "date": ("DAY", "The day, or the day and time, of the quote.  [default: today]"),
-    "rate": ("X", "Interest rate, continuously compounded: 0.05 or 5%."),
-    "vol": ("X", "Annual volatility: 0.2 or 20%."),
-    "dividend": ("X", "Continuous yield, not cash. For a chain, `implied` finds it.  [default: 0]"),
-    "style": ("STYLE", "american, european or bermudan.  [default: american]"),
-    "underlying": ("WHAT", "stock, or future if the spot is a future's price.  [default: stock]"),
-    "cash_dividends": ("WHEN:X", "Such as 2027-02-10:0.26, 91d:0.26 or 0.25:0.26. Repeatable."),
-    "exercise_times": ("N|WHEN", "Bermudan exercise: N equal periods, or times. Repeatable."),
-    "lower_barrier": ("X", "Knock out at or below this spot."),
-    "upper_barrier": ("X", "Knock out at or above this spot."),
-    "rebate": ("X", "Paid at the knock-out.  [default: 0]"),
-    "barrier_times": ("N|WHEN", "When barriers count, as for --exercise.  [default: always]"),
-    "vol_curve": ("UNTIL:X", "The volatility until then, such as 91d:25%. Repeatable."),
-    "rate_curve": ("UNTIL:X", "The rate until then. Repeatable."),
+
+class _Flag(NamedTuple):
+    metavar: str
+    help: str
+
+
+def _flag_for(field: Field) -> _Flag:
+    match field.form:
+        case Times():
+            return _Flag("N|WHEN", f"{field.help} Repeatable.")
+        case Pairs(curve=curve):
+            return _Flag("UNTIL:X" if curve else "WHEN:X", f"{field.help} Repeatable.")
+    default = f"{field.default:g}" if isinstance(field.default, float) else field.default
+    shown_default = "" if field.required or default is None else f"  [default: {default}]"
+    return _Flag("WORD" if isinstance(field.form, Word) else "X", field.help + shown_default)
+
+
+_OTHER_TIMES = {
+    "days": _Flag("X", "The same in days, 365 to the year; may be fractional."),
+    "expiry": _Flag("DAY", "The same as a date, such as 2027-04-16."),
+    "expiry_time": _Flag("TIME", "The time of day of an expiry that has none, such as 16:00."),
+    "date": _Flag("DAY", "The day, or the day and time, of the quote.  [default: today]"),
 }
+
+
+def _field_flags() -> Iterator[tuple[str, _Flag]]:
+    for name, field in sorted(fields_of(Option).items(), key=lambda each: not each[1].plain):
+        if isinstance(field.form, Model):
+            for model in field.form.choices:
+                summary, names = (model.__doc__ or "").splitlines()[0], ", ".join(fields_of(model))
+                yield model_name(model), _Flag("NAME=X,...", f"{summary} Give {names}.")
+        else:
+            yield name, _flag_for(field)
+        if name == "years":
+            yield from _OTHER_TIMES.items()
+
+
+_FIELD_FLAGS = dict(_field_flags())
 
 
 def field_flags(*, without: str = "") -> Callable[[_Command], _Command]:
     flags = [
-        click.option(flag_of(name), name, metavar=metavar, help=text, multiple=name in SCHEDULES)
-        for name, (metavar, text) in _FIELD_HELP.items()
+        click.option(flag_of(name), name, multiple=name in SCHEDULES, **flag._asdict())
+        for name, flag in _FIELD_FLAGS.items()
         if name != without
     ]
     order = click.Choice(ORDERS, case_sensitive=False)
@@ -102,7 +118,7 @@ def file_flags(what: str) -> Callable[[_Command], _Command]:
 
 def given_of(flags: Mapping[str, Any]) -> Given:
     """All that the flags say about the option, or about the file."""
-    typed = {name: flags.get(name) for name in _FIELD_HELP}
+    typed = {name: flags.get(name) for name in _FIELD_FLAGS}
     for name in SCHEDULES:
         typed[name] = ";".join(flags[name]) or None
     if (typed["exercise_times"] or "").lower() in STYLES:
@@ -143,15 +159,15 @@ def one_option(flags: Mapping[str, Any], **more: Any) -> Option:
         raise InputError("--expiry-time goes with --expiry; give that too, or leave it out")
     life = life_from(fields)
     ex_date = ex_date_warning(fields.get("cash_dividends"), as_day(life.start or date.today()))
-    for message in filter(None, [life.warning, ex_date, likely_slip(option)]):
-        warn(message)
+    for message in filter(None, [life.warning, ex_date, input_warning(option)]):
+        warn(str(message))
     return option
 
 
 def _by_field(flag: str, texts: tuple[str, ...], form: str) -> dict[str, str]:
     """The values of a flag such as `--column spot=Px`, by field."""
     values: dict[str, str] = {}
-    by_flag = {flag_of(name)[2:].replace("-", "_"): name for name in _FIELD_HELP}
+    by_flag = {flag_of(name)[2:].replace("-", "_"): name for name in _FIELD_FLAGS}
     for text in texts:
         field, equals, value = text.partition("=")
         if not equals:

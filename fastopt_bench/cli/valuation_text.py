@@ -3,7 +3,8 @@
 import math
 
 from fastopt_bench.pricing.digits import shown_digits
-from fastopt_bench.pricing.option import DAYS_PER_YEAR, Option
+from fastopt_bench.pricing.fields import DAYS_PER_YEAR
+from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.result import Result
 
 _UNITS = {

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.option import DAYS_PER_YEAR
+from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 
 # A trading day's 6.5 hours are 2% of this life, and so move its implied volatility by 1%.
 _DAYS_FOR_HOURS_TO_MATTER = 14

@@ -1,5 +1,6 @@
 """An option's fields as people type them: in flags, configs and files alike."""
 
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time, timedelta
 from itertools import islice
@@ -17,31 +18,36 @@ from fastopt_bench.fields.times import (
     parse_schedule,
     times_in,
 )
-from fastopt_bench.pricing.option import (
-    CONTRACT_FIELDS,
+from fastopt_bench.pricing.fields import (
     DAYS_PER_YEAR,
-    KINDS,
     MAX_DATES,
-    STYLES,
-    UNDERLYINGS,
-    Option,
+    Model,
+    Number,
+    Word,
     checked_number,
+    fields_of,
+    model_name,
 )
+from fastopt_bench.pricing.option import COLUMNS, MODELS, Option, with_models
 from fastopt_bench.text.dates import ORDERS, parse_moment, parse_time, readings, shared_order
 
-WORD_FIELDS = {"kind": KINDS, "style": STYLES, "underlying": UNDERLYINGS}
+WORD_FIELDS = {
+    name: field.form.choices for name, field in COLUMNS.items() if isinstance(field.form, Word)
+}
 DATE_FIELDS = ("expiry", "date")
 LIFE_FIELDS = ("years", "days", "expiry")
-PERCENT_FIELDS = ("rate", "vol", "dividend")
-FIELDS = (
-    *(*WORD_FIELDS, "spot", "strike", *LIFE_FIELDS, "expiry_time", "date"),
-    *(*PERCENT_FIELDS, *CONTRACT_FIELDS),
+_NUMBERS = {name: field.form for name, field in COLUMNS.items() if isinstance(field.form, Number)}
+PERCENT_FIELDS = tuple(name for name, form in _NUMBERS.items() if form.percent)
+# The columns of an option, and the other ways to give its time to expiry.
+FIELDS = tuple(
+    dict.fromkeys((*WORD_FIELDS, "spot", "strike", *LIFE_FIELDS, "expiry_time", "date", *COLUMNS))
 )
-REQUIRED = ("kind", "spot", "strike", "years", "rate", "vol")
+# Names that give a whole model at once, as `heston="kappa=5,…"` or as `jumps=Merton(…)`.
+MODEL_ARGUMENTS = tuple(dict.fromkeys([*MODELS, *(owner for owner, _ in MODELS.values())]))
+REQUIRED = tuple(name for name, field in COLUMNS.items() if field.required)
 
 LARGEST_YIELD = 0.25  # that is more likely than an amount of cash
 _ON_ITS_OWN = Locale()
-_FLAGS = {"cash_dividends": "cash-dividend", "exercise_times": "exercise"}
 
 
 class MissingFieldError(InputError):
@@ -51,7 +57,8 @@ class MissingFieldError(InputError):
 
 
 def flag_of(field: str) -> str:
-    return "--" + _FLAGS.get(field, field.replace("_", "-"))
+    own = COLUMNS[field].flag if field in COLUMNS else None
+    return "--" + (own or field.replace("_", "-"))
 
 
 def parse_word(name: str, text: str) -> str:
@@ -84,11 +91,12 @@ def parse_field(name: str, given: Any, locale: Locale = _ON_ITS_OWN) -> Any:
         given /= timedelta(days=1)
     elif isinstance(given, str):
         given = locale.number(name, given, percent=name in PERCENT_FIELDS)
-    return checked_number(name, given)
+    return _NUMBERS.get(name, Number()).check(name, given)
 
 
 def parse_fields(given: Mapping[str, Any], date_order: str | None = None) -> dict[str, Any]:
     """The fields that one user typed together, so that one date may settle another's order."""
+    given = _by_parameter(given)
     texts = (text for name, value in given.items() for text in date_texts(name, [value]))
     locale = Locale(date_order=date_order or shared_order(texts) or _order_in_time(given))
     return {
@@ -143,7 +151,41 @@ def option_from(fields: Mapping[str, Any]) -> Option:
         own.setdefault("style", "bermudan")
     elif own.get("style") == "bermudan" and own.get("exercise_times") is None:
         raise MissingFieldError("exercise_times")
-    return Option(**own)
+    return Option(**with_models(own))
+
+
+def _by_parameter(given: Mapping[str, Any]) -> dict[str, Any]:
+    """`given`, with each whole model spread over its columns."""
+    fields = {name: value for name, value in given.items() if name not in MODEL_ARGUMENTS}
+    for name in MODEL_ARGUMENTS:
+        if (whole := given.get(name)) is None:
+            continue
+        if isinstance(whole, str) and name in MODELS:
+            values = _parse_model(name, whole)
+        else:
+            form = Model((MODELS[name][1],)) if name in MODELS else fields_of(Option)[name].form
+            model: Any = form.check(name, whole)
+            values = [(each, getattr(model, each)) for each in fields_of(type(model))]
+            name = model_name(type(model))
+        for parameter, value in values:
+            if fields.get(column := f"{name}_{parameter}") is not None:
+                raise InputError(f"{column} is given twice; give it once")
+            fields[column] = value
+    return fields
+
+
+def _parse_model(name: str, text: str) -> list[tuple[str, Any]]:
+    parameters, values = fields_of(MODELS[name][1]), []
+    for item in re.split(r"[,;\s]+(?=[a-zA-Z_][\w-]*\s*=)", text.strip(" ,;")):
+        parameter, equals, value = item.partition("=")
+        if not equals:
+            form = ",".join(f"{each}=X" for each in parameters)
+            raise InputError(f"{name} must be written as {form}, not {shown(text)}")
+        parameter = parameter.strip().lower().replace("-", "_")
+        if parameter not in parameters:
+            raise unknown(f"parameter of {name}", parameter, parameters)
+        values.append((parameter, value))
+    return values
 
 
 def _builtin(name: str, moment: date) -> date:

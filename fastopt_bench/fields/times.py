@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 from fastopt_bench.errors import InputError, shown
 from fastopt_bench.fields.expiry import as_day
-from fastopt_bench.pricing.option import DAYS_PER_YEAR, MAX_DATES
+from fastopt_bench.pricing.fields import DAYS_PER_YEAR, MAX_DATES, Pairs, Times
+from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.text.dates import parse_date, readings
 from fastopt_bench.text.numbers import parse_real, parse_typed
 
-TIME_LISTS = ("exercise_times", "barrier_times")
-PAIR_LISTS = {"cash_dividends": "2027-02-10:0.26", "vol_curve": "91d:25%", "rate_curve": "0.5:4%"}
+TIME_LISTS = tuple(name for name, field in COLUMNS.items() if isinstance(field.form, Times))
+PAIR_LISTS = {name: field.form for name, field in COLUMNS.items() if isinstance(field.form, Pairs)}
 SCHEDULES = (*PAIR_LISTS, *TIME_LISTS)
 
 _WITH_UNIT = re.compile(r"(.*\d) ?(d|days?|y|years?)", re.IGNORECASE)
@@ -172,13 +173,13 @@ def _items(name: str, text: str, commas: bool = True) -> list[str]:
 
 
 def _parse_pair(name: str, text: str, locale: Locale) -> tuple[float | date, float]:
-    when, colon, value = text.rpartition(":")
+    (when, colon, value), form = text.rpartition(":"), PAIR_LISTS[name]
     if not colon:
         raise InputError(
-            f"{name} needs a time and a value, such as {PAIR_LISTS[name]}, not {shown(text)}"
+            f"{name} needs a time and a value, such as {form.example}, not {shown(text)}"
         )
-    number = locale.number(f"a value in {name}", value, percent=name != "cash_dividends")
-    if number < 0 and name != "rate_curve":
+    number = locale.number(f"a value in {name}", value, percent=form.value.percent)
+    if number < 0 <= form.value.least:
         raise InputError(f"a value in {name} must be zero or more, not {number:g}")
     return _parse_time(name, when.strip(), locale), number
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fastopt_bench.compiled.threads import MAX_THREADS
 from fastopt_bench.errors import InputError, InputWarning, shown
 from fastopt_bench.pricing.on_lattice import lattice_result
-from fastopt_bench.pricing.option import Option, likely_slip
+from fastopt_bench.pricing.option import Option, input_warning
 from fastopt_bench.pricing.request import Request, checked_count, checked_request
 from fastopt_bench.pricing.result import Result
 
@@ -54,8 +54,8 @@ def price(
         raise InputError(f"option must be a fastopt_bench.Option, not {shown(option)}")
     request = checked_request(steps, solver, tolerance, greeks)
     threads = checked_count("threads", threads, MAX_THREADS)
-    if slip := likely_slip(option):
-        warnings.warn(slip, InputWarning, stacklevel=2)
+    if warning := input_warning(option):
+        warnings.warn(str(warning), InputWarning, stacklevel=2)
     return solve(option, request, threads, boundary)
 
 

@@ -13,7 +13,7 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.engines import default_tolerances, needs_grid, price_options
 from fastopt_bench.pricing.limits import is_deterministic
 from fastopt_bench.pricing.long_solve import long_solve_notice
-from fastopt_bench.pricing.option import as_stock, is_ordinary, likely_slip
+from fastopt_bench.pricing.option import as_stock, input_warning, is_ordinary
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Indices, Options, Prices
 
@@ -80,7 +80,7 @@ def checked(options: Options) -> tuple[Options, Prices, Indices]:
         valid[row], rows["american"][row] = True, option.style == "american"
         if option.plain:
             rows["features"][row] = 0
-        prices.add_note(row, likely_slip(option))
+        prices.add_note(row, str(input_warning(option) or ""))
     return options, prices, np.flatnonzero(valid)
 
 

@@ -1,40 +1,49 @@
-"""An option contract and its market, checked once on the way in."""
+"""An option and its market: the one table of its fields, checked once on the way in."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
-from itertools import islice
+from operator import attrgetter, is_
 from typing import Any
 
-from fastopt_bench.errors import InputError, shown, unknown
+from fastopt_bench.diagnostics import Code, Diagnostic
+from fastopt_bench.errors import InputError
+from fastopt_bench.pricing.fields import (
+    DAYS_PER_YEAR,
+    LARGEST,
+    MAX_DATES,
+    PRICE,
+    RATE,
+    VOL,
+    Field,
+    Model,
+    Number,
+    Pairs,
+    Parameters,
+    Times,
+    Word,
+    described,
+    fields_of,
+    model_name,
+)
 
 KINDS = ("call", "put")
 PLAIN_STYLES = ("american", "european")
 STYLES = (*PLAIN_STYLES, "bermudan")
-UNDERLYINGS = ("stock", "future")
-PLAIN_FIELDS = ("kind", "spot", "strike", "years", "rate", "vol", "dividend", "style")
-CONTRACT_FIELDS = (
-    *("cash_dividends", "exercise_times", "lower_barrier", "upper_barrier"),
-    *("rebate", "barrier_times", "vol_curve", "rate_curve"),
-)
-DAYS_PER_YEAR = 365
-MAX_DATES = 10_000
-SAME_TIME = 1e-12  # times closer than this part of the life differ by rounding alone
+SAME_TIME = 1e-12  # times closer than this part of the time to expiry differ by rounding alone
 
-# Within these, no product of a price, a moneyness and a discount factor leaves double precision.
-_LARGEST_MAGNITUDE = 1e50
-_LARGEST_GROWTH = 200.0
+_LARGEST_GROWTH = 200.0  # of rate × years, so that a discount factor stays within double precision
+_USUAL_VOL, _USUAL_RATE = 5.0, 1.0  # beyond these, a percentage is more likely meant
 _UNLIKELY_YEARS = 10  # after expiry
-_SIGNED = ("rate", "dividend", "a rate in rate_curve")
-_PRICES = ("spot", "strike", "lower_barrier", "upper_barrier")
-_NO_DATES = ()
-_NO_REBATE = 0.0
-_PAIRS = {
-    "cash_dividends": ("(time, amount)", "an amount"),
-    "vol_curve": ("(until, vol)", "a vol"),
-    "rate_curve": ("(until, rate)", "a rate"),
-}
+
+
+class Unusual(Code):
+    PERCENT = (
+        "{what} {value:g} is taken as {percent:g}% a year; if {value:g}% is meant, give {meant:g}"
+    )
+    DAYS = (
+        "the time {time:g} in {field} is taken as years, long after expiry; "
+        "if days are meant, give {meant:.6g}, or type {time:g}d"
+    )
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -75,49 +84,57 @@ class Option:
         If a field is not valid. The message names it.
     """
 
-    kind: str
-    spot: float
-    strike: float
-    years: float
-    rate: float
-    vol: float
-    dividend: float = 0.0
-    style: str = "american"
-    cash_dividends: Sequence[tuple[float, float]] = _NO_DATES
-    exercise_times: Sequence[float] | None = None
-    lower_barrier: float | None = None
-    upper_barrier: float | None = None
-    rebate: float = _NO_REBATE
-    barrier_times: Sequence[float] = _NO_DATES
-    vol_curve: Sequence[tuple[float, float]] = _NO_DATES
-    rate_curve: Sequence[tuple[float, float]] = _NO_DATES
-    underlying: str = "stock"
+    kind: str = described(Word(KINDS), "call or put.", plain=True)
+    spot: float = described(PRICE, "The underlying's price.", plain=True)
+    strike: float = described(PRICE, "The exercise price.", plain=True)
+    years: float = described(Number(), "Time to expiry, such as 0.5 or 5/12.", plain=True)
+    rate: float = described(RATE, "Interest rate, continuously compounded: 0.05 or 5%.", plain=True)
+    vol: float = described(VOL, "Annual volatility: 0.2 or 20%.", plain=True)
+    dividend: float = described(
+        RATE, "Continuous yield, not cash. For a chain, `implied` finds it.", 0.0, plain=True
+    )
+    style: str = described(Word(STYLES), "american, european or bermudan.", "american", plain=True)
+    cash_dividends: Sequence[tuple[float, float]] = described(
+        Pairs("amount", Number(), "2027-02-10:0.26"),
+        "Such as 2027-02-10:0.26, 91d:0.26 or 0.25:0.26.",
+        (),
+        flag="cash-dividend",
+    )
+    exercise_times: Sequence[float] | None = described(
+        Times(), "Bermudan exercise: N equal periods, or times.", None, flag="exercise"
+    )
+    lower_barrier: float | None = described(PRICE, "Knock out at or below this spot.", None)
+    upper_barrier: float | None = described(PRICE, "Knock out at or above this spot.", None)
+    rebate: float = described(Number(), "Paid at the knock-out.", 0.0)
+    barrier_times: Sequence[float] = described(
+        Times(), "When barriers count, if not always; as for --exercise.", ()
+    )
+    vol_curve: Sequence[tuple[float, float]] = described(
+        Pairs("vol", VOL, "91d:25%", curve=True), "The volatility until then, such as 91d:25%.", ()
+    )
+    rate_curve: Sequence[tuple[float, float]] = described(
+        Pairs("rate", RATE, "0.5:4%", curve=True), "The rate until then.", ()
+    )
+    underlying: str = described(
+        Word(("stock", "future")),
+        "stock, or future if the spot is a future's price.",
+        "stock",
+        plain=True,
+    )
 
     def __post_init__(self) -> None:
-        for name, choices in (("kind", KINDS), ("style", STYLES), ("underlying", UNDERLYINGS)):
+        # By identity, since an array has no truth value.
+        no_features = all(map(is_, _feature_values(self), _FEATURE_DEFAULTS))
+        for name, check, default in _PLAIN_CHECKS if no_features else _ALL_CHECKS:
             given = getattr(self, name)
-            if type(given) is not str or given not in choices:
-                word = given.strip().lower() if isinstance(given, str) else None
-                if word not in choices:
-                    _check_single(name, given)
-                    raise unknown(name, given, choices)
-                object.__setattr__(self, name, word)
-        for name in ("spot", "strike", "years", "vol", "rate", "dividend"):
-            given = getattr(self, name)
-            if type(given) is not float or not 1e-50 <= given <= _LARGEST_MAGNITUDE:
-                object.__setattr__(self, name, checked_number(name, given))
+            if given is not default and (value := check(name, given)) is not given:
+                object.__setattr__(self, name, value)
         if (abs(self.rate) + abs(self.dividend)) * self.years > _LARGEST_GROWTH:
             _check_growth("rate", self.rate, self.years)
             _check_growth("dividend", self.dividend, self.years)
-        if not (  # by identity, since an array has no truth value
-            self.cash_dividends is self.barrier_times is _NO_DATES
-            and self.vol_curve is self.rate_curve is _NO_DATES
-            and self.exercise_times is self.lower_barrier is self.upper_barrier is None
-            and self.rebate is _NO_REBATE
-            and self.style != "bermudan"
-        ):
-            for name, value in _checked_terms(self).items():
-                object.__setattr__(self, name, value)
+        if not no_features or self.style == "bermudan":
+            _check_dates(self)
+            _check_barriers(self)
         if self.underlying == "future" and (self.dividend or self.cash_dividends):
             name = "dividend" if self.dividend else "cash_dividends"
             raise InputError(
@@ -126,10 +143,8 @@ class Option:
             )
 
     def __repr__(self) -> str:
-        terms = [name for name in CONTRACT_FIELDS if getattr(self, name)]
-        terms += ["underlying"] * (self.underlying != "stock")
-        shown_fields = (f"{name}={getattr(self, name)!r}" for name in (*PLAIN_FIELDS, *terms))
-        return f"Option({', '.join(shown_fields)})"
+        names = (n for n in FIELDS if n in PLAIN_FIELDS or getattr(self, n) != FIELDS[n].default)
+        return f"Option({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     @property
     def sign(self) -> float:
@@ -138,14 +153,64 @@ class Option:
 
     @property
     def plain(self) -> bool:
-        """Whether no cash dividend, exercise date, barrier or curve bears on the price."""
-        if self.lower_barrier or self.upper_barrier or self.vol_curve or self.rate_curve:
-            return False
-        if self.cash_dividends:
-            last = self.years * (1 + SAME_TIME)
-            if any(amount and time <= last for time, amount in self.cash_dividends):
-                return False
-        return self.style != "bermudan"
+        """Whether only the Black-Scholes inputs bear on the price."""
+        return not features_of(self)
+
+
+FIELDS = fields_of(Option)
+FEATURES = tuple(name for name, field in FIELDS.items() if not field.plain)
+# As sweeps store an option, and send it to their workers.
+PLAIN_FIELDS = ("kind", "spot", "strike", "years", "rate", "vol", "dividend", "style")
+# For each model's name, the field of `Option` that holds its parameters, and their class.
+MODELS: dict[str, tuple[str, type[Parameters]]] = {
+    model_name(model): (name, model)
+    for name, field in FIELDS.items()
+    if isinstance(field.form, Model)
+    for model in field.form.choices
+}
+# The fields as a table has them, with a column such as `heston_kappa` for each model's parameter.
+COLUMNS: dict[str, Field] = {
+    **{name: field for name, field in FIELDS.items() if not isinstance(field.form, Model)},
+    **{
+        f"{prefix}_{name}": field._replace(default=None, flag=prefix)
+        for prefix, (_, model) in MODELS.items()
+        for name, field in fields_of(model).items()
+    },
+}
+
+_feature_values = attrgetter(*FEATURES)
+_FEATURE_DEFAULTS = tuple(FIELDS[name].default for name in FEATURES)
+_ALL_CHECKS = [(name, field.form.check, field.default) for name, field in FIELDS.items()]
+_PLAIN_CHECKS = [each for each in _ALL_CHECKS if each[0] not in FEATURES]
+
+
+def features_of(option: Option) -> dict[str, Any]:
+    """The features that bear on the price. An engine must support them all."""
+    if (values := _feature_values(option)) == _FEATURE_DEFAULTS:
+        return {}
+    given = zip(FEATURES, values, _FEATURE_DEFAULTS, strict=True)
+    features = {name: value for name, value, default in given if value != default}
+    last = option.years * (1 + SAME_TIME)
+    if not any(amount and time <= last for time, amount in option.cash_dividends):
+        features.pop("cash_dividends", None)
+    return features
+
+
+def with_models(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """`Option`'s arguments from a row of `COLUMNS`: each model's parameters become one object."""
+    fields = dict(columns)
+    for prefix, (owner, model) in MODELS.items():
+        given = {name: fields.pop(f"{prefix}_{name}", None) for name in fields_of(model)}
+        if not (given := {name: value for name, value in given.items() if value is not None}):
+            continue
+        for name, field in fields_of(model).items():
+            if name not in given and field.required:
+                needed = ", ".join(fields_of(model))
+                raise InputError(f"{prefix}_{name} is missing; {prefix} takes {needed}")
+        if other := fields.get(owner):
+            raise InputError(f"give {model_name(type(other))} or {prefix}, not both")
+        fields[owner] = model(**given)
+    return fields
 
 
 def as_stock(option: Option) -> Option:
@@ -156,87 +221,41 @@ def as_stock(option: Option) -> Option:
 
 
 def plain_fields(option: Option) -> dict[str, Any]:
-    """A plain option as sweeps store it and send it to their workers."""
     return {name: getattr(option, name) for name in PLAIN_FIELDS}
 
 
-def checked_number(name: str, given: Any) -> float:
-    """`given` as a float that the field `name` can hold."""
-    value = given if type(given) is float else _as_float(name, given)
-    if not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value}")
-    if value < 0 and name not in _SIGNED:
-        raise InputError(f"{name} must be zero or more, not {value:g}")
-    if abs(value) > _LARGEST_MAGNITUDE:
-        raise InputError(f"{name} must be at most {_LARGEST_MAGNITUDE:g} in size, not {value:g}")
-    if name in _PRICES and 0 < value < 1 / _LARGEST_MAGNITUDE:
-        raise InputError(f"{name} must be 0 or at least {1 / _LARGEST_MAGNITUDE:g}, not {value:g}")
-    return value
-
-
-def _check_single(name: str, given: Any) -> None:
-    array = hasattr(given, "ndim") and given.ndim and given.size != 1
-    if array or isinstance(given, (list, tuple, range)):
-        raise InputError(
-            f"{name} must be a single value, not a {type(given).__name__}; for many options, "
-            "make them the rows of a DataFrame and use price_frame or implied_frame"
-        )
-
-
-def _as_float(name: str, given: Any) -> float:
-    if type(given) is int and abs(given) < 2**63:
-        return float(given)
-    kind = getattr(getattr(given, "dtype", None), "kind", "f")  # NumPy's own types
-    if kind == "m" or isinstance(given, timedelta):
-        raise InputError(
-            f"{name} must be a number, not the duration {shown(given)}; "
-            f"for a time in years, divide its days by {DAYS_PER_YEAR}"
-        )
-    _check_single(name, given)
-    try:
-        if isinstance(given, (str, bytes, bool)) or kind in "bMcSU":
-            raise TypeError
-        return float(given)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a number, not {shown(given)}") from None
-
-
 def is_ordinary(rows: Any) -> Any:
-    """Which rows of a table are surely valid plain options, with nothing for `likely_slip`."""
-    ordinary = (rows["vol"] >= 0) & (rows["vol"] <= 5) & ~(rows["future"] & (rows["dividend"] != 0))
-    ordinary &= (abs(rows["rate"]) < 1) & (abs(rows["dividend"]) < 1)
+    """Which rows of a table are surely valid plain options, with nothing for `input_warning`."""
+    ordinary = (rows["vol"] >= 0) & (rows["vol"] <= _USUAL_VOL)
+    ordinary &= (abs(rows["rate"]) < _USUAL_RATE) & (abs(rows["dividend"]) < _USUAL_RATE)
     ordinary &= (rows["years"] >= 0) & (rows["years"] <= _LARGEST_GROWTH)
     for name in ("spot", "strike"):
-        ordinary &= (rows[name] >= 1 / _LARGEST_MAGNITUDE) & (rows[name] <= _LARGEST_MAGNITUDE)
-    return ordinary
+        ordinary &= (rows[name] >= 1 / LARGEST) & (rows[name] <= LARGEST)
+    return ordinary & ~(rows["future"] & (rows["dividend"] != 0))
 
 
-def likely_slip(option: Option) -> str | None:
-    """A warning if a number is so large that it was probably meant as a percentage, or as days."""
-    usual = option.vol <= 5 and abs(option.rate) < 1 and abs(option.dividend) < 1
-    if usual and not (option.vol_curve or option.rate_curve or option.cash_dividends):
+def input_warning(option: Option) -> Diagnostic | None:
+    """What to say if a value was probably meant otherwise, such as in percent or in days."""
+    usual = option.vol <= _USUAL_VOL and abs(option.rate) < _USUAL_RATE > abs(option.dividend)
+    if usual and _feature_values(option) == _FEATURE_DEFAULTS:
         return None
-    vols = [("vol", option.vol), *(("vol_curve's", vol) for _, vol in option.vol_curve)]
+    vols = [("vol", option.vol), *(("vol_curve", vol) for _, vol in option.vol_curve)]
     rates = [("rate", option.rate), ("dividend", option.dividend)]
-    rates += [("rate_curve's", rate) for _, rate in option.rate_curve]
-    slips = [each for each in vols if each[1] > 5] + [each for each in rates if abs(each[1]) >= 1]
-    if not slips:
-        return _likely_days(option)
-    name, value = slips[0]
-    return (
-        f"{name} {value:g} is taken as {value * 100:g}% a year; "
-        f"if {value:g}% is meant, give {value / 100:g}"
-    )
-
-
-def _likely_days(option: Option) -> str | None:
-    for name in _PAIRS:
-        first = next((time for time, _ in getattr(option, name) if time), 0.0)
-        if first.is_integer() and first >= option.years + _UNLIKELY_YEARS:
-            return (
-                f"the time {first:g} in {name} is taken as years, long after expiry; "
-                f"if days are meant, give {first / DAYS_PER_YEAR:.6g}, or type {first:g}d"
-            )
+    rates += [("rate_curve", rate) for _, rate in option.rate_curve]
+    large = [each for each in vols if each[1] > _USUAL_VOL]
+    for name, value in large + [each for each in rates if abs(each[1]) >= _USUAL_RATE]:
+        what = f"{name}'s" if name in FEATURES else name
+        return Unusual.PERCENT(
+            field=name, what=what, value=value, percent=100 * value, meant=value / 100
+        )
+    for name in FEATURES:
+        form, value = FIELDS[name].form, getattr(option, name)
+        if isinstance(form, Pairs):
+            first = next((time for time, _ in value if time), 0.0)
+            if first.is_integer() and first >= option.years + _UNLIKELY_YEARS:
+                return Unusual.DAYS(field=name, time=first, meant=first / DAYS_PER_YEAR)
+        elif isinstance(value, Parameters) and (warning := value._warning(option)):
+            return warning
     return None
 
 
@@ -248,87 +267,38 @@ def _check_growth(name: str, value: float, years: float) -> None:
         )
 
 
-def _checked_terms(option: Option) -> dict[str, Any]:
-    """Each of `CONTRACT_FIELDS`, as the option keeps it."""
-    terms: dict[str, Any] = {name: _pairs(name, getattr(option, name)) for name in _PAIRS}
-    dates = {time for pairs in terms.values() for time, _ in pairs}
-    for name in ("exercise_times", "barrier_times"):
-        terms[name] = _times(name, getattr(option, name), option.years)
-        dates.update(terms[name])
+def _check_dates(option: Option) -> None:
+    dates: set[float] = set()
+    for name in FEATURES:
+        form, value = FIELDS[name].form, getattr(option, name)
+        if isinstance(form, Pairs):
+            dates.update(time for time, _ in value)
+        elif isinstance(form, Times) and value:
+            dates.update(value)
+            if value[-1] > option.years * (1 + SAME_TIME):
+                raise InputError(
+                    f"{name} has {value[-1]:g}, which is after expiry at {option.years:g}; "
+                    "give times in years from today, up to expiry"
+                )
     if len(dates) > MAX_DATES:
         raise InputError(f"an option takes at most {MAX_DATES:,} dates in all, not {len(dates):,}")
-    for _, rate in terms["rate_curve"]:
+    for _, rate in option.rate_curve:
         _check_growth("a rate in rate_curve", rate, option.years)
-
     if option.style != "bermudan":
-        if terms["exercise_times"]:
+        if option.exercise_times:
             raise InputError(f"exercise_times need the bermudan style, not {option.style}")
-        terms["exercise_times"] = None
+        object.__setattr__(option, "exercise_times", None)
     elif option.exercise_times is None:
         raise InputError("the bermudan style needs exercise_times: when it may be exercised")
 
-    lower, upper = (_barrier(name, getattr(option, name)) for name in _PRICES[2:])
+
+def _check_barriers(option: Option) -> None:
+    lower, upper = option.lower_barrier, option.upper_barrier
+    if 0 in (lower, upper):
+        name = "lower_barrier" if lower == 0 else "upper_barrier"
+        raise InputError(f"{name} must be above 0; leave it out if there is none")
     if lower and upper and lower >= upper:
         raise InputError(f"lower_barrier ({lower:g}) must be below upper_barrier ({upper:g})")
-    terms.update(lower_barrier=lower, upper_barrier=upper)
-    terms["rebate"] = checked_number("rebate", option.rebate)
     for name in ("rebate", "barrier_times"):
-        if terms[name] and not (lower or upper):
+        if getattr(option, name) and not (lower or upper):
             raise InputError(f"{name} has no effect without a lower_barrier or an upper_barrier")
-    return terms
-
-
-def _barrier(name: str, given: Any) -> float | None:
-    level = None if given is None else checked_number(name, given)
-    if level == 0:
-        raise InputError(f"{name} must be above 0; leave it out if there is none")
-    return level
-
-
-def _entries(name: str, given: Any, form: str) -> list[Any]:
-    try:
-        if isinstance(given, (str, bytes)):
-            raise TypeError
-        listed = given.items() if isinstance(given, Mapping) else () if given is None else given
-        entries = list(islice(listed, MAX_DATES + 1))
-    except TypeError:
-        raise InputError(f"{name} must be a list of {form}, not {shown(given)}") from None
-    if len(entries) > MAX_DATES:
-        raise InputError(f"{name} has over {MAX_DATES:,} dates, the most that an option takes")
-    return entries
-
-
-def _time(name: str, given: Any) -> float:
-    if type(given) is float and 0 <= given <= _LARGEST_MAGNITUDE:
-        return given
-    try:
-        return checked_number(name, given)
-    except InputError:
-        raise InputError(
-            f"a time in {name} must be a number of years from today, and not in the past, "
-            f"not {shown(given)}"
-        ) from None
-
-
-def _times(name: str, given: Any, years: float) -> tuple[float, ...]:
-    times = sorted({_time(name, time) for time in _entries(name, given, "times in years")})
-    if times and times[-1] > years * (1 + SAME_TIME):
-        raise InputError(
-            f"{name} has {times[-1]:g}, which is after expiry at {years:g}; "
-            "give times in years from today, up to expiry"
-        )
-    return tuple(times)
-
-
-def _pairs(name: str, given: Any) -> tuple[tuple[float, float], ...]:
-    form, second = _PAIRS[name]
-    pairs = []
-    for entry in _entries(name, given, form):
-        try:
-            time, value = entry
-        except (TypeError, ValueError):
-            raise InputError(f"each entry of {name} must be {form}, not {shown(entry)}") from None
-        pairs.append((_time(name, time), checked_number(f"{second} in {name}", value)))
-    if name != "cash_dividends" and len(dict(pairs)) < len(pairs):
-        raise InputError(f"{name} has two values until the same time; give each time once")
-    return tuple(sorted(pairs))

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.option import CONTRACT_FIELDS, Option
+from fastopt_bench.pricing.option import FEATURES, Option
 from fastopt_bench.pricing.request import Request
 
 Rows = NDArray[np.void]
@@ -116,7 +116,7 @@ def from_option(option: Option, tolerance: float = 0.0) -> Options:
     rows: Rows = np.ndarray(1, OPTION, bytearray(packed))
     if plain:
         return Options(rows)
-    features = {name: getattr(option, name) for name in ("style", *CONTRACT_FIELDS)}
+    features = {name: getattr(option, name) for name in ("style", *FEATURES)}
     return Options(rows, (*_NO_FEATURES, features), option)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from fastopt_bench.errors import InputError, shown, unknown
-from fastopt_bench.pricing.option import CONTRACT_FIELDS
+from fastopt_bench.pricing.option import FEATURES
 from fastopt_bench.sweep.config import Section, SweepConfig, not_for_a_sweep
 from fastopt_bench.text.decoding import read_text
 
@@ -61,7 +61,7 @@ def read_config(path: Path) -> tuple[dict[str, Any], Places]:
 
 
 def _key_problem(typed: str, spelled: str, known: Iterable[str]) -> InputError:
-    if spelled in CONTRACT_FIELDS:
+    if spelled in FEATURES:
         return not_for_a_sweep(spelled)
     if spelled in map(str.lower, SweepConfig.model_fields):
         return InputError(f"the key {typed} belongs at the top level; remove its indentation")

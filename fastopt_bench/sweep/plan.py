@@ -10,7 +10,7 @@ from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS, Solver
 from fastopt_bench.meters.memory import available_bytes
 from fastopt_bench.pricing.limits import is_deterministic
-from fastopt_bench.pricing.option import Option, likely_slip, plain_fields
+from fastopt_bench.pricing.option import Option, input_warning, plain_fields
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.text.counts import show_count
@@ -54,8 +54,8 @@ def make_plan(config: SweepConfig) -> Plan:
     for model in dict.fromkeys(solver.model for solver in solvers):
         if is_deterministic(options[model]):
             raise InputError("option: a zero vol, life, spot or strike leaves no lattice to time")
-        if (slip := likely_slip(options[model])) and slip not in warnings:
-            warnings.append(slip)
+        if (slip := input_warning(options[model])) and str(slip) not in warnings:
+            warnings.append(str(slip))
         try:
             build_lattice(MODELS[model], options[model], config.T[0])
         except InvalidLatticeError as error:

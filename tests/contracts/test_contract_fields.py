@@ -2,23 +2,22 @@
 
 import itertools
 import pickle
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.pricing.option import CONTRACT_FIELDS, PLAIN_FIELDS, likely_slip, plain_fields
+from fastopt_bench.pricing.option import (
+    Unusual,
+    input_warning,
+    plain_fields,
+)
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.2)
 
 
-def test_every_field_is_plain_or_a_contract_field():
-    assert {field.name for field in fields(Option)} == {
-        *PLAIN_FIELDS,
-        *CONTRACT_FIELDS,
-        "underlying",
-    }
+def test_the_plain_fields_give_the_option_back():
     assert Option(**plain_fields(PUT)) == PUT
     assert len(plain_fields(PUT)) == 8
 
@@ -79,6 +78,11 @@ def test_refusals(terms, message):
         replace(PUT, **terms)
 
 
-def test_a_curve_in_percent_is_a_likely_slip():
-    assert "give 0.3" in likely_slip(replace(PUT, vol_curve=[(0.5, 30)]))
-    assert likely_slip(replace(PUT, vol_curve=[(0.5, 0.3)])) is None
+def test_a_curve_in_percent_gets_a_warning():
+    warning = input_warning(replace(PUT, vol_curve=[(0.5, 30)]))
+    assert (warning.code, warning.field, warning.facts["meant"]) == (
+        Unusual.PERCENT,
+        "vol_curve",
+        0.3,
+    )
+    assert input_warning(replace(PUT, vol_curve=[(0.5, 0.3)])) is None

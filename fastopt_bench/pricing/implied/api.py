@@ -5,7 +5,8 @@ from dataclasses import fields as fields_of
 from typing import Any
 
 from fastopt_bench.errors import InputError, InputWarning, unknown
-from fastopt_bench.pricing.option import Option, checked_number, likely_slip
+from fastopt_bench.pricing.fields import checked_number
+from fastopt_bench.pricing.option import Option, input_warning
 from fastopt_bench.pricing.request import checked_tolerance
 
 _FIELDS = frozenset(field.name for field in fields_of(Option)) - {"vol"}
@@ -46,8 +47,8 @@ def implied_vol(quote: float, *, tolerance: float | None = None, **fields: Any) 
         missing = [name for name in _NEEDED if name not in fields]
         raise InputError(f"implied_vol also needs {', '.join(missing)}")
     option = Option(vol=1.0, **fields)
-    if slip := likely_slip(option):
-        warnings.warn(slip, InputWarning, stacklevel=2)
+    if warning := input_warning(option):
+        warnings.warn(str(warning), InputWarning, stacklevel=2)
     vol, note = implied_one(option, checked_number("quote", quote), checked_tolerance(tolerance))
     if note:
         warnings.warn(note, InputWarning, stacklevel=2)

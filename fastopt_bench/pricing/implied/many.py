@@ -7,11 +7,12 @@ import numpy as np
 from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.engines import default_tolerances, needs_grid, price_options
+from fastopt_bench.pricing.fields import checked_number
 from fastopt_bench.pricing.implied import search
 from fastopt_bench.pricing.implied.refusals import NO_VOLATILITY, refusal, tops_of_ranges
 from fastopt_bench.pricing.implied.scan import only_rises, scan
 from fastopt_bench.pricing.many import Advance, checked, in_batches
-from fastopt_bench.pricing.option import Option, checked_number
+from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Indices, Options, Prices, Rows, from_option
 

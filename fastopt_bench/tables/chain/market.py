@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.option import checked_number
+from fastopt_bench.pricing.fields import checked_number
 from fastopt_bench.tables.io.encoded import Encoded, Floats, Mask
 from fastopt_bench.tables.outcome import Outcome
 from fastopt_bench.tables.schema.columns import QUOTE_FIELDS

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.implied.many import implied_table
-from fastopt_bench.pricing.option import likely_slip
+from fastopt_bench.pricing.option import input_warning
 from fastopt_bench.tables.chain import checks
 from fastopt_bench.tables.chain.forward import forwards, implied_yields
 from fastopt_bench.tables.chain.market import market_of
@@ -62,7 +62,7 @@ class Chain:
             options.rows["vol"] = ANY_VOL
             for row in np.flatnonzero(np.abs(options.rows["dividend"]) >= 1).tolist():
                 if row in prices.notes:
-                    slip = likely_slip(options.option(row)) or ""
+                    slip = str(input_warning(options.option(row)) or "")
                     prices.notes[row] = prices.notes[row].removeprefix(slip).lstrip("; ")
         outcome.record(rows, prices)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from fastopt_bench.errors import InputError, shown, unknown
 from fastopt_bench.fields.parsing import flag_of, parse_fields
-from fastopt_bench.pricing.option import checked_number
+from fastopt_bench.pricing.fields import checked_number
 from fastopt_bench.text.dates import is_ambiguous
 from fastopt_bench.text.numbers import parse_typed
 

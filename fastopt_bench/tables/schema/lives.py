@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.expiry import TimeToExpiry, as_day, has_time
 from fastopt_bench.fields.parsing import LIFE_FIELDS, MissingFieldError, life_from
-from fastopt_bench.pricing.option import DAYS_PER_YEAR
+from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 from fastopt_bench.tables.io.encoded import Encoded, combine
 
 SOURCES = (*LIFE_FIELDS, "dte", "date", "expiry_time", "quote_time")

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import FIELDS, REQUIRED, MissingFieldError
-from fastopt_bench.pricing.option import CONTRACT_FIELDS
+from fastopt_bench.pricing.option import FEATURES
 from fastopt_bench.pricing.table import NUMBERS, Options, from_columns
 from fastopt_bench.tables.io.encoded import Encoded, combine, first_rows, group_ids
 from fastopt_bench.tables.schema.reading import Reading
@@ -23,7 +23,7 @@ def options_of(reading: Reading) -> tuple[Options, dict[int, str]]:
     count, values = len(reading), reading.values
     nothing = Encoded.constant(None, count)
     styles = values.get("style", nothing)
-    terms = [name for name in CONTRACT_FIELDS if name in values]
+    terms = [name for name in FEATURES if name in values]
 
     def features(style: Any, *cells: Any) -> dict[str, Any] | InputError:
         own = {name: cell for name, cell in zip(terms, cells, strict=True) if cell is not None}

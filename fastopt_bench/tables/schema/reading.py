@@ -24,7 +24,7 @@ from fastopt_bench.fields.parsing import (
     parse_field,
 )
 from fastopt_bench.fields.times import SCHEDULES, Locale, has_dates
-from fastopt_bench.pricing.option import CONTRACT_FIELDS, Option
+from fastopt_bench.pricing.option import FEATURES, Option
 from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.io.preamble import stated_above
 from fastopt_bench.tables.io.table import Column, Table, is_missing
@@ -175,7 +175,7 @@ class Reading:
                 f"the column {column.label} is in {shown(column.unit)}, and is read as it stands; "
                 f"to convert it, give {self.given.way_to_scale(field, 'X')}"
             )
-        optional = field in (*_HAVE_DEFAULTS, *CONTRACT_FIELDS)
+        optional = field in (*_HAVE_DEFAULTS, *FEATURES)
         if optional and key(column.name) in LOOSE and field not in self.given.columns:
             self.account.warn(
                 f"the column {column.label} is read as the {field}; "

@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastopt_bench.fields.times import SCHEDULES
-from fastopt_bench.pricing.option import CONTRACT_FIELDS
+from fastopt_bench.pricing.option import FEATURES
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.results import Results
 from fastopt_bench.tables.schema.given import Given
 from fastopt_bench.tables.schema.names import KEYS, key
 
-TERMS = ("rate", "dividend", "style", "underlying", *CONTRACT_FIELDS)
+TERMS = ("rate", "dividend", "style", "underlying", *FEATURES)
 
 _RESULTS = {name: name for name in ("kind", "strike", "spot", "years")} | {"vol": "implied_vol"}
 _BEHIND_YEARS = ("days", "expiry", "dte", "symbol", "expiry_time", "quote_time")
