@@ -69,7 +69,7 @@ def solve(
     """`price` for arguments that are already checked. `announce` hears first of a long solve."""
     traced = None
     if boundary and not request.solver:  # first, since it may be refused
-        from fastopt_bench.pricing.boundary import continuous_boundary
+        from fastopt_bench.pricing.lattice_boundary import continuous_boundary
 
         traced = continuous_boundary(option)
     if request.solver:
@@ -79,7 +79,7 @@ def solve(
 
         result = continuous_result(option, request)
     if boundary and request.solver:
-        from fastopt_bench.pricing.boundary import lattice_boundary
+        from fastopt_bench.pricing.lattice_boundary import lattice_boundary
 
         traced = lattice_boundary(option, request.solver.model, result.steps)
     return replace(result, boundary=traced) if boundary else result

@@ -11,7 +11,7 @@ from fastopt_bench.pricing.grid import price_on_grid
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import PRICE, from_option
 
-DATA = Path(__file__).parent.parent / "data"
+DATA = Path(__file__).parent / "data"
 _NUMBERS = ("spot", "strike", "years", "rate", "dividend", "vol")
 _BARRIERS = ("lower_barrier", "upper_barrier", "rebate")
 
