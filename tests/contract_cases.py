@@ -7,7 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from fastopt_bench import Option
-from fastopt_bench.pricing.grid import price_on_grid
+from fastopt_bench.pricing.grid import price_options
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import PRICE, from_option
 
@@ -18,11 +18,11 @@ _BARRIERS = ("lower_barrier", "upper_barrier", "rebate")
 
 def on_grid(option, tolerance, greeks=False, **request):
     """The grid's own answer, even for an option that another engine would take."""
-    prices = price_on_grid(from_option(option, tolerance), Request(all_greeks=greeks, **request))
+    prices = price_options(from_option(option, tolerance), Request(all_greeks=greeks, **request))
     if prices.errors:
         raise prices.errors[0]
     fields = dict(zip(PRICE.names, prices.rows.item(0), strict=True))
-    return SimpleNamespace(**fields, note=prices.notes.get(0))
+    return SimpleNamespace(**fields, note=prices.note(0))
 
 
 def equal_periods(years, count):

@@ -26,10 +26,10 @@ from fastopt_bench.cli.valuation_text import greek_lines
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.files import write_atomically
-from fastopt_bench.pricing.digits import shown_digits
 from fastopt_bench.pricing.request import Request, checked_request
 from fastopt_bench.tables.results import GREEKS, Results, joined
 from fastopt_bench.tables.schema.given import QUOTE_UNITS
+from fastopt_bench.text.display import shown_digits
 from fastopt_bench.text.numbers import parse_typed
 
 if TYPE_CHECKING:

@@ -26,10 +26,10 @@ from fastopt_bench.files import write_atomically
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import DEFAULT_SOLVER
 from fastopt_bench.pricing.api import solve
-from fastopt_bench.pricing.digits import shown_digits
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request, checked_request
 from fastopt_bench.pricing.result import Boundary, Result
+from fastopt_bench.text.display import shown_digits
 from fastopt_bench.text.numbers import parse_typed
 
 _JSON_FIELDS = (

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from fastopt_bench.compiled.threads import MAX_THREADS
 from fastopt_bench.errors import InputError, InputWarning, shown
-from fastopt_bench.pricing.on_lattice import lattice_result
 from fastopt_bench.pricing.option import Option, input_warning
 from fastopt_bench.pricing.request import Request, checked_count, checked_request
 from fastopt_bench.pricing.result import Result
@@ -67,19 +66,20 @@ def solve(
     announce: Callable[[str], None] | None = None,
 ) -> Result:
     """`price` for arguments that are already checked. `announce` hears first of a long solve."""
-    traced = None
-    if boundary and not request.solver:  # first, since it may be refused
-        from fastopt_bench.pricing.lattice_boundary import continuous_boundary
+    if boundary and option.style == "european":
+        raise InputError("a European option has no early-exercise boundary; use the american style")
+    # These load NumPy, which importing the package does not.
+    from fastopt_bench.pricing import continuous, engines, on_lattice
 
-        traced = continuous_boundary(option)
-    if request.solver:
-        result = lattice_result(option, request, threads, announce)
-    else:
-        from fastopt_bench.pricing.engines import continuous_result  # loads Numba
+    if boundary and not request.solver:
+        traced = engines.exercise_boundary(option)  # first, since it may be refused
+        return replace(continuous.continuous_result(option, request), boundary=traced)
+    if not request.solver:
+        return continuous.continuous_result(option, request)
+    result = on_lattice.lattice_result(option, request, threads, announce)
+    if not boundary:
+        return result
+    from fastopt_bench.pricing.lattice_boundary import lattice_boundary  # loads Numba
 
-        result = continuous_result(option, request)
-    if boundary and request.solver:
-        from fastopt_bench.pricing.lattice_boundary import lattice_boundary
-
-        traced = lattice_boundary(option, request.solver.model, result.steps)
-    return replace(result, boundary=traced) if boundary else result
+    own = lattice_boundary(option, request.solver.model, result.steps) if result.steps else None
+    return replace(result, boundary=own or engines.exercise_boundary(option))

@@ -3,26 +3,30 @@
 import contextlib
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.engines import default_tolerances, needs_grid, price_options
-from fastopt_bench.pricing.limits import is_deterministic
+from fastopt_bench.pricing.engines import (
+    by_usual_engine,
+    default_tolerances,
+    engines_for,
+    price_options,
+)
 from fastopt_bench.pricing.long_solve import long_solve_notice
-from fastopt_bench.pricing.option import as_stock, input_warning, is_ordinary
+from fastopt_bench.pricing.on_lattice import price_on_lattice
+from fastopt_bench.pricing.option import as_stock, input_warning, is_deterministic, is_ordinary
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.table import Indices, Options, Prices
+from fastopt_bench.pricing.table import Indices, Options, Prices, features_entry
 
 Advance = Callable[[float], object]  # told how many more rows are done
 
 _Done = TypeVar("_Done")
 
-# Rows at once: few enough for steady progress and a prompt Ctrl-C.
-_BATCH, _GRID_BATCH, _LATTICE_BATCH = 2048, 32, 4
+_LATTICE_BATCH = 4  # rows at once
 
 
 def price_table(
@@ -46,42 +50,50 @@ def price_table(
     Returns
     -------
     Prices
-        A row that is not a valid option has its error, and one that looks like a slip has a note.
+        A row that is not a valid option has its error, and one with an unusual input has a note.
     """
     options, prices, valid = checked(options)
-    with np.errstate(all="ignore"):
-        options.rows["tolerance"] = request.tolerance or default_tolerances(options.rows)
     if announce and (notice := _notice(options, valid, request, threads)):
         announce(notice)
     if request.solver and request.solver.algorithm.takes_option:
         threads = 1  # QuantLib is not safe on threads, and a plugin need not be
 
     def work(rows: Indices) -> Prices:
-        return price_options(options.take(rows), request)
+        batch = options.take(rows)
+        if request.solver:
+            return price_on_lattice(batch, request)
+        batch.rows["tolerance"] = request.tolerance or default_tolerances(batch)
+        return price_options(batch, request)
 
-    size = _LATTICE_BATCH if request.solver else _BATCH
-    for rows, part in in_batches(work, options, valid, threads, advance, size):
+    most = _LATTICE_BATCH if request.solver else None
+    for rows, part in in_batches(work, options, valid, threads, advance, most):
         prices.put(rows, part)
     return prices
 
 
 def checked(options: Options) -> tuple[Options, Prices, Indices]:
     """A copy of the options; blank prices with the errors and warnings; and the valid rows."""
-    options = options.take(np.arange(len(options.rows)))
-    rows, prices = options.rows, Prices.blank(len(options.rows))
+    rows, prices = options.take(np.arange(len(options.rows))).rows, Prices.blank(len(options.rows))
     with np.errstate(all="ignore"):
         valid = is_ordinary(rows) & (rows["features"] == 0)
+    rows["features"] = 0
+    entries: list[Mapping[str, Any]] = [{}]
+    places: dict[tuple[object, ...], int] = {}  # rows that shared an entry still do
     for row in np.flatnonzero(~valid).tolist():
         try:
             option = options.option(row)
+            engines_for(*(entry := features_entry(option)))
         except InputError as error:
             prices.errors[row] = error.with_traceback(None)
             continue
         valid[row], rows["american"][row] = True, option.style == "american"
-        if option.plain:
-            rows["features"][row] = 0
-        prices.add_note(row, str(input_warning(option) or ""))
-    return options, prices, np.flatnonzero(valid)
+        if entry:
+            place = places.setdefault((options.rows["features"][row], *entry), len(entries))
+            if place == len(entries):
+                entries.append(entry)
+            rows["features"][row] = place
+        prices.add_note(row, input_warning(option))
+    return Options(rows, entries), prices, np.flatnonzero(valid)
 
 
 def in_batches(
@@ -90,15 +102,13 @@ def in_batches(
     rows: Indices,
     threads: int,
     advance: Advance | None,
-    size: int = _BATCH,
+    most: int | None = None,
 ) -> Iterator[tuple[Indices, _Done]]:
-    """Each batch of `rows`, with what `work` gives for it. Rows for the grid are kept apart."""
-    slow = needs_grid(options.rows)[rows]
-    batches = [
-        part[start : start + most]
-        for part, most in ((rows[~slow], size), (rows[slow], min(size, _GRID_BATCH)))
-        for start in range(0, len(part), most)
-    ]
+    """Each batch of `rows`, with what `work` gives for it. A batch has one usual engine."""
+    batches = []
+    for engine, group in by_usual_engine(options.take(rows)):
+        size = most or engine.batch
+        batches += [rows[group[start : start + size]] for start in range(0, len(group), size)]
     if advance:
         advance(len(options.rows) - len(rows))
     for batch, done in zip(batches, _on_threads(work, batches, threads), strict=True):

@@ -9,14 +9,15 @@ from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import Solver
 from fastopt_bench.lattice.tuning import Tuning
+from fastopt_bench.pricing.continuous import deterministic_result
 from fastopt_bench.pricing.default_steps import default_steps
 from fastopt_bench.pricing.greeks import valuation
-from fastopt_bench.pricing.limits import deterministic_result, is_deterministic
 from fastopt_bench.pricing.long_solve import long_solve_notice
-from fastopt_bench.pricing.option import Option, as_stock
+from fastopt_bench.pricing.option import Option, as_stock, features_of, is_deterministic
 from fastopt_bench.pricing.outside import outside_valuation
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result, Valuation
+from fastopt_bench.pricing.table import GREEKS, METHODS, Note, Options, PriceRow, Prices
 
 _BUMP = 1e-3  # of the volatility, and of the rate that would move the forward by a deviation
 
@@ -30,10 +31,10 @@ def lattice_result(
     """The price on the request's lattice. `announce` hears first of a long solve."""
     solver, steps, future = request.solver, request.steps, option.underlying == "future"
     assert solver
-    if not option.plain:
+    if features := features_of(option):
         raise InputError(
-            "an option with cash dividends, exercise dates, barriers or curves is priced to a "
-            "tolerance, not on one lattice; leave out T and the solver"
+            f"an option with {' and '.join(features)} is priced to a tolerance, "
+            "not on one lattice; leave out T and the solver"
         )
     solver.check_can_price(option.style)
     stock = as_stock(option)
@@ -85,6 +86,22 @@ def lattice_result(
         vega=vega,
         rho=rho,
     )
+
+
+def price_on_lattice(options: Options, request: Request) -> Prices:
+    """`lattice_result` for every row of a table."""
+    prices = Prices.blank(len(options.rows))
+    for row in range(len(options.rows)):
+        try:
+            found = lattice_result(options.option(row), request)
+        except InputError as error:
+            prices.errors[row] = error
+            continue
+        numbers = {name: getattr(found, name) for name in ("price", *GREEKS, "steps")}
+        prices.rows[row] = PriceRow(**numbers, method=METHODS.index(found.method))
+        if text := "approximate" if found.approximate else found.note:
+            prices.add_note(row, Note.FROM_SOLVER(text=text))
+    return prices
 
 
 def _valuation(

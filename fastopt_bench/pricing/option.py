@@ -1,5 +1,6 @@
 """An option and its market: the one table of its fields, checked once on the way in."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter, is_
@@ -30,6 +31,7 @@ KINDS = ("call", "put")
 PLAIN_STYLES = ("american", "european")
 STYLES = (*PLAIN_STYLES, "bermudan")
 SAME_TIME = 1e-12  # times closer than this part of the time to expiry differ by rounding alone
+NEGLIGIBLE_DEVIATION = 1e-12  # of the log price at expiry; worth less than any tolerance
 
 _LARGEST_GROWTH = 200.0  # of rate × years, so that a discount factor stays within double precision
 _USUAL_VOL, _USUAL_RATE = 5.0, 1.0  # beyond these, a percentage is more likely meant
@@ -211,6 +213,12 @@ def with_models(columns: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"give {model_name(type(other))} or {prefix}, not both")
         fields[owner] = model(**given)
     return fields
+
+
+def is_deterministic(option: Option) -> bool:
+    """Whether a plain option has no volatility, no time, no spot or no strike."""
+    deviation = option.vol * math.sqrt(option.years)
+    return deviation < NEGLIGIBLE_DEVIATION or option.spot == 0 or option.strike == 0
 
 
 def as_stock(option: Option) -> Option:

@@ -8,54 +8,108 @@ import math
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.option import FEATURES, Option
+from fastopt_bench.pricing.option import Option, features_of, with_models
 from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.result import Result
 
 Rows = NDArray[np.void]
 Indices = NDArray[np.intp]
 
-NUMBERS = ("spot", "strike", "years", "rate", "dividend", "vol")
-OPTION = np.dtype(
-    [
-        *((name, float) for name in NUMBERS),
-        ("tolerance", float),  # of the price, in its own units
-        ("features", np.int32),  # an index into `Options.features`; 0 for a plain option
-        ("call", bool),
-        ("american", bool),
-        ("future", bool),
-    ],
-    align=True,
-)
-_ROW = struct.Struct("7di3?x")  # one of OPTION, which NumPy would fill a field at a time
-
-GREEKS = ("delta", "gamma", "theta", "vega", "rho")
-PRICE = np.dtype(
-    [
-        *((name, float) for name in ("price", "price_error", *GREEKS)),
-        ("steps", np.int64),
-        ("method", np.int64),  # an index into `METHODS`
-    ]
-)
-
 METHODS = ("unsolved", "lattice", "integral", "grid", "formula", "deterministic")
-UNSOLVED, LATTICE, INTEGRAL, GRID, FORMULA, DETERMINISTIC = range(len(METHODS))
+UNSOLVED, LATTICE, INTEGRAL, GRID, FORMULA, DETERMINISTIC = range(6)
+GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+NUMBERS = ("spot", "strike", "years", "rate", "dividend", "vol")
 
-_BLANK = bytearray(np.array([(*[math.nan] * 7, 0, UNSOLVED)], PRICE).tobytes())
+# Vega and rho are within this part of their size, or this part of the strike.
+RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-4, 1e-6
+
+
+class OptionRow(NamedTuple):
+    spot: float
+    strike: float
+    years: float
+    rate: float
+    dividend: float
+    vol: float
+    tolerance: float  # of the price, in its own units
+    features: int  # an index into `Options.features`; 0 for a plain option
+    call: bool
+    american: bool
+    future: bool
+
+
+class PriceRow(NamedTuple):
+    price: float = math.nan
+    price_error: float = math.nan
+    delta: float = math.nan
+    gamma: float = math.nan
+    theta: float = math.nan
+    vega: float = math.nan
+    rho: float = math.nan
+    steps: int = 0
+    method: int = UNSOLVED  # an index into `METHODS`
+
+    def as_result(self, request: Request, steps: int, solver: str, note: str | None) -> Result:
+        return Result(
+            price=self.price,
+            delta=self.delta,
+            gamma=self.gamma,
+            theta=self.theta,
+            steps=steps,
+            solver=solver,
+            note=note,
+            price_error=self.price_error,
+            vega=self.vega if request.all_greeks else None,
+            rho=self.rho if request.all_greeks else None,
+            method=METHODS[self.method],
+        )
+
+
+OPTION, PRICE = (
+    np.dtype([*row.__annotations__.items()], align=True) for row in (OptionRow, PriceRow)
+)
+# NumPy would fill a row a field at a time. "0d" pads the end, as `align` does.
+_pack_option = struct.Struct("".join(OPTION[name].char for name in OptionRow._fields) + "0d").pack
+_BLANK = bytearray(np.array([PriceRow()], PRICE).tobytes())
 _NO_FEATURES: tuple[Mapping[str, Any]] = ({},)
+
+
+class Note(Code):
+    """What any engine may have to say of a price."""
+
+    TOLERANCE_MISSED = (
+        "the tolerance of {tolerance:.2g} cannot be met; the price is within about {error:.1g}"
+    )
+    VEGA_AND_RHO_MISSED = (
+        "vega and rho are only within about {relative:.0e} of their size, or {absolute:.0e}"
+    )
+    SIDE_UNKNOWN = (
+        "the spot is too near the exercise boundary to tell its side; gamma jumps there, "
+        "so it may be the other side's"
+    )
+    FROM_SOLVER = "{text}"
+
+
+def shortfall_note(times: float, strike: float) -> Diagnostic:
+    """For a vega or a rho whose error is `times` what is allowed."""
+    absolute = times * ABSOLUTE_ERROR * strike
+    return Note.VEGA_AND_RHO_MISSED(relative=times * RELATIVE_ERROR, absolute=absolute)
 
 
 class Options(NamedTuple):
     """A table of options.
 
-    What does not fit a column is in `features`: dividends, dates, barriers and curves, as keyword
-    arguments of `Option`. Many rows may share one entry, and the first entry is empty. A table that
-    was made from one option keeps it as `source`, which spares checking its dates again.
+    What does not fit a column is in `features`, by the names of `COLUMNS`, with the `style` if that
+    is Bermudan. Many rows may share one entry, and the first entry is empty. Once a table is
+    checked, an entry has just the arguments of `Option` that bear on the price. A table that was
+    made from one option with features keeps it as `source`, which spares checking them again.
     """
 
     rows: Rows
@@ -68,12 +122,12 @@ class Options(NamedTuple):
 
     def option(self, row: int) -> Option:
         """One row as an object. Raises `InputError` if it is not a valid option."""
-        *numbers, _, features, call, american, future = self.rows.item(row)
-        fields: dict[str, Any] = dict(zip(NUMBERS, numbers, strict=True))
-        fields["kind"] = "call" if call else "put"
-        fields["style"] = "american" if american else "european"
-        fields["underlying"] = "future" if future else "stock"
-        fields |= self.features[features]
+        own = OptionRow._make(self.rows.item(row))
+        fields: dict[str, Any] = {name: getattr(own, name) for name in NUMBERS}
+        fields["kind"] = "call" if own.call else "put"
+        fields["style"] = "american" if own.american else "european"
+        fields["underlying"] = "future" if own.future else "stock"
+        fields |= with_models(self.features[own.features])
         if self.source and all(getattr(self.source, name) == fields[name] for name in fields):
             return self.source
         return Option(**fields)
@@ -99,33 +153,36 @@ def from_columns(
 
 def from_option(option: Option, tolerance: float = 0.0) -> Options:
     """A table of one row."""
-    plain = option.plain
-    packed = _ROW.pack(
-        option.spot,
-        option.strike,
-        option.years,
-        option.rate,
-        option.dividend,
-        option.vol,
-        tolerance,
-        not plain,
-        option.kind == "call",
-        option.style == "american",
-        option.underlying == "future",
+    features = features_entry(option)
+    row = OptionRow(
+        spot=option.spot,
+        strike=option.strike,
+        years=option.years,
+        rate=option.rate,
+        dividend=option.dividend,
+        vol=option.vol,
+        tolerance=tolerance,
+        features=bool(features),
+        call=option.kind == "call",
+        american=option.style == "american",
+        future=option.underlying == "future",
     )
-    rows: Rows = np.ndarray(1, OPTION, bytearray(packed))
-    if plain:
-        return Options(rows)
-    features = {name: getattr(option, name) for name in ("style", *FEATURES)}
-    return Options(rows, (*_NO_FEATURES, features), option)
+    rows: Rows = np.ndarray(1, OPTION, bytearray(_pack_option(*row)))
+    return Options(rows, (*_NO_FEATURES, features), option) if features else Options(rows)
+
+
+def features_entry(option: Option) -> dict[str, Any]:
+    """The option's entry in the `features` of a checked table."""
+    features = features_of(option)
+    return features | {"style": "bermudan"} if option.style == "bermudan" else features
 
 
 @dataclass(slots=True)
 class Prices:
-    """A row of `PRICE` for each option, with a note or a refusal for the few that have one."""
+    """A row of `PRICE` for each option, with notes or a refusal for the few that have one."""
 
     rows: Rows
-    notes: dict[int, str]
+    notes: dict[int, list[Diagnostic]]
     errors: dict[int, InputError]
 
     @classmethod
@@ -134,38 +191,23 @@ class Prices:
         rows: Rows = np.ndarray(count, PRICE, _BLANK * count)  # `repeat` would take far longer
         return cls(rows, {}, {})
 
-    def add_note(self, row: int, note: str | None) -> None:
-        if note:
-            self.notes[row] = f"{self.notes[row]}; {note}" if row in self.notes else note
+    def add_note(self, row: int, *notes: Diagnostic | None) -> None:
+        for note in filter(None, notes):
+            self.notes.setdefault(row, []).append(note)
+
+    def note(self, row: int) -> str | None:
+        """A row's notes, in words."""
+        return "; ".join(map(str, self.notes[row])) if row in self.notes else None
+
+    def only(self) -> PriceRow:
+        """The row of a table of one. Raises its error, if it has one."""
+        if self.errors:
+            raise self.errors[0]
+        return PriceRow._make(self.rows.item(0))
 
     def put(self, rows: Indices, part: "Prices") -> None:
         """Fill those rows from the prices of `options.take(rows)`."""
         self.rows.put(rows, part.rows)
-        for row, note in part.notes.items():
-            self.add_note(int(rows[row]), note)
+        for row, notes in part.notes.items():
+            self.add_note(int(rows[row]), *notes)
         self.errors.update((int(rows[row]), error) for row, error in part.errors.items())
-
-
-class Engine(Protocol):
-    """A way to price options. `engines.py` lists the engines, and chooses one for each row."""
-
-    def __call__(self, options: Options, request: Request) -> Prices:
-        """Price every row. A row's answer must not depend on the other rows.
-
-        Parameters
-        ----------
-        options
-            Valid options, each with a `tolerance` above 0. A future's `dividend` is 0: the engine
-            takes its yield to be the rate, and moves the two together for rho.
-        request
-            With `all_greeks`, vega and rho are wanted. Only the lattice reads the rest.
-
-        Returns
-        -------
-        Prices
-            The price, its estimated error, delta, gamma, theta and the method. Vega and rho are NaN
-            unless they were wanted or came cheaply; the search for implied volatility takes
-            Newton's steps wherever it finds a vega. A tolerance that is missed gets a note. An
-            option that cannot be priced gets an entry in `errors`: an engine does not raise. A row
-            that it leaves `UNSOLVED`, with no error, goes to the next engine.
-        """

@@ -9,8 +9,7 @@ from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS, Solver
 from fastopt_bench.meters.memory import available_bytes
-from fastopt_bench.pricing.limits import is_deterministic
-from fastopt_bench.pricing.option import Option, input_warning, plain_fields
+from fastopt_bench.pricing.option import Option, input_warning, is_deterministic, plain_fields
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.text.counts import show_count

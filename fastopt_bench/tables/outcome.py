@@ -22,8 +22,8 @@ class Outcome:
 
     def record(self, rows: Indices, prices: Prices) -> None:
         """Take the notes and refusals of the prices of those rows."""
-        for index, note in prices.notes.items():
-            self.warn(rows[index : index + 1], note)
+        for index in prices.notes:
+            self.warn(rows[index : index + 1], prices.note(index) or "")
         self.errors.update((int(rows[index]), str(error)) for index, error in prices.errors.items())
 
     def spread(self, rows: Indices, numbers: Floats) -> Floats:

@@ -1,17 +1,31 @@
 """Numbers and users' text on their way out."""
 
+import math
 import re
 
 from fastopt_bench.text.numbers import is_number
 
 _TIME_UNITS = ((172800, 86400, "days"), (5400, 3600, "h"), (120, 60, "min"), (1, 1, "s"))
 _LONG_UNITS = ((86400, "days"), (3600, "h"), (60, "min"))
+_MOST_DIGITS = 12
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {c: "\\" + c for c in "&%$#_{}"}
 
 
 def show_number(value: float) -> str:
     """Three significant digits, without an exponent in the everyday range."""
     return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
+
+
+def shown_digits(value: float, error: float) -> str:
+    """`value`, down to the last decimal place in which `error` is at most one unit."""
+    finest = abs(value) * 10.0**-_MOST_DIGITS
+    if not (least := max(error, finest)):
+        return "0"
+    places = math.floor(-math.log10(least) + 1e-9)
+    if not -4 <= places <= _MOST_DIGITS + 4:
+        digits = max(places + math.floor(math.log10(max(abs(value), least))), 0)
+        return f"{value:.{digits}e}"
+    return f"{round(value, places) + 0.0:.{max(places, 0)}f}"
 
 
 def show_duration(seconds: float) -> str:

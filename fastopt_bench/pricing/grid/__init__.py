@@ -5,7 +5,7 @@ back through them: `schemes` advance it, and `events` act on it. `richardson` so
 finer grids of a `mesh` until the prices agree.
 """
 
-from fastopt_bench.pricing.grid.boundary import contract_boundary
-from fastopt_bench.pricing.grid.engine import price_on_grid
+from fastopt_bench.pricing.grid.boundary import exercise_boundary
+from fastopt_bench.pricing.grid.engine import price_options
 
-__all__ = ["contract_boundary", "price_on_grid"]
+__all__ = ["exercise_boundary", "price_options"]

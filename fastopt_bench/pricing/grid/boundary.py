@@ -6,6 +6,7 @@ import numpy as np
 
 from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.errors import InputError
+from fastopt_bench.pricing.boundary import at_strike, of_strike_1
 from fastopt_bench.pricing.grid.mesh import check_variance, fitted
 from fastopt_bench.pricing.grid.rollback import roll_back
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms, schedule_of, terms_of, with_vol
@@ -20,10 +21,15 @@ _DEVIATIONS = 6.0
 _SPAN = 100.0  # the spots searched reach this factor beyond the strike and the barriers, and more
 
 
-def contract_boundary(option: Option) -> Boundary:
+def exercise_boundary(option: Option) -> Boundary:
     """Of a region in several parts, the widest. Raises `InputError` if there can be none."""
-    if option.style == "european":
-        raise InputError("a European option has no early-exercise boundary; use the american style")
+    if option.plain:
+        unit = _traced(of_strike_1(option))
+        return at_strike(option.strike, unit.years_left, unit.lower, unit.upper)
+    return _traced(option)
+
+
+def _traced(option: Option) -> Boundary:
     if not option.years or not option.strike:
         raise InputError("a contract's exercise boundary needs years and a strike above 0")
     schedule = with_vol(schedule_of(option, _traced_times(option)), option.vol)

@@ -3,21 +3,33 @@
 import math
 from typing import NamedTuple
 
+from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.grid.deterministic import best_outcome
 from fastopt_bench.pricing.grid.mesh import mesh_for
 from fastopt_bench.pricing.grid.richardson import extrapolate
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms, schedule_of, terms_of, with_vol
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.slopes import ABSOLUTE_ERROR, shortfall_note
-from fastopt_bench.pricing.table import DETERMINISTIC, GRID, Options, Prices
+from fastopt_bench.pricing.table import (
+    ABSOLUTE_ERROR,
+    DETERMINISTIC,
+    GRID,
+    Note,
+    Options,
+    Prices,
+    shortfall_note,
+)
 
 _NEGLIGIBLE_VARIANCE = 1e-24
 _NOTHING = 1e-60  # a smaller price is the floor that keeps denormals out
-_KNOCKED_NOTE = "the spot is at or past a barrier, so the option is knocked out"
-_OUTSIDE_NOTE = "the spot is at or past a barrier, which counts only at barrier_times"
-_DETERMINISTIC_NOTE = "the spot, volatility or time left is 0, so the price is deterministic"
-_SIDE_NOTE = "the spot is too near the exercise boundary to tell its side, so gamma may be wrong"
+
+
+class GridNote(Code):
+    KNOCKED_OUT = "the spot is at or past a barrier, so the option is knocked out"
+    KNOCKED_BY_DIVIDEND = "today's dividend takes the spot past the barrier"
+    EXERCISED_AT_BARRIER = "the spot is at a barrier, so the holder exercises"
+    PAST_DATED_BARRIER = "the spot is at or past a barrier, which counts only at barrier_times"
+    DETERMINISTIC = "the spot, volatility or time left is 0, so the price is deterministic"
 
 
 class _Priced(NamedTuple):
@@ -32,10 +44,10 @@ class _Priced(NamedTuple):
     rho: float = 0.0
     steps: int = 0
     method: int = DETERMINISTIC
-    notes: tuple[str, ...] = ()
+    notes: tuple[Diagnostic, ...] = ()
 
 
-def price_on_grid(options: Options, request: Request) -> Prices:
+def price_options(options: Options, request: Request) -> Prices:
     """Price any options by finite differences, or exactly where the path is deterministic.
 
     Parameters
@@ -70,7 +82,7 @@ def price_on_grid(options: Options, request: Request) -> Prices:
         if terms.american and not features:  # more time is never worth less
             priced = priced._replace(theta=min(priced.theta, 0.0))
         prices.rows[row] = priced[:-1]
-        prices.add_note(row, "; ".join(priced.notes))
+        prices.add_note(row, *priced.notes)
     if not request.all_greeks:
         prices.rows["vega"] = prices.rows["rho"] = math.nan
     return prices
@@ -85,13 +97,13 @@ def _today(schedule: Schedule, terms: Terms, tolerance: float, slack: float) -> 
 
     after = terms._replace(spot=max(terms.spot - cash, 0.0)) if cash else terms
     if terms.continuous and after.spot <= terms.lower:
-        held = _knocked(after)._replace(notes=("today's dividend takes the spot past the barrier",))
+        held = _knocked(after)._replace(notes=(GridNote.KNOCKED_BY_DIVIDEND(),))
     else:
         held = _continuation(schedule, after, tolerance, slack)
     if cash > terms.spot:
         held = held._replace(delta=0.0)
     if outside and not held.notes:
-        held = held._replace(notes=(_OUTSIDE_NOTE,))
+        held = held._replace(notes=(GridNote.PAST_DATED_BARRIER(),))
     payoff = terms.sign * (terms.spot - terms.strike)
     if exercise and payoff > 0 and payoff >= held.price and (cash or len(schedule) > 1):
         return _Priced(payoff, held.price_error, terms.sign, 0.0, 0.0, 0.0, 0.0, *held[-3:])
@@ -101,9 +113,8 @@ def _today(schedule: Schedule, terms: Terms, tolerance: float, slack: float) -> 
 def _knocked(terms: Terms) -> _Priced:
     payoff = terms.sign * (terms.spot - terms.strike)
     if terms.american and terms.spot in (terms.lower, terms.upper) and payoff > terms.rebate:
-        note = "the spot is at a barrier, so the holder exercises"
-        return _Priced(payoff, delta=terms.sign, notes=(note,))
-    return _Priced(terms.rebate, notes=(_KNOCKED_NOTE,))
+        return _Priced(payoff, delta=terms.sign, notes=(GridNote.EXERCISED_AT_BARRIER(),))
+    return _Priced(terms.rebate, notes=(GridNote.KNOCKED_OUT(),))
 
 
 def _continuation(schedule: Schedule, terms: Terms, tolerance: float, slack: float) -> _Priced:
@@ -114,15 +125,14 @@ def _continuation(schedule: Schedule, terms: Terms, tolerance: float, slack: flo
     if variance < _NEGLIGIBLE_VARIANCE or not spot:
         price, delta, gamma, rho = best_outcome(schedule, terms)
         vega, error, steps = 0.0, min(spot, terms.strike) * math.sqrt(variance), 0
-        method, notes = DETERMINISTIC, [_DETERMINISTIC_NOTE]
+        method, notes = DETERMINISTIC, [GridNote.DETERMINISTIC()]
     else:
         mesh = mesh_for(schedule, terms, tolerance)
         limit, error, (vega, rho, shortfall) = extrapolate(mesh, tolerance, slack)
         price, delta, gamma, steps = limit.price, limit.delta, limit.gamma, int(limit.steps)
-        method, notes = GRID, [] if limit.distance else [_SIDE_NOTE]
+        method, notes = GRID, [] if limit.distance else [Note.SIDE_UNKNOWN()]
         if error > tolerance:
-            missed = f"the tolerance of {tolerance:.3g} is out of reach for this contract"
-            notes.append(f"{missed}; the price is within about {error:.2g}")
+            notes.append(Note.TOLERANCE_MISSED(tolerance=tolerance, error=error))
         if price < _NOTHING * mesh.size:
             return _Priced(0.0, error, steps=steps, method=method, notes=tuple(notes))
         if shortfall > slack:

@@ -8,7 +8,7 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.grid.mesh import Mesh
 from fastopt_bench.pricing.grid.rollback import MANY_DATES, Level
 from fastopt_bench.pricing.grid.schedule import copied
-from fastopt_bench.pricing.slopes import ABSOLUTE_ERROR, RELATIVE_ERROR
+from fastopt_bench.pricing.table import ABSOLUTE_ERROR, RELATIVE_ERROR
 
 # In steps of one node, so that a price does not depend on the machine or its load.
 _BUDGET, _GREEKS_BUDGET = 3e9, 1e8  # about a second; and for each of vega and rho

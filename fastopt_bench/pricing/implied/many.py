@@ -6,11 +6,17 @@ import numpy as np
 
 from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.engines import default_tolerances, needs_grid, price_options
+from fastopt_bench.pricing.continuous import engine_of
+from fastopt_bench.pricing.engines import (
+    default_tolerance,
+    default_tolerances,
+    has_two_boundaries,
+    price_options,
+)
 from fastopt_bench.pricing.fields import checked_number
 from fastopt_bench.pricing.implied import search
 from fastopt_bench.pricing.implied.refusals import NO_VOLATILITY, refusal, tops_of_ranges
-from fastopt_bench.pricing.implied.scan import only_rises, scan
+from fastopt_bench.pricing.implied.scan import ImpliedNote, only_rises, scan
 from fastopt_bench.pricing.many import Advance, checked, in_batches
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
@@ -62,7 +68,9 @@ def implied_table(
     quotes[unusable] = np.nan
 
     def work(batch: Indices) -> tuple[Floats, Prices]:
-        return _implied_batch(options.take(batch), quotes[batch], tolerance, greeks)
+        part = options.take(batch)
+        part.rows["tolerance"] = default_tolerances(part)
+        return _implied_batch(part, quotes[batch], tolerance, greeks)
 
     vols, valid = np.full(quotes.shape, np.nan), valid[~settled[valid]]
     for batch, (found, part) in in_batches(work, options, valid, threads, advance):
@@ -75,16 +83,17 @@ def implied_one(option: Option, quote: float, tolerance: float | None) -> tuple[
     """One quote's volatility and its note. Raises `InputError` if it has none."""
     if not (option.years and option.spot and option.strike):
         raise InputError(NO_VOLATILITY)
-    vols, prices = _implied_batch(from_option(option), np.array([[quote]]), tolerance, False)
+    options = from_option(option, default_tolerance(engine_of(option), option.spot, option.strike))
+    vols, prices = _implied_batch(options, np.array([[quote]]), tolerance, False)
     if prices.errors:
         raise prices.errors[0]
-    return vols.item(0), prices.notes.get(0)
+    return vols.item(0), prices.note(0)
 
 
 def _implied_batch(
     options: Options, quotes: Floats, tolerance: float | None, greeks: bool
 ) -> tuple[Floats, Prices]:
-    """`implied_table` for valid options that have a life, a spot and a strike."""
+    """`implied_table` for valid options with time left, a spot, a strike and a tolerance."""
     prices = Prices.blank(len(quotes))
     if len(options.features) > 1 and options.rows["features"].any():
         searches = _search_contracts(options, quotes, tolerance, prices)
@@ -98,7 +107,7 @@ def _implied_batch(
         at_answers = options.take(found)
         rows = at_answers.rows
         rows["vol"] = vols[found, 0]
-        by_default = np.maximum(default_tolerances(rows), search.TOLERANCE * rows["strike"])
+        by_default = np.maximum(rows["tolerance"], search.TOLERANCE * rows["strike"])
         rows["tolerance"] = tolerance or by_default
         request = Request(all_greeks=True, loose_greeks=tolerance is not None)
         prices.put(found, price_options(at_answers, request))
@@ -113,8 +122,7 @@ def _explain(options: Options, searches: Rows, prices: Prices, with_rough: bool)
     for row in np.flatnonzero((status > search.ROUGH) & (status != search.UNASKED)).tolist():
         prices.errors[row] = refusal(options.rows[row], searches[row], tops[row])
     for row in np.flatnonzero((status == search.ROUGH) & with_rough).tolist():
-        within = f"within about {searches['error'][row]:.2g}"
-        prices.add_note(row, f"at this volatility the price is known only {within}")
+        prices.add_note(row, ImpliedNote.ROUGH(error=searches["error"][row]))
 
 
 def _search_contracts(
@@ -125,13 +133,13 @@ def _search_contracts(
     rising = np.flatnonzero([only_rises(each) for each in contracts])
     without_vol, floors = options.take(rising), np.full(len(quotes), np.nan)
     without_vol.rows["vol"] = 0.0
-    without_vol.rows["tolerance"] = default_tolerances(without_vol.rows)
     floors[rising] = price_options(without_vol, Request()).rows["price"]
 
     twins = Options(options.rows.copy())
     twins.rows["features"] = 0
     twins.rows["dividend"] += [_equivalent_yield(each) for each in contracts]
-    twins.rows["american"] &= ~needs_grid(twins.rows)
+    twins.rows["american"] &= ~has_two_boundaries(twins.rows)
+    twins.rows["tolerance"] = default_tolerances(twins)
     twin_floors = search.begin(twins, np.full((len(quotes), 1), np.nan), None)["floor"][:, 0]
     twin_quotes = quotes + (twin_floors - floors)[:, None]
     starts = search.finish(twins, search.begin(twins, twin_quotes, None))
@@ -146,10 +154,10 @@ def _search_contracts(
     for row, side in np.argwhere(unsettled & ~np.isnan(quotes)).tolist():
         searches["status"][row, side] = search.UNASKED
         try:
-            searches["vol"][row, side], note = scan(
+            searches["vol"][row, side], notes = scan(
                 contracts[row], quotes.item(row, side), tolerance
             )
-            prices.add_note(row, None if side else note)
+            prices.add_note(row, *([] if side else notes))
         except InputError as error:
             if not side:
                 prices.errors[row] = error

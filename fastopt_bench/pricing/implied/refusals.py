@@ -7,7 +7,6 @@ import numpy as np
 
 from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.engines import needs_grid
 from fastopt_bench.pricing.implied.search import ABOVE, AT_FLOOR, BELOW, TOLERANCE, begin, finish
 from fastopt_bench.pricing.table import Options
 
@@ -19,13 +18,16 @@ NO_VOLATILITY = (
 
 def tops_of_ranges(options: Options, floors: Floats) -> Floats:
     """The highest volatility at which each option is still worth its floor, to three digits."""
-    rows, grid = options.rows, needs_grid(options.rows)
+    rows = options.rows
+    grid = rows["tolerance"] > TOLERANCE * rows["strike"]
     spot, strike = rows["spot"], rows["strike"]
     paid = np.where(rows["future"], rows["rate"], rows["dividend"])
     gain = np.where(rows["call"], 1, -1) * (paid * spot - rows["rate"] * strike) * rows["years"]
     # An exercised option's price leaves the floor as a square, so a point above locates the top.
     square = rows["american"] & (floors == np.abs(spot - strike)) & (gain > 1e-6 * strike) & ~grid
-    excess = np.where(square, 1e-4 * gain, np.where(grid, 2, 1) * TOLERANCE * strike)
+    excess = np.where(
+        square, 1e-4 * gain, np.where(grid, 0.2 * rows["tolerance"], TOLERANCE * strike)
+    )
     searches = begin(options, (floors + excess)[:, None], None, floors)
     plain = searches[:, 0]
     plain["fine"][~grid] = plain["aim"][~grid] = plain["tolerance"][~grid]

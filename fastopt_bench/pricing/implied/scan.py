@@ -10,8 +10,9 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
+from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.engines import GRID_TOLERANCE, continuous_result
+from fastopt_bench.pricing.continuous import continuous_result, engine_of
 from fastopt_bench.pricing.implied.search import between
 from fastopt_bench.pricing.option import SAME_TIME, Option
 from fastopt_bench.pricing.request import Request
@@ -23,6 +24,14 @@ _MATCH, _NEAR = 0.1, 0.02  # of the prices' tolerance: what counts as the quote,
 _LOOSE = 100.0  # times that tolerance, for a sample that only needs to tell its side
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _NARROW = 1.05  # volatilities within this ratio are one answer, and not a range
+
+
+class ImpliedNote(Code):
+    SEVERAL = (
+        "more than one volatility gives a quote of {quote:.10g}: {vol:.6g}, which is returned, "
+        "and also {others}"
+    )
+    ROUGH = "at this volatility the price is known only within about {error:.2g}"
 
 
 class _Answer(NamedTuple):
@@ -73,21 +82,20 @@ class _Misses:
         return found.price - self.quote, found.price_error or 0.0
 
 
-def scan(option: Option, quote: float, tolerance: float | None) -> tuple[float, str | None]:
+def scan(option: Option, quote: float, tolerance: float | None) -> tuple[float, list[Diagnostic]]:
     """The lowest volatility that gives `quote`, and a note if others do too."""
     misses = _Misses(
-        option, quote, (1 - _MATCH) * tolerance if tolerance else GRID_TOLERANCE * option.strike
+        option,
+        quote,
+        (1 - _MATCH) * tolerance if tolerance else engine_of(option).tolerance * option.strike,
     )
     vol, others = _search(misses, _samples(option))
     notes = []
     if others:
-        notes.append(
-            f"more than one volatility gives a quote of {quote:.10g}: {vol:.6g}, which is "
-            f"returned, and also {', and '.join(others)}"
-        )
+        notes.append(ImpliedNote.SEVERAL(quote=quote, vol=vol, others=", and ".join(others)))
     if (error := misses.errors.get(vol, 0.0)) > misses.tolerance:
-        notes.append(f"at this volatility the price is known only within about {error:.2g}")
-    return vol, "; ".join(notes) or None
+        notes.append(ImpliedNote.ROUGH(error=error))
+    return vol, notes
 
 
 def _search(misses: _Misses, samples: list[float]) -> tuple[float, list[str]]:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from fastopt_bench.compiled.jit import Floats, kernel, subkernel
-from fastopt_bench.pricing.engines import GRID_TOLERANCE, needs_grid, price_options
+from fastopt_bench.pricing.engines import price_options
 from fastopt_bench.pricing.integral.put import Put, as_put, european
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import OPTION, Options, Prices, Rows
@@ -43,7 +43,7 @@ SEARCH = np.dtype(
 
 _LEAST_LOG_VOL, _MOST_LOG_VOL = math.log(1e-7), math.log(1e4)
 _PRICE_SHARE = 0.75  # of the tolerance; the rest is for the search
-_GRID_AIM = 5e-8  # in strikes: by default the grid's own default price is what must match
+_GRID_AIM = 0.05  # of its default tolerance: by default a grid's own default price must match
 _LOOSE_TOLERANCE = 1e-5  # in strikes, of the prices on the way
 _EXCESS_SHARE, _LOOSE_EXCESS_SHARE = 1e-3, 0.03  # so that a small quote gets its volatility too
 _SAME_PRICE = 1e-13  # of spot or strike: closer prices differ by rounding alone
@@ -157,10 +157,10 @@ def _start(option: Any, search: Any, tolerance: float) -> None:
 
     whole = tolerance or TOLERANCE * strike
     search.fine, search.aim = _PRICE_SHARE * whole, (1 - _PRICE_SHARE) * whole
-    if needs_grid(option):
+    if option.tolerance > TOLERANCE * strike:  # a grid
         search.most = math.log(min(10 / min(root_years, 1.0), 100 / root_years))
         if not tolerance:
-            search.fine, search.aim = GRID_TOLERANCE * strike, _GRID_AIM * strike
+            search.fine, search.aim = option.tolerance, _GRID_AIM * option.tolerance
         _reset(search, min(search.at, search.most), search.fine)
     else:
         search.most, search.fine = _MOST_LOG_VOL, min(search.fine, _EXCESS_SHARE * excess)
@@ -177,7 +177,7 @@ def _begin(options: Rows, floors: Floats, quotes: Floats, tolerance: float, sear
         ceiling = scale * math.exp(-min(put.r, 0.0) if option.american else -put.r)
         rounding = _SAME_PRICE * max(option.spot, option.strike) if floor else 0.0
         if option.features:
-            ceiling, rounding = math.inf, _GRID_AIM * option.strike
+            ceiling, rounding = math.inf, _GRID_AIM * option.tolerance
         for side in range(quotes.shape[1]):
             search, quote = searches[row, side], quotes[row, side]
             search.floor, search.excess, search.ceiling = floor, quote - floor, ceiling
@@ -198,7 +198,7 @@ def begin(
 ) -> Rows:
     """A search for each of an option's row of quotes, unless the quote or the floor is NaN.
 
-    Plain options need no `floors`.
+    Each option's `tolerance` is its engine's default. Plain options need no `floors`.
     """
     searches: Rows = np.ndarray(quotes.shape, SEARCH)
     _begin(options.rows, floors, quotes, tolerance or 0.0, searches)

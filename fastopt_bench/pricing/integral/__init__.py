@@ -4,3 +4,8 @@ Any such option is a put of strike 1 and life 1 (`put`). Its boundary solves an 
 (`collocation`), and its price is the European one plus an integral over that boundary (`premium`).
 `engine` repeats both at ever higher `orders`, until two of them agree.
 """
+
+from fastopt_bench.pricing.integral.engine import price_options
+from fastopt_bench.pricing.integral.trace import exercise_boundary
+
+__all__ = ["exercise_boundary", "price_options"]

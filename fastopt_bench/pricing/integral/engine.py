@@ -12,10 +12,19 @@ from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_order
 from fastopt_bench.pricing.integral.premium import add_premium
 from fastopt_bench.pricing.integral.put import Put, Value, as_put, boundary_at_expiry, european
-from fastopt_bench.pricing.limits import NEGLIGIBLE_DEVIATION
+from fastopt_bench.pricing.option import NEGLIGIBLE_DEVIATION
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.slopes import ABSOLUTE_ERROR, RELATIVE_ERROR, shortfall_note
-from fastopt_bench.pricing.table import FORMULA, INTEGRAL, Options, Prices, Rows
+from fastopt_bench.pricing.table import (
+    ABSOLUTE_ERROR,
+    FORMULA,
+    INTEGRAL,
+    RELATIVE_ERROR,
+    Note,
+    Options,
+    Prices,
+    Rows,
+    shortfall_note,
+)
 
 # The error of an order, as a share of its distance from the order below. The shares are fitted on
 # random options, and tests/pricing/test_continuous.py holds them to the promise.
@@ -36,29 +45,21 @@ _FAR_SHORT = 100.0  # so is one whose vega or rho misses its promise this many t
 # The stock ever falls this many deviations with a chance of 2·Φ(−6.2), too little to show in rho.
 _UNLIKELY, _UNLIKELY_CHANCE = 6.2, 6e-10
 
-_SIDE_NOTE = (
-    "the spot is too near the exercise boundary to tell its side; gamma jumps there, "
-    "so it may be the other side's"
-)
 
-
-def price_by_integral(options: Options, request: Request) -> Prices:
-    """The `Engine` for plain options that have a volatility and at most one exercise boundary."""
+def price_options(options: Options, request: Request) -> Prices:
+    """For plain options that have a volatility and at most one exercise boundary."""
     rows = options.rows
     prices = Prices.blank(len(rows))
-    if len(options.features) > 1 and rows["features"].all():
-        return prices  # and compile nothing
     doubts = np.zeros((len(rows), 2))
     if not _price_rows(TABLES, rows, request.all_greeks, prices.rows, doubts):
         return prices
     errors, tolerances = prices.rows["price_error"], rows["tolerance"]
     for row in np.flatnonzero(errors > tolerances).tolist():
-        missed = f"the tolerance of {tolerances[row]:.2g} cannot be met"
-        prices.add_note(row, f"{missed}; the price is within about {errors[row]:.1g}")
+        prices.add_note(row, Note.TOLERANCE_MISSED(tolerance=tolerances[row], error=errors[row]))
     for row in np.flatnonzero(doubts[:, 0] > 1).tolist():
         prices.add_note(row, shortfall_note(doubts[row, 0], rows["strike"][row]))
     for row in np.flatnonzero(doubts[:, 1]).tolist():
-        prices.add_note(row, _SIDE_NOTE)
+        prices.add_note(row, Note.SIDE_UNKNOWN())
     return prices
 
 
@@ -195,7 +196,7 @@ def _price_rows(
     for row in range(len(options)):
         option = options[row]
         chance = option.vol * math.sqrt(option.years) >= NEGLIGIBLE_DEVIATION
-        if chance and option.spot > 0 and option.strike > 0 and not option.features:
+        if chance and option.spot > 0 and option.strike > 0:
             shortfall, doubted = _price(tables, option, all_greeks, prices[row], work)
             doubts[row, 0], doubts[row, 1] = shortfall, doubted
             noted |= shortfall > 1 or doubted or prices[row].price_error > option.tolerance

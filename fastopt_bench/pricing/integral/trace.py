@@ -1,14 +1,19 @@
 """The exercise boundary itself, for those who want to see it."""
 
+import math
+
 import numpy as np
 
 from fastopt_bench.compiled.jit import Floats, any_int, kernel
 from fastopt_bench.compiled.simd import LANES, load, store
+from fastopt_bench.pricing.boundary import PARTS_LEFT, ends_at_expiry, from_put, of_strike_1
 from fastopt_bench.pricing.integral.collocation import WORK, series_at, solve, start
 from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_order
 from fastopt_bench.pricing.integral.put import Put, boundary_at_expiry
 from fastopt_bench.pricing.integral.special import at_most_1, exp
+from fastopt_bench.pricing.option import Option, is_deterministic
+from fastopt_bench.pricing.result import Boundary
 
 _FEWEST_TIMES = 12
 
@@ -28,9 +33,15 @@ def _trace(tables: Floats, put: Put, root_parts: Floats, boundary: Floats) -> in
     return most
 
 
-def unit_boundary(r: float, q: float, s: float, parts_left: Floats) -> Floats | None:
-    """B with each of those parts of the life left; None if only low orders converge."""
-    root_parts = np.pad(np.sqrt(parts_left), (0, -len(parts_left) % LANES))
-    boundary = np.empty_like(root_parts)
-    times = _trace(TABLES, Put(0.0, r, q, s), root_parts, boundary)
-    return boundary[: len(parts_left)] if times >= _FEWEST_TIMES else None
+def exercise_boundary(option: Option) -> Boundary | None:
+    """None with two boundaries, or if only low orders converge."""
+    unit = of_strike_1(option)
+    r, q = (unit.rate, unit.dividend) if option.kind == "put" else (unit.dividend, unit.rate)
+    ends, still = ends_at_expiry(r, q), is_deterministic(unit)
+    years_left = np.unique([0.0, option.years]) if still else PARTS_LEFT * option.years
+    lower, upper = (np.full(years_left.size, end) for end in ends)
+    if not (still or math.isnan(ends[0])):
+        put = Put(0.0, r * option.years, q * option.years, option.vol * math.sqrt(option.years))
+        if r < 0 or _trace(TABLES, put, np.sqrt(PARTS_LEFT), upper) < _FEWEST_TIMES:
+            return None
+    return from_put(option, years_left, lower, upper)

@@ -4,7 +4,6 @@ import numpy as np
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.implied.many import implied_table
-from fastopt_bench.pricing.option import input_warning
 from fastopt_bench.tables.chain import checks
 from fastopt_bench.tables.chain.forward import forwards, implied_yields
 from fastopt_bench.tables.chain.market import market_of
@@ -12,7 +11,7 @@ from fastopt_bench.tables.chain.pairs import near_the_money
 from fastopt_bench.tables.io.encoded import Indices
 from fastopt_bench.tables.outcome import Outcome
 from fastopt_bench.tables.results import GREEKS, Advance, Results, unwatched
-from fastopt_bench.tables.schema.options import ANY_VOL, options_of
+from fastopt_bench.tables.schema.options import options_of
 from fastopt_bench.tables.schema.reading import Reading
 from fastopt_bench.tables.schema.round_trip import used_columns
 from fastopt_bench.text.display import counted
@@ -59,11 +58,9 @@ class Chain:
         options = self.options.take(rows)
         found, prices = implied_table(options, quotes[rows], tolerance, True, threads, advance)
         if fitted:  # a stale spot can give a short expiry a huge yield, which is no slip of typing
-            options.rows["vol"] = ANY_VOL
             for row in np.flatnonzero(np.abs(options.rows["dividend"]) >= 1).tolist():
-                if row in prices.notes:
-                    slip = str(input_warning(options.option(row)) or "")
-                    prices.notes[row] = prices.notes[row].removeprefix(slip).lstrip("; ")
+                notes = prices.notes.get(row, [])
+                notes[:] = [note for note in notes if note.field != "dividend"]
         outcome.record(rows, prices)
 
         results = used_columns(reading.values, reading.terms_to_record, len(reading))

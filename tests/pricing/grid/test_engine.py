@@ -9,7 +9,7 @@ import pytest
 from contract_cases import DATA, on_grid, random_contract
 
 from fastopt_bench import Option
-from fastopt_bench.pricing.grid import price_on_grid
+from fastopt_bench.pricing.grid import price_options
 from fastopt_bench.pricing.grid.cost import expected_seconds
 from fastopt_bench.pricing.grid.mesh import mesh_for
 from fastopt_bench.pricing.grid.schedule import schedule_of, terms_of, with_vol
@@ -37,11 +37,11 @@ def table(count, **columns):
 def test_a_row_does_not_depend_on_the_others():
     vols, calls = [0.2, 300, 0, 0.3, 0.25], [False, False, False, False, True]
     options = table(5, vol=vols, call=calls, strike=[90, 100, 110, 120, 100])
-    prices = price_on_grid(options, Request(all_greeks=True))
+    prices = price_options(options, Request(all_greeks=True))
     assert list(prices.errors) == [1]
     assert prices.rows["method"][[0, 2, 3, 4]].tolist() == [GRID, DETERMINISTIC, GRID, GRID]
     for row in (0, 2, 3, 4):
-        alone = price_on_grid(options.take(np.array([row])), Request(all_greeks=True))
+        alone = price_options(options.take(np.array([row])), Request(all_greeks=True))
         assert alone.rows.item(0) == prices.rows.item(row)
 
 
