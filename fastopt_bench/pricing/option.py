@@ -34,7 +34,8 @@ SAME_TIME = 1e-12  # times closer than this part of the time to expiry differ by
 NEGLIGIBLE_DEVIATION = 1e-12  # of the log price at expiry; worth less than any tolerance
 
 _LARGEST_GROWTH = 200.0  # of rate × years, so that a discount factor stays within double precision
-_USUAL_VOL, _USUAL_RATE = 5.0, 1.0  # beyond these, a percentage is more likely meant
+# Beyond these, a percentage is more likely meant. A yield also stands for the cost of borrowing.
+_USUAL = {"vol": (0.0, 5.0), "rate": (-0.1, 0.5), "dividend": (-0.5, math.nextafter(1.0, 0.0))}
 _UNLIKELY_YEARS = 10  # after expiry
 
 
@@ -234,9 +235,9 @@ def plain_fields(option: Option) -> dict[str, Any]:
 
 def is_ordinary(rows: Any) -> Any:
     """Which rows of a table are surely valid plain options, with nothing for `input_warning`."""
-    ordinary = (rows["vol"] >= 0) & (rows["vol"] <= _USUAL_VOL)
-    ordinary &= (abs(rows["rate"]) < _USUAL_RATE) & (abs(rows["dividend"]) < _USUAL_RATE)
-    ordinary &= (rows["years"] >= 0) & (rows["years"] <= _LARGEST_GROWTH)
+    ordinary = (rows["years"] >= 0) & (rows["years"] <= _LARGEST_GROWTH)
+    for name, (least, most) in _USUAL.items():
+        ordinary &= (rows[name] >= least) & (rows[name] <= most)
     for name in ("spot", "strike"):
         ordinary &= (rows[name] >= 1 / LARGEST) & (rows[name] <= LARGEST)
     return ordinary & ~(rows["future"] & (rows["dividend"] != 0))
@@ -244,27 +245,29 @@ def is_ordinary(rows: Any) -> Any:
 
 def input_warning(option: Option) -> Diagnostic | None:
     """What to say if a value was probably meant otherwise, such as in percent or in days."""
-    usual = option.vol <= _USUAL_VOL and abs(option.rate) < _USUAL_RATE > abs(option.dividend)
-    if usual and _feature_values(option) == _FEATURE_DEFAULTS:
+    for name, (least, most) in _USUAL.items():
+        if not least <= (value := getattr(option, name)) <= most:
+            return _percent_meant(name, name, value)
+    if _feature_values(option) == _FEATURE_DEFAULTS:
         return None
-    vols = [("vol", option.vol), *(("vol_curve", vol) for _, vol in option.vol_curve)]
-    rates = [("rate", option.rate), ("dividend", option.dividend)]
-    rates += [("rate_curve", rate) for _, rate in option.rate_curve]
-    large = [each for each in vols if each[1] > _USUAL_VOL]
-    for name, value in large + [each for each in rates if abs(each[1]) >= _USUAL_RATE]:
-        what = f"{name}'s" if name in FEATURES else name
-        return Unusual.PERCENT(
-            field=name, what=what, value=value, percent=100 * value, meant=value / 100
-        )
     for name in FEATURES:
         form, value = FIELDS[name].form, getattr(option, name)
         if isinstance(form, Pairs):
+            least, most = _USUAL.get(form.value_name, (0.0, math.inf))
+            if unusual := [each for _, each in value if not least <= each <= most]:
+                return _percent_meant(name, f"{name}'s", unusual[0])
             first = next((time for time, _ in value if time), 0.0)
             if first.is_integer() and first >= option.years + _UNLIKELY_YEARS:
                 return Unusual.DAYS(field=name, time=first, meant=first / DAYS_PER_YEAR)
         elif isinstance(value, Parameters) and (warning := value._warning(option)):
             return warning
     return None
+
+
+def _percent_meant(field: str, what: str, value: float) -> Diagnostic:
+    return Unusual.PERCENT(
+        field=field, what=what, value=value, percent=100 * value, meant=value / 100
+    )
 
 
 def _check_growth(name: str, value: float, years: float) -> None:
