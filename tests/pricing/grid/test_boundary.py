@@ -7,14 +7,14 @@ import pytest
 from contract_cases import on_grid
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.pricing.grid import contract_boundary
+from fastopt_bench.pricing.grid import exercise_boundary
 from fastopt_bench.tables.boundary_plot import boundary_figure
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3)
 
 
 def traced(**terms):
-    return contract_boundary(replace(PUT, **terms))
+    return exercise_boundary(replace(PUT, **terms))
 
 
 def time_value(spot, **terms):

@@ -212,7 +212,7 @@ def test_an_absurd_variance_is_refused():
 
 def test_a_tolerance_out_of_reach_gives_the_real_error_and_a_note():
     found = result(PUT, 1e-11, vol_curve=[(0.5, 0.3)])
-    assert "out of reach" in found.note
+    assert "cannot be met" in found.note
     assert 1e-11 < found.price_error < 1e-5
     assert found.price == pytest.approx(AMERICAN_PUT, abs=found.price_error + 5e-7)
 
