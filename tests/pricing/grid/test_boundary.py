@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from contract_cases import on_grid
+from support import option
 
-from fastopt_bench import InputError, Option
+from fastopt_bench import InputError, Option, price
 from fastopt_bench.pricing.grid import exercise_boundary
 from fastopt_bench.tables.boundary_plot import boundary_figure
 
@@ -63,7 +64,7 @@ def test_a_region_ends_at_a_barrier():
 
 def test_a_european_contract_has_none():
     with pytest.raises(InputError, match="no early-exercise boundary"):
-        traced(style="european", lower_barrier=75)
+        price(option(style="european", lower_barrier=75), boundary=True)
 
 
 def test_each_bermudan_date_is_drawn_as_a_line():
