@@ -7,7 +7,7 @@ from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.register import register_solver
 from fastopt_bench.pricing.result import Boundary, Result
 from fastopt_bench.store.frame import load_results
-from fastopt_bench.tables.frame import implied_frame, price_frame
+from fastopt_bench.tables.api import implied_frame, price_frame
 
 __all__ = [
     "Boundary",

@@ -28,12 +28,12 @@ from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.files import write_atomically
 from fastopt_bench.pricing.request import Request, checked_request
 from fastopt_bench.tables.results import GREEKS, Results, joined
-from fastopt_bench.tables.schema.given import QUOTE_UNITS
+from fastopt_bench.tables.schema.defaults import QUOTE_UNITS
 from fastopt_bench.text.display import shown_digits
 from fastopt_bench.text.numbers import parse_typed
 
 if TYPE_CHECKING:
-    from fastopt_bench.tables.schema.reading import Reading
+    from fastopt_bench.tables.schema.parse import Reading
 
 _QUOTE_TOLERANCE = 1e-7  # in strikes
 
@@ -79,7 +79,7 @@ def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: A
 def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json: bool) -> None:
     from fastopt_bench.pricing.api import solve
     from fastopt_bench.pricing.implied.many import implied_one
-    from fastopt_bench.tables.chain.quotes import EXPIRED
+    from fastopt_bench.tables.chain.solve import EXPIRED
     from fastopt_bench.tables.schema.options import ANY_VOL
 
     option = one_option(flags, vol=ANY_VOL)
@@ -108,7 +108,7 @@ def _solve_chain(
     flags: Mapping[str, Any], plots: tuple[Path, ...], tolerance: float | None, threads: int
 ) -> None:
     from fastopt_bench.cli import price_file
-    from fastopt_bench.tables.chain.quotes import Chain
+    from fastopt_bench.tables.chain.solve import Chain
     from fastopt_bench.tables.long_file import long_file_notice
 
     reading = price_file.read_file(flags, quoted=True)

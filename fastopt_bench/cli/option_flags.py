@@ -23,7 +23,7 @@ from fastopt_bench.fields.times import SCHEDULES, ex_date_warning
 from fastopt_bench.pricing.fields import Field, Model, Pairs, Times, Word, fields_of, model_name
 from fastopt_bench.pricing.option import STYLES, Option, input_warning
 from fastopt_bench.system.cores import usable_cores
-from fastopt_bench.tables.schema.given import NEEDS_A_CHAIN, Given, given_from
+from fastopt_bench.tables.schema.defaults import NEEDS_A_CHAIN, Given, given_from
 from fastopt_bench.text.counts import parse_count
 from fastopt_bench.text.dates import ORDERS, parse_date
 

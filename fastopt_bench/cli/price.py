@@ -121,8 +121,8 @@ def _boundary_file(boundary: Boundary, option: Option, extension: str) -> bytes:
         )
         return "\n".join(["years_left,lower,upper", *rows, ""]).encode()
 
+    from fastopt_bench.cli.boundary_figure import boundary_figure
     from fastopt_bench.drawing import render
-    from fastopt_bench.tables.boundary_plot import boundary_figure
 
     title = f"Early-exercise boundary of the {option.kind}"
     return render(boundary_figure(*arrays, option.strike, title), extension)

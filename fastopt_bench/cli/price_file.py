@@ -14,11 +14,11 @@ from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.targets import check_output
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.files import write_atomically
-from fastopt_bench.tables.io.formats import read_table
+from fastopt_bench.tables.io.files import read_table
 from fastopt_bench.tables.io.table import Table
 from fastopt_bench.tables.io.writing import as_csv, as_parquet
 from fastopt_bench.tables.results import Advance, Results
-from fastopt_bench.tables.schema.reading import Reading
+from fastopt_bench.tables.schema.parse import Reading
 from fastopt_bench.text.display import counted
 
 _ROWS_WORTH_A_WORD = 1000

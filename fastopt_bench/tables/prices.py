@@ -8,7 +8,7 @@ from fastopt_bench.tables.long_file import long_file_notice
 from fastopt_bench.tables.outcome import Outcome
 from fastopt_bench.tables.results import GREEKS, Advance, Results, unwatched
 from fastopt_bench.tables.schema.options import options_of
-from fastopt_bench.tables.schema.reading import Reading
+from fastopt_bench.tables.schema.parse import Reading
 
 
 def price_names(reading: Reading, all_greeks: bool, with_error: bool) -> list[str]:

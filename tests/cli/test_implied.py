@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from sheet_support import CHAINS, command, saved
 from support import option
+from table_support import CHAINS, command, saved
 
 from fastopt_bench import InputError, InputWarning, implied_frame, price
-from fastopt_bench.tables.chain.quotes import IMPLIED_NAMES
 from fastopt_bench.tables.chain.smile import smile_figure, smiles_of
+from fastopt_bench.tables.chain.solve import IMPLIED_NAMES
 from fastopt_bench.tables.io.encoded import Encoded
 
 ANSWERS = pd.read_csv(CHAINS / "answers.csv")

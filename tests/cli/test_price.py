@@ -4,8 +4,8 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from sheet_support import CHAINS, command, saved
 from support import DATA, option
+from table_support import CHAINS, command, saved
 
 from fastopt_bench import InputWarning, price, price_frame
 

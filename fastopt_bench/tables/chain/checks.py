@@ -8,14 +8,14 @@ import numpy as np
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.times import Locale
 from fastopt_bench.pricing.table import Rows
-from fastopt_bench.tables.chain.market import Market
 from fastopt_bench.tables.chain.pairs import Pairs
+from fastopt_bench.tables.chain.quotes import Market
 from fastopt_bench.tables.io.encoded import Floats
 from fastopt_bench.tables.results import Results
 from fastopt_bench.tables.schema.cells import parse_cells
 from fastopt_bench.tables.schema.columns import choose_columns
-from fastopt_bench.tables.schema.given import Given
-from fastopt_bench.tables.schema.reading import Reading
+from fastopt_bench.tables.schema.defaults import Given
+from fastopt_bench.tables.schema.parse import Reading
 from fastopt_bench.text.display import counted
 
 _FARTHEST_TYPICAL_STRIKE = 50  # in spots

@@ -6,10 +6,10 @@ import numpy as np
 
 from fastopt_bench.fields.expiry import as_day
 from fastopt_bench.pricing.table import Rows
-from fastopt_bench.tables.chain.market import Market
+from fastopt_bench.tables.chain.quotes import Market
 from fastopt_bench.tables.io.encoded import Encoded, Indices, Mask, group_ids
 from fastopt_bench.tables.schema.names import KEYS, TICKERS, key
-from fastopt_bench.tables.schema.reading import Reading
+from fastopt_bench.tables.schema.parse import Reading
 from fastopt_bench.text.dates import readings
 
 MOST_PAIRS = 7  # of an expiry: their median survives three bad quotes

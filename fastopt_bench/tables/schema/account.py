@@ -7,7 +7,7 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.fields.times import SCHEDULES, Periods
 from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.schema.columns import fits
-from fastopt_bench.tables.schema.given import Given
+from fastopt_bench.tables.schema.defaults import Given
 from fastopt_bench.tables.schema.names import KEYS, LOOSE, hinted_field, key, own_name, resembles
 
 _MOST_NAMES = 30

@@ -17,7 +17,7 @@ from fastopt_bench.fields.parsing import (
 from fastopt_bench.fields.times import SCHEDULES, Locale
 from fastopt_bench.tables.io.encoded import Encoded, Floats
 from fastopt_bench.tables.io.table import is_blank, is_missing
-from fastopt_bench.tables.schema.given import Given
+from fastopt_bench.tables.schema.defaults import Given
 from fastopt_bench.text.dates import (
     ORDERS,
     ambiguity,

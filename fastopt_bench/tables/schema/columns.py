@@ -10,7 +10,7 @@ from fastopt_bench.fields.parsing import DATE_FIELDS, FIELDS, LIFE_FIELDS, parse
 from fastopt_bench.fields.times import SCHEDULES, Locale
 from fastopt_bench.tables.io.encoded import combine
 from fastopt_bench.tables.io.table import Column, Table, is_missing
-from fastopt_bench.tables.schema.given import Given
+from fastopt_bench.tables.schema.defaults import Given
 from fastopt_bench.tables.schema.names import KEYS, LOOSE, key, own_name
 from fastopt_bench.tables.schema.sides import side_and_stem
 from fastopt_bench.tables.schema.symbols import parse_symbol

@@ -9,7 +9,7 @@ from fastopt_bench.fields.parsing import FIELDS, REQUIRED, MissingFieldError
 from fastopt_bench.pricing.option import FEATURES
 from fastopt_bench.pricing.table import NUMBERS, Options, from_columns
 from fastopt_bench.tables.io.encoded import Encoded, combine, first_rows, group_ids
-from fastopt_bench.tables.schema.reading import Reading
+from fastopt_bench.tables.schema.parse import Reading
 from fastopt_bench.tables.schema.symbols import Symbol
 
 ANY_VOL = 0.2  # an option needs one, and the search for an implied volatility ignores it

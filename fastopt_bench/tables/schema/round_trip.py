@@ -12,7 +12,7 @@ from fastopt_bench.pricing.option import FEATURES
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.results import Results
-from fastopt_bench.tables.schema.given import Given
+from fastopt_bench.tables.schema.defaults import Given
 from fastopt_bench.tables.schema.names import KEYS, key
 
 TERMS = ("rate", "dividend", "style", "underlying", *FEATURES)

@@ -16,7 +16,7 @@ from fastopt_bench.fields.times import (
     in_years,
 )
 from fastopt_bench.tables.io.encoded import Encoded, combine
-from fastopt_bench.tables.schema.lives import Lives
+from fastopt_bench.tables.schema.times import Lives
 
 
 def settle_schedules(

@@ -6,7 +6,7 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.tables.io.encoded import Encoded, Floats
 from fastopt_bench.tables.schema.account import Account
 from fastopt_bench.tables.schema.columns import QUOTE_FIELDS
-from fastopt_bench.tables.schema.given import Given
+from fastopt_bench.tables.schema.defaults import Given
 
 _DIGITS = 15  # that a double always holds
 

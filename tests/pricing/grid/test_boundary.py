@@ -8,8 +8,8 @@ from contract_cases import on_grid
 from support import option
 
 from fastopt_bench import InputError, Option, price
+from fastopt_bench.cli.boundary_figure import boundary_figure
 from fastopt_bench.pricing.grid import exercise_boundary
-from fastopt_bench.tables.boundary_plot import boundary_figure
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3)
 

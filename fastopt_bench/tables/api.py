@@ -12,7 +12,7 @@ from fastopt_bench.fields.parsing import FIELDS
 from fastopt_bench.pricing.request import checked_count, checked_request
 from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.tables.results import Results, make_room
-from fastopt_bench.tables.schema.given import Given, given_from
+from fastopt_bench.tables.schema.defaults import Given, given_from
 from fastopt_bench.text.dates import ORDERS
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def price_frame(
         If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
     from fastopt_bench.tables.prices import price_names, price_rows
-    from fastopt_bench.tables.schema.reading import Reading
+    from fastopt_bench.tables.schema.parse import Reading
 
     request, cores = checked_request(steps, solver, tolerance, greeks), _cores(threads)
     reading = Reading(_table(frame), _given(fields, FIELDS, columns, date_order, scale))
@@ -112,8 +112,8 @@ def implied_frame(
     InputError
         If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
-    from fastopt_bench.tables.chain.quotes import Chain
-    from fastopt_bench.tables.schema.reading import Reading
+    from fastopt_bench.tables.chain.solve import Chain
+    from fastopt_bench.tables.schema.parse import Reading
 
     known = tuple(name for name in FIELDS if name != "vol")
     given = _given(fields, known, columns, date_order, scale, quote_in)

@@ -4,11 +4,11 @@ import tracemalloc
 from functools import partial
 
 import pytest
-import sheet_support
+import table_support
 from hypothesis import given
 from hypothesis import strategies as st
-from sheet_support import command, options_in, saved
 from support import option
+from table_support import command, options_in, saved
 
 from fastopt_bench import InputError
 from fastopt_bench.tables.io.csv_file import MAX_ROW_CELLS
@@ -21,7 +21,7 @@ HEADER = "kind,spot,strike,years,rate,vol"
 
 @pytest.fixture
 def read(tmp_path):
-    return partial(sheet_support.read, tmp_path)
+    return partial(table_support.read, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ from support import DATA
 from fastopt_bench.cli.main import fastopt
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.fields.parsing import parse_fields
-from fastopt_bench.tables.io.formats import read_table
-from fastopt_bench.tables.schema.given import Given
-from fastopt_bench.tables.schema.reading import Reading
+from fastopt_bench.tables.io.files import read_table
+from fastopt_bench.tables.schema.defaults import Given
+from fastopt_bench.tables.schema.parse import Reading
 
 CHAINS = DATA / "chains"
 

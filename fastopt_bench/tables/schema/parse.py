@@ -26,7 +26,6 @@ from fastopt_bench.fields.parsing import (
 from fastopt_bench.fields.times import SCHEDULES, Locale, has_dates
 from fastopt_bench.pricing.option import FEATURES, Option
 from fastopt_bench.tables.io.encoded import Encoded, combine
-from fastopt_bench.tables.io.preamble import stated_above
 from fastopt_bench.tables.io.table import Column, Table, is_missing
 from fastopt_bench.tables.schema.account import Account
 from fastopt_bench.tables.schema.cells import (
@@ -36,13 +35,14 @@ from fastopt_bench.tables.schema.cells import (
     settled_date,
 )
 from fastopt_bench.tables.schema.columns import QUOTE_FIELDS, choose_columns
-from fastopt_bench.tables.schema.given import NEEDS_A_CHAIN, Given
-from fastopt_bench.tables.schema.lives import SOURCES, lives
+from fastopt_bench.tables.schema.defaults import NEEDS_A_CHAIN, Given
 from fastopt_bench.tables.schema.names import LOOSE, is_other_unit, key, own_name, says_percent
+from fastopt_bench.tables.schema.preamble import stated_above
 from fastopt_bench.tables.schema.round_trip import TERMS, is_our_output, recorded_columns
 from fastopt_bench.tables.schema.schedules import settle_schedules
 from fastopt_bench.tables.schema.sides import unfold
 from fastopt_bench.tables.schema.symbols import Symbol, parse_symbol, strike_and_kind
+from fastopt_bench.tables.schema.times import SOURCES, lives
 from fastopt_bench.tables.schema.units import apply_scales, quotes_in_currency
 
 # Whether a date is needed depends on the other columns, and so does a symbol.

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from sheet_support import CHAINS, command, saved
+from table_support import CHAINS, command, saved
 
 from fastopt_bench import InputError, InputWarning, implied_frame, price_frame
 
@@ -234,7 +234,7 @@ def test_a_file_that_will_take_long_says_so_before_it_starts(tmp_path, monkeypat
     def stop(*_):
         raise InputError("the work has started")
 
-    monkeypatch.setattr("fastopt_bench.tables.chain.quotes.implied_table", stop)
+    monkeypatch.setattr("fastopt_bench.tables.chain.solve.implied_table", stop)
     monkeypatch.setattr("fastopt_bench.tables.prices.price_table", stop)
     flags = f"{line} --kind put --spot 100 --years 1 --rate 5% --threads 1 --cash-dividend 0.5:1"
     for rows, long in ((10, False), (200_000, True)):

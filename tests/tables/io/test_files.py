@@ -4,8 +4,8 @@ from datetime import date, datetime
 import openpyxl
 import pandas as pd
 import pytest
-from sheet_support import CHAINS, command, options_in, read, saved
 from support import DATA, option
+from table_support import CHAINS, command, options_in, read, saved
 
 from fastopt_bench import InputError
 from fastopt_bench.tables.io import csv_file

@@ -3,11 +3,11 @@ from datetime import date
 from functools import partial
 
 import pytest
-import sheet_support
+import table_support
 from hypothesis import given
 from hypothesis import strategies as st
-from sheet_support import options_in
 from support import option
+from table_support import options_in
 
 from fastopt_bench import InputError
 from fastopt_bench.tables.schema.symbols import parse_symbol
@@ -21,7 +21,7 @@ CALL = option("call", years=45 / 365)
 
 @pytest.fixture
 def read(tmp_path):
-    return partial(sheet_support.read, tmp_path)
+    return partial(table_support.read, tmp_path)
 
 
 def said(reading):
@@ -248,7 +248,7 @@ def test_any_table_gives_options_or_messages(tmp_path_factory, data, header, quo
     content = "\n".join(map(",".join, [header, *data.draw(st.lists(row, max_size=3))]))
     fields = MARKET | {"kind": "put", "strike": "1", "days": "9"} | ({} if quoted else {"vol": "1"})
     try:
-        reading = sheet_support.read(tmp_path_factory.mktemp("any"), content, quoted, None, fields)
+        reading = table_support.read(tmp_path_factory.mktemp("any"), content, quoted, None, fields)
     except InputError as error:
         named = {*header, "quote", "vol", "header", "date", "bid"}
         assert re.search(rf"\b({'|'.join(named)})\b.*; (give|add|name) ", str(error))
