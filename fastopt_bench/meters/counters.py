@@ -3,8 +3,9 @@
 import contextlib
 import errno
 import os
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,13 @@ from fastopt_bench.meters import perf_event
 from fastopt_bench.meters.events import COUNTER_COLUMNS
 from fastopt_bench.meters.perf_event import Count, Event
 from fastopt_bench.meters.pinning import cpus_of, kept_within
-from fastopt_bench.meters.status import MeterStatus, UnavailableError, missing, working
+from fastopt_bench.meters.status import (
+    MeterStatus,
+    UnavailableError,
+    joined_reasons,
+    missing,
+    working,
+)
 from fastopt_bench.system.sysfs import show_cpus
 
 _TRIAL_S = 0.05  # the kernel gives events turns of 1 to 10 ms when counters are too few
@@ -33,6 +40,10 @@ _NEVER_SCHEDULED = (
     "never scheduled, since other users hold the counters; stop any profiler, and free the "
     "watchdog's counter with: sudo sysctl kernel.nmi_watchdog=0"
 )
+_OTHER_CORES = (
+    "only the performance cores (CPUs {}) are counted, and the threads can run on others; use "
+    "fewer threads, or allow those CPUs"
+)
 _REASONS = {
     errno.EACCES: _FORBIDDEN,
     errno.EPERM: _FORBIDDEN,
@@ -49,7 +60,9 @@ class Counters:
 
     def __init__(self, events: dict[str, Event]) -> None:
         self.reasons: dict[str, str] = {}
-        self._descriptors: dict[str, list[int]] = {}
+        self._events = events
+        self._descriptors: dict[str, dict[int, int]] = {}  # by column, then by thread
+        self._counts: dict[int, Count] = {}  # of the last span, by descriptor
         for column, event in events.items():
             try:
                 self._descriptors[column] = _open_on_every_thread(event)
@@ -58,30 +71,33 @@ class Counters:
 
     @contextlib.contextmanager
     def counting(self) -> Iterator[None]:
-        if self._descriptors:
-            perf_event.switch_own_counters(True)
-        try:
-            yield
-        finally:
-            if self._descriptors:
-                perf_event.switch_own_counters(False)
+        """This thread is read last and then first, so that reading the others is not counted."""
+        own = threading.get_native_id()
+        opened = (each for by_thread in self._descriptors.values() for each in by_thread.items())
+        order = [descriptor for _, descriptor in sorted(opened, key=lambda each: each[0] == own)]
+        before = {each: perf_event.read_count(each) for each in order}
+        yield
+        after = {each: perf_event.read_count(each) for each in reversed(order)}
+        self._counts = {each: after[each].since(before[each]) for each in order}
 
-    def read(self, loops: int) -> dict[str, Any]:
-        """The result columns, per loop."""
+    def read(self, loops: int, cpus: Iterable[int] = ()) -> dict[str, Any]:
+        """The last span's result columns, per loop. Its threads could run on any of `cpus`."""
         columns: dict[str, Any] = {}
-        for column, descriptors in self._descriptors.items():
-            total, scaled = scaled_total([perf_event.read_count(each) for each in descriptors])
-            if total is None:
+        for column, by_thread in self._descriptors.items():
+            total, scaled = scaled_total([self._counts[each] for each in by_thread.values()])
+            if (counted := self._events[column].cpus) and not set(cpus) <= set(counted):
+                # Time on other cores would pass for multiplexing, and the count would be scaled up.
+                self.reasons[column] = _OTHER_CORES.format(show_cpus(counted))
+            elif total is None:
                 self.reasons[column] = _NEVER_SCHEDULED
             else:
                 columns[column] = total / loops
                 columns["counters_scaled"] = columns.get("counters_scaled", False) or scaled
-        problems = "; ".join(f"{column}: {reason}" for column, reason in self.reasons.items())
-        return columns | {"counter_reason": problems or None}
+        return columns | {"counter_reason": joined_reasons(self.reasons)}
 
     def close(self) -> None:
         while self._descriptors:
-            for descriptor in self._descriptors.popitem()[1]:
+            for descriptor in self._descriptors.popitem()[1].values():
                 os.close(descriptor)
 
 
@@ -122,23 +138,17 @@ def _trial(events: dict[str, Event]) -> tuple[dict[str, Any], dict[str, str]]:
         with counters.counting():
             while len(counters.reasons) < len(events) and time.thread_time() < until:
                 sum(range(1000))
-        return counters.read(1), counters.reasons
+        return counters.read(1, cpus_of([0]) or ()), counters.reasons
 
 
-def _open_on_every_thread(event: Event) -> list[int]:
-    if event.cpus and not set(cpus_of([0]) or ()) <= set(event.cpus):
-        # Time on other cores would pass for multiplexing, and the count would be scaled up.
-        raise UnavailableError(
-            f"only the performance cores (CPUs {show_cpus(event.cpus)}) are counted, and the "
-            "threads can run on others; use fewer threads, or allow those CPUs"
-        )
-    descriptors = []
+def _open_on_every_thread(event: Event) -> dict[int, int]:
+    descriptors = {}
     try:
         for thread in [int(task.name) for task in Path("/proc/self/task").glob("*")] or [0]:
             with contextlib.suppress(ProcessLookupError):  # it has ended meanwhile
-                descriptors.append(perf_event.open_for_thread(event, thread))
+                descriptors[thread] = perf_event.open_for_thread(event, thread)
     except OSError as error:
-        for descriptor in descriptors:
+        for descriptor in descriptors.values():
             os.close(descriptor)
         refused = (
             f"the kernel refuses {event.label}: {error.strerror}; check `events` in the config"

@@ -12,13 +12,20 @@ from fastopt_bench.meters.rapl import (
     open_powercap,
     open_pyrapl,
 )
-from fastopt_bench.meters.status import MeterStatus, UnavailableError, missing, working
+from fastopt_bench.meters.status import (
+    MeterStatus,
+    UnavailableError,
+    joined_reasons,
+    missing,
+    working,
+)
 
 SHORTEST_SPAN_S = 0.1  # RAPL updates about once a millisecond
 POLL_INTERVAL_S = 1.0  # a counter takes minutes to wrap, so at most one wrap lies between polls
 
 _DOMAINS = {"energy_pkg_j": "pkg", "energy_ram_j": "ram"}
 _STUCK = "the RAPL counter never advances, as in some virtual machines; use bare metal"
+_STOOD_STILL = "the RAPL counter, which had worked, stood still"
 
 
 class _Tally:
@@ -50,9 +57,9 @@ class _Tally:
             self._joules[socket] += gained
         self._last = now
 
-    def total(self) -> float:
+    def total(self, if_still: str) -> float:
         if self._problem or not all(self._joules):
-            raise UnavailableError(self._problem or _STUCK)
+            raise UnavailableError(self._problem or if_still)
         return sum(self._joules)
 
 
@@ -84,13 +91,13 @@ class EnergyMeter:
         """The result columns, each divided by `per`."""
         self.poll()
         columns: dict[str, Any] = {}
-        problems = []
+        reasons = {}
         for column, tally in self._tallies.items():
             try:
-                columns[column] = tally.total() / per
+                columns[column] = tally.total(_STOOD_STILL) / per
             except UnavailableError as error:
-                problems.append(f"{column}: {error}")
-        return columns | {"energy_reason": "; ".join(problems) or None}
+                reasons[column] = str(error)
+        return columns | {"energy_reason": joined_reasons(reasons)}
 
     def close(self) -> None:
         while self._counters:
@@ -112,7 +119,7 @@ def _proven(counters: RaplCounters) -> RaplCounters:
     time.sleep(SHORTEST_SPAN_S)
     tally.poll()
     try:
-        tally.total()
+        tally.total(_STUCK)
     except UnavailableError:
         counters.close()
         raise

@@ -1,4 +1,8 @@
-"""Linux's perf_event_open, through ctypes."""
+"""Linux's perf_event_open, through ctypes.
+
+A counter runs from when it is opened, and a span is the difference of two readings. Nothing here
+stops one: `prctl`'s switch would stop every counter of the process, those of energy too.
+"""
 
 import ctypes
 import os
@@ -14,9 +18,8 @@ HARDWARE, SOFTWARE, CACHE, RAW = 0, 1, 3, 4
 _SYSCALL = {"x86_64": 298, "aarch64": 241, "riscv64": 241, "ppc64le": 319}
 _ATTRIBUTES = struct.Struct("=IIQQQQQ16x")  # the first published perf_event_attr, 64 bytes
 _READ_TIMES = 0b11  # TOTAL_TIME_ENABLED and TOTAL_TIME_RUNNING
-_DISABLED, _INHERIT, _EXCLUDE_KERNEL, _EXCLUDE_HYPERVISOR = 1 << 0, 1 << 1, 1 << 5, 1 << 6
+_INHERIT, _EXCLUDE_KERNEL, _EXCLUDE_HYPERVISOR = 1 << 1, 1 << 5, 1 << 6
 _CLOSE_ON_EXEC = 1 << 3
-_DISABLE, _ENABLE = 31, 32  # PR_TASK_PERF_EVENTS_*
 
 
 class Event(NamedTuple):
@@ -32,20 +35,18 @@ class Count(NamedTuple):
     enabled_ns: int
     running_ns: int
 
+    def since(self, earlier: "Count") -> "Count":
+        return Count(*(now - then for now, then in zip(self, earlier, strict=True)))
+
 
 def open_for_thread(event: Event, thread_id: int) -> int:
-    """A stopped counter of one thread's user-space work, and that of threads it starts later."""
-    return _open(event, thread_id, -1, _DISABLED | _INHERIT | _EXCLUDE_KERNEL | _EXCLUDE_HYPERVISOR)
+    """A counter of one thread's user-space work, and that of threads it starts later."""
+    return _open(event, thread_id, -1, _INHERIT | _EXCLUDE_KERNEL | _EXCLUDE_HYPERVISOR)
 
 
 def open_for_cpu(event: Event, cpu: int) -> int:
-    """A running counter of all that a CPU does. The power PMU refuses any exclusion."""
+    """A counter of all that a CPU does. The power PMU refuses any exclusion."""
     return _open(event, -1, cpu, 0)
-
-
-def switch_own_counters(on: bool) -> None:
-    """Start or stop, in one call, every counter that this thread has opened."""
-    ctypes.CDLL(None).prctl(_ENABLE if on else _DISABLE, 0, 0, 0, 0)
 
 
 def read_count(descriptor: int) -> Count:

@@ -25,3 +25,11 @@ def working(source: str, meaning: str = "", caution: str = "") -> MeterStatus:
 
 def missing(reason: object) -> MeterStatus:
     return {"source": None, "reason": str(reason)}
+
+
+def joined_reasons(by_column: dict[str, str]) -> str | None:
+    """Why a sample's columns are null, with each reason once."""
+    columns: dict[str, list[str]] = {}
+    for column, reason in by_column.items():
+        columns.setdefault(reason, []).append(column)
+    return "; ".join(f"{', '.join(names)}: {reason}" for reason, names in columns.items()) or None

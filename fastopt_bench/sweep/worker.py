@@ -129,7 +129,7 @@ class Commands:
             "probe_s": probe_s,
             "threads_used": take_threads_used(),
             "pid": os.getpid(),
-            **self._counters.read(loops),
+            **self._counters.read(loops, self.placement() or ()),
         }
         if self._is_plugin:
             columns["threads_used"] = self._busy_threads

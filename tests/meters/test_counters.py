@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 from support import linux_only
 
-from fastopt_bench.meters import perf_event
 from fastopt_bench.meters.counters import Counters, counter_status, scaled_total
 from fastopt_bench.meters.events import choose_events
 from fastopt_bench.meters.perf_event import CACHE, RAW, SOFTWARE, Count, Event
@@ -137,7 +136,11 @@ def test_threads_that_can_leave_the_counted_cores_get_null():
         pytest.skip("needs two CPUs")
     with opened(TASK_CLOCK):
         events = {"cycles": TASK_CLOCK["cycles"]._replace(cpus=[max(allowed)])}
-    columns = Counters(events).read(1)
+    with opened(events) as counters:
+        with counters.counting():
+            burn(0.01)
+        assert counters.read(1, [max(allowed)])["cycles"] > 0
+        columns = counters.read(1, allowed)
     assert "cycles" not in columns and "performance cores" in columns["counter_reason"]
     assert f"within CPUs {max(allowed)}" in counter_status(events)["cycles"]["caution"]
     assert os.sched_getaffinity(0) == allowed
@@ -148,7 +151,7 @@ def test_threads_that_can_leave_the_counted_cores_get_null():
 )
 def test_status_tells_of_an_event_that_gets_too_few_turns(monkeypatch, running, key, said):
     with opened(TASK_CLOCK):
-        monkeypatch.setattr(perf_event, "read_count", lambda _: Count(running, 10, running))
+        monkeypatch.setattr(Count, "since", lambda *_: Count(running, 10, running))
     assert said in counter_status(TASK_CLOCK)["cycles"][key]
 
 

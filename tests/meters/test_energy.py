@@ -1,3 +1,6 @@
+import contextlib
+import itertools
+import os
 import shutil
 import subprocess
 import sys
@@ -10,6 +13,7 @@ from fake_rapl import FakePowercap
 from support import linux_only
 
 from fastopt_bench.meters import energy, perf_event
+from fastopt_bench.meters.counters import Counters, counter_status
 from fastopt_bench.meters.energy import EnergyMeter
 from fastopt_bench.meters.machine import Machine
 
@@ -84,7 +88,7 @@ def test_counter_that_never_advances_is_null_not_zero(powercap, monkeypatch):
     meter.start()
     powercap.spend(1, ("pkg", 0))  # one socket of two is not the machine's energy either
     columns = meter.stop(per=1)
-    assert joules(columns) == (None, None) and "never advances" in columns["energy_reason"]
+    assert joules(columns) == (None, None) and "stood still" in columns["energy_reason"]
     monkeypatch.setattr(energy, "time", SimpleNamespace(sleep=lambda _: None))
     assert "never advances" in EnergyMeter(Machine()).status["energy_pkg_j"]["reason"]
 
@@ -133,12 +137,37 @@ def power_pmu(root, vendor):
     return fake.write(root, files | fake.topology([[0], [1]]) | fake.x86(vendor, 25, 17, "CPU"))
 
 
-@pytest.mark.parametrize(("vendor", "watts"), [("GenuineIntel", 2), ("AuthenticAMD", 1)])
-def test_power_pmu_through_the_real_system_call(tmp_path, vendor, watts):
+def need_machine_wide_events():
     try:
-        perf_event.open_for_cpu(perf_event.Event(perf_event.SOFTWARE, 0, "cpu-clock"), 1)
+        os.close(perf_event.open_for_cpu(perf_event.Event(perf_event.SOFTWARE, 0, "cpu-clock"), 1))
     except OSError:
         pytest.skip("needs two CPUs, and permission for machine-wide perf events")
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(["energy", "trial", "counters"])))
+def test_no_use_of_the_counters_stops_the_power_pmu(tmp_path, order):
+    need_machine_wide_events()
+    events = {"cycles": perf_event.Event(perf_event.SOFTWARE, 1, "task-clock")}
+
+    def count():
+        with contextlib.closing(Counters(events)) as counters, counters.counting():
+            pass
+
+    steps = {
+        "energy": lambda: EnergyMeter(power_pmu(tmp_path, "AuthenticAMD")),
+        "trial": lambda: counter_status(events),
+        "counters": count,
+    }
+    with contextlib.closing({name: steps[name]() for name in order}["energy"]) as meter:
+        meter.start()
+        count()
+        time.sleep(0.02)
+        assert joules(meter.stop(per=1))[0] >= 0.019
+
+
+@pytest.mark.parametrize(("vendor", "watts"), [("GenuineIntel", 2), ("AuthenticAMD", 1)])
+def test_power_pmu_through_the_real_system_call(tmp_path, vendor, watts):
+    need_machine_wide_events()
     meter = EnergyMeter(power_pmu(tmp_path, vendor))
     start = time.perf_counter()
     meter.start()

@@ -12,6 +12,7 @@ from fake_rapl import FakePowercap
 from support import linux_only, plan_of
 
 from fastopt_bench.meters import machine
+from fastopt_bench.meters.perf_event import SOFTWARE, Event
 from fastopt_bench.meters.pinning import choose_cpus
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.schema import Cell
@@ -32,8 +33,8 @@ def worker():
         yield started
 
 
-def sample(worker, cell, **settings):
-    with contextlib.closing(Meters({})) as meters:
+def sample(worker, cell, events=None, **settings):
+    with contextlib.closing(Meters(events or {})) as meters:
         return sampler.Sampler(plan_of(**settings), meters, worker).take(cell, None)
 
 
@@ -144,3 +145,14 @@ def test_energy_that_is_read_late_is_dropped(worker, tmp_path, monkeypatch):
     monkeypatch.setattr(worker, "ask", lambda *given: (powercap.spend(1), ask(*given))[1])
     row = sample(worker, ONE)
     assert "read late" in row["energy_reason"] and "energy_pkg_j" not in row
+
+
+def test_a_helper_on_a_core_that_is_not_counted_makes_the_count_null(worker):
+    """As on a hybrid CPU, where the solving thread keeps the performance core."""
+    for cell in (ONE, TWO):
+        solving_cpu = choose_cpus(machine.Machine(), cell.threads)[0]
+        events = {"cycles": Event(SOFTWARE, 1, "task-clock", cpus=[solving_cpu])}
+        row = sample(worker, cell, events)
+        if "cycles" not in row and cell is ONE:
+            pytest.skip("needs perf events")
+    assert "cycles" not in row and "performance cores" in row["counter_reason"]
