@@ -11,6 +11,7 @@ from typing import Any
 
 from fastopt_bench.meters import perf_event
 from fastopt_bench.meters.events import COUNTER_COLUMNS
+from fastopt_bench.meters.machine import Machine
 from fastopt_bench.meters.perf_event import Count, Event
 from fastopt_bench.meters.pinning import cpus_of, kept_within
 from fastopt_bench.meters.status import (
@@ -24,10 +25,6 @@ from fastopt_bench.system.sysfs import show_cpus
 
 _TRIAL_S = 0.05  # the kernel gives events turns of 1 to 10 ms when counters are too few
 
-_FORBIDDEN = (
-    "perf events are not permitted; allow them with: sudo sysctl kernel.perf_event_paranoid=2 "
-    "or, for a container, with --cap-add PERFMON"
-)
 _NO_COUNTER = (
     "this machine has no such hardware counter, as is usual in virtual machines; "
     "use bare metal, or --simulate-cache for cache misses"
@@ -45,8 +42,6 @@ _OTHER_CORES = (
     "fewer threads, or allow those CPUs"
 )
 _REASONS = {
-    errno.EACCES: _FORBIDDEN,
-    errno.EPERM: _FORBIDDEN,
     errno.ENOENT: _NO_COUNTER,
     errno.ENODEV: _NO_COUNTER,
     errno.ENOSYS: _NO_COUNTER,
@@ -150,6 +145,11 @@ def _open_on_every_thread(event: Event) -> dict[int, int]:
     except OSError as error:
         for descriptor in descriptors.values():
             os.close(descriptor)
+        if isinstance(error, PermissionError):
+            remedy = perf_event.permission_remedy(2, Machine())
+            raise UnavailableError(
+                f"perf events are not permitted; allow them with: {remedy}"
+            ) from None
         refused = (
             f"the kernel refuses {event.label}: {error.strerror}; check `events` in the config"
         )

@@ -11,7 +11,7 @@ from typing import Any
 import psutil
 
 from fastopt_bench.system import cgroup, cores, pmus, powercap, processor, topology
-from fastopt_bench.system.sysfs import read_setting
+from fastopt_bench.system.sysfs import read_number, read_setting
 
 _VECTOR_FLAGS = ("sse4_2", "avx", "avx2", "fma", "avx512f", "asimd", "sve")
 
@@ -60,6 +60,10 @@ class Machine:
     @cached_property
     def rapl_zones(self) -> list[powercap.Zone]:
         return powercap.read_zones(self.root)
+
+    @property
+    def perf_event_paranoid(self) -> int | None:
+        return read_number(self.root / "proc/sys/kernel/perf_event_paranoid")
 
     def cores_available(self, cpus: Iterable[int]) -> float:
         """The physical cores that `cpus` lie on, or the quota if that is less."""

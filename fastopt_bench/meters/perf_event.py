@@ -11,6 +11,7 @@ import struct
 import sys
 from typing import NamedTuple
 
+from fastopt_bench.meters.machine import Machine
 from fastopt_bench.meters.status import UnavailableError
 
 HARDWARE, SOFTWARE, CACHE, RAW = 0, 1, 3, 4
@@ -20,6 +21,8 @@ _ATTRIBUTES = struct.Struct("=IIQQQQQ16x")  # the first published perf_event_att
 _READ_TIMES = 0b11  # TOTAL_TIME_ENABLED and TOTAL_TIME_RUNNING
 _INHERIT, _EXCLUDE_KERNEL, _EXCLUDE_HYPERVISOR = 1 << 1, 1 << 5, 1 << 6
 _CLOSE_ON_EXEC = 1 << 3
+# Debian and Ubuntu add higher levels, at which only CAP_SYS_ADMIN opens any event.
+_HIGHEST_UPSTREAM_LEVEL = 2
 
 
 class Event(NamedTuple):
@@ -47,6 +50,17 @@ def open_for_thread(event: Event, thread_id: int) -> int:
 def open_for_cpu(event: Event, cpu: int) -> int:
     """A counter of all that a CPU does. The power PMU refuses any exclusion."""
     return _open(event, -1, cpu, 0)
+
+
+def permission_remedy(needed: int, machine: Machine) -> str:
+    """How to be allowed the events that take a `perf_event_paranoid` of `needed` or less."""
+    lower = f"sudo sysctl kernel.perf_event_paranoid={needed}"
+    if (level := machine.perf_event_paranoid or 0) > _HIGHEST_UPSTREAM_LEVEL:
+        return (
+            f"{lower}; a container needs that on its host as well as --cap-add PERFMON, which is "
+            f"not enough at the present level of {level}"
+        )
+    return f"{lower} or, for a container, with --cap-add PERFMON"
 
 
 def read_count(descriptor: int) -> Count:

@@ -15,11 +15,6 @@ from fastopt_bench.meters.status import UnavailableError
 from fastopt_bench.system.sysfs import read_number
 
 _DOMAIN_NAMES = {"pkg": "package", "ram": "DRAM"}
-_IN_A_CONTAINER = "or, for a container, with --cap-add PERFMON"
-_ROOT_ONLY = (
-    "the RAPL counters are readable by root only; grant access with: "
-    f"sudo chmod a+r /sys/class/powercap/intel-rapl:*/energy_uj {_IN_A_CONTAINER}"
-)
 
 _SAPPHIRE_RAPIDS = "GenuineIntel-6-8F"
 _OLD_DRAM_RANGE_J = 2**32 * 15.3e-6  # of a 32-bit counter in the unit of earlier Xeons
@@ -45,7 +40,7 @@ def open_pyrapl(machine: Machine, domain: str) -> RaplCounters:
     try:
         api = pyrapl.DeviceAPIFactory.create_device_api(device, None)
     except PermissionError:
-        raise UnavailableError(_ROOT_ONLY) from None
+        raise _root_only(machine) from None
     except (pyrapl.PyRAPLException, OSError, ValueError, IndexError):
         raise _absent(domain) from None
 
@@ -73,7 +68,7 @@ def open_powercap(machine: Machine, domain: str) -> RaplCounters:
     try:
         read()
     except PermissionError:
-        raise UnavailableError(_ROOT_ONLY) from None
+        raise _root_only(machine) from None
     except (OSError, ValueError):
         raise _absent(domain) from None
     return RaplCounters("RAPL through powercap", read, list(map(_range_of, folders)), lambda: None)
@@ -100,7 +95,7 @@ def open_power_pmu(machine: Machine, domain: str) -> RaplCounters:
             raise _absent(domain) from None
         raise UnavailableError(
             "the power PMU is not permitted; grant access with: "
-            f"sudo sysctl kernel.perf_event_paranoid=0 {_IN_A_CONTAINER}"
+            + perf_event.permission_remedy(0, machine)
         ) from None
     return RaplCounters(
         f"RAPL through the power PMU: {name}",
@@ -148,6 +143,14 @@ def _zone_folders(machine: Machine, domain: str) -> list[Path]:
 def _range_of(zone: Path) -> float | None:
     microjoules = read_number(zone / "max_energy_range_uj")
     return microjoules / 1e6 if microjoules else None
+
+
+def _root_only(machine: Machine) -> UnavailableError:
+    return UnavailableError(
+        "the RAPL counters are readable by root only; grant access with: "
+        "sudo chmod a+r /sys/class/powercap/intel-rapl:*/energy_uj or, for the power PMU, with: "
+        + perf_event.permission_remedy(0, machine)
+    )
 
 
 def _absent(domain: str) -> AbsentError:

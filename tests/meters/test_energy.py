@@ -15,7 +15,9 @@ from support import linux_only
 from fastopt_bench.meters import energy, perf_event
 from fastopt_bench.meters.counters import Counters, counter_status
 from fastopt_bench.meters.energy import EnergyMeter
+from fastopt_bench.meters.events import choose_events
 from fastopt_bench.meters.machine import Machine
+from fastopt_bench.meters.survey import Meters
 
 pytestmark = linux_only
 
@@ -177,13 +179,21 @@ def test_power_pmu_through_the_real_system_call(tmp_path, vendor, watts):
     assert "power PMU" in meter.status["energy_pkg_j"]["source"]
 
 
-def test_a_container_is_told_which_capability_it_lacks(tmp_path, monkeypatch):
+@pytest.mark.parametrize("level", [2, 3, 4])
+@pytest.mark.parametrize("route", ["pmu", "powercap"])
+def test_a_container_is_told_when_its_capability_is_not_enough(tmp_path, monkeypatch, route, level):
     def forbidden(*_):
-        raise PermissionError(1, "Operation not permitted")
+        raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr(perf_event, "open_for_cpu", forbidden)
-    meter = EnergyMeter(power_pmu(tmp_path, "GenuineIntel"))
-    assert "--cap-add PERFMON" in meter.status["energy_pkg_j"]["reason"]
+    for name in ("open_for_cpu", "open_for_thread"):
+        monkeypatch.setattr(perf_event, name, forbidden)
+    if route == "pmu":
+        power_pmu(tmp_path, "GenuineIntel")
+    FakePowercap(tmp_path, monkeypatch).forbidden = True
+    fake.write(tmp_path, {"proc/sys/kernel/perf_event_paranoid": level})
+    status = Meters(choose_events()).status
+    for reason in (status[name]["reason"] for name in ("energy_pkg_j", "cycles")):
+        assert "--cap-add PERFMON" in reason and ("not enough" in reason) == (level > 2)
 
 
 def test_pyrapl_leaves_logging_alone():
