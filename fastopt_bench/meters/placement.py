@@ -12,11 +12,15 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fastopt_bench.meters.pinning import cpus_of, pin
+from fastopt_bench.system.sysfs import read_setting
 
 _IDLE_SHARE = 0.01  # of the busiest thread's CPU time; an allocator's housekeeping stays below it
-# Threads took turns if a quarter of the work was not the busiest one's, and yet all of them
-# together kept hardly more than one core busy. Side by side, that work would keep 1.33 busy.
-_SHARED_WORK, _ONE_CORE = 0.25, 1.1
+_SHARED_WORK = 0.25  # of the CPU time, at least, is not the busiest thread's
+# In cores kept busy. Side by side, that much shared work would keep 1.33 busy, and far below one
+# core the threads were asleep.
+_ONE_CORE = 0.5, 1.1
+# Of the time run. With a core each, threads wait for 0.04 of it or less; 48 on two, for over 0.5.
+_QUEUED = 0.5
 
 
 def thread_cpu_seconds() -> dict[int, float]:
@@ -39,14 +43,25 @@ def busy_threads(used: dict[int, float]) -> set[int]:
     return {thread_id for thread_id, seconds in used.items() if seconds > least_s}
 
 
-def took_turns(by_thread: Iterable[float], cpu_s: float, wall_s: float) -> bool | None:
-    """Whether threads shared out work and gained nothing by it. None without their CPU times.
+def queued_seconds(pid: int | None) -> float:
+    """How long the threads of a process have waited for a CPU. 0 where the kernel does not say."""
+    stats = map(read_setting, Path(f"/proc/{pid}/task").glob("*/schedstat"))
+    return sum(int(text.split()[1]) for text in stats if text) / 1e9
 
-    `cpu_s` is the whole process's, so it includes threads that have ended.
+
+def took_turns(
+    threads: int, by_thread: Iterable[float], cpu_s: float, wall_s: float, queued_s: float
+) -> bool | None:
+    """Whether a cell's threads shared out work, but did not run side by side.
+
+    They either queued for CPUs, or kept one core busy between them, as behind a lock. `cpu_s` is
+    the whole process's, so it includes threads that have ended. None without their CPU times.
     """
     if (busiest_s := max(by_thread, default=None)) is None:
         return None
-    return cpu_s - busiest_s >= _SHARED_WORK * cpu_s and cpu_s < _ONE_CORE * wall_s
+    shared = threads > 1 and cpu_s - busiest_s >= _SHARED_WORK * cpu_s
+    on_one_core = _ONE_CORE[0] * wall_s < cpu_s < _ONE_CORE[1] * wall_s
+    return shared and (on_one_core or queued_s >= _QUEUED * max(cpu_s, wall_s))
 
 
 class Placement:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from fastopt_bench.report.statistics import Estimate, median, more_than, ratio
@@ -173,11 +174,19 @@ class Dataset:
         return more_than(self.estimates(metric)[above].value / self.estimates(metric)[below].high)
 
     def crowded(self, cell: Cell, metric: str = "wall_s") -> bool:
-        """Whether the cell's threads lacked a physical core each."""
+        """Whether the cell's threads were short of cores, or took turns for another reason."""
         rows = self.basis(cell, metric)
-        return mostly_took_turns(rows) or any(map(self._lacked_cores, rows))
+        return mostly_took_turns(rows) or any(map(self._short_of_cores, rows))
 
-    def _lacked_cores(self, row: Row) -> bool:
+    def crowding(self, cells: Iterable[Cell], too_many: str = "oversubscribed") -> str:
+        """In what way some of `cells` were crowded, for a label. Empty if none was."""
+        ways = {
+            too_many if any(map(self._short_of_cores, self.basis(cell, "wall_s"))) else "took turns"
+            for cell in filter(self.crowded, cells)
+        }
+        return ", or ".join(sorted(ways))
+
+    def _short_of_cores(self, row: Row) -> bool:
         if row["oversubscribed"] or row["short_of_cores"] is not None:
             return bool(row["oversubscribed"] or row["short_of_cores"])
         # Release 1.0 pinned on Linux exactly when each thread had a physical core.

@@ -67,7 +67,7 @@ def scaling_table(data: Dataset) -> Table:
     times, steps = data.samples("wall_s"), scaling_steps(data)
     cells = [cell for cell in data.last_rows if cell.steps == steps]
     threads = sorted({cell.threads for cell in cells})
-    crowded = {cell.threads for cell in cells if data.crowded(cell)}
+    crowding = {p: data.crowding(cell for cell in cells if cell.threads == p) for p in threads}
 
     def entry(cell: Cell) -> str:
         if cell in times:
@@ -76,7 +76,7 @@ def scaling_table(data: Dataset) -> Table:
             )
         return data.last_rows[cell]["status"] if cell in data.last_rows else ""
 
-    header = [f"p={p}{' (oversubscribed)' if p in crowded else ''}" for p in threads]
+    header = [f"p={p} ({way})" if way else f"p={p}" for p, way in crowding.items()]
     rows = [
         [solver, str(steps), *(entry(Cell(solver, steps, p)) for p in threads)]
         for solver in dict.fromkeys(cell.solver for cell in cells)

@@ -123,8 +123,9 @@ def _name(data: Dataset, cell: Cell) -> str:
 
 
 def _marks(data: Dataset) -> list[str]:
+    crowding = data.crowding(data.last_rows, "more threads than cores")
     marks = {
-        "* more threads than cores.": any(map(data.crowded, data.last_rows)),
+        f"* {crowding}.": crowding,
         "≈ an approximation.": any(row["approximate"] for row in data.last_rows.values()),
     }
     return [text for text, applies in marks.items() if applies]

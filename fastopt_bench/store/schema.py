@@ -104,8 +104,8 @@ def cell_of(row: Row) -> Cell:
 
 
 def mostly_took_turns(samples: list[Row]) -> bool:
-    """One such sample alone may be a passing disturbance."""
-    return 2 * sum(bool(row["took_turns"]) for row in samples) > len(samples)
+    """One such sample alone may be a passing disturbance. Release 1.2 marked lone threads too."""
+    return 2 * sum(bool(row["took_turns"]) and row["threads"] > 1 for row in samples) > len(samples)
 
 
 def physical_cores(machine: dict[str, Any]) -> int:

@@ -9,7 +9,7 @@ from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.clock import CPU_TICK_S, SELF_WARMING_S, loops_to_fill
 from fastopt_bench.meters.energy import SHORTEST_SPAN_S
 from fastopt_bench.meters.load import LoadWatch
-from fastopt_bench.meters.placement import busy_threads, took_turns
+from fastopt_bench.meters.placement import busy_threads, queued_seconds, took_turns
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Cell
 from fastopt_bench.sweep.agreement import outside_tolerance
@@ -83,12 +83,12 @@ class Sampler:
         pinned = self._worker.prepare(cell, option, config.tuning.value, config.budget)
         self._placed = self._cores(cell) | {"pinned": pinned}
         plans = SOLVERS[cell.solver].algorithm.keeps_plans
-        columns = self._time(1, planning=plans)
+        columns = self._time(cell, 1, planning=plans)
         moved = self._worker.ask("place_threads", {})
         if plans or moved or columns["wall_s"] < SELF_WARMING_S:  # that was the warm-up
             each_s = min(columns["wall_s"], expected_s or columns["wall_s"])
             while True:
-                columns = self._time(loops_to_fill(self._window_s, each_s))
+                columns = self._time(cell, loops_to_fill(self._window_s, each_s))
                 each_s = columns["wall_s"]
                 if each_s * columns["loops"] >= self._window_s:
                     break
@@ -123,16 +123,16 @@ class Sampler:
             "short_of_cores": cell.threads > cores,
         }
 
-    def _time(self, loops: int, planning: bool = False) -> dict[str, Any]:
+    def _time(self, cell: Cell, loops: int, planning: bool = False) -> dict[str, Any]:
         budget, energy = self._plan.config.budget, self._meters.energy
         limit_s = budget and budget + 5 * self._window_s + _PLANNING_ALLOWANCE_S * planning
         self._worker.ask("arm", {"events": self._meters.events})
-        cpu_before = self._worker.thread_cpu_seconds()
+        before = self._worker.thread_cpu_seconds(), queued_seconds(self._worker.pid)
 
         def watch(waited_s: float) -> None:
             energy.poll()
             if loops == 1 and not planning:  # all that was used so far went into one solve
-                self._note_bounds(waited_s, cpu_before)
+                self._note_bounds(cell, waited_s, *before)
 
         self.load.start()
         start = time.perf_counter()
@@ -145,7 +145,9 @@ class Sampler:
             joules = {"energy_reason": "the meter was read late, so it covers more than the solves"}
         return columns | joules
 
-    def _note_bounds(self, waited_s: float, cpu_before: dict[int, float]) -> None:
+    def _note_bounds(
+        self, cell: Cell, waited_s: float, cpu_before: dict[int, float], queued_before_s: float
+    ) -> None:
         now = self._worker.thread_cpu_seconds()
         by_thread = {each: now[each] - cpu_before.get(each, 0.0) for each in now}
         joules = self._meters.energy.stop(per=1)
@@ -155,7 +157,12 @@ class Sampler:
         used = {name: value * (1 - _STARTING_S / waited_s) for name, value in used.items()}
         self._so_far = {LOWER_BOUNDS[name]: value for name, value in used.items()} | self._placed
         self._so_far["threads_used"] = len(busy_threads(by_thread)) or None
-        cpu_s = sum(by_thread.values())
-        self._so_far["took_turns"] = took_turns(by_thread.values(), cpu_s, waited_s)
+        cpu_s, queued_s = (
+            sum(by_thread.values()),
+            queued_seconds(self._worker.pid) - queued_before_s,
+        )
+        self._so_far["took_turns"] = took_turns(
+            cell.threads, by_thread.values(), cpu_s, waited_s, queued_s
+        )
         if self._until and all(value >= self._until.get(name, 0) for name, value in used.items()):
             raise _EnoughError

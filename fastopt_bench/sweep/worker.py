@@ -32,6 +32,7 @@ from fastopt_bench.meters.placement import (
     Placement,
     busy_threads,
     cpu_seconds_since,
+    queued_seconds,
     thread_cpu_seconds,
     took_turns,
 )
@@ -82,7 +83,7 @@ class Commands:
         tuning: dict[str, Any],
     ) -> bool:
         """Start a cell with nothing left of the last one. Says whether it got those `cpus`."""
-        self._is_plugin = bool(SOLVERS[solver].algorithm.plugin)
+        self._is_plugin, self._threads = bool(SOLVERS[solver].algorithm.plugin), threads
         if self._has_plugins:
             outside_code.limit_library_threads(threads if self._is_plugin else 1)
             outside_code.pin_children(cpus)
@@ -103,36 +104,38 @@ class Commands:
         self._counters = Counters({column: Event(*event) for column, event in events.items()})
         take_threads_used()  # forget those of earlier solves
         self._probe_before_s = probe_seconds()
+        self._queued_before_s = queued_seconds(os.getpid())
 
     def time(self, loops: int) -> dict[str, Any]:
+        """The parent's energy reading spans this call, so all that can wait is left out of it."""
         before, children_s = thread_cpu_seconds(), outside_code.children_cpu_seconds()
         with self._counters.counting():
-            timing, result = time_loop(self._solve, loops)
-        used = cpu_seconds_since(before)
-        by_thread = [seconds / loops for seconds in used.values()]
+            self._timing, result = time_loop(self._solve, loops)
+        self._by_thread = cpu_seconds_since(before)
         self._children_s = outside_code.children_cpu_seconds() - children_s
-        all_seen = sum(by_thread) >= _MOST_OF * timing.cpu_s  # and none has ended since
-        self._busy_threads = len(busy_threads(used)) if all_seen else None
         return {
-            "wall_s": timing.wall_s,
-            "cpu_s": timing.cpu_s + self._children_s / loops,
+            "wall_s": self._timing.wall_s,
+            "cpu_s": self._timing.cpu_s + self._children_s / loops,
             "price": result.price,
             "note": result.note,
             "loops": loops,
-            "took_turns": took_turns(by_thread, timing.cpu_s, timing.wall_s),
         }
 
     def read_meters(self, loops: int) -> dict[str, Any]:
-        probe_s = (self._probe_before_s + probe_seconds()) / 2
+        queued_s = queued_seconds(os.getpid()) - self._queued_before_s
+        wall_s, cpu_s = (seconds * loops for seconds in self._timing)
+        by_thread = self._by_thread.values()
         columns = {
+            "probe_s": (self._probe_before_s + probe_seconds()) / 2,
             "peak_memory_bytes": self._memory.read(),
-            "probe_s": probe_s,
             "threads_used": take_threads_used(),
+            "took_turns": took_turns(self._threads, by_thread, cpu_s, wall_s, queued_s),
             "pid": os.getpid(),
             **self._counters.read(loops, self.placement() or ()),
         }
         if self._is_plugin:
-            columns["threads_used"] = self._busy_threads
+            all_seen = sum(by_thread) >= _MOST_OF * cpu_s  # and none has ended since
+            columns["threads_used"] = len(busy_threads(self._by_thread)) if all_seen else None
             columns |= outside_code.unmetered_by_children(self._children_s)
         return columns
 

@@ -44,6 +44,7 @@ def run_on(root, monkeypatch, out, repeats):
             cell.update(arguments)
         if command == "time":
             powercap.spend(arguments["loops"] * JOULES_A_ZONE[cell["solver"]])
+        if command == "read_meters":
             reply["took_turns"] = False
         return {"prepare": True, "placement": cell.get("cpus")}.get(command, reply)
 

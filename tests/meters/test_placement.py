@@ -57,15 +57,19 @@ def test_a_pool_that_does_all_the_work_is_placed_if_it_fits(cpus, size, widths):
 
 
 @pytest.mark.parametrize(
-    ("by_thread", "cpu_s", "expected"),
+    ("threads", "by_thread", "cpu_s", "queued_s", "expected"),
     [
-        ([0.5, 0.5], 1.0, True),
-        ([0.01], 1.0, True),  # the threads that did the work have ended
-        ([1.0, 0.9], 1.9, False),
-        ([0.98, 0.04], 1.02, False),  # an algorithm with little to share out
-        ([0.5], 0.5, False),
-        ([], 1.0, None),
+        (2, [0.5, 0.5], 1.0, 0.0, True),  # behind a lock
+        (2, [0.01], 1.0, 0.0, True),  # the threads that did the work have ended
+        (48, [2 / 48] * 48, 2.0, 17.0, True),  # on two cores
+        (48, [0.9] * 48, 43.2, 2.0, False),  # each took a moment to wake
+        (2, [1.0, 0.9], 1.9, 0.04, False),
+        (2, [0.98, 0.04], 1.02, 0.0, False),  # an algorithm with little to share out
+        (2, [0.5], 0.5, 0.5, False),
+        (2, [0.001, 0.001], 0.002, 0.002, False),  # asleep
+        (1, [0.5, 0.5], 1.0, 1.0, False),  # a compiler's own threads
+        (2, [], 1.0, 0.0, None),
     ],
 )
-def test_threads_took_turns_if_they_shared_the_work_of_one_core(by_thread, cpu_s, expected):
-    assert took_turns(by_thread, cpu_s, wall_s=1.0) is expected
+def test_which_threads_took_turns(threads, by_thread, cpu_s, queued_s, expected):
+    assert took_turns(threads, by_thread, cpu_s, 1.0, queued_s) is expected

@@ -225,3 +225,11 @@ def test_the_short_summary_has_a_row_a_solver_and_one_baseline_a_model(reference
     assert table.title.endswith("over ql-bopm, vanilla-topm, vanilla-bsm") and len(table.rows) == 21
     assert table.rows[0] == ["fft-bopm", "2^15", "2.4 ms", "2,400×†", "2.2 ms", "1,400×†", "2^21"]
     assert "36 h a repeat" in table.notes[1]
+
+
+@pytest.mark.parametrize(("threads", "mark"), [(1, None), (2, "took turns"), (3, "more threads")])
+def test_the_summary_says_how_threads_were_crowded(tmp_path, threads, mark):
+    times = {("mine-bopm", 64, threads): around(1)}
+    run = made_up_run(tmp_path, times, cores=2, columns=lambda _: {"took_turns": True})
+    note = short_summary(Dataset([run])).notes[0]
+    assert note.startswith(f"* {mark}") if mark else "*" not in note

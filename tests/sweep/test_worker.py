@@ -13,7 +13,7 @@ from support import linux_only, plan_of
 
 from fastopt_bench.meters import machine
 from fastopt_bench.meters.perf_event import SOFTWARE, Event
-from fastopt_bench.meters.pinning import choose_cpus
+from fastopt_bench.meters.pinning import choose_cpus, kept_within
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep import process, sampler
@@ -156,3 +156,11 @@ def test_a_helper_on_a_core_that_is_not_counted_makes_the_count_null(worker):
         if "cycles" not in row and cell is ONE:
             pytest.skip("needs perf events")
     assert "cycles" not in row and "performance cores" in row["counter_reason"]
+
+
+def test_many_threads_on_two_cores_took_turns():
+    with (
+        kept_within(machine.Machine().allowed_cpus[:2]),
+        contextlib.closing(process.Worker()) as few,
+    ):
+        assert sample(few, Cell("vanilla-bopm", 1024, 48), tuning="paper")["took_turns"]

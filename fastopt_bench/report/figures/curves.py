@@ -141,8 +141,8 @@ def legend_handles(data: Dataset, cells: list[Cell], lead: str = "") -> list[Lin
 
 
 def _threads_label(data: Dataset, cells: list[Cell], count: int) -> str:
-    crowded = any(data.crowded(cell) for cell in cells if cell.threads == count)
-    return counted(count, "thread") + " (oversubscribed)" * crowded
+    crowding = data.crowding(cell for cell in cells if cell.threads == count)
+    return counted(count, "thread") + (crowding and f" ({crowding})")
 
 
 def _dashes(cells: list[Cell], count: int) -> Any:
