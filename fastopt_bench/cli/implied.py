@@ -23,19 +23,22 @@ from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.targets import check_output
 from fastopt_bench.cli.valuation_text import greek_lines
+from fastopt_bench.diagnostics import RefusalError
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.files import write_atomically
 from fastopt_bench.pricing.request import Request, checked_request
-from fastopt_bench.tables.results import GREEKS, Results, joined
+from fastopt_bench.pricing.table import GREEKS
 from fastopt_bench.tables.schema.defaults import QUOTE_UNITS
 from fastopt_bench.text.display import shown_digits
 from fastopt_bench.text.numbers import parse_typed
 
 if TYPE_CHECKING:
-    from fastopt_bench.tables.schema.parse import Reading
+    from fastopt_bench.tables.io.encoded import Encoded
+    from fastopt_bench.tables.io.table import Added
 
 _QUOTE_TOLERANCE = 1e-7  # in strikes
+_ANY_VOL = 0.2  # an option needs one, and the search ignores it
 
 
 @click.command(cls=Command)
@@ -65,7 +68,7 @@ def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: A
     request = checked_request(tolerance=tolerance, greeks="all")
     if flags["file"]:
         refuse({"quote": quote, "json": as_json}, "is for one option, not for --file")
-        _solve_chain(flags, plot, request.tolerance, threads)
+        _solve_chain(flags, plot, request, threads)
         return
 
     refuse({"plot": plot}, "goes with --file only")
@@ -79,12 +82,11 @@ def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: A
 def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json: bool) -> None:
     from fastopt_bench.pricing.api import solve
     from fastopt_bench.pricing.implied.many import implied_one
-    from fastopt_bench.tables.chain.solve import EXPIRED
-    from fastopt_bench.tables.schema.options import ANY_VOL
+    from fastopt_bench.tables.chain.solve import Unsolvable
 
-    option = one_option(flags, vol=ANY_VOL)
+    option = one_option(flags, vol=_ANY_VOL)
     if option.years == 0:
-        raise InputError(EXPIRED)
+        raise RefusalError(Unsolvable.EXPIRED())
     if flags["quote_in"] == "underlying":
         quote = parse_field("quote", f"{quote * option.spot:.15g}")
     announce_compiling()
@@ -95,7 +97,8 @@ def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json
     if as_json:
         greeks = {name: getattr(result, name) for name in GREEKS}
         fields = {"implied_vol": found, "quote": quote, "years": option.years}
-        click.echo(json.dumps(fields | greeks | {"note": joined(note, result.note)}))
+        notes = "; ".join(filter(None, [note, result.note])) or None
+        click.echo(json.dumps(fields | greeks | {"note": notes}))
         return
     tolerance = request.tolerance or _QUOTE_TOLERANCE * option.strike
     error = min(tolerance / max(abs(result.vega), 1e-300), found / 10)
@@ -105,38 +108,32 @@ def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json
 
 
 def _solve_chain(
-    flags: Mapping[str, Any], plots: tuple[Path, ...], tolerance: float | None, threads: int
+    flags: Mapping[str, Any], plots: tuple[Path, ...], request: Request, threads: int
 ) -> None:
     from fastopt_bench.cli import price_file
-    from fastopt_bench.tables.chain.solve import Chain
-    from fastopt_bench.tables.long_file import long_file_notice
+    from fastopt_bench.tables.chain.solve import as_chain, solve_chain
+    from fastopt_bench.tables.results import what_was_read
 
-    reading = price_file.read_file(flags, quoted=True)
+    parsed = price_file.read_file(flags, quoted=True)
     for path in plots:
         check_output("--plot", path, FIGURE_SUFFIXES, inputs=[flags["file"]])
-    chain, account = Chain(reading), reading.account
-    price_file.give_account(reading, always=True)
-    if notice := long_file_notice(chain.options, tolerance, threads, implied=True):
-        tell(notice)
-    warned = len(account.warnings)
+    chain = as_chain(parsed)
+    price_file.say(what_was_read(parsed), [*parsed.warnings, *chain.warnings])
+    price_file.announce_if_long(parsed.options, request, threads, implied=True)
     announce_compiling()
-    with price_file.progress("solving", len(reading)) as advance:
-        results = chain.solve(tolerance, threads, advance)
-    for line in account.findings:
-        tell(line)
-    for message in account.warnings[warned:]:
-        warn(message)
-    price_file.write_results(reading.table, results, flags["out"])
+    with price_file.progress("solving", len(parsed.table)) as advance:
+        results = solve_chain(chain, request.tolerance, threads, advance)
+    added = price_file.write_results(parsed.table, results, flags["out"])
     if plots:
-        _draw(reading, results, plots, flags["file"].name)
-    price_file.sum_up(reading.table, results, "gave no volatility")
+        _draw(added, parsed.times.expiries, plots, flags["file"].name)
+    price_file.sum_up(parsed.table, added, "gave no volatility")
 
 
-def _draw(reading: Reading, results: Results, paths: tuple[Path, ...], source: str) -> None:
+def _draw(added: Added, expiries: Encoded, paths: tuple[Path, ...], source: str) -> None:
     from fastopt_bench.drawing import render
     from fastopt_bench.tables.chain.smile import MOST_PANELS, smile_figure, smiles_of
 
-    smiles, count = smiles_of(results, reading.expiries)
+    smiles, count = smiles_of(added, expiries)
     if not smiles:
         warn("no contract has a volatility, so no smile is drawn")
         return

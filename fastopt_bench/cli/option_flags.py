@@ -9,13 +9,14 @@ import click
 
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.compiled.threads import MAX_THREADS
+from fastopt_bench.diagnostics import RefusalError
 from fastopt_bench.errors import InputError, shown
 from fastopt_bench.fields.expiry import as_day
 from fastopt_bench.fields.parsing import (
     REQUIRED,
     MissingFieldError,
     flag_of,
-    life_from,
+    maturity_from,
     may_be_cash,
     option_from,
 )
@@ -23,7 +24,7 @@ from fastopt_bench.fields.times import SCHEDULES, ex_date_warning
 from fastopt_bench.pricing.fields import Field, Model, Pairs, Times, Word, fields_of, model_name
 from fastopt_bench.pricing.option import STYLES, Option, input_warning
 from fastopt_bench.system.cores import usable_cores
-from fastopt_bench.tables.schema.defaults import NEEDS_A_CHAIN, Given, given_from
+from fastopt_bench.tables.schema.defaults import BadDefault, UserDefaults, parse_defaults
 from fastopt_bench.text.counts import parse_count
 from fastopt_bench.text.dates import ORDERS, parse_date
 
@@ -116,14 +117,14 @@ def file_flags(what: str) -> Callable[[_Command], _Command]:
     )
 
 
-def given_of(flags: Mapping[str, Any]) -> Given:
+def defaults_of(flags: Mapping[str, Any]) -> UserDefaults:
     """All that the flags say about the option, or about the file."""
     typed = {name: flags.get(name) for name in _FIELD_FLAGS}
     for name in SCHEDULES:
         typed[name] = ";".join(flags[name]) or None
     if (typed["exercise_times"] or "").lower() in STYLES:
         raise InputError("--exercise takes times or a count of periods; give a style with --style")
-    given = given_from(
+    defaults = parse_defaults(
         typed,
         _by_field("--scale", flags["scale"], "FIELD=X, such as strike=0.001"),
         columns=_by_field("--column", flags["column"], "FIELD=NAME, such as spot=Price"),
@@ -131,23 +132,23 @@ def given_of(flags: Mapping[str, Any]) -> Given:
         date_order=flags["date_order"],
         quote_in=flags.get("quote_in") or "currency",
     )
-    if may_be_cash(dividend := given.fields.get("dividend", 0), typed["dividend"]):
+    if may_be_cash(dividend := defaults.fields.get("dividend", 0), typed["dividend"]):
         warn(
             f"--dividend {typed['dividend']} is a yield of {100 * dividend:g}% a year; "
             f"for an amount of cash, give --cash-dividend WHEN:{dividend:g}"
         )
-    return given
+    return defaults
 
 
 def one_option(flags: Mapping[str, Any], **more: Any) -> Option:
     """The option that the flags describe, with `more` fields."""
     refuse({name: flags[name] for name in FILE_FLAGS}, "goes with --file only")
-    given = given_of(flags)
-    if given.implied_dividend:
-        raise InputError(NEEDS_A_CHAIN)
-    if given.unclear_date:
-        parse_date("date", given.unclear_date)  # which raises, and says why
-    fields = {**given.fields, **more}
+    defaults = defaults_of(flags)
+    if defaults.implied_dividend:
+        raise RefusalError(BadDefault.NEEDS_A_CHAIN())
+    if defaults.ambiguous_date:
+        parse_date("date", defaults.ambiguous_date)  # which raises, and says why
+    fields = {**defaults.fields, **more}
     try:
         option = option_from(fields)
     except MissingFieldError as error:
@@ -157,9 +158,9 @@ def one_option(flags: Mapping[str, Any], **more: Any) -> Option:
         raise InputError(f"{error}; give {flag}{others}") from None
     if "expiry_time" in fields and "expiry" not in fields:
         raise InputError("--expiry-time goes with --expiry; give that too, or leave it out")
-    life = life_from(fields)
-    ex_date = ex_date_warning(fields.get("cash_dividends"), as_day(life.start or date.today()))
-    for message in filter(None, [life.warning, ex_date, input_warning(option)]):
+    to_expiry = maturity_from(fields)
+    ex_date = ex_date_warning(fields.get("cash_dividends"), as_day(to_expiry.start or date.today()))
+    for message in filter(None, [to_expiry.warning, ex_date, input_warning(option)]):
         warn(str(message))
     return option
 

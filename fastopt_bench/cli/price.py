@@ -86,18 +86,18 @@ def price(as_json: bool, boundary: tuple[Path, ...], **flags: Any) -> None:
 
 def _price_file(flags: Mapping[str, Any], request: Request, threads: int) -> None:
     from fastopt_bench.cli import price_file
-    from fastopt_bench.tables.prices import price_names, price_rows
-    from fastopt_bench.tables.results import make_room
+    from fastopt_bench.tables.prices import price_rows
+    from fastopt_bench.tables.results import is_plain, what_was_read
 
-    reading = price_file.read_file(flags)
-    names = price_names(reading, request.all_greeks, with_error=flags["tolerance"] is not None)
-    reading.account.warnings += make_room([column.name for column in reading.table.kept], names)[1]
-    price_file.give_account(reading, always=False)
+    parsed = price_file.read_file(flags)
+    price_file.say([] if is_plain(parsed) else what_was_read(parsed), parsed.warnings)
+    if not request.solver:
+        price_file.announce_if_long(parsed.options, request, threads, implied=False)
     announce_compiling()
-    with price_file.progress("pricing", len(reading)) as advance:
-        results = price_rows(reading, names, request, threads, advance, tell)
-    price_file.write_results(reading.table, results, flags["out"])
-    price_file.sum_up(reading.table, results, "could not be priced")
+    with price_file.progress("pricing", len(parsed.table)) as advance:
+        results = price_rows(parsed, request, threads, advance, tell)
+    added = price_file.write_results(parsed.table, results, flags["out"])
+    price_file.sum_up(parsed.table, added, "could not be priced")
 
 
 def _as_text(option: Option, result: Result) -> str:

@@ -3,49 +3,75 @@
 import contextlib
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastopt_bench.cli.option_flags import given_of
+from fastopt_bench.cli.option_flags import defaults_of
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.targets import check_output
+from fastopt_bench.diagnostics import Diagnostic, RefusalError
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.files import write_atomically
+from fastopt_bench.pricing.grid.cost import expected_seconds
+from fastopt_bench.pricing.many import Advance
+from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.table import Options
 from fastopt_bench.tables.io.files import read_table
-from fastopt_bench.tables.io.table import Table
+from fastopt_bench.tables.io.table import Added, Table
 from fastopt_bench.tables.io.writing import as_csv, as_parquet
-from fastopt_bench.tables.results import Advance, Results
-from fastopt_bench.tables.schema.parse import Reading
-from fastopt_bench.text.display import counted
+from fastopt_bench.tables.results import Results
+from fastopt_bench.tables.schema.hints import Hint
+from fastopt_bench.tables.schema.names import field_finder
+from fastopt_bench.tables.schema.parse import ParsedTable, parse_table
+from fastopt_bench.text.display import counted, show_cost
 
 _ROWS_WORTH_A_WORD = 1000
 _LOG_INTERVAL_S = 10.0
+_LONG_SECONDS = 10
+# One core's seconds for a plain American row, from profiles of a listed stock's chain.
+_PLAIN_PRICE, _PLAIN_CONTRACT = 5e-6, 3e-5
 
 
-def read_file(flags: Mapping[str, Any], quoted: bool = False) -> Reading:
-    path, out = flags["file"], flags["out"]
-    given = given_of(flags)
-    mapped = filter(None, given.columns.values())
-    table, warnings = read_table(path, flags["encoding"], mapped, quoted, flags["sheet"])
+def read_file(flags: Mapping[str, Any], quoted: bool = False) -> ParsedTable:
+    path, out, defaults = flags["file"], flags["out"], defaults_of(flags)
+    field_of = field_finder(defaults.columns)
+    table = read_table(path, field_of, flags["encoding"], flags["sheet"], footnote=quoted)
     try:
-        reading = Reading(table, given, quoted)
+        parsed = parse_table(table, defaults, quoted)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    reading.account.warnings += warnings
+        lacking = isinstance(error, RefusalError) and error.diagnostic.code is Hint.NO_COLUMNS
+        cause = "there is a header, but no rows; add some" if lacking and not len(table) else error
+        raise InputError(f"{path}: {cause}") from None
     if out:
         check_output("--out", out, (".csv", ".parquet"), inputs=[path])
-    return reading
+    return parsed
 
 
-def give_account(reading: Reading, always: bool) -> None:
-    if always or not reading.account.is_plain:
-        for line in reading.account.lines():
-            tell(line)
-    for message in reading.account.warnings:
-        warn(message)
+def say(lines: Iterable[object], warnings: Iterable[Diagnostic]) -> None:
+    for line in lines:
+        tell(str(line))
+    for warning in warnings:
+        warn(str(warning))
+
+
+def announce_if_long(options: Options, request: Request, threads: int, implied: bool) -> None:
+    """Say so first if these continuous prices, or volatilities, will take over ten seconds."""
+    rows = options.rows.copy()
+    rows["tolerance"] = request.tolerance or 0.0
+    plain = np.count_nonzero(rows["american"] & (rows["features"] == 0))
+    seconds = plain * (_PLAIN_CONTRACT if implied else _PLAIN_PRICE)
+    all_greeks = request.all_greeks and not implied
+    with np.errstate(all="ignore"):  # the rows are not yet checked
+        seconds += expected_seconds(Options(rows, options.features), implied, all_greeks)
+    if seconds / threads > _LONG_SECONDS:
+        coarse = "--tolerance 0.001, a tenth of a cent,"
+        remedy = "a larger --tolerance" if request.tolerance else coarse
+        tell(
+            f"this file will take roughly {show_cost(seconds / threads)}; {remedy} makes it faster"
+        )
 
 
 @contextlib.contextmanager
@@ -74,25 +100,29 @@ def progress(doing: str, total: int) -> Iterator[Advance]:
     yield advance
 
 
-def write_results(table: Table, results: Results, out: Path | None) -> None:
+def write_results(table: Table, results: Results, out: Path | None) -> Added:
+    """Say what the work showed, and write the table with its results, which are returned."""
+    say(results.findings, results.warnings)
+    added = results.in_words()
     if out:
         write = as_parquet if out.suffix.lower() == ".parquet" else as_csv
-        write_atomically(out, write(table, results))
+        write_atomically(out, write(table, added))
         tell(f"wrote {out}")
     else:
-        sys.stdout.buffer.write(as_csv(table, results))
+        sys.stdout.buffer.write(as_csv(table, added))
         sys.stdout.flush()
+    return added
 
 
-def sum_up(table: Table, results: Results, failure: str) -> None:
+def sum_up(table: Table, added: Added, failure: str) -> None:
     """Point to the first row with a warning, and fail if any has an error."""
-    doubts, errors = (np.flatnonzero(results[name].astype(bool)) for name in ("warning", "error"))
+    warned, errors = (np.flatnonzero(added[name].astype(bool)) for name in ("warning", "error"))
 
     def first(name: str, rows: Any) -> str:
-        return f"first {table.origin_name} {table.origins[rows[0]]}: {results[name][rows[0]]}"
+        return f"first {table.origin_name} {table.origins[rows[0]]}: {added[name][rows[0]]}"
 
-    if doubts.size:
-        warn(f"{counted(doubts.size, 'row')} with a warning, {first('warning', doubts)}")
+    if warned.size:
+        warn(f"{counted(warned.size, 'row')} with a warning, {first('warning', warned)}")
     if errors.size:
         raise RunError(
             f"{errors.size:,} of {counted(len(table), 'row')} {failure} (see the error column), "

@@ -4,11 +4,28 @@ import contextlib
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
-from fastopt_bench.errors import InputError
+from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 
-# A trading day's 6.5 hours are 2% of this life, and so move its implied volatility by 1%.
+# A trading day's 6.5 hours are 2% of this time, and so move its implied volatility by 1%.
 _DAYS_FOR_HOURS_TO_MATTER = 14
+
+
+class Expiry(Code):
+    BEFORE_DATE = "the expiry {expiry} is before the date {start}; check both"
+    BEFORE_TODAY = "the expiry {expiry} is before today, {start}; give {--date}"
+    NO_ZONE = (
+        "the {without} has no time zone, so it is taken to be in the {other}'s, {zone}; "
+        "if it is not, write its zone after the time, as in 16:00 America/New_York"
+    )
+    NO_TIME = (
+        "the quote's time of day is not counted, because the expiry has none; "
+        "give one with {--expiry-time}, such as 16:00"
+    )
+    NO_QUOTE_TIME = (
+        "the expiry's time of day is not counted, because the quote has none; "
+        "give one with its date, as in {--date:2026-03-03 10:00}"
+    )
 
 
 class TimeToExpiry(NamedTuple):
@@ -16,11 +33,11 @@ class TimeToExpiry(NamedTuple):
 
     years: float
     start: date | None = None
-    warning: str | None = None
+    warning: Diagnostic | None = None
 
 
 def time_to_expiry(quoted: date | None, expiry: date, closing: time | None = None) -> TimeToExpiry:
-    """The life of an option. A time of midnight stands for the date alone.
+    """A time of midnight stands for the date alone.
 
     Parameters
     ----------
@@ -42,7 +59,7 @@ def time_to_expiry(quoted: date | None, expiry: date, closing: time | None = Non
     zoned = _zone(start) and _zone(expiry)
     if isinstance(start, datetime) and zoned and (has_time(start) or has_time(expiry)):
         with contextlib.suppress(OverflowError):  # at either end of the calendar
-            start = start.astimezone(_zone(expiry))  # so that equal instants give equal lives
+            start = start.astimezone(_zone(expiry))  # so that equal instants give equal times
 
     if has_time(start) and has_time(expiry):
         assert isinstance(start, datetime) and isinstance(expiry, datetime)
@@ -51,10 +68,8 @@ def time_to_expiry(quoted: date | None, expiry: date, closing: time | None = Non
         span, warning = as_day(expiry) - as_day(start), _dropped_time(start, expiry)
         start, expiry = as_day(start), as_day(expiry)
     if span < timedelta(0):
-        raise InputError(
-            f"the expiry {expiry} is before "
-            + (f"the date {start}; check both" if quoted else f"today, {start}; give --date")
-        )
+        code = Expiry.BEFORE_DATE if quoted else Expiry.BEFORE_TODAY
+        raise RefusalError(code(expiry=expiry, start=start))
     days = span / timedelta(days=1)
     matters = days < _DAYS_FOR_HOURS_TO_MATTER or (closing and not has_time(start))
     return TimeToExpiry(days / DAYS_PER_YEAR, start, warning if matters else None)
@@ -72,31 +87,20 @@ def _zone(moment: date) -> tzinfo | None:
     return getattr(moment, "tzinfo", None)
 
 
-def _between(start: datetime, expiry: datetime) -> tuple[timedelta, str | None]:
+def _between(start: datetime, expiry: datetime) -> tuple[timedelta, Diagnostic | None]:
     zone, warning = start.tzinfo or expiry.tzinfo, None
     if not zone:
         return expiry - start, None
     if not (start.tzinfo and expiry.tzinfo):
         without, other = ("expiry", "quote") if start.tzinfo else ("quote", "expiry")
-        warning = (
-            f"the {without} has no time zone, so it is taken to be in the {other}'s, {zone}; "
-            "if it is not, write its zone after the time, as in 16:00 America/New_York"
-        )
+        warning = Expiry.NO_ZONE(without=without, other=other, zone=zone)
     # Within one zone Python subtracts clock times, which is an hour out across a change of clocks.
     first, last = (each.replace(tzinfo=each.tzinfo or zone) for each in (start, expiry))
     epoch = datetime.fromtimestamp(0, UTC)
     return (last - epoch) - (first - epoch), warning
 
 
-def _dropped_time(start: date, expiry: date) -> str | None:
+def _dropped_time(start: date, expiry: date) -> Diagnostic | None:
     if has_time(start):
-        return (
-            "the quote's time of day is not counted, because the expiry has none; "
-            "give one with --expiry-time, such as 16:00"
-        )
-    if has_time(expiry):
-        return (
-            "the expiry's time of day is not counted, because the quote has none; "
-            "give one with its date, as in --date '2026-03-03 10:00'"
-        )
-    return None
+        return Expiry.NO_TIME()
+    return Expiry.NO_QUOTE_TIME() if has_time(expiry) else None

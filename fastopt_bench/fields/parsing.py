@@ -35,12 +35,14 @@ WORD_FIELDS = {
     name: field.form.choices for name, field in COLUMNS.items() if isinstance(field.form, Word)
 }
 DATE_FIELDS = ("expiry", "date")
-LIFE_FIELDS = ("years", "days", "expiry")
+MATURITY_FIELDS = ("years", "days", "expiry")
 _NUMBERS = {name: field.form for name, field in COLUMNS.items() if isinstance(field.form, Number)}
 PERCENT_FIELDS = tuple(name for name, form in _NUMBERS.items() if form.percent)
 # The columns of an option, and the other ways to give its time to expiry.
 FIELDS = tuple(
-    dict.fromkeys((*WORD_FIELDS, "spot", "strike", *LIFE_FIELDS, "expiry_time", "date", *COLUMNS))
+    dict.fromkeys(
+        (*WORD_FIELDS, "spot", "strike", *MATURITY_FIELDS, "expiry_time", "date", *COLUMNS)
+    )
 )
 # Names that give a whole model at once, as `heston="kappa=5,…"` or as `jumps=Merton(…)`.
 MODEL_ARGUMENTS = tuple(dict.fromkeys([*MODELS, *(owner for owner, _ in MODELS.values())]))
@@ -117,15 +119,15 @@ def may_be_cash(dividend: Any, typed: Any) -> bool:
     return type(dividend) is float and dividend > LARGEST_YIELD and "%" not in str(typed)
 
 
-def check_one_life(fields: Mapping[str, Any]) -> None:
-    given = [name for name in LIFE_FIELDS if name in fields]
+def check_one_maturity(fields: Mapping[str, Any]) -> None:
+    given = [name for name in MATURITY_FIELDS if name in fields]
     if len(given) > 1:
         raise InputError(f"give {given[0]} or {given[1]}, not both")
 
 
-def life_from(fields: Mapping[str, Any]) -> TimeToExpiry:
-    """The life, from `years`, from `days`, or from `expiry` and `date`, which defaults to today."""
-    check_one_life(fields)
+def maturity_from(fields: Mapping[str, Any]) -> TimeToExpiry:
+    """From `years`, from `days`, or from `expiry` and `date`, which defaults to today."""
+    check_one_maturity(fields)
     if "expiry" in fields:
         return time_to_expiry(fields.get("date"), fields["expiry"], fields.get("expiry_time"))
     day = as_day(fields["date"]) if "date" in fields else None
@@ -142,7 +144,7 @@ def option_from(fields: Mapping[str, Any]) -> Option:
     own = {name: value for name, value in fields.items() if name not in times}
     for name in REQUIRED:
         if name == "years":
-            own[name], start, _ = life_from(fields)
+            own[name], start, _ = maturity_from(fields)
         elif name not in own:
             raise MissingFieldError(name)
     for name in own.keys() & SCHEDULES:

@@ -1,6 +1,6 @@
-"""Times within an option's life as typed: `0.5`, `91d` or a date; alone, in lists or with values.
+"""Times before expiry as typed: `0.5`, `91d` or a date; alone, in lists or with values.
 
-A date stays a date, and a count of periods a count, until the option's own day and life are known.
+A date stays a date, and a count of periods a count, until the quote's day and the expiry are known.
 """
 
 import re
@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
+from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import InputError, shown
 from fastopt_bench.fields.expiry import as_day
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR, MAX_DATES, Pairs, Times
@@ -21,6 +22,13 @@ SCHEDULES = (*PAIR_LISTS, *TIME_LISTS)
 
 _WITH_UNIT = re.compile(r"(.*\d) ?(d|days?|y|years?)", re.IGNORECASE)
 _WHOLE = re.compile(r"(\d{1,30})([.,]0+)?", re.ASCII)
+
+
+class Dividend(Code):
+    ON_EX_DATE = (
+        "the dividend of {day} is left out on that day, when a market's spot is already "
+        "ex-dividend; if the spot still includes it, give its time as 0"
+    )
 
 
 class Locale(NamedTuple):
@@ -39,7 +47,7 @@ class Locale(NamedTuple):
 class Periods(NamedTuple):
     """A lone whole number, which counts equal periods unless it `may_be_years`.
 
-    It is a date instead if it also reads `as_date`, and that day lies within the option's life.
+    It is a date instead if it also reads `as_date`, and that day lies between the quote and expiry.
     """
 
     number: int
@@ -80,8 +88,8 @@ def times_in(name: str, text: str) -> list[str]:
     return items if name in TIME_LISTS else [item.rpartition(":")[0] for item in items]
 
 
-def in_years(name: str, schedule: Any, start: date, life: float) -> Any:
-    """`schedule` as `Option` takes it, for an option with `life` years to run from `start`.
+def in_years(name: str, schedule: Any, start: date, maturity: float) -> Any:
+    """`schedule` as `Option` takes it, for an option that has `maturity` years to run from `start`.
 
     If `start` has a time of day, a dividend falls as its day begins, and any other date has the
     expiry's time of day.
@@ -90,9 +98,9 @@ def in_years(name: str, schedule: Any, start: date, life: float) -> Any:
     if isinstance(schedule, Periods):
         if (
             not schedule.as_date
-            or not 0 <= (schedule.as_date - day).days < life * DAYS_PER_YEAR + 1
+            or not 0 <= (schedule.as_date - day).days < maturity * DAYS_PER_YEAR + 1
         ):
-            return _equal_periods(name, schedule, life)
+            return _equal_periods(name, schedule, maturity)
         schedule = [schedule.as_date]
     if not isinstance(schedule, list | tuple):
         return schedule
@@ -107,8 +115,8 @@ def in_years(name: str, schedule: Any, start: date, life: float) -> Any:
         if name == "cash_dividends":
             midnight = datetime.combine(then, time(), start.tzinfo)
             return (midnight - start) / timedelta(days=DAYS_PER_YEAR)
-        last = (start + timedelta(days=life * DAYS_PER_YEAR)).date()
-        return max(life - (last - then).days / DAYS_PER_YEAR, 0.0)
+        last = (start + timedelta(days=maturity * DAYS_PER_YEAR)).date()
+        return max(maturity - (last - then).days / DAYS_PER_YEAR, 0.0)
 
     if name == "cash_dividends":  # a market's spot is without the dividend all through its ex-date
         schedule = [item for item in schedule if day_of(item) != day]
@@ -130,26 +138,22 @@ def day_of(item: Any) -> date | None:
     return as_day(when) if isinstance(when, date) else None
 
 
-def ex_date_warning(dividends: Any, day: date) -> str | None:
-    if not isinstance(dividends, list | tuple) or day not in map(day_of, dividends):
-        return None
-    return (
-        f"the dividend of {day} is left out on that day, when a market's spot is already "
-        "ex-dividend; if the spot still includes it, give its time as 0"
-    )
+def ex_date_warning(dividends: Any, day: date) -> Diagnostic | None:
+    on_day = isinstance(dividends, list | tuple) and day in map(day_of, dividends)
+    return Dividend.ON_EX_DATE(day=day) if on_day else None
 
 
-def _equal_periods(name: str, periods: Periods, life: float) -> list[float]:
+def _equal_periods(name: str, periods: Periods, maturity: float) -> list[float]:
     count = periods.number
     if count < 1:
         raise InputError(f"{name} must count 1 period or more, not {count}")
-    if periods.may_be_years and count <= life and not count == life == 1:
+    if periods.may_be_years and count <= maturity and not count == maturity == 1:
         raise InputError(
             f"{name} {count} could count periods or years; write {count}y for that time"
             + (f", or {count} with no decimals for equal periods" if count > 1 else "")
         )
     _check_count(name, count)
-    return [life * (index / count) for index in range(1, count + 1)]
+    return [maturity * (index / count) for index in range(1, count + 1)]
 
 
 def _check_count(name: str, count: int) -> None:

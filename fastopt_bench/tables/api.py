@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from fastopt_bench.compiled.threads import MAX_THREADS
+from fastopt_bench.diagnostics import Diagnostic, RefusalError
 from fastopt_bench.errors import InputError, InputWarning, shown, unknown
-from fastopt_bench.fields.parsing import FIELDS
+from fastopt_bench.fields.parsing import FIELDS, MODEL_ARGUMENTS
 from fastopt_bench.pricing.request import checked_count, checked_request
 from fastopt_bench.system.cores import usable_cores
-from fastopt_bench.tables.results import Results, make_room
-from fastopt_bench.tables.schema.defaults import Given, given_from
+from fastopt_bench.tables.io.frames import frame_cells, frame_with
+from fastopt_bench.tables.schema.defaults import UserDefaults, parse_defaults
 from fastopt_bench.text.dates import ORDERS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fastopt_bench.tables.io.encoded import Encoded
-    from fastopt_bench.tables.io.table import Table
+_KEYWORDS = (*FIELDS, *MODEL_ARGUMENTS)
 
 
 def price_frame(
@@ -66,14 +67,17 @@ def price_frame(
     InputError
         If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
-    from fastopt_bench.tables.prices import price_names, price_rows
-    from fastopt_bench.tables.schema.parse import Reading
+    from fastopt_bench.tables.prices import price_rows
+    from fastopt_bench.tables.schema.parse import parse_table
 
     request, cores = checked_request(steps, solver, tolerance, greeks), _cores(threads)
-    reading = Reading(_table(frame), _given(fields, FIELDS, columns, date_order, scale))
-    names = price_names(reading, request.all_greeks, with_error=tolerance is not None)
-    _warn(*reading.account.warnings, *make_room(list(frame.columns), names)[1])
-    return _with_results(frame, reading.table, price_rows(reading, names, request, cores))
+    with _naming_keywords():
+        defaults = _defaults(fields, _KEYWORDS, columns, date_order, scale)
+        parsed = parse_table(frame_cells(frame), defaults)
+    _warn(parsed.warnings)
+    results = price_rows(parsed, request, cores)
+    _warn(results.warnings)
+    return frame_with(frame, parsed.table, results.in_words(in_python=True))
 
 
 def implied_frame(
@@ -112,17 +116,21 @@ def implied_frame(
     InputError
         If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
-    from fastopt_bench.tables.chain.solve import Chain
-    from fastopt_bench.tables.schema.parse import Reading
+    from fastopt_bench.tables.chain.solve import as_chain, solve_chain
+    from fastopt_bench.tables.results import what_was_read
+    from fastopt_bench.tables.schema.parse import parse_table
 
-    known = tuple(name for name in FIELDS if name != "vol")
-    given = _given(fields, known, columns, date_order, scale, quote_in)
-    tolerance = checked_request(tolerance=tolerance).tolerance
-    cores, reading = _cores(threads), Reading(_table(frame), given, quoted=True)
-    results = Chain(reading).solve(tolerance, cores)
-    _warn(*reading.account.warnings)
-    result = _with_results(frame, reading.table, results)
-    result.attrs["read"] = "\n".join([*reading.account.lines(), *reading.account.findings])
+    known = tuple(name for name in _KEYWORDS if name != "vol")
+    tolerance, cores = checked_request(tolerance=tolerance).tolerance, _cores(threads)
+    with _naming_keywords():
+        defaults = _defaults(fields, known, columns, date_order, scale, quote_in)
+        parsed = parse_table(frame_cells(frame), defaults, quoted=True)
+        chain = as_chain(parsed)
+    results = solve_chain(chain, tolerance, cores)
+    _warn([*parsed.warnings, *chain.warnings, *results.warnings])
+    read = [*what_was_read(parsed, in_python=True), *map(str, results.findings)]
+    result = frame_with(frame, parsed.table, results.in_words(in_python=True))
+    result.attrs["read"] = "\n".join(read)
     return result
 
 
@@ -132,14 +140,14 @@ def _cores(threads: int | None) -> int:
     return checked_count("threads", threads, MAX_THREADS)
 
 
-def _given(
+def _defaults(
     fields: Mapping[str, Any],
     known: tuple[str, ...],
     columns: Any,
     order: Any,
     scale: Any,
     quote_in: str = "currency",
-) -> Given:
+) -> UserDefaults:
     for name in fields:
         if name not in known:
             raise unknown("field", name, known)
@@ -150,62 +158,18 @@ def _given(
     if not isinstance(scale, Mapping | None):
         raise InputError(f"scale must be like {{'strike': 0.001}}, not {shown(scale)}")
     names = {field: "" if name is None else str(name) for field, name in (columns or {}).items()}
-    return given_from(
-        fields, scale or {}, columns=names, date_order=order, quote_in=quote_in, in_python=True
-    )
+    return parse_defaults(fields, scale or {}, columns=names, date_order=order, quote_in=quote_in)
 
 
-def _table(frame: pd.DataFrame) -> Table:
-    import numpy as np
-    import pandas as pd
-
-    from fastopt_bench.tables.io.table import Column, Table
-
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"frame must be a pandas.DataFrame, not {shown(frame)}")
-    columns = [
-        Column(str(name), _cells(series), position)
-        for position, (name, series) in enumerate(frame.items())
-    ]
-    return Table(columns, np.arange(len(frame)))
+@contextlib.contextmanager
+def _naming_keywords() -> Iterator[None]:
+    """A refusal names its remedy as a keyword argument, and not as a flag."""
+    try:
+        yield
+    except RefusalError as error:
+        raise RefusalError(error.diagnostic, in_python=True) from None
 
 
-def _cells(series: pd.Series) -> Encoded:
-    import numpy as np
-    from pandas.api.types import infer_dtype
-
-    from fastopt_bench.tables.io.encoded import Encoded
-
-    if series.dtype.kind == "f":
-        return Encoded.of_floats(series.to_numpy(float, na_value=np.nan))
-    # Factorizing cannot take lists, and would take True for 1.
-    if series.dtype.kind == "O" and infer_dtype(series).startswith(("mixed", "unknown")):
-        return Encoded.of(series.astype(object).where(series.notna(), None).tolist())
-    codes, distinct = series.factorize()
-    values = distinct.tolist() + [None] * bool((codes < 0).any())
-    return Encoded(values, np.where(codes < 0, len(distinct), codes))
-
-
-def _warn(*messages: str) -> None:
-    for message in messages:
-        warnings.warn(message, InputWarning, stacklevel=3)
-
-
-def _with_results(frame: pd.DataFrame, table: Table, results: Results) -> pd.DataFrame:
-    import pandas as pd
-
-    index = frame.index
-    if table.kinds is not None:
-        rows, index = frame.iloc[table.origins].reset_index(drop=True), index[table.origins]
-        parts = (
-            pd.Series(list(c.cells), name=c.name)
-            if c.position is None
-            else rows.iloc[:, c.position]
-            for c in table.kept
-        )
-        frame = pd.concat(parts, axis="columns")
-    renamed = frame.set_axis(make_room(list(frame.columns), results)[0], axis="columns")
-    added = pd.DataFrame(results, index=renamed.index, copy=False)
-    joined = pd.concat([renamed, added], axis="columns").set_axis(index)
-    joined.attrs, joined.columns.name = dict(frame.attrs), frame.columns.name
-    return joined
+def _warn(diagnostics: Iterable[Diagnostic]) -> None:
+    for diagnostic in diagnostics:
+        warnings.warn(diagnostic.words(in_python=True), InputWarning, stacklevel=3)

@@ -1,28 +1,124 @@
-"""A table's results, a column at a time, and room for them among the input's columns."""
+"""What a table gives, and the words for it: results, and an account of what was read."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-Results = dict[str, Any]  # an array for each name: of floats, or of text and None
-Advance = Callable[[float], object]  # told how many more rows are done
+import numpy as np
 
-GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+from fastopt_bench.diagnostics import Code, Diagnostic, in_words
+from fastopt_bench.fields.times import Periods
+from fastopt_bench.pricing.option import COLUMNS
+from fastopt_bench.pricing.table import Prices
+from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices, combine
+from fastopt_bench.tables.io.table import Added, Table, make_room
+from fastopt_bench.tables.schema.defaults import field_argument
+from fastopt_bench.tables.schema.names import own_name
+from fastopt_bench.tables.schema.parse import ParsedTable
+from fastopt_bench.tables.schema.times import Dating
+
+_MOST_NAMES = 30
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-def unwatched(_rows: float) -> None:
-    """An `Advance` for work that no one watches."""
+class Output(Code):
+    RENAMED = "the input's column {each}"
+    KEPT_AS = "{name} is kept as {new_name}"
 
 
-def joined(*warnings: str | None) -> str | None:
-    return "; ".join(filter(None, warnings)) or None
+@dataclass(frozen=True)
+class Results:
+    """The attributes after `columns` are as those of `ParsedTable`, and include its rows' own."""
+
+    columns: Added
+    errors: Encoded
+    row_warnings: Sequence[Encoded]
+    warnings: Sequence[Diagnostic] = ()  # those that only solving could show
+    findings: Sequence[Diagnostic] = ()  # what the quotes themselves gave
+
+    def in_words(self, in_python: bool = False) -> Added:
+        """`columns`, and then the columns error and warning."""
+
+        def sentences(*subjects: Any) -> str | None:
+            return "; ".join(in_words(each, in_python) for each in subjects if each) or None
+
+        warnings = combine(sentences, *self.row_warnings, Encoded.constant(None, len(self.errors)))
+        texts = {"error": self.errors.map(sentences), "warning": warnings}
+        return {**self.columns, **{name: column.objects() for name, column in texts.items()}}
 
 
-def make_room(names: list[Any], results: Collection[str]) -> tuple[list[Any], list[str]]:
-    """The input's column names, moved out of the results' way, and a warning if any is moved."""
-    kept, moves = list(names), []
-    for index, name in enumerate(names):
-        if name in results:
-            while kept[index] in (*names, *kept[:index]):
-                kept[index] = f"input_{kept[index]}"
-            moves.append(f"{name} is kept as {kept[index]}")
-    return kept, [f"the input's column {', '.join(moves)}"] if moves else []
+def spread(numbers: Floats, rows: Indices, count: int) -> Floats:
+    """A whole column, with `numbers` in those rows and NaN in the rest."""
+    column = np.full(count, np.nan)
+    column[rows] = numbers
+    return column
+
+
+def spread_diagnostics(prices: Prices, rows: Indices, count: int) -> tuple[Encoded, list[Encoded]]:
+    """The errors and the notes of the prices of those rows, as whole columns."""
+    notes = [
+        {rows[index]: own[place] for index, own in prices.notes.items() if place < len(own)}
+        for place in range(max(map(len, prices.notes.values()), default=0))
+    ]
+    errors = {rows[index]: error for index, error in prices.errors.items()}
+    return Encoded.sparse(errors, count), [Encoded.sparse(each, count) for each in notes]
+
+
+def renaming_warnings(table: Table, added: Collection[str]) -> list[Diagnostic]:
+    names = [column.name for column in table.kept]
+    pairs = zip(names, make_room(names, added), strict=True)
+    each = [Output.KEPT_AS(name=name, new_name=new) for name, new in pairs if name != new]
+    return [Output.RENAMED(each=each)] if each else []
+
+
+def is_plain(parsed: ParsedTable) -> bool:
+    """Whether every column is a field under its own name, so that there is nothing to tell."""
+    mapping = parsed.mapping
+    own = all(own_name(column.name) == field for field, column in mapping.columns.items())
+    assumed = any(warning.code is Dating.TODAY for warning in parsed.warnings)
+    return own and not (parsed.constants or assumed or mapping.unread or parsed.locale.date_order)
+
+
+def what_was_read(parsed: ParsedTable, in_python: bool = False) -> list[str]:
+    """Lines on the columns that were read, the values for all rows, and what was not read."""
+    own = [field for field, source in parsed.sources.items() if str(source) == repr(field)]
+    read = [f"{', '.join(own)} by name"] if own else []
+    read += [
+        f"{field} from {source}" for field, source in parsed.sources.items() if field not in own
+    ]
+    if order := parsed.locale.date_order:
+        read.append(f"dates with the {_ORDER_WORDS[order]}")
+    values = [
+        f"{field} {_shown_value(value)} ({in_words(origin, in_python)})"
+        for field, value, origin in _constants(parsed)
+    ]
+    columns = parsed.mapping.unread
+    unread = list(map(str, [*parsed.preamble.overruled, *columns[:_MOST_NAMES]]))
+    if len(columns) > _MOST_NAMES:
+        unread.append(f"and {len(columns) - _MOST_NAMES:,} more")
+    parts = {"read": read, "values": values, "not read": unread}
+    return [f"{title}: {', '.join(items)}" for title, items in parts.items() if items]
+
+
+def _constants(parsed: ParsedTable) -> Iterator[tuple[str, Any, object]]:
+    """Each field that has one value for all rows, the value, and where that is from."""
+    for field, value in parsed.constants.items():
+        stated = field in parsed.preamble.texts
+        yield field, value, "above the header" if stated else field_argument(field)
+    known = {*parsed.values, *parsed.defaults.given}
+    for field, rival in (("dividend", None), ("style", "exercise_times")):
+        if known.isdisjoint((field, rival)):
+            yield field, COLUMNS[field].default, "the default"
+    for warning in parsed.warnings:
+        if warning.code is Dating.TODAY:
+            yield "date", warning.facts["day"], "today"
+
+
+def _shown_value(value: Any) -> str:
+    if isinstance(value, Periods):
+        return f"in {value.number} equal periods"
+    if isinstance(value, list | tuple):
+        items = (each if isinstance(each, list | tuple) else [each] for each in value[:4])
+        listed = " ".join(":".join(map(_shown_value, item)) for item in items)
+        return listed + (f" and {len(value) - 4:,} more" if len(value) > 4 else "")
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
+from fastopt_bench.diagnostics import Argument, Code, RefusalError
 from fastopt_bench.errors import InputError, shown
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -56,6 +57,10 @@ _PLACES = {"et": "America/New_York", "ct": "America/Chicago", "pt": "America/Los
 _LONGEST = 80
 
 
+class Ambiguous(Code):
+    DATE = "{field} {ambiguity}; give {remedy}, or write the year first and in full"
+
+
 def parse_date(name: str, text: str, order: str | None = None) -> date:
     """`order`, one of ORDERS, is the writer's if known. It settles `03/04/2026`."""
     found = readings(text)
@@ -66,10 +71,8 @@ def parse_date(name: str, text: str, order: str | None = None) -> date:
     if order:
         raise InputError(f"{name} {shown(text)} is not a date in the order {order}; correct it")
     if is_ambiguous(text):
-        raise InputError(
-            f"{name} {ambiguity(text)}; give --date-order {' or '.join(found)}, "
-            "or write the year first and in full"
-        )
+        remedy = order_argument(list(found))
+        raise RefusalError(Ambiguous.DATE(field=name, ambiguity=ambiguity(text), remedy=remedy))
     return next(iter(found.values()))
 
 
@@ -106,6 +109,11 @@ def is_ambiguous(text: str) -> bool:
 def ambiguity(text: str) -> str:
     days = dict.fromkeys(readings(text).values())
     return f"{shown(text)} could be " + " or ".join(f"{day.day} {day:%B %Y}" for day in days)
+
+
+def order_argument(orders: list[str]) -> Argument:
+    quoted = " or ".join(map(repr, orders))
+    return Argument(f"--date-order {' or '.join(orders)}", f"date_order={quoted}")
 
 
 def shared_order(texts: Iterable[str]) -> str | None:

@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import InputError, shown
 
 _MARKS = (
@@ -21,7 +22,20 @@ _LATIN1_TO_WINDOWS = {
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
-def read_text(path: Path, encoding: str | None = None, limit: int = -1) -> tuple[str, str | None]:
+class Guessed(Code):
+    CODE_PAGE = (
+        "{path} is not UTF-8 and was read as Windows-1252; if its text looks wrong, "
+        "name the code page with --encoding"
+    )
+    STRAY_BYTES = (
+        "{path} is UTF-8 but for {count:,} of its bytes, the first on line {line}, which were "
+        "read as Windows-1252; if its text looks wrong, name the code page with --encoding"
+    )
+
+
+def read_text(
+    path: Path, encoding: str | None = None, limit: int = -1
+) -> tuple[str, Diagnostic | None]:
     """The file's text, and a warning if any of it had to be guessed."""
     return decode(path, read_bytes(path, limit), encoding)
 
@@ -37,7 +51,7 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
     return data
 
 
-def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, Diagnostic | None]:
     """The text in the bytes of a file, and a warning if any of it had to be guessed."""
     if data.startswith(_BINARY_SIGNATURES):
         raise InputError(f"{path} is a workbook or other binary file; save it as plain text")
@@ -59,22 +73,16 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, s
     return text, warning
 
 
-def _guess(path: Path, data: bytes) -> tuple[str, str]:
+def _guess(path: Path, data: bytes) -> tuple[str, Diagnostic]:
     """UTF-8 with stray bytes, if a fair share of what is not ASCII is valid; else Windows-1252."""
     text = data.decode("utf-8", "surrogateescape")
     strays = len(text) - len(_STRAY_BYTE.sub("", text))
     valid = len(text) - len(text.encode("ascii", "ignore")) - strays
     if 4 * valid < strays and not data.startswith(codecs.BOM_UTF8):
-        return _as_windows(data), (
-            f"{path} is not UTF-8 and was read as Windows-1252; if its text looks wrong, "
-            "name the code page with --encoding"
-        )
+        return _as_windows(data), Guessed.CODE_PAGE(path=path)
     line = _STRAY_BYTE.split(text, maxsplit=1)[0].count("\n") + 1
     text = _STRAY_BYTE.sub(lambda stray: _as_windows(bytes([ord(stray[0]) & 0xFF])), text)
-    return text, (
-        f"{path} is UTF-8 but for {strays:,} of its bytes, the first on line {line}, which were "
-        "read as Windows-1252; if its text looks wrong, name the code page with --encoding"
-    )
+    return text, Guessed.STRAY_BYTES(path=path, count=strays, line=line)
 
 
 def _as_windows(data: bytes) -> str:

@@ -10,10 +10,13 @@ from table_support import CHAINS, command, saved
 
 from fastopt_bench import InputError, InputWarning, implied_frame, price
 from fastopt_bench.tables.chain.smile import smile_figure, smiles_of
-from fastopt_bench.tables.chain.solve import IMPLIED_NAMES
 from fastopt_bench.tables.io.encoded import Encoded
 
 ANSWERS = pd.read_csv(CHAINS / "answers.csv")
+IMPLIED_NAMES = (
+    *("kind", "strike", "spot", "years", "quote", "implied_vol", "implied_vol_bid"),
+    *("implied_vol_ask", "delta", "gamma", "theta", "vega", "rho", "error", "warning"),
+)
 UNDATED = ("symbol_only", "web_page")
 LAYOUTS = ("bracketed", "history", "side_by_side", "side_by_side_older", *UNDATED)
 PUT = "implied --kind put --spot 80 --strike 100 --rate 5%"

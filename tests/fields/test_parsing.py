@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastopt_bench import InputError, price
-from fastopt_bench.fields.parsing import life_from, option_from, parse_fields
+from fastopt_bench.fields.expiry import Expiry
+from fastopt_bench.fields.parsing import maturity_from, option_from, parse_fields
 
 PUT = {"kind": "put", "spot": "100", "strike": "100", "rate": "5%", "vol": "30%"}
 DATED = {"date": "2026-03-03", "expiry": "2027-03-03"}
@@ -121,8 +122,8 @@ def test_any_text_gives_an_option_or_a_message(name, text):
     ],
 )
 def test_hours_count_when_both_have_a_time_of_day(quoted, expiry, closing, hours):
-    life = life_from(parse_fields({"date": quoted, "expiry": expiry, "expiry_time": closing}))
-    assert life.years * 365 * 24 == pytest.approx(hours) and not life.warning
+    found = maturity_from(parse_fields({"date": quoted, "expiry": expiry, "expiry_time": closing}))
+    assert found.years * 365 * 24 == pytest.approx(hours) and not found.warning
 
 
 def test_a_put_with_six_hours_left():
@@ -133,20 +134,20 @@ def test_a_put_with_six_hours_left():
 @pytest.mark.parametrize(
     ("quoted", "expiry", "days", "warning"),
     [
-        ("2026-03-03 10:00", "2026-03-05", 2, "--expiry-time"),
-        ("2026-03-03", "2026-03-05 16:00", 2, "the quote has none"),
-        ("2026-03-04 02:00Z", "2026-03-05 00:00-05:00", 2, "--expiry-time"),
-        ("2026-03-03 16:00Z", "2026-03-05 16:00", 2, "taken to be in the quote's, UTC"),
+        ("2026-03-03 10:00", "2026-03-05", 2, Expiry.NO_TIME),
+        ("2026-03-03", "2026-03-05 16:00", 2, Expiry.NO_QUOTE_TIME),
+        ("2026-03-04 02:00Z", "2026-03-05 00:00-05:00", 2, Expiry.NO_TIME),
+        ("2026-03-03 16:00Z", "2026-03-05 16:00", 2, Expiry.NO_ZONE),
         ("2026-03-03 10:00", "2026-04-17", 45, None),
     ],
 )
-def test_a_time_that_is_dropped_gets_a_warning_on_a_short_life(quoted, expiry, days, warning):
-    life = life_from(parse_fields({"date": quoted, "expiry": expiry}))
-    assert life.years == days / 365
-    assert warning in life.warning if warning else life.warning is None
+def test_a_time_that_is_dropped_gets_a_warning_near_expiry(quoted, expiry, days, warning):
+    found = maturity_from(parse_fields({"date": quoted, "expiry": expiry}))
+    assert found.years == days / 365
+    assert (found.warning and found.warning.code) is warning
 
 
-def test_dates_on_the_day_of_expiry_stay_within_a_life_in_hours():
+def test_dates_on_the_day_of_expiry_stay_before_an_expiry_in_hours():
     hours = {"date": "2026-03-03 12:00", "expiry": "2026-03-05 09:30"}
     option = typed(**hours, cash_dividends="2026-03-05:1", exercise_times="2026-03-05")
     assert option.cash_dividends == ((1.5 / 365, 1),) and option.exercise_times == (option.years,)

@@ -104,7 +104,6 @@ def test_from_a_flag(python, right):
     assert json.loads(done.stdout)["price"] == right
 
 
-@pytest.mark.xfail(strict=True, reason="the names of columns do not follow the fields yet")
 def test_from_a_file(python, right, tmp_path):
     (file := tmp_path / "calls.csv").write_text("name,hazard,upper_barrier\na,2%,\nb,2%,150\n")
     done = python("-m", "fastopt_bench", "price", *CALL.split(), "--file", file)

@@ -6,17 +6,19 @@ early exercise included. The expiry takes the median over its pairs.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.pricing.implied.many import implied_table
 from fastopt_bench.pricing.many import price_table
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Options
 from fastopt_bench.tables.chain.pairs import Pairs
-from fastopt_bench.tables.io.encoded import Floats, Indices, Mask, first_rows, group_ids
+from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices, Mask, first_rows, group_ids
+from fastopt_bench.text.display import counted
 
 _MOST_STEPS = 12
 _AGREEMENT = 1e-5  # in strikes: ten times the error of the least exact default price
@@ -25,18 +27,65 @@ _LARGEST_STEP = 0.2  # in yield × years
 _SLOPES = (-2.0, -0.05)
 
 
-class Yields(NamedTuple):
-    """For each row: the yield, how many pairs it rests on, and whether other expiries lent it."""
+class Forward(Code):
+    FOUND = (
+        "implied dividend: {yields: to } over {expiries}, each the median of {pairs: to } "
+        "near the money"
+    )
+    NO_PAIR = "no call and put of this expiry give a yield, so {instead}"
+    NO_PAIRS = "in {expiries}, no call and put of one strike give a yield, so {instead}"
+    INTERPOLATED = "it is interpolated from the other expiries"
+    ZERO = "it is taken as 0"
 
-    dividend: Floats
-    pairs: Indices
-    borrowed: Mask
+
+class Fit(NamedTuple):
+    """Options that have the yields of their expiries, and what those rest on."""
+
+    options: Options
+    columns: Mapping[str, Floats]
+    row_warnings: Sequence[Encoded] = ()
+    warnings: Sequence[Diagnostic] = ()
+    findings: Sequence[Diagnostic] = ()
 
 
-def implied_yields(
+def fit_forwards(
     options: Options, quotes: Floats, pairs: Pairs, tolerance: float | None, threads: int
-) -> Yields:
-    """The yield of each row's expiry, or NaN if no expiry of its chain has a pair."""
+) -> Fit:
+    yields, counts = _expiry_yields(options, quotes, pairs, tolerance, threads)
+    fitted = Options(options.rows.copy(), options.features)
+    stock = (pairs.expiries >= 0) & ~fitted.rows["future"]
+    fitted.rows["dividend"] = np.where(stock, np.nan_to_num(yields), 0.0)
+    known = np.where(pairs.expiries >= 0, 1.0, np.nan)
+    columns = {
+        "forward": known * _forwards(fitted),
+        "implied_dividend": known * fitted.rows["dividend"],
+        "forward_pairs": known * counts,
+    }
+
+    def expiries(rows: Mask) -> str:
+        count = len(np.unique(pairs.expiries[rows]))
+        return f"{count:,} {'expiry' if count == 1 else 'expiries'}"
+
+    row_warnings, warnings, findings = [], [], []
+    if (own := stock & (counts > 0)).any():
+        span = dict.fromkeys(f"{100 * end(yields[own]):.3g}%" for end in (np.min, np.max))
+        least, most = counts[own].min(), counts[own].max()
+        used = [least] * int(least < most) + [counted(most, "pair")]
+        findings.append(Forward.FOUND(yields=list(span), expiries=expiries(own), pairs=used))
+    for unpaired, instead in (
+        (~np.isnan(yields), Forward.INTERPOLATED),
+        (np.isnan(yields), Forward.ZERO),
+    ):
+        if (rows := stock & ~own & unpaired).any():
+            row_warnings.append(Encoded.at(rows, Forward.NO_PAIR(instead=instead())))
+            warnings.append(Forward.NO_PAIRS(expiries=expiries(rows), instead=instead()))
+    return Fit(fitted, columns, row_warnings, warnings, findings)
+
+
+def _expiry_yields(
+    options: Options, quotes: Floats, pairs: Pairs, tolerance: float | None, threads: int
+) -> tuple[Floats, Indices]:
+    """The yield of each row's expiry, or NaN if its chain has no pair; and its count of pairs."""
     found = _pair_yields(options, quotes, pairs, tolerance, threads)
     solved = np.isfinite(found)
     groups, found = pairs.expiries[pairs.calls][solved], found[solved]
@@ -57,11 +106,10 @@ def implied_yields(
         yields[missing] = np.interp(within, years[known], (yields * years)[known]) / within
 
     # The last entry serves the rows of no expiry, whose index is -1.
-    dividend, used = np.append(yields, np.nan)[pairs.expiries], np.append(counts, 0)[pairs.expiries]
-    return Yields(dividend, used, np.isfinite(dividend) & (used == 0))
+    return np.append(yields, np.nan)[pairs.expiries], np.append(counts, 0)[pairs.expiries]
 
 
-def forwards(options: Options) -> Floats:
+def _forwards(options: Options) -> Floats:
     """Each row's forward price at its expiry, after its yield and its cash dividends."""
     rows = options.rows
     with np.errstate(all="ignore"):
@@ -121,7 +169,7 @@ def _pair_yields(
         by_parity = (quotes[calls] - quotes[puts]) * np.exp(terms["rate"] * years) + strike
         without_yield = options.take(calls)
         without_yield.rows["dividend"] = 0.0
-        carry = np.log(forwards(without_yield) / by_parity)
+        carry = np.log(_forwards(without_yield) / by_parity)
     found, slope, last = np.full(len(calls), np.nan), -spot.copy(), np.full(len(calls), np.nan)
     live, step = np.flatnonzero(np.isfinite(carry) & ~terms["future"]), np.zeros(len(calls))
     for _ in range(_MOST_STEPS):

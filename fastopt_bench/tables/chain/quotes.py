@@ -1,31 +1,39 @@
 """The price that each contract's volatility must match: its quote, its mid, or its last trade."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastopt_bench.diagnostics import Code, RefusalError
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.fields import checked_number
-from fastopt_bench.tables.io.encoded import Encoded, Floats, Mask
-from fastopt_bench.tables.outcome import Outcome
-from fastopt_bench.tables.schema.columns import QUOTE_FIELDS
-from fastopt_bench.tables.schema.parse import Reading
-from fastopt_bench.tables.schema.units import tidied
-
-_ONE_SIDED = "there is no two-sided market"
+from fastopt_bench.tables.io.encoded import Encoded, Floats, Mask, first_filled
+from fastopt_bench.tables.schema.cells import tidied
+from fastopt_bench.tables.schema.names import QUOTE_FIELDS
+from fastopt_bench.tables.schema.parse import ParsedTable
 
 
-class Market(NamedTuple):
-    """`quotes` has the columns quote, bid and ask, with NaN where a row has none."""
+class Market(Code):
+    CROSSED = "the bid is above the ask"
+    ONE_SIDED = "there is no two-sided market"
+    STALE = "{why}, so the quote is the last price, which may be stale"
+    NO_PRICE = "{why} and no last price; fill in a quote, or leave the row out"
 
-    quotes: Floats
+
+class Quotes(NamedTuple):
+    """`prices` has the columns quote, bid and ask, with NaN where a row has none."""
+
+    prices: Floats
     stale: Mask  # where the quote is only the last price traded
+    errors: Encoded
+    warnings: list[Encoded]
 
 
-def market_of(reading: Reading, outcome: Outcome) -> Market:
-    """Every row's prices. A row with no usable price gets an error, and a stale one a warning."""
-    nothing = Encoded.constant(None, len(reading))
-    columns = {name: reading.values.get(name, nothing) for name in QUOTE_FIELDS}
+def choose_quotes(parsed: ParsedTable, readable: Mask) -> Quotes:
+    """The prices of those rows. One with no usable price gets an error, a stale one a warning."""
+    nothing = Encoded.constant(None, len(readable))
+    columns = {name: parsed.values.get(name, nothing) for name in QUOTE_FIELDS}
     prices = {name: column.floats(0.0) for name, column in columns.items()}
     bad = {name: ~(np.isfinite(price) & (price >= 0)) for name, price in prices.items()}
     bid, ask, last, own = (np.where(bad[name], 0.0, prices[name]) for name in QUOTE_FIELDS)
@@ -33,29 +41,28 @@ def market_of(reading: Reading, outcome: Outcome) -> Market:
     by_own = (own > 0) | (alone & ~columns["quote"].is_none())
     by_mid = ~by_own & (bid > 0) & (bid <= ask)
     by_last = ~by_own & ~by_mid
-    usable = np.zeros(len(reading), bool)
-    usable[outcome.good_rows()] = True
-    sides = [np.where(usable & (side > 0), side, np.nan) for side in (bid, ask)]
 
-    for name, needed in (("quote", True), ("bid", ~by_own), ("ask", ~by_own), ("last", by_last)):
-        for row in np.flatnonzero(usable & bad[name] & needed).tolist():
-            outcome.errors[row], usable[row] = _fault(name, columns[name][row]), False
-    crossed = (bid > ask) & (ask > 0)
-    for rows, why in ((crossed, "the bid is above the ask"), (~crossed, _ONE_SIDED)):
-        rows = rows & usable & by_last
-        stale = f"{why}, so the quote is the last price, which may be stale"
-        outcome.warn(np.flatnonzero(rows & (last > 0)), stale)
-        unquoted = f"{why} and no last price; fill in a quote, or leave the row out"
-        outcome.errors |= dict.fromkeys(np.flatnonzero(rows & (last == 0)).tolist(), unquoted)
-    chosen = [usable & by_own, usable & by_mid, usable & by_last & (last > 0)]
+    needed = {"quote": readable, "bid": ~by_own, "ask": ~by_own, "last": by_last}
+    errors = [
+        columns[name].only(readable & rows & bad[name]).map(partial(_error, name))
+        for name, rows in needed.items()
+    ]
+    usable = readable & first_filled(errors).is_none()
+    stale, crossed = usable & by_last & (last > 0), (bid > ask) & (ask > 0)
+    warnings = []
+    for rows, why in ((crossed, Market.CROSSED()), (~crossed, Market.ONE_SIDED())):
+        warnings.append(Encoded.at(rows & stale, Market.STALE(why=why)))
+        unquoted = rows & usable & by_last & ~stale
+        errors.append(Encoded.at(unquoted, RefusalError(Market.NO_PRICE(why=why))))
+
+    chosen = [usable & by_own, usable & by_mid, stale]
     quote = np.select(chosen, [own, tidied((bid + ask) / 2), last], np.nan)
-    return Market(np.column_stack([quote, *sides]), chosen[2])
+    sides = [np.where(readable & (side > 0), side, np.nan) for side in (bid, ask)]
+    return Quotes(np.column_stack([quote, *sides]), stale, first_filled(errors), warnings)
 
 
-def _fault(name: str, cell: float | InputError) -> str:
+def _error(name: str, value: Any) -> Any:
     try:
-        if not isinstance(cell, InputError):
-            checked_number(name, cell)
+        return checked_number(name, value) if isinstance(value, float) else value
     except InputError as error:
-        cell = error
-    return str(cell)
+        return error.with_traceback(None)

@@ -40,10 +40,10 @@ def smiles_of(results: Mapping[str, Any], expiries: Encoded) -> tuple[list[Smile
     years, kinds = results["years"], results["kind"]
     dates = expiries.map(lambda expiry: str(as_day(expiry)) if isinstance(expiry, date) else "")
     # Contracts that were quoted moments apart share a panel.
-    lives = np.where(
+    rounded = np.where(
         dates.where(bool), np.ceil(DAYS_PER_YEAR * years - 1e-9) / DAYS_PER_YEAR, years
     )
-    groups = group_ids(lives[solved], dates.ids()[solved])
+    groups = group_ids(rounded[solved], dates.ids()[solved])
     firsts, smiles = solved[first_rows(groups)], []
     for group, first in enumerate(firsts[:MOST_PANELS]):
         rows = solved[groups == group]

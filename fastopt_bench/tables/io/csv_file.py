@@ -4,24 +4,24 @@ import csv
 import io
 import itertools
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from fastopt_bench.arrow_input import arrow_input
-from fastopt_bench.errors import InputError
+from fastopt_bench.diagnostics import Code, RefusalError
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.layout import (
     HEADER_SEARCH_LINES,
+    Layout,
     Record,
+    Sheet,
     header_score,
     is_units,
-    no_header,
     table_from,
 )
-from fastopt_bench.tables.io.table import Column, Table
+from fastopt_bench.tables.io.table import Column, FieldOf, Table
 
 MAX_ROW_CELLS = 16_384  # as many as a spreadsheet has
 
@@ -31,40 +31,45 @@ _LONG_FILE = 2**17  # characters, from which Arrow is tried first
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
 
 
-def read_csv(path: Path, text: str, known: set[str], footnote: bool) -> tuple[Table, list[str]]:
-    """The table in `text`, whose header has some of the `known` names; and warnings."""
+class Csv(Code):
+    TOO_WIDE = (
+        "{path}, line {line}: the row has too many cells, for the limit is {limit:,}; "
+        "give each option a line of its own"
+    )
+    WIDE_HEADER = (
+        "{path}, line {line}: the header has {count:,} cells, far more than the rows; "
+        "remove the empty columns"
+    )
+    OPEN_QUOTE = "{path}, line {line}: a quote is never closed; close or remove it"
+    BAD_QUOTES = "{path}, line {line}: {cause}; check its quotes"
+
+
+def read_csv(path: Path, text: str, field_of: FieldOf, footnote: bool) -> Table:
     head = [match[0] for match in itertools.islice(_LINE.finditer(text), HEADER_SEARCH_LINES)]
-    first, delimiter = _find_header(path, head, known)
+    first, delimiter = _find_header(path, head, field_of)
     above = [next(csv.reader([line[:2000]], delimiter=delimiter), []) for line in head[:first]]
     _check_lines(path, head, delimiter)
     long = len(text) >= _LONG_FILE
     if long and (columns := _regular_columns(text[sum(map(len, head[:first])) :], delimiter)):
         origins = first + 2 + np.arange(len(columns[0].cells))
-        return Table(columns, origins, above, expect_point=delimiter == ","), []
+        return Table(columns, origins, above, expect_point=delimiter == ",")
 
     records = _records(path, io.StringIO(text, newline="").readlines(), first, delimiter)
     if (named := len(records[0].cells)) * len(records) > 10 * len(text) + 10**6:
-        raise InputError(
-            f"{path}, line {first + 1}: the header has {named:,} cells, far more than the rows; "
-            "remove the empty columns"
-        )
-    try:
-        table, warnings = table_from(above, records, known, footnote, delimiter)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return replace(table, expect_point=delimiter == ","), warnings
+        raise RefusalError(Csv.WIDE_HEADER(path=path, line=first + 1, count=named))
+    return table_from(Sheet(path, above, records, delimiter), field_of, footnote)
 
 
-def _find_header(path: Path, lines: list[str], known: set[str]) -> tuple[int, str]:
+def _find_header(path: Path, lines: list[str], field_of: FieldOf) -> tuple[int, str]:
     """The line and the delimiter that show the most known names, and the fewest values."""
 
     def score(candidate: tuple[int, str]) -> float:
-        return header_score(lines[candidate[0]].split(candidate[1], MAX_ROW_CELLS), known)
+        return header_score(lines[candidate[0]].split(candidate[1], MAX_ROW_CELLS), field_of)
 
     best = max(itertools.product(range(len(lines)), _DELIMITERS), key=score, default=None)
     if best is None or not score(best):
         _check_lines(path, lines, _DELIMITERS)
-        raise no_header(path)
+        raise RefusalError(Layout.NO_HEADER(path=path))
     return best
 
 
@@ -116,14 +121,14 @@ def _records(path: Path, lines: list[str], first: int, delimiter: str) -> list[R
     try:
         for record in reader:
             if len(record) > MAX_ROW_CELLS:
-                raise _too_wide(path, number)
+                raise RefusalError(Csv.TOO_WIDE(path=path, line=number, limit=MAX_ROW_CELLS))
             if any(map(str.strip, record)):
                 records.append(Record(number, record))
             number = first + reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{path}, line {number}: {error}; check its quotes") from None
+        raise RefusalError(Csv.BAD_QUOTES(path=path, line=number, cause=error)) from None
     if (last := records.pop()).cells != [last_line]:
-        raise InputError(f"{path}, line {last.line}: a quote is never closed; close or remove it")
+        raise RefusalError(Csv.OPEN_QUOTE(path=path, line=last.line))
     return records
 
 
@@ -134,11 +139,4 @@ def _check_lines(path: Path, lines: list[str], delimiters: str) -> None:
         too_wide = re.compile(f"(?:{cell}{delimiter}){{{MAX_ROW_CELLS}}}")
         for number, line in enumerate(lines, 1):
             if len(line) >= MAX_ROW_CELLS and too_wide.match(line):
-                raise _too_wide(path, number)
-
-
-def _too_wide(path: Path, line: int) -> InputError:
-    return InputError(
-        f"{path}, line {line}: the row has too many cells, for the limit is {MAX_ROW_CELLS:,}; "
-        "give each option a line of its own"
-    )
+                raise RefusalError(Csv.TOO_WIDE(path=path, line=number, limit=MAX_ROW_CELLS))

@@ -6,7 +6,7 @@ runs once for each distinct value, and rows are touched only by NumPy.
 
 import functools
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,18 @@ class Encoded:
     @classmethod
     def constant(cls, value: Any, count: int) -> "Encoded":
         return cls([value] if count else [], np.zeros(count, np.int8))
+
+    @classmethod
+    def sparse(cls, by_row: Mapping[int, Any], count: int) -> "Encoded":
+        """A column that is None but for a few rows."""
+        filled, codes = cls.of(by_row.values()), np.zeros(count, np.intp)
+        codes[np.fromiter(by_row, np.intp)] = filled.codes + 1
+        return cls([None, *filled.values], codes).take(np.arange(count))
+
+    @classmethod
+    def at(cls, rows: Mask, value: Any) -> "Encoded":
+        """A column with `value` in those rows, and None in the rest."""
+        return cls.constant(None, len(rows)).replaced(rows, cls.constant(value, len(rows)))
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -143,7 +155,11 @@ class Encoded:
         return Encoded([*own.distinct, *other.distinct], codes).take(np.arange(len(self)))
 
     def filled_from(self, other: "Encoded") -> "Encoded":
-        return self.replaced(self.is_none(), other)
+        return self.replaced(self.is_none() & ~other.is_none(), other)
+
+    def only(self, rows: Mask) -> "Encoded":
+        """This column in those rows, and None in the rest."""
+        return Encoded.constant(None, len(self)).replaced(rows, self)
 
     def _without_repeats(self) -> "Encoded":
         if not isinstance(self.values, np.ndarray):
@@ -156,6 +172,11 @@ def combine(function: Callable[..., Any], *columns: Encoded) -> Encoded:
     """`function` of each row's values, called once for each combination that occurs."""
     codes = group_ids(*(column._without_repeats().codes for column in columns))
     return Encoded([function(*(each[row] for each in columns)) for row in first_rows(codes)], codes)
+
+
+def first_filled(columns: Iterable[Encoded]) -> Encoded:
+    """For each row, the first of its values that is not None."""
+    return functools.reduce(Encoded.filled_from, columns)
 
 
 def group_ids(*keys: NDArray[Any]) -> Indices:

@@ -1,65 +1,77 @@
 """Reading a table from a file in any format. Its content tells which."""
 
 import re
-from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from fastopt_bench.errors import InputError
+import pyarrow as pa
+
+from fastopt_bench.arrow_input import arrow_input
+from fastopt_bench.diagnostics import Code, RefusalError
 from fastopt_bench.tables.io.csv_file import read_csv
+from fastopt_bench.tables.io.frames import arrow_cells
 from fastopt_bench.tables.io.json_file import read_json
-from fastopt_bench.tables.io.parquet_file import read_parquet
-from fastopt_bench.tables.io.table import Table
+from fastopt_bench.tables.io.table import FieldOf, Table
 from fastopt_bench.tables.io.workbook import read_workbook
-from fastopt_bench.tables.schema.names import KNOWN, key
 from fastopt_bench.text.decoding import decode, read_bytes
 
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")  # so that broken JSON is not tried as CSV
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')
 
 
+class Format(Code):
+    NO_SHEETS = "--sheet is for an .xlsx workbook, and {path} is not one; leave it out"
+    OLD_WORKBOOK = "{path} is an old or encrypted workbook; save it as plain .xlsx or .csv"
+    BAD_PARQUET = "{path} cannot be read as parquet ({cause}); write it again"
+
+
 def read_table(
     path: Path,
+    field_of: FieldOf,
     encoding: str | None = None,
-    mapped: Iterable[str] = (),
-    footnote: bool = False,
     sheet: str | None = None,
-) -> tuple[Table, list[str]]:
+    footnote: bool = False,
+) -> Table:
     """The table in a CSV, parquet, .xlsx or JSON file.
 
     Parameters
     ----------
     encoding
         The code page of a text file, if the user named one.
-    mapped
-        Further names by which to know the header.
-    footnote
-        Whether a last line that is one sentence is left out.
     sheet
         The name of a workbook's sheet. By default it is the first that holds options.
-
-    Returns
-    -------
-    tuple
-        The table, and warnings.
+    footnote
+        Whether a last line that is one sentence is left out.
 
     Raises
     ------
     InputError
         If the file cannot be read, or holds no table.
     """
-    data, known = read_bytes(path), KNOWN | set(map(key, mapped))
+    data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
-        return read_workbook(path, data, known, footnote, sheet)
+        return read_workbook(path, data, field_of, footnote, sheet)
     if sheet is not None:
-        raise InputError(f"--sheet is for an .xlsx workbook, and {path} is not one; leave it out")
+        raise RefusalError(Format.NO_SHEETS(path=path))
     if data.startswith(b"PAR1"):
-        return read_parquet(path, data), []
+        return _read_parquet(path, data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or encrypted workbook; save it as plain .xlsx or .csv")
+        raise RefusalError(Format.OLD_WORKBOOK(path=path))
     text, guessed = decode(path, data, encoding)
     del data
     if _JSON.match(text) or path.suffix.lower() in _JSON_SUFFIXES:
-        table, warnings = read_json(path, text), list[str]()
+        table = read_json(path, text, field_of)
     else:
-        table, warnings = read_csv(path, text, known, footnote)
-    return table, [*filter(None, [guessed]), *warnings]
+        table = read_csv(path, text, field_of, footnote)
+    return replace(table, warnings=[guessed, *table.warnings]) if guessed else table
+
+
+def _read_parquet(path: Path, data: bytes) -> Table:
+    import pyarrow.parquet as pq
+
+    try:
+        table = arrow_cells(pq.ParquetFile(arrow_input(data)).read())
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        cause = str(error).partition("\n")[0][:100].rstrip(".")
+        raise RefusalError(Format.BAD_PARQUET(path=path, cause=cause)) from None
+    return replace(table, origins=table.origins + 1, origin_name="row")

@@ -11,15 +11,13 @@ import numpy as np
 from fastopt_bench.errors import InputError, shown
 from fastopt_bench.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.table import Column, Table
-from fastopt_bench.tables.schema.names import KEYS, key
+from fastopt_bench.tables.io.table import Column, FieldOf, Table
 
 _SPACE = re.compile(r"\s*")
-_MAY_BE_LISTS = {name for field in SCHEDULES for name in KEYS[field]}
 _FLAT = 'give a list of flat records, such as [{"kind": "put", "strike": 100}], or one a line'
 
 
-def read_json(path: Path, text: str) -> Table:
+def read_json(path: Path, text: str, field_of: FieldOf) -> Table:
     try:
         documents = list(_documents(text))
     except json.JSONDecodeError as error:
@@ -41,7 +39,7 @@ def read_json(path: Path, text: str) -> Table:
     columns = []
     for position, name in enumerate(names):
         cells = Encoded.of(_encodable(record.get(name)) for record in records)
-        nested = dict if key(name) in _MAY_BE_LISTS else dict | list
+        nested = dict if field_of(name) in SCHEDULES else dict | list
         if any(isinstance(cell, nested) for cell in cells.distinct):
             raise InputError(f"{path}: the key {shown(name)} holds nested JSON; {_FLAT}")
         columns.append(Column(_encodable(name), cells, position))

@@ -6,15 +6,14 @@ A CSV file and a workbook both arrive here as records, each a list of cells.
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.errors import InputError, shown
+from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.table import Column, Table, is_blank
-from fastopt_bench.tables.schema.names import KEYS, key
-from fastopt_bench.tables.schema.sides import side_and_stem
+from fastopt_bench.tables.io.table import Column, FieldOf, Table, is_blank
 from fastopt_bench.text.dates import readings
 from fastopt_bench.text.numbers import is_number
 
@@ -27,7 +26,24 @@ _UNIT_WORDS = """usd eur gbp jpy chf inr btc eth ccy currency dollars? cents? pe
     contracts? lots? shares? count thousands? thousandths annual per p\\.a\\. in c/p
     [ymd]{2,4}[-/.][ymd]{2,3}[-/.][ymd]{2,4}"""
 _UNIT = re.compile(rf"[\[(].*[\])]|(?:(?:{'|'.join(_UNIT_WORDS.split())})\b|[-%$€£¥/ ])+")
-_OF_CONTRACTS = {*KEYS["strike"], *KEYS["kind"], *KEYS["expiry"]}
+_OF_CONTRACTS = {"strike", "kind", "expiry"}
+
+
+class Layout(Code):
+    NO_HEADER = (
+        "{path} has no header with a known name, such as kind, spot or strike; "
+        "add one, or name its columns with --column FIELD=NAME"
+    )
+    OTHER_HEADER = (
+        "{path}: line {line} is a header that differs from the one on line {first}; "
+        "give every section the same columns, or a file of its own"
+    )
+    OTHER_BLOCKS = (
+        "{count:,} lines, from line {line} on, are under other headers, and are not read as options"
+    )
+    FOOTNOTE = "line {line} is taken for a footnote: {text!r}"
+    UNQUOTED = "the row has more cells than the header; quote any value that holds {delimiter!r}"
+    UNNAMED = "the row has more cells than the header; name every column"
 
 
 class Record(NamedTuple):
@@ -35,18 +51,24 @@ class Record(NamedTuple):
     cells: list[Any]
 
 
-def header_score(cells: Iterable[Any], known: set[str]) -> float:
-    """How many known names a line has. Numbers beside them halve it."""
+class Sheet(NamedTuple):
+    """The lines of a file or a worksheet. The first of `records` is the header; none is blank."""
+
+    path: Path
+    above: list[list[str]]
+    records: list[Record]
+    delimiter: str = ""
+
+
+def header_score(cells: Iterable[Any], field_of: FieldOf) -> float:
+    """How many fields a line names. Numbers beside them halve it."""
     texts = {str(cell)[:200] for cell in cells if cell is not None}
-    names = _names(texts) & known
-    return len(names) / (2 if names and any(map(is_number, texts)) else 1)
+    fields = _fields(texts, field_of)
+    return len(fields) / (2 if fields and any(map(is_number, texts)) else 1)
 
 
-def no_header(source: object) -> InputError:
-    return InputError(
-        f"{source} has no header with a known name, such as kind, spot or strike; "
-        "add one, or name its columns with --column FIELD=NAME"
-    )
+def as_texts(record: Record) -> list[str]:
+    return ["" if cell is None else str(cell) for cell in record.cells]
 
 
 def is_units(cells: Sequence[Any]) -> bool:
@@ -55,78 +77,75 @@ def is_units(cells: Sequence[Any]) -> bool:
     return all(_UNIT.fullmatch(text) and not is_number(text) for text in texts)
 
 
-def table_from(
-    above: list[list[str]], records: list[Record], known: set[str], footnote: bool, delimiter: str
-) -> tuple[Table, list[str]]:
-    """The table whose header is the first of `records`, none of which is blank; and warnings.
-
-    With `footnote`, a last line that is one sentence is not a row.
-    """
-    header, *rows = records
-    warnings = []
-    if (
-        footnote
-        and rows
-        and _width(rows[-1].cells) == 1
-        and _SENTENCE.match(str(rows[-1].cells[0]))
-    ):
-        line, cells = rows.pop()
-        warnings.append(f"line {line} is taken for a footnote: {shown(cells[0])}")
+def table_from(sheet: Sheet, field_of: FieldOf, footnote: bool) -> Table:
+    """With `footnote`, a last line that is one sentence is not a row."""
+    header, *rows = sheet.records
+    warnings: list[Diagnostic] = []
+    last = rows[-1].cells if rows else []
+    if footnote and _width(last) == 1 and _SENTENCE.match(str(last[0])):
+        warnings.append(Layout.FOOTNOTE(line=rows.pop().line, text=last[0]))
     units = rows[0].cells if rows and is_units(rows[0].cells) else None
-    above = [line for line in above if _width(line)]
-    rows, titles, aside = _sections(header, above, rows, known, units)
-    if aside:
-        above += [["" if cell is None else str(cell) for cell in cells] for _, cells in aside]
-        warnings.append(
-            f"{len(aside):,} lines, from line {aside[0].line} on, are under other headers, "
-            "and are not read as options"
-        )
-    columns, faults = _columns(header.cells, rows, delimiter)
+    rows = [row for row in rows if row.cells != units]
+    above = [line for line in sheet.above if _width(line)]
+
+    rows, titles, others = _sections(sheet.path, header, rows, field_of)
+    if any(titles) and above and (first_title := _title(above[-1])):
+        titles, above = [first_title if each is None else each for each in titles], above[:-1]
+    if others:
+        above += map(as_texts, others)
+        warnings.append(Layout.OTHER_BLOCKS(count=len(others), line=others[0].line))
+
+    columns, too_long = _columns(header.cells, rows, sheet.delimiter)
     for index, unit in enumerate((units or [])[: len(columns)]):
         columns[index] = replace(columns[index], unit=str(unit or "").strip())
-    columns += _from_titles(titles, _names(header.cells))
-    return Table(columns, np.array([row.line for row in rows], np.intp), above, faults), warnings
+    if any(titles):
+        sections = Encoded.of(title or "" for title in titles)
+        named = _fields(header.cells, field_of)
+        columns += [Column("section", sections), *from_titles(sections, named)]
+    code = Layout.UNQUOTED if sheet.delimiter else Layout.UNNAMED
+    errors = dict.fromkeys(too_long, RefusalError(code(delimiter=sheet.delimiter)))
+    origins = np.array([row.line for row in rows], np.intp)
+    return Table(columns, origins, above, errors, warnings, sheet.delimiter in ("", ","))
 
 
-def _names(cells: Iterable[Any]) -> set[str]:
-    texts = (cell for cell in cells if isinstance(cell, str))
-    return {key(name) for text in texts for name in (text, side_and_stem(text)[1])}
+def from_titles(titles: Encoded, named: set[str]) -> list[Column]:
+    """The expiry and the kind that each row's title gives, unless they are `named` as columns."""
+    found = {"expiry": titles.map(_date_in), "kind": titles.map(_kind_in)}
+    return [
+        Column(f, cells) for f, cells in found.items() if f not in named and any(cells.distinct)
+    ]
+
+
+def _fields(names: Iterable[Any], field_of: FieldOf) -> set[str]:
+    return {field for name in names if isinstance(name, str) and (field := field_of(name))}
 
 
 def _sections(
-    header: Record, above: list[list[str]], records: list[Record], known: set[str], units: Any
-) -> tuple[list[Record], list[str], list[Record]]:
+    path: Path, header: Record, records: list[Record], field_of: FieldOf
+) -> tuple[list[Record], list[str | None], list[Record]]:
     """The rows under each copy of the header, each row's title, and the lines of other blocks.
 
-    A title is a line with one cell, just above a header. The first is taken out of `above`.
+    A title is a line with one cell, just above a header. The first section's title is None.
     """
     own = _spelled(header.cells)
     rows: list[Record] = []
-    titles: list[str] = []
-    aside: list[Record] = []
-    title, block, first_rows = "", rows, None
+    titles: list[str | None] = []
+    others: list[Record] = []
+    title, block = None, rows
     for record in records:
-        if record.cells == units:
-            continue
         if _has_value(record.cells) or (
-            not (same := _spelled(record.cells) == own) and header_score(record.cells, known) < 3
+            not (same := _spelled(record.cells) == own) and header_score(record.cells, field_of) < 3
         ):
             block.append(record)
             titles += [title] * (block is rows)
             continue
-        if not same and _names(record.cells) & _OF_CONTRACTS:
-            raise InputError(
-                f"line {record.line} is a header that differs from the one on line {header.line}; "
-                "give every section the same columns, or a file of its own"
-            )
+        if not same and _fields(record.cells, field_of) & _OF_CONTRACTS:
+            raise RefusalError(Layout.OTHER_HEADER(path=path, line=record.line, first=header.line))
         title = _title(block.pop().cells) if block and _title(block[-1].cells) else ""
         del titles[len(rows) :]
-        first_rows = len(rows) if first_rows is None else first_rows
-        block = rows if same else aside
-        aside += [record] * (not same)
-    if any(titles) and above and _title(above[-1]):
-        titles[:first_rows] = [_title(above.pop())] * (first_rows or 0)
-    return rows, titles, aside
+        block = rows if same else others
+        others += [record] * (not same)
+    return rows, titles, others
 
 
 def _has_value(cells: list[Any]) -> bool:
@@ -146,18 +165,6 @@ def _title(cells: list[Any]) -> str:
     return filled[0] if len(filled) == 1 else ""
 
 
-def _from_titles(titles: list[str], names: set[str]) -> list[Column]:
-    """The titles as a column, and the expiry or kind in them if the header has none."""
-    if not any(titles):
-        return []
-    cells = Encoded.of(titles)
-    columns = [Column("section", cells)]
-    for field, find in (("expiry", _date_in), ("kind", _kind_in)):
-        if any((found := cells.map(find)).distinct) and names.isdisjoint(KEYS[field]):
-            columns.append(Column(field, found))
-    return columns
-
-
 def _date_in(title: str) -> str:
     words = title[:200].split()
     spans = (words[start : start + size] for size in (3, 1) for start in range(len(words)))
@@ -172,18 +179,15 @@ def _kind_in(title: str) -> str:
 
 def _columns(
     header: list[Any], rows: list[Record], delimiter: str
-) -> tuple[list[Column], dict[int, str]]:
-    """The columns, and a fault for each row with cells beyond the header."""
-    slipped = "the row has more cells than the header; " + (
-        f"quote any value that holds {delimiter!r}" if delimiter else "name every column"
-    )
-    faults, named = {}, len(header)
+) -> tuple[list[Column], list[int]]:
+    """The columns, and the lines that have cells beyond the header."""
+    too_long, named = [], len(header)
     width, widest = _width(header), named + _MOST_UNNAMED_COLUMNS
     for line, cells in rows:
         if len(cells) > width:
             filled = _width(cells)
             if filled > named:
-                faults[line] = slipped
+                too_long.append(line)
             if filled > widest:
                 cells[widest - 1 :] = [
                     (delimiter or ",").join(map(str, cells[widest - 1 : filled]))
@@ -195,7 +199,7 @@ def _columns(
         Column("" if name is None else str(name), Encoded.of(cells), position)
         for position, (name, *cells) in enumerate(zip(*padded, strict=True))
     ]
-    return columns, faults
+    return columns, too_long
 
 
 def _width(cells: Sequence[Any]) -> int:

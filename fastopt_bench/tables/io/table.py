@@ -1,13 +1,19 @@
-"""A table of options or quotes, whether it came from a file or a DataFrame."""
+"""A table of cells, whether it came from a file or a frame."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fastopt_bench.errors import shown
+from fastopt_bench.diagnostics import Diagnostic
+from fastopt_bench.errors import InputError, shown
 from fastopt_bench.tables.io.encoded import Encoded, Indices, Mask
+
+# The field that a column of this name may hold. By this alone a reader knows a header.
+FieldOf = Callable[[str], str | None]
+# What is written beside a table: for each name an array, of floats or of text and None.
+Added = Mapping[str, Any]
 
 _SAMPLE = 50
 _PLACEHOLDERS = {"-", "--", "---", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", "unch"}
@@ -15,7 +21,7 @@ _PLACEHOLDERS = {"-", "--", "---", "–", "—", "n/a", "#n/a", "na", "nan", "nu
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A cell is text, a value from a DataFrame, or None.
+    """A cell is text, a value from a typed file or a frame, or None.
 
     `position` is the column's place in the input, if all its cells come from there. One that is
     `derived_from` other columns is read, but not written out. `unit` is from a row of units.
@@ -27,8 +33,7 @@ class Column:
     derived_from: tuple["Column", ...] = ()
     unit: str = ""
 
-    @property
-    def label(self) -> str:
+    def __str__(self) -> str:
         return " and ".join(shown(each.name.strip()) for each in self.derived_from or [self])
 
     def sample(self) -> list[Any]:
@@ -50,10 +55,11 @@ class Table:
 
     columns: list[Column]
     origins: Indices
-    above: list[list[str]] = field(default_factory=list)  # the lines above the header
-    faults: Mapping[int, str] = field(default_factory=dict)  # by origin
-    expect_point: bool = True
-    kinds: Encoded | None = None  # if calls and puts stood side by side
+    above: Sequence[list[str]] = ()  # the lines above the header
+    errors: Mapping[int, InputError] = field(default_factory=dict)  # by origin
+    warnings: Sequence[Diagnostic] = ()
+    expect_point: bool = True  # as the decimal mark, unless the numbers show otherwise
+    sides: Encoded | None = None  # each row's kind, if calls and puts stood side by side
     origin_name: str = "line"
 
     def __len__(self) -> int:
@@ -63,6 +69,11 @@ class Table:
     def kept(self) -> list[Column]:
         return [column for column in self.columns if not column.derived_from]
 
+    def row_errors(self) -> Encoded:
+        """For each row, why its cells cannot be trusted, or None."""
+        rows = np.flatnonzero(np.isin(self.origins, list(self.errors))).tolist()
+        return Encoded.sparse({row: self.errors[self.origins[row]] for row in rows}, len(self))
+
 
 def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
@@ -70,3 +81,12 @@ def is_blank(cell: Any) -> bool:
 
 def is_missing(cell: Any) -> bool:
     return is_blank(cell) or (isinstance(cell, str) and cell.strip().lower() in _PLACEHOLDERS)
+
+
+def make_room(names: list[Any], added: Collection[str]) -> list[Any]:
+    """The input's column names, with `input_` before each that is also the name of a result."""
+    kept = list(names)
+    for index, name in enumerate(names):
+        while name in added and kept[index] in (*names, *kept[:index]):
+            kept[index] = f"input_{kept[index]}"
+    return kept

@@ -4,52 +4,55 @@ import io
 import itertools
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, time
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from fastopt_bench.errors import InputError, shown, unknown
+from fastopt_bench.diagnostics import Code, RefusalError
+from fastopt_bench.errors import InputError, unknown
 from fastopt_bench.tables.io.layout import (
     HEADER_SEARCH_LINES,
+    Layout,
     Record,
+    Sheet,
+    as_texts,
     header_score,
-    no_header,
     table_from,
 )
-from fastopt_bench.tables.io.table import Table, is_blank
+from fastopt_bench.tables.io.table import FieldOf, Table, is_blank
 
 _NAMES_OF_A_TABLE = 3  # a cover sheet may well mention a date and a rate
 
 
+class Workbook(Code):
+    DAMAGED = "{path} cannot be read as a workbook ({cause!r}); save it again as .xlsx or .csv"
+    OTHER_SHEET = "only the sheet {name!r} is read; for {other!r}, name it with --sheet"
+
+
 def read_workbook(
-    path: Path, data: bytes, known: set[str], footnote: bool, sheet: str | None
-) -> tuple[Table, list[str]]:
+    path: Path, data: bytes, field_of: FieldOf, footnote: bool, sheet: str | None
+) -> Table:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles that openpyxl would not save
-            name, others, records = _chosen_sheet(data, known, sheet)
+            name, others, records = _chosen_sheet(data, field_of, sheet)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
-        raise InputError(
-            f"{path} cannot be read as a workbook ({shown(str(error))}); "
-            "save it again as .xlsx or .csv"
-        ) from None
-    scores = [header_score(record.cells, known) for record in records[:HEADER_SEARCH_LINES]]
+        raise RefusalError(Workbook.DAMAGED(path=path, cause=str(error))) from None
+    scores = [header_score(record.cells, field_of) for record in records[:HEADER_SEARCH_LINES]]
     if not any(scores):
-        raise no_header(path)
+        raise RefusalError(Layout.NO_HEADER(path=path))
     first = scores.index(max(scores))
-    above = [["" if cell is None else str(cell) for cell in cells] for _, cells in records[:first]]
-    table, remarks = table_from(above, records[first:], known, footnote, delimiter="")
-    if others:
-        remarks.append(
-            f"only the sheet {shown(name)} is read; for {shown(others[0])}, name it with --sheet"
-        )
-    return table, remarks
+    above = list(map(as_texts, records[:first]))
+    table = table_from(Sheet(path, above, records[first:]), field_of, footnote)
+    unread = [Workbook.OTHER_SHEET(name=name, other=other) for other in others[:1]]
+    return replace(table, warnings=[*table.warnings, *unread])
 
 
 def _chosen_sheet(
-    data: bytes, known: set[str], name: str | None
+    data: bytes, field_of: FieldOf, name: str | None
 ) -> tuple[str, list[str], list[Record]]:
     """The sheet's name, the names of others that hold options, and its records."""
     import openpyxl
@@ -61,7 +64,9 @@ def _chosen_sheet(
 
     def score(name: str) -> float:
         head = itertools.islice(_records(*(book[name] for book in books)), HEADER_SEARCH_LINES)
-        return min(max((header_score(r.cells, known) for r in head), default=0), _NAMES_OF_A_TABLE)
+        return min(
+            max((header_score(r.cells, field_of) for r in head), default=0), _NAMES_OF_A_TABLE
+        )
 
     names = [sheet.title for sheet in books[0].worksheets]
     if name is None:

@@ -9,24 +9,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.table import Table
-from fastopt_bench.tables.results import Results, make_room
+from fastopt_bench.tables.io.table import Added, Table, make_room
 from fastopt_bench.text.display import spreadsheet_text
 
 _ROWS_AT_ONCE = 2**16
 _MAY_BE_FORMULA = r"^[\s\pZ\pC]*[-=+@]|^[\t\r]"
 
 
-def as_csv(table: Table, results: Results) -> bytes:
+def as_csv(table: Table, added: Added) -> bytes:
     """UTF-8 with commas, in which no cell is a formula."""
-    header = _texts([*_header(table, results), *results])
+    header = _texts([*_header(table, added), *added])
     output = io.BytesIO()
     output.write((",".join(_quoted(_defused(header)).to_pylist()) + "\r\n").encode())
     inputs = [(_quoted(_defused(_as_text(c.cells))), c.cells.codes) for c in table.kept]
     for start in range(0, len(table), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         columns = [texts.take(codes[rows]) for texts, codes in inputs]
-        for values in results.values():
+        for values in added.values():
             array = _result(values[rows])
             columns.append(_quoted(array) if values.dtype == object else _decimals(array))
         lines = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
@@ -36,22 +35,22 @@ def as_csv(table: Table, results: Results) -> bytes:
     return output.getvalue()
 
 
-def as_parquet(table: Table, results: Results) -> bytes:
+def as_parquet(table: Table, added: Added) -> bytes:
     """The columns of a parquet input keep their types, and those of any other are text."""
     import pyarrow.parquet as pq
 
-    header, columns = _header(table, results), {}
+    header, columns = _header(table, added), {}
     uses = Counter(header)
     for index, (name, column) in enumerate(zip(header, table.kept, strict=True)):
         values = column.cells.values if column.cells.is_arrow else _as_text(column.cells)
         columns[f"{name}_{index + 1}" if uses[name] > 1 else name] = values.take(column.cells.codes)
-    columns |= {name: _result(values) for name, values in results.items()}
+    columns |= {name: _result(values) for name, values in added.items()}
     buffer = io.BytesIO()
     pq.write_table(pa.table(columns), buffer)
     return buffer.getvalue()
 
 
-def cell_text(cell: Any) -> str | None:
+def _cell_text(cell: Any) -> str | None:
     """A cell as one would type it. A list is a schedule: `0.25:1.5;0.5:1.5`."""
     if isinstance(cell, list | tuple):
         items = (item if isinstance(item, list | tuple) else [item] for item in cell)
@@ -59,12 +58,12 @@ def cell_text(cell: Any) -> str | None:
     return None if cell is None else str(cell)
 
 
-def _header(table: Table, results: Results) -> list[str]:
-    return make_room([column.name for column in table.kept], results)[0]
+def _header(table: Table, added: Added) -> list[str]:
+    return make_room([column.name for column in table.kept], added)
 
 
 def _texts(cells: Iterable[Any]) -> pa.Array:
-    return pa.array(list(map(cell_text, cells)), pa.string())
+    return pa.array(list(map(_cell_text, cells)), pa.string())
 
 
 def _as_text(cells: Encoded) -> pa.Array:

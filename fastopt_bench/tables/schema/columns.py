@@ -1,73 +1,92 @@
 """Which column of a table holds which field."""
 
-import contextlib
 import operator
-from collections.abc import Collection, Mapping
-from datetime import date
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from fastopt_bench.errors import InputError, shown, unknown
-from fastopt_bench.fields.parsing import DATE_FIELDS, FIELDS, LIFE_FIELDS, parse_field
-from fastopt_bench.fields.times import SCHEDULES, Locale
-from fastopt_bench.tables.io.encoded import combine
+from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.errors import unknown
+from fastopt_bench.fields.parsing import FIELDS
+from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.io.table import Column, Table, is_missing
-from fastopt_bench.tables.schema.defaults import Given
-from fastopt_bench.tables.schema.names import KEYS, LOOSE, key, own_name
-from fastopt_bench.tables.schema.sides import side_and_stem
-from fastopt_bench.tables.schema.symbols import parse_symbol
-from fastopt_bench.text.dates import readings
+from fastopt_bench.tables.schema.cells import fits
+from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument
+from fastopt_bench.tables.schema.names import KEYS, LOOSE, MATURITIES, key, own_name, side_and_stem
+from fastopt_bench.tables.schema.round_trip import recorded_columns
+from fastopt_bench.tables.schema.symbols import parse_symbol, split_strikes
 
-QUOTE_FIELDS = ("bid", "ask", "last", "quote")
-
-_LIVES = (*LIFE_FIELDS, "dte")
 _MARKET_KEYS = {*KEYS["bid"], *KEYS["ask"], *KEYS["last"], "openint", "openinterest", "oi"}
 _LARGEST_VOL = 5
 
 
-def choose_columns(
-    table: Table, given: Given, fields: Collection[str], settled: Mapping[str, Column | None]
-) -> tuple[dict[str, Column], list[str]]:
-    """The column for each of `fields` that has one, and warnings.
+class Columns(Code):
+    RIVAL = "{field} is read from {column}, and {other} is not read; to change that, give {remedy}"
+    TWIN = "{field} is read from {column}; to read {other}, give {remedy}"
+    TWINS_DIFFER = "the column {name} appears twice, and differs; give {remedy}"
+    NAMED_TWICE = "the column {name!r} appears twice; rename or remove one"
 
-    A field that is `settled` already has its column, or is known to have none.
-    """
-    for field in given.columns:
+
+class ColumnMap(NamedTuple):
+    table: Table
+    columns: dict[str, Column]  # by field
+    cells: dict[str, Encoded]  # of those columns, less the symbols and any kind after a strike
+    symbols: Encoded | None  # for each row a Symbol or None
+    kinds_in_strikes: Encoded | None
+    recorded: Mapping[str, Column | None]  # as `recorded_columns` gives them
+    unread: list[Column]
+    warnings: list[Diagnostic]
+
+
+def map_columns(table: Table, defaults: UserDefaults, fields: Sequence[str]) -> ColumnMap:
+    """The column for each of `fields` that has one."""
+    for field in defaults.columns:
         if field not in fields:
             raise unknown("field for a column", field, fields)
-    chosen = {field: _named(table, name) for field, name in given.columns.items() if name}
-    chosen |= {field: column for field, column in settled.items() if column and field in fields}
-    warnings: list[str] = []
+    recorded = recorded_columns(table, defaults)
+    chosen = {field: _named(table, name) for field, name in defaults.columns.items() if name}
+    chosen |= {field: column for field, column in recorded.items() if column and field in fields}
     rivals: dict[str, list[Column]] = {}
     keys = {column: key(column.name) for column in table.columns}
     for field in fields:
-        if field in given.columns or field in settled or not _needed(field, chosen, given):
-            continue
-        free = {column: name for column, name in keys.items() if column not in chosen.values()}
-        if found := _candidates(field, free, chosen):
-            chosen[field], *rivals[field] = found
-            warnings += _twins(field, found, given)
-    warnings += [
-        f"{field} is read from {chosen[field].label}, and {other.label} is not read; "
-        f"to change that, give {given.way_to_map(field, other.name)}"
-        for field, others in rivals.items()
-        for other in others[:1]
-        if field in FIELDS and other not in chosen.values() and not _same(chosen[field], other)
-    ]
-    return chosen, warnings
+        if field not in {*defaults.columns, *recorded} and _needed(field, chosen, defaults):
+            free = {column: name for column, name in keys.items() if column not in chosen.values()}
+            if found := _candidates(field, free, chosen):
+                chosen[field], *rivals[field] = found
+    warnings = list(_rival_warnings(chosen, rivals))
+
+    cells = {field: column.cells for field, column in chosen.items()}
+    symbols = cells.pop("symbol").map(parse_symbol) if "symbol" in cells else None
+    kinds = None
+    if "strike" in cells:
+        cells["strike"], kinds = split_strikes(cells["strike"])
+    read = {part for each in chosen.values() for part in (each, *each.derived_from)}
+    unread = [column for column in table.kept if column not in read and column.name.strip()]
+    return ColumnMap(table, chosen, cells, symbols, kinds, recorded, unread, warnings)
 
 
-def _needed(field: str, chosen: dict[str, Column], given: Given) -> bool:
+def find_column(table: Table, field: str) -> Column | None:
+    """The likeliest column for a field that serves only as a check."""
+    found = _candidates(field, {column: key(column.name) for column in table.columns}, {})
+    return found[0] if found else None
+
+
+def _needed(field: str, chosen: dict[str, Column], defaults: UserDefaults) -> bool:
     """False if what is chosen already does this field's job."""
-    if field in _LIVES and any(given.columns.get(name) for name in _LIVES):
+    if field in MATURITIES and any(defaults.columns.get(name) for name in MATURITIES):
         return field == "dte" and "expiry" in chosen
-    lives = [chosen[name] for name in ("years", "days") if name in chosen]
-    has_life = field in ("expiry", "dte", "date", "symbol") and any(map(_is_full, lives))
-    if field == "symbol":
-        return not (has_life and {"kind", "strike"} <= chosen.keys())
-    if field in ("expiry_time", "quote_time"):
-        return "expiry" in {*chosen, *given.fields} or not any(map(_is_full, lives))
-    if field == "date":
-        return not has_life or bool({*chosen, *given.fields} & set(SCHEDULES))
-    return not has_life
+    counted = any(_is_full(chosen[name]) for name in ("years", "days") if name in chosen)
+    known = {*chosen, *defaults.fields}
+    match field:
+        case "symbol":
+            return not (counted and {"kind", "strike"} <= chosen.keys())
+        case "expiry_time" | "quote_time":
+            return not counted or "expiry" in known
+        case "date":
+            return not counted or not known.isdisjoint(SCHEDULES)
+        case "expiry" | "dte":
+            return not counted
+    return True
 
 
 def _is_full(column: Column) -> bool:
@@ -102,18 +121,6 @@ def _candidates(field: str, free: dict[Column, str], chosen: dict[str, Column]) 
     )
 
 
-def fits(field: str, column: Column) -> bool:
-    """Whether some of the column's first cells could be values of the field."""
-    sample = column.sample()
-    if field in DATE_FIELDS:
-        return any(isinstance(cell, date) or readings(str(cell)) for cell in sample)
-    for cell in sample:
-        with contextlib.suppress(InputError):
-            parse_field(field, cell, Locale(".", in_table=True))
-            return True
-    return field == "cash_dividends" and any(":" in str(cell) for cell in sample)
-
-
 def _is_volume(column: Column, keys: set[str]) -> bool:
     """Among quotes, a `Vol` of whole numbers counts the contracts traded."""
     if own_name(column.name).rstrip(".") != "vol" or not keys & _MARKET_KEYS:
@@ -126,19 +133,23 @@ def _is_volume(column: Column, keys: set[str]) -> bool:
     return has_rival or not all(0 < float(count) <= _LARGEST_VOL for count in counts)
 
 
-def _twins(field: str, found: list[Column], given: Given) -> list[str]:
-    """Two columns of one name do no harm if they agree. If not, warn or refuse."""
-    if len(found) < 2 or own_name(found[0].name) != own_name(found[1].name):
-        return []
-    first, second = found[:2]
-    if first.derived_from or _same(first, second):
-        return []
-    remedy = given.way_to_map(field, second.name)
-    if first.name.strip() == second.name.strip():
-        remedy = "one of them another name"
-    elif field not in FIELDS:
-        return [f"{field} is read from {first.label}; to read {second.label}, give {remedy}"]
-    raise InputError(f"the column {own_name(first.name)} appears twice, and differs; give {remedy}")
+def _rival_warnings(
+    chosen: dict[str, Column], rivals: dict[str, list[Column]]
+) -> Iterator[Diagnostic]:
+    """Two columns for one field do no harm if they agree. If not, warn or refuse."""
+    for field, other in ((field, others[0]) for field, others in rivals.items() if others):
+        column, remedy = chosen[field], column_argument(field, other.name)
+        name = own_name(column.name)
+        twins = name == own_name(other.name) and not column.derived_from
+        unread_term = field in FIELDS and other not in chosen.values()
+        if not (twins or unread_term) or _same(column, other):
+            continue
+        if twins and column.name.strip() == other.name.strip():
+            raise RefusalError(Columns.TWINS_DIFFER(name=name, remedy="one of them another name"))
+        if twins and field in FIELDS:
+            raise RefusalError(Columns.TWINS_DIFFER(name=name, remedy=remedy))
+        code = Columns.TWIN if twins else Columns.RIVAL
+        yield code(field=field, column=column, other=other, remedy=remedy)
 
 
 def _same(first: Column, second: Column) -> bool:
@@ -151,7 +162,7 @@ def _named(table: Table, name: str) -> Column:
     for spelled in (str, own_name, key):
         same = [column for column in table.columns if spelled(column.name) == spelled(name)]
         if len(same) > 1:
-            raise InputError(f"the column {shown(name)} appears twice; rename or remove one")
+            raise RefusalError(Columns.NAMED_TWICE(name=name))
         if same:  # one side's column stands for the pair
             pairs = (column for column in table.columns if same[0] in column.derived_from)
             return next(pairs, same[0]) if side_and_stem(name)[0] else same[0]

@@ -2,9 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
 
-from fastopt_bench.tables.schema.names import KEYS, key
+from fastopt_bench.diagnostics import Code, Diagnostic
+from fastopt_bench.errors import shown
+from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.tables.schema.defaults import UserDefaults, field_argument
+from fastopt_bench.tables.schema.names import KEYS, MATURITIES, key
 from fastopt_bench.text.dates import readings
 from fastopt_bench.text.numbers import is_number
 
@@ -19,7 +24,39 @@ _QUOTES_ON = re.compile(r"(?!.*\bexp).*\b(?:quotes?|prices|chain)\b.* (?:on|as o
 _NAME_OF_STOCK = re.compile(r"[A-Z^$][A-Z0-9.]{0,7} \(.+\)")
 
 
-def stated_above(lines: list[list[str]]) -> dict[str, list[str]]:
+class Above(Code):
+    STATED = "the {field} above the header ({texts: or })"
+    UNCLEAR = "{stated} is unclear, and is not read; give {remedy}"
+
+
+class Preamble(NamedTuple):
+    texts: dict[str, str]  # by field
+    overruled: list[Diagnostic]  # what the user's defaults replace
+    warnings: list[Diagnostic]
+
+
+def read_preamble(
+    lines: Sequence[list[str]], in_columns: Collection[str], defaults: UserDefaults
+) -> Preamble:
+    """What the lines above the header give, and nothing else does."""
+    preamble, known = Preamble({}, [], []), {*in_columns, *defaults.given}
+    undated = known & {"years", "days"} and not known & {"expiry", *SCHEDULES}
+    for field, texts in _stated_above(lines).items():
+        rivals = set(MATURITIES) if field in MATURITIES else {field}
+        if rivals & {*in_columns, *defaults.columns} or (field == "date" and undated):
+            continue
+        stated = Above.STATED(field=field, texts=list(map(shown, texts[:3])))
+        if rivals & defaults.given:
+            preamble.overruled.append(stated)
+        elif len(texts) > 1 or field == "dividend":  # a dividend may be a yield or cash
+            remedy = field_argument(field)
+            preamble.warnings.append(Above.UNCLEAR(field=field, stated=stated, remedy=remedy))
+        else:
+            preamble.texts[field] = texts[0]
+    return preamble
+
+
+def _stated_above(lines: Sequence[list[str]]) -> dict[str, list[str]]:
     """The different texts that these lines give for each field."""
     stated: dict[str, list[str]] = {}
     tidy = [[" ".join(cell[:200].split()) for cell in line] for line in lines if any(line)]

@@ -4,20 +4,21 @@ A term that did not come from a column as it stands is written as `used_rate`, `
 on. When that output is read, a flag, or a column that was added later, takes the term's place.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from fastopt_bench.fields.parsing import WORD_FIELDS
 from fastopt_bench.fields.times import SCHEDULES
-from fastopt_bench.pricing.option import FEATURES
+from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column, Table
-from fastopt_bench.tables.results import Results
-from fastopt_bench.tables.schema.defaults import Given
+from fastopt_bench.tables.schema.defaults import UserDefaults
 from fastopt_bench.tables.schema.names import KEYS, key
 
-TERMS = ("rate", "dividend", "style", "underlying", *FEATURES)
-
 _RESULTS = {name: name for name in ("kind", "strike", "spot", "years")} | {"vol": "implied_vol"}
+TERMS = sorted(
+    (name for name in COLUMNS if name not in _RESULTS), key=lambda n: not COLUMNS[n].plain
+)
 _BEHIND_YEARS = ("days", "expiry", "dte", "symbol", "expiry_time", "quote_time")
 
 
@@ -25,47 +26,49 @@ def is_our_output(table: Table) -> bool:
     return {*_RESULTS.values(), "implied_vol_bid"} <= {column.name for column in table.columns}
 
 
-def recorded_columns(table: Table, given: Given) -> dict[str, Column | None]:
+def recorded_columns(table: Table, defaults: UserDefaults) -> dict[str, Column | None]:
     """The column to read, or None, for each field that an earlier `implied` has settled."""
     by_name = {column.name: column for column in table.columns}
     names = {term: f"used_{term}" for term in TERMS} | (_RESULTS if is_our_output(table) else {})
     recorded: dict[str, Column | None] = {}
     for field, name in names.items():
-        if name in by_name and field not in given.columns:
+        if name in by_name and field not in defaults.columns:
             later = table.columns[table.columns.index(by_name[name]) + 1 :]
             rivals = [*KEYS[field], *(KEYS["days"] if field == "years" else ())]
             if not any(key(column.name) in rivals for column in later):
                 recorded[field] = (
-                    None if field in TERMS and _overruled(field, given) else by_name[name]
+                    None if field in TERMS and _overruled(field, defaults) else by_name[name]
                 )
-    if "years" in recorded and given.columns.keys().isdisjoint(_BEHIND_YEARS):
+    if "years" in recorded and defaults.columns.keys().isdisjoint(_BEHIND_YEARS):
         return recorded | dict.fromkeys(_BEHIND_YEARS)
     return {field: column for field, column in recorded.items() if field != "years"}
 
 
-def used_columns(values: Mapping[str, Encoded], terms: set[str], count: int) -> Results:
+def used_columns(
+    values: Mapping[str, Encoded], terms: Collection[str], count: int
+) -> dict[str, Any]:
     """A column `used_…` for each of `terms`, in a form that `price` reads."""
-    columns: Results = {}
+    columns: dict[str, Any] = {}
     for term in (name for name in TERMS if name in terms):
         column = values.get(term, Encoded.constant(None, count))
         if term in SCHEDULES:
             columns[f"used_{term}"] = column.map(_as_typed).objects()
-        elif term in ("style", "underlying"):
+        elif term in WORD_FIELDS:
             columns[f"used_{term}"] = column.map(lambda w: w if type(w) is str else None).objects()
         else:
             columns[f"used_{term}"] = column.floats()
     return columns
 
 
-def _overruled(term: str, given: Given) -> bool:
+def _overruled(term: str, defaults: UserDefaults) -> bool:
     """Whether a flag replaces the term, or cannot hold together with it."""
-    fields = given.fields
+    fields = defaults.fields
     return (
         term in fields
         or (term == "style" and "exercise_times" in fields)
         or (term == "exercise_times" and fields.get("style", "bermudan") != "bermudan")
         or (term in ("dividend", "cash_dividends") and fields.get("underlying") == "future")
-        or (term == "dividend" and given.implied_dividend)
+        or (term == "dividend" and defaults.implied_dividend)
     )
 
 

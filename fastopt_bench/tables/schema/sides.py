@@ -8,38 +8,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastopt_bench.diagnostics import Code
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_word
-from fastopt_bench.fields.times import Locale
 from fastopt_bench.pricing.option import KINDS
 from fastopt_bench.tables.io.encoded import Encoded, Indices
 from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.schema.cells import parse_cells
-from fastopt_bench.tables.schema.names import KEYS, key, own_name
+from fastopt_bench.tables.schema.names import KEYS, key, own_name, side_and_stem
 from fastopt_bench.tables.schema.symbols import parse_symbol
 
-_SIDE_FIRST = re.compile(r"(calls?|puts?|[cp]e?(?=[\W_]))[\W_]*(.*)")
-_SIDE_LAST = re.compile(r"(.+?)[\W_]*(calls?|puts?|(?<=[\W_])[cp]e?)")
 _NUMBERED_COPY = re.compile(r"\.1$")  # pandas reads a second Bid as Bid.1
 _PER_CONTRACT = {name for field in ("quote", "bid", "ask", "last", "vol") for name in KEYS[field]}
 
 _Pair = tuple[Column, Column]
 
 
-def side_and_stem(header: str) -> tuple[str | None, str]:
-    """The kind that a name such as `[C_BID]` or `Bid (put)` gives, and the rest of the name."""
-    name = own_name(header).strip("[]()")
-    if match := _SIDE_FIRST.fullmatch(name):
-        side, stem = match.groups()
-    elif match := _SIDE_LAST.fullmatch(name):
-        stem, side = match.groups()
-    else:
-        return None, name
-    return ("call" if side[0] == "c" else "put"), stem
+class Sides(Code):
+    ASSUMED = (
+        "nothing says which of the repeated columns are the calls, so the left ones are taken; "
+        "if that is wrong, start their names with Put, and the others' with Call"
+    )
 
 
-def unfold(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str | None]:
-    """The table with a row for each contract, and a warning if the sides had to be assumed.
+def unfold(table: Table, mapped: Mapping[str, str]) -> Table:
+    """The table with a row for each contract.
 
     A repeated header becomes one column, with each contract's own value. Columns that name their
     side are all kept, and a derived column stands for each pair.
@@ -47,10 +40,10 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str | None]:
     named, repeated = _named_pairs(table.columns), _repeated_pairs(table.columns)
     telling = _PER_CONTRACT | {key(side_and_stem(name)[1]) for name in mapped.values() if name}
     if not telling & {*map(key, named), *(key(left.name) for left, _ in repeated)}:
-        return table, None
+        return table
     single = set(table.columns).difference(*repeated)
     if "kind" in mapped or any(_kind_in(c) for c in single if key(c.name) in KEYS["kind"]):
-        return table, None
+        return table
     first = _first_side(table, named, repeated)
     pairs = [pair[::-1] if first == "put" else pair for pair in repeated]
     rows, sides = _contracts([*pairs, *named.values()])
@@ -71,17 +64,14 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> tuple[Table, str | None]:
         Column(stem or "symbol", merged(pair), None, (kept[pair[0]], kept[pair[1]]), pair[0].unit)
         for stem, pair in named.items()
     ]
-    unfolded = replace(
+    assumed = [Sides.ASSUMED()] if repeated and not first else []
+    return replace(
         table,
         columns=[*kept.values(), *derived],
         origins=table.origins[rows],
-        kinds=Encoded(list(KINDS), sides).take(np.arange(len(rows))),
+        sides=Encoded(list(KINDS), sides).take(np.arange(len(rows))),
+        warnings=[*table.warnings, *assumed],
     )
-    assumed = (
-        "nothing says which of the repeated columns are the calls, so the left ones are taken; "
-        "if that is wrong, start their names with Put, and the others' with Call"
-    )
-    return unfolded, assumed if repeated and not first else None
 
 
 def _contracts(pairs: list[_Pair]) -> tuple[Indices, Indices]:
@@ -145,8 +135,7 @@ def _side_by_prices(table: Table, repeated: list[_Pair]) -> str | None:
     if not (strikes and pairs):
         return None
     strike, left, right = (
-        parse_cells("strike", column.cells, Locale(".", in_table=True)).floats()
-        for column in (strikes[0], *pairs[0])
+        parse_cells("strike", column.cells).floats() for column in (strikes[0], *pairs[0])
     )
     with np.errstate(all="ignore"):
         slopes = np.diff(left - right) * np.diff(strike)

@@ -8,9 +8,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from table_support import CHAINS, command, saved
+from table_support import CHAINS, command, saved, solved
 
 from fastopt_bench import InputError, InputWarning, implied_frame, price_frame
+from fastopt_bench.tables.chain.checks import Check
 
 COIN = "--rate 0 --date 2026-03-03 --style european"
 MARKETS = {
@@ -105,7 +106,7 @@ def test_the_implied_dividend_is_what_cash_dividends_leave():
     assert found.forward[0] == pytest.approx(forward, abs=5e-3)
 
 
-def test_a_stale_spot_on_a_short_expiry_is_no_slip():
+def test_a_stale_spot_on_a_short_expiry_gets_no_warning():
     frame = quoted([1], [99, 100, 101], style="european").assign(spot=101.0)
     found = implied_frame(frame, rate=0.045, style="european", dividend="implied")
     assert list(found.implied_vol) == pytest.approx([0.3] * 6, abs=1e-3)
@@ -113,24 +114,28 @@ def test_a_stale_spot_on_a_short_expiry_is_no_slip():
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "code", "words"),
     [
-        (lambda f: f.assign(iv=30.5), None),
-        (lambda f: f.assign(iv=0.3, bid=np.nan, quote=f.bid, ask=np.nan), None),
-        (lambda f: f.assign(iv=0.45), r"30%, but 45% in the column 'iv'"),
-        (lambda f: f.assign(bid=100 * f.bid, ask=100 * f.ask), r"scale=\{'quote': 0.01\}"),
-        (lambda f: f.assign(strike=10 * f.strike), r"scale=\{'strike': 0.1\}"),
-        (lambda f: f.assign(bid=f.bid / 100, ask=f.ask / 100), "quote_in='underlying'"),
-        (lambda f: f.assign(spot=101.0), "calls typically .* lower.* dividend='implied'"),
+        (lambda f: f.assign(iv=30.5), None, None),
+        (lambda f: f.assign(iv=0.3, bid=np.nan, quote=f.bid, ask=np.nan), None, None),
+        (lambda f: f.assign(iv=0.45), Check.VENDORS_VOLS, "30%, but 45% in the column 'iv'"),
+        (
+            lambda f: f.assign(bid=100 * f.bid, ask=100 * f.ask),
+            Check.QUOTES_TOO_LARGE,
+            "quote=0.01",
+        ),
+        (lambda f: f.assign(strike=10 * f.strike), Check.STRIKE_UNITS, "--scale strike=0.1"),
+        (
+            lambda f: f.assign(bid=f.bid / 100, ask=f.ask / 100),
+            Check.QUOTES_TOO_SMALL,
+            "--quote-in",
+        ),
+        (lambda f: f.assign(spot=101.0), Check.PARITY, "points lower"),
     ],
 )
-def test_inputs_that_cannot_be_right_are_noticed(change, words):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        implied_frame(change(quoted()), rate=0.045)
-    assert len(caught) == bool(words)
-    if words:
-        with pytest.warns(InputWarning, match=words):
-            warnings.warn(caught[0].message, stacklevel=1)
+def test_inputs_that_cannot_be_right_are_noticed(tmp_path, change, code, words):
+    _, found = solved(tmp_path, change(quoted()).to_csv(index=False), rate=0.045)
+    assert [(each.code, words in str(each)) for each in found] == [(code, True)] * bool(code)
 
 
 def test_a_futures_rho_holds_the_future_fixed():

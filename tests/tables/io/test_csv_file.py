@@ -8,10 +8,14 @@ import table_support
 from hypothesis import given
 from hypothesis import strategies as st
 from support import option
-from table_support import command, options_in, saved
+from table_support import command, options_in, refused, saved, warned
 
 from fastopt_bench import InputError
-from fastopt_bench.tables.io.csv_file import MAX_ROW_CELLS
+from fastopt_bench.tables.io.csv_file import MAX_ROW_CELLS, Csv
+from fastopt_bench.tables.io.layout import Layout
+from fastopt_bench.tables.io.workbook import Workbook
+from fastopt_bench.tables.schema.columns import Columns
+from fastopt_bench.text.decoding import Guessed
 from fastopt_bench.text.numbers import parse_real
 
 CLEAN = "id,kind,spot,strike,years,rate,vol\nZürich,call,1270.5,1300,0.5,-0.0163,0.2\n"
@@ -39,63 +43,64 @@ def read(tmp_path):
     ],
 )
 def test_as_spreadsheets_save_it(read, content):
-    reading = read(content)
-    assert options_in(reading) == [EXPECTED] and list(reading.table.columns[0].cells) == ["Zürich"]
+    parsed = read(content)
+    assert options_in(parsed) == [EXPECTED] and list(parsed.table.columns[0].cells) == ["Zürich"]
 
 
 def test_a_guessed_code_page_is_announced_and_can_be_named(read):
     content = CLEAN.replace("Zürich", "Łódź").encode("cp1250")
-    assert "--encoding" in read(content).account.warnings[0]
+    assert warned(read(content)) == [(Guessed.CODE_PAGE, None)]
     assert list(read(content, encoding="cp1250").table.columns[0].cells) == ["Łódź"]
 
 
 def test_an_ambiguous_number_is_refused_until_the_mark_is_named(read):
     content = "kind;spot;strike;years;rate;vol\nput;1.250;1.300;1;5%;20%\n"
     assert "--decimal" in options_in(read(content))[0]
-    assert read(content, decimal=",").option(0).spot == 1250
-    assert read(content, decimal=".").option(0).spot == 1.25
+    assert options_in(read(content, decimal=","))[0].spot == 1250
+    assert options_in(read(content, decimal="."))[0].spot == 1.25
 
 
 def test_an_unquoted_comma_does_not_shift_the_columns_into_a_wrong_price(read):
-    reading = read(f"{HEADER}\nput,1,270.5,1300,1,0.05,0.2\n")
-    assert "more cells than the header" in options_in(reading)[0]
-    assert list(reading.table.columns[-1].cells) == ["0.2"]
+    parsed = read(f"{HEADER}\nput,1,270.5,1300,1,0.05,0.2\n")
+    assert options_in(parsed) == [Layout.UNQUOTED]
+    assert list(parsed.table.columns[-1].cells) == ["0.2"]
 
 
 @pytest.mark.parametrize("before", ["", HEADER, HEADER + "\n"])
 def test_a_row_past_the_limit_is_refused_before_its_cells_are_built(read, before):
     content = before + "1," * 1_000_000
     tracemalloc.start()
-    with pytest.raises(InputError, match=f"limit is {MAX_ROW_CELLS:,}"):
+    with refused(Csv.TOO_WIDE) as facts:
         read(content)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 10 * len(content)
+    assert facts["limit"] == MAX_ROW_CELLS and peak < 10 * len(content)
 
 
 def test_one_wide_row_does_not_widen_all_the_others(read):
-    reading = read(f"{HEADER}\n{'1,' * 9000}end\n" + "put,1,1,1,0,1\n" * 3)
-    assert len(reading.table.columns) < 100 and reading.table.columns[-1].cells[0].endswith(",end")
-    assert options_in(reading)[1:] == [option("put", 1, 1, 1, 0, 1)] * 3
+    parsed = read(f"{HEADER}\n{'1,' * 9000}end\n" + "put,1,1,1,0,1\n" * 3)
+    assert len(parsed.table.columns) < 100 and parsed.table.columns[-1].cells[0].endswith(",end")
+    assert options_in(parsed)[1:] == [option("put", 1, 1, 1, 0, 1)] * 3
 
 
 def test_delimiters_inside_quotes_do_not_count_towards_the_limit(read):
-    assert read(f'{HEADER},note\nput,1,1,1,0,1,"{"," * 20_000}"\n').option(0).kind == "put"
+    assert options_in(read(f'{HEADER},note\nput,1,1,1,0,1,"{"," * 20_000}"\n'))[0].kind == "put"
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "line"),
     [
-        ("", "no header"),
-        (HEADER.replace("vol", "volatilty\np,1,1,1,0,1"), "--vol, or --column vol=volatilty"),
-        (HEADER + ",Spot", "spot appears twice"),
-        (HEADER + '\nput,"1,1,1,0,1\nput,1,1,1,0,1\n', "line 2: a quote is never closed"),
-        (b"PK\x03\x04...", "workbook"),
+        ("", Layout.NO_HEADER, None),
+        (HEADER + ",Spot", Columns.TWINS_DIFFER, None),
+        (HEADER + '\nput,"1,1,1,0,1\nput,1,1,1,0,1\n', Csv.OPEN_QUOTE, 2),
+        ("kind,strike,bid\nc,1,2\nkind,bid,strike\np,2,1", Layout.OTHER_HEADER, 3),
+        (b"PK\x03\x04...", Workbook.DAMAGED, None),
     ],
 )
-def test_files_that_cannot_be_read_say_why(read, content, message):
-    with pytest.raises(InputError, match=message):
+def test_files_that_cannot_be_read_say_why(read, content, code, line):
+    with refused(code) as facts:
         read(content)
+    assert facts.get("line") == line
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):

@@ -5,10 +5,13 @@ import openpyxl
 import pandas as pd
 import pytest
 from support import DATA, option
-from table_support import CHAINS, command, options_in, read, saved
+from table_support import CHAINS, command, options_in, read, refused, saved, warned
 
 from fastopt_bench import InputError
 from fastopt_bench.tables.io import csv_file
+from fastopt_bench.tables.io.files import Format
+from fastopt_bench.tables.schema.hints import Hint
+from fastopt_bench.tables.schema.sources import Sources
 
 PUT = {"kind": "put", "spot": 100, "strike": 100, "days": 45, "rate": 0.05, "vol": 0.3}
 EXPECTED = option(years=45 / 365)
@@ -58,10 +61,10 @@ def test_a_workbook_has_sheets_percentages_and_formulas(tmp_path):
     row = ["put", 100, datetime(2026, 4, 17), 0.05]
     puts = [["Spot", 100], [], header, row, [*row, "=1/100"]]
     content = workbook(tmp_path, Cover=[["Date", "x"]], Puts=puts, Calls=[header, ["c", *row[1:]]])
-    reading = read(tmp_path, content, fields={"vol": "30%", "date": "2026-03-03"})
-    assert options_in(reading) == [EXPECTED, "dividend must be a number, not '=1/100'"]
-    assert list(reading.table.origins) == [4, 5]
-    assert "for 'Calls', name it with --sheet" in reading.account.warnings[-1]
+    parsed = read(tmp_path, content, fields={"vol": "30%", "date": "2026-03-03"})
+    assert options_in(parsed) == [EXPECTED, "dividend must be a number, not '=1/100'"]
+    assert list(parsed.table.origins) == [4, 5]
+    assert parsed.warnings[-1].facts == {"name": "Puts", "other": "Calls"}
     flags = "price --T 8 --spot 100 --vol 30% --date 2026-03-03 --file", tmp_path / "book.xlsx"
     assert command(*flags, "--sheet", "Calls").rows[0]["kind"] == "c"
     assert "did you mean Calls" in command(*flags, "--sheet", "Call", status=2).stderr
@@ -76,14 +79,20 @@ def test_a_workbook_has_sheets_percentages_and_formulas(tmp_path):
         ('{"spot": 1, "spot": 2}', "the key 'spot' twice"),
         ('{"spot": 1}\n{"spot": }', "line 2: Expecting value"),
         ("[" * 100_000, "nested too deeply"),
-        (b"PAR1 and no more", "cannot be read as parquet"),
-        (b"\xd0\xcf\x11\xe0", "old or encrypted workbook"),
-        ("kind,strike,bid\nc,1,2\nkind,bid,strike\np,2,1", "line 3 is a header that differs"),
     ],
-    ids=range(9),
+    ids=range(6),
 )
 def test_what_is_no_flat_table_is_refused_by_name(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "code"),
+    [(b"PAR1 and no more", Format.BAD_PARQUET), (b"\xd0\xcf\x11\xe0", Format.OLD_WORKBOOK)],
+)
+def test_a_binary_file_that_cannot_be_read_is_refused_by_name(tmp_path, content, code):
+    with refused(code):
         read(tmp_path, content)
 
 
@@ -96,18 +105,20 @@ def test_the_titles_of_sections_give_what_their_header_lacks(tmp_path):
 
 def test_sections_of_two_stocks_do_not_share_a_spot(tmp_path):
     first = (CHAINS / "sections.csv").read_text()
-    with pytest.raises(InputError, match="there is no column spot"):
+    with refused(Hint.NO_COLUMNS) as facts:
         read(tmp_path, first + first.replace("82.40", "90"), True, fields={"rate": "0"})
+    assert [each.field for each in facts["each"]] == ["spot"]
 
 
 def test_a_row_of_units_is_no_option(tmp_path):
     content = "kind,spot,strike,days,rate,vol\n,USD,{},(days),%,%\nput,100,100,45,5,30"
-    reading = read(tmp_path, content.format("$"))
-    assert options_in(reading) == [EXPECTED] and not reading.account.warnings
+    parsed = read(tmp_path, content.format("$"))
+    assert options_in(parsed) == [EXPECTED] and not parsed.warnings
     assert options_in(read(tmp_path, f"{','.join(PUT)}\n,-,-,,,-\np,100,100,45,5%,.3")) == [
         EXPECTED
     ]
-    assert "--scale strike=X" in read(tmp_path, content.format("cents")).account.warnings[0]
+    in_cents = read(tmp_path, content.format("cents"))
+    assert warned(in_cents) == [(Sources.OTHER_UNIT, "--scale strike=X")]
 
 
 @pytest.mark.parametrize(

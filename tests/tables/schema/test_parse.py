@@ -7,10 +7,19 @@ import table_support
 from hypothesis import given
 from hypothesis import strategies as st
 from support import option
-from table_support import options_in
+from table_support import options_in, refused, warned
 
-from fastopt_bench import InputError
+from fastopt_bench import InputError, Option
+from fastopt_bench.fields.expiry import Expiry
+from fastopt_bench.tables.schema.columns import Columns
+from fastopt_bench.tables.schema.hints import Hint
+from fastopt_bench.tables.schema.locale import Unsettled
+from fastopt_bench.tables.schema.options import Missing
+from fastopt_bench.tables.schema.sides import Sides
+from fastopt_bench.tables.schema.sources import Sources
 from fastopt_bench.tables.schema.symbols import parse_symbol
+from fastopt_bench.tables.schema.times import Dating
+from fastopt_bench.text.dates import Ambiguous
 
 PLAIN = "kind,spot,strike,years,rate,vol"
 ROW = "put,100,100,1,0.05,0.3"
@@ -24,8 +33,10 @@ def read(tmp_path):
     return partial(table_support.read, tmp_path)
 
 
-def said(reading):
-    return " ".join(reading.account.warnings)
+def remedies_for_missing(read, content, **arguments):
+    with refused(Hint.NO_COLUMNS) as facts:
+        read(content, **arguments)
+    return [each.facts["remedy"].flag for each in facts["each"]]
 
 
 @pytest.mark.parametrize(
@@ -43,27 +54,29 @@ def test_other_names_and_places(read, content):
 
 
 def test_a_fields_own_name_wins_and_its_rival_is_named(read):
-    reading = read(f"underlying_price,{PLAIN},expiry\n90,{ROW},soon")
-    assert options_in(reading) == [option()] and "--column spot=underlying_price" in said(reading)
-    assert reading.account.lines()[-1] == "not read: 'underlying_price', 'expiry'"
+    parsed = read(f"underlying_price,{PLAIN},expiry\n90,{ROW},soon")
+    assert options_in(parsed) == [option()]
+    assert warned(parsed) == [(Columns.RIVAL, "--column spot=underlying_price")]
+    assert [column.name for column in parsed.mapping.unread] == ["underlying_price", "expiry"]
 
 
 def test_a_name_with_two_meanings_is_told_by_its_cells(read):
-    assert read(f"{PLAIN},type\n{ROW},European").option(0).style == "european"
-    assert read(f"{PLAIN},exercise\n{ROW},2").option(0).exercise_times == (0.5, 1)
+    assert options_in(read(f"{PLAIN},type\n{ROW},European"))[0].style == "european"
+    assert options_in(read(f"{PLAIN},exercise\n{ROW},2"))[0].exercise_times == (0.5, 1)
     assert options_in(read(f"{PLAIN},type,underlying,date\n{ROW},equity,XYZ,Q3")) == [option()]
 
 
 @pytest.mark.parametrize("name", ["Div", "dividends", "borrow", "Barrier", "is_european", "stlye"])
 def test_an_unread_column_that_may_matter_is_pointed_out(read, name):
-    assert f"'{name}' is not read" in said(read(f"{PLAIN},{name}\n{ROW},0.1"))
+    [warning] = read(f"{PLAIN},{name}\n{ROW},0.1").warnings
+    assert (warning.code, warning.facts["column"].name) == (Hint.UNREAD, name)
 
 
 def test_any_column_can_be_named_or_left_out(read):
     content = "Art;Kurs;Basis;Laufzeit;q\nP;100;100;45;500"
     names = {"kind": "art", "spot": "Kurs", "strike": "Basis", "days": "Laufzeit", "dividend": ""}
-    reading = read(content, fields={"rate": "5%", "vol": "0.3"}, columns=names)
-    assert options_in(reading) == [PUT] and not said(reading)
+    parsed = read(content, fields={"rate": "5%", "vol": "0.3"}, columns=names)
+    assert options_in(parsed) == [PUT] and not warned(parsed)
     with pytest.raises(InputError, match="did you mean Kurs"):
         read(content, columns=names | {"spot": "Kurss"})
     with pytest.raises(InputError, match="did you mean spot"):
@@ -72,15 +85,16 @@ def test_any_column_can_be_named_or_left_out(read):
 
 def test_a_flag_fills_only_what_is_missing_and_says_so(read):
     content = f"{PLAIN}\nput,90,100,1,0.05,0.3\nput,N/A,100,,0.05,0.3"
-    assert "years is missing; fill it in, or give --years" in options_in(read(content))[1]
-    reading = read(content, fields={"spot": "100", "days": "45"})
-    assert options_in(reading) == [option(spot=90), PUT] and "--column spot=" in said(reading)
-    assert read(content, fields={"spot": "100"}, columns={"spot": ""}).option(0).spot == 100
+    assert options_in(read(content)) == [option(spot=90), Missing.CELL]
+    parsed = read(content, fields={"spot": "100", "days": "45"})
+    assert options_in(parsed) == [option(spot=90), PUT]
+    assert warned(parsed)[0] == (Sources.FILLS_GAPS, "--column spot=")
+    assert options_in(read(content, fields={"spot": "100"}, columns={"spot": ""}))[0].spot == 100
 
 
 def test_a_flag_overrides_the_lines_above_the_header(read):
     content = "XYZ,Last: 5,123.45\nkind,strike,years,rate,vol\nput,100,1,0.05,0.3"
-    assert read(content).option(0).spot == 5123.45
+    assert options_in(read(content))[0].spot == 5123.45
     assert options_in(read(content, fields={"spot": "100"})) == [option()]
 
 
@@ -88,13 +102,15 @@ def test_dates_that_no_row_needs_need_not_be_clear(read):
     assert options_in(read(f"Date: 03/04/2026\n{PLAIN}\n{ROW}")) == [option()]
     content = f"{PLAIN},expiry\n{ROW},03/04/2036\nput,100,100,,0.05,0.3,03/04/2036"
     good, bad = options_in(read(content))
-    assert good == option() and "--date-order" in bad
+    assert good == option() and bad is Ambiguous.DATE
 
 
 def test_an_unknown_dividend_is_not_taken_for_none(read):
     assert "dividend" in options_in(read(f"{PLAIN},dividend\n{ROW},N/A"))[0]
-    assert "--cash-dividend" in said(read(f"{PLAIN},dividend\n{ROW},0.38"))
-    assert not said(read(f"{PLAIN},dividend\n{ROW},38%"))
+    assert warned(read(f"{PLAIN},dividend\n{ROW},0.38")) == [
+        (Sources.CASH_AS_YIELD, "--cash-dividend")
+    ]
+    assert not warned(read(f"{PLAIN},dividend\n{ROW},38%"))
 
 
 def test_a_volume_is_never_priced_as_a_volatility(read):
@@ -108,22 +124,24 @@ def test_a_volume_is_never_priced_as_a_volatility(read):
 )
 def test_day_and_month_are_settled_by_the_table_or_by_the_flag(read, name, cell, days):
     content = "kind,spot,strike,rate,vol,date,expiry,{}\np,1,100,0,1,03/04/2026,06/05/2026,{}"
-    with pytest.raises(InputError, match="--date-order dmy or mdy"):
+    with refused(Unsettled.DATE_ORDER) as facts:
         read(content.format("note", ""))
-    assert read(content.format("note", ""), date_order="dmy").option(0).years == 33 / 365
+    assert facts["remedy"].flag == "--date-order dmy or mdy"
+    assert options_in(read(content.format("note", ""), date_order="dmy"))[0].years == 33 / 365
     if days == 61:  # which fits neither order
-        with pytest.raises(InputError, match="--date-order"):
+        with refused(Unsettled.DATE_ORDER):
             read(content.format(name, cell))
     else:
-        assert read(content.format(name, cell)).option(0).years == days / 365
+        assert options_in(read(content.format(name, cell)))[0].years == days / 365
 
 
 def test_without_a_date_the_days_to_expiry_stand_before_today_does(read):
     content = "kind,spot,strike,rate,vol,expiry,dte\nput,100,100,0.05,0.3,2020-04-17,45"
     paying = read(content, fields={"cash_dividends": "2020-03-13:1"})
-    assert paying.option(0) == option(years=45 / 365, cash_dividends=[(10 / 365, 1)])
+    assert options_in(paying)[0] == option(years=45 / 365, cash_dividends=[(10 / 365, 1)])
     undated = read(content, columns={"dte": ""})
-    assert str(date.today()) in said(undated) and "give --date" in options_in(undated)[0]
+    assert undated.warnings == [Dating.TODAY(day=date.today())]
+    assert options_in(undated) == [Expiry.BEFORE_TODAY]
 
 
 @pytest.mark.parametrize(
@@ -137,8 +155,8 @@ def test_without_a_date_the_days_to_expiry_stand_before_today_does(read):
     ],
 )
 def test_calls_and_puts_side_by_side(read, content):
-    reading = read(content, fields=MARKET | {"days": "45", "date": None})
-    assert options_in(reading) == [CALL, PUT] and "left ones" not in said(reading)
+    parsed = read(content, fields=MARKET | {"days": "45", "date": None})
+    assert options_in(parsed) == [CALL, PUT] and Sides.ASSUMED() not in parsed.warnings
 
 
 def test_each_side_keeps_its_own_quotes_and_an_empty_side_is_no_contract(read):
@@ -146,11 +164,13 @@ def test_each_side_keeps_its_own_quotes_and_an_empty_side_is_no_contract(read):
         MARKET | {"expiry": "2026-04-17"},
         "Bid,Ask,Strike,Bid,Ask\n1,2,90,3,4\n-,-,95,5,6",
     )
-    reading = read(body, quoted=True, fields=fields)
-    assert list(reading.values["kind"]) == ["call", "put", "put"] and list(
-        reading.values["bid"]
-    ) == [1, 3, 5]
-    assert "left ones" in said(reading) and list(reading.table.origins) == [2, 2, 3]
+    parsed = read(body, quoted=True, fields=fields)
+    assert list(parsed.values["kind"]) == ["call", "put", "put"] and list(parsed.values["bid"]) == [
+        1,
+        3,
+        5,
+    ]
+    assert parsed.warnings == [Sides.ASSUMED()] and list(parsed.table.origins) == [2, 2, 3]
     flipped = read(f"Puts,,,Calls\n{body}", quoted=True, fields=fields)
     assert list(flipped.values["kind"]) == ["call", "put", "call"] and list(
         flipped.values["bid"]
@@ -159,21 +179,23 @@ def test_each_side_keeps_its_own_quotes_and_an_empty_side_is_no_contract(read):
 
 def test_sides_that_nothing_labels_are_told_by_their_prices(read):
     body = "Bid,Ask,Strike,Bid,Ask\n1,2,90,11,12\n4,5,100,4,5\n11,12,110,1,2"
-    reading = read(body, quoted=True, fields=MARKET | {"expiry": "2026-04-17"})
-    assert reading.values["kind"][0] == "call" and reading.values["bid"][0] == 11
-    assert not said(reading)
+    parsed = read(body, quoted=True, fields=MARKET | {"expiry": "2026-04-17"})
+    assert parsed.values["kind"][0] == "call" and parsed.values["bid"][0] == 11
+    assert not warned(parsed)
 
 
 def test_naming_one_sides_column_names_both(read):
     fields = MARKET | {"expiry": "2026-04-17"}
-    reading = read("C_Px,Strike,P_Px\n1,90,3", True, fields=fields, columns={"quote": "C_Px"})
-    assert list(reading.values["quote"]) == [1, 3]
+    parsed = read("C_Px,Strike,P_Px\n1,90,3", True, fields=fields, columns={"quote": "C_Px"})
+    assert list(parsed.values["quote"]) == [1, 3]
 
 
 def test_a_symbol_that_is_wrong_or_disagrees_is_named(read):
     content = "symbol,strike,vol\nXYZ260417P00090000,100,0.3\nXYZ April,100,0.3"
-    reading = read(content, fields=MARKET)
-    assert "but 90.0 in the symbol" in reading.doubts[0] and "'XYZ April'" in options_in(reading)[1]
+    parsed = read(content, fields=MARKET)
+    [conflict] = filter(None, (column[0] for column in parsed.row_warnings))
+    assert conflict == Sources.CONFLICT(field="strike", own=100, other=90, part="the symbol")
+    assert parsed.errors[1].diagnostic == Missing.SYMBOL(field="expiry", cell="XYZ April")
 
 
 @pytest.mark.parametrize(
@@ -191,51 +213,54 @@ def test_symbols(text):
 
 @pytest.mark.parametrize("name", ["bid_iv", "individual", "ex_dividend_date", "implied_dividend"])
 def test_no_hint_proposes_a_column_that_makes_no_sense(read, name):
-    assert not said(read(f"{PLAIN},{name}\n{ROW},{'2026-05-15' if 'date' in name else 0.1}"))
+    assert not warned(read(f"{PLAIN},{name}\n{ROW},{'2026-05-15' if 'date' in name else 0.1}"))
 
 
 def test_a_missing_field_is_sought_only_among_columns_that_could_hold_it(read):
     content = "kind,strike,years,vol,bid_price,underlying_symbol,strategy,{}\np,1,1,1,1,XYZ,2,3"
-    with pytest.raises(InputError, match=r"--column spot=NAME.*--column rate=NAME"):
-        read(content.format("id"))
-    with pytest.raises(InputError, match="--column spot=stock_px"):
-        read(content.format("stock_px"))
+    unnamed = remedies_for_missing(read, content.format("id"))
+    assert unnamed == ["--column spot=NAME", "--column rate=NAME"]
+    assert remedies_for_missing(read, content.format("stock_px"))[0] == "--column spot=stock_px"
+    misspelt = "kind,spot,strike,years,rate,volatilty\np,1,1,1,0,1"
+    assert remedies_for_missing(read, misspelt) == ["--column vol=volatilty"]
 
 
 def test_names_that_differ_only_in_case_or_by_a_side(read):
     fields, quoted = MARKET | {"days": "45", "date": None}, "kind,strike,LAST,Last\nput,100,3,{}"
-    assert not said(read(quoted.format(3), True, fields=fields))
-    assert "--column last=Last" in said(read(quoted.format(4), True, fields=fields))
+    assert not warned(read(quoted.format(3), True, fields=fields))
+    assert warned(read(quoted.format(4), True, fields=fields)) == [
+        (Columns.TWIN, "--column last=Last")
+    ]
     content = "days_to_expiry,call_days_to_expiry,call_iv,strike,put_iv,put_days_to_expiry\n"
-    reading = read(content + "45,45,0.3,100,0.3,45", fields={"spot": "100", "rate": "5%"})
-    assert options_in(reading) == [CALL, PUT] and not said(reading)
+    parsed = read(content + "45,45,0.3,100,0.3,45", fields={"spot": "100", "rate": "5%"})
+    assert options_in(parsed) == [CALL, PUT] and not warned(parsed)
 
 
 def test_a_date_is_clear_if_its_other_reading_falls_after_the_expiries(read):
     content = "kind,strike,vol,expiry,date_pulled\nput,100,0.3,2026-03-20,03/04/2026"
     fields = MARKET | {"date": None}
-    assert read(content, fields=fields).option(0).years == 16 / 365
-    with pytest.raises(InputError, match="--date-order"):
+    assert options_in(read(content, fields=fields))[0].years == 16 / 365
+    with refused(Unsettled.DATE_ORDER):
         read(content.replace("03-20", "04-17"), fields=fields)
 
 
 def test_a_ticker_is_not_taken_for_the_kind_of_underlying(read):
     assert options_in(read(f"{PLAIN},underlying\n{ROW},F")) == [option()]
-    assert read(f"{PLAIN},underlying\n{ROW},Future").option(0).underlying == "future"
+    assert options_in(read(f"{PLAIN},underlying\n{ROW},Future"))[0].underlying == "future"
 
 
 def test_times_of_day_in_columns_of_their_own(read):
     content = "kind,strike,vol,quote_time,expiry,expiry_time\nput,100,0.3,10:00,2026-03-03,4 PM"
-    assert read(content, fields=MARKET).option(0).years == 0.25 / 365
+    assert options_in(read(content, fields=MARKET))[0].years == 0.25 / 365
 
 
 def test_a_flag_gives_its_time_of_day_to_a_column_of_dates(read):
     content = "kind,strike,vol,date,expiry\nput,100,0.3,2026-03-03,{}"
     fields = MARKET | {"date": "2026-03-03 10:00"}
-    reading = read(content.format("2026-03-03 16:00"), fields=fields)
-    assert reading.option(0).years == 0.25 / 365 and not said(reading)
+    parsed = read(content.format("2026-03-03 16:00"), fields=fields)
+    assert options_in(parsed)[0].years == 0.25 / 365 and not warned(parsed)
     never = read(content.format("9999-12-31 23:00-05:00"), fields=fields | {"rate": "0"})
-    assert never.option(0).years > 7000
+    assert options_in(never)[0].years > 7000
 
 
 NAMES = "kind type spot strike years dte expiry date vol iv bid bid c_bid p_bid exercise dividends"
@@ -248,10 +273,9 @@ def test_any_table_gives_options_or_messages(tmp_path_factory, data, header, quo
     content = "\n".join(map(",".join, [header, *data.draw(st.lists(row, max_size=3))]))
     fields = MARKET | {"kind": "put", "strike": "1", "days": "9"} | ({} if quoted else {"vol": "1"})
     try:
-        reading = table_support.read(tmp_path_factory.mktemp("any"), content, quoted, None, fields)
+        parsed = table_support.read(tmp_path_factory.mktemp("any"), content, quoted, None, fields)
     except InputError as error:
         named = {*header, "quote", "vol", "header", "date", "bid"}
         assert re.search(rf"\b({'|'.join(named)})\b.*; (give|add|name) ", str(error))
     else:
-        found = options_in(reading, **({"vol": 1} if quoted else {}))
-        assert all(isinstance(each, str) or each.rate == 0.05 for each in found)
+        assert all(each.rate == 0.05 for each in options_in(parsed) if isinstance(each, Option))

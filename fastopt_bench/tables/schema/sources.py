@@ -1,0 +1,214 @@
+"""The sources of each field's values within a table, and how several of them are merged."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.errors import InputError
+from fastopt_bench.fields.expiry import as_day, has_time
+from fastopt_bench.fields.parsing import LARGEST_YIELD, MATURITY_FIELDS, PERCENT_FIELDS, may_be_cash
+from fastopt_bench.fields.times import Locale
+from fastopt_bench.pricing.option import COLUMNS
+from fastopt_bench.tables.io.encoded import Encoded, combine
+from fastopt_bench.tables.io.table import Column
+from fastopt_bench.tables.schema.cells import multiplied, parse_cells, texts_in
+from fastopt_bench.tables.schema.columns import ColumnMap
+from fastopt_bench.tables.schema.defaults import (
+    UserDefaults,
+    column_argument,
+    field_argument,
+    scale_argument,
+)
+from fastopt_bench.tables.schema.names import (
+    LOOSE,
+    MATURITIES,
+    OPTIONAL,
+    QUOTE_FIELDS,
+    key,
+    own_name,
+    says_percent,
+)
+from fastopt_bench.tables.schema.symbols import part_of
+
+_LARGEST_TYPICAL_VOL = 4
+_OTHER_UNITS = re.compile(r"\b(cents?|pence|bps?|thousand(th)?s?|months?|weeks?|hours?)\b|000")
+
+
+class Sources(Code):
+    AS_PERCENT = "the column {column} is so large that it is read as percent"
+    OTHER_UNIT = (
+        "the column {column} is in {unit!r}, and is read as it stands; to convert it, give {remedy}"
+    )
+    LOOSE_NAME = (
+        "the column {column} is read as the {field}; if it is something else, give {remedy}"
+    )
+    CASH_AS_YIELD = (
+        "the column {column} is a yield, and goes above 25% a year; for amounts of cash use "
+        "{remedy}, or a column cash_dividends"
+    )
+    NOTHING_TO_SCALE = "{scale} is for a column, and none is read as the {field}; leave it out"
+    CONFLICT = "the {field} is {own}, but {other} in {part}"
+    FILLS_GAPS = (
+        "{default} serves only rows that get no value from {source}; "
+        "to use it for all, add {remedy}"
+    )
+    SEVERAL_STOCKS = (
+        "the symbols are of {roots: and }, but one spot serves all rows; "
+        "if the stocks differ, add a column spot"
+    )
+
+
+class Source(NamedTuple):
+    """Each of `values` is a value of the field, None or an InputError."""
+
+    field: str
+    values: Encoded
+    column: Column | None
+    part: str = ""  # where the values stand, if they are not the whole of the column's cells
+    conversion: str = ""  # such as " in percent"
+    warnings: Sequence[Diagnostic] = ()
+
+    def __str__(self) -> str:
+        return " in ".join(map(str, filter(None, [self.part, self.column]))) + self.conversion
+
+
+def read_sources(mapping: ColumnMap, defaults: UserDefaults, locale: Locale) -> list[Source]:
+    """All that the table's own cells give. Of two sources of one field, the first prevails."""
+    for field, factor in defaults.scales.items():
+        if mapping.columns.keys().isdisjoint(QUOTE_FIELDS if field == "quote" else [field]):
+            scale = scale_argument(field, factor)
+            raise RefusalError(Sources.NOTHING_TO_SCALE(field=field, scale=scale))
+    own = [_from_column(field, mapping, defaults, locale) for field in mapping.cells]
+    return [*own, *_from_parts(mapping, defaults)]
+
+
+def merged(sources: list[Source]) -> tuple[dict[str, Encoded], list[Encoded]]:
+    """Each field's values, and columns of warnings for the rows in which two sources differ."""
+    values: dict[str, Encoded] = {}
+    conflicts = []
+    for source in sources:
+        if (earlier := values.get(source.field)) is None:
+            values[source.field] = source.values
+        else:
+            conflicts.append(combine(partial(_conflict, source), earlier, source.values))
+            values[source.field] = earlier.filled_from(source.values)
+    return values, conflicts
+
+
+def with_constants(
+    values: Mapping[str, Encoded], constants: Mapping[str, Any], count: int
+) -> dict[str, Encoded]:
+    """`values`, with their gaps filled. A time to expiry is left to `times.py`."""
+    filled = dict(values)
+    for field, constant in constants.items():
+        if field in MATURITY_FIELDS:
+            continue
+        same = Encoded.constant(constant, count)
+        own = values.get(field, same)
+        if field == "date" and has_time(constant):
+            own = own.map(partial(_with_time_of, constant))
+        filled[field] = own.filled_from(same)
+    return filled
+
+
+def gap_warnings(
+    values: Mapping[str, Encoded], sources: Mapping[str, Source], defaults: UserDefaults
+) -> Iterator[Diagnostic]:
+    """One for each of the user's values that the table overrides in some row."""
+    for field, constant in defaults.fields.items():
+        rivals = MATURITIES if field in MATURITIES else (field,)
+        own = next((name for name in rivals if name in values), None)
+        if own and _differs(values[own], constant):
+            default, remedy = field_argument(field), column_argument(own, "")
+            yield Sources.FILLS_GAPS(field=own, default=default, source=sources[own], remedy=remedy)
+
+
+def stock_warnings(mapping: ColumnMap) -> Iterator[Diagnostic]:
+    symbols = () if mapping.symbols is None else filter(None, mapping.symbols.distinct)
+    roots = {symbol.root.rstrip("W0123456789") for symbol in symbols}
+    if len(roots) > 1 and "spot" not in mapping.columns:
+        yield Sources.SEVERAL_STOCKS(roots=sorted(roots)[:2])
+
+
+def _from_column(field: str, mapping: ColumnMap, defaults: UserDefaults, locale: Locale) -> Source:
+    column, cells = mapping.columns[field], mapping.cells[field]
+    percent = field in PERCENT_FIELDS and any(map(says_percent, (column.name, column.unit)))
+    # N/A says that a value is unknown, which is not to say that the default holds.
+    strict = field in OPTIONAL and COLUMNS[field].plain and field not in defaults.fields
+    values = parse_cells(field, cells, locale, percent, strict)
+    warnings = list(_column_warnings(field, column, defaults))
+    vendors_vol = field == "vol" != own_name(column.name) and field not in mapping.recorded
+    if vendors_vol and not percent and _look_like_percent(cells, values):
+        values = parse_cells(field, cells, locale, percent := True)
+        warnings.append(Sources.AS_PERCENT(field=field, column=column))
+    typed_yield = field == "dividend" and not percent and field not in mapping.recorded
+    large = typed_yield and (values.floats() > LARGEST_YIELD).any()
+    if large and any(combine(may_be_cash, values, cells).distinct):
+        remedy = field_argument("cash_dividends")
+        warnings.append(Sources.CASH_AS_YIELD(field=field, column=column, remedy=remedy))
+
+    conversion, scales = " in percent" * percent, defaults.scales
+    if factor := scales.get(field, scales.get("quote") if field in QUOTE_FIELDS else None):
+        values, conversion = multiplied(values, factor), f"{conversion} times {factor:g}"
+    if field in QUOTE_FIELDS and defaults.quote_in == "underlying":
+        conversion += " times the spot"
+    return Source(field, values, column, conversion=conversion, warnings=warnings)
+
+
+def _column_warnings(field: str, column: Column, defaults: UserDefaults) -> Iterator[Diagnostic]:
+    unit, wrong = column.unit.lower(), {"years": "day", "days": "year", "dte": "year"}.get(field)
+    if (_OTHER_UNITS.search(unit) or (wrong and wrong in unit)) and field not in defaults.scales:
+        remedy = scale_argument(field)
+        yield Sources.OTHER_UNIT(field=field, column=column, unit=column.unit, remedy=remedy)
+    loose = key(column.name) in LOOSE and field not in {*defaults.columns, "underlying"}
+    if loose and field in OPTIONAL:
+        yield Sources.LOOSE_NAME(field=field, column=column, remedy=column_argument(field, ""))
+
+
+def _look_like_percent(cells: Encoded, vols: Encoded) -> bool:
+    """Whether these are volatilities in percent, with no sign to say so."""
+    numbers = vols.floats()
+    numbers = numbers[numbers > 1e-3]
+    large = numbers.size and np.median(numbers) > _LARGEST_TYPICAL_VOL
+    return bool(large) and not any("%" in text for text in texts_in(cells))
+
+
+def _from_parts(mapping: ColumnMap, defaults: UserDefaults) -> Iterator[Source]:
+    if mapping.table.sides is not None:
+        yield Source("kind", mapping.table.sides, None, "the side of the table")
+    if mapping.kinds_in_strikes is not None:
+        yield Source("kind", mapping.kinds_in_strikes, mapping.columns["strike"], "the strike")
+    if mapping.symbols is not None:
+        for field in ("kind", "strike", "expiry"):
+            if defaults.columns.get(field) != "":
+                values = part_of(mapping.symbols, field)
+                yield Source(field, values, mapping.columns["symbol"], "the symbol")
+
+
+def _conflict(source: Source, own: Any, other: Any) -> Diagnostic | None:
+    if as_day(own) == other or None in (own, other) or isinstance(own, InputError):
+        return None
+    return Sources.CONFLICT(field=source.field, own=own, other=other, part=source.part)
+
+
+def _with_time_of(moment: date, day: Any) -> Any:
+    """A flag's time of day serves the rows that have only its date."""
+    same = isinstance(day, date) and not has_time(day) and as_day(day) == as_day(moment)
+    return moment if same else day
+
+
+def _differs(column: Encoded, value: Any) -> bool:
+    """Whether some row has another value. A date agrees with any time on that day."""
+    if isinstance(value, float):
+        return bool((column.floats(value) != value).any())
+    if isinstance(value, date):
+        return any(
+            each != value if has_time(each) and has_time(value) else as_day(each) != as_day(value)
+            for each in filter(None, column.distinct)
+        )
+    return any(each not in (None, value) for each in column.distinct)
