@@ -1,7 +1,7 @@
 """The time from a quote to its expiry: in hours if both have a time of day, else in whole days."""
 
 import contextlib
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
 from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
@@ -63,7 +63,9 @@ def time_to_expiry(quoted: date | None, expiry: date, closing: time | None = Non
 
     if has_time(start) and has_time(expiry):
         assert isinstance(start, datetime) and isinstance(expiry, datetime)
-        span, warning = _between(start, expiry)
+        zone, warning = start.tzinfo or expiry.tzinfo, _assumed_zone(start, expiry)
+        start, expiry = (each.replace(tzinfo=each.tzinfo or zone) for each in (start, expiry))
+        span = elapsed(start, expiry)
     else:
         span, warning = as_day(expiry) - as_day(start), _dropped_time(start, expiry)
         start, expiry = as_day(start), as_day(expiry)
@@ -73,6 +75,12 @@ def time_to_expiry(quoted: date | None, expiry: date, closing: time | None = Non
     days = span / timedelta(days=1)
     matters = days < _DAYS_FOR_HOURS_TO_MATTER or (closing and not has_time(start))
     return TimeToExpiry(days / DAYS_PER_YEAR, start, warning if matters else None)
+
+
+def elapsed(start: datetime, end: datetime) -> timedelta:
+    """Python subtracts clock times within one zone, which is an hour out if the clocks change."""
+    shift = (end.utcoffset() or timedelta()) - (start.utcoffset() or timedelta())
+    return end.replace(tzinfo=None) - start.replace(tzinfo=None) - shift
 
 
 def has_time(moment: date) -> bool:
@@ -87,17 +95,11 @@ def _zone(moment: date) -> tzinfo | None:
     return getattr(moment, "tzinfo", None)
 
 
-def _between(start: datetime, expiry: datetime) -> tuple[timedelta, Diagnostic | None]:
-    zone, warning = start.tzinfo or expiry.tzinfo, None
-    if not zone:
-        return expiry - start, None
-    if not (start.tzinfo and expiry.tzinfo):
-        without, other = ("expiry", "quote") if start.tzinfo else ("quote", "expiry")
-        warning = Expiry.NO_ZONE(without=without, other=other, zone=zone)
-    # Within one zone Python subtracts clock times, which is an hour out across a change of clocks.
-    first, last = (each.replace(tzinfo=each.tzinfo or zone) for each in (start, expiry))
-    epoch = datetime.fromtimestamp(0, UTC)
-    return (last - epoch) - (first - epoch), warning
+def _assumed_zone(start: datetime, expiry: datetime) -> Diagnostic | None:
+    if bool(start.tzinfo) == bool(expiry.tzinfo):
+        return None
+    without, other = ("expiry", "quote") if start.tzinfo else ("quote", "expiry")
+    return Expiry.NO_ZONE(without=without, other=other, zone=start.tzinfo or expiry.tzinfo)
 
 
 def _dropped_time(start: date, expiry: date) -> Diagnostic | None:

@@ -5,12 +5,12 @@ A date stays a date, and a count of periods a count, until the quote's day and t
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import InputError, shown
-from fastopt_bench.fields.expiry import as_day
+from fastopt_bench.fields.expiry import as_day, elapsed
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR, MAX_DATES, Pairs, Times
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.text.dates import parse_date, readings
@@ -20,6 +20,7 @@ TIME_LISTS = tuple(name for name, field in COLUMNS.items() if isinstance(field.f
 PAIR_LISTS = {name: field.form for name, field in COLUMNS.items() if isinstance(field.form, Pairs)}
 SCHEDULES = (*PAIR_LISTS, *TIME_LISTS)
 
+_YEAR = timedelta(days=DAYS_PER_YEAR)
 _WITH_UNIT = re.compile(r"(.*\d) ?(d|days?|y|years?)", re.IGNORECASE)
 _WHOLE = re.compile(r"(\d{1,30})([.,]0+)?", re.ASCII)
 
@@ -114,9 +115,9 @@ def in_years(name: str, schedule: Any, start: date, maturity: float) -> Any:
             return (then - day).days / DAYS_PER_YEAR
         if name == "cash_dividends":
             midnight = datetime.combine(then, time(), start.tzinfo)
-            return (midnight - start) / timedelta(days=DAYS_PER_YEAR)
-        last = (start + timedelta(days=maturity * DAYS_PER_YEAR)).date()
-        return max(maturity - (last - then).days / DAYS_PER_YEAR, 0.0)
+            return elapsed(start, midnight) / _YEAR
+        expiry = _after(start, maturity)
+        return max(maturity - elapsed(datetime.combine(then, expiry.timetz()), expiry) / _YEAR, 0.0)
 
     if name == "cash_dividends":  # a market's spot is without the dividend all through its ex-date
         schedule = [item for item in schedule if day_of(item) != day]
@@ -141,6 +142,16 @@ def day_of(item: Any) -> date | None:
 def ex_date_warning(dividends: Any, day: date) -> Diagnostic | None:
     on_day = isinstance(dividends, list | tuple) and day in map(day_of, dividends)
     return Dividend.ON_EX_DATE(day=day) if on_day else None
+
+
+def _after(start: datetime, years: float) -> datetime:
+    """The moment that many years later, by the clocks of the same zone."""
+    try:
+        if not start.tzinfo:
+            return start + years * _YEAR
+        return (start.astimezone(UTC) + years * _YEAR).astimezone(start.tzinfo)
+    except OverflowError:
+        raise InputError("the expiry is too near the end of the calendar; correct it") from None
 
 
 def _equal_periods(name: str, periods: Periods, maturity: float) -> list[float]:

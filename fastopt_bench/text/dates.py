@@ -26,7 +26,8 @@ _YEAR = r"'?(?P<y>\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _CLOCK = r"(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?)?"
 _HALF = r"(?: ?(?P<half>[ap])\.?m\b\.?)?"
-_PLACE = r"[a-z]+/[a-z_/-]+"
+# The sign in Etc/GMT+5 is part of a name, and by POSIX's rule means five hours behind UTC.
+_PLACE = r"etc/gmt[+-]\d\d?|[a-z]+/[a-z_/-]+"
 _ZONE = rf"(?: ?(?P<zone>{_PLACE}|[a-z]{{1,4}}))? ?(?:(?P<hours>[+-]\d\d?):?(?P<minutes>\d\d)?)?"
 _TIME = (
     r"(?:(?:t|,? (?:at |@ ?)?)\d\d?:\d\d[\d:.]*(?: ?[ap]\.?m\.?)?"

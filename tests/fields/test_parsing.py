@@ -113,6 +113,9 @@ def test_any_text_gives_an_option_or_a_message(name, text):
         ("2026-03-03 10:00", "2026-03-03 12:30 PM", "16:00", 2.5),
         ("2026-03-03T15:00:00Z", "2026-03-03", "16:00 America/New_York", 6),
         ("March 3, 2026 at 10:00 AM EST", "2026-03-04 02:30+05:30", None, 6),
+        ("2026-03-03 10:00 Etc/GMT+5", "2026-03-03 16:00 ET", None, 6),
+        ("2026-03-03 15:00Z", "2026-03-04", "02:00 Etc/GMT-5", 6),
+        ("2026-03-03 20:00 GMT+5", "2026-03-03 21:00Z", None, 6),
         ("1772550000", "2026-03-03 16:00 ET", None, 6),
         ("46084.4166667", "46084.6666667", None, 6),
         ("2026-03-06 16:00 ET", "2026-03-09 16:00 ET", None, 71),  # the clocks go forward
@@ -151,6 +154,24 @@ def test_dates_on_the_day_of_expiry_stay_before_an_expiry_in_hours():
     hours = {"date": "2026-03-03 12:00", "expiry": "2026-03-05 09:30"}
     option = typed(**hours, cash_dividends="2026-03-05:1", exercise_times="2026-03-05")
     assert option.cash_dividends == ((1.5 / 365, 1),) and option.exercise_times == (option.years,)
+
+
+@pytest.mark.parametrize("quote_zone", ["", " America/New_York"])
+@pytest.mark.parametrize(
+    ("quoted", "day", "expiry", "to_exercise", "to_dividend"),
+    [
+        ("2026-10-30 12:00", "2026-11-03", "2026-11-05 23:30", 96 + 11.5 + 1, 84 + 1),
+        ("2026-10-28 12:00", "2026-10-30", "2026-11-05 23:30", 48 + 11.5, 36),
+        ("2026-03-06 12:00", "2026-03-10", "2026-03-12 00:30", 84 + 0.5 - 1, 84 - 1),
+    ],
+)
+def test_dates_keep_their_day_and_hour_across_a_change_of_clocks(
+    quote_zone, quoted, day, expiry, to_exercise, to_dividend
+):
+    dates = {"date": quoted + quote_zone, "expiry": f"{expiry} America/New_York"}
+    option = typed(**dates, exercise_times=day, cash_dividends=f"{day}:1")
+    assert option.exercise_times[0] * 365 * 24 == pytest.approx(to_exercise)
+    assert option.cash_dividends[0][0] * 365 * 24 == pytest.approx(to_dividend)
 
 
 def test_a_date_whose_other_reading_falls_after_the_expiry_is_clear():
