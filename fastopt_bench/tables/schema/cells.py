@@ -1,6 +1,7 @@
 """From a column's cells to the values of a field."""
 
 import contextlib
+import re
 from datetime import date
 from typing import Any
 
@@ -59,6 +60,12 @@ def fits(field: str, column: Column) -> bool:
             parse_field(field, cell, POINT)
             return True
     return field == "cash_dividends" and any(":" in str(cell) for cell in sample)
+
+
+def numbered_kind(cell: Any) -> str | None:
+    """1 is a call, and a put is 0 as in FIX's PutOrCall, or -1 as the sign of its payoff."""
+    number = re.fullmatch(r"\s*(\+?1|0|-1)([.,]0+)?\s*", str(cell))
+    return number and ("put" if number[1] in ("0", "-1") else "call")
 
 
 def texts_in(cells: Encoded) -> set[str]:

@@ -24,8 +24,8 @@ TABLE_FIELDS = (
 
 # These count only if a field's own name is absent, and in this order.
 _OTHER_NAMES = {
-    "kind": """option_type opt_type put_call call_put cp_flag cp contract_type right option_right
-        type side flag pc""",
+    "kind": """option_type opt_type put_call call_put put_or_call call_or_put cp_flag cp
+        contract_type right option_right type side flag pc""",
     "style": "exercise_style option_style exercise_type exercise option_type type",
     "underlying": "underlying_type",
     "spot": """spot_price underlying_last underlying_price underlying_last_price underlying_close

@@ -16,7 +16,7 @@ from fastopt_bench.fields.times import Locale
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.io.table import Column
-from fastopt_bench.tables.schema.cells import multiplied, parse_cells, texts_in
+from fastopt_bench.tables.schema.cells import multiplied, numbered_kind, parse_cells, texts_in
 from fastopt_bench.tables.schema.columns import ColumnMap
 from fastopt_bench.tables.schema.defaults import (
     UserDefaults,
@@ -41,6 +41,10 @@ _OTHER_UNITS = re.compile(r"\b(cents?|pence|bps?|thousand(th)?s?|months?|weeks?|
 
 class Sources(Code):
     AS_PERCENT = "the column {column} is so large that it is read as percent"
+    NUMBERED_KINDS = (
+        "the column {column} has numbers, so 1 is read as a call and 0 or -1 as a put; "
+        "if that is wrong, write call and put"
+    )
     OTHER_UNIT = (
         "the column {column} is in {unit!r}, and is read as it stands; to convert it, give {remedy}"
     )
@@ -140,8 +144,11 @@ def _from_column(field: str, mapping: ColumnMap, defaults: UserDefaults, locale:
     percent = field in PERCENT_FIELDS and any(map(says_percent, (column.name, column.unit)))
     # N/A says that a value is unknown, which is not to say that the default holds.
     strict = field in OPTIONAL and COLUMNS[field].plain and field not in defaults.fields
-    values = parse_cells(field, cells, locale, percent, strict)
     warnings = list(_column_warnings(field, column, defaults))
+    if field == "kind" and any(map(numbered_kind, cells.distinct)):
+        cells = cells.map(lambda cell: numbered_kind(cell) or cell)
+        warnings.append(Sources.NUMBERED_KINDS(field=field, column=column))
+    values = parse_cells(field, cells, locale, percent, strict)
     vendors_vol = field == "vol" != own_name(column.name) and field not in mapping.recorded
     if vendors_vol and not percent and _look_like_percent(cells, values):
         values = parse_cells(field, cells, locale, percent := True)

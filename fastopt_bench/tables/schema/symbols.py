@@ -28,6 +28,8 @@ _FORMS = (
     r"{name}-{yymmdd}-{strike}-{kind}",  # BTC-USD-240426-78000-P
     r"OPT(?:STK|IDX){name}(?P<d>\d\d)-{month}-{year}{kind}E{strike}",  # OPTSTKXYZ28-AUG-2025CE1580
     r"{root} (?P<m>\d\d)/(?P<d>\d\d)/{year} {strike} {kind}",  # XYZ 04/17/2026 75.00 C
+    # XYZ US 04/17/26 C75 Equity, with or without the country and the class of asset.
+    r"{name}(?: [A-Z]{{2}})? (?P<m>\d\d?)/(?P<d>\d\d?)/{year} {kind} ?{strike}(?: [A-Z]+)?",
 )
 _PATTERNS = [re.compile(form.format(**_PARTS), re.ASCII) for form in _FORMS]
 _STRIKE_AND_KIND = re.compile(r" *([$\d][\d.,' ]*?)[ -]?(call|put|[cp]e?) *", re.IGNORECASE)
@@ -41,7 +43,7 @@ class Symbol(NamedTuple):
 
 
 def parse_symbol(cell: Any) -> Symbol | None:
-    text = cell.strip().upper() if isinstance(cell, str) and len(cell) < 80 else ""
+    text = " ".join(cell.upper().split()) if isinstance(cell, str) and len(cell) < 80 else ""
     match = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
     if not match:
         return None

@@ -205,6 +205,7 @@ def test_a_symbol_that_is_wrong_or_disagrees_is_named(read):
         *(".XYZ260417P82.5", "XYZ1260417P00082500", "26 Apr 82.50 (XYZ2617P82.5-E)"),
         *("BTC-17APR26-82.5-P", "XRP_USDC-17APR26-82d5-P", "BTC-USD-260417-82.5-P"),
         *("OPTSTKM&M17-APR-2026PE82.50", "XYZ 04/17/2026 82.50 P", "XYZ 17APR26 82.5 P"),
+        *("XYZ US 04/17/26 P82.5 Equity", "XYZ 4/17/26 P82.5", "1234 JP  04/17/26 P82.5 Index"),
     ],
 )
 def test_symbols(text):
@@ -242,6 +243,14 @@ def test_a_date_is_clear_if_its_other_reading_falls_after_the_expiries(read):
     assert options_in(read(content, fields=fields))[0].years == 16 / 365
     with refused(Unsettled.DATE_ORDER):
         read(content.replace("03-20", "04-17"), fields=fields)
+
+
+@pytest.mark.parametrize("cells", [("1", "0"), ("1.0", "-1.0"), ("+1", "put")])
+def test_a_kind_that_is_a_number_is_read_and_the_reading_is_stated(read, cells):
+    content = "PutOrCall,strike,days,vol\n{},100,45,0.3\n{},100,45,0.3\n2,100,45,0.3"
+    parsed = read(content.format(*cells), fields=MARKET | {"date": None})
+    assert options_in(parsed)[:2] == [CALL, PUT] and "unknown kind '2'" in options_in(parsed)[2]
+    assert warned(parsed) == [(Sources.NUMBERED_KINDS, None)]
 
 
 def test_a_ticker_is_not_taken_for_the_kind_of_underlying(read):
