@@ -133,7 +133,7 @@ def _sections(
     others: list[Record] = []
     title, block = None, rows
     for record in records:
-        if _has_value(record.cells) or (
+        if has_value(record.cells) or (
             not (same := _spelled(record.cells) == own) and header_score(record.cells, field_of) < 3
         ):
             block.append(record)
@@ -148,7 +148,7 @@ def _sections(
     return rows, titles, others
 
 
-def _has_value(cells: list[Any]) -> bool:
+def has_value(cells: list[Any]) -> bool:
     """Whether some cell is plainly a number or a date, as no header's is."""
     return any(
         cell.replace(".", "", 1).isdecimal() if type(cell) is str else cell is not None

@@ -19,6 +19,10 @@ _SAMPLE = 50
 _PLACEHOLDERS = {"-", "--", "---", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", "unch"}
 
 
+class Formula(str):
+    """A workbook's formula that was never calculated, so that it has no value to read."""
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """A cell is text, a value from a typed file or a frame, or None.

@@ -1,8 +1,11 @@
 """Reading an .xlsx workbook, through openpyxl. Nothing in it is calculated or run."""
 
+import bisect
 import io
 import itertools
+import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time
@@ -18,12 +21,20 @@ from fastopt_bench.tables.io.layout import (
     Record,
     Sheet,
     as_texts,
+    has_value,
     header_score,
+    is_units,
     table_from,
 )
-from fastopt_bench.tables.io.table import FieldOf, Table, is_blank
+from fastopt_bench.tables.io.table import FieldOf, Formula, Table, is_blank
 
 _NAMES_OF_A_TABLE = 3  # a cover sheet may well mention a date and a rate
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
+# A library that writes formulas stores 0 as each result, and asks for them all to be calculated.
+_TO_BE_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+# In a number format: quoted or escaped text, padding, and colours or conditions in brackets.
+_LITERAL = re.compile(r'"[^"]*"|\\.')
+_UNSHOWN = re.compile(r"[_*].|\[[^]]*]")
 
 
 class Workbook(Code):
@@ -62,8 +73,15 @@ def _chosen_sheet(
         for computed in (True, False)
     ]
 
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    parts = (archive.read(part) for part in archive.namelist() if part.endswith("workbook.xml"))
+    calculated = not any(map(_TO_BE_CALCULATED.search, parts))
+
+    def records(name: str) -> Iterator[Record]:
+        return _records(books[0][name], books[1][name], calculated)
+
     def score(name: str) -> float:
-        head = itertools.islice(_records(*(book[name] for book in books)), HEADER_SEARCH_LINES)
+        head = itertools.islice(records(name), HEADER_SEARCH_LINES)
         return min(
             max((header_score(r.cells, field_of) for r in head), default=0), _NAMES_OF_A_TABLE
         )
@@ -77,25 +95,45 @@ def _chosen_sheet(
         others = []
     else:
         raise unknown("sheet", name, names)
-    return name, others, list(_records(*(book[name] for book in books)))
+    found = list(records(name))
+    with books[0][name]._get_source() as source:  # a read-only sheet does not list these
+        for merged in _MERGED.findall(source.read()):
+            _fill_merged(found, *openpyxl.utils.range_boundaries(merged.decode()))
+    return name, others, found
 
 
-def _records(computed: Any, typed: Any) -> Iterator[Record]:
+def _records(computed: Any, typed: Any, calculated: bool) -> Iterator[Record]:
     for sheet in (computed, typed):
         sheet.reset_dimensions()  # some programs store a wrong size
     for line, rows in enumerate(zip(computed.rows, typed.rows, strict=True), 1):
-        cells = list(map(_value, *rows))
+        cells = [_value(*pair, calculated) for pair in zip(*rows, strict=True)]
         if not all(map(is_blank, cells)):
             yield Record(line, cells)
 
 
-def _value(computed: Any, typed: Any) -> Any:
-    """A formula that was never calculated stays text, so that it is not taken for a blank."""
+def _value(computed: Any, typed: Any, calculated: bool) -> Any:
+    """The cell as it is shown, but with all its digits."""
     value = computed.value
-    if value is None and typed.data_type == "f" and computed.data_type == "n":
-        return str(getattr(typed.value, "text", typed.value))
+    no_result = value is None or (value == 0 and not calculated)
+    if no_result and typed.data_type == "f" and computed.data_type == "n":
+        return Formula(getattr(typed.value, "text", typed.value))
     if isinstance(value, datetime) and value.time() == time():
         return value.date()
-    if type(value) in (int, float) and computed.number_format.endswith("0%"):
-        return f"{Decimal(repr(value)).scaleb(2):f}%"
+    if type(value) in (int, float) and "%" in (form := _UNSHOWN.sub("", computed.number_format)):
+        times_100 = "%" in _LITERAL.sub("", form)  # a quoted sign is shown beside the number as is
+        return f"{Decimal(repr(value)).scaleb(2 * times_100):f}%"
     return value
+
+
+def _fill_merged(records: list[Record], left: int, top: int, right: int, bottom: int) -> None:
+    """A merged cell holds for all its rows, and in a row of values for all its columns too."""
+    first, end = (bisect.bisect_left(records, n, key=lambda r: r.line) for n in (top, bottom + 1))
+    if first == end or records[first].line != top or len(records[first].cells) < left:
+        return
+    value = records[first].cells[left - 1]
+    for _, cells in records[first:end]:
+        others = cells[: left - 1] + cells[right:]
+        if has_value(others) or not is_units(others):
+            last = right if has_value(others) else left
+            cells += [None] * (last - len(cells))
+            cells[left - 1 : last] = [value] * (last - left + 1)

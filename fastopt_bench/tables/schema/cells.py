@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from fastopt_bench.diagnostics import Code, RefusalError
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import DATE_FIELDS, parse_field
 from fastopt_bench.fields.times import Locale
 from fastopt_bench.tables.io.encoded import Encoded, Floats
-from fastopt_bench.tables.io.table import Column, is_blank, is_missing
+from fastopt_bench.tables.io.table import Column, Formula, is_blank, is_missing
 from fastopt_bench.tables.schema.names import NUMBER_FIELDS
 from fastopt_bench.text.dates import readings
 
@@ -20,6 +21,13 @@ POINT = Locale(".", in_table=True)  # for a first look at cells, before the tabl
 _DIGITS = 15  # that a double always holds
 _FEW = 200
 _PLAIN_NUMBER = r"^(-?[0-9]{1,20}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?)?$"  # or nothing
+
+
+class Cell(Code):
+    UNCALCULATED = (
+        "{field} is the formula {cell!r}, which was never calculated; "
+        "open the workbook in a spreadsheet program, and save it"
+    )
 
 
 def parse_cells(
@@ -33,6 +41,8 @@ def parse_cells(
     def parse(cell: Any) -> Any:
         if is_blank(cell) or (is_missing(cell) and not strict):
             return None
+        if isinstance(cell, Formula):
+            return RefusalError(Cell.UNCALCULATED(field=field, cell=cell))
         if percent and isinstance(cell, str) and "%" not in cell:
             cell += "%"
         try:

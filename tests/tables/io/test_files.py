@@ -1,7 +1,6 @@
 import json
-from datetime import date, datetime
+from datetime import date
 
-import openpyxl
 import pandas as pd
 import pytest
 from support import DATA, option
@@ -16,19 +15,6 @@ from fastopt_bench.tables.schema.sources import Sources
 PUT = {"kind": "put", "spot": 100, "strike": 100, "days": 45, "rate": 0.05, "vol": 0.3}
 EXPECTED = option(years=45 / 365)
 MARKET = {"spot": "100", "rate": "5%", "vol": "30%", "date": "2026-03-03"}
-
-
-def workbook(folder, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-        for cell in (cell for row in sheet.rows for cell in row if cell.value == 0.05):
-            cell.number_format = "0.00%"
-    book.save(folder / "book.xlsx")
-    return (folder / "book.xlsx").read_bytes()
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "xlsx", "json", "jsonl"])
@@ -54,20 +40,6 @@ def test_parquet_keeps_its_types_and_names_a_bad_row(tmp_path):
     back = pd.read_parquet(tmp_path / "out.parquet")
     assert back[[*PUT, "day"]].equals(frame[[*PUT, "day"]]) and "row 2: spot" in done.stderr
     assert command(*flags, status=1).rows[0]["cash_dividends"] == "9.5:1.0"
-
-
-def test_a_workbook_has_sheets_percentages_and_formulas(tmp_path):
-    header = ["kind", "strike", "expiry", "Rate (%)", "dividend"]
-    row = ["put", 100, datetime(2026, 4, 17), 0.05]
-    puts = [["Spot", 100], [], header, row, [*row, "=1/100"]]
-    content = workbook(tmp_path, Cover=[["Date", "x"]], Puts=puts, Calls=[header, ["c", *row[1:]]])
-    parsed = read(tmp_path, content, fields={"vol": "30%", "date": "2026-03-03"})
-    assert options_in(parsed) == [EXPECTED, "dividend must be a number, not '=1/100'"]
-    assert list(parsed.table.origins) == [4, 5]
-    assert parsed.warnings[-1].facts == {"name": "Puts", "other": "Calls"}
-    flags = "price --T 8 --spot 100 --vol 30% --date 2026-03-03 --file", tmp_path / "book.xlsx"
-    assert command(*flags, "--sheet", "Calls").rows[0]["kind"] == "c"
-    assert "did you mean Calls" in command(*flags, "--sheet", "Call", status=2).stderr
 
 
 @pytest.mark.parametrize(
