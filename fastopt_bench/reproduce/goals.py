@@ -13,10 +13,9 @@ from fastopt_bench.report.claims.verdicts import Finding, judge_all
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
 from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, is_outside, solvers_for
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
-from fastopt_bench.reproduce.costs import Costs
 from fastopt_bench.reproduce.ledger import Task
 from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
-from fastopt_bench.reproduce.remedies import datasets_by_setup, samples_to_decide
+from fastopt_bench.reproduce.remedies import datasets_by_setup, predictor_of, samples_to_decide
 from fastopt_bench.reproduce.stopping import (
     LONG_SOLVE_S,
     can_stop,
@@ -25,6 +24,7 @@ from fastopt_bench.reproduce.stopping import (
 )
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.plan import past_its_limit
+from fastopt_bench.sweep.prediction import Predictor
 
 # In verdicts. A point of a figure that takes 0.1 s so ranks with a claim that takes 10 s.
 _HEADLINE, _VERDICT, _ANOTHER_TRY, _UNPRINTED, _INTERVAL = 10.0, 1.0, 0.3, 0.1, 0.05
@@ -55,15 +55,15 @@ class _State:
     """What has been measured so far, and what it predicts."""
 
     def __init__(self, paper: Paper, known: dict[Setup, Dataset]) -> None:
-        self._paper, self._known, self._costs = paper, known, Costs(known.get(Setup()))
+        self._paper, self._known, self._predictor = paper, known, predictor_of(known.get(Setup()))
 
     def claim_goal(self, finding: Finding, need: Need) -> Goal | None:
         claim = finding.claim
         tasks = [Task(setup, cell) for cell in need.cells for setup in need.setups]
         worth = _HEADLINE if claim.headline else _VERDICT if claim.printed else _UNPRINTED
         unmeasured = [task for task in tasks if self._lacks(task, 1, need.metric)]
-        first = _first_try(finding, tasks, self._costs)
-        if slow := [task for task in unmeasured if can_stop(claim, task.cell, self._costs)]:
+        first = _first_try(finding, tasks, self._predictor)
+        if slow := [task for task in unmeasured if can_stop(claim, task.cell, self._predictor)]:
             rest = {task: count for task, count in first.items() if task not in slow}
             return self._bound_goal(claim, worth, slow, rest, need.metric)
         if unmeasured:
@@ -81,7 +81,7 @@ class _State:
         for value, cell in _figure_cells(self._paper, equipment.cores):
             task = Task(Setup(), cell)
             samples = 1 if self._lacks(task, 1) else FEWEST_FOR_AN_INTERVAL
-            affordable = value > _POINT or self._costs.solve_seconds(cell) <= LONG_SOLVE_S
+            affordable = value > _POINT or self._predictor.expected(cell) <= LONG_SOLVE_S
             if affordable and self._lacks(task, samples):
                 yield Goal(value, {task: samples})
         for cells in _cache_points(self._paper) if equipment.simulator else ():
@@ -92,7 +92,7 @@ class _State:
                 yield Goal(_TABLE_ENTRY, dict.fromkeys(ways, 1))
         for cell in _cells_beside(self._paper, equipment.cores):
             both = Task(Setup(tuning=DEFAULT), cell), Task(Setup(), cell)
-            quick = self._costs.solve_seconds(cell) <= 2 * _QUICK_SOLVE_S
+            quick = self._predictor.expected(cell) <= 2 * _QUICK_SOLVE_S
             if quick and self._lacks(both[0], FEWEST_FOR_AN_INTERVAL):
                 yield Goal(_INTERVAL, dict.fromkeys(both, FEWEST_FOR_AN_INTERVAL))
 
@@ -102,7 +102,9 @@ class _State:
         """First the claim's own solver, whose samples then say when to stop the slow baselines."""
         rest |= {task: FEWEST_FOR_AN_INTERVAL for task in rest if task.cell.solver == claim.solver}
         if any(self._lacks(task, count, metric) for task, count in rest.items()):
-            later = (seconds_until_stopped(self._paper, claim, t.cell, self._costs) for t in slow)
+            later = (
+                seconds_until_stopped(self._paper, claim, t.cell, self._predictor) for t in slow
+            )
             return Goal(worth, rest, sum(later))
         data = self._known[slow[0].setup]
         stops = [
@@ -152,11 +154,11 @@ def table_threads(paper: Paper, cores: int) -> list[int]:
     return sorted({min(count, cores) for count in counts})
 
 
-def _first_try(finding: Finding, tasks: list[Task], costs: Costs) -> dict[Task, int]:
+def _first_try(finding: Finding, tasks: list[Task], predictor: Predictor) -> dict[Task, int]:
     near_its_bound = finding.claim.kind in (Kind.GROWTH, Kind.PLATEAU, Kind.GAIN)
     return {
         task: FEWEST_FOR_AN_INTERVAL
-        if near_its_bound or costs.solve_seconds(task.cell) <= _QUICK_SOLVE_S
+        if near_its_bound or predictor.expected(task.cell) <= _QUICK_SOLVE_S
         else 1
         for task in tasks
     }

@@ -13,12 +13,11 @@ from typing import Protocol
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.rounds import rounds
 from fastopt_bench.report.claims.paper import Paper
-from fastopt_bench.reproduce.costs import SIMULATOR_START_S, Costs
 from fastopt_bench.reproduce.goals import Goal, open_goals
 from fastopt_bench.reproduce.ledger import Ledger, Task
 from fastopt_bench.reproduce.needs import Equipment, Setup
-from fastopt_bench.reproduce.remedies import datasets_by_setup
-from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S
+from fastopt_bench.reproduce.remedies import datasets_by_setup, predictor_of
+from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Predictor
 
 _FIRST_WAVE_S = 25.0
 _FIRST_COMPILE_S = 1.0  # as if from disk; the first start shows whether that is so
@@ -47,7 +46,7 @@ class Planner:
     ) -> None:
         self._paper, self._ledger, self._equipment = paper, ledger, equipment
         self._bench, self._clock = bench, clock
-        self._costs = Costs(None)
+        self._predictor = Predictor([])
         self._start_s: dict[str, float] = {}  # by what was started
         self._sample_s: dict[Task, float] = {}
         self._overheads_s: list[float] = []
@@ -120,7 +119,9 @@ class Planner:
         return True
 
     def _learn(self) -> None:
-        self._costs = Costs(datasets_by_setup(self._paper, self._ledger.datasets()).get(Setup()))
+        self._predictor = predictor_of(
+            datasets_by_setup(self._paper, self._ledger.datasets()).get(Setup())
+        )
         self._overhead_s = statistics.median(self._overheads_s or [SAMPLE_OVERHEAD_S])
 
     def _missing(self, samples: dict[Task, int]) -> dict[Task, int]:
@@ -134,9 +135,9 @@ class Planner:
         if task in self._sample_s:
             return self._sample_s[task]
         if task.simulated:
-            return self._costs.simulation_seconds(task.cell)
+            return 2 * self._predictor.simulated_expected(task.cell)  # after a warm-up
         solves = 1 + SOLVERS[task.cell.solver].algorithm.keeps_plans  # after a warm-up
-        solving_s = solves * self._costs.solve_seconds(task.cell)
+        solving_s = solves * self._predictor.expected(task.cell)
         return self._overhead_s + min(solving_s, dict(task.until).get("wall_s", solving_s))
 
     def _starts(self, samples: dict[Task, int]) -> dict[str, float]:

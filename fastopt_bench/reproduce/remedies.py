@@ -10,11 +10,11 @@ from fastopt_bench.report.claims.remedy import Lack, Remedy
 from fastopt_bench.report.claims.verdicts import Finding, of_one_machine, of_the_experiment
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
-from fastopt_bench.reproduce.costs import Costs
 from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
 from fastopt_bench.reproduce.stopping import can_stop, seconds_until_stopped
+from fastopt_bench.store.schema import TIMEOUT
 from fastopt_bench.store.tuning import stored_tuning, tuning_name
-from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S
+from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, Predictor
 from fastopt_bench.text.counts import show_count
 
 MOST_SAMPLES = 24  # a claim that these leave open lies on its bound
@@ -32,6 +32,15 @@ def datasets_by_setup(paper: Paper, datasets: list[Dataset]) -> dict[Setup, Data
         if any(paper.priced_in(data, model, data.style) for model in data.models)
         and data.tuning == tuning_name(stored_tuning(data.meta))  # not that of an earlier release
     }
+
+
+def predictor_of(data: Dataset | None) -> Predictor:
+    """From the cells whose threads had their cores."""
+    if not data:
+        return Predictor([])
+    timed = [row for cell, rows in data.rows().items() if not data.crowded(cell) for row in rows]
+    stopped = [row for row in data.last_rows.values() if row["status"] == TIMEOUT]
+    return Predictor(timed + stopped, (rows[0] for rows in data.rows("sim_wall_s").values()))
 
 
 def samples_to_decide(finding: Finding, need: Need, known: dict[Setup, Dataset]) -> int:
@@ -57,7 +66,7 @@ def remedies(
     """By claim, for the machine that the findings are from."""
     known = datasets_by_setup(paper, datasets)
     equipment = Equipment.of(datasets[0].meta)
-    costs = Costs(next(iter(of_the_experiment(paper, datasets)), None))
+    predictor = predictor_of(next(iter(of_the_experiment(paper, datasets)), None))
     out = f"--out {shlex.quote(str(folder))}"
     outside = {
         name: facts for data in datasets[::-1] for name, facts in data.outside_solvers.items()
@@ -75,13 +84,13 @@ def remedies(
         elif claim.kind is Kind.BASE_CASE:  # which takes a run for each tuning
             found[claim.id] = _reproduce(0.0, out + use)
         elif finding.evidence.outcome is not Outcome.NOISY and (
-            slow := [cell for cell in need.cells if can_stop(claim, cell, costs)]
+            slow := [cell for cell in need.cells if can_stop(claim, cell, predictor)]
         ):
-            seconds = sum(seconds_until_stopped(paper, claim, cell, costs) for cell in slow)
+            seconds = sum(seconds_until_stopped(paper, claim, cell, predictor) for cell in slow)
             found[claim.id] = _reproduce(seconds, out + use)
         else:
             noisy = finding.evidence.outcome is Outcome.NOISY
-            found[claim.id] = _run(need, samples, noisy, costs, out)
+            found[claim.id] = _run(need, samples, noisy, predictor, out)
     return found
 
 
@@ -91,8 +100,8 @@ def _reproduce(seconds: float, out: str) -> Remedy:
     return Remedy(f"fastopt reproduce --time {minutes}m {out}", 60 * minutes)
 
 
-def _run(need: Need, samples: int, noisy: bool, costs: Costs, out: str) -> Remedy:
-    round_s = sum(costs.solve_seconds(cell) + SAMPLE_OVERHEAD_S for cell in need.cells)
+def _run(need: Need, samples: int, noisy: bool, predictor: Predictor, out: str) -> Remedy:
+    round_s = sum(predictor.expected(cell) + SAMPLE_OVERHEAD_S for cell in need.cells)
     repeats = 1 if round_s > _LONG_ROUND_S and not noisy else samples
     seconds = _START_S + repeats * round_s
     words = [

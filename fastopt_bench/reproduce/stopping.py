@@ -7,8 +7,8 @@ that a single sample needs. To finish it could take forty times as long.
 from fastopt_bench.report.claims.evidence import MARGIN_WITHOUT_INTERVAL
 from fastopt_bench.report.claims.paper import Claim, Kind, Paper
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.reproduce.costs import Costs
 from fastopt_bench.store.schema import Cell
+from fastopt_bench.sweep.prediction import Predictor
 
 LONG_SOLVE_S = 20.0  # a shorter one is always finished, since a time says more than a bound
 
@@ -19,8 +19,8 @@ _ENERGY = ("energy_pkg_j", "energy_ram_j")
 _COLUMNS = {Kind.SPEED: ("wall_s",), Kind.ENERGY: _ENERGY, Kind.ENERGY_PARTS: _ENERGY}
 
 
-def can_stop(claim: Claim, cell: Cell, costs: Costs) -> bool:
-    long = costs.solve_seconds(cell) > LONG_SOLVE_S
+def can_stop(claim: Claim, cell: Cell, predictor: Predictor) -> bool:
+    long = predictor.expected(cell) > LONG_SOLVE_S
     return long and claim.kind in _COLUMNS and cell.solver in claim.against
 
 
@@ -35,11 +35,11 @@ def stopping_point(paper: Paper, claim: Claim, cell: Cell, data: Dataset) -> Unt
     return tuple(until.items())
 
 
-def seconds_until_stopped(paper: Paper, claim: Claim, cell: Cell, costs: Costs) -> float:
+def seconds_until_stopped(paper: Paper, claim: Claim, cell: Cell, predictor: Predictor) -> float:
     """A prediction, which takes both solvers to draw the same power."""
     lead = max(other.at_least for other in _on_the_same_cell(paper, claim, cell))
-    enough_s = _MARGIN * lead * costs.solve_seconds(cell._replace(solver=claim.solver))
-    return min(max(enough_s, LONG_SOLVE_S), costs.solve_seconds(cell))
+    enough_s = _MARGIN * lead * predictor.expected(cell._replace(solver=claim.solver))
+    return min(max(enough_s, LONG_SOLVE_S), predictor.expected(cell))
 
 
 def _on_the_same_cell(paper: Paper, claim: Claim, cell: Cell) -> list[Claim]:

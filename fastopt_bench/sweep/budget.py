@@ -1,11 +1,9 @@
 """Which cells still need a sample, and how long they will take: all from the stored rows."""
 
-import statistics
-
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import TIMEOUT, Cell
+from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.plan import Plan, past_its_limit
-from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, predict_seconds
+from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, Predictor
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted, show_cost, show_duration
 
@@ -28,16 +26,11 @@ def describe(cell: Cell) -> str:
 
 
 class Budget:
+    """As the run stood when it was made."""
+
     def __init__(self, run: Run, plan: Plan) -> None:
         self._run, self._repeats, self.seconds = run, plan.config.repeats, plan.config.budget
-        self._steps = sorted({cell.steps for cell in (*plan.cells, *run.cells)})
-
-    def solve_seconds(self, cell: Cell) -> float | None:
-        """Measured if the cell has samples, or else predicted from smaller T."""
-        if seconds := self._median(cell):
-            return seconds
-        smaller = (cell._replace(steps=steps) for steps in self._steps if steps < cell.steps)
-        return predict_seconds(cell, {c: s for c in smaller if (s := self._at_least(c))})
+        self.predictor = Predictor(run.rows)
 
     def samples_wanted(self, cell: Cell) -> int:
         """How many more samples the config asks for and the budget has room for."""
@@ -47,28 +40,18 @@ class Budget:
         wanted = max(self._repeats - len(samples), 0)
         if self.seconds is None:
             return wanted
-        if (self._stopped_at(cell) or 0) >= self.seconds:
+        if self.predictor.stopped_at.get(cell, 0) >= self.seconds:
             return 0
         left = self.seconds - sum(row["wall_s"] * row["loops"] for row in samples)
-        each = self.solve_seconds(cell)
+        each = self.predictor.along_curve(cell)
         return min(wanted, max(int(left / each), 0)) if each else wanted
 
     def seconds_left(self, cells: list[Cell]) -> float:
         return sum(
-            self.samples_wanted(cell) * ((self.solve_seconds(cell) or 0) + SAMPLE_OVERHEAD_S)
+            self.samples_wanted(cell)
+            * ((self.predictor.along_curve(cell) or 0) + SAMPLE_OVERHEAD_S)
             for cell in cells
         )
-
-    def _median(self, cell: Cell) -> float | None:
-        times = [row["wall_s"] for row in self._run.samples(cell)]
-        return statistics.median(times) if times else None
-
-    def _stopped_at(self, cell: Cell) -> float | None:
-        rows = self._run.cells.get(cell)
-        return rows[-1]["budget_s"] if rows and rows[-1]["status"] == TIMEOUT else None
-
-    def _at_least(self, cell: Cell) -> float | None:
-        return self._median(cell) or self._stopped_at(cell)
 
 
 def cost_of_the_rest(run: Run, plan: Plan) -> str:
@@ -79,7 +62,7 @@ def cost_of_the_rest(run: Run, plan: Plan) -> str:
         return "No cell lacks a timed sample that the budget has room for."
     seconds = budget.seconds_left(cells)
     said = f"Resuming {counted(len(cells), 'cell')} will take roughly {show_cost(seconds)}"
-    if unknown := sum(budget.solve_seconds(cell) is None for cell in cells):
+    if unknown := sum(budget.predictor.along_curve(cell) is None for cell in cells):
         said += f", and more for the {unknown} that no measured cell predicts"
     if seconds > _LONG_RESUME_S:
         said += ". For less, press Ctrl-C and narrow --solver, --T, --threads or --repeats"

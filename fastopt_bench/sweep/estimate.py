@@ -25,7 +25,11 @@ def estimate_seconds(plan: Plan, listener: Listener) -> float:
     ):
         sampler = Sampler(trial_plan, meters, worker)
         for cell in plan.cells:
-            if not past_its_limit(cell) and (budget.solve_seconds(cell) or 0) <= _LONGEST_TRIAL_S:
+            if (
+                not past_its_limit(cell)
+                and (budget.predictor.along_curve(cell) or 0) <= _LONGEST_TRIAL_S
+            ):
                 listener.progress(f"trying {describe(cell)}", None)
                 trials.add(cell, **sampler.take(cell, None))
+                budget = Budget(trials, plan)
     return budget.seconds_left(plan.cells) + 2 * _LONGEST_TRIAL_S * len(trials.cells)

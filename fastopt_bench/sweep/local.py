@@ -154,9 +154,10 @@ def _take_rounds(
                 starting = "" if worker.pid or number else " (a first run compiles the kernels)"
                 doing = f"round {number + 1}/{repeats}: {describe(cell)}{starting}"
                 listener.progress(doing, seconds_left if run.cells else None)
-                expected_s = budget.solve_seconds(cell) if taken else None
+                expected_s = budget.predictor.along_curve(cell) if taken else None
                 add_checked(run, cell, sampler.take(cell, expected_s))
                 run.save()
+                budget = Budget(run, plan)
                 row = run.cells[cell][-1]
                 if row["status"] != OK:
                     open_cells.remove(cell)
@@ -171,7 +172,7 @@ def _record_if_skipped(run: Run, plan: Plan, cell: Cell, budget: Budget) -> None
     if reason := past_its_limit(cell):
         why: dict[str, Any] = {"reason": reason, "budget_s": None}  # no budget would change it
     else:
-        predicted_s = budget.solve_seconds(cell)
+        predicted_s = budget.predictor.along_curve(cell)
         assert predicted_s and budget.seconds
         reason = over_budget("one solve", predicted_s, budget.seconds)
         why = {"reason": reason, "predicted_s": predicted_s}

@@ -12,10 +12,9 @@ from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.budget import describe, over_budget, overran
 from fastopt_bench.sweep.listener import Listener
 from fastopt_bench.sweep.plan import Plan
-from fastopt_bench.sweep.prediction import predict_seconds
+from fastopt_bench.sweep.prediction import Predictor
 from fastopt_bench.sweep.process import OverrunError, Worker, WorkerError
 
-_LEAST_SLOWDOWN = 15  # of a kernel under callgrind
 _TRANSLATION_ALLOWANCE_S = 15.0  # valgrind instruments code as it first meets it
 _IN_A_CHILD = "its work is in a child process, which the simulator does not follow"
 
@@ -63,10 +62,9 @@ def simulate_cells(run: Run, plan: Plan, listener: Listener) -> None:
     budget_s = plan.config.budget
     cells = [cell for cell in plan.cells if cell.threads == 1 and run.samples(cell)]
     cells = [cell for cell in cells if _still_wanted(run.samples(cell)[0], budget_s)]
-    steps = sorted({cell.steps for cell in run.cells})  # a resume's plan may hold only one T
     with contextlib.closing(Simulator(plan)) as simulator:
         for number, cell in enumerate(cells):
-            predicted = [_predict(run, each, steps) for each in cells[number:]]
+            predicted = list(map(Predictor(run.rows).simulated_along_curve, cells[number:]))
             left = sum(seconds for seconds in predicted if seconds <= (budget_s or seconds))
             listener.progress(f"simulating the caches for {describe(cell)}", 2 * left)
             if budget_s and predicted[0] > budget_s:
@@ -80,9 +78,3 @@ def simulate_cells(run: Run, plan: Plan, listener: Listener) -> None:
 def _still_wanted(row: dict[str, Any], budget_s: float | None) -> bool:
     stopped = budget_s is not None and (row["sim_wall_s"] or 0) >= budget_s
     return row["sim_l1_misses"] is None and not stopped
-
-
-def _predict(run: Run, cell: Cell, steps: list[int]) -> float:
-    smaller = (cell._replace(steps=each) for each in steps if each < cell.steps)
-    known = {c: s for c in smaller for row in run.samples(c)[:1] if (s := row["sim_wall_s"])}
-    return predict_seconds(cell, known) or _LEAST_SLOWDOWN * run.samples(cell)[0]["wall_s"]

@@ -6,7 +6,7 @@ from support import fastopt, linux_only, made_up_run, need_tool, only_file, stor
 
 from fastopt_bench.meters.cachesim import Geometry, callgrind_command, take_dump
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep.simulate import _predict
+from fastopt_bench.sweep.prediction import Predictor
 
 pytestmark = linux_only
 
@@ -70,7 +70,7 @@ def test_a_simulation_is_predicted_from_any_smaller_one_in_the_run(tmp_path):
     small, large = Cell("ql-bopm", 1024, 1), Cell("ql-bopm", 4096, 1)
     run = made_up_run(tmp_path, {small: [0.01], large: [0.16]})
     run.samples(small)[0]["sim_wall_s"] = 2.0
-    assert _predict(run, large, [1024, 4096]) == 32
+    assert Predictor(run.rows).simulated_along_curve(large) == 32
 
 
 def test_without_valgrind_says_how_to_install_it(tmp_path):

@@ -80,7 +80,9 @@ def test_budget_arithmetic(tmp_path):
     assert budget.samples_wanted(Cell("ql-bopm", 1024, 1)) == 3
     assert budget.samples_wanted(Cell("ql-bopm", 2048, 1)) == 1
     assert budget.samples_wanted(Cell("ql-bopm", 4096, 1)) == 0
-    assert budget.solve_seconds(Cell("fft-bopm", 2**19, 1)) is None  # T = 16 is all overhead
+    assert (
+        budget.predictor.along_curve(Cell("fft-bopm", 2**19, 1)) is None
+    )  # T = 16 is all overhead
 
 
 def test_a_disagreeing_price_fails_the_run(tmp_path):
