@@ -20,8 +20,8 @@ from fastopt_bench.pricing.request import Request
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.config import SweepConfig
+from fastopt_bench.sweep.executor import Listener
 from fastopt_bench.sweep.launch import execute, new_run
-from fastopt_bench.sweep.listener import Listener
 from fastopt_bench.sweep.plan import make_plan
 
 DATA = Path(__file__).parent / "data"
@@ -97,8 +97,12 @@ class Warnings(Listener):
     def __init__(self):
         self.said = []
 
-    def warn(self, message):
-        self.said.append(message)
+    def warn(self, warning):
+        self.said.append(warning)
+
+
+def facts_of(code, diagnostics):
+    return [each.facts for each in diagnostics if each.code is code]
 
 
 def plan_of(**settings):

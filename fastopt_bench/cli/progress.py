@@ -5,7 +5,8 @@ import time
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from fastopt_bench.sweep.listener import Listener
+from fastopt_bench.diagnostics import Diagnostic
+from fastopt_bench.sweep.executor import Listener
 from fastopt_bench.text.display import show_cost, terminal_text
 
 _LOG_INTERVAL_S = 10.0
@@ -29,8 +30,8 @@ class ProgressDisplay(Listener):
         self._logged = self._started - _LOG_INTERVAL_S
         self._bar.start()
 
-    def warn(self, message: str) -> None:
-        self._console.out(terminal_text(f"warning: {message}"), highlight=False)
+    def warn(self, warning: Diagnostic | str) -> None:
+        self._console.out(terminal_text(f"warning: {warning}"), highlight=False)
 
     def progress(self, doing: str, seconds_left: float | None) -> None:
         now = time.monotonic()

@@ -56,7 +56,7 @@ def reproduce(
         raise
     if not datasets:
         raise RunError(
-            failures[0]
+            str(failures[0])
             if failures
             else f"--time {limit} ran out before the first sample; a first run compiles the "
             "kernels, so allow 2m"

@@ -82,8 +82,8 @@ def run(
     plan = make_plan(resolve_config(flags, config, stored))
     if plan.config.executor == "local":
         check_memory(plan.cells)
-    for message in plan.warnings:
-        warn(message)
+    for warning in plan.warnings:
+        warn(str(warning))
     if dry_run:
         _list_cells(plan, resume)
     if resume and (dry_run or estimate):
@@ -113,7 +113,7 @@ def _list_cells(plan: Plan, resume: Path | None) -> None:
 
 def _estimate(plan: Plan) -> None:
     from fastopt_bench.cli.progress import ProgressDisplay
-    from fastopt_bench.sweep.estimate import estimate_seconds
+    from fastopt_bench.sweep.local import estimate_seconds
 
     with contextlib.closing(ProgressDisplay()) as display:
         seconds = estimate_seconds(plan, display)
@@ -163,7 +163,6 @@ def _summarise(run: Run, full: bool) -> None:
     from fastopt_bench.report.dataset import Dataset
     from fastopt_bench.report.summary import short_summary, summary_table, unstable_cells
     from fastopt_bench.store.schema import FAILED
-    from fastopt_bench.sweep.budget import describe
 
     data = Dataset([run])
     print_table((summary_table if full or not data.models else short_summary)(data))
@@ -177,6 +176,6 @@ def _summarise(run: Run, full: bool) -> None:
     click.echo(run.path)
     if failed := [cell for cell, row in data.last_rows.items() if row["status"] == FAILED]:
         raise RunError(
-            f"{counted(len(failed), 'cell')} failed, first {describe(failed[0])}: "
+            f"{counted(len(failed), 'cell')} failed, first {failed[0]}: "
             f"{data.last_rows[failed[0]]['reason']}. --resume tries failed cells again"
         )

@@ -13,7 +13,7 @@ from fastopt_bench.report.table import (
     show_time,
     show_value,
 )
-from fastopt_bench.store.schema import FAILED, OK, SKIPPED, TIMEOUT, Cell
+from fastopt_bench.store.schema import FAILED, OK, SKIPPED, TIMEOUT, Cell, Reason
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted, show_cost
 
@@ -141,12 +141,13 @@ def _notes(data: Dataset, most: int | None) -> list[str]:
             f"{'roughly' if all(r['predicted_s'] for r in over) else 'over'} "
             f"{show_cost(seconds)} a repeat."
         )
-    refused = [
-        row["reason"] or "" for row in lasts if row["status"] == SKIPPED and not row["budget_s"]
-    ]
-    notes += [f"{reason}." for reason in dict.fromkeys(refused) if " declines " in reason]
-    if past := sum(" declines " not in reason for reason in refused):
-        notes.append(f"{counted(past, 'cell')} skipped, past their solvers' largest T.")
+    refused = [row for row in lasts if row["status"] == SKIPPED and not row["budget_s"]]
+    out_of_range = [row for row in refused if row["reason_code"] == Reason.OUT_OF_RANGE.name]
+    notes += dict.fromkeys(f"{row['reason']}." for row in refused if row not in out_of_range)
+    if out_of_range:
+        notes.append(
+            f"{counted(len(out_of_range), 'cell')} skipped, past their solvers' largest T."
+        )
     notes += [
         f"{row[0]} at T = {row[1]} is {row[2]} from the continuous price."
         for row in _last_of_each(distances_table(data))

@@ -23,7 +23,7 @@ from fastopt_bench.reproduce.stopping import (
     stopping_point,
 )
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep.plan import past_its_limit
+from fastopt_bench.sweep.plan import out_of_range
 from fastopt_bench.sweep.prediction import Predictor
 
 # In verdicts. A point of a figure that takes 0.1 s so ranks with a claim that takes 10 s.
@@ -48,7 +48,7 @@ def open_goals(paper: Paper, datasets: list[Dataset], equipment: Equipment) -> l
         if not isinstance(need := need_of(finding, equipment), Lack)
     ]
     wanted = [*filter(None, goals), *state.figure_goals(equipment)]
-    return [goal for goal in wanted if not any(past_its_limit(task.cell) for task in goal.samples)]
+    return [goal for goal in wanted if not any(out_of_range(task.cell) for task in goal.samples)]
 
 
 class _State:

@@ -8,7 +8,6 @@ longer fits the time left is chosen anew.
 import statistics
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Protocol
 
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.rounds import rounds
@@ -17,22 +16,15 @@ from fastopt_bench.reproduce.goals import Goal, open_goals
 from fastopt_bench.reproduce.ledger import Ledger, Task
 from fastopt_bench.reproduce.needs import Equipment, Setup
 from fastopt_bench.reproduce.remedies import datasets_by_setup, predictor_of
+from fastopt_bench.sweep.executor import Executor
+from fastopt_bench.sweep.plan import PlanWarning, memory_shortage
 from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Predictor
 
 _FIRST_WAVE_S = 25.0
 _FIRST_COMPILE_S = 1.0  # as if from disk; the first start shows whether that is so
 _CHECK_INTERVAL_S = 2.0
+_WORKER_LIFE_S = 20.0  # a fresh process for every short round would take longer than the round
 _SIMULATOR = "the simulator"
-
-
-class Bench(Protocol):
-    def load(self, task: Task) -> None:
-        """Start and compile what the task needs."""
-
-    def measure(self, task: Task) -> None:
-        """Add one sample to the ledger, unless it fails."""
-
-    def next_round(self) -> None: ...
 
 
 class Planner:
@@ -41,11 +33,11 @@ class Planner:
         paper: Paper,
         ledger: Ledger,
         equipment: Equipment,
-        bench: Bench,
+        executor: Executor,
         clock: Callable[[], float],
     ) -> None:
         self._paper, self._ledger, self._equipment = paper, ledger, equipment
-        self._bench, self._clock = bench, clock
+        self._executor, self._clock = executor, clock
         self._predictor = Predictor([])
         self._start_s: dict[str, float] = {}  # by what was started
         self._sample_s: dict[Task, float] = {}
@@ -92,9 +84,9 @@ class Planner:
     def _take_rounds(self, wave: dict[Task, int], deadline: float) -> None:
         checked_at = self._clock()
         for _, tasks in rounds(lambda _: self._missing(wave)):
-            self._bench.next_round()
+            self._executor.renew_worker(_WORKER_LIFE_S)
             for task in tasks:
-                if not self._take(task):
+                if not self._take(task, deadline):
                     return
                 if self._clock() - checked_at >= _CHECK_INTERVAL_S:
                     checked_at = self._clock()
@@ -103,17 +95,25 @@ class Planner:
                     if checked_at + rest_s > deadline:
                         return
 
-    def _take(self, task: Task) -> bool:
+    def _take(self, task: Task, deadline: float) -> bool:
+        run, plan, cell = self._ledger.run(task.setup), self._ledger.plan(task.setup), task.cell
         before, began = self._ledger.taken(task), self._clock()
-        self._bench.load(task)
+        doing = "simulating the caches for " * task.simulated + str(cell)
+        self._executor.announce(doing, max(deadline - began, 1))
+        self._executor.load(plan, cell, task.simulated)
         loaded = self._clock()
         self._start_s.setdefault(_started_by(task), loaded - began)
-        self._bench.measure(task)
+        if task.simulated:
+            self._executor.simulate(run, plan, cell)
+        elif need := memory_shortage([cell]):
+            self._executor.listener.warn(PlanWarning.LEFT_OUT(need=need))
+        else:
+            self._executor.sample(run, plan, cell, dict(task.until))
         if self._ledger.taken(task) == before:
             self._failed.add(task)
             return False
         self._sample_s[task] = self._clock() - loaded
-        samples = self._ledger.run(task.setup).samples(task.cell)
+        samples = run.samples(cell)
         if samples and not task.simulated and samples[-1]["wall_s"] < SAMPLE_OVERHEAD_S / 10:
             self._overheads_s.append(self._sample_s[task])
         return True

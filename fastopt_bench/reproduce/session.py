@@ -4,13 +4,10 @@ import contextlib
 import time
 from pathlib import Path
 
+from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.meters.cachesim import simulator_status
-from fastopt_bench.meters.events import choose_events
-from fastopt_bench.meters.load import NOTICEABLE_CORES
-from fastopt_bench.meters.survey import Meters
 from fastopt_bench.report.claims.paper import load_paper
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.reproduce.bench import LocalBench, OutOfTimeError
 from fastopt_bench.reproduce.goals import table_threads
 from fastopt_bench.reproduce.ledger import Ledger
 from fastopt_bench.reproduce.needs import Equipment, Setup
@@ -18,21 +15,23 @@ from fastopt_bench.reproduce.planner import Planner
 from fastopt_bench.store.folder import runs_in
 from fastopt_bench.store.lock import sole_writer
 from fastopt_bench.sweep.config import SweepConfig
-from fastopt_bench.sweep.listener import Listener
-from fastopt_bench.sweep.local import record_conditions, warn_of_load, warn_of_turns
+from fastopt_bench.sweep.executor import Executor, Listener
+from fastopt_bench.sweep.process import OutOfTimeError
 
+_SAVE_INTERVAL_S = 1.0  # saving takes a good part of a short sample's time
 _PAGE_S, _FIGURE_S = 9.0, 1.0  # to draw, afterwards
 _MOST_FOR_DRAWING, _GRACE = 0.45, 0.08  # of the whole time
 
 
 def measure_claims(
     config: SweepConfig, stand_ins: dict[str, str], began: float, seconds: float, listener: Listener
-) -> tuple[list[Dataset], list[str]]:
+) -> tuple[list[Dataset], list[Diagnostic]]:
     """This machine's results in the folder afterwards, and what failed. Leaves time to draw."""
     folder, paper = Path(config.out).expanduser(), load_paper().with_stand_ins(stand_ins)
     with contextlib.ExitStack() as stack:
         stack.enter_context(sole_writer(folder / "reproduce"))
-        meters = stack.enter_context(contextlib.closing(Meters(choose_events())))
+        executor = Executor(listener, config.events, _SAVE_INTERVAL_S)
+        meters = executor.meters
         counted = all(meters.status[f"l{level}_misses"]["source"] for level in (1, 2))
         simulating = not counted and not simulator_status(config.cache.geometry)["reason"]
         config = config.model_copy(update={"simulate_cache": simulating})
@@ -40,17 +39,16 @@ def measure_claims(
         ledger = Ledger(config, meters.machine.facts(), stored, stand_ins)
         main = ledger.run(Setup())
         stack.enter_context(sole_writer(main.path))
-        idle_load = record_conditions(main, ledger.plan(Setup()), meters, listener)
+        stack.enter_context(contextlib.closing(executor))  # which saves, so before the locks go
+        executor.record_conditions(main, ledger.plan(Setup()))
         ledger.note_start(seconds)
 
         equipment = Equipment.of(main.meta | {"meters": meters.status}, simulating)
         kinds = 3 + 2 * meters.energy.available
         drawing_s = _PAGE_S + _FIGURE_S * kinds * len(table_threads(paper, equipment.cores))
         deadline = began + seconds - min(drawing_s, _MOST_FOR_DRAWING * seconds)
-        bench = LocalBench(ledger, meters, listener, deadline, deadline + _GRACE * seconds)
-        with contextlib.closing(bench), contextlib.suppress(OutOfTimeError):
-            Planner(paper, ledger, equipment, bench, time.monotonic).work_until(deadline)
-        if idle_load <= NOTICEABLE_CORES and (load := bench.sampler(Setup()).load).watched_s > 2:
-            warn_of_load(load.other_cores, listener)
-        warn_of_turns(main, listener)
-        return ledger.datasets(), bench.failures
+        executor.stop_at(deadline + _GRACE * seconds)
+        with contextlib.suppress(OutOfTimeError):
+            Planner(paper, ledger, equipment, executor, time.monotonic).work_until(deadline)
+        executor.warn_of_disturbances(main)
+        return ledger.datasets(), executor.failures

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fastopt_bench.arrow_input import arrow_input
+from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.errors import InputError
 from fastopt_bench.files import patiently, write_atomically
 from fastopt_bench.store.schema import (
@@ -73,6 +74,8 @@ class Run:
         """Add a row, in place of any earlier one that says why the cell was not measured."""
         samples = self.samples(cell)
         row = dict.fromkeys(SCHEMA.names) | cell._asdict() | columns
+        if isinstance(reason := row["reason"], Diagnostic):
+            row |= {"reason": str(reason), "reason_code": reason.code.name}
         self.cells[cell] = [*samples, row | {"model": cell.model, "repeat": len(samples)}]
 
     def table(self) -> pa.Table:

@@ -4,6 +4,10 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from fastopt_bench.diagnostics import Code
+from fastopt_bench.text.counts import show_count
+from fastopt_bench.text.display import counted
+
 FORMAT_VERSION = 1
 METADATA_KEY = b"fastopt"
 
@@ -56,6 +60,7 @@ SCHEMA = pa.schema(
         "wall_at_least_s": pa.float64(),
         "energy_pkg_at_least_j": pa.float64(),
         "energy_ram_at_least_j": pa.float64(),
+        "reason_code": pa.string(),
     }
 )
 
@@ -89,6 +94,33 @@ MACHINE_IDENTITY = (
 Row = dict[str, Any]
 
 
+class Reason(Code):
+    """Why a row is no sample. `reason` holds the sentence, and `reason_code` the name."""
+
+    OVER_BUDGET = (
+        "{what} is predicted to take {predicted}, over the budget of {budget_s:g} s; lift it with "
+        "--budget none"
+    )
+    OUT_OF_RANGE = "{refusal}"
+    DECLINED = "{why}"
+    OVERRAN = "{place}stopped at the budget of {budget_s:g} s; lift it with --budget none"
+    DECIDED = "stopped once it had run long enough to decide its claims"
+    OUT_OF_TIME = "stopped when --time ran out"
+    WORKER_FAILED = "{error}"
+    DISAGREES = (
+        "its price {price} disagrees with {other_price} from {other}; one of the two solvers is "
+        "wrong"
+    )
+    WRONG_PRICE = (
+        "its price is {price:.12g}, and the lattice's is {right:.12g}; find the fault with "
+        "`fastopt check`, or register another kind of tree with exact=False"
+    )
+    JOB_ENDED = "its Slurm job ended before reaching it"
+    OTHER_HARDWARE = (
+        "its job ran on different hardware, and is kept as {name}; set slurm.constraint"
+    )
+
+
 class Cell(NamedTuple):
     solver: str
     steps: int
@@ -97,6 +129,9 @@ class Cell(NamedTuple):
     @property
     def model(self) -> str:
         return self.solver.rpartition("-")[2]
+
+    def __str__(self) -> str:
+        return f"{self.solver} at T = {show_count(self.steps)} on {counted(self.threads, 'thread')}"
 
 
 def cell_of(row: Row) -> Cell:

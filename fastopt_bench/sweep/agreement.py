@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import FAILED, OK, Cell, price_tolerance
-from fastopt_bench.sweep.budget import describe
+from fastopt_bench.store.schema import FAILED, OK, Cell, Reason, price_tolerance
 
 
 def add_checked(run: Run, cell: Cell, columns: dict[str, Any]) -> None:
@@ -25,15 +25,12 @@ def _family(cell: Cell) -> str:
     return cell.model if algorithm.exact and not algorithm.plugin else cell.solver
 
 
-def _disagreement(run: Run, cell: Cell, price: float) -> str | None:
+def _disagreement(run: Run, cell: Cell, price: float) -> Diagnostic | None:
     allowed = outside_tolerance if SOLVERS[cell.solver].algorithm.plugin else price_tolerance
     for other in run.cells:
         if other.steps == cell.steps and _family(other) == _family(cell):
             for row in run.samples(other)[:1]:
                 tolerance = allowed(run.meta["options"][cell.model], cell.steps, row["price"])
                 if not abs(price - row["price"]) <= tolerance:
-                    return (
-                        f"its price {price!r} disagrees with {row['price']!r} from "
-                        f"{describe(other)}; one of the two solvers is wrong"
-                    )
+                    return Reason.DISAGREES(price=price, other_price=row["price"], other=other)
     return None

@@ -2,27 +2,11 @@
 
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep.plan import Plan, past_its_limit
+from fastopt_bench.sweep.plan import Plan, out_of_range
 from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, Predictor
-from fastopt_bench.text.counts import show_count
-from fastopt_bench.text.display import counted, show_cost, show_duration
+from fastopt_bench.text.display import counted, show_cost
 
 _LONG_RESUME_S = 3600
-
-
-def over_budget(what: str, predicted_s: float, budget_s: float) -> str:
-    return (
-        f"{what} is predicted to take {show_duration(predicted_s)}, over the budget of "
-        f"{budget_s:g} s; lift it with --budget none"
-    )
-
-
-def overran(budget_s: float | None) -> str:
-    return f"stopped at the budget of {budget_s:g} s; lift it with --budget none"
-
-
-def describe(cell: Cell) -> str:
-    return f"{cell.solver} at T = {show_count(cell.steps)} on {counted(cell.threads, 'thread')}"
 
 
 class Budget:
@@ -34,7 +18,7 @@ class Budget:
 
     def samples_wanted(self, cell: Cell) -> int:
         """How many more samples the config asks for and the budget has room for."""
-        if past_its_limit(cell):
+        if out_of_range(cell):
             return 0
         samples = self._run.samples(cell)
         wanted = max(self._repeats - len(samples), 0)

@@ -7,11 +7,11 @@ from typing import Any
 from fastopt_bench.errors import InputError
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.tuning import stored_tuning
-from fastopt_bench.sweep.listener import Listener
+from fastopt_bench.sweep.conditions import provenance
+from fastopt_bench.sweep.executor import Listener
 from fastopt_bench.sweep.local import run_locally
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.sweep.plugins import stored_plugins
-from fastopt_bench.sweep.provenance import provenance
 from fastopt_bench.sweep.slurm import run_on_slurm
 
 # Later resumes keep these; the cells that a resume asks for hold for that resume alone.

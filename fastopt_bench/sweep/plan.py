@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import InputError, InvalidLatticeError
 from fastopt_bench.fields.parsing import option_from
 from fastopt_bench.lattice.models import MODELS
@@ -10,7 +11,7 @@ from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS, Solver
 from fastopt_bench.meters.memory import available_bytes
 from fastopt_bench.pricing.option import Option, input_warning, is_deterministic, plain_fields
-from fastopt_bench.store.schema import Cell
+from fastopt_bench.store.schema import Cell, Reason
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.text.counts import show_count
 
@@ -19,6 +20,16 @@ MAX_CELLS = 10_000
 _PAPER_CALL = Option(
     kind="call", spot=127.62, strike=130, years=252 / 365, rate=0.00163, dividend=0.0163, vol=0.2
 )
+
+
+class PlanWarning(Code):
+    OTHER_MODEL = "{solver} is left out, since --model lacks {model}"
+    NOT_INSTALLED = "{solver} is left out: it {missing}"
+    ONE_THREAD_ADDED = "the cache simulator runs one thread, so cells of one thread are added"
+    MEMORY_NEEDED = (
+        "{solver} at T = {steps} needs up to {needed_gb:.1f} GB, and {free_gb:.1f} GB is free"
+    )
+    LEFT_OUT = "left out: {need}"
 
 
 def paper_option(model: str) -> Option:
@@ -30,7 +41,7 @@ class Plan:
     config: SweepConfig
     options: dict[str, Option]  # for every model, measured or not
     cells: list[Cell]  # by rising T
-    warnings: list[str]
+    warnings: list[Diagnostic]
     outside: tuple[Solver, ...] = ()  # without their code, for a Slurm job to add to its table
 
     @property
@@ -44,7 +55,7 @@ def make_plan(config: SweepConfig) -> Plan:
     threads = config.threads
     if config.simulate_cache and 1 not in threads:
         threads = [1, *threads]
-        warnings.append("the cache simulator runs one thread, so cells of one thread are added")
+        warnings.append(PlanWarning.ONE_THREAD_ADDED())
     count = len(solvers) * len(config.T) * len(threads)
     if count > MAX_CELLS:
         raise InputError(
@@ -53,8 +64,8 @@ def make_plan(config: SweepConfig) -> Plan:
     for model in dict.fromkeys(solver.model for solver in solvers):
         if is_deterministic(options[model]):
             raise InputError("option: a zero vol, life, spot or strike leaves no lattice to time")
-        if (slip := input_warning(options[model])) and str(slip) not in warnings:
-            warnings.append(str(slip))
+        if (warning := input_warning(options[model])) and warning not in warnings:
+            warnings.append(warning)
         try:
             build_lattice(MODELS[model], options[model], config.T[0])
         except InvalidLatticeError as error:
@@ -62,32 +73,40 @@ def make_plan(config: SweepConfig) -> Plan:
     if config.T[0] == 1 and any(solver.algorithm.package for solver in solvers):
         raise InputError("quantlib-bopm needs T of 2 or more; raise --T or leave that solver out")
     cells = [Cell(s.name, steps, count) for steps in config.T for count in threads for s in solvers]
-    if all(map(past_its_limit, cells)):
-        raise InputError(f"--T: {past_its_limit(cells[0])}")
+    if all(map(out_of_range, cells)):
+        raise InputError(f"--T: {out_of_range(cells[0])}")
     return Plan(config, options, cells, warnings, tuple(s for s in solvers if s.algorithm.plugin))
 
 
-def past_its_limit(cell: Cell) -> str | None:
+def out_of_range(cell: Cell) -> Diagnostic | None:
     """Why the cell's solver cannot take its T, if it cannot."""
     try:
         SOLVERS[cell.solver].check_can_take(cell.steps)
     except InputError as error:
-        return str(error)
+        return Reason.OUT_OF_RANGE(refusal=error)
     return None
 
 
 def check_memory(cells: list[Cell]) -> None:
+    if need := memory_shortage(cells):
+        raise InputError(f"{need}; lower --T, or use leap-{need.facts['model']}")
+
+
+def memory_shortage(cells: list[Cell]) -> Diagnostic | None:
     def needed(cell: Cell) -> int:
         algorithm = SOLVERS[cell.solver].algorithm
-        return 0 if past_its_limit(cell) else algorithm.bytes_per_step * cell.steps
+        return 0 if out_of_range(cell) else algorithm.bytes_per_step * cell.steps
 
     largest, free = max(cells, key=needed), available_bytes()
     if needed(largest) > free:
-        raise InputError(
-            f"{largest.solver} at T = {show_count(largest.steps)} needs up to "
-            f"{needed(largest) / 2**30:.1f} GB, and {free / 2**30:.1f} GB is free; "
-            f"lower --T, or use leap-{largest.model}"
+        return PlanWarning.MEMORY_NEEDED(
+            solver=largest.solver,
+            model=largest.model,
+            steps=show_count(largest.steps),
+            needed_gb=needed(largest) / 2**30,
+            free_gb=free / 2**30,
         )
+    return None
 
 
 def _option(config: SweepConfig, model: str) -> Option:
@@ -97,13 +116,13 @@ def _option(config: SweepConfig, model: str) -> Option:
     return option_from(fields | {"style": config.style})
 
 
-def _solvers(config: SweepConfig) -> tuple[list[Solver], list[str]]:
+def _solvers(config: SweepConfig) -> tuple[list[Solver], list[Diagnostic]]:
     chosen, warnings = [], []
     for solver in SOLVERS.values():
         algorithm = solver.algorithm
         wanted = solver.model in config.model
         if solver.name in config.solver and not wanted:
-            warnings.append(f"{solver.name} is left out, since --model lacks {solver.model}")
+            warnings.append(PlanWarning.OTHER_MODEL(solver=solver.name, model=solver.model))
         named = solver.name in config.solver or algorithm.name in config.solver
         implied = "all" in config.solver or (
             "default" in config.solver and algorithm.in_default_sweep
@@ -113,7 +132,9 @@ def _solvers(config: SweepConfig) -> tuple[list[Solver], list[str]]:
             chosen.append(solver)
         elif wanted and implied and (config.style == "european" or not algorithm.european_only):
             if solver.missing:
-                warnings.append(f"{solver.name} is left out: it {solver.missing}")
+                warnings.append(
+                    PlanWarning.NOT_INSTALLED(solver=solver.name, missing=solver.missing)
+                )
             else:
                 chosen.append(solver)
     if not chosen:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import math
 import os
 import queue
 import re
@@ -46,12 +47,20 @@ class DeclinedError(WorkerError):
     """The solver will not price this option. The worker goes on."""
 
 
+class OutOfTimeError(Exception):
+    """The time for all the work has run out, and the worker has been stopped."""
+
+
 class Worker:
     """Starts its process when first asked, and again after losing one."""
 
     def __init__(
-        self, wrapper: Sequence[str] = (), environment: dict[str, str] | None = None
+        self,
+        wrapper: Sequence[str] = (),
+        environment: dict[str, str] | None = None,
+        stop_at: float = math.inf,
     ) -> None:
+        self.stop_at = stop_at  # on the monotonic clock
         self._command = [*wrapper, sys.executable, "-P", "-m", "fastopt_bench.sweep.worker"]
         self._environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | (environment or {})
         self._process: subprocess.Popen[str] | None = None
@@ -118,7 +127,7 @@ class Worker:
                 logging.getLogger(__name__).warning(message)
             if "error" in reply:
                 raise WorkerError(reply["error"])
-        except WorkerError:
+        except (WorkerError, OutOfTimeError):
             self.close()
             raise
         return reply["value"]
@@ -173,8 +182,10 @@ class Worker:
         waited = idle = 0.0
         activity = _Activity(process.pid)
         while limit_s is None or waited < limit_s:
+            if (left_s := self.stop_at - time.monotonic()) <= 0:
+                raise OutOfTimeError
             # Counting waits, not the clock, forgives a parent that was itself suspended.
-            wait = min(POLL_INTERVAL_S, limit_s - waited) if limit_s else POLL_INTERVAL_S
+            wait = min(POLL_INTERVAL_S, left_s, (limit_s or math.inf) - waited)
             with contextlib.suppress(queue.Empty):
                 if reply := self._replies.get(timeout=wait):
                     return reply

@@ -5,15 +5,15 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.clock import CPU_TICK_S, SELF_WARMING_S, loops_to_fill
 from fastopt_bench.meters.energy import SHORTEST_SPAN_S
 from fastopt_bench.meters.load import LoadWatch
 from fastopt_bench.meters.placement import busy_threads, queued_seconds, took_turns
 from fastopt_bench.meters.survey import Meters
-from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Cell
+from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Cell, Reason
 from fastopt_bench.sweep.agreement import outside_tolerance
-from fastopt_bench.sweep.budget import overran
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.sweep.process import DeclinedError, OverrunError, Worker, WorkerError
 from fastopt_bench.system.cores import usable_cores
@@ -41,41 +41,45 @@ def cell_facts(cell: Cell, plan: Plan) -> dict[str, Any]:
 
 
 class Sampler:
-    def __init__(self, plan: Plan, meters: Meters, worker: Worker) -> None:
-        self._plan, self._meters, self._worker = plan, meters, worker
+    def __init__(self, meters: Meters, worker: Worker) -> None:
+        self._meters, self._worker = meters, worker
         shortest_s = SHORTEST_SPAN_S if meters.energy.available else _SHORTEST_SAMPLE_S
         self._window_s = max(shortest_s, _FEWEST_CPU_TICKS * CPU_TICK_S)
         self.load = LoadWatch()
-        self._until: Mapping[str, float] | None = None
         self._right_prices: dict[tuple[str, int], float] = {}
-        self._placed: dict[str, Any] = {}
-        self._so_far: dict[str, Any] = {}
 
     def take(
-        self, cell: Cell, expected_s: float | None, until: Mapping[str, float] | None = None
+        self,
+        plan: Plan,
+        cell: Cell,
+        expected_s: float | None = None,
+        until: Mapping[str, float] | None = None,
     ) -> dict[str, Any]:
         """The sample's columns, or why there is none. `expected_s` is an earlier sample's time.
 
         The solve is stopped once it has used `until` of each of those columns that is measured.
         """
-        self._until, self._so_far = until, {}
+        self._plan, self._cell, self._until = plan, cell, until
+        self._so_far: dict[str, Any] = {}
         try:
-            columns = self._measure(cell, expected_s) | cell_facts(cell, self._plan)
-            return self._held_to_the_right_price(cell, columns | {"status": OK})
+            columns = self._measure(cell, expected_s) | self._row(OK)
+            return self._held_to_the_right_price(cell, columns)
         except _EnoughError:
-            return self.stopped(cell, "stopped once it had run long enough to decide its claims")
+            return self.stopped(Reason.DECIDED())
         except OverrunError as place:
-            return self.stopped(cell, f"{place}{overran(self._plan.config.budget)}")
+            return self.stopped(Reason.OVERRAN(place=place, budget_s=plan.config.budget))
         except DeclinedError as error:  # no budget would change it
-            skipped = {"status": SKIPPED, "reason": str(error), "budget_s": None}
-            return cell_facts(cell, self._plan) | skipped
+            return self._row(SKIPPED, Reason.DECLINED(why=error)) | {"budget_s": None}
         except WorkerError as error:
-            return cell_facts(cell, self._plan) | {"status": FAILED, "reason": str(error)}
+            return self._row(FAILED, Reason.WORKER_FAILED(error=error))
 
-    def stopped(self, cell: Cell, reason: str) -> dict[str, Any]:
+    def stopped(self, reason: Diagnostic) -> dict[str, Any]:
         """The row of the last `take`, which was cut short, with the lower bounds that it showed."""
-        row = cell_facts(cell, self._plan) | {"status": TIMEOUT, "reason": reason} | self._so_far
+        row = self._row(TIMEOUT, reason) | self._so_far
         return row | {"budget_s": row["budget_s"] or row.get(LOWER_BOUNDS["wall_s"])}
+
+    def _row(self, status: str, reason: Diagnostic | None = None) -> dict[str, Any]:
+        return cell_facts(self._cell, self._plan) | {"status": status, "reason": reason}
 
     def _measure(self, cell: Cell, expected_s: float | None) -> dict[str, Any]:
         config = self._plan.config
@@ -108,11 +112,7 @@ class Sampler:
             return columns | {"distance_from_continuous": found - right}
         if abs(found - right) <= outside_tolerance(option, cell.steps, right):
             return columns
-        reason = (
-            f"its price is {found:.12g}, and the lattice's is {right:.12g}; find the fault with "
-            "`fastopt check`, or register another kind of tree with exact=False"
-        )
-        return cell_facts(cell, self._plan) | {"status": FAILED, "price": found, "reason": reason}
+        return self._row(FAILED, Reason.WRONG_PRICE(price=found, right=right)) | {"price": found}
 
     def _cores(self, cell: Cell) -> dict[str, Any]:
         machine, cpus = self._meters.machine, self._worker.ask("placement", {})

@@ -9,19 +9,21 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.files import patiently, write_atomically
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import FAILED, SKIPPED, TIMEOUT, Cell, machine_differences
+from fastopt_bench.store.schema import FAILED, SKIPPED, TIMEOUT, Cell, Reason, machine_differences
 from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import Budget
-from fastopt_bench.sweep.listener import Listener
+from fastopt_bench.sweep.executor import Listener
 from fastopt_bench.sweep.local import run_locally
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.sweep.sbatch import (
     RefusedError,
+    SlurmWarning,
     Submitter,
     broken_jobs,
     check_slurm,
@@ -59,7 +61,7 @@ def run_on_slurm(run: Run, plan: Plan, listener: Listener) -> None:
 
     cut_short = [shard for shard in jobs if _exists(shard) and not _ended_well(shard)]
     for cell in (cell for shard in cut_short for cell in jobs[shard] if cell not in run.cells):
-        run.add(cell, status=FAILED, reason="its Slurm job ended before reaching it")
+        run.add(cell, status=FAILED, reason=Reason.JOB_ENDED())
     run.save()
     if cut_short:
         raise RunError(
@@ -75,7 +77,7 @@ class _Queue:
         self, run: Run, plan: Plan, jobs: dict[Path, list[Cell]], listener: Listener
     ) -> None:
         self._run, self._plan, self._jobs, self._listener = run, plan, jobs, listener
-        self._warned: set[str] = set()
+        self._warned: list[Diagnostic] = []
         self._submitter = Submitter(plan.config.slurm, next(iter(jobs)).parent / "logs", self._warn)
         self._in_the_way: set[str] = set()
         self._queued = queued_jobs()
@@ -126,10 +128,7 @@ class _Queue:
                     self._in_the_way |= set(queued_jobs() or ())
                 if not self._in_the_way:
                     raise
-                self._warn(
-                    f"Slurm takes no more jobs for now ({refusal.said}); the rest follow as others "
-                    "end, while this command or a --resume runs"
-                )
+                self._warn(SlurmWarning.QUEUE_FULL(said=refusal.said))
                 return
             self.waiting.append(self.held.pop(0))
 
@@ -151,12 +150,12 @@ class _Queue:
     def _relay_warnings(self) -> None:
         for path in (shard.with_suffix(".warnings") for shard in self._jobs):
             for message in json.loads(patiently(path.read_bytes)) if _exists(path) else ():
-                self._warn(f"in a job: {message}")
+                self._warn(SlurmWarning.IN_A_JOB(warning=message))
 
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            self._listener.warn(message)
+    def _warn(self, warning: Diagnostic) -> None:
+        if warning not in self._warned:
+            self._warned.append(warning)
+            self._listener.warn(warning)
 
 
 class _JobListener(Listener):
@@ -166,9 +165,9 @@ class _JobListener(Listener):
         self._path = shard.with_suffix(".warnings")
         self._warnings: list[str] = []
 
-    def warn(self, message: str) -> None:
-        super().warn(message)
-        self._warnings.append(message)
+    def warn(self, warning: Diagnostic | str) -> None:
+        super().warn(warning)
+        self._warnings.append(str(warning))
         write_atomically(self._path, json.dumps(self._warnings).encode())
 
 
@@ -187,7 +186,7 @@ def measure_shard(shard: Path, plan: Plan) -> None:
             run.save()
         run_locally(run, plan, listener)
     except (InputError, RunError) as error:
-        listener.warn(f"{shard.stem} stopped: {error}")
+        listener.warn(SlurmWarning.JOB_STOPPED(job=shard.stem, error=error))
         raise
     shard.with_suffix(".done").touch()  # Slurm's own states need accounting, and can mislead
 
@@ -242,9 +241,8 @@ def _gather(run: Run, jobs: dict[Path, list[Cell]], waiting: list[Path]) -> None
         if not _merged(run, shard) and path not in waiting:
             name = _set_aside(run, shard).name
             path.unlink()
-            why = f"its job ran on different hardware, and is kept as {name}; set slurm.constraint"
             for cell in cells:
-                run.add(cell, status=FAILED, reason=why)
+                run.add(cell, status=FAILED, reason=Reason.OTHER_HARDWARE(name=name))
     run.save()
 
 

@@ -13,13 +13,11 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.energy import EnergyMeter
 from fastopt_bench.meters.machine import describe_machine
-from fastopt_bench.meters.survey import Meters
 from fastopt_bench.report.answer import closing_lines
 from fastopt_bench.report.claims.evidence import Verdict
 from fastopt_bench.report.claims.paper import load_paper
 from fastopt_bench.report.claims.verdicts import count_verdicts, judge_all
 from fastopt_bench.report.dataset import group_runs
-from fastopt_bench.reproduce.bench import LocalBench, OutOfTimeError
 from fastopt_bench.reproduce.ledger import Ledger, Task
 from fastopt_bench.reproduce.needs import Equipment, Setup
 from fastopt_bench.reproduce.planner import Planner
@@ -28,13 +26,15 @@ from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import LOWER_BOUNDS, Cell
 from fastopt_bench.sweep.config import SweepConfig
+from fastopt_bench.sweep.executor import Executor
+from fastopt_bench.sweep.process import OutOfTimeError
 
 PAPER = load_paper()
 SIMULATOR = ("sim_l1_misses", "sim_l2_misses")
 NODE_METERS = ("energy_pkg_j", "energy_ram_j", "l1_misses", "l2_misses")
 
 
-class MadeUpBench:
+class MadeUpExecutor:
     """With times like those of a Zen 5 core, times `slowness`."""
 
     def __init__(self, folder, cores=2, meters=SIMULATOR, slowness=1, compile_s=8, **settings):
@@ -50,15 +50,18 @@ class MadeUpBench:
         Planner(PAPER, self.ledger, self.equipment, self, lambda: self.now).work_until(seconds)
         return judge_all(PAPER, self.ledger.datasets())
 
-    def load(self, task):
-        name = "valgrind" if task.simulated else SOLVERS[task.cell.solver].algorithm.name
+    def load(self, plan, cell, simulated):
+        name = "valgrind" if simulated else SOLVERS[cell.solver].algorithm.name
         if name not in self.started:
             self.started.add(name)
-            self.now += 60 if task.simulated else self.compile_s
+            self.now += 60 if simulated else self.compile_s
 
-    def measure(self, task):
-        self.taken.append(task)
-        (solver, steps, threads), run = task.cell, self.ledger.run(task.setup)
+    def simulate(self, run, plan, cell):
+        self.sample(run, plan, cell, {}, simulated=True)
+
+    def sample(self, run, plan, cell, until, simulated=False):
+        setup, (solver, steps, threads) = Setup(plan.config.style, plan.config.tuning.value), cell
+        self.taken.append(task := Task(setup, cell, simulated, tuple(until.items())))
         seconds = {
             "fft": 3e-10 * steps * math.log2(steps) ** 2 / min(threads, steps / 2**14 + 1, 6),
             "leap": 1e-6 * steps**0.5,
@@ -81,8 +84,10 @@ class MadeUpBench:
             used["threads_used"] = min(threads, 8) if solver.startswith("fft") else threads
             run.add(task.cell, status="ok", price=1.0, **used)
 
-    def next_round(self):
+    def announce(self, *_):
         pass
+
+    renew_worker = announce
 
 
 def with_a_verdict(findings):
@@ -91,63 +96,65 @@ def with_a_verdict(findings):
 
 @pytest.mark.parametrize(("slowness", "compile_s"), [(1, 8), (2, 12)])
 def test_two_cold_minutes_on_two_cores_give_twelve_verdicts(tmp_path, slowness, compile_s):
-    bench = MadeUpBench(tmp_path, slowness=slowness, compile_s=compile_s)
-    findings = bench.work(100)
-    assert with_a_verdict(findings) >= 12 and 85 < bench.now < 105
-    open_claims = remedies(PAPER, findings, bench.ledger.datasets(), tmp_path)
+    executor = MadeUpExecutor(tmp_path, slowness=slowness, compile_s=compile_s)
+    findings = executor.work(100)
+    assert with_a_verdict(findings) >= 12 and 85 < executor.now < 105
+    open_claims = remedies(PAPER, findings, executor.ledger.datasets(), tmp_path)
     assert len(closing_lines(findings, open_claims)) < 30
 
 
 def test_a_machine_ten_times_slower_than_guessed_keeps_to_the_time(tmp_path):
-    bench = MadeUpBench(tmp_path, slowness=10, compile_s=20)
-    assert with_a_verdict(bench.work(150)) >= 4 and bench.now < 160
+    executor = MadeUpExecutor(tmp_path, slowness=10, compile_s=20)
+    assert with_a_verdict(executor.work(150)) >= 4 and executor.now < 160
 
 
 def test_a_second_call_goes_on_in_the_same_run(tmp_path):
-    first = MadeUpBench(tmp_path, compile_s=0, anonymous=True)
+    first = MadeUpExecutor(tmp_path, compile_s=0, anonymous=True)
     before = with_a_verdict(first.work(20))
     run = first.ledger.run(Setup())
     whole = {cell for cell in run.cells if len(run.samples(cell)) == 6}
-    second = MadeUpBench(tmp_path, compile_s=0, stored=[run])
+    second = MadeUpExecutor(tmp_path, compile_s=0, stored=[run])
     assert with_a_verdict(second.work(40)) > before > 0
     assert second.ledger.run(Setup()) is run and second.ledger.plan(Setup()).config.anonymous
     assert whole and whole.isdisjoint(task.cell for task in second.taken if task.setup == Setup())
     run.meta["commit"] = "other code"
-    assert MadeUpBench(tmp_path, stored=[run]).ledger.run(Setup()) is not run
+    assert MadeUpExecutor(tmp_path, stored=[run]).ledger.run(Setup()) is not run
 
 
 def test_a_failing_solver_is_not_tried_for_ever(tmp_path):
-    bench = MadeUpBench(tmp_path, compile_s=0, broken="vanilla-bsm")
-    assert with_a_verdict(bench.work(15)) >= 3
-    tried = [task for task in bench.taken if task.cell.solver == "vanilla-bsm"]
+    executor = MadeUpExecutor(tmp_path, compile_s=0, broken="vanilla-bsm")
+    assert with_a_verdict(executor.work(15)) >= 3
+    tried = [task for task in executor.taken if task.cell.solver == "vanilla-bsm"]
     assert tried and len(tried) == len(set(tried))
 
 
 def test_the_papers_machine_leaves_no_claim_unmeasured_and_ends_early(tmp_path):
-    bench = MadeUpBench(tmp_path, cores=48, meters=NODE_METERS)
-    findings = bench.work(86400)
+    executor = MadeUpExecutor(tmp_path, cores=48, meters=NODE_METERS)
+    findings = executor.work(86400)
     assert Verdict.NOT_MEASURABLE not in {finding.verdict for finding in findings}
-    assert count_verdicts(findings)[Verdict.REPRODUCED] >= 25 and bench.now < 43200
-    costly = bench.taken.index(next(t for t in bench.taken if t.cell == ("ql-bopm", 2**19, 1)))
-    assert costly > 0.7 * len(bench.taken)
+    assert count_verdicts(findings)[Verdict.REPRODUCED] >= 25 and executor.now < 43200
+    costly = executor.taken.index(
+        next(t for t in executor.taken if t.cell == ("ql-bopm", 2**19, 1))
+    )
+    assert costly > 0.7 * len(executor.taken)
 
 
 def test_twenty_minutes_on_two_cores_reach_the_simulator(tmp_path):
-    bench = MadeUpBench(tmp_path)
-    verdicts = {finding.claim.id: finding.verdict for finding in bench.work(1180)}
+    executor = MadeUpExecutor(tmp_path)
+    verdicts = {finding.claim.id: finding.verdict for finding in executor.work(1180)}
     assert verdicts["l1-bopm-ql"] == verdicts["l2-topm"] == Verdict.INCONCLUSIVE
-    assert bench.now < 1250
+    assert executor.now < 1250
 
 
 def test_45_minutes_on_two_cores_decide_the_headline_claims_with_no_long_solve_finished(tmp_path):
-    bench = MadeUpBench(tmp_path, slowness=2)
-    found = {finding.claim.id: finding for finding in bench.work(2680)}
+    executor = MadeUpExecutor(tmp_path, slowness=2)
+    found = {finding.claim.id: finding for finding in executor.work(2680)}
     assert found["speed-bopm-large"].evidence.measured.startswith("> 78")
     assert found["speed-topm-large"].verdict == Verdict.CONSISTENT
     assert found["serial-two-hours"].verdict == Verdict.REPRODUCED
-    stopped = [task.cell for task in bench.taken if task.until]
-    assert len(stopped) == len(set(stopped)) and bench.now < 2750
-    assert not bench.ledger.run(Setup()).samples(Cell("zb-bopm", 2**19, 2))
+    stopped = [task.cell for task in executor.taken if task.until]
+    assert len(stopped) == len(set(stopped)) and executor.now < 2750
+    assert not executor.ledger.run(Setup()).samples(Cell("zb-bopm", 2**19, 2))
 
 
 def test_a_later_sweep_fills_the_gaps_and_does_not_thin_out_the_samples(tmp_path):
@@ -190,40 +197,41 @@ def test_a_real_baseline_is_stopped_at_its_bound_for_time_and_for_energy(tmp_pat
         EnergyMeter, "start", lambda self: setattr(self, "started", time.monotonic())
     )
     monkeypatch.setattr(EnergyMeter, "stop", ten_watts)
-    ledger, bench = local_bench(tmp_path, 600)
+    ledger, executor = local_executor(tmp_path, 600)
     task = Task(Setup(), Cell("ql-bopm", 2**19, 1), until=(("wall_s", 0.5), ("energy_pkg_j", 15)))
-    with contextlib.closing(bench):
-        bench.measure(task)
+    with contextlib.closing(executor):
+        executor.sample(ledger.run(Setup()), ledger.plan(Setup()), task.cell, dict(task.until))
     [row] = Run.load(ledger.run(Setup()).path).rows
     assert (row["status"], row["wall_s"], row["energy_pkg_j"]) == ("timeout", None, None)
     assert 0.5 <= row["wall_at_least_s"] < 2 and row["energy_pkg_at_least_j"] >= 15
     assert (row["threads_used"], ledger.taken(task)) == (1, 1)
 
 
-def local_bench(folder, seconds):
-    ledger = Ledger(SweepConfig(out=str(folder), budget="none"), describe_machine(), [])
-    stop_at = time.monotonic() + seconds
-    return ledger, LocalBench(ledger, Meters({}), Warnings(), stop_at, stop_at)
+def local_executor(folder, seconds):
+    config = SweepConfig(out=str(folder), budget="none")
+    executor = Executor(Warnings(), config.events, save_every_s=600)
+    executor.stop_at(time.monotonic() + seconds)
+    return Ledger(config, describe_machine(), []), executor
 
 
 def test_a_solve_that_would_overrun_is_stopped(tmp_path):
-    _, bench = local_bench(tmp_path, 0.5)
+    ledger, executor = local_executor(tmp_path, 0.5)
     began = time.monotonic()
-    with contextlib.closing(bench), pytest.raises(OutOfTimeError):
-        bench.measure(Task(Setup(), Cell("ql-bopm", 2**20, 1)))
+    with contextlib.closing(executor), pytest.raises(OutOfTimeError):
+        executor.sample(ledger.run(Setup()), ledger.plan(Setup()), Cell("ql-bopm", 2**20, 1))
     assert time.monotonic() - began < 5 and not list(tmp_path.iterdir())
 
 
 @pytest.mark.slow
 def test_simulated_misses_are_stored_with_a_timed_sample(tmp_path):
     need_tool("valgrind")
-    ledger, bench = local_bench(tmp_path, 600)
-    timed = Task(Setup(), Cell("vanilla-bsm", 2**11, 1))
-    with contextlib.closing(bench):
-        for task in (timed, timed._replace(simulated=True)):
-            bench.load(task)
-            bench.measure(task)
-    [row] = Run.load(ledger.run(Setup()).path).rows
+    ledger, executor = local_executor(tmp_path, 600)
+    run, plan, cell = ledger.run(Setup()), ledger.plan(Setup()), Cell("vanilla-bsm", 2**11, 1)
+    with contextlib.closing(executor):
+        executor.sample(run, plan, cell)
+        executor.load(plan, cell, simulated=True)
+        executor.simulate(run, plan, cell)
+    [row] = Run.load(run.path).rows
     assert row["wall_s"] < 0.1 and row["sim_l1_misses"] > 1e5 > row["sim_l2_misses"]
 
 

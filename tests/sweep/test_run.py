@@ -4,17 +4,28 @@ import time
 
 import pytest
 from fake_rapl import FakePowercap
-from support import fastopt, linux_only, made_up_run, only_file, plan_of, stored_rows, sweep
+from support import (
+    facts_of,
+    fastopt,
+    linux_only,
+    made_up_run,
+    only_file,
+    plan_of,
+    stored_rows,
+    sweep,
+)
 
 from fastopt_bench import InputError, price
 from fastopt_bench.meters.perf_event import SOFTWARE, Event
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.catalogue import drawings
+from fastopt_bench.report.summary import short_summary
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep import local, process
+from fastopt_bench.store.schema import Cell, Reason
+from fastopt_bench.sweep import executor, process
 from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import Budget
+from fastopt_bench.sweep.conditions import SweepWarning
 from fastopt_bench.sweep.launch import config_to_resume
 from fastopt_bench.sweep.plan import paper_option
 from fastopt_bench.system.cores import usable_cores
@@ -94,7 +105,9 @@ def test_a_disagreeing_price_fails_the_run(tmp_path):
     done = fastopt(
         "run", "--resume", run.path, "--solver", "fft-bopm,tiled-bopm,quantlib", status=1
     )
-    assert "disagrees" in done.stderr
+    assert (
+        "disagrees" in done.stderr and stored_rows(tmp_path).reason_code[1] == Reason.DISAGREES.name
+    )
     assert list(stored_rows(tmp_path).status) == ["ok", "failed", "ok"]
     add_checked(run, Cell("zb-bopm", 64, 1), {"status": "ok", "price": float("nan")})
     assert run.rows[-1]["status"] == "failed"
@@ -158,7 +171,9 @@ def test_root_only_energy_warns_once_and_goes_on(tmp_path, monkeypatch):
     FakePowercap(tmp_path / "root", monkeypatch).forbidden = True
     run, warnings = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=2)
     assert [row["energy_pkg_j"] for row in run.rows] == [None, None]
-    assert sum("sudo chmod" in warning for warning in warnings) == 1
+    energy = facts_of(SweepWarning.NOT_MEASURED, warnings)[0]
+    assert energy["columns"] == ["energy_pkg_j", "energy_ram_j"]
+    assert sum("sudo chmod" in str(warning) for warning in warnings) == 1
 
 
 @pytest.mark.slow
@@ -176,7 +191,7 @@ def test_counters_from_run_to_plotted_values(tmp_path, monkeypatch):
     events = dict.fromkeys(
         ("l1_misses", "l2_misses", "cycles", "instructions"), Event(SOFTWARE, 1, "task-clock")
     )
-    monkeypatch.setattr(local, "choose_events", lambda *_: events)
+    monkeypatch.setattr(executor, "choose_events", lambda *_: events)
     run, _ = sweep(tmp_path, solver="ql-bopm", T=2048, threads=2, repeats=1)
     if reason := run.meta["meters"]["l1_misses"]["reason"]:
         pytest.skip(reason)
@@ -193,7 +208,7 @@ def test_other_load_is_warned_of(tmp_path, monkeypatch):
         "fastopt_bench.meters.load._busy_seconds", lambda: 1.5 * time.perf_counter()
     )
     _, warnings = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=1)
-    assert sum("other processes keep 1.5 cores busy" in warning for warning in warnings) == 1
+    assert facts_of(SweepWarning.OTHER_LOAD, warnings) == [{"cores": pytest.approx(1.5, abs=0.05)}]
 
 
 def test_dry_run_and_estimate_write_nothing(tmp_path):
@@ -207,7 +222,11 @@ def test_dry_run_and_estimate_write_nothing(tmp_path):
 def test_a_t_past_a_solvers_limit_is_skipped_with_its_reason(tmp_path):
     run, _ = sweep(tmp_path, solver="fft-bopm, leap-bopm", T="2^32", repeats=1, budget="none")
     fft, leap = sorted(run.rows, key=lambda row: row["solver"])
-    assert fft["status"] == "skipped" and "takes T up to 2^26" in fft["reason"]
+    assert (fft["status"], fft["reason_code"]) == ("skipped", Reason.OUT_OF_RANGE.name)
+    assert (
+        "takes T up to 2^26" in fft["reason"]
+        and "1 cell skipped" in short_summary(Dataset([run])).notes[1]
+    )
     assert leap["price"] == pytest.approx(price(paper_option("bopm")).price, abs=1e-5)
     with pytest.raises(InputError, match="use a smaller T, or leap-bopm"):
         plan_of(solver="fft-bopm", T="2^27")

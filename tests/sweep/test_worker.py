@@ -35,7 +35,7 @@ def worker():
 
 def sample(worker, cell, events=None, **settings):
     with contextlib.closing(Meters(events or {})) as meters:
-        return sampler.Sampler(plan_of(**settings), meters, worker).take(cell, None)
+        return sampler.Sampler(meters, worker).take(plan_of(**settings), cell)
 
 
 def test_a_sample_stores_its_cores(worker):

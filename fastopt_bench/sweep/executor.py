@@ -1,0 +1,141 @@
+"""The one executor: it takes the samples that a sweep or `reproduce` chooses, and stores them.
+
+It owns the meters and the workers. Whatever goes wrong in a worker becomes a row and a warning.
+"""
+
+import contextlib
+import sys
+import time
+from collections.abc import Mapping
+
+from fastopt_bench.diagnostics import Diagnostic
+from fastopt_bench.meters.events import choose_events
+from fastopt_bench.meters.survey import Meters
+from fastopt_bench.store.run import Run
+from fastopt_bench.store.schema import FAILED, Cell, Reason, Row
+from fastopt_bench.sweep import conditions
+from fastopt_bench.sweep.agreement import add_checked
+from fastopt_bench.sweep.conditions import SweepWarning
+from fastopt_bench.sweep.config import Events
+from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.process import OutOfTimeError, Worker, WorkerError
+from fastopt_bench.sweep.sampler import Sampler
+from fastopt_bench.sweep.simulator import Simulator
+
+_TELLING_OVERRUN_S = 5.0  # a solve stopped sooner says nothing of its cost
+
+
+class Listener:
+    """How the user hears what is happening: here, in plain lines on standard error."""
+
+    def warn(self, warning: Diagnostic | str) -> None:
+        print(f"warning: {warning}", file=sys.stderr, flush=True)
+
+    def progress(self, doing: str, seconds_left: float | None) -> None:
+        print(doing, file=sys.stderr, flush=True)
+
+
+class Executor:
+    """Saves a run after each sample, or else at most every `save_every_s`, and when it closes."""
+
+    def __init__(self, listener: Listener, events: Events, save_every_s: float = 0.0) -> None:
+        self.listener, self._save_every_s = listener, save_every_s
+        self.meters, self.worker = Meters(choose_events(events.l1, events.l2)), Worker()
+        self.sampler = Sampler(self.meters, self.worker)
+        self.failures: list[Diagnostic] = []
+        self._simulator: Simulator | None = None
+        self._unsaved: set[Run] = set()
+        self._warned: list[Diagnostic] = []
+        self._renewed_at = self._saved_at = time.monotonic()
+        self._has_begun = False
+
+    def stop_at(self, deadline: float) -> None:
+        """At that monotonic time, whatever is under way ends in `OutOfTimeError`."""
+        self.worker.stop_at = deadline
+
+    def record_conditions(self, run: Run, plan: Plan) -> None:
+        self._warn_once(*conditions.record(run, plan, self.meters))
+
+    def warn_of_disturbances(self, run: Run) -> None:
+        """Once the samples are taken."""
+        warned = any(each.code is SweepWarning.OTHER_LOAD for each in self._warned)
+        self._warn_once(*conditions.disturbances(run, None if warned else self.sampler.load))
+
+    def announce(self, doing: str, seconds_left: float | None) -> None:
+        first, self._has_begun = not self._has_begun, True
+        self.listener.progress(doing + " (a first run compiles the kernels)" * first, seconds_left)
+
+    def renew_worker(self, older_than_s: float = 0.0) -> None:
+        """A process's luck with its memory and threads then shows in each cell's spread."""
+        if time.monotonic() - self._renewed_at >= older_than_s:
+            self.worker.close()
+            self._renewed_at = time.monotonic()
+
+    def load(self, plan: Plan, cell: Cell, simulated: bool = False) -> None:
+        """Start and compile what the cell needs, for a caller that times this apart."""
+        with contextlib.suppress(WorkerError):  # measuring meets it again, and records it
+            if simulated:
+                self._simulator_for(plan).prepare(plan, cell)
+            else:
+                self.worker.prepare(cell, plan.options[cell.model], plan.config.tuning.value)
+
+    def sample(
+        self, run: Run, plan: Plan, cell: Cell, until: Mapping[str, float] | None = None
+    ) -> Row:
+        """Add a sample of the cell, or else why there is none. See `Sampler.take` for `until`."""
+        earlier = run.samples(cell)
+        try:
+            columns = self.sampler.take(
+                plan, cell, earlier[-1]["wall_s"] if earlier else None, until
+            )
+        except OutOfTimeError:
+            columns = self.sampler.stopped(Reason.OUT_OF_TIME())
+            shown_s = (each["budget_s"] or 0 for each in run.cells.get(cell, ()))
+            if not earlier and (columns["budget_s"] or 0) > max([_TELLING_OVERRUN_S, *shown_s]):
+                run.add(cell, **columns)
+                self._unsaved.add(run)
+            raise
+        add_checked(run, cell, columns)
+        self._changed(run)
+        if (row := run.cells[cell][-1])["status"] == FAILED:
+            self.failures.append(SweepWarning.CELL_FAILED(cell=cell, reason=row["reason"]))
+            self.listener.warn(self.failures[-1])
+        return row
+
+    def simulate(self, run: Run, plan: Plan, cell: Cell) -> None:
+        """Add simulated misses to the cell's first sample, or else why there are none."""
+        sample = run.samples(cell)[0]
+        try:
+            sample |= {"sim_reason": None} | self._simulator_for(plan).misses(plan, sample)
+        except WorkerError as error:
+            sample["sim_reason"] = str(error)
+            self.listener.warn(SweepWarning.SIMULATION_FAILED(cell=cell, reason=error))
+        self._changed(run)
+
+    def close(self) -> None:
+        self.worker.close()
+        if self._simulator:
+            self._simulator.close()
+        self.meters.close()
+        self._save()
+
+    def _simulator_for(self, plan: Plan) -> Simulator:
+        if not self._simulator:
+            self._simulator = Simulator(plan.config.cache.geometry, self.worker.stop_at)
+        return self._simulator
+
+    def _warn_once(self, *warnings: Diagnostic) -> None:
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.append(warning)
+                self.listener.warn(warning)
+
+    def _changed(self, run: Run) -> None:
+        self._unsaved.add(run)
+        if time.monotonic() - self._saved_at >= self._save_every_s:
+            self._save()
+
+    def _save(self) -> None:
+        while self._unsaved:
+            self._unsaved.pop().save()
+        self._saved_at = time.monotonic()

@@ -1,0 +1,51 @@
+"""Counting one solve's cache misses in a worker under callgrind."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from fastopt_bench.meters.cachesim import (
+    Geometry,
+    callgrind_command,
+    simulator_environment,
+    take_dump,
+)
+from fastopt_bench.store.schema import Cell, Reason, Row, cell_of
+from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.process import OverrunError, Worker
+
+_TRANSLATION_ALLOWANCE_S = 15.0  # valgrind instruments code as it first meets it
+_IN_A_CHILD = "its work is in a child process, which the simulator does not follow"
+
+
+class Simulator:
+    """A worker under callgrind, and one that compiles for it. Both start when first needed."""
+
+    def __init__(self, geometry: Geometry, stop_at: float) -> None:
+        self._folder = tempfile.TemporaryDirectory()
+        command = callgrind_command(geometry, Path(self._folder.name))
+        self._compiler = Worker((), simulator_environment(), stop_at)
+        self._simulator = Worker(command, simulator_environment(), stop_at)
+
+    def prepare(self, plan: Plan, cell: Cell) -> None:
+        for worker in (self._compiler, self._simulator):  # under valgrind, compiling takes minutes
+            worker.prepare(cell, plan.options[cell.model], plan.config.tuning.value)
+
+    def misses(self, plan: Plan, sample: Row) -> dict[str, Any]:
+        """The `sim_` columns for a timed sample."""
+        if sample["child_reason"]:
+            return {"sim_reason": _IN_A_CHILD}
+        budget_s = plan.config.budget
+        self.prepare(plan, cell_of(sample))
+        try:
+            limit_s = budget_s and 2 * budget_s + _TRANSLATION_ALLOWANCE_S
+            seconds = self._simulator.ask("simulate", {}, limit_s)
+        except OverrunError:
+            reason = Reason.OVERRAN(place=None, budget_s=budget_s)
+            return {"sim_reason": str(reason), "sim_wall_s": budget_s}
+        return take_dump(Path(self._folder.name)) | {"sim_wall_s": seconds}
+
+    def close(self) -> None:
+        self._compiler.close()
+        self._simulator.close()
+        self._folder.cleanup()
