@@ -1,4 +1,4 @@
-"""The table of solvers, and what each says of itself.
+"""The table of solvers: each is an algorithm for one model.
 
 A built-in algorithm is a function in `algorithms/` under the decorator `algorithm`. Those modules
 load Numba, so they are imported only when the table is first read.
@@ -6,66 +6,18 @@ load Numba, so they are imported only when the table is first read.
 
 import importlib
 import importlib.util
-import math
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 from fastopt_bench.errors import InputError, unknown
 from fastopt_bench.lattice import algorithms
+from fastopt_bench.lattice.algorithms.registry import BUILT_IN, Algorithm, Plugin
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.text.counts import show_count
 
-WORK: dict[str, Callable[[int], float]] = {
-    "T²": lambda steps: steps**2,
-    "T^1.5": lambda steps: steps**1.5,
-    "T log²T": lambda steps: steps * math.log2(2 * steps) ** 2,
-    "T log T": lambda steps: steps * math.log2(2 * steps),
-    "T": lambda steps: steps,
-    "√T": math.sqrt,
-    "1": lambda steps: 1,
-}
 DEFAULT_SOLVER = "leap-bopm"
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-class Plugin(NamedTuple):
-    """Where an outside solver's code is."""
-
-    file: str  # its name, without the folder
-    sha256: str = ""
-    path: str = ""  # of a file that a flag named
-    module: str = ""  # or else the module that an installed package named
-
-
-@dataclass(frozen=True)
-class Algorithm:
-    name: str
-    summary: str
-    work: str = "T²"
-    max_steps: int = 2**26
-    bytes_per_step: int = 0  # an upper bound on the working memory; 0 if unknown, or √T or less
-    in_default_sweep: bool = False
-    keeps_plans: bool = False  # which its first solve at a T builds, so that one is not timed
-    two_boundaries: bool = True  # or else it hands such an option to `banded`
-    exact: bool = True  # it gives the model's lattice price, to rounding
-    european_only: bool = False
-    # It is called as (option, steps, threads), and not as (lattice, threads, tuning).
-    takes_option: bool = False
-    package: str | None = None  # an optional one that it needs
-    declines: Callable[[Any], object] | None = None
-    plugin: Plugin | None = None
-
-    @property
-    def approximate(self) -> bool:
-        """Whether it stands in for the lattice price. QuantLib's tree is a lattice of its own."""
-        return not (self.exact or self.package)
-
-    def work_at(self, steps: int) -> float:
-        """In proportion to the time of a long solve."""
-        return WORK[self.work](steps)
 
 
 def _not_loaded(*_: Any) -> Any:
@@ -119,7 +71,7 @@ def spelling(name: str) -> str:
     return name.strip().lower().replace("_", "-")
 
 
-class _Table(Mapping[str, Solver]):
+class _Solvers(Mapping[str, Solver]):
     """By name. For each model, the built-in solvers come first, from the least work to the most."""
 
     def __init__(self) -> None:
@@ -152,26 +104,14 @@ class _Table(Mapping[str, Solver]):
         if not self._complete:
             for module in pkgutil.iter_modules(algorithms.__path__, f"{algorithms.__name__}."):
                 importlib.import_module(module.name)
+            for facts, models, function in BUILT_IN.values():
+                for model in models:
+                    self.add(Solver(f"{facts.name}-{model}", facts, model, function))
             self._complete = True
         return self._solvers
 
 
-SOLVERS = _Table()
-
-
-def algorithm(
-    name: str, summary: str, models: tuple[str, ...] = tuple(MODELS), **facts: Any
-) -> Callable[[_Function], _Function]:
-    """Make a function a built-in solver for each of `models`. The `facts` are `Algorithm`'s."""
-
-    def register(function: _Function) -> _Function:
-        for model in models:
-            SOLVERS.add(
-                Solver(f"{name}-{model}", Algorithm(name, summary, **facts), model, function)
-            )
-        return function
-
-    return register
+SOLVERS = _Solvers()
 
 
 def find_solver(name: str) -> Solver:
@@ -184,5 +124,5 @@ def find_solver(name: str) -> Solver:
 def solver_of(name: str) -> Solver:
     """A stored run may name a solver that is not loaded; it gets an entry without code."""
     own, _, model = name.rpartition("-")
-    outside = Algorithm(own, "An outside solver", plugin=Plugin("unknown"))
-    return SOLVERS.get(name) or Solver(name, outside, model)
+    unloaded = Algorithm(own, "A plugin's solver", plugin=Plugin("unknown"))
+    return SOLVERS.get(name) or Solver(name, unloaded, model)

@@ -14,7 +14,7 @@ from fastopt_bench.pricing.default_steps import default_steps
 from fastopt_bench.pricing.greeks import valuation
 from fastopt_bench.pricing.long_solve import long_solve_notice
 from fastopt_bench.pricing.option import Option, as_stock, features_of, is_deterministic
-from fastopt_bench.pricing.outside import outside_valuation
+from fastopt_bench.pricing.register import plugin_valuation
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result, Valuation
 from fastopt_bench.pricing.table import GREEKS, METHODS, Note, Options, PriceRow, Prices
@@ -110,7 +110,7 @@ def _valuation(
     lattice = build_lattice(MODELS[solver.model], option, steps)
     try:
         if solver.algorithm.takes_option:
-            return outside_valuation(solver, option, steps, threads)
+            return plugin_valuation(solver, option, steps, threads)
         return valuation(option, lattice, solver.function(lattice, threads, tuning))
     except MemoryError:
         raise InputError(

@@ -1,17 +1,21 @@
-"""`register_solver`: the decorator that makes a user's function a solver."""
+"""Solvers that take an option and build a lattice of their own: a user's, and QuantLib's."""
 
 import inspect
+import math
+import numbers
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 from fastopt_bench.errors import InputError, shown
+from fastopt_bench.lattice.algorithms.registry import WORK, Algorithm, Plugin
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import MAX_STEPS
-from fastopt_bench.lattice.solvers import SOLVERS, WORK, Algorithm, Plugin, Solver, spelling
+from fastopt_bench.lattice.solvers import SOLVERS, Solver, spelling
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import checked_count
+from fastopt_bench.pricing.result import Valuation
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -118,3 +122,37 @@ def _check_signature(name: str, function: Callable[..., Any]) -> None:
         raise InputError(f"{name} must be a function of (option, steps, threads)") from None
     except ValueError:  # compiled code need not show its signature
         pass
+
+
+def plugin_valuation(solver: Solver, option: Option, steps: int, threads: int) -> Valuation:
+    """A plugin gives a price alone, so its Greeks are NaN."""
+    if reason := solver.declined(option):
+        raise InputError(f"{reason}; use leap-{solver.model}")
+    answer: Any = solver.function(option, steps, threads)
+    if isinstance(answer, Valuation):
+        return answer
+    number = answer.item() if getattr(answer, "size", None) == 1 else answer  # NumPy's scalars
+    if (
+        isinstance(number, bool)
+        or not isinstance(number, numbers.Real)
+        or not math.isfinite(number)
+    ):
+        raise InputError(f"{solver.name} returned {shown(answer)}; it must return the price")
+    return Valuation(float(number), math.nan, math.nan, math.nan)
+
+
+def _solve_by_quantlib(option: Option, steps: int, threads: int) -> Valuation:
+    from fastopt_bench.pricing.quantlib import solve_crr
+
+    return solve_crr(option, steps)
+
+
+_QUANTLIB = Algorithm(
+    "quantlib",
+    "QuantLib's CRR engine, whose up probability differs slightly",
+    bytes_per_step=64,
+    exact=False,
+    takes_option=True,
+    package="QuantLib",
+)
+SOLVERS.add(Solver("quantlib-bopm", _QUANTLIB, "bopm", _solve_by_quantlib))

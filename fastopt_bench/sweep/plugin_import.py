@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.lattice.solvers import SOLVERS, Plugin, Solver
+from fastopt_bench.lattice.algorithms.registry import Plugin
+from fastopt_bench.lattice.solvers import SOLVERS, Solver
 
 
 class PluginImporter:

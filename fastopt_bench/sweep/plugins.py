@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.lattice.solvers import SOLVERS, Algorithm, Plugin, Solver, spelling
+from fastopt_bench.lattice.algorithms.registry import Algorithm, Plugin
+from fastopt_bench.lattice.solvers import SOLVERS, Solver, spelling
 from fastopt_bench.store.run import Run
 from fastopt_bench.sweep.process import IMPORT_S, OverrunError, Worker, WorkerError
 

@@ -19,7 +19,8 @@ from typing import IO, Any
 
 import psutil
 
-from fastopt_bench.lattice.solvers import SOLVERS, Plugin
+from fastopt_bench.lattice.algorithms.registry import Plugin
+from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import DEFAULT, Tuning
 from fastopt_bench.meters.energy import POLL_INTERVAL_S
 from fastopt_bench.meters.machine import Machine

@@ -17,10 +17,11 @@ from typing import IO, Any
 
 from fastopt_bench.compiled.threads import on_helper_start, take_threads_used
 from fastopt_bench.errors import InputWarning
+from fastopt_bench.lattice.algorithms.registry import Plugin
 from fastopt_bench.lattice.algorithms.trapezoid import forget_workspace
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import is_valid
-from fastopt_bench.lattice.solvers import SOLVERS, Plugin
+from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import Tuning
 from fastopt_bench.meters import outside_code
 from fastopt_bench.meters.clock import probe_seconds, time_loop

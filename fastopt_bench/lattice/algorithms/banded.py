@@ -2,6 +2,7 @@
 
 from fastopt_bench.compiled.jit import Floats, kernel
 from fastopt_bench.compiled.team import NODES_PER_CALL
+from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,
     PAYOFF,
@@ -12,7 +13,6 @@ from fastopt_bench.lattice.kernels.grid import (
 )
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid
 from fastopt_bench.lattice.problem import Lattice, RootCells
-from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 ROWS_PER_WIDTH = 8  # the band is measured again this often

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from fastopt_bench.errors import InputError
+from fastopt_bench.lattice.algorithms import trapezoid  # noqa: F401 (it registers narrow)
 from fastopt_bench.lattice.algorithms.banded import solve_banded
+from fastopt_bench.lattice.algorithms.registry import BUILT_IN, algorithm
 from fastopt_bench.lattice.leap.plans import READ_CELLS, with_plans
 from fastopt_bench.lattice.leap.solve import leap
 from fastopt_bench.lattice.problem import (
@@ -16,7 +18,6 @@ from fastopt_bench.lattice.problem import (
     region_of,
     stock_growth,
 )
-from fastopt_bench.lattice.solvers import SOLVERS, algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 _FEWEST_STEPS = 512  # below this the banded loop is done before a leap is set up
@@ -57,7 +58,7 @@ def solve_leap(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
 
 
 def _hand_over(lattice: Lattice, threads: int, tuning: Tuning, name: str, reason: str) -> RootCells:
-    solver = SOLVERS[f"{name}-bopm"]  # an algorithm sees only the lattice, whatever its model
+    solver = BUILT_IN[name]
     if lattice.steps > solver.algorithm.max_steps:
         raise InputError(
             f"leap cannot take this option, since {reason}, and {name} takes T only up to "

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.problem import Lattice, RootCells
-from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 _DEVIATIONS = 8.5

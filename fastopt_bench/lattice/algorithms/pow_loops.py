@@ -20,8 +20,8 @@ from fastopt_bench.compiled.team import (
     share,
     stages,
 )
+from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.problem import FLOOR, Lattice, RootCells
-from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 _TODAY = 2

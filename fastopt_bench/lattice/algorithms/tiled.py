@@ -7,6 +7,7 @@ costs a few percent, and makes all the tiles of a band independent.
 from fastopt_bench.compiled.jit import Floats, Ints, kernel
 from fastopt_bench.compiled.simd import LANES, prefetch
 from fastopt_bench.compiled.team import next_task, run_loop, share, stages
+from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,
     PAYOFF,
@@ -16,7 +17,6 @@ from fastopt_bench.lattice.kernels.grid import (
 )
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid, copy_cells
 from fastopt_bench.lattice.problem import Lattice, RootCells
-from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 

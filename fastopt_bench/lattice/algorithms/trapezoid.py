@@ -7,10 +7,10 @@ from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.compiled.team import PAUSED, run_threads
 from fastopt_bench.compiled.threads import note_threads_used, take_threads_used
 from fastopt_bench.lattice.algorithms.banded import solve_banded
+from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels import fftw, recursion
 from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid, root_cells
 from fastopt_bench.lattice.problem import Lattice, Region, RootCells, exercise_region
-from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 _IDLE_FLOATS = 2**23  # 64 MB of workspace may outlive a solve that did not need it

@@ -2,10 +2,10 @@
 
 from fastopt_bench.compiled.jit import Floats, Ints, kernel
 from fastopt_bench.compiled.team import next_task, run_loop, share, stages
+from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels.grid import lay_grid, root_cells
 from fastopt_bench.lattice.kernels.plain_loop import step_cells
 from fastopt_bench.lattice.problem import Lattice, RootCells
-from fastopt_bench.lattice.solvers import algorithm
 from fastopt_bench.lattice.tuning import Tuning
 
 
