@@ -1,11 +1,9 @@
 """`price_frame` and `implied_frame`: a DataFrame of options or quotes, on all cores."""
 
-from __future__ import annotations
-
 import contextlib
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 from fastopt_bench.compiled.threads import MAX_THREADS
 from fastopt_bench.diagnostics import Diagnostic, RefusalError
@@ -17,14 +15,13 @@ from fastopt_bench.tables.io.frames import frame_cells, frame_with
 from fastopt_bench.tables.schema.defaults import UserDefaults, parse_defaults
 from fastopt_bench.text.dates import ORDERS
 
-if TYPE_CHECKING:
-    import pandas as pd
+Frame = TypeVar("Frame")
 
 _KEYWORDS = (*FIELDS, *MODEL_ARGUMENTS)
 
 
 def price_frame(
-    frame: pd.DataFrame,
+    frame: Frame,
     steps: int | None = None,
     solver: str | None = None,
     threads: int | None = None,
@@ -35,13 +32,14 @@ def price_frame(
     date_order: str | None = None,
     scale: Mapping[str, float] | None = None,
     **fields: Any,
-) -> pd.DataFrame:
+) -> Frame:
     """Price every row of a DataFrame.
 
     Parameters
     ----------
     frame
-        A row for each option, or calls and puts side by side. Columns are found by their names.
+        A pandas or Polars DataFrame, or an Arrow table. It has a row for each option, or calls and
+        puts side by side. Columns are found by their names.
     steps, solver, tolerance, greeks
         As for `price`.
     threads
@@ -58,7 +56,7 @@ def price_frame(
     Returns
     -------
     DataFrame
-        A copy of `frame` with the columns price, delta, gamma, theta, error and warning. A
+        A copy of `frame`, of its kind, with price, delta, gamma, theta, error and warning. A
         tolerance adds price_error, and `greeks="all"` adds vega and rho. A bad row gets its
         `error`, and the rest are priced.
 
@@ -81,7 +79,7 @@ def price_frame(
 
 
 def implied_frame(
-    frame: pd.DataFrame,
+    frame: Frame,
     threads: int | None = None,
     *,
     tolerance: float | None = None,
@@ -90,7 +88,7 @@ def implied_frame(
     scale: Mapping[str, float] | None = None,
     quote_in: str = "currency",
     **fields: Any,
-) -> pd.DataFrame:
+) -> Frame:
     """Find the implied volatility and the Greeks of every contract in an option chain.
 
     Parameters
@@ -109,7 +107,8 @@ def implied_frame(
     -------
     DataFrame
         A row for each contract, with the volatilities of its quote, bid and ask, its five Greeks,
-        `error` and `warning`. `attrs["read"]` says which columns and values were used.
+        `error` and `warning`. Which columns and values were used is in a pandas frame's
+        `attrs["read"]`, and in an Arrow table's `schema.metadata[b"read"]`.
 
     Raises
     ------
@@ -129,9 +128,7 @@ def implied_frame(
     results = solve_chain(chain, tolerance, cores)
     _warn([*parsed.warnings, *chain.warnings, *results.warnings])
     read = [*what_was_read(parsed, in_python=True), *map(str, results.findings)]
-    result = frame_with(frame, parsed.table, results.in_words(in_python=True))
-    result.attrs["read"] = "\n".join(read)
-    return result
+    return frame_with(frame, parsed.table, results.in_words(in_python=True), "\n".join(read))
 
 
 def _cores(threads: int | None) -> int:

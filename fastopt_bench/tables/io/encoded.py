@@ -4,6 +4,7 @@ A chain repeats a few kinds, dates and schedules over many rows. So every rule f
 runs once for each distinct value, and rows are touched only by NumPy.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
@@ -15,6 +16,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+_NO_PYTHON_VALUE = (ValueError, OverflowError, KeyError)  # as for a year past 9999, or an odd zone
 
 
 class Encoded:
@@ -41,13 +44,12 @@ class Encoded:
     def of_arrow(cls, column: Any) -> "Encoded":
         import pyarrow as pa
 
-        if pa.types.is_dictionary(column.type):
-            column = column.cast(column.type.value_type)
-        column = column.combine_chunks()
-        if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
-            return cls.of(column.to_pylist())
-        encoded = column.dictionary_encode(null_encoding="encode")
-        return cls(encoded.dictionary, encoded.indices.to_numpy())
+        column = _in_plain_type(column.combine_chunks())
+        with contextlib.suppress(pa.ArrowNotImplementedError):
+            if not (pa.types.is_null(column.type) or pa.types.is_dictionary(column.type)):
+                encoded = column.dictionary_encode(null_encoding="encode")
+                return cls(encoded.dictionary, encoded.indices.to_numpy())
+        return cls.of(map(_as_python, column))
 
     @classmethod
     def constant(cls, value: Any, count: int) -> "Encoded":
@@ -72,7 +74,7 @@ class Encoded:
         value = self.values[self.codes[row]]
         if isinstance(self.values, list):
             return value
-        return _none_for_nan(value.as_py() if self.is_arrow else float(value))
+        return _none_for_nan(_as_python(value) if self.is_arrow else float(value))
 
     def __iter__(self) -> Iterator[Any]:
         return map(self.distinct.__getitem__, self.codes.tolist())
@@ -86,7 +88,10 @@ class Encoded:
         """`values` as Python objects."""
         if isinstance(self.values, list):
             return self.values
-        return list(map(_none_for_nan, self.values.tolist()))
+        try:
+            return list(map(_none_for_nan, self.values.tolist()))
+        except _NO_PYTHON_VALUE:
+            return list(map(_as_python, self.values))
 
     @functools.cached_property
     def numbers(self) -> Floats | None:
@@ -194,6 +199,23 @@ def first_rows(ids: Indices) -> Indices:
     rows = np.full(ids.max(initial=-1) + 1, len(ids))
     np.minimum.at(rows, ids, np.arange(len(ids)))
     return rows
+
+
+def _in_plain_type(array: Any) -> Any:
+    """Arrow's kernels take neither dictionaries nor views of text."""
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(array.type):
+        return _in_plain_type(array.dictionary).take(array.indices)
+    plain = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}
+    return array.cast(plain[str(array.type)]) if str(array.type) in plain else array
+
+
+def _as_python(scalar: Any) -> Any:
+    try:
+        return scalar.as_py()
+    except _NO_PYTHON_VALUE:
+        return f"{scalar.type} {getattr(scalar, 'value', '')}"
 
 
 def _identity(cell: Any) -> Any:

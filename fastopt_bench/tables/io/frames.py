@@ -1,12 +1,17 @@
-"""From a frame in memory to a table of cells, and back with its results."""
+"""From a frame in memory to a table of cells, and back with its results.
+
+A frame is a pandas DataFrame, or anything that offers the Arrow stream interface.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import contextlib
+import sys
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastopt_bench.errors import InputError, shown
+from fastopt_bench.errors import InputError
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Added, Column, Table, make_room
 
@@ -15,11 +20,9 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
-def frame_cells(frame: pd.DataFrame) -> Table:
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"frame must be a pandas.DataFrame, not {shown(frame)}")
+def frame_cells(frame: Any) -> Table:
+    if not _is_a(frame, "pandas", "DataFrame"):
+        return arrow_cells(_as_arrow(frame))
     columns = [
         Column(str(name), _series_cells(series), position)
         for position, (name, series) in enumerate(frame.items())
@@ -32,11 +35,46 @@ def arrow_cells(stored: pa.Table) -> Table:
         Column(name, Encoded.of_arrow(stored.column(position)), position)
         for position, name in enumerate(stored.column_names)
     ]
-    return Table(columns, np.arange(stored.num_rows))
+    return Table(columns, np.arange(stored.num_rows), stored=stored)
 
 
-def frame_with(frame: pd.DataFrame, table: Table, added: Added) -> pd.DataFrame:
-    """A copy of `frame` with a row for each of the table's, and the added columns."""
+def frame_with(frame: Any, table: Table, added: Added, read: str | None = None) -> Any:
+    """A frame of the same kind, with a row for each of the table's, and the added columns."""
+    if table.stored is None:
+        joined = _pandas_with(frame, table, added)
+        joined.attrs |= {"read": read} if read else {}
+        return joined
+
+    from fastopt_bench.tables.io.writing import as_arrow
+
+    joined = as_arrow(table, added).replace_schema_metadata({"read": read} if read else None)
+    if _is_a(frame, "polars", "DataFrame"):
+        return sys.modules["polars"].from_arrow(joined)
+    if _is_a(frame, "pyarrow", "RecordBatch"):
+        return type(frame).from_arrays(
+            [c.combine_chunks() for c in joined.columns], schema=joined.schema
+        )
+    return joined
+
+
+def _as_arrow(frame: Any) -> pa.Table:
+    import pyarrow as pa
+
+    if hasattr(frame, "__arrow_c_stream__"):
+        with contextlib.suppress(pa.ArrowInvalid):  # a lone column offers a stream too
+            return pa.table(frame)
+    raise InputError(
+        "frame must be a pandas.DataFrame, a polars.DataFrame or a pyarrow.Table, "
+        f"not a {type(frame).__name__}"
+    )
+
+
+def _is_a(frame: Any, module: str, name: str) -> bool:
+    """No frame can be of a library that was never imported."""
+    return isinstance(frame, getattr(sys.modules.get(module), name, ()))
+
+
+def _pandas_with(frame: pd.DataFrame, table: Table, added: Added) -> pd.DataFrame:
     import pandas as pd
 
     index = frame.index

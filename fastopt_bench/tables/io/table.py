@@ -41,8 +41,8 @@ class Column:
         return " and ".join(shown(each.name.strip()) for each in self.derived_from or [self])
 
     def sample(self) -> list[Any]:
-        """Enough of the filled cells to tell what the column holds."""
-        first = Encoded(self.cells.values[: 2 * _SAMPLE], self.cells.codes[:0]).distinct
+        """The first filled cells: enough to tell what the column holds."""
+        first = (self.cells[row] for row in range(min(len(self.cells), 2 * _SAMPLE)))
         return [cell for cell in first if not is_missing(cell)][:_SAMPLE] or self._later_sample()
 
     def missing(self) -> Mask:
@@ -65,6 +65,7 @@ class Table:
     expect_point: bool = True  # as the decimal mark, unless the numbers show otherwise
     sides: Encoded | None = None  # each row's kind, if calls and puts stood side by side
     origin_name: str = "line"
+    stored: Any = None  # the Arrow table that the cells are of, if any
 
     def __len__(self) -> int:
         return len(self.origins)

@@ -1,5 +1,6 @@
 """Writing a table back with its results, a column at a time."""
 
+import contextlib
 import io
 from collections import Counter
 from collections.abc import Iterable
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.table import Added, Table, make_room
+from fastopt_bench.tables.io.table import Added, Column, Table, make_room
 from fastopt_bench.text.display import spreadsheet_text
 
 _ROWS_AT_ONCE = 2**16
@@ -36,18 +37,40 @@ def as_csv(table: Table, added: Added) -> bytes:
 
 
 def as_parquet(table: Table, added: Added) -> bytes:
-    """The columns of a parquet input keep their types, and those of any other are text."""
     import pyarrow.parquet as pq
 
-    header, columns = _header(table, added), {}
+    buffer = io.BytesIO()
+    pq.write_table(as_arrow(table, added), buffer)
+    return buffer.getvalue()
+
+
+def as_arrow(table: Table, added: Added) -> pa.Table:
+    """The columns of an Arrow or parquet input keep their types, and any others are text."""
+    header, fields, arrays = _header(table, added), [], []
     uses = Counter(header)
     for index, (name, column) in enumerate(zip(header, table.kept, strict=True)):
-        values = column.cells.values if column.cells.is_arrow else _as_text(column.cells)
-        columns[f"{name}_{index + 1}" if uses[name] > 1 else name] = values.take(column.cells.codes)
-    columns |= {name: _result(values) for name, values in added.items()}
-    buffer = io.BytesIO()
-    pq.write_table(pa.table(columns), buffer)
-    return buffer.getvalue()
+        array, metadata = _array(table, column)
+        unique = f"{name}_{index + 1}" if uses[name] > 1 else name
+        fields.append(pa.field(unique, array.type, metadata=metadata))
+        arrays.append(array)
+    for name, values in added.items():
+        arrays.append(_result(values))
+        fields.append(pa.field(name, arrays[-1].type))
+    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+
+
+def _array(table: Table, column: Column) -> tuple[Any, Any]:
+    """A column's cells, and the metadata that completes their type."""
+    cells = column.cells
+    if table.stored is not None:
+        if table.sides is None:
+            return table.stored.column(column.position), table.stored.field(
+                column.position
+            ).metadata
+        with contextlib.suppress(pa.ArrowException, OverflowError):
+            values = cells.values if cells.is_arrow else pa.array(cells.distinct)
+            return values.take(cells.codes), None
+    return _as_text(cells).take(cells.codes), None
 
 
 def _cell_text(cell: Any) -> str | None:
@@ -70,7 +93,7 @@ def _as_text(cells: Encoded) -> pa.Array:
     """The distinct values of a column."""
     if cells.is_arrow and cells.values.type in (pa.string(), pa.large_string()):
         return cells.values.cast(pa.string())
-    if cells.is_arrow and pa.types.is_floating(cells.values.type):
+    if cells.is_arrow and cells.values.type in (pa.float32(), pa.float64()):
         return _decimals(cells.values)
     return _texts(cells.distinct)
 

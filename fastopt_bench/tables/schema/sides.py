@@ -18,7 +18,7 @@ from fastopt_bench.tables.schema.cells import parse_cells
 from fastopt_bench.tables.schema.names import KEYS, key, own_name, side_and_stem
 from fastopt_bench.tables.schema.symbols import parse_symbol
 
-_NUMBERED_COPY = re.compile(r"\.1$")  # pandas reads a second Bid as Bid.1
+_NUMBERED_COPY = re.compile(r"(\.1|_duplicated_0)$")  # as pandas and Polars name a second Bid
 _PER_CONTRACT = {name for field in ("quote", "bid", "ask", "last", "vol") for name in KEYS[field]}
 
 _Pair = tuple[Column, Column]
