@@ -14,6 +14,7 @@ from fastopt_bench.fields.times import (
     TIME_LISTS,
     Locale,
     in_years,
+    is_list,
     parse_item,
     parse_schedule,
     times_in,
@@ -212,7 +213,7 @@ def _schedule(name: str, given: Any, locale: Locale) -> Any:
         return [given]
     if name in TIME_LISTS and isinstance(given, Real) and not isinstance(given, bool):
         return parse_schedule(name, str(given).removesuffix(".0"), _ON_ITS_OWN)
-    if not isinstance(given, Iterable):
+    if not is_list(given):
         raise InputError(f"{name} must be a list, or text with ; between items, not {shown(given)}")
     items = given.items() if isinstance(given, Mapping) else given
     return [parse_item(name, item, locale) for item in islice(items, MAX_DATES + 1)]

@@ -6,6 +6,7 @@ A date stays a date, and a count of periods a count, until the quote's day and t
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import islice
 from typing import Any, NamedTuple
 
 from fastopt_bench.diagnostics import Code, Diagnostic
@@ -75,12 +76,16 @@ def parse_item(name: str, item: Any, locale: Locale) -> Any:
     """One item of a schedule: text, or from Python a time or a pair whose time may be text."""
     if isinstance(item, str):
         return (_parse_time if name in TIME_LISTS else _parse_pair)(name, item.strip(), locale)
-    if not isinstance(item, Iterable):
-        return item
-    parts = tuple(item)
+    parts = tuple(islice(item, 3)) if is_list(item) else (item,)
     if parts and isinstance(parts[0], str):
         return _parse_time(name, parts[0].strip(), locale), *parts[1:]
-    return parts
+    if parts and isinstance(parts[0], date) and parts[0] != parts[0]:  # pandas's NaT
+        raise InputError(f"a time in {name} is missing; fill it in, or leave the item out")
+    return parts if is_list(item) else item
+
+
+def is_list(given: Any) -> bool:
+    return isinstance(given, Iterable) and getattr(given, "ndim", 1) != 0
 
 
 def times_in(name: str, text: str) -> list[str]:

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 
 from fastopt_bench.errors import InputError, shown
 
@@ -50,18 +49,15 @@ def parse_typed(name: str, text: str, percent: bool = False) -> float:
     return above / below
 
 
-def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The marks that some of these numbers can only be using as their decimal mark."""
-    marks = set()
-    for text in texts:
-        digits = _undress(text)[0]
-        if _EITHER_WAY.fullmatch(digits):
-            continue
-        if grouped := _GROUPED.fullmatch(digits):
-            marks.add((grouped["mark"] or {".": ",", ",": "."}.get(grouped[1], ""))[:1])
-        elif _PLAIN.fullmatch(digits.replace(",", ".")):
-            marks.update(mark for mark in ".," if mark in digits)
-    return marks - {""}
+def decimal_mark(text: str) -> str | None:
+    """The mark that this number's writer can only be using as the decimal mark, if it shows one."""
+    digits = _undress(text)[0]
+    if _EITHER_WAY.fullmatch(digits):
+        return None
+    if grouped := _GROUPED.fullmatch(digits):
+        return (grouped["mark"] or {".": ",", ",": "."}.get(grouped[1], ""))[:1] or None
+    plain = _PLAIN.fullmatch(digits.replace(",", "."))
+    return next((mark for mark in ".," if plain and mark in digits), None)
 
 
 def is_number(text: str) -> bool:

@@ -1,7 +1,7 @@
 """From a column's cells to the values of a field."""
 
-import contextlib
 import re
+from collections import Counter
 from datetime import date
 from typing import Any
 
@@ -60,16 +60,15 @@ def parse_cells(
     return cells.map(parse)
 
 
-def fits(field: str, column: Column) -> bool:
-    """Whether some of the column's first cells could be values of the field."""
+def fits(field: str, column: Column, share: float = 0.5) -> bool:
+    """Whether that share of the column's first cells, and one at least, could be the field's."""
+    fitting = [_could_be(field, cell) for cell in column.sample()]
+    return any(fitting) and sum(fitting) >= share * len(fitting)
+
+
+def has_numbered_kinds(column: Column) -> bool:
     sample = column.sample()
-    if field in DATE_FIELDS:
-        return any(isinstance(cell, date) or readings(str(cell)) for cell in sample)
-    for cell in sample:
-        with contextlib.suppress(InputError):
-            parse_field(field, cell, POINT)
-            return True
-    return field == "cash_dividends" and any(":" in str(cell) for cell in sample)
+    return 2 * sum(bool(numbered_kind(cell)) for cell in sample) > len(sample)
 
 
 def numbered_kind(cell: Any) -> str | None:
@@ -78,13 +77,17 @@ def numbered_kind(cell: Any) -> str | None:
     return number and ("put" if number[1] in ("0", "-1") else "call")
 
 
-def texts_in(cells: Encoded) -> set[str]:
-    """The cells that are text. A few stand for a long column of plain numbers."""
+def texts_in(cells: Encoded) -> Counter[str]:
+    """How many rows hold each text. A few stand for a long column of plain numbers."""
     if cells.numbers is not None:
-        return set()
+        return Counter()
     if len(cells.values) > _FEW and _plain_numbers(cells) is not None:
-        return set(cells.values[:_FEW].drop_null().to_pylist())
-    return {cell for cell in cells.distinct if type(cell) is str}
+        return Counter(cells.values[:_FEW].drop_null().to_pylist())
+    texts: Counter[str] = Counter()
+    for cell, count in zip(cells.distinct, np.bincount(cells.codes).tolist(), strict=True):
+        if type(cell) is str:
+            texts[cell] += count
+    return texts
 
 
 def day_numbers(days: Encoded) -> Floats:
@@ -106,9 +109,20 @@ def tidied(numbers: Floats) -> Floats:
         return np.where(exact, np.round(numbers * scale) / scale, numbers)
 
 
+def _could_be(field: str, cell: Any) -> bool:
+    if field in DATE_FIELDS:
+        return isinstance(cell, date) or bool(readings(str(cell)))
+    try:
+        parse_field(field, cell, POINT)
+    except InputError:
+        formula = isinstance(cell, Formula) and field in NUMBER_FIELDS
+        return formula or (field == "cash_dividends" and ":" in str(cell))
+    return True
+
+
 def _plain_numbers(cells: Encoded) -> Floats | None:
     """The distinct values of a long column, parsed by Arrow, if all are like `-12.5` or empty."""
-    if not cells.is_arrow or "string" not in str(cells.values.type):
+    if not cells.is_arrow or str(cells.values.type) not in ("string", "large_string"):
         return None
     import pyarrow.compute as pc
 

@@ -1,15 +1,18 @@
 """Which column of a table holds which field."""
 
 import operator
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.errors import unknown
 from fastopt_bench.fields.parsing import FIELDS
 from fastopt_bench.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded, combine
-from fastopt_bench.tables.io.table import Column, Table, is_missing
+from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.schema.cells import fits
 from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument
 from fastopt_bench.tables.schema.names import KEYS, LOOSE, MATURITIES, key, own_name, side_and_stem
@@ -18,6 +21,7 @@ from fastopt_bench.tables.schema.symbols import parse_symbol, split_strikes
 
 _MARKET_KEYS = {*KEYS["bid"], *KEYS["ask"], *KEYS["last"], "openint", "openinterest", "oi"}
 _LARGEST_VOL = 5
+_COUNT = re.compile(r"(\d+|[1-9][\d,]*,\d{3})(\.0)?")
 
 
 class Columns(Code):
@@ -96,8 +100,9 @@ def _is_full(column: Column) -> bool:
 def _candidates(field: str, free: dict[Column, str], chosen: dict[str, Column]) -> list[Column]:
     """The columns that may hold `field`, the likeliest first."""
     if field == "symbol":  # whatever its name
-        found = [column for column in free if any(map(parse_symbol, column.sample()))]
-        return sorted(found, key=lambda column: not column.derived_from)[:1]
+        counts = {column: sum(bool(parse_symbol(c)) for c in column.sample()) for column in free}
+        best = max(free, key=lambda c: counts[c] * (1 + len(c.derived_from)), default=None)
+        return [best] if best and counts[best] else []
     names = KEYS[field]
     if field == "quote" and {"bid", "ask"} <= chosen.keys():
         names = names[:1]  # a vendor's mid may be half of a lone ask
@@ -125,12 +130,17 @@ def _is_volume(column: Column, keys: set[str]) -> bool:
     """Among quotes, a `Vol` of whole numbers counts the contracts traded."""
     if own_name(column.name).rstrip(".") != "vol" or not keys & _MARKET_KEYS:
         return False
-    cells = (cell for cell in column.cells.distinct if not is_missing(cell))
-    counts = [str(cell).strip().removesuffix(".0").replace(",", "") for cell in cells]
-    if not all(count.isdecimal() for count in counts):
+    counts = column.cells.map(_as_count).floats()[~column.missing()]
+    whole = counts[~np.isnan(counts)]
+    if counts.size and 2 * whole.size <= counts.size:
         return False
     has_rival = bool(keys.intersection(KEYS["vol"][1:]))
-    return has_rival or not all(0 < float(count) <= _LARGEST_VOL for count in counts)
+    return has_rival or not ((whole > 0) & (whole <= _LARGEST_VOL)).all()
+
+
+def _as_count(cell: Any) -> float | None:
+    count = _COUNT.fullmatch(str(cell).strip())
+    return count and float(count[1].replace(",", ""))
 
 
 def _rival_warnings(

@@ -49,7 +49,7 @@ def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[
         if not field or field in settled:
             continue
         worded = field == "style" and key(column.name) not in LOOSE  # as in is_european
-        if worded or field in SCHEDULES or fits(field, column):
+        if worded or field in SCHEDULES or fits(field, column, share=0):
             remedy = column_argument(field, column.name)
             yield Hint.UNREAD(field=field, column=column, remedy=remedy)
 

@@ -1,5 +1,9 @@
-"""The decimal mark and the order of dates, as the table as a whole shows them."""
+"""The decimal mark and the order of dates, as the table as a whole shows them.
 
+Each is put to a vote of the cells, so that one bad cell cannot change how the others are read.
+"""
+
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
@@ -20,7 +24,7 @@ from fastopt_bench.text.dates import (
     parse_moment,
     readings,
 )
-from fastopt_bench.text.numbers import decimal_marks
+from fastopt_bench.text.numbers import decimal_mark, is_number
 
 Cells = Mapping[str, Encoded]  # by field
 
@@ -48,38 +52,52 @@ def settled_date(text: str, expiries: Iterable[Any]) -> date:
 
 
 def _decimal_mark(cells: Cells, expect_point: bool) -> str | None:
-    texts = {text for field in cells.keys() & NUMBER_FIELDS for text in texts_in(cells[field])}
-    marks = decimal_marks(texts)
-    if len(marks) == 1:
-        return marks.pop()
-    return "." if not marks and expect_point and not any("," in text for text in texts) else None
+    votes: Counter[str | None] = Counter()
+    has_comma = False
+    for field in cells.keys() & NUMBER_FIELDS:
+        for text, count in texts_in(cells[field]).items():
+            votes[decimal_mark(text)] += count
+            has_comma = has_comma or ("," in text and is_number(text))
+    if not votes["."] and not votes[","]:
+        return "." if expect_point and not has_comma else None
+    points, commas = max(votes["."], expect_point), votes[","]
+    if min(points, commas) > 1 or points == commas:
+        return None  # the table mixes them, and loses only its ambiguous numbers
+    return "." if points > commas else ","
 
 
 def _date_order(
     cells: Cells, symbol_expiries: Encoded | None, defaults: UserDefaults
 ) -> str | None:
     dated = cells.keys() & {*DATE_FIELDS, *SCHEDULES}
-    texts = {text for field in dated for text in date_texts(field, texts_in(cells[field]))}
+    texts: Counter[str] = Counter()
+    for field in dated:
+        for cell, count in texts_in(cells[field]).items():
+            texts.update(dict.fromkeys(filter(readings, date_texts(field, [cell])), count))
     ambiguous = sorted(filter(is_ambiguous, texts))
     if not ambiguous:
         return None
-    possible = [order for order in ORDERS if all(order in (readings(t) or ORDERS) for t in texts)]
-    if len(possible) < 2:  # a table that mixes orders loses only its ambiguous rows
-        return next(iter(possible), None)
-    evidence = {order: _evidence(order, cells, symbol_expiries, defaults) for order in possible}
-    best = [order for order in possible if evidence[order] == max(evidence.values())]
+    unreadable = {o: sum(n for text, n in texts.items() if o not in readings(text)) for o in ORDERS}
+    against = {
+        order: (count + _contradictions(order, cells, symbol_expiries, defaults), count)
+        for order, count in unreadable.items()
+        if count <= 1 and any(order in readings(text) for text in ambiguous)
+    }
+    best = [order for order in against if against[order] == min(against.values())]
     if len(best) == 1:
         return best[0]
-    if cells.keys() & {"years", "days"}:
-        return None  # most rows need no date
+    mixed = all(unreadable[order] for order in best)
+    one_cell = sum(map(texts.__getitem__, ambiguous)) == 1 < min(len(cells[f]) for f in dated)
+    if mixed or one_cell or cells.keys() & {"years", "days"}:
+        return None  # the rows that need an ambiguous date are lost, and no others
     remedy = order_argument(best)
     raise RefusalError(Unsettled.DATE_ORDER(ambiguity=ambiguity(ambiguous[0]), remedy=remedy))
 
 
-def _evidence(
+def _contradictions(
     order: str, cells: Cells, symbol_expiries: Encoded | None, defaults: UserDefaults
-) -> tuple[bool, int]:
-    """Whether no date falls after its expiry; and how many expiries match a symbol or a count."""
+) -> int:
+    """How many expiries are before their dates, or differ from their symbols or counts of days."""
 
     def values(field: str) -> Encoded:
         if field in cells:
@@ -89,7 +107,7 @@ def _evidence(
         return Encoded.of([defaults.fields.get(field)])
 
     day, expiry = day_numbers(values("date")), day_numbers(values("expiry"))
-    matches = (abs(expiry - day - values("dte").floats()) <= 1).sum()
+    count = (day > expiry).sum() + (abs(expiry - day - values("dte").floats()) > 1).sum()
     if symbol_expiries is not None:
-        matches += (expiry == day_numbers(symbol_expiries)).sum()
-    return not (day > expiry).any(), int(matches)
+        count += (abs(expiry - day_numbers(symbol_expiries)) > 0).sum()
+    return int(count)

@@ -37,6 +37,8 @@ def to_options(
 
     def features_of(style: Any, *cells: Any) -> dict[str, Any] | InputError:
         own = {name: cell for name, cell in zip(further, cells, strict=True) if cell is not None}
+        if any(isinstance(cell, InputError) for cell in cells):
+            return {}  # the row has its error, and no engine may see the cell
         if style == "bermudan" and "exercise_times" not in own:
             return MissingFieldError("exercise_times")
         if style == "bermudan" or (style is None and own.get("exercise_times")):

@@ -16,7 +16,13 @@ from fastopt_bench.fields.times import Locale
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.io.table import Column
-from fastopt_bench.tables.schema.cells import multiplied, numbered_kind, parse_cells, texts_in
+from fastopt_bench.tables.schema.cells import (
+    has_numbered_kinds,
+    multiplied,
+    numbered_kind,
+    parse_cells,
+    texts_in,
+)
 from fastopt_bench.tables.schema.columns import ColumnMap
 from fastopt_bench.tables.schema.defaults import (
     UserDefaults,
@@ -145,7 +151,7 @@ def _from_column(field: str, mapping: ColumnMap, defaults: UserDefaults, locale:
     # N/A says that a value is unknown, which is not to say that the default holds.
     strict = field in OPTIONAL and COLUMNS[field].plain and field not in defaults.fields
     warnings = list(_column_warnings(field, column, defaults))
-    if field == "kind" and any(map(numbered_kind, cells.distinct)):
+    if field == "kind" and has_numbered_kinds(column):
         cells = cells.map(lambda cell: numbered_kind(cell) or cell)
         warnings.append(Sources.NUMBERED_KINDS(field=field, column=column))
     values = parse_cells(field, cells, locale, percent, strict)
@@ -180,9 +186,10 @@ def _column_warnings(field: str, column: Column, defaults: UserDefaults) -> Iter
 def _look_like_percent(cells: Encoded, vols: Encoded) -> bool:
     """Whether these are volatilities in percent, with no sign to say so."""
     numbers = vols.floats()
+    if any("%" in text for text in texts_in(cells)):
+        numbers = numbers[~cells.where(lambda cell: "%" in str(cell))]
     numbers = numbers[numbers > 1e-3]
-    large = numbers.size and np.median(numbers) > _LARGEST_TYPICAL_VOL
-    return bool(large) and not any("%" in text for text in texts_in(cells))
+    return bool(numbers.size and np.median(numbers) > _LARGEST_TYPICAL_VOL)
 
 
 def _from_parts(mapping: ColumnMap, defaults: UserDefaults) -> Iterator[Source]:
