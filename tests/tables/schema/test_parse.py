@@ -245,7 +245,7 @@ def test_a_date_is_clear_if_its_other_reading_falls_after_the_expiries(read):
         read(content.replace("03-20", "04-17"), fields=fields)
 
 
-@pytest.mark.parametrize("cells", [("1", "0"), ("1.0", "-1.0"), ("+1", "put")])
+@pytest.mark.parametrize("cells", [("1", "0"), ("1.0", "-1.0"), ("+1", "-1")])
 def test_a_kind_that_is_a_number_is_read_and_the_reading_is_stated(read, cells):
     content = "PutOrCall,strike,days,vol\n{},100,45,0.3\n{},100,45,0.3\n2,100,45,0.3"
     parsed = read(content.format(*cells), fields=MARKET | {"date": None})
