@@ -1,8 +1,8 @@
 """The exercise boundary B of a put, by collocation and Newton's method.
 
 With u the time to expiry, log B(u) = x₀ − √u·v, and √u·v is the boundary's *depth*. The unknown v
-is a polynomial in √u + ⁴√u, which follows its logarithm near expiry better than one in √u.
-At each collocation time τ, delta is −1 on the boundary:
+is a polynomial in the variable that `orders` defines. At each collocation time τ, delta is −1 on
+the boundary:
 
     e^(−qτ)·Φ(d₀) + q·∫ e^(−qt)·(Φ(d) + p) dt  =  r·∫ e^(−qt)·p / B(τ − t) dt,   0 < t < τ
 
@@ -22,7 +22,8 @@ from fastopt_bench.pricing.integral.special import NORM_PDF_AT_0, exp, norm_cdf,
 _WIDTH = (MOST_TIMES // LANES + 2) * LANES
 _ALL_POINTS = MOST_TIMES * MOST_POINTS + 5 * LANES
 V, _EUROPEAN, _DENSITY, _D0, _ON_Q, _ON_R = range(0, 6 * _WIDTH, _WIDTH)  # at each time
-_SERIES = 6 * _WIDTH  # a vector for each Chebyshev coefficient: of v, ∂v/∂s, ∂v/∂r and ∂v/∂q
+_VARIABLE = 6 * _WIDTH  # as in `Order.variable`
+_SERIES = _VARIABLE + LANES  # a vector for each Chebyshev coefficient: of v, ∂v/∂s, ∂v/∂r and ∂v/∂q
 _SYSTEM = _SERIES + MOST_TIMES * LANES  # a row for each time: the Jacobian, and four right sides
 _FIRST = _SYSTEM + MOST_TIMES * _WIDTH
 POINTS = _FIRST  # free once the boundary is solved
@@ -38,7 +39,9 @@ _UNRESOLVED = 1e-11  # a smaller s leaves only rounding in the residual, and the
 def series_at(work: Floats, terms: int, root_u: Vector) -> tuple[Vector, Vector, Vector, Vector]:
     """v, ∂v/∂s, ∂v/∂r and ∂v/∂q of the last boundary that was solved."""
     v = by_s = by_r = by_q = splat(0.0)
-    twice = 2.0 * (root_u + sqrt(root_u)) - 2.0
+    past = root_u - work[_VARIABLE]
+    unscaled = root_u + past / sqrt(sqrt(past * past + work[_VARIABLE + 1]))
+    twice = 2 * work[_VARIABLE + 2] * unscaled + 2 * work[_VARIABLE + 3]
     chebyshev, earlier = splat(1.0), 0.5 * twice
     for at in range(_SERIES, _SERIES + terms * LANES, LANES):
         v, by_s = v + work[at] * chebyshev, by_s + work[at + 1] * chebyshev
@@ -55,10 +58,13 @@ def start(
 
     The guess follows the boundary's asymptotics near expiry, with fitted constants.
     """
-    for i in range(0, order.times, LANES):
-        store(work, V + i, series_at(work, lower_times, load(tables, order.root_tau + i))[0])
+    if lower_times:
+        for i in range(0, order.times, LANES):
+            store(work, V + i, series_at(work, lower_times, load(tables, order.root_tau + i))[0])
+        return
     _, r, q, s = put
-    for i in range(0 if lower_times else order.times):
+    store(work, V, splat(0.0))
+    for i in range(order.times):
         root_tau = tables[order.root_tau + i]
         carry = ((r - q) / s if r > q else 0.0) * root_tau + 1.5 * r * root_tau * root_tau
         v = s * math.sqrt(2 * math.log(1 + 0.2 / carry))
@@ -200,4 +206,5 @@ def solve(tables: Floats, order: Order, put: Put, x0: float, work: Floats) -> bo
         for j in range(n):
             coefficient += tables[order.to_series + k * n + j] * load(work, sides + j * _WIDTH)
         store(work, _SERIES + k * LANES, coefficient)
+    store(work, _VARIABLE, load(tables, order.variable))
     return squares <= settled

@@ -8,32 +8,29 @@ import numpy as np
 from fastopt_bench.compiled.jit import Floats, any_int, inlined, kernel, subkernel
 from fastopt_bench.compiled.simd import LANES
 from fastopt_bench.pricing.integral.collocation import WORK, V, solve, start
+from fastopt_bench.pricing.integral.estimates import (
+    GREEKS_FACTORS,
+    PRICE_FACTORS,
+    convergence_class,
+    greek_change,
+    price_change,
+    side_unknown,
+)
 from fastopt_bench.pricing.integral.horizon import over_horizon
-from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_order
+from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_bend, find_order
 from fastopt_bench.pricing.integral.premium import add_premium
 from fastopt_bench.pricing.integral.put import Put, Value, as_put, boundary_at_expiry, european
 from fastopt_bench.pricing.option import NEGLIGIBLE_DEVIATION
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import (
-    ABSOLUTE_ERROR,
     FORMULA,
     INTEGRAL,
-    RELATIVE_ERROR,
     Note,
     Options,
     Prices,
     Rows,
     shortfall_note,
 )
-
-# The error of an order, as a share of its distance from the order below. The shares are fitted on
-# random options, and tests/pricing/test_continuous.py holds them to the promise.
-_SECOND_ORDER_SHARE, _LATER_SHARE = 0.4, 0.6
-_STEEP, _STEEP_SHARE = 1.5, 2.0  # with a fall of this many deviations, low orders are not trusted
-# Two prices can agree by luck, so these shares of the changes in their Greeks count too.
-_SLOPE_SHARE, _GAMMA_SHARE = 0.3, 0.05
-_GREEKS_MARGIN = 2.0  # on the change in vega and rho: rho converges slowly where q is just above r
-_BOUNDARY_ERROR = 0.4  # ÷ times⁵, in units of s: what is usual at an order
 
 # In strikes of the put.
 _FORMULA_ROUNDING = 4e-16
@@ -104,21 +101,6 @@ def _most_premium(put: Put, x0: float, held: Value) -> float:
     return math.inf
 
 
-@subkernel
-def _change(value: Value, lower: Value, s: float, with_gamma: bool) -> float:
-    """How far apart two orders are, as a price."""
-    width = s if s < 1 else 1.0
-    slopes = max(abs(value.by_x - lower.by_x), abs(value.by_s - lower.by_s))
-    bend = _GAMMA_SHARE * width * width * abs(value.gamma - lower.gamma) if with_gamma else 0.0
-    return max(abs(value.price - lower.price), max(_SLOPE_SHARE * width * slopes, bend))
-
-
-@subkernel
-def _share_of_promise(greek: float, lower: float, strike: float) -> float:
-    allowed = max(RELATIVE_ERROR * abs(greek), ABSOLUTE_ERROR * strike)
-    return _GREEKS_MARGIN * abs(greek - lower) / allowed
-
-
 @inlined
 def _price(
     tables: Floats, option: Any, all_greeks: bool, out: Any, work: Floats
@@ -142,13 +124,14 @@ def _price(
         return 0.0, False
 
     short, root_horizon = over_horizon(put, x0)
-    stock, steep = math.exp(x), q + s * s / 2 - r > _STEEP * s
+    stock, line, bend = math.exp(x), convergence_class(put, x0), find_bend(short, x0)
     lower, lower_times, lower_distance = held, any_int(0), 0.0
     error = shortfall = math.inf
     priced = doubted = False
     for index in range(ORDERS):
-        order = find_order(tables, index)
+        order = find_order(tables, bend, index)
         start(tables, order, short, x0, lower_times, work)
+        out.steps = order.times
         if not solve(tables, order, short, x0, work):
             lower_times = 0
             continue
@@ -157,22 +140,20 @@ def _price(
         if distance > 0:
             value = add_premium(tables, order, put, x0, root_horizon, distance, held, work)
             noise += _INTEGRAL_ROUNDING * min(r + abs(q), 1.0)
-        if lower_times and (index > 1 or not steep):
+        if lower_times and PRICE_FACTORS[line, index] < math.inf:
             if not priced:
-                usual = _BOUNDARY_ERROR * short.s / float(order.times) ** 5
-                doubted = abs(distance) < max(2 * abs(distance - lower_distance), usual)
-                change = _change(value, lower, s, not doubted and index < ORDERS - 1)
-                share = _LATER_SHARE if index > 1 else _SECOND_ORDER_SHARE
-                change *= _STEEP_SHARE if steep and index < 4 else share
+                doubted = side_unknown(distance, lower_distance, short.s, order.times)
+                change = price_change(value, lower, s, not doubted and index < ORDERS - 1)
+                change *= PRICE_FACTORS[line, index]
                 error = scale * (change + noise)
                 priced = (error <= option.tolerance or change <= noise) and not doubted
                 _record(option, put, scale, value, premium > 0, out)
             if shortfall > 1:
                 vega, rho = _vega_and_rho(option, value, scale)
                 lower_vega, lower_rho = _vega_and_rho(option, lower, scale)
-                shortfall = max(
-                    _share_of_promise(vega, lower_vega, option.strike),
-                    _share_of_promise(rho, lower_rho, option.strike),
+                shortfall = GREEKS_FACTORS[line, index] * max(
+                    greek_change(vega, lower_vega, option.strike),
+                    greek_change(rho, lower_rho, option.strike),
                 )
                 out.vega, out.rho = max(vega, 0.0), rho
             if priced and (shortfall <= 1 or not all_greeks):

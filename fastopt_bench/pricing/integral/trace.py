@@ -24,7 +24,7 @@ def _trace(tables: Floats, put: Put, root_parts: Floats, boundary: Floats) -> in
     x0, work = boundary_at_expiry(put.r, put.q), np.zeros(WORK)
     (short, root_horizon), times, most = over_horizon(put, x0), any_int(0), 0
     for index in range(ORDERS):
-        order = find_order(tables, index)
+        order = find_order(tables, any_int(0), index)
         start(tables, order, short, x0, times, work)
         times = order.times if solve(tables, order, short, x0, work) else 0
         for k in range(0, len(boundary) if times else 0, LANES):
