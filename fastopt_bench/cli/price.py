@@ -27,8 +27,8 @@ from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import DEFAULT_SOLVER
 from fastopt_bench.pricing.api import solve
 from fastopt_bench.pricing.option import Option
-from fastopt_bench.pricing.request import Request, checked_request
-from fastopt_bench.pricing.result import Boundary, Result
+from fastopt_bench.pricing.request import GREEK_SETS, Request, checked_request
+from fastopt_bench.pricing.result import SECOND_GREEKS, Boundary, Result
 from fastopt_bench.text.display import shown_digits
 from fastopt_bench.text.numbers import parse_typed
 
@@ -54,8 +54,8 @@ _JSON_FIELDS = (
 @file_flags("Price every row of this CSV, parquet, .xlsx or JSON file. Flags supply what it lacks.")
 @click.option(
     "--greeks",
-    type=click.Choice(["all"], case_sensitive=False),
-    help="For --file: add vega and rho.",
+    type=click.Choice(GREEK_SETS, case_sensitive=False),
+    help="all adds vega and rho to a file; second also adds vanna, volga and charm.",
 )
 def price(as_json: bool, boundary: tuple[Path, ...], **flags: Any) -> None:
     """Price one option, or a file of them, with the Greeks."""
@@ -63,7 +63,7 @@ def price(as_json: bool, boundary: tuple[Path, ...], **flags: Any) -> None:
         None if flags["steps"] is None else count_of("--T", flags["steps"], MAX_STEPS),
         flags["solver"],
         None if flags["tolerance"] is None else parse_typed("--tolerance", flags["tolerance"]),
-        flags["greeks"] if flags["file"] else "all",
+        flags["greeks"] or (None if flags["file"] else "all"),
     )
     threads = threads_of(flags)
     if flags["file"]:
@@ -76,7 +76,9 @@ def price(as_json: bool, boundary: tuple[Path, ...], **flags: Any) -> None:
         check_output("--boundary", path, (".csv", *FIGURE_SUFFIXES))
     announce_compiling()
     result = solve(option, request, threads, boundary=bool(boundary), announce=tell)
-    fields = {name: getattr(result, name) for name in _JSON_FIELDS}
+    fields = {
+        name: getattr(result, name) for name in _JSON_FIELDS + SECOND_GREEKS * request.second_greeks
+    }
     click.echo(json.dumps(fields) if as_json else _as_text(option, result))
     for path in boundary:
         assert result.boundary

@@ -4,7 +4,7 @@ import math
 
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 from fastopt_bench.pricing.option import Option
-from fastopt_bench.pricing.result import Result
+from fastopt_bench.pricing.result import SECOND_GREEKS, Result
 from fastopt_bench.text.display import shown_digits
 
 _UNITS = {
@@ -13,10 +13,14 @@ _UNITS = {
     "theta": ("per year", (DAYS_PER_YEAR, "per day")),
     "vega": ("per 1.00 of volatility", (100, "per 1%")),
     "rho": ("per 1.00 of rate", (100, "per 1%")),
+    "vanna": ("change of delta per 1.00 of volatility", (100, "per 1%")),
+    "volga": ("change of vega per 1.00 of volatility", (100, "per 1%")),
+    "charm": ("change of delta per year", (DAYS_PER_YEAR, "per day")),
 }
 _FINEST = 1e-6  # of a Greek's size; more digits help no reader
 _FINEST_SLOPE = 1e-4  # of the size of vega and rho, or
 _FINEST_IN_STRIKES = 1e-6
+_FINEST_SECOND = 1e-3  # of the size of a plain option's vanna, volga and charm
 
 
 def greek_lines(option: Option, result: Result) -> list[str]:
@@ -42,7 +46,13 @@ def _errors(option: Option, result: Result) -> dict[str, float]:
 
     The margins cover all but about one random option in a hundred, near the exercise boundary.
     """
-    errors = {name: _FINEST * abs(getattr(result, name)) for name in _UNITS}
+    errors = {
+        name: _FINEST * abs(getattr(result, name))
+        for name in _UNITS
+        if getattr(result, name) is not None
+    }
+    for name in errors.keys() & SECOND_GREEKS:
+        errors[name] *= (_FINEST_SECOND if option.plain else 10 * _FINEST_SECOND) / _FINEST
     if not result.steps and not result.price_error:
         return errors  # an exact limit
     for name in ("vega", "rho"):

@@ -9,10 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastopt_bench.diagnostics import Code, RefusalError
+from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.option import FEATURES, Option, features_of
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Boundary
-from fastopt_bench.pricing.table import UNSOLVED, Indices, Options, Prices, Rows
+from fastopt_bench.pricing.second_order import with_second_order
+from fastopt_bench.pricing.table import (
+    UNSOLVED,
+    Indices,
+    Note,
+    Options,
+    PriceRow,
+    Prices,
+    Rows,
+    from_option,
+)
 
 
 class Engine(NamedTuple):
@@ -36,7 +47,8 @@ class EngineModule(Protocol):
             Valid options, each with a `tolerance` above 0. A future's `dividend` is 0: the engine
             takes its yield to be the rate, and moves the two together for rho.
         request
-            With `all_greeks`, vega and rho are wanted.
+            With `all_greeks`, vega and rho are wanted. With `second_greeks`, an engine may give
+            vanna, volga and charm too; if it does not, they are found by differences.
 
         Returns
         -------
@@ -76,6 +88,13 @@ class Unsupported(Code):
 
 def price_options(options: Options, request: Request) -> Prices:
     """Price each valid option by the first engine that can."""
+    prices = _by_engines(options, request)
+    if request.second_greeks:
+        _add_second_order(options, request, prices)
+    return prices
+
+
+def _by_engines(options: Options, request: Request) -> Prices:
     if len(options.features) == 1:
         return _in_turn(engines_for(), options, request)
     if len(options.rows) == 1:
@@ -168,6 +187,25 @@ def _by_features(options: Options) -> Iterator[tuple[tuple[str, ...], Indices]]:
             names,
             np.flatnonzero(np.isin(indices, members) if members[1:] else indices == members[0]),
         )
+
+
+def _add_second_order(options: Options, request: Request, prices: Prices) -> None:
+    """For the rows whose engine left them out. The tolerance is at most the default."""
+    first_order = request._replace(second_greeks=False)
+    rows = np.flatnonzero(np.isnan(prices.rows["vanna"]) & (prices.rows["method"] != UNSOLVED))
+    for row, default in zip(rows.tolist(), default_tolerances(options.take(rows)), strict=True):
+        tolerance = options.rows["tolerance"][row]
+        tolerance = tolerance if request.loose_greeks else min(tolerance, default)
+
+        def price(option: Option, tolerance: float = tolerance) -> PriceRow:
+            return _by_engines(from_option(option, tolerance), first_order).only()
+
+        found = PriceRow._make(prices.rows.item(row))
+        try:
+            prices.rows[row], note = with_second_order(options.option(row), found, price)
+        except InputError as error:  # a move took the option out of range
+            note = Note.NO_SECOND_ORDER(reason=str(error))
+        prices.add_note(row, note)
 
 
 def _in_turn(engines: tuple[Engine, ...], options: Options, request: Request) -> Prices:

@@ -9,6 +9,8 @@ from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import DEFAULT_SOLVER, Solver, find_solver
 from fastopt_bench.lattice.tuning import DEFAULT, Tuning
 
+GREEK_SETS = ("all", "second")
+
 
 class Request(NamedTuple):
     """With a `solver`, that lattice's own price; without, the continuous price."""
@@ -19,15 +21,22 @@ class Request(NamedTuple):
     all_greeks: bool = False
     tuning: Tuning = DEFAULT
     loose_greeks: bool = False  # vega and rho may be as much looser as the tolerance is
+    second_greeks: bool = False  # vanna, volga and charm, which come with `all_greeks`
 
 
 def checked_request(
     steps: Any = None, solver: Any = None, tolerance: Any = None, greeks: Any = None
 ) -> Request:
-    if greeks is not None and not (isinstance(greeks, str) and greeks.strip().lower() == "all"):
-        raise InputError(f"greeks must be 'all', for vega and rho too, not {shown(greeks)}")
+    second = checked_greeks(greeks) == "second"
     if steps is None and solver is None:
-        return Request(None, None, checked_tolerance(tolerance), greeks is not None)
+        return Request(
+            None, None, checked_tolerance(tolerance), greeks is not None, DEFAULT, False, second
+        )
+    if second:
+        raise InputError(
+            "vanna, volga and charm belong to the continuous price, since a lattice's own are "
+            "mostly noise; leave out T and the solver"
+        )
     if tolerance is not None:
         raise InputError(
             "a tolerance asks for the continuous price, which belongs to no lattice; "
@@ -38,6 +47,16 @@ def checked_request(
         steps = checked_count("steps", steps, MAX_STEPS)
         found.check_can_take(steps)
     return Request(steps, found, None, greeks is not None)
+
+
+def checked_greeks(given: Any) -> str | None:
+    word = given.strip().lower() if isinstance(given, str) else None
+    if given is not None and word not in GREEK_SETS:
+        raise InputError(
+            "greeks must be 'all', for vega and rho too, or 'second', for vanna, volga and charm "
+            f"as well, not {shown(given)}"
+        )
+    return word
 
 
 def checked_tolerance(given: Any) -> float | None:

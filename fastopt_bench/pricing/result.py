@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+SECOND_GREEKS = ("vanna", "volga", "charm")
+
 
 class Valuation(NamedTuple):
     price: float
@@ -62,6 +64,9 @@ class Result:
         Delta and gamma are per unit of spot, and theta is per year of time passing.
     vega, rho
         Per 1.00 of volatility and of rate. They are None unless they were asked for.
+    vanna, volga, charm
+        The change of delta and of vega per 1.00 of volatility, and of delta per year of time
+        passing. They are None unless they were asked for.
     method
         "lattice", "integral", "grid", "formula" or "deterministic".
     steps, solver
@@ -88,3 +93,6 @@ class Result:
     vega: float | None = None
     rho: float | None = None
     method: str = "lattice"
+    vanna: float | None = None
+    volga: float | None = None
+    charm: float | None = None

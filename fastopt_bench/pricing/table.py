@@ -55,6 +55,9 @@ class PriceRow(NamedTuple):
     rho: float = math.nan
     steps: int = 0
     method: int = UNSOLVED  # an index into `METHODS`
+    vanna: float = math.nan
+    volga: float = math.nan
+    charm: float = math.nan
 
     def as_result(self, request: Request, steps: int, solver: str, note: str | None) -> Result:
         return Result(
@@ -69,6 +72,9 @@ class PriceRow(NamedTuple):
             vega=self.vega if request.all_greeks else None,
             rho=self.rho if request.all_greeks else None,
             method=METHODS[self.method],
+            vanna=self.vanna if request.second_greeks else None,
+            volga=self.volga if request.second_greeks else None,
+            charm=self.charm if request.second_greeks else None,
         )
 
 
@@ -94,6 +100,11 @@ class Note(Code):
         "the spot is too near the exercise boundary to tell its side; gamma jumps there, "
         "so it may be the other side's"
     )
+    SECOND_ORDER_ROUGH = (
+        "the spot is beside the exercise boundary, or another kink, where vanna, volga and charm "
+        "jump; they may be less accurate here"
+    )
+    NO_SECOND_ORDER = "vanna, volga and charm could not be found: {reason}"
     FROM_SOLVER = "{text}"
 
 

@@ -16,6 +16,7 @@ from fastopt_bench.pricing.table import (
     GRID,
     Note,
     Options,
+    PriceRow,
     Prices,
     shortfall_note,
 )
@@ -81,7 +82,7 @@ def price_options(options: Options, request: Request) -> Prices:
             continue
         if terms.american and not features:  # more time is never worth less
             priced = priced._replace(theta=min(priced.theta, 0.0))
-        prices.rows[row] = priced[:-1]
+        prices.rows[row] = PriceRow(*priced[:-1])
         prices.add_note(row, *priced.notes)
     if not request.all_greeks:
         prices.rows["vega"] = prices.rows["rho"] = math.nan

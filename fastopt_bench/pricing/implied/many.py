@@ -33,6 +33,7 @@ def implied_table(
     greeks: bool = True,
     threads: int = 1,
     advance: Advance | None = None,
+    second_greeks: bool = False,
 ) -> tuple[Floats, Prices]:
     """Check every row, and find the volatility of each of its quotes.
 
@@ -67,10 +68,17 @@ def implied_table(
             prices.errors[row] = error
     quotes[unusable] = np.nan
 
+    loose = tolerance is not None
+    wanted = (
+        Request(all_greeks=True, loose_greeks=loose, second_greeks=second_greeks)
+        if greeks
+        else None
+    )
+
     def work(batch: Indices) -> tuple[Floats, Prices]:
         part = options.take(batch)
         part.rows["tolerance"] = default_tolerances(part)
-        return _implied_batch(part, quotes[batch], tolerance, greeks)
+        return _implied_batch(part, quotes[batch], tolerance, wanted)
 
     vols, valid = np.full(quotes.shape, np.nan), valid[~settled[valid]]
     for batch, (found, part) in in_batches(work, options, valid, threads, advance):
@@ -84,14 +92,14 @@ def implied_one(option: Option, quote: float, tolerance: float | None) -> tuple[
     if not (option.years and option.spot and option.strike):
         raise InputError(NO_VOLATILITY)
     options = from_option(option, default_tolerance(engine_of(option), option.spot, option.strike))
-    vols, prices = _implied_batch(options, np.array([[quote]]), tolerance, False)
+    vols, prices = _implied_batch(options, np.array([[quote]]), tolerance, None)
     if prices.errors:
         raise prices.errors[0]
     return vols.item(0), prices.note(0)
 
 
 def _implied_batch(
-    options: Options, quotes: Floats, tolerance: float | None, greeks: bool
+    options: Options, quotes: Floats, tolerance: float | None, greeks: Request | None
 ) -> tuple[Floats, Prices]:
     """`implied_table` for valid options with time left, a spot, a strike and a tolerance."""
     prices = Prices.blank(len(quotes))
@@ -109,8 +117,7 @@ def _implied_batch(
         rows["vol"] = vols[found, 0]
         by_default = np.maximum(rows["tolerance"], search.TOLERANCE * rows["strike"])
         rows["tolerance"] = tolerance or by_default
-        request = Request(all_greeks=True, loose_greeks=tolerance is not None)
-        prices.put(found, price_options(at_answers, request))
+        prices.put(found, price_options(at_answers, greeks))
     return vols, prices
 
 

@@ -1,7 +1,7 @@
 """The engine: ever higher orders for each option, until two of them agree."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_bend, find_order
 from fastopt_bench.pricing.integral.premium import add_premium
 from fastopt_bench.pricing.integral.put import Put, Value, as_put, boundary_at_expiry, european
+from fastopt_bench.pricing.integral.second_order import add_second_order
 from fastopt_bench.pricing.option import NEGLIGIBLE_DEVIATION
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import (
@@ -43,20 +44,32 @@ _FAR_SHORT = 100.0  # so is one whose vega or rho misses its promise this many t
 _UNLIKELY, _UNLIKELY_CHANCE = 6.2, 6e-10
 
 
+class _Doubts(NamedTuple):
+    """What a row's notes will say."""
+
+    shortfall: float  # the error of vega and rho ÷ what is allowed
+    side_unknown: bool
+    beside_boundary: bool
+
+
 def price_options(options: Options, request: Request) -> Prices:
     """For plain options that have a volatility and at most one exercise boundary."""
     rows = options.rows
-    prices = Prices.blank(len(rows))
-    doubts = np.zeros((len(rows), 2))
-    if not _price_rows(TABLES, rows, request.all_greeks, prices.rows, doubts):
+    prices, doubts = Prices.blank(len(rows)), np.empty((len(rows), len(_Doubts._fields)))
+    if not _price_rows(
+        TABLES, rows, request.all_greeks, request.second_greeks, prices.rows, doubts
+    ):
         return prices
     errors, tolerances = prices.rows["price_error"], rows["tolerance"]
+    shortfalls, unknown_sides, beside = doubts.T
     for row in np.flatnonzero(errors > tolerances).tolist():
         prices.add_note(row, Note.TOLERANCE_MISSED(tolerance=tolerances[row], error=errors[row]))
-    for row in np.flatnonzero(doubts[:, 0] > 1).tolist():
-        prices.add_note(row, shortfall_note(doubts[row, 0], rows["strike"][row]))
-    for row in np.flatnonzero(doubts[:, 1]).tolist():
+    for row in np.flatnonzero(shortfalls > 1).tolist():
+        prices.add_note(row, shortfall_note(shortfalls[row], rows["strike"][row]))
+    for row in np.flatnonzero(unknown_sides).tolist():
         prices.add_note(row, Note.SIDE_UNKNOWN())
+    for row in np.flatnonzero(beside).tolist():
+        prices.add_note(row, Note.SECOND_ORDER_ROUGH())
     return prices
 
 
@@ -103,9 +116,9 @@ def _most_premium(put: Put, x0: float, held: Value) -> float:
 
 @inlined
 def _price(
-    tables: Floats, option: Any, all_greeks: bool, out: Any, work: Floats
-) -> tuple[float, bool]:
-    """Fill `out`. Returns the error in vega and rho ÷ what is allowed, and if the side is in doubt.
+    tables: Floats, option: Any, all_greeks: bool, second: bool, out: Any, work: Floats
+) -> _Doubts:
+    """Fill `out`, unless the option is left to another engine.
 
     The price comes from the first order that meets the tolerance, and vega and rho from the first
     that meets their promise, so neither depends on what is asked of the other.
@@ -119,15 +132,26 @@ def _price(
         _record(option, put, scale, held, premium > 0, out)
         out.vega, out.rho = _vega_and_rho(option, held, scale)
         out.price_error, out.method = scale * (premium + rounding), FORMULA
-        return 0.0, False
+        if second:
+            add_second_order(
+                tables,
+                find_order(tables, any_int(0), any_int(0)),
+                option,
+                put,
+                x0,
+                math.inf,
+                out,
+                work,
+            )
+        return _Doubts(0.0, False, False)
     if r < 0:  # two boundaries
-        return 0.0, False
+        return _Doubts(0.0, False, False)
 
     short, root_horizon = over_horizon(put, x0)
     stock, line, bend = math.exp(x), convergence_class(put, x0), find_bend(short, x0)
     lower, lower_times, lower_distance = held, any_int(0), 0.0
     error = shortfall = math.inf
-    priced = doubted = False
+    priced = doubted = beside = False
     for index in range(ORDERS):
         order = find_order(tables, bend, index)
         start(tables, order, short, x0, lower_times, work)
@@ -157,18 +181,21 @@ def _price(
                 )
                 out.vega, out.rho = max(vega, 0.0), rho
             if priced and (shortfall <= 1 or not all_greeks):
+                beside = second and add_second_order(
+                    tables, order, option, put, x0, distance, out, work
+                )
                 break
         lower, lower_times, lower_distance = value, order.times, distance
     shortfall = shortfall if all_greeks else 0.0
     if error <= max(option.tolerance, _NOT_CONVERGED * scale) and shortfall < _FAR_SHORT:
         out.price_error, out.method = error, INTEGRAL
-        return shortfall, doubted
-    return 0.0, False
+        return _Doubts(shortfall, doubted, beside)
+    return _Doubts(0.0, False, False)
 
 
 @kernel
 def _price_rows(
-    tables: Floats, options: Rows, all_greeks: bool, prices: Rows, doubts: Floats
+    tables: Floats, options: Rows, all_greeks: bool, second: bool, prices: Rows, doubts: Floats
 ) -> bool:
     """Returns whether any row needs a note."""
     block = np.empty(WORK + LANES)
@@ -177,8 +204,10 @@ def _price_rows(
     for row in range(len(options)):
         option = options[row]
         chance = option.vol * math.sqrt(option.years) >= NEGLIGIBLE_DEVIATION
+        found = _Doubts(0.0, False, False)
         if chance and option.spot > 0 and option.strike > 0:
-            shortfall, doubted = _price(tables, option, all_greeks, prices[row], work)
-            doubts[row, 0], doubts[row, 1] = shortfall, doubted
-            noted |= shortfall > 1 or doubted or prices[row].price_error > option.tolerance
+            found = _price(tables, option, all_greeks, second, prices[row], work)
+        doubts[row, 0], doubts[row, 1], doubts[row, 2] = found
+        noted |= found.shortfall > 1 or found.side_unknown or found.beside_boundary
+        noted |= prices[row].price_error > option.tolerance
     return noted
