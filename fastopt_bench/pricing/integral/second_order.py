@@ -8,13 +8,14 @@ import math
 from typing import Any
 
 from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.pricing.integral.collocation import V, solve
+from fastopt_bench.compiled.simd import LANES, load, store
+from fastopt_bench.pricing.integral.collocation import V, series_at, solve
 from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import Order
 from fastopt_bench.pricing.integral.premium import add_premium
 from fastopt_bench.pricing.integral.put import Put, Value, european
 
-_MOVE = 2e-3  # of s, and in deviations of x: the error of a difference is then about 1e-5
+_MOVE = 1e-3  # of s, and in deviations of x: the error of a difference is then about 1e-4
 _BESIDE = 0.02  # in deviations: nearer the boundary, the moves shrink so as not to cross it
 
 
@@ -60,8 +61,15 @@ def add_second_order(
         theta, theta_by_x = theta + decay / 2, theta_by_x + sign * decay / (2 * move * width)
     for sign in (1.0, -1.0):
         moved = Put(x, r, q, s + sign * move * s)
-        for _ in range(2 * early):  # twice, since the derivatives lag a step of Newton's method
-            solve(tables, order, over_horizon(moved, x0)[0], x0, work)
+        short, root_horizon = over_horizon(moved, x0)
+        # The derivatives lag a step of Newton's method. So it takes two, unless it can start from
+        # the first move's exact tangent.
+        on_tangent = sign < 0 and root_horizon == 1
+        for i in range(0, order.times * (early and on_tangent), LANES):
+            v, v_by_s, _, _ = series_at(work, order.times, load(tables, order.root_tau + i))
+            store(work, V + i, v - 2 * move * s * v_by_s)
+        for _ in range(early * (1 if on_tangent else 2)):
+            solve(tables, order, short, x0, work)
         value = _value(tables, order, moved, x0, early, work)
         by_xs += sign * value.by_x / (2 * move * s)
         by_ss += sign * value.by_s / (2 * move * s)
