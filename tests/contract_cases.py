@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from fastopt_bench import Option
 from fastopt_bench.pricing.grid import price_options
 from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.result import SECOND_GREEKS
 from fastopt_bench.pricing.table import PRICE, from_option
 
 DATA = Path(__file__).parent / "data"
@@ -22,6 +23,7 @@ def on_grid(option, tolerance, greeks=False, **request):
     if prices.errors:
         raise prices.errors[0]
     fields = dict(zip(PRICE.names, prices.rows.item(0), strict=True))
+    fields = {name: value for name, value in fields.items() if name not in SECOND_GREEKS}
     return SimpleNamespace(**fields, note=prices.note(0))
 
 

@@ -151,7 +151,7 @@ def _price(
     stock, line, bend = math.exp(x), convergence_class(put, x0), find_bend(short, x0)
     lower, lower_times, lower_distance = held, any_int(0), 0.0
     error = shortfall = math.inf
-    priced = doubted = beside = False
+    priced = settled = doubted = beside = False
     for index in range(ORDERS):
         order = find_order(tables, bend, index)
         start(tables, order, short, x0, lower_times, work)
@@ -165,14 +165,15 @@ def _price(
             value = add_premium(tables, order, put, x0, root_horizon, distance, held, work)
             noise += _INTEGRAL_ROUNDING * min(r + abs(q), 1.0)
         if lower_times and PRICE_FACTORS[line, index] < math.inf:
+            either_side = side_unknown(distance, lower_distance, short.s, order.times)
             if not priced:
-                doubted = side_unknown(distance, lower_distance, short.s, order.times)
+                doubted = either_side
                 change = price_change(value, lower, s, not doubted and index < ORDERS - 1)
                 change *= PRICE_FACTORS[line, index]
                 error = scale * (change + noise)
                 priced = (error <= option.tolerance or change <= noise) and not doubted
                 _record(option, put, scale, value, premium > 0, out)
-            if shortfall > 1:
+            if not settled:
                 vega, rho = _vega_and_rho(option, value, scale)
                 lower_vega, lower_rho = _vega_and_rho(option, lower, scale)
                 shortfall = GREEKS_FACTORS[line, index] * max(
@@ -180,7 +181,8 @@ def _price(
                     greek_change(rho, lower_rho, option.strike),
                 )
                 out.vega, out.rho = max(vega, 0.0), rho
-            if priced and (shortfall <= 1 or not all_greeks):
+                settled = shortfall <= 1 and not either_side
+            if priced and (settled or not all_greeks):
                 beside = second and add_second_order(
                     tables, order, option, put, x0, distance, out, work
                 )

@@ -42,7 +42,7 @@ def test_a_row_does_not_depend_on_the_others():
     assert prices.rows["method"][[0, 2, 3, 4]].tolist() == [GRID, DETERMINISTIC, GRID, GRID]
     for row in (0, 2, 3, 4):
         alone = price_options(options.take(np.array([row])), Request(all_greeks=True))
-        assert alone.rows.item(0) == prices.rows.item(row)
+        assert alone.rows[0].tobytes() == prices.rows[row].tobytes()
 
 
 def test_extreme_plain_options_keep_every_promise():
