@@ -5,7 +5,7 @@ from enum import Enum
 import numpy as np
 
 from fastopt_bench.errors import InputError
-from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.dataset import SLOW_FFTW, Dataset
 from fastopt_bench.report.statistics import Estimate, median, ratio
 from fastopt_bench.report.table import INTERVAL_NOTE, Table, show_estimate, show_time, show_value
 from fastopt_bench.store.schema import FAILED, TIMEOUT, Cell, machine_differences, price_tolerance
@@ -69,6 +69,8 @@ def compare(old: Dataset, new: Dataset, threshold: float) -> tuple[Table, int]:
         notes.append(f"{counted(unmatched, 'cell')} measured on one side only.")
     if old.tuning != new.tuning:
         notes.append(f"The tuning differs: {old.tuning} against {new.tuning}.")
+    if old.slow_fftw != new.slow_fftw:
+        notes.append(f"The {'old' if old.slow_fftw else 'new'} one was measured {SLOW_FFTW}.")
     ratios = ["new ÷ old", "corrected"] if sensitivity else ["new ÷ old"]
     header = ["solver", "T", "p", "old", "new", *ratios, ""]
     return Table("Time per solve on p threads", header, rows, notes), regressions

@@ -9,10 +9,12 @@ from fastopt_bench.report.statistics import Estimate, median, more_than, ratio
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import (
     FAILED,
+    FFTW_DIRECT,
     LOWER_BOUNDS,
     MACHINE_IDENTITY,
     Cell,
     Row,
+    fftw_route,
     machine_differences,
     mostly_took_turns,
     physical_cores,
@@ -22,6 +24,7 @@ from fastopt_bench.store.tuning import stored_tuning, stored_tuning_name
 from fastopt_bench.text.display import counted
 
 TOTAL_ENERGY = "energy_total_j"
+SLOW_FFTW = "with each transform slowed by a call through Python"
 REPRODUCE_KEY = "reproduce"  # in the metadata of the runs that `fastopt reproduce` makes
 
 _ENERGY_PARTS = ("energy_pkg_j", "energy_ram_j")
@@ -57,6 +60,10 @@ class Dataset:
         return stored_tuning(self.meta).all_threads
 
     @property
+    def slow_fftw(self) -> bool:
+        return fftw_route(self.meta) != FFTW_DIRECT
+
+    @property
     def aside(self) -> bool:
         """Whether it only holds the few cells that `reproduce` took for a claim of their own."""
         return all(map(_is_aside, self.runs))
@@ -79,6 +86,7 @@ class Dataset:
         """Stable, and safe as a folder's name."""
         machine = [self.meta["machine"].get(key) for key in MACHINE_IDENTITY]
         identity = [machine, self.meta["options"], self.tuning]
+        identity += filter(None, [self.slow_fftw, self.outside_solvers])
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
         return f"{self.style}-{self.tuning.split()[0]}-{digest[:6]}"
 
@@ -259,6 +267,7 @@ def _joinable(one: Run, other: Run) -> bool:
         all(options[model] == others[model] for model in options.keys() & others.keys())
         and all(theirs.get(name, sha) == sha for name, sha in plugin_hashes(one.meta).items())
         and stored_tuning_name(one.meta) == stored_tuning_name(other.meta)
+        and fftw_route(one.meta) == fftw_route(other.meta)
         and not machine_differences(one.meta["machine"], other.meta["machine"])
     )
 

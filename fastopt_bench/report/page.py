@@ -183,5 +183,5 @@ def _plain(value: Any) -> str:
 
 def _settings(meta: dict[str, Any]) -> str:
     keys = ("created", "commit", "reproduce", "config", "plugins", "options", "idle", "versions")
-    shown = {key: meta[key] for key in (*keys, "resumes") if key in meta}
+    shown = {key: meta[key] for key in (*keys, "fftw", "resumes") if key in meta}
     return yaml.safe_dump(shown, sort_keys=False, default_flow_style=None, allow_unicode=True)

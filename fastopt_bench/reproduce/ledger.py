@@ -7,7 +7,8 @@ from fastopt_bench.report.dataset import REPRODUCE_KEY, Dataset, group_runs, sam
 from fastopt_bench.reproduce.needs import Setup
 from fastopt_bench.reproduce.stopping import Until
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import LOWER_BOUNDS, Cell, machine_differences
+from fastopt_bench.store.schema import LOWER_BOUNDS, Cell, fftw_route, machine_differences
+from fastopt_bench.sweep.conditions import current_fftw_route
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.sweep.launch import new_run
 from fastopt_bench.sweep.plan import Plan, make_plan
@@ -32,7 +33,10 @@ class Ledger:
     ) -> None:
         self._config, self._machine, self._stand_ins = config, machine, stand_ins or {}
         self._stored = [
-            run for run in stored if not machine_differences(machine, run.meta["machine"])
+            run
+            for run in stored
+            if not machine_differences(machine, run.meta["machine"])
+            and fftw_route(run.meta) == current_fftw_route()
         ]
         self._plans: dict[Setup, Plan] = {}
         self.runs: dict[Setup, Run] = {}

@@ -12,6 +12,7 @@ FORMAT_VERSION = 1
 METADATA_KEY = b"fastopt"
 
 OK, SKIPPED, TIMEOUT, FAILED = "ok", "skipped", "timeout", "failed"
+FFTW_DIRECT, FFTW_THROUGH_PYTHON = "direct", "through Python"
 
 SCHEMA = pa.schema(
     {
@@ -154,6 +155,11 @@ def physical_cores(machine: dict[str, Any]) -> int:
 def plugin_hashes(meta: dict[str, Any]) -> dict[str, str]:
     """Of each outside solver's file. Two versions of one solver never share a curve."""
     return {name: each["sha256"] for each in meta.get("plugins", ()) for name in each["solvers"]}
+
+
+def fftw_route(meta: dict[str, Any]) -> str:
+    """Releases up to 1.2 stored none, and called FFTW directly in PyPI's wheels for Linux."""
+    return str(meta.get("fftw", FFTW_DIRECT))
 
 
 def machine_differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from fastopt_bench.diagnostics import Code, Diagnostic
+from fastopt_bench.lattice.kernels.fftw import direct_plans
 from fastopt_bench.meters.cachesim import simulator_status
 from fastopt_bench.meters.load import NOTICEABLE_CORES, LoadWatch
 from fastopt_bench.meters.status import missing
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import mostly_took_turns
+from fastopt_bench.store.schema import FFTW_DIRECT, FFTW_THROUGH_PYTHON, mostly_took_turns
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.text.display import counted
 
@@ -103,7 +104,11 @@ def provenance() -> dict[str, Any]:
     for package in _PACKAGES.split():
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
-    return {"versions": versions, "commit": _commit()}
+    return {"versions": versions, "commit": _commit(), "fftw": current_fftw_route()}
+
+
+def current_fftw_route() -> str:
+    return FFTW_DIRECT if direct_plans() else FFTW_THROUGH_PYTHON
 
 
 def _commit() -> str | None:

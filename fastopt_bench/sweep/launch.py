@@ -53,6 +53,11 @@ def resumed_run(path: Path, plan: Plan) -> Run:
     if added := [each for each in stored_plugins(plan.outside) if each not in known]:
         run.meta["plugins"] = known + added
     resume = {"at": datetime.now(UTC).isoformat(), "config": config, **provenance()}
+    if run.meta.get("fftw", resume["fftw"]) != resume["fftw"]:
+        raise InputError(
+            f"{path} reached FFTW by another route ({run.meta['fftw']} against {resume['fftw']}); "
+            "resume it with the same build of pyFFTW, or start a new run"
+        )
     run.meta.setdefault("resumes", []).append(resume)
     return run
 

@@ -5,6 +5,7 @@ numbers are all on disk, so any later `--resume` can go on gathering.
 """
 
 import json
+import logging
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -158,12 +159,17 @@ class _Queue:
             self._listener.warn(warning)
 
 
-class _JobListener(Listener):
+class _JobListener(Listener, logging.Handler):
     """Writes the job's log, and leaves its warnings where the submitting command looks."""
 
     def __init__(self, shard: Path) -> None:
+        super().__init__()
         self._path = shard.with_suffix(".warnings")
         self._warnings: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._warnings:  # each worker says it again
+            self.warn(message)
 
     def warn(self, warning: Diagnostic | str) -> None:
         super().warn(warning)
@@ -174,6 +180,7 @@ class _JobListener(Listener):
 def measure_shard(shard: Path, plan: Plan) -> None:
     """What a job does."""
     listener = _JobListener(shard)
+    logging.getLogger("fastopt_bench").addHandler(listener)
     for solver in plan.outside:
         SOLVERS.add(solver)
     try:
@@ -188,6 +195,8 @@ def measure_shard(shard: Path, plan: Plan) -> None:
     except (InputError, RunError) as error:
         listener.warn(SlurmWarning.JOB_STOPPED(job=shard.stem, error=error))
         raise
+    finally:
+        logging.getLogger("fastopt_bench").removeHandler(listener)
     shard.with_suffix(".done").touch()  # Slurm's own states need accounting, and can mislead
 
 

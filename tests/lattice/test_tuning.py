@@ -1,10 +1,8 @@
 """Tuning and threads change how a price is found, never the price."""
 
-import functools
 import os
 import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -17,7 +15,7 @@ from fastopt_bench import price
 from fastopt_bench.compiled import team
 from fastopt_bench.compiled.threads import helpers, take_threads_used
 from fastopt_bench.lattice.algorithms import pow_loops, trapezoid
-from fastopt_bench.lattice.kernels import fftw, recursion
+from fastopt_bench.lattice.kernels import fftw
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.tuning import PAPER
 
@@ -113,50 +111,6 @@ def test_transforms_in_pieces_give_the_same_bits_on_any_threads(model, style):
 def test_the_printed_algorithm_gives_the_same_bits_on_any_threads(model):
     found = {tuned_price(option(), 2**15 - 3, f"fft-{model}", p, PAPER) for p in (1, 2, 3, 48)}
     assert len(found) == 1
-
-
-@pytest.fixture
-def through_python(monkeypatch):
-    """As where FFTW's symbols are hidden. Gives the (thread, length) of each transform."""
-    calls, run = [], fftw.PlansThroughPython._run
-
-    def noting(self, direction, length, *buffers):
-        calls.append((threading.get_ident(), length))
-        run(self, direction, length, *buffers)
-
-    monkeypatch.setattr(fftw.PlansThroughPython, "_run", noting)
-    monkeypatch.setattr(fftw.ctypes, "PyDLL", lambda _: object())
-    monkeypatch.setattr(fftw, "shared_plans", functools.cache(fftw.shared_plans.__wrapped__))
-    return calls
-
-
-@pytest.mark.parametrize(("model", "rows"), [("bopm", 4), ("topm", 8)])
-def test_as_printed_each_level_from_8_steps_on_has_its_fft(model, rows, through_python):
-    found = tuned_price(option(), 256 * rows, f"fft-{model}", tuning=PAPER).price
-    lengths = {length for _, length in through_python}
-    assert lengths >= {4 * rows << level for level in range(6)} and min(lengths) > 2 * rows
-    assert found == pytest.approx(price(option(), 256 * rows, f"banded-{model}").price, abs=1e-10)
-
-
-def test_helpers_take_whole_convolutions(through_python):
-    found = price(option(), 2**15, "fft-bopm", 2).price
-    assert len({thread for thread, _ in through_python}) == 2
-    assert found == price(option(), 2**15, "fft-bopm").price
-
-
-def test_an_error_in_a_callback_is_not_swallowed(through_python, monkeypatch):
-    monkeypatch.setattr(fftw.pyfftw, "FFTW", lambda *_, **__: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        price(option(), 2**12, "fft-bopm")
-
-
-@linux_only
-def test_a_solve_enters_the_kernel_once(monkeypatch):
-    tuned_price(option(), 2**15, "fft-bopm", tuning=PAPER)  # plans
-    calls, work_on = [], recursion.work_on
-    monkeypatch.setattr(recursion, "work_on", lambda *all: calls.append(1) or work_on(*all))
-    tuned_price(option(), 2**15, "fft-bopm", tuning=PAPER)
-    assert len(calls) == 1 and type(fftw.shared_plans()) is fftw.Plans
 
 
 @pytest.mark.parametrize(

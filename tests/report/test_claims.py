@@ -10,7 +10,7 @@ from support import around, made_up_run
 from fastopt_bench.cli.run import run as run_command
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.pricing.option import plain_fields
-from fastopt_bench.report.claims.evidence import Verdict
+from fastopt_bench.report.claims.evidence import Departure, Verdict
 from fastopt_bench.report.claims.paper import load_paper
 from fastopt_bench.report.claims.remedy import Lack, Remedy
 from fastopt_bench.report.claims.verdicts import count_verdicts, judge_all
@@ -18,7 +18,7 @@ from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.growth import crossover_table
 from fastopt_bench.reproduce.needs import Equipment, need_of
 from fastopt_bench.reproduce.remedies import remedies
-from fastopt_bench.store.schema import Cell
+from fastopt_bench.store.schema import FFTW_THROUGH_PYTHON, Cell
 from fastopt_bench.sweep.plan import make_plan, paper_option
 from fastopt_bench.sweep.resolve import resolve_config
 
@@ -371,3 +371,15 @@ def test_each_suggested_command_measures_its_claims_cells_and_has_its_cost(tmp_p
             assert set(plan.cells) == set(need_of(each, Equipment.of(run.meta)).cells)
             assert (plan.config.out, plan.config.style) == ("my results", each.claim.style)
             assert plan.config.tuning.value.all_threads
+
+
+@pytest.mark.parametrize("name", ["speed-bsm-small", "serial-subsecond", "work-fft-bsm"])
+def test_the_slow_route_to_fftw_is_a_condition_and_shares_no_curve(tmp_path, name):
+    times = bsm(around(1), around(9)) | {("fft-bopm", 2**19, 1): around(0.5)}
+    times |= {("fft-bsm", 2**power, 1): around(2 ** (1.2 * power)) for power in range(12, 16)}
+    direct, slow = (made_up_run(tmp_path, times, cpu=XEON) for _ in range(2))
+    slow.meta["fftw"] = FFTW_THROUGH_PYTHON
+    assert finding(direct, name).verdict == REPRODUCED
+    conditions = finding([direct, slow], name).evidence.conditions
+    assert [each.departure for each in conditions] == [Departure.SLOW_FFTW]
+    assert len({data.name for data in group_runs([direct, slow])}) == 2

@@ -16,12 +16,13 @@ from support import (
 )
 
 from fastopt_bench import InputError, price
+from fastopt_bench.lattice.kernels.fftw import FftwWarning
 from fastopt_bench.meters.perf_event import SOFTWARE, Event
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.catalogue import drawings
 from fastopt_bench.report.summary import short_summary
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import Cell, Reason
+from fastopt_bench.store.schema import FFTW_THROUGH_PYTHON, Cell, Reason
 from fastopt_bench.sweep import executor, process
 from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import Budget
@@ -239,3 +240,14 @@ def test_a_resume_says_its_cost_first(tmp_path):
     assert "Resuming 1 cell will take roughly 20 h. For less" in done.stdout
     done = fastopt("run", "--resume", run.path, "--budget", "none", status=2)
     assert done.stderr.startswith("Resuming 1 cell") and "different machine" in done.stderr
+
+
+@pytest.mark.slow
+def test_the_slow_route_to_fftw_is_stored_warned_of_and_not_resumed_on_another(tmp_path):
+    hide = "import fastopt_bench.lattice.kernels.fftw as f; f._private_copy = lambda _: None"
+    (tmp_path / "sitecustomize.py").write_text(hide)
+    flags = "--solver", "fft-bopm", "--T", 512, "--repeats", 1, "--no-accuracy", "--out", tmp_path
+    done = fastopt("run", *flags, env={"PYTHONPATH": str(tmp_path)})
+    assert done.stderr.count(str(FftwWarning.THROUGH_PYTHON())) == 1
+    assert Run.load(only_file(tmp_path)).meta["fftw"] == FFTW_THROUGH_PYTHON
+    assert "another route" in fastopt("run", "--resume", only_file(tmp_path), status=2).stderr

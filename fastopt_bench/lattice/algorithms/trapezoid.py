@@ -1,11 +1,9 @@
 """`fft` and `narrow`: the trapezoid recursion over the whole cone, or over what can matter."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.compiled.team import PAUSED, run_threads
-from fastopt_bench.compiled.threads import note_threads_used, take_threads_used
 from fastopt_bench.lattice.algorithms.banded import solve_banded
 from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels import fftw, recursion
@@ -48,16 +46,8 @@ def _solve(lattice: Lattice, threads: int, tuning: Tuning, narrow: bool) -> Root
         return root_cells(lay_grid(lattice, 0, 0)[VALUE])
     if region is Region.INTERVAL:
         return solve_banded(lattice, threads, tuning)._replace(note=_TWO_BOUNDARIES)
-    plans = fftw.shared_plans()
-    arguments = lattice, threads, tuning, region is Region.NOWHERE, narrow, plans
-    if not isinstance(plans, fftw.PlansThroughPython):
-        return _recurse(*arguments)
-    with ThreadPoolExecutor(1) as aside:  # in the main thread, a callback could swallow Ctrl-C
-        cells, used = aside.submit(lambda: (_recurse(*arguments), take_threads_used())).result()
-    note_threads_used(used)
-    if plans.errors:
-        raise plans.errors.pop()
-    return cells
+    linear = region is Region.NOWHERE
+    return fftw.with_plans(lambda plans: _recurse(lattice, threads, tuning, linear, narrow, plans))
 
 
 def _recurse(

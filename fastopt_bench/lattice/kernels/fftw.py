@@ -1,18 +1,25 @@
 """Real transforms that kernels call by address. The only file that knows FFTW.
 
-The library is the one that pyFFTW has loaded. Addresses reach a kernel as integers, so the kernel
-can still be cached on disk. A plan is only ever run on buffers that its caller names, which FFTW
-allows on any number of threads at once.
+The library is a private copy of the one that pyFFTW has loaded. Addresses reach a kernel as
+integers, so the kernel can still be cached on disk. A plan is only ever run on buffers that its
+caller names, which FFTW allows on any number of threads at once.
 """
 
 import contextlib
 import ctypes
 import functools
 import importlib.util
+import logging
 import os
-import threading
+import shutil
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from importlib.machinery import PathFinder
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -20,12 +27,25 @@ from numba import types
 from numba.extending import intrinsic
 
 from fastopt_bench.compiled.jit import Floats, Ints, allow_in_kernels, subkernel
+from fastopt_bench.compiled.threads import note_threads_used, take_threads_used
+from fastopt_bench.diagnostics import Code
 
 FORWARD, BACKWARD = 0, 1
 
 _ESTIMATE_AND_DESTROY_INPUT = 1 << 6 | 1 << 0  # fftw3.h
 _LONGEST_BITS = 40
 _EXECUTE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+_WINDOWS_LIBRARY = "libfftw3-3.dll"  # beside the module, in pyFFTW's wheel
+_COPY_PREFIX = "fastopt-fftw-"
+
+_Result = TypeVar("_Result")
+
+
+class FftwWarning(Code):
+    THROUGH_PYTHON = (
+        "this build of pyFFTW hides FFTW's functions, so each transform goes through Python, and "
+        "fft takes up to 20 times as long; install pyFFTW from PyPI or conda-forge"
+    )
 
 
 def _load_libraries_unpinned() -> None:
@@ -86,57 +106,87 @@ class Plans:
     """Line 0 of `table` holds the two functions that run a plan, and each other line a length's
     two plans, or zeros. Plans depend on no option, and last as long as the process."""
 
-    def __init__(self) -> None:
-        self._library = library = ctypes.PyDLL(pyfftw.pyfftw.__file__)
-        self._planners = library.fftw_plan_dft_r2c_1d, library.fftw_plan_dft_c2r_1d
+    def __init__(self, library: ctypes.PyDLL) -> None:
+        self._library = library
+        # A static build keeps only the planners that pyFFTW itself calls, which are these.
+        self._planners = library.fftw_plan_guru_dft_r2c, library.fftw_plan_guru_dft_c2r
         for planner in self._planners:
-            planner.argtypes = ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_uint
             planner.restype = ctypes.c_void_p
         self.table = _table(library.fftw_execute_dft_r2c, library.fftw_execute_dft_c2r)
 
     def add(self, length: int) -> None:
         """FFTW's planner is not thread-safe, so it is called with the interpreter's lock held."""
         with contextlib.suppress(AttributeError):  # a build without threads
-            self._library.fftw_plan_with_nthreads(1)  # the program may have asked pyFFTW for more
+            self._library.fftw_plan_with_nthreads(1)  # in a shared library, it may have been raised
+        dimension = (ctypes.c_int * 3)(length, 1, 1)  # an fftw_iodim: the length and two strides
         buffers = aligned_floats(length + 2), aligned_floats(length + 2)
-        addresses = [buffer.ctypes.data for buffer in buffers]
+        addresses = [ctypes.c_void_p(buffer.ctypes.data) for buffer in buffers]
         self.table[plan_line(length)] = [
-            planner(length, *addresses, _ESTIMATE_AND_DESTROY_INPUT) for planner in self._planners
+            planner(1, dimension, 0, None, *addresses, _ESTIMATE_AND_DESTROY_INPUT)
+            for planner in self._planners
         ]
 
 
 class PlansThroughPython(Plans):
-    """Where pyFFTW's build hides FFTW's symbols, callbacks into pyFFTW stand at their addresses.
-
-    ctypes would swallow a callback's exception, so it is kept in `errors`.
-    """
+    """For one solve, where FFTW's functions are hidden: callbacks into pyFFTW take their place."""
 
     def __init__(self) -> None:
-        self.errors: list[Exception] = []
-        self._own = threading.local()  # a pyFFTW plan owns its buffers
+        self._errors: list[BaseException] = []  # which ctypes would swallow
         self._callbacks = [
             _EXECUTE(functools.partial(self._run, way)) for way in (FORWARD, BACKWARD)
         ]
         self.table = _table(*self._callbacks)
 
     def add(self, length: int) -> None:
+        if self._errors:
+            raise self._errors[0]
         self.table[plan_line(length)] = length
 
+    def serve(self, solve: Callable[[Plans], _Result]) -> _Result:
+        with ThreadPoolExecutor(1) as other:  # in the main thread, a callback could swallow Ctrl-C
+            try:
+                result, used = other.submit(lambda: (solve(self), take_threads_used())).result()
+            except BaseException as error:
+                self._fail(error)
+                raise
+        if self._errors:
+            raise self._errors[0]
+        note_threads_used(used)
+        return result
+
+    def _fail(self, error: BaseException) -> None:
+        """With no plans left, the kernel soon returns to ask for one, and `add` ends the solve."""
+        self._errors.append(error)
+        self.table[1:] = 0
+
     def _run(self, direction: int, length: int, source: int, target: int) -> None:
+        if self._errors:
+            return
         try:
-            plans = vars(self._own)
-            if not (plan := plans.get(key := f"{direction} {length}")):
-                arrays = aligned_floats(length), aligned_floats(length + 2).view(np.complex128)
-                plan = plans[key] = pyfftw.FFTW(
-                    *(arrays if direction == FORWARD else arrays[::-1]),
-                    direction="FFTW_FORWARD" if direction == FORWARD else "FFTW_BACKWARD",
-                    flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"),
-                )
+            idle = _idle_plans[direction, length]
+            try:
+                plan = idle.pop()
+            except IndexError:
+                plan = _pyfftw_plan(direction, length)
             ctypes.memmove(plan.input_array.ctypes.data, source, plan.input_array.nbytes)
             plan.execute()
             ctypes.memmove(target, plan.output_array.ctypes.data, plan.output_array.nbytes)
+            idle.append(plan)
         except Exception as error:
-            self.errors.append(error)
+            self._fail(error)
+
+
+# A pyFFTW plan owns its buffers, so a thread takes it out of here while it runs it.
+_idle_plans: defaultdict[tuple[int, int], list[Any]] = defaultdict(list)
+
+
+def _pyfftw_plan(direction: int, length: int) -> Any:
+    arrays = aligned_floats(length), aligned_floats(length + 2).view(np.complex128)
+    return pyfftw.FFTW(
+        *(arrays if direction == FORWARD else arrays[::-1]),
+        direction="FFTW_FORWARD" if direction == FORWARD else "FFTW_BACKWARD",
+        flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"),
+    )
 
 
 def _table(*functions: Any) -> Ints:
@@ -145,9 +195,53 @@ def _table(*functions: Any) -> Ints:
     return table
 
 
+def with_plans(solve: Callable[[Plans], _Result]) -> _Result:
+    if plans := direct_plans():
+        return solve(plans)
+    _warn_of_the_slow_route()
+    return PlansThroughPython().serve(solve)
+
+
 @functools.cache
-def shared_plans() -> Plans:
+def _warn_of_the_slow_route() -> None:
+    logging.getLogger(__name__).warning(FftwWarning.THROUGH_PYTHON())
+
+
+@functools.cache
+def direct_plans() -> Plans | None:
+    """None where FFTW's functions cannot be found."""
     try:
-        return Plans()
+        return Plans(_private_copy(_library_file()))
     except (AttributeError, OSError):
-        return PlansThroughPython()
+        return None
+
+
+def _library_file() -> Path:
+    """The file that holds FFTW: pyFFTW's own module, or a library that it has loaded."""
+    module = Path(pyfftw.pyfftw.__file__)
+    if (beside := module.with_name(_WINDOWS_LIBRARY)).exists():
+        return beside
+    function = ctypes.CDLL(str(module)).fftw_execute_dft_r2c
+    if sys.platform == "win32":
+        return module
+    found = (ctypes.c_char_p * 4)()  # a Dl_info, which begins with the file's name
+    ctypes.CDLL(None).dladdr(function, found)
+    return Path(os.fsdecode(found[0] or b""))
+
+
+def _private_copy(library: Path) -> ctypes.PyDLL:
+    """The library once more, with a planner of its own.
+
+    pyFFTW plans without the interpreter's lock, under one that nobody else can take. On a shared
+    planner, a thread of the user's that did so while we plan would corrupt the heap.
+    """
+    if sys.platform == "win32":  # which cannot remove a copy until its process has ended
+        for earlier in Path(tempfile.gettempdir()).glob(f"{_COPY_PREFIX}*"):
+            shutil.rmtree(earlier, ignore_errors=True)
+    for place in (None, library.parent):  # the temporary folder may be full, or mounted noexec
+        with (
+            contextlib.suppress(OSError),
+            tempfile.TemporaryDirectory("", _COPY_PREFIX, place, True) as folder,
+        ):
+            return ctypes.PyDLL(str(shutil.copyfile(library, Path(folder, f"own-{library.name}"))))
+    return ctypes.PyDLL(str(library))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence, Outcome, within
 from fastopt_bench.report.claims.paper import Claim
 from fastopt_bench.report.claims.wording import rivals
-from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.dataset import SLOW_FFTW, Dataset
 from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.store.schema import SKIPPED, TIMEOUT, Cell
 from fastopt_bench.text.counts import show_count
@@ -72,9 +72,7 @@ def curves(claim: Claim, data: Dataset, metric: str) -> list[list[Pair]]:
     return [[pair for pair in pairs if pair.own.threads == count] for count in counts]
 
 
-def thread_conditions(
-    claim: Claim, data: Dataset, metric: str, cells: list[Cell]
-) -> list[Condition]:
+def cell_conditions(claim: Claim, data: Dataset, metric: str, cells: list[Cell]) -> list[Condition]:
     """Of cells on one thread count."""
     found, threads = [], cells[0].threads
     if threads != claim.threads:
@@ -83,6 +81,8 @@ def thread_conditions(
     rows = (row for cell in cells for row in data.basis(cell, metric))
     if threads > 1 and any(row["pinned"] is False for row in rows):
         found.append(Condition(Departure.UNPINNED, "with threads not pinned to cores"))
+    if data.slow_fftw and any(algorithm_of(cell.solver) == "fft" for cell in cells):
+        found.append(Condition(Departure.SLOW_FFTW, SLOW_FFTW))
     return found
 
 
@@ -109,7 +109,7 @@ def pair_conditions(
 ) -> tuple[Condition, ...]:
     """A handicap counts only where it could have caused the outcome."""
     own, theirs = [pair.own for pair in pairs], [cell for pair in pairs for cell in pair.rivals]
-    found = thread_conditions(claim, data, metric, own + theirs)
+    found = cell_conditions(claim, data, metric, own + theirs)
     idle = idle_threads(data, metric, theirs)
     own_idle = idle_threads(data, metric, own) if outcome is not Outcome.HOLDS else []
     found += idle_threads(data, metric, own + theirs) if idle and own_idle else idle + own_idle

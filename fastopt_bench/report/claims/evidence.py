@@ -45,6 +45,7 @@ class Departure(Enum):
     PART_OF_CURVE = auto()
     OTHER_CPU = auto()
     TUNED = auto()
+    SLOW_FFTW = auto()
 
 
 _OF_HARDWARE = {Departure.THREADS, Departure.SIMULATED, Departure.PACKAGE_ONLY, Departure.OTHER_CPU}

@@ -4,10 +4,10 @@ import math
 import re
 
 from fastopt_bench.report.claims.conditions import (
+    cell_conditions,
     idle_threads,
     nearest_first,
     own_cells,
-    thread_conditions,
     unmeasured,
     usable,
 )
@@ -37,6 +37,7 @@ def judge_seconds(claim: Claim, data: Dataset) -> Evidence:
     outcome, cpu = within(seconds, claim.at_least, claim.at_most), load_paper().machine["cpu"]
     elsewhere = not load_paper().ran_on(data.meta["machine"])
     conditions = (Condition(Departure.OTHER_CPU, f"on another CPU than a {cpu}"),) * elsewhere
+    conditions += tuple(cell_conditions(claim, data, "wall_s", cells[:1]))
     return Evidence(outcome, show_time(seconds), 1, why_noisy(outcome, seconds), conditions)
 
 
@@ -55,7 +56,7 @@ def judge_growth(claim: Claim, data: Dataset) -> Evidence:
         f"{show_exponent(exponent)} over {steps_range(cells)}",
         cells[0].threads,
         why_noisy(outcome, exponent),
-        tuple(thread_conditions(claim, data, "wall_s", cells)),
+        tuple(cell_conditions(claim, data, "wall_s", cells)),
         better=outcome is Outcome.FAILS and is_fft and exponent.value < claim.at_least,
     )
 
@@ -80,7 +81,7 @@ def judge_plateau(claim: Claim, data: Dataset) -> Evidence:
     early, late = ratio(times[before], times[first]), ratio(times[best], times[beyond])
     still_gains = within(late, 0, claim.at_most)
     outcome = all_of([within(early, claim.at_least, math.inf), still_gains])
-    conditions = thread_conditions(claim, data, "wall_s", [cells[first]])
+    conditions = cell_conditions(claim, data, "wall_s", [cells[first]])
     return Evidence(
         outcome,
         f"{show_estimate(early)} from {before} to {first} threads, "
@@ -109,7 +110,7 @@ def judge_gain(claim: Claim, data: Dataset) -> Evidence:
     )
     change = ratio(large, small)
     outcome = within(change, claim.at_least, math.inf)
-    conditions = thread_conditions(claim, data, "wall_s", cells)
+    conditions = cell_conditions(claim, data, "wall_s", cells)
     conditions += idle_threads(data, "wall_s", cells) if outcome is not Outcome.HOLDS else []
     measured = ", ".join(
         f"{show_estimate(median(gains))} at {show_count(steps)}"
@@ -142,7 +143,7 @@ def judge_base_case(claim: Claim, datasets: list[Dataset]) -> Evidence:
                 f"{best} steps take {show_estimate(share)} the time of {PAPERS_BASE_CASE}, "
                 f"at T = {show_count(cell.steps)}"
             )
-            conditions = tuple(thread_conditions(claim, papers, "wall_s", [cell]))
+            conditions = tuple(cell_conditions(claim, papers, "wall_s", [cell]))
             return Evidence(outcome, measured, cell.threads, why_noisy(outcome, share), conditions)
     why = f"it takes the paper's tuning, with its base case of {PAPERS_BASE_CASE} and a larger one"
     return Evidence(Outcome.UNMEASURED, why=why)

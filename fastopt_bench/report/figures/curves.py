@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
 from fastopt_bench.report.claims.wording import in_place_of
-from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.dataset import SLOW_FFTW, Dataset
 from fastopt_bench.report.figures.style import dress, legend_order, look, solver_label, steps_axis
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
@@ -56,6 +56,7 @@ def conditions(data: Dataset) -> list[str]:
     return [
         data.machine_line,
         f"tuning: {data.tuning}",
+        *[SLOW_FFTW] * data.slow_fftw,
         *filter(None, [in_place_of(data.stand_ins)]),
     ]
 
