@@ -48,7 +48,7 @@ _IN_KNOWN_ORDER = (
 )
 _IN_ANY_ORDER = _spelling(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _SPREADSHEET_DAYS = re.compile(r"([3-7]\d{4})(?:[.,](\d+))?", re.ASCII)  # 1982 to 2119
-_UNIX_TIME = re.compile(r"([1-3]\d{9})(?:\d{3})?(?:\.\d+)?", re.ASCII)  # seconds or milliseconds
+_UNIX_TIME = re.compile(r"([1-3]\d{9})(?:\d{3}){0,3}(?:\.\d+)?", re.ASCII)  # in s, ms, µs or ns
 _TIME_OF_DAY = re.compile(_CLOCK + _HALF + _ZONE, re.ASCII)
 _TIME_AFTER_DATE = re.compile(rf"(?<=[t @])(?=\d\d?:){_CLOCK}{_HALF}{_ZONE}", re.ASCII)
 # Hours from UTC. An abbreviation that is not here, or that several countries use, names no zone.

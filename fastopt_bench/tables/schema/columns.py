@@ -15,9 +15,18 @@ from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.schema.cells import fits
 from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument
-from fastopt_bench.tables.schema.names import KEYS, LOOSE, MATURITIES, key, own_name, side_and_stem
+from fastopt_bench.tables.schema.names import (
+    KEYS,
+    MATURITIES,
+    fields_named,
+    is_loose,
+    key,
+    own_name,
+    side_and_stem,
+)
 from fastopt_bench.tables.schema.round_trip import recorded_columns
 from fastopt_bench.tables.schema.symbols import parse_symbol, split_strikes
+from fastopt_bench.tables.schema.words import full_words
 
 _MARKET_KEYS = {*KEYS["bid"], *KEYS["ask"], *KEYS["last"], "openint", "openinterest", "oi"}
 _LARGEST_VOL = 5
@@ -51,11 +60,11 @@ def map_columns(table: Table, defaults: UserDefaults, fields: Sequence[str]) -> 
     chosen = {field: _named(table, name) for field, name in defaults.columns.items() if name}
     chosen |= {field: column for field, column in recorded.items() if column and field in fields}
     rivals: dict[str, list[Column]] = {}
-    keys = {column: key(column.name) for column in table.columns}
     for field in fields:
         if field not in {*defaults.columns, *recorded} and _needed(field, chosen, defaults):
-            free = {column: name for column, name in keys.items() if column not in chosen.values()}
-            if found := _candidates(field, free, chosen):
+            free = [column for column in table.columns if column not in chosen.values()]
+            given = defaults.given.intersection(MATURITIES if field in MATURITIES else [field])
+            if found := _candidates(field, free, chosen, by_words=not given):
                 chosen[field], *rivals[field] = found
     warnings = list(_rival_warnings(chosen, rivals))
 
@@ -71,7 +80,7 @@ def map_columns(table: Table, defaults: UserDefaults, fields: Sequence[str]) -> 
 
 def find_column(table: Table, field: str) -> Column | None:
     """The likeliest column for a field that serves only as a check."""
-    found = _candidates(field, {column: key(column.name) for column in table.columns}, {})
+    found = _candidates(field, table.columns, {})
     return found[0] if found else None
 
 
@@ -97,33 +106,43 @@ def _is_full(column: Column) -> bool:
     return not column.missing().any()
 
 
-def _candidates(field: str, free: dict[Column, str], chosen: dict[str, Column]) -> list[Column]:
-    """The columns that may hold `field`, the likeliest first."""
+def _candidates(
+    field: str, free: list[Column], chosen: dict[str, Column], by_words: bool = True
+) -> list[Column]:
+    """The columns that may hold `field`, the likeliest first. A listed name beats any by words."""
     if field == "symbol":  # whatever its name
         counts = {column: sum(bool(parse_symbol(c)) for c in column.sample()) for column in free}
         best = max(free, key=lambda c: counts[c] * (1 + len(c.derived_from)), default=None)
         return [best] if best and counts[best] else []
-    names = KEYS[field]
-    if field == "quote" and {"bid", "ask"} <= chosen.keys():
-        names = names[:1]  # a vendor's mid may be half of a lone ask
-    elif field == "quote" and "last" in chosen:
-        names = [name for name in names if name != "price"]  # it may well be the stock's
+    ranks = {c: fields_named(c.name)[field] for c in free if field in fields_named(c.name)}
     found = [
         column
-        for column, name in free.items()
-        if name in names and (name not in LOOSE or not len(column.cells) or fits(field, column))
+        for column, rank in ranks.items()
+        if (rank is not None and not is_loose(column.name))
+        or not len(column.cells)
+        or fits(field, column)
     ]
-    if field == "vol":
-        found = [column for column in found if not _is_volume(column, set(free.values()))]
+    if field == "quote" and {"bid", "ask"} <= chosen.keys():
+        found = [c for c in found if ranks[c] == 0]  # a vendor's mid may be half of a lone ask
+    elif field == "quote" and "last" in chosen and _is_listed("last", chosen["last"]):
+        found = [c for c in found if key(c.name) != "price"]  # it may well be the stock's
+    elif field == "vol":
+        found = [c for c in found if not _is_volume(c, {key(each.name) for each in free})]
+    listed = [column for column in found if ranks[column] is not None]
     return sorted(
-        found,
+        listed or found * by_words,
         key=lambda c: (
-            names.index(free[c]),
+            ranks[c] if listed else len(full_words(c.name) - {"price"}),
             not c.derived_from,  # a side's own column says more than one that both share
             own_name(c.name) != field,
             c.name != field,
+            [] if listed else [int(level) for level in re.findall(r"[0-9]{1,9}", c.name)],
         ),
     )
+
+
+def _is_listed(field: str, column: Column) -> bool:
+    return fields_named(column.name).get(field) is not None
 
 
 def _is_volume(column: Column, keys: set[str]) -> bool:
@@ -151,8 +170,12 @@ def _rival_warnings(
         column, remedy = chosen[field], column_argument(field, other.name)
         name = own_name(column.name)
         twins = name == own_name(other.name) and not column.derived_from
-        unread_term = field in FIELDS and other not in chosen.values()
-        if not (twins or unread_term) or _same(column, other):
+        # The levels of a book differ only in their numbers, and the first is the best.
+        guessed = not _is_listed(field, column) and full_words(column.name) != full_words(
+            other.name
+        )
+        matters = (field in FIELDS or guessed) and other not in chosen.values()
+        if not (twins or matters) or _same(column, other):
             continue
         if twins and column.name.strip() == other.name.strip():
             raise RefusalError(Columns.TWINS_DIFFER(name=name, remedy="one of them another name"))

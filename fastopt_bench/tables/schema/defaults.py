@@ -1,5 +1,6 @@
 """What a user says beside a table, in flags or in arguments; and how a message asks for more."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -72,11 +73,10 @@ def field_argument(name: str) -> Argument:
     return Argument(flag_of(name), f"{name}=")
 
 
-def column_argument(name: str, header: str = "NAME") -> Argument:
-    header = header.strip()[:60]
-    plain = all(character.isalnum() or character in "_-." for character in header)
-    typed = header if plain else repr(header)
-    return Argument(f"--column {name}={typed}", f"columns={ {name: header}!r}")
+def column_argument(name: str, header: str = "NAME", **others: str) -> Argument:
+    headers = {field: each.strip()[:60] for field, each in {name: header, **others}.items()}
+    flags = (f"--column {field}={each and shlex.quote(each)}" for field, each in headers.items())
+    return Argument(" ".join(flags), f"columns={headers!r}")
 
 
 def scale_argument(name: str, factor: float | None = None) -> Argument:

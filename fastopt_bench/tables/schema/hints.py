@@ -1,23 +1,29 @@
 """What to say of a column that is not read but may matter, and of a field that has no column."""
 
 import difflib
-from collections.abc import Collection, Iterator
+import math
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
 
 from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.fields.parsing import REQUIRED
 from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column
-from fastopt_bench.tables.schema.cells import fits
-from fastopt_bench.tables.schema.defaults import column_argument, field_argument
+from fastopt_bench.tables.schema.cells import fits, has_numbered_kinds, parse_cells
+from fastopt_bench.tables.schema.columns import ColumnMap
+from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument, field_argument
 from fastopt_bench.tables.schema.names import (
-    FIELD_BY_KEY,
     KEYS,
-    LOOSE,
     MATURITIES,
     OPTIONAL,
+    QUOTE_FIELDS,
+    fields_named,
+    is_loose,
     key,
-    words_of,
 )
+from fastopt_bench.tables.schema.words import full_words, looks_like, words_of
 
 _MOST_COLUMNS = 1000
 # A name with one of these in it may hold the field, as may one with the field's own name in it.
@@ -25,21 +31,30 @@ _STEMS = {
     "dividend": ("div", "yield", "borrow"),
     "style": ("exercis", "american", "european", "bermud"),
     "lower_barrier": ("barrier", "knock"),
+    "kind": ("call", "put"),
     "spot": ("underlying", "stock", "und"),
-    "years": ("t", "ttm", "tau", "time", "exp", "matur"),
+    "years": ("t", "ttm", "tau", "time", "exp", "matur", "day"),
 }
 # A column with one of these words holds a quote, its size or a Greek, and no term of the option.
 _MARKET_WORDS = {"bid", "ask", "offer", "mid", "mark", "size", "volume", "change", "chg", "iv"}
 _MARKET_WORDS |= {"delta", "gamma", "theta", "vega", "rho", "input", "implied", "used"}
+# A column is offered for a field only if its median is in this range. It may be in percent.
+_USUAL = {"rate": (-0.1, 25), "vol": (1e-3, 500), "years": (0, 30), "days": (0, 11_000)}
+_SPOTS_PER_STRIKE = 10
+_FIELD_BY_KEY = {name: field for field in reversed(KEYS) for name in KEYS[field]}
 
 
 class Hint(Code):
     UNREAD = "the column {column} is not read; if it holds the {field}, give {remedy}"
     NO_COLUMNS = "{each:. And }"
     NO_COLUMN = "there is no column {field}; give {ways: or }, or name one with {remedy}"
-    SIMILAR = "there is no column {field}; give {ways: or }{volume}, or {remedy} if that is it"
-    VOLUME = " (the column Vol holds whole numbers, and is taken for the volume)"
+    SIMILAR = "there is no column {field}; give {remedy} if that is it{volume}, or {ways: or }"
+    VOLUME = " (it holds whole numbers, and is taken for the volume)"
     NO_QUOTE = "there is no column quote, bid and ask, or last; name one with {remedy}"
+    UNREAD_BOOK = (
+        "the columns {bid} and {ask} look like a bid and an ask, and a last trade may be far from "
+        "them; to read them, give {remedy}, or to do without them, {instead}"
+    )
 
 
 def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[Diagnostic]:
@@ -48,40 +63,86 @@ def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[
         field = _suggested_field(column.name)
         if not field or field in settled:
             continue
-        worded = field == "style" and key(column.name) not in LOOSE  # as in is_european
+        worded = field == "style" and not is_loose(column.name)  # as in is_european
         if worded or field in SCHEDULES or fits(field, column, share=0):
             remedy = column_argument(field, column.name)
             yield Hint.UNREAD(field=field, column=column, remedy=remedy)
 
 
-def check_required(present: Collection[str], unread: list[Column], quoted: bool) -> None:
+def check_book(mapping: ColumnMap, defaults: UserDefaults) -> None:
+    """Refuse to go by the last trade while what looks like a bid and an ask lies unread."""
+    columns = mapping.columns
+    own_quote = "quote" in columns and full_words(columns["quote"].name) & {"quote", "mid", "mark"}
+    if own_quote or {"bid", "ask"} <= columns.keys() or defaults.columns.keys() & QUOTE_FIELDS:
+        return
+
+    def column_for(side: str) -> Column | None:
+        named = (column for column in mapping.unread if looks_like(side, column.name))
+        priced = (c for c in named if any(map(str.isdigit, "".join(map(str, c.sample())))))
+        return columns.get(side) or next(priced, None)
+
+    if (bid := column_for("bid")) and (ask := column_for("ask")):
+        remedy, instead = column_argument("bid", bid.name, ask=ask.name), column_argument("bid", "")
+        raise RefusalError(Hint.UNREAD_BOOK(bid=bid, ask=ask, remedy=remedy, instead=instead))
+
+
+def check_required(
+    values: Mapping[str, Encoded], constants: Collection[str], unread: list[Column], quoted: bool
+) -> None:
     """Refuse a table that lacks a field, and say where that might be found."""
-    present = set(present)
+    present = {*values, *constants}
     if present.intersection(MATURITIES):
         present.add("years")
     if "last" in present or {"bid", "ask"} <= present:
         present.add("quote")
     required = ["quote" if quoted and field == "vol" else field for field in REQUIRED]
-    if missing := [_missing(field, unread) for field in required if field not in present]:
-        raise RefusalError(Hint.NO_COLUMNS(each=missing))
+    if lacking := [field for field in required if field not in present]:
+        each = [_missing(field, unread[:_MOST_COLUMNS], values.get("strike")) for field in lacking]
+        raise RefusalError(Hint.NO_COLUMNS(each=each))
 
 
-def _missing(field: str, unread: list[Column]) -> Diagnostic:
+def _missing(field: str, unread: list[Column], strikes: Encoded | None) -> Diagnostic:
     names = ("years", "days", "expiry") if field == "years" else (field,)
     ways = list(map(field_argument, names))
-    similar = [
-        column
-        for column in unread[:_MOST_COLUMNS]
-        if _resembles(field, column.name) and any(fits(name, column) for name in names)
-    ]
-    if not similar:
+    similar = (
+        c for c in unread if _resembles(field, c.name) or (field == "kind" and fits(field, c, 1))
+    )
+    offers = [(name, c) for c in similar for name in names if _is_plausible(name, c, strikes)]
+    if not offers:
         code = Hint.NO_QUOTE if field == "quote" else Hint.NO_COLUMN
         return code(field=field, ways=ways, remedy=column_argument(field))
-    column = similar[0]
-    remedy = column_argument(field if fits(field, column) else "expiry", column.name)
+    name, column = min(offers, key=lambda offer: _unlikelihood(*offer))
     volume = Hint.VOLUME() if field == key(column.name) == "vol" else None
     code = Hint.NO_QUOTE if field == "quote" else Hint.SIMILAR
+    remedy = column_argument(name, column.name)
     return code(field=field, column=column, ways=ways, volume=volume, remedy=remedy)
+
+
+def _is_plausible(field: str, column: Column, strikes: Encoded | None) -> bool:
+    if field == "kind":
+        return fits(field, column, share=0) or has_numbered_kinds(column)
+    if field == "expiry" or not fits(field, column):
+        return fits(field, column)
+    least, most = _USUAL.get(field, (0, math.inf))
+    if field == "spot" and strikes is not None:
+        spots, strike = parse_cells(field, column.cells).floats(), _median(strikes)
+        if (spots == strikes.floats()).all():
+            return False
+        least, most = strike / _SPOTS_PER_STRIKE, strike * _SPOTS_PER_STRIKE
+    return least <= _median(parse_cells(field, Encoded.of(column.sample()))) <= most
+
+
+def _unlikelihood(field: str, column: Column) -> tuple[bool, bool, int]:
+    """A name that says its unit is likelier, then a positive column, and then a short name."""
+    negative = _median(parse_cells(field, Encoded.of(column.sample()))) < 0
+    return field not in column.name.lower(), negative, len(key(column.name))
+
+
+def _median(values: Encoded) -> float:
+    numbers = values.floats()
+    return (
+        float(np.median(numbers[np.isfinite(numbers)])) if np.isfinite(numbers).any() else math.nan
+    )
 
 
 def _suggested_field(header: str) -> str | None:
@@ -96,14 +157,17 @@ def _suggested_field(header: str) -> str | None:
 
 
 def _resembles(field: str, header: str) -> bool:
-    name, words = key(header), words_of(header)
-    if name in KEYS[field]:
+    name, words, named = key(header), words_of(header), fields_named(header)
+    if field in named:
         return True
     own = {"vol": {"iv", "implied", "mark", "mid"}, "quote": {"mark", "mid"}}.get(field, set())
-    if name in FIELD_BY_KEY.keys() - LOOSE or (_MARKET_WORDS - own).intersection(words):
+    if (named and not is_loose(header)) or (_MARKET_WORDS - own).intersection(words):
         return False
-    near = len(name) > 3 and difflib.get_close_matches(name, KEYS[field], cutoff=0.8)
-    return bool(near) or name in _STEMS.get(field, ()) or _mentions(words, field)
+    if field == "rate" and _suggested_field(header) == "dividend":
+        return False
+    nearest = difflib.get_close_matches(name, _FIELD_BY_KEY, n=1, cutoff=0.8) if name[3:] else []
+    misspelt = any(_FIELD_BY_KEY[each] == field for each in nearest)
+    return misspelt or name in _STEMS.get(field, ()) or _mentions(words, field)
 
 
 def _mentions(words: list[str], field: str) -> bool:

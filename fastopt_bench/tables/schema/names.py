@@ -1,5 +1,6 @@
 """The fields that a table may hold, and the names under which each is found in a header."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from fastopt_bench.fields.parsing import FIELDS, MATURITY_FIELDS
 from fastopt_bench.pricing.fields import Number
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.tables.io.table import FieldOf
+from fastopt_bench.tables.schema.words import fields_by_words, without_containers
 
 QUOTE_FIELDS = ("bid", "ask", "last", "quote")
 MATURITIES = (*MATURITY_FIELDS, "dte")  # each is a way to give the time to expiry
@@ -48,8 +50,8 @@ _OTHER_NAMES = {
     "exercise_times": "exercise_dates exercise_count exercise",
     "barrier_times": "barrier_dates barrier_count",
     "quote": "mid midpoint mid_price mark mark_price option_price market_price premium price",
-    "bid": "bid_price best_bid best_bid_price bid_px bid_1545 bid_eod",
-    "ask": "ask_price best_ask best_ask_price best_offer offer ask_px ask_1545 ask_eod",
+    "bid": "bid_price best_bid best_bid_price bid_px bid_1545 bid_eod bp",
+    "ask": "ask_price best_ask best_ask_price best_offer offer ask_px ask_1545 ask_eod ap",
     "last": "last_price last_sale last_trade_price ltp close settle",
     "symbol": "contract_symbol option_symbol contract_name option_root contract",
 }
@@ -58,10 +60,10 @@ _TICKERS = """ticker symbol underlying underlying_symbol underlying_ticker act_s
 # These have other meanings too, so they count only if the column's cells fit the field.
 _LOOSE = """option_type right type side flag pc cp exercise underlying stock s s0 k exp maturity
     exdate date timestamp quote_time snapshot_time r q dividends
-    expiry_time expiration_time expire_time underlying_type quote mark price"""
-_PERCENT = re.compile(r"[\s_(\[]*(in )?(%|pct|percent)[)\]]*$")
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-_SIDE_FIRST = re.compile(r"(calls?|puts?|[cp]e?(?=[\W_]))[\W_]*(.*)")
+    expiry_time expiration_time expire_time underlying_type quote mark price bp ap"""
+_PERCENT = re.compile(r"[\s_(\[]*(in )?(%|pct|percent)[)\]]*$", re.IGNORECASE)
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+_SIDE_FIRST = re.compile(r"(calls?|puts?|[cp]e?(?=[\W_]|bid|ask))[\W_]*(.*)")
 _SIDE_LAST = re.compile(r"(.+?)[\W_]*(calls?|puts?|(?<=[\W_])[cp]e?)")
 
 
@@ -76,13 +78,25 @@ def key(header: str) -> str:
 
 
 KEYS = {name: list(map(key, [name, *_OTHER_NAMES.get(name, "").split()])) for name in TABLE_FIELDS}
-FIELD_BY_KEY = {name: field for field in reversed(KEYS) for name in KEYS[field]}
 TICKERS = set(map(key, _TICKERS.split()))
-LOOSE = set(map(key, _LOOSE.split()))
+_LOOSE_KEYS = set(map(key, _LOOSE.split()))
+_FIELDS_BY_KEY = {
+    name: [field for field in KEYS if name in KEYS[field]] for own in KEYS.values() for name in own
+}
 
 
-def words_of(header: str) -> list[str]:
-    return [word.lower() for word in _WORD.findall(header[:200])]
+@functools.lru_cache(4096)
+def fields_named(header: str) -> dict[str, int | None]:
+    """The fields that a name may hold: with its place among their `KEYS`, or None if by words."""
+    found: dict[str, int | None] = {}
+    for name in (key(header), key(without_containers(header))):
+        for field in _FIELDS_BY_KEY.get(name, ()):
+            found.setdefault(field, KEYS[field].index(name))
+    return found or dict.fromkeys(fields_by_words(_PERCENT.sub("", header[:200])))
+
+
+def is_loose(header: str) -> bool:
+    return key(without_containers(header)) in _LOOSE_KEYS
 
 
 def says_percent(header: str) -> bool:
@@ -90,8 +104,8 @@ def says_percent(header: str) -> bool:
 
 
 def side_and_stem(header: str) -> tuple[str | None, str]:
-    """The kind that a name such as `[C_BID]` or `Bid (put)` gives, and the rest of the name."""
-    name = own_name(header).strip("[]()")
+    """The kind in a name such as `[C_BID]`, `cBidPx` or `Bid (put)`, and the rest of the name."""
+    name = own_name(_CAMEL_HUMP.sub("_", header[:200])).strip("[]()")
     if match := _SIDE_FIRST.fullmatch(name):
         side, stem = match.groups()
     elif match := _SIDE_LAST.fullmatch(name):
@@ -103,5 +117,12 @@ def side_and_stem(header: str) -> tuple[str | None, str]:
 
 def field_finder(mapped: Mapping[str, str]) -> FieldOf:
     """How a reader is to know a header: by the usual names, and by those that the user gave."""
-    known = FIELD_BY_KEY | {key(name): field for field, name in mapped.items() if name}
-    return lambda name: known.get(key(name)) or known.get(key(side_and_stem(name)[1]))
+    given = {key(name): field for field, name in mapped.items() if name}
+
+    @functools.cache
+    def field_of(header: str) -> str | None:
+        names = (header, side_and_stem(header)[1])
+        fields = (each for name in names for each in (given.get(key(name)), *fields_named(name)))
+        return next(filter(None, fields), None)
+
+    return field_of

@@ -16,8 +16,14 @@ from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Table
 from fastopt_bench.tables.schema.cells import multiplied
 from fastopt_bench.tables.schema.columns import ColumnMap, map_columns
+from fastopt_bench.tables.schema.conflicts import (
+    gap_warnings,
+    maturity_warnings,
+    preamble_warnings,
+    stock_warnings,
+)
 from fastopt_bench.tables.schema.defaults import BadDefault, UserDefaults
-from fastopt_bench.tables.schema.hints import check_required, unread_warnings
+from fastopt_bench.tables.schema.hints import check_book, check_required, unread_warnings
 from fastopt_bench.tables.schema.locale import find_locale, settled_date
 from fastopt_bench.tables.schema.names import QUOTE_FIELDS, TABLE_FIELDS
 from fastopt_bench.tables.schema.options import to_options
@@ -25,10 +31,8 @@ from fastopt_bench.tables.schema.preamble import Preamble, read_preamble
 from fastopt_bench.tables.schema.sides import unfold
 from fastopt_bench.tables.schema.sources import (
     Source,
-    gap_warnings,
     merged,
     read_sources,
-    stock_warnings,
     with_constants,
 )
 from fastopt_bench.tables.schema.symbols import part_of
@@ -79,7 +83,9 @@ def parse_table(table: Table, defaults: UserDefaults, quoted: bool = False) -> P
     constants = {name: parse_field(name, text, locale) for name, text in preamble.texts.items()}
     constants |= defaults.fields
     check_one_maturity(constants)
-    check_required({*own, *constants}, mapping.unread, quoted)
+    if quoted:
+        check_book(mapping, defaults)
+    check_required(own, constants, mapping.unread, quoted)
 
     values = with_constants(own, constants, len(table))
     times = row_times(values, constants, defaults, len(table))
@@ -98,6 +104,8 @@ def parse_table(table: Table, defaults: UserDefaults, quoted: bool = False) -> P
         *stock_warnings(mapping),
         *gap_warnings(own, first_sources, defaults),
         *times.warnings,
+        *maturity_warnings(mapping, times, preamble.shadowed | constants, defaults),
+        *preamble_warnings(preamble, first_sources, locale),
         *unread_warnings(unread, {*defaults.columns, *mapping.recorded, *solved_for}),
         *table.warnings,
     ]

@@ -31,6 +31,7 @@ class Above(Code):
 
 class Preamble(NamedTuple):
     texts: dict[str, str]  # by field
+    shadowed: dict[str, str]  # what a column replaces
     overruled: list[Diagnostic]  # what the user's defaults replace
     warnings: list[Diagnostic]
 
@@ -39,11 +40,13 @@ def read_preamble(
     lines: Sequence[list[str]], in_columns: Collection[str], defaults: UserDefaults
 ) -> Preamble:
     """What the lines above the header give, and nothing else does."""
-    preamble, known = Preamble({}, [], []), {*in_columns, *defaults.given}
+    preamble, known = Preamble({}, {}, [], []), {*in_columns, *defaults.given}
     undated = known & {"years", "days"} and not known & {"expiry", *SCHEDULES}
     for field, texts in _stated_above(lines).items():
         rivals = set(MATURITIES) if field in MATURITIES else {field}
         if rivals & {*in_columns, *defaults.columns} or (field == "date" and undated):
+            if len(texts) == 1 and field not in defaults.columns:
+                preamble.shadowed[field] = texts[0]
             continue
         stated = Above.STATED(field=field, texts=list(map(shown, texts[:3])))
         if rivals & defaults.given:

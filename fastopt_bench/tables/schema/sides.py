@@ -15,11 +15,17 @@ from fastopt_bench.pricing.option import KINDS
 from fastopt_bench.tables.io.encoded import Encoded, Indices
 from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.schema.cells import parse_cells
-from fastopt_bench.tables.schema.names import KEYS, key, own_name, side_and_stem
+from fastopt_bench.tables.schema.names import (
+    QUOTE_FIELDS,
+    fields_named,
+    key,
+    own_name,
+    side_and_stem,
+)
 from fastopt_bench.tables.schema.symbols import parse_symbol
 
 _NUMBERED_COPY = re.compile(r"(\.1|_duplicated_0)$")  # as pandas and Polars name a second Bid
-_PER_CONTRACT = {name for field in ("quote", "bid", "ask", "last", "vol") for name in KEYS[field]}
+_PER_CONTRACT = {*QUOTE_FIELDS, "vol"}
 
 _Pair = tuple[Column, Column]
 
@@ -38,11 +44,12 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> Table:
     side are all kept, and a derived column stands for each pair.
     """
     named, repeated = _named_pairs(table.columns), _repeated_pairs(table.columns)
-    telling = _PER_CONTRACT | {key(side_and_stem(name)[1]) for name in mapped.values() if name}
-    if not telling & {*map(key, named), *(key(left.name) for left, _ in repeated)}:
+    given = {key(side_and_stem(name)[1]) for name in mapped.values() if name}
+    names = [*named, *(left.name for left, _ in repeated)]
+    if not any(key(name) in given or fields_named(name).keys() & _PER_CONTRACT for name in names):
         return table
     single = set(table.columns).difference(*repeated)
-    if "kind" in mapped or any(_kind_in(c) for c in single if key(c.name) in KEYS["kind"]):
+    if "kind" in mapped or any(_kind_in(c) for c in single if "kind" in fields_named(c.name)):
         return table
     first = _first_side(table, named, repeated)
     pairs = [pair[::-1] if first == "put" else pair for pair in repeated]
@@ -117,7 +124,7 @@ def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) ->
     for left, _ in repeated:
         if symbol := parse_symbol(next(iter(left.sample()), None)):
             return symbol.kind
-        if key(left.name) in KEYS["kind"] and (kind := _kind_in(left)):
+        if "kind" in fields_named(left.name) and (kind := _kind_in(left)):
             return kind
     for call, put in named.values():
         return "call" if table.columns.index(call) < table.columns.index(put) else "put"
@@ -130,8 +137,8 @@ def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) ->
 
 def _side_by_prices(table: Table, repeated: list[_Pair]) -> str | None:
     """A call less its put falls as the strike rises."""
-    strikes = [column for column in table.columns if key(column.name) in KEYS["strike"]]
-    pairs = [pair for pair in repeated if key(pair[0].name) in (*KEYS["ask"], *KEYS["quote"])]
+    strikes = [column for column in table.columns if "strike" in fields_named(column.name)]
+    pairs = [pair for pair in repeated if fields_named(pair[0].name).keys() & {"ask", "quote"}]
     if not (strikes and pairs):
         return None
     strike, left, right = (

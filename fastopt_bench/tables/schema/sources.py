@@ -31,11 +31,9 @@ from fastopt_bench.tables.schema.defaults import (
     scale_argument,
 )
 from fastopt_bench.tables.schema.names import (
-    LOOSE,
-    MATURITIES,
     OPTIONAL,
     QUOTE_FIELDS,
-    key,
+    is_loose,
     own_name,
     says_percent,
 )
@@ -63,14 +61,6 @@ class Sources(Code):
     )
     NOTHING_TO_SCALE = "{scale} is for a column, and none is read as the {field}; leave it out"
     CONFLICT = "the {field} is {own}, but {other} in {part}"
-    FILLS_GAPS = (
-        "{default} serves only rows that get no value from {source}; "
-        "to use it for all, add {remedy}"
-    )
-    SEVERAL_STOCKS = (
-        "the symbols are of {roots: and }, but one spot serves all rows; "
-        "if the stocks differ, add a column spot"
-    )
 
 
 class Source(NamedTuple):
@@ -126,25 +116,6 @@ def with_constants(
     return filled
 
 
-def gap_warnings(
-    values: Mapping[str, Encoded], sources: Mapping[str, Source], defaults: UserDefaults
-) -> Iterator[Diagnostic]:
-    """One for each of the user's values that the table overrides in some row."""
-    for field, constant in defaults.fields.items():
-        rivals = MATURITIES if field in MATURITIES else (field,)
-        own = next((name for name in rivals if name in values), None)
-        if own and _differs(values[own], constant):
-            default, remedy = field_argument(field), column_argument(own, "")
-            yield Sources.FILLS_GAPS(field=own, default=default, source=sources[own], remedy=remedy)
-
-
-def stock_warnings(mapping: ColumnMap) -> Iterator[Diagnostic]:
-    symbols = () if mapping.symbols is None else filter(None, mapping.symbols.distinct)
-    roots = {symbol.root.rstrip("W0123456789") for symbol in symbols}
-    if len(roots) > 1 and "spot" not in mapping.columns:
-        yield Sources.SEVERAL_STOCKS(roots=sorted(roots)[:2])
-
-
 def _from_column(field: str, mapping: ColumnMap, defaults: UserDefaults, locale: Locale) -> Source:
     column, cells = mapping.columns[field], mapping.cells[field]
     percent = field in PERCENT_FIELDS and any(map(says_percent, (column.name, column.unit)))
@@ -178,7 +149,7 @@ def _column_warnings(field: str, column: Column, defaults: UserDefaults) -> Iter
     if (_OTHER_UNITS.search(unit) or (wrong and wrong in unit)) and field not in defaults.scales:
         remedy = scale_argument(field)
         yield Sources.OTHER_UNIT(field=field, column=column, unit=column.unit, remedy=remedy)
-    loose = key(column.name) in LOOSE and field not in {*defaults.columns, "underlying"}
+    loose = is_loose(column.name) and field not in {*defaults.columns, "underlying"}
     if loose and field in OPTIONAL:
         yield Sources.LOOSE_NAME(field=field, column=column, remedy=column_argument(field, ""))
 
@@ -214,15 +185,3 @@ def _with_time_of(moment: date, day: Any) -> Any:
     """A flag's time of day serves the rows that have only its date."""
     same = isinstance(day, date) and not has_time(day) and as_day(day) == as_day(moment)
     return moment if same else day
-
-
-def _differs(column: Encoded, value: Any) -> bool:
-    """Whether some row has another value. A date agrees with any time on that day."""
-    if isinstance(value, float):
-        return bool((column.floats(value) != value).any())
-    if isinstance(value, date):
-        return any(
-            each != value if has_time(each) and has_time(value) else as_day(each) != as_day(value)
-            for each in filter(None, column.distinct)
-        )
-    return any(each not in (None, value) for each in column.distinct)

@@ -132,11 +132,14 @@ def _date_warnings(
     """A date that the user gave to no purpose, or one that is needed and was not given."""
     schedules = (each for field in values.keys() & SCHEDULES for each in values[field].distinct)
     has_expiry = "expiry" in {*values, *constants}
-    needed = {"expiry_time": has_expiry, "date": has_expiry or any(map(has_dates, schedules))}
+    dated_events = any(map(has_dates, schedules))
+    needed = {"expiry_time": has_expiry, "date": has_expiry or dated_events}
     for field in ("date", "expiry_time"):
         if field in defaults.fields and not needed[field]:
             yield Dating.NO_EFFECT(field=field, default=field_argument(field))
-    if needed["date"] and "date" not in values and not {"expiry", "dte"} <= values.keys():
+    counted = any(not values[name].is_none().any() for name in values.keys() & {"years", "days"})
+    known = "date" in values or {"expiry", "dte"} <= values.keys()
+    if (dated_events or (has_expiry and not counted)) and not known:
         yield Dating.TODAY(day=date.today())
 
 

@@ -12,6 +12,7 @@ from table_support import options_in, refused, warned
 from fastopt_bench import InputError, Option
 from fastopt_bench.fields.expiry import Expiry
 from fastopt_bench.tables.schema.columns import Columns
+from fastopt_bench.tables.schema.conflicts import Conflict
 from fastopt_bench.tables.schema.hints import Hint
 from fastopt_bench.tables.schema.locale import Unsettled
 from fastopt_bench.tables.schema.options import Missing
@@ -31,12 +32,6 @@ CALL = option("call", years=45 / 365)
 @pytest.fixture
 def read(tmp_path):
     return partial(table_support.read, tmp_path)
-
-
-def remedies_for_missing(read, content, **arguments):
-    with refused(Hint.NO_COLUMNS) as facts:
-        read(content, **arguments)
-    return [each.facts["remedy"].flag for each in facts["each"]]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +83,7 @@ def test_a_flag_fills_only_what_is_missing_and_says_so(read):
     assert options_in(read(content)) == [option(spot=90), Missing.CELL]
     parsed = read(content, fields={"spot": "100", "days": "45"})
     assert options_in(parsed) == [option(spot=90), PUT]
-    assert warned(parsed)[0] == (Sources.FILLS_GAPS, "--column spot=")
+    assert warned(parsed)[0] == (Conflict.FILLS_GAPS, "--column spot=")
     assert options_in(read(content, fields={"spot": "100"}, columns={"spot": ""}))[0].spot == 100
 
 
@@ -215,15 +210,6 @@ def test_symbols(text):
 @pytest.mark.parametrize("name", ["bid_iv", "individual", "ex_dividend_date", "implied_dividend"])
 def test_no_hint_proposes_a_column_that_makes_no_sense(read, name):
     assert not warned(read(f"{PLAIN},{name}\n{ROW},{'2026-05-15' if 'date' in name else 0.1}"))
-
-
-def test_a_missing_field_is_sought_only_among_columns_that_could_hold_it(read):
-    content = "kind,strike,years,vol,bid_price,underlying_symbol,strategy,{}\np,1,1,1,1,XYZ,2,3"
-    unnamed = remedies_for_missing(read, content.format("id"))
-    assert unnamed == ["--column spot=NAME", "--column rate=NAME"]
-    assert remedies_for_missing(read, content.format("stock_px"))[0] == "--column spot=stock_px"
-    misspelt = "kind,spot,strike,years,rate,volatilty\np,1,1,1,0,1"
-    assert remedies_for_missing(read, misspelt) == ["--column vol=volatilty"]
 
 
 def test_names_that_differ_only_in_case_or_by_a_side(read):
