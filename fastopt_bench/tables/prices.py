@@ -8,6 +8,7 @@ import numpy as np
 from fastopt_bench.pricing.many import Advance, price_table
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import GREEKS
+from fastopt_bench.tables.chain.checks import strike_warning
 from fastopt_bench.tables.results import Results, renaming_warnings, spread, spread_diagnostics
 from fastopt_bench.tables.schema.parse import ParsedTable
 
@@ -30,7 +31,8 @@ def price_rows(
     columns: dict[str, Any] = {} if table.sides is None else {"kind": table.sides.objects()}
     columns |= {name: spread(prices.rows[name], rows, len(table)) for name in names}
     errors, notes = spread_diagnostics(prices, rows, len(table))
-    renamed = renaming_warnings(table, [*columns, "error", "warning"])
+    warnings = renaming_warnings(table, [*columns, "error", "warning"])
+    warnings += filter(None, [strike_warning(parsed.options.rows, parsed.defaults)])
     return Results(
-        columns, parsed.errors.filled_from(errors), [*parsed.row_warnings, *notes], renamed
+        columns, parsed.errors.filled_from(errors), [*parsed.row_warnings, *notes], warnings
     )

@@ -9,7 +9,7 @@ from fastopt_bench.fields.times import Locale
 from fastopt_bench.pricing.table import Rows
 from fastopt_bench.tables.chain.pairs import Pairs
 from fastopt_bench.tables.chain.quotes import Quotes
-from fastopt_bench.tables.io.encoded import Floats
+from fastopt_bench.tables.io.encoded import Encoded, Floats
 from fastopt_bench.tables.io.table import Added
 from fastopt_bench.tables.schema.cells import parse_cells
 from fastopt_bench.tables.schema.columns import find_column
@@ -26,6 +26,8 @@ _NEAR, _DEEP = 0.05, 0.02  # of the spot: a strike near the money, and one clear
 _HALF_BAND = 0.01  # the volatility's uncertainty, for a quote with no bid and ask
 _TOUCHING = 1e-3  # bands this close meet, given that prices are rounded
 _VENDORS_RATIO = 1.15  # vendors' rates, dividends and day counts explain less than this
+# In its last hours an option far from the money has a huge volatility, but not a huge deviation.
+_HUGE_VOL, _HUGE_DEVIATION = 5.0, 1.0
 
 
 class Check(Code):
@@ -45,6 +47,7 @@ class Check(Code):
         "{--underlying:future} for options on a future, or {--style:european} for most options "
         "on an index"
     )
+    HUGE_VOL = "the volatility is over 500% a year; check the quote, the spot and the expiry"
     GAP = ", with calls typically {points:.2g} points {way}"
     VENDORS_VOLS = (
         "over {contracts}, the typical volatility is {ours:.3g}%, but {theirs:.3g}% "
@@ -62,15 +65,16 @@ class Remedy(Code):
 
 def units_warning(options: Rows, quotes: Floats, defaults: UserDefaults) -> Diagnostic | None:
     """A warning if the strikes or the quotes are on another scale than the spot."""
-    known = (options["spot"] > 0) & (options["strike"] > 0)
-    if not known.any():
-        return None
+    quoted = (options["spot"] > 0) & (options["strike"] > 0) & (quotes > 0)
     with np.errstate(all="ignore"):
-        options, quotes = options[known], quotes[known]
-        quoted = quotes > 0
-        return _strike_units(options, defaults) or _quote_units(
+        return strike_warning(options, defaults) or _quote_units(
             options[quoted], quotes[quoted], defaults
         )
+
+
+def huge_vols(vols: Floats, years: Floats) -> Encoded:
+    """A warning for each row whose implied volatility cannot be meant."""
+    return Encoded.at((vols > _HUGE_VOL) & (vols**2 * years > _HUGE_DEVIATION**2), Check.HUGE_VOL())
 
 
 def parity_warning(pairs: Pairs, quotes: Quotes, vols: Floats) -> Diagnostic | None:
@@ -127,14 +131,16 @@ def vendor_warning(parsed: ParsedTable, results: Added) -> Diagnostic | None:
     )
 
 
-def _strike_units(options: Rows, defaults: UserDefaults) -> Diagnostic | None:
-    ratios = options["strike"] / options["spot"]
+def strike_warning(options: Rows, defaults: UserDefaults) -> Diagnostic | None:
+    with np.errstate(all="ignore"):
+        ratios = options["strike"] / options["spot"]
+    ratios = ratios[(options["spot"] > 0) & (ratios > 0) & (ratios < math.inf)]
+    if not ratios.size:
+        return None
     typical = np.median(ratios)
     none_near = np.abs(np.log(ratios)).min() > math.log(_FARTHEST_NEAREST_STRIKE)
     far = abs(np.log(typical)) > math.log(_FARTHEST_TYPICAL_STRIKE)
-    if not 0 < typical < math.inf or not (
-        far or (none_near and len(np.unique(ratios)) >= _SEVERAL)
-    ):
+    if not (far or (none_near and len(np.unique(ratios)) >= _SEVERAL)):
         return None
     factor = defaults.scales.get("strike", 1) * 10.0 ** -round(math.log10(typical))
     return Check.STRIKE_UNITS(ratio=typical, remedy=scale_argument("strike", factor))

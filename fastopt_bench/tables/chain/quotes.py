@@ -13,12 +13,17 @@ from fastopt_bench.tables.schema.cells import tidied
 from fastopt_bench.tables.schema.names import QUOTE_FIELDS
 from fastopt_bench.tables.schema.parse import ParsedTable
 
+# A market is too wide if it is both of these. A cheap option's is often the first alone.
+_WIDE_ASK_TO_BID, _WIDE_IN_SPOTS = 3, 0.05
+
 
 class Market(Code):
     CROSSED = "the bid is above the ask"
     ONE_SIDED = "there is no two-sided market"
     STALE = "{why}, so the quote is the last price, which may be stale"
     NO_PRICE = "{why} and no last price; fill in a quote, or leave the row out"
+    WIDE = "the ask is so far above the bid that their mid says little; check both"
+    OUTSIDE = "the quote is not between the bid and the ask; check which is right"
 
 
 class Quotes(NamedTuple):
@@ -54,6 +59,12 @@ def choose_quotes(parsed: ParsedTable, readable: Mask) -> Quotes:
         warnings.append(Encoded.at(rows & stale, Market.STALE(why=why)))
         unquoted = rows & usable & by_last & ~stale
         errors.append(Encoded.at(unquoted, RefusalError(Market.NO_PRICE(why=why))))
+
+    spots = parsed.options.rows["spot"]
+    wide = by_mid & (ask / _WIDE_ASK_TO_BID > bid) & (ask - bid > _WIDE_IN_SPOTS * spots)
+    outside = by_own & (bid > 0) & (bid <= ask) & ((own < bid) | (own > ask))
+    warnings.append(Encoded.at(usable & wide, Market.WIDE()))
+    warnings.append(Encoded.at(usable & outside, Market.OUTSIDE()))
 
     chosen = [usable & by_own, usable & by_mid, stale]
     quote = np.select(chosen, [own, tidied((bid + ask) / 2), last], np.nan)

@@ -9,7 +9,12 @@ from fastopt_bench.fields.times import SCHEDULES, has_dates
 from fastopt_bench.pricing.implied.many import implied_table
 from fastopt_bench.pricing.many import Advance
 from fastopt_bench.pricing.table import GREEKS
-from fastopt_bench.tables.chain.checks import parity_warning, units_warning, vendor_warning
+from fastopt_bench.tables.chain.checks import (
+    huge_vols,
+    parity_warning,
+    units_warning,
+    vendor_warning,
+)
 from fastopt_bench.tables.chain.forward import Fit, fit_forwards
 from fastopt_bench.tables.chain.pairs import Pairs, near_the_money
 from fastopt_bench.tables.chain.quotes import Quotes, choose_quotes
@@ -78,10 +83,17 @@ def solve_chain(
     columns |= {name: spread(vols[:, side], rows, count) for side, name in enumerate(VOLS)}
     columns |= {name: spread(prices.rows[name], rows, count) for name in GREEKS}
     errors, notes = spread_diagnostics(prices, rows, count)
+    huge = [] if chain.warnings else [huge_vols(columns["implied_vol"], columns["years"])]
     return Results(
         columns={**columns, **fit.columns},
         errors=first_filled([errors, chain.errors]),
-        row_warnings=[*parsed.row_warnings, *chain.quotes.warnings, *fit.row_warnings, *notes],
+        row_warnings=[
+            *parsed.row_warnings,
+            *chain.quotes.warnings,
+            *fit.row_warnings,
+            *notes,
+            *huge,
+        ],
         warnings=[*fit.warnings, *filter(None, [_first_warning(chain, columns)])],
         findings=fit.findings,
     )

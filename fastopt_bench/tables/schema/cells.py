@@ -1,5 +1,6 @@
 """From a column's cells to the values of a field."""
 
+import math
 import re
 from collections import Counter
 from datetime import date
@@ -93,6 +94,12 @@ def texts_in(cells: Encoded) -> Counter[str]:
 def day_numbers(days: Encoded) -> Floats:
     """Each row's date as a count of days, or NaN."""
     return days.map(lambda day: float(day.toordinal()) if isinstance(day, date) else None).floats()
+
+
+def median_of(values: Encoded) -> float:
+    """That of the rows that have a number, or NaN."""
+    numbers = (numbers := values.floats())[np.isfinite(numbers)]
+    return float(np.median(numbers)) if numbers.size else math.nan
 
 
 def multiplied(values: Encoded, factor: float | Floats) -> Encoded:

@@ -4,14 +4,12 @@ import difflib
 import math
 from collections.abc import Collection, Iterator, Mapping
 
-import numpy as np
-
 from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.fields.parsing import REQUIRED
 from fastopt_bench.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column
-from fastopt_bench.tables.schema.cells import fits, has_numbered_kinds, parse_cells
+from fastopt_bench.tables.schema.cells import fits, has_numbered_kinds, median_of, parse_cells
 from fastopt_bench.tables.schema.columns import ColumnMap
 from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument, field_argument
 from fastopt_bench.tables.schema.names import (
@@ -125,24 +123,17 @@ def _is_plausible(field: str, column: Column, strikes: Encoded | None) -> bool:
         return fits(field, column)
     least, most = _USUAL.get(field, (0, math.inf))
     if field == "spot" and strikes is not None:
-        spots, strike = parse_cells(field, column.cells).floats(), _median(strikes)
+        spots, strike = parse_cells(field, column.cells).floats(), median_of(strikes)
         if (spots == strikes.floats()).all():
             return False
         least, most = strike / _SPOTS_PER_STRIKE, strike * _SPOTS_PER_STRIKE
-    return least <= _median(parse_cells(field, Encoded.of(column.sample()))) <= most
+    return least <= median_of(parse_cells(field, Encoded.of(column.sample()))) <= most
 
 
 def _unlikelihood(field: str, column: Column) -> tuple[bool, bool, int]:
     """A name that says its unit is likelier, then a positive column, and then a short name."""
-    negative = _median(parse_cells(field, Encoded.of(column.sample()))) < 0
+    negative = median_of(parse_cells(field, Encoded.of(column.sample()))) < 0
     return field not in column.name.lower(), negative, len(key(column.name))
-
-
-def _median(values: Encoded) -> float:
-    numbers = values.floats()
-    return (
-        float(np.median(numbers[np.isfinite(numbers)])) if np.isfinite(numbers).any() else math.nan
-    )
 
 
 def _suggested_field(header: str) -> str | None:

@@ -18,6 +18,7 @@ from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.io.table import Column
 from fastopt_bench.tables.schema.cells import (
     has_numbered_kinds,
+    median_of,
     multiplied,
     numbered_kind,
     parse_cells,
@@ -39,7 +40,8 @@ from fastopt_bench.tables.schema.names import (
 )
 from fastopt_bench.tables.schema.symbols import part_of
 
-_LARGEST_TYPICAL_VOL = 4
+_LEAST_TYPICAL_VOL, _LARGEST_TYPICAL_VOL = 0.01, 4
+_MOST_TYPICAL_YEARS = 20  # listed options run to 5, and warrants to 15
 _OTHER_UNITS = re.compile(r"\b(cents?|pence|bps?|thousand(th)?s?|months?|weeks?|hours?)\b|000")
 
 
@@ -58,6 +60,14 @@ class Sources(Code):
     CASH_AS_YIELD = (
         "the column {column} is a yield, and goes above 25% a year; for amounts of cash use "
         "{remedy}, or a column cash_dividends"
+    )
+    NOT_PERCENT = (
+        "the column {column} is read as percent, which makes a typical volatility {typical:.3g}%; "
+        "if its numbers are fractions, give {remedy}"
+    )
+    DAYS_AS_YEARS = (
+        "the column {column} is read as years, and is typically {typical:g}; "
+        "if it counts days, give {remedy}"
     )
     NOTHING_TO_SCALE = "{scale} is for a column, and none is read as the {field}; leave it out"
     CONFLICT = "the {field} is {own}, but {other} in {part}"
@@ -130,11 +140,8 @@ def _from_column(field: str, mapping: ColumnMap, defaults: UserDefaults, locale:
     if vendors_vol and not percent and _look_like_percent(cells, values):
         values = parse_cells(field, cells, locale, percent := True)
         warnings.append(Sources.AS_PERCENT(field=field, column=column))
-    typed_yield = field == "dividend" and not percent and field not in mapping.recorded
-    large = typed_yield and (values.floats() > LARGEST_YIELD).any()
-    if large and any(combine(may_be_cash, values, cells).distinct):
-        remedy = field_argument("cash_dividends")
-        warnings.append(Sources.CASH_AS_YIELD(field=field, column=column, remedy=remedy))
+    if field not in {*mapping.recorded, *defaults.scales}:
+        warnings += _size_warnings(field, column, values, percent)
 
     conversion, scales = " in percent" * percent, defaults.scales
     if factor := scales.get(field, scales.get("quote") if field in QUOTE_FIELDS else None):
@@ -152,6 +159,22 @@ def _column_warnings(field: str, column: Column, defaults: UserDefaults) -> Iter
     loose = is_loose(column.name) and field not in {*defaults.columns, "underlying"}
     if loose and field in OPTIONAL:
         yield Sources.LOOSE_NAME(field=field, column=column, remedy=column_argument(field, ""))
+
+
+def _size_warnings(
+    field: str, column: Column, values: Encoded, percent: bool
+) -> Iterator[Diagnostic]:
+    """Values that are valid, but more likely in another unit."""
+    large_yield = field == "dividend" and not percent and (values.floats() > LARGEST_YIELD).any()
+    if large_yield and any(combine(may_be_cash, values, column.cells).distinct):
+        remedy = field_argument("cash_dividends")
+        yield Sources.CASH_AS_YIELD(field=field, column=column, remedy=remedy)
+    if field == "vol" and percent and 0 < (typical := median_of(values)) < _LEAST_TYPICAL_VOL:
+        remedy = scale_argument(field, 100)
+        yield Sources.NOT_PERCENT(field=field, column=column, typical=100 * typical, remedy=remedy)
+    if field == "years" and (typical := median_of(values)) > _MOST_TYPICAL_YEARS:
+        remedy = column_argument("days", column.name)
+        yield Sources.DAYS_AS_YEARS(field=field, column=column, typical=typical, remedy=remedy)
 
 
 def _look_like_percent(cells: Encoded, vols: Encoded) -> bool:
