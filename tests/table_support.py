@@ -12,6 +12,7 @@ from support import DATA
 from fastopt_bench.cli.main import fastopt
 from fastopt_bench.diagnostics import RefusalError
 from fastopt_bench.errors import InputError, RunError
+from fastopt_bench.pricing.request import Request
 from fastopt_bench.tables.chain.solve import as_chain, solve_chain
 from fastopt_bench.tables.io.files import read_table
 from fastopt_bench.tables.schema.defaults import parse_defaults
@@ -57,7 +58,7 @@ def read(folder, content, quoted=False, encoding=None, fields=None, scales=None,
 def solved(folder, content, **fields):
     """All three stages: the results, and every warning about the whole table."""
     chain = as_chain(read(folder, content, quoted=True, fields=fields))
-    results = solve_chain(chain, None, 1)
+    results = solve_chain(chain, Request(all_greeks=True), 1)
     return results, [*chain.parsed.warnings, *chain.warnings, *results.warnings]
 
 

@@ -27,8 +27,7 @@ from fastopt_bench.diagnostics import RefusalError
 from fastopt_bench.errors import InputError
 from fastopt_bench.fields.parsing import parse_field
 from fastopt_bench.files import write_atomically
-from fastopt_bench.pricing.request import Request, checked_request
-from fastopt_bench.pricing.table import GREEKS
+from fastopt_bench.pricing.request import GREEK_SETS, Request, checked_request
 from fastopt_bench.tables.schema.defaults import QUOTE_UNITS
 from fastopt_bench.text.display import shown_digits
 from fastopt_bench.text.numbers import parse_typed
@@ -52,6 +51,11 @@ _ANY_VOL = 0.2  # an option needs one, and the search ignores it
 @click.option(
     "--tolerance", metavar="X", help="How closely to match a quote.  [default: 1e-7 × strike]"
 )
+@click.option(
+    "--greeks",
+    type=click.Choice(GREEK_SETS, case_sensitive=False),
+    help="second adds vanna, volga and charm.  [default: all]",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @file_flags("Solve every contract of this option chain. Flags supply what it lacks.")
 @click.option(
@@ -65,7 +69,7 @@ def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: A
     """Find the implied volatility of one quote, or of a chain."""
     threads, typed = threads_of(flags), flags["tolerance"]
     tolerance = None if typed is None else parse_typed("--tolerance", typed)
-    request = checked_request(tolerance=tolerance, greeks="all")
+    request = checked_request(tolerance=tolerance, greeks=flags["greeks"] or "all")
     if flags["file"]:
         refuse({"quote": quote, "json": as_json}, "is for one option, not for --file")
         _solve_chain(flags, plot, request, threads)
@@ -83,6 +87,7 @@ def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json
     from fastopt_bench.pricing.api import solve
     from fastopt_bench.pricing.implied.many import implied_one
     from fastopt_bench.tables.chain.solve import Unsolvable
+    from fastopt_bench.tables.results import greek_names
 
     option = one_option(flags, vol=_ANY_VOL)
     if option.years == 0:
@@ -95,7 +100,7 @@ def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json
     result = solve(option, request)
     assert result.vega is not None
     if as_json:
-        greeks = {name: getattr(result, name) for name in GREEKS}
+        greeks = {name: getattr(result, name) for name in greek_names(request)}
         fields = {"implied_vol": found, "quote": quote, "years": option.years}
         notes = "; ".join(filter(None, [note, result.note])) or None
         click.echo(json.dumps(fields | greeks | {"note": notes}))
@@ -122,7 +127,7 @@ def _solve_chain(
     price_file.announce_if_long(parsed.options, request, threads, implied=True)
     announce_compiling()
     with price_file.progress("solving", len(parsed.table)) as advance:
-        results = solve_chain(chain, request.tolerance, threads, advance)
+        results = solve_chain(chain, request, threads, advance)
     added = price_file.write_results(parsed.table, results, flags["out"])
     if plots:
         _draw(added, parsed.times.expiries, plots, flags["file"].name)

@@ -11,7 +11,6 @@ from fastopt_bench.errors import InputError, InputWarning, shown, unknown
 from fastopt_bench.fields.parsing import FIELDS, MODEL_ARGUMENTS
 from fastopt_bench.pricing.request import checked_count, checked_request
 from fastopt_bench.system.cores import usable_cores
-from fastopt_bench.tables.io.frames import frame_cells, frame_with
 from fastopt_bench.tables.schema.defaults import UserDefaults, parse_defaults
 from fastopt_bench.text.dates import ORDERS
 
@@ -57,14 +56,15 @@ def price_frame(
     -------
     DataFrame
         A copy of `frame`, of its kind, with price, delta, gamma, theta, error and warning. A
-        tolerance adds price_error, and `greeks="all"` adds vega and rho. A bad row gets its
-        `error`, and the rest are priced.
+        tolerance adds price_error, `greeks="all"` adds vega and rho, and `greeks="second"` also
+        vanna, volga and charm. A bad row gets its `error`, and the rest are priced.
 
     Raises
     ------
     InputError
         If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
+    from fastopt_bench.tables.io.frames import frame_cells, frame_with
     from fastopt_bench.tables.prices import price_rows
     from fastopt_bench.tables.schema.parse import parse_table
 
@@ -83,6 +83,7 @@ def implied_frame(
     threads: int | None = None,
     *,
     tolerance: float | None = None,
+    greeks: str | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
     scale: Mapping[str, float] | None = None,
@@ -97,6 +98,8 @@ def implied_frame(
         As for `price_frame`.
     tolerance
         How closely each volatility must give its quote back. By default, 1e-7 × strike.
+    greeks
+        "second" adds vanna, volga and charm to the five Greeks.
     quote_in
         "underlying" if quotes are in units of the underlying, as options on bitcoin are.
     **fields
@@ -116,16 +119,18 @@ def implied_frame(
         If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
     from fastopt_bench.tables.chain.solve import as_chain, solve_chain
+    from fastopt_bench.tables.io.frames import frame_cells, frame_with
     from fastopt_bench.tables.results import what_was_read
     from fastopt_bench.tables.schema.parse import parse_table
 
     known = tuple(name for name in _KEYWORDS if name != "vol")
-    tolerance, cores = checked_request(tolerance=tolerance).tolerance, _cores(threads)
+    request = checked_request(tolerance=tolerance, greeks="all" if greeks is None else greeks)
+    cores = _cores(threads)
     with _naming_keywords():
         defaults = _defaults(fields, known, columns, date_order, scale, quote_in)
         parsed = parse_table(frame_cells(frame), defaults, quoted=True)
         chain = as_chain(parsed)
-    results = solve_chain(chain, tolerance, cores)
+    results = solve_chain(chain, request, cores)
     _warn([*parsed.warnings, *chain.warnings, *results.warnings])
     read = [*what_was_read(parsed, in_python=True), *map(str, results.findings)]
     return frame_with(frame, parsed.table, results.in_words(in_python=True), "\n".join(read))

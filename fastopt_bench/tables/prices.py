@@ -7,9 +7,14 @@ import numpy as np
 
 from fastopt_bench.pricing.many import Advance, price_table
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.table import GREEKS
 from fastopt_bench.tables.chain.checks import strike_warning
-from fastopt_bench.tables.results import Results, renaming_warnings, spread, spread_diagnostics
+from fastopt_bench.tables.results import (
+    Results,
+    greek_names,
+    renaming_warnings,
+    spread,
+    spread_diagnostics,
+)
 from fastopt_bench.tables.schema.parse import ParsedTable
 
 
@@ -26,7 +31,7 @@ def price_rows(
         advance(len(table) - len(rows))
     prices = price_table(parsed.options.take(rows), request, threads, advance, announce)
 
-    names = ["price", *(GREEKS if request.all_greeks else GREEKS[:3])]
+    names = ["price", *greek_names(request)]
     names += ["price_error"] * (request.tolerance is not None)
     columns: dict[str, Any] = {} if table.sides is None else {"kind": table.sides.objects()}
     columns |= {name: spread(prices.rows[name], rows, len(table)) for name in names}

@@ -9,7 +9,9 @@ import numpy as np
 from fastopt_bench.diagnostics import Code, Diagnostic, in_words
 from fastopt_bench.fields.times import Periods
 from fastopt_bench.pricing.option import COLUMNS
-from fastopt_bench.pricing.table import Prices
+from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.result import SECOND_GREEKS
+from fastopt_bench.pricing.table import GREEKS, Prices
 from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices, combine
 from fastopt_bench.tables.io.table import Added, Table, make_room
 from fastopt_bench.tables.schema.defaults import field_argument
@@ -45,6 +47,10 @@ class Results:
         warnings = combine(sentences, *self.row_warnings, Encoded.constant(None, len(self.errors)))
         texts = {"error": self.errors.map(sentences), "warning": warnings}
         return {**self.columns, **{name: column.objects() for name, column in texts.items()}}
+
+
+def greek_names(request: Request) -> tuple[str, ...]:
+    return (GREEKS if request.all_greeks else GREEKS[:3]) + SECOND_GREEKS * request.second_greeks
 
 
 def spread(numbers: Floats, rows: Indices, count: int) -> Floats:

@@ -8,7 +8,7 @@ import pytest
 from support import option
 from table_support import CHAINS, command, saved
 
-from fastopt_bench import InputError, InputWarning, implied_frame, price
+from fastopt_bench import InputError, InputWarning, implied_frame, price, price_frame
 from fastopt_bench.tables.chain.smile import smile_figure, smiles_of
 from fastopt_bench.tables.io.encoded import Encoded
 
@@ -193,3 +193,34 @@ def test_days_typed_as_years_get_a_warning():
     flags = f"{PUT} --years 1 --quote 23"
     assert "type 91d" in command(flags, "--cash-dividend=91:1").stderr
     assert "warning" not in command(flags, "--cash-dividend=2:1").stderr
+
+
+def test_second_order_greeks_in_files_frames_and_one_quote(tmp_path):
+    right = price(option(), greeks="second")
+    names = ["vanna", "volga", "charm"]
+    expected = pytest.approx([getattr(right, name) for name in names], rel=1e-3)
+    frame = pd.DataFrame({"kind": ["put", "?"], "strike": 100, "quote": right.price, "vol": 0.3})
+    path, market = saved(tmp_path, frame.to_csv()), {"spot": 100, "years": 1, "rate": 0.05}
+    flags = "--spot 100 --years 1 --rate 5% --greeks second"
+    tables = [
+        pd.DataFrame(command(f"price {flags} --file", path, status=1).rows),
+        pd.DataFrame(command(f"implied {flags} --file", path, status=1).rows),
+        price_frame(frame, greeks="second", **market),
+        implied_frame(frame, greeks="second", **market),
+    ]
+    for table in tables:
+        assert list(table.columns[-6:-2]) == ["rho", *names]
+        assert list(table.loc[0, names].astype(float)) == expected
+    one = command(f"implied {flags} --kind put --strike 100 --json --quote", right.price)
+    assert [json.loads(one.stdout)[name] for name in names] == expected
+    assert "vanna" not in implied_frame(frame, **market)
+
+
+def test_the_output_gives_european_equivalent_prices():
+    chain = implied_frame(pd.read_csv(CHAINS / "history.csv"), rate=0.045)
+    with pytest.warns(InputWarning, match="input_delta"):
+        found = price_frame(chain, style="european")
+    for row in found.itertuples():
+        terms = row.kind, row.spot, row.strike, row.years, 0.045, row.implied_vol
+        assert row.price == pytest.approx(price(option(*terms, style="european")).price)
+        assert (row.quote - row.price > 1e-4) == (row.kind == "put")

@@ -8,7 +8,7 @@ from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.fields.times import SCHEDULES, has_dates
 from fastopt_bench.pricing.implied.many import implied_table
 from fastopt_bench.pricing.many import Advance
-from fastopt_bench.pricing.table import GREEKS
+from fastopt_bench.pricing.request import Request
 from fastopt_bench.tables.chain.checks import (
     huge_vols,
     parity_warning,
@@ -19,7 +19,7 @@ from fastopt_bench.tables.chain.forward import Fit, fit_forwards
 from fastopt_bench.tables.chain.pairs import Pairs, near_the_money
 from fastopt_bench.tables.chain.quotes import Quotes, choose_quotes
 from fastopt_bench.tables.io.encoded import Encoded, first_filled
-from fastopt_bench.tables.results import Results, spread, spread_diagnostics
+from fastopt_bench.tables.results import Results, greek_names, spread, spread_diagnostics
 from fastopt_bench.tables.schema.parse import ParsedTable
 from fastopt_bench.tables.schema.round_trip import TERMS, used_columns
 
@@ -61,27 +61,29 @@ def as_chain(parsed: ParsedTable) -> Chain:
 
 
 def solve_chain(
-    chain: Chain, tolerance: float | None, threads: int, advance: Advance | None = None
+    chain: Chain, request: Request, threads: int, advance: Advance | None = None
 ) -> Results:
     """For every contract the terms that were used, its volatilities and its Greeks."""
     parsed, quotes, count = chain.parsed, chain.quotes.prices, len(chain.parsed.table)
     fit, used = Fit(parsed.options, {}), _used_columns(parsed)
     if parsed.defaults.implied_dividend:
-        fit = fit_forwards(parsed.options, quotes[:, 0], chain.pairs, tolerance, threads)
+        fit = fit_forwards(parsed.options, quotes[:, 0], chain.pairs, request.tolerance, threads)
         used["used_dividend"] = fit.columns["implied_dividend"].copy()
 
     rows = np.flatnonzero(~np.isnan(quotes).all(axis=1))
     if advance:
         advance(count - len(rows))
     options = fit.options.take(rows)
-    vols, prices = implied_table(options, quotes[rows], tolerance, True, threads, advance)
+    vols, prices = implied_table(
+        options, quotes[rows], request.tolerance, True, threads, advance, request.second_greeks
+    )
     if parsed.defaults.implied_dividend:  # a stale spot can give a short expiry a huge yield
         for own in prices.notes.values():
             own[:] = [note for note in own if note.field != "dividend"]
 
     columns = used | _contracts(parsed) | {"quote": quotes[:, 0]}
     columns |= {name: spread(vols[:, side], rows, count) for side, name in enumerate(VOLS)}
-    columns |= {name: spread(prices.rows[name], rows, count) for name in GREEKS}
+    columns |= {name: spread(prices.rows[name], rows, count) for name in greek_names(request)}
     errors, notes = spread_diagnostics(prices, rows, count)
     huge = [] if chain.warnings else [huge_vols(columns["implied_vol"], columns["years"])]
     return Results(

@@ -3,12 +3,11 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from fastopt_bench.fields.parsing import FIELDS, MATURITY_FIELDS
 from fastopt_bench.pricing.fields import Number
 from fastopt_bench.pricing.option import COLUMNS
-from fastopt_bench.tables.io.table import FieldOf
 from fastopt_bench.tables.schema.words import fields_by_words, without_containers
 
 QUOTE_FIELDS = ("bid", "ask", "last", "quote")
@@ -115,7 +114,7 @@ def side_and_stem(header: str) -> tuple[str | None, str]:
     return ("call" if side[0] == "c" else "put"), stem
 
 
-def field_finder(mapped: Mapping[str, str]) -> FieldOf:
+def field_finder(mapped: Mapping[str, str]) -> Callable[[str], str | None]:
     """How a reader is to know a header: by the usual names, and by those that the user gave."""
     given = {key(name): field for field, name in mapped.items() if name}
 
