@@ -180,7 +180,7 @@ def _eliminate(n: int, work: Floats) -> None:
             store(work, pivots + j, scaled)
 
 
-@subkernel
+@inlined
 def solve(tables: Floats, order: Order, put: Put, x0: float, work: Floats) -> bool:
     """Newton's method from the start in `work`. If it converges, `series_at` has the boundary."""
     n, sides = order.times, _SYSTEM + order.times

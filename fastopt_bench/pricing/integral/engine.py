@@ -56,9 +56,8 @@ def price_options(options: Options, request: Request) -> Prices:
     """For plain options that have a volatility and at most one exercise boundary."""
     rows = options.rows
     prices, doubts = Prices.blank(len(rows)), np.empty((len(rows), len(_Doubts._fields)))
-    if not _price_rows(
-        TABLES, rows, request.all_greeks, request.second_greeks, prices.rows, doubts
-    ):
+    second = request.second_greeks or None  # with None, Numba compiles none of that code
+    if not _price_rows(TABLES, rows, request.all_greeks, second, prices.rows, doubts):
         return prices
     errors, tolerances = prices.rows["price_error"], rows["tolerance"]
     shortfalls, unknown_sides, beside = doubts.T
@@ -116,7 +115,7 @@ def _most_premium(put: Put, x0: float, held: Value) -> float:
 
 @inlined
 def _price(
-    tables: Floats, option: Any, all_greeks: bool, second: bool, out: Any, work: Floats
+    tables: Floats, option: Any, all_greeks: bool, second: bool | None, out: Any, work: Floats
 ) -> _Doubts:
     """Fill `out`, unless the option is left to another engine.
 
@@ -132,7 +131,7 @@ def _price(
         _record(option, put, scale, held, premium > 0, out)
         out.vega, out.rho = _vega_and_rho(option, held, scale)
         out.price_error, out.method = scale * (premium + rounding), FORMULA
-        if second:
+        if second is not None:
             add_second_order(
                 tables,
                 find_order(tables, any_int(0), any_int(0)),
@@ -183,9 +182,8 @@ def _price(
                 out.vega, out.rho = max(vega, 0.0), rho
                 settled = shortfall <= 1 and not either_side
             if priced and (settled or not all_greeks):
-                beside = second and add_second_order(
-                    tables, order, option, put, x0, distance, out, work
-                )
+                if second is not None:
+                    beside = add_second_order(tables, order, option, put, x0, distance, out, work)
                 break
         lower, lower_times, lower_distance = value, order.times, distance
     shortfall = shortfall if all_greeks else 0.0
@@ -197,7 +195,12 @@ def _price(
 
 @kernel
 def _price_rows(
-    tables: Floats, options: Rows, all_greeks: bool, second: bool, prices: Rows, doubts: Floats
+    tables: Floats,
+    options: Rows,
+    all_greeks: bool,
+    second: bool | None,
+    prices: Rows,
+    doubts: Floats,
 ) -> bool:
     """Returns whether any row needs a note."""
     block = np.empty(WORK + LANES)
