@@ -9,7 +9,14 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.boundary import at_strike, of_strike_1
 from fastopt_bench.pricing.grid.mesh import check_variance, fitted
 from fastopt_bench.pricing.grid.rollback import roll_back
-from fastopt_bench.pricing.grid.schedule import Schedule, Terms, schedule_of, terms_of, with_vol
+from fastopt_bench.pricing.grid.schedule import (
+    Schedule,
+    Terms,
+    schedule_of,
+    terms_of,
+    variance_of,
+    with_vol,
+)
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.result import Boundary
 
@@ -53,7 +60,7 @@ def _traced_times(option: Option) -> list[float]:
 
 
 def _regions(schedule: Schedule, terms: Terms) -> Floats:
-    variance = float(schedule["vol"] ** 2 @ schedule["years"])
+    variance = variance_of(schedule)
     check_variance(variance)
     deviation = math.sqrt(variance)
     drift = float(np.abs(schedule["rate"] - schedule["dividend"]) @ schedule["years"])

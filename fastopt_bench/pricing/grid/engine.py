@@ -6,15 +6,24 @@ from typing import NamedTuple
 from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.grid.deterministic import best_outcome
-from fastopt_bench.pricing.grid.mesh import mesh_for
+from fastopt_bench.pricing.grid.mesh import check_variance
 from fastopt_bench.pricing.grid.richardson import extrapolate
-from fastopt_bench.pricing.grid.schedule import Schedule, Terms, schedule_of, terms_of, with_vol
+from fastopt_bench.pricing.grid.schedule import (
+    Line,
+    Schedule,
+    Terms,
+    schedule_of,
+    terms_of,
+    variance_of,
+    with_vol,
+)
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import (
     ABSOLUTE_ERROR,
     DETERMINISTIC,
     GRID,
     Note,
+    OptionRow,
     Options,
     PriceRow,
     Prices,
@@ -65,18 +74,20 @@ def price_options(options: Options, request: Request) -> Prices:
     """
     prices = Prices.blank(len(options.rows))
     shared: dict[tuple[object, ...], tuple[Schedule, Terms]] = {}  # by the rows of one expiry
-    for row, fields in enumerate(options.rows.tolist()):
-        spot, strike, years, rate, dividend, vol, tolerance, features, *flags = fields
-        slack = float(request.all_greeks)  # the error allowed to vega and rho, over their promise
+    for row, own in enumerate(map(OptionRow._make, options.rows.tolist())):
+        spot, strike, tolerance, features = own.spot, own.strike, own.tolerance, own.features
+        looseness = float(
+            request.all_greeks
+        )  # the error allowed to vega and rho, ÷ that by default
         if request.loose_greeks and (strike or spot):
-            slack *= max(tolerance / (ABSOLUTE_ERROR * (strike or spot)), 1.0)
+            looseness *= max(tolerance / (ABSOLUTE_ERROR * (strike or spot)), 1.0)
         try:
-            if (key := (years, rate, dividend, features, *flags)) not in shared:
+            if (key := own._replace(spot=0.0, strike=0.0, vol=0.0, tolerance=0.0)) not in shared:
                 shared[key] = schedule_of(option := options.option(row)), terms_of(option)
             schedule, terms = shared[key]
             # A plain payoff with no strike is linear, so its volatility does not matter.
-            schedule = with_vol(schedule, vol if strike or features else 0.0)
-            priced = _today(schedule, Terms(spot, strike, *terms[2:]), tolerance, slack)
+            schedule = with_vol(schedule, own.vol if strike or features else 0.0)
+            priced = _today(schedule, Terms(spot, strike, *terms[2:]), tolerance, looseness)
         except InputError as error:
             prices.errors[row] = error
             continue
@@ -89,24 +100,25 @@ def price_options(options: Options, request: Request) -> Prices:
     return prices
 
 
-def _today(schedule: Schedule, terms: Terms, tolerance: float, slack: float) -> _Priced:
+def _today(schedule: Schedule, terms: Terms, tolerance: float, looseness: float) -> _Priced:
     """Apply today's event to the value of holding on."""
-    *_, cash, _, exercise, check = schedule.item(0)
+    today = Line._make(schedule.item(0))
+    cash = today.cash
     outside = not terms.lower < terms.spot < terms.upper
-    if outside and (terms.continuous or check):
+    if outside and (terms.continuous or today.check):
         return _knocked(terms)
 
     after = terms._replace(spot=max(terms.spot - cash, 0.0)) if cash else terms
     if terms.continuous and after.spot <= terms.lower:
         held = _knocked(after)._replace(notes=(GridNote.KNOCKED_BY_DIVIDEND(),))
     else:
-        held = _continuation(schedule, after, tolerance, slack)
+        held = _continuation(schedule, after, tolerance, looseness)
     if cash > terms.spot:
         held = held._replace(delta=0.0)
     if outside and not held.notes:
         held = held._replace(notes=(GridNote.PAST_DATED_BARRIER(),))
     payoff = terms.sign * (terms.spot - terms.strike)
-    if exercise and payoff > 0 and payoff >= held.price and (cash or len(schedule) > 1):
+    if today.exercise and payoff > 0 and payoff >= held.price and (cash or len(schedule) > 1):
         return _Priced(payoff, held.price_error, terms.sign, 0.0, 0.0, 0.0, 0.0, *held[-3:])
     return held
 
@@ -118,26 +130,29 @@ def _knocked(terms: Terms) -> _Priced:
     return _Priced(terms.rebate, notes=(GridNote.KNOCKED_OUT(),))
 
 
-def _continuation(schedule: Schedule, terms: Terms, tolerance: float, slack: float) -> _Priced:
-    _, years, vol, rate, dividend, *_ = schedule.item(min(1, len(schedule) - 1))
-    spot, schedule, variance = terms.spot, schedule[1:], vol * vol * years
+def _continuation(schedule: Schedule, terms: Terms, tolerance: float, looseness: float) -> _Priced:
+    today, spot = Line._make(schedule.item(min(1, len(schedule) - 1))), terms.spot
+    schedule, variance = schedule[1:], today.vol**2 * today.years
     if variance < _NEGLIGIBLE_VARIANCE:
-        variance = float(schedule["vol"] ** 2 @ schedule["years"])
+        variance = variance_of(schedule)
     if variance < _NEGLIGIBLE_VARIANCE or not spot:
         price, delta, gamma, rho = best_outcome(schedule, terms)
         vega, error, steps = 0.0, min(spot, terms.strike) * math.sqrt(variance), 0
         method, notes = DETERMINISTIC, [GridNote.DETERMINISTIC()]
     else:
-        mesh = mesh_for(schedule, terms, tolerance)
-        limit, error, (vega, rho, shortfall) = extrapolate(mesh, tolerance, slack)
-        price, delta, gamma, steps = limit.price, limit.delta, limit.gamma, int(limit.steps)
-        method, notes = GRID, [] if limit.distance else [Note.SIDE_UNKNOWN()]
+        found = extrapolate(schedule, terms, tolerance, looseness)
+        price, error, delta, gamma, vega, rho, shortfall, side_unknown, steps = found
+        if math.isnan(price):
+            check_variance(variance_of(schedule))
+            raise InputError("the grid overflowed; check rate, dividend, vol and years")
+        method, notes = GRID, [Note.SIDE_UNKNOWN()] if side_unknown else []
         if error > tolerance:
             notes.append(Note.TOLERANCE_MISSED(tolerance=tolerance, error=error))
-        if price < _NOTHING * mesh.size:
+        if price < _NOTHING * max(terms.strike, spot, terms.rebate):
             return _Priced(0.0, error, steps=steps, method=method, notes=tuple(notes))
-        if shortfall > slack:
+        if shortfall > looseness:
             notes.append(shortfall_note(shortfall, terms.strike or spot))
     # The pricing equation gives theta, with every date drawing nearer alike.
+    vol, rate, dividend = today.vol, today.rate, today.dividend
     theta = rate * price - (rate - dividend) * spot * delta - (vol * spot) ** 2 * gamma / 2
     return _Priced(price, error, delta, gamma, theta, vega, rho + 0.0, steps, method, tuple(notes))

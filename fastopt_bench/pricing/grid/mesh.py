@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, kernel
+from fastopt_bench.compiled.jit import Floats, allow_in_kernels, inlined, subkernel
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.grid.events import acts
-from fastopt_bench.pricing.grid.rollback import FEWEST_NODES, MANY_DATES, Level, roll_back
+from fastopt_bench.pricing.grid.rollback import FEWEST_NODES, MANY_DATES, Solution, roll_back
 from fastopt_bench.pricing.grid.schedule import NO_LOWER, Schedule, Terms
 
 _RATIO = 1.5  # of one level's spacing to the next
@@ -18,11 +18,10 @@ _COARSEST_EARLY, _COARSEST, _FINEST_STEPPED, _FINEST_CONVOLVED = 4, 6, 16, 100
 _WIDEST_SPACING = 0.3
 _LEAST_DEVIATION = 1e-4  # closer nodes would differ by little but rounding
 _MOST_DEVIATIONS = 64  # in a row
-_LARGEST_VARIANCE = 4e4
+LARGEST_VARIANCE = 4e4
 _LOOSEST_WINDOW = 1e-6  # the tolerance that a window is cut for, in strikes or spots
 _FORGOTTEN = 40.0  # minus the log of a chance that cannot matter
 _LOW_PATHS = 5
-_NO_REGIONS = np.empty((0, 2))
 
 
 class Mesh(NamedTuple):
@@ -31,87 +30,132 @@ class Mesh(NamedTuple):
     window: Floats
     reach: float  # in deviations
     years: float
+    variance: float
     deviation: float  # of the log price over the life, unless the window asks for a coarser scale
     coarsest: float
     early: bool  # exercise can pay between events
     size: float  # of the prices involved
     cut_off: float  # the most that the spots outside the window could add
 
-    def spacing(self, level: int) -> float:
-        return fitted(self.terms, self.coarsest / _RATIO**level)
 
-    def solve(self, spacing: float, schedule: Schedule, widening: float = 1.0) -> Level:
-        """`schedule` is the mesh's own, or that with a curve moved a little."""
-        steps_a_year = 0.5 * (min(self.deviation, 1.0) / spacing) ** 2 / self.years
-        grid = self.window, fitted(self.terms, spacing * widening), steps_a_year
-        return roll_back(schedule, self.terms, *grid, self.reach + 1.5, _NO_REGIONS)
+@allow_in_kernels
+def _gap(terms: Terms) -> float:
+    return math.log(terms.upper / terms.lower) if terms.lower > 0 else math.inf
 
 
+@allow_in_kernels
 def fitted(terms: Terms, spacing: float) -> float:
     """About `spacing`, but so that two continuous barriers both lie on nodes."""
-    if not (terms.continuous and (gap := _gap(terms)) < math.inf):
+    gap = _gap(terms)
+    if not (terms.continuous and gap < math.inf):
         return spacing
     return gap / max(round(gap / spacing), FEWEST_NODES)
 
 
-def mesh_for(schedule: Schedule, terms: Terms, tolerance: float) -> Mesh:
-    gap, life = _gap(terms), float(schedule["end"][-1])
-    if terms.continuous and gap < math.inf:
-        schedule = _until_surely_knocked(schedule, gap)
-    size, years = max(terms.strike, terms.spot, terms.rebate), float(schedule["end"][-1])
-    aim = min(tolerance / size, _LOOSEST_WINDOW)
-    window, reach = np.empty((len(schedule), 2)), _reach(aim)
-    variance, shortest, calmest, growth, widest = _survey(schedule, terms, reach, window)
-    if growth > 1:  # negative rates make rare paths count for more
-        reach = _reach(aim * math.exp(1 - growth))
-        widest = _survey(schedule, terms, reach, window)[-1]
-    check_variance(variance)
-    if terms.continuous and years == life:
-        # A barrier out of reach would only hold the nodes still.
-        lower = terms.lower if terms.lower >= terms.spot * math.exp(window.min()) else NO_LOWER
-        upper = terms.upper if math.log(terms.upper / terms.spot) <= window.max() else math.inf
-        if (lower, upper) != (terms.lower, terms.upper):
-            continuous = lower > 0 or upper < math.inf
-            terms = terms._replace(lower=lower, upper=upper, continuous=continuous)
-            return mesh_for(schedule, terms, tolerance)
+@subkernel
+def spacing_at(mesh: Mesh, level: int) -> float:
+    return fitted(mesh.terms, mesh.coarsest / _RATIO ** float(level))
 
-    deviation = max(math.sqrt(variance), widest / _MOST_DEVIATIONS, _LEAST_DEVIATION)
-    early = calmest < math.inf
-    like_american = len(schedule) > MANY_DATES and not schedule["check"].any()
+
+@inlined
+def solve_at(mesh: Mesh, spacing: float, widening: float, schedule: Schedule) -> Solution:
+    """`schedule` is the mesh's own, or that with a curve moved a little."""
+    steps_a_year = 0.5 * (min(mesh.deviation, 1.0) / spacing) ** 2 / mesh.years
+    spacing, no_regions = fitted(mesh.terms, spacing * widening), mesh.window[:0]
+    return roll_back(
+        schedule, mesh.terms, mesh.window, spacing, steps_a_year, mesh.reach + 1.5, no_regions
+    )
+
+
+@inlined
+def mesh_for(schedule: Schedule, terms: Terms, tolerance: float) -> Mesh:
+    """It may shorten the last line that it keeps of `schedule`."""
+    life = schedule[len(schedule) - 1]["end"]
+    if terms.continuous and _gap(terms) < math.inf:
+        schedule = schedule[: _until_surely_knocked(schedule, _gap(terms))]
+    size, years = (
+        max(terms.strike, max(terms.spot, terms.rebate)),
+        schedule[len(schedule) - 1]["end"],
+    )
+    aim, window = min(tolerance / size, _LOOSEST_WINDOW), np.empty((len(schedule), 2))
+    reach = _reach(schedule, aim)
+    while True:
+        widest = _fill_window(schedule, terms, reach, window)
+        near = _without_far_barriers(terms, window) if years == life else terms
+        if near.lower == terms.lower and near.upper == terms.upper:
+            break
+        terms = near
+    variance, deviation, coarsest, early = _scales(schedule, terms, widest)
+    return Mesh(
+        schedule,
+        terms,
+        window,
+        reach,
+        years,
+        variance,
+        deviation,
+        coarsest,
+        early,
+        size,
+        aim * size / 50,
+    )
+
+
+@subkernel
+def _without_far_barriers(terms: Terms, window: Floats) -> Terms:
+    """A continuous barrier out of reach would only hold the nodes still."""
+    if not terms.continuous:
+        return terms
+    spot, strike, sign, lower, upper, rebate, _, american, future = terms
+    low, high = math.inf, -math.inf
+    for line in range(len(window)):
+        low, high = min(low, window[line, 0]), max(high, window[line, 1])
+    lower = lower if lower >= spot * math.exp(low) else NO_LOWER
+    upper = upper if math.log(upper / spot) <= high else math.inf
+    continuous = lower > 0 or upper < math.inf
+    return Terms(spot, strike, sign, lower, upper, rebate, continuous, american, future)
+
+
+@subkernel
+def _scales(schedule: Schedule, terms: Terms, widest: float) -> tuple[float, float, float, bool]:
+    """The mesh's `variance`, `deviation`, `coarsest` and `early`."""
+    variance = since = 0.0
+    shortest = calmest = math.inf  # the variance between two events, and the vol under exercise
+    checked = False
+    for line in range(len(schedule)):
+        interval = schedule[line]
+        added = interval["vol"] ** 2 * interval["years"]
+        variance, since, checked = variance + added, since + added, checked or interval["check"]
+        if acts(schedule, terms, line):
+            shortest, since = min(shortest, since), 0.0
+        if interval["early"]:
+            calmest = min(calmest, interval["vol"])
+
+    deviation = max(math.sqrt(variance), max(widest / _MOST_DEVIATIONS, _LEAST_DEVIATION))
+    early, gap, years = calmest < math.inf, _gap(terms), schedule[len(schedule) - 1]["end"]
+    like_american = len(schedule) > MANY_DATES and not checked
     finest = _FINEST_STEPPED if early or terms.continuous or like_american else _FINEST_CONVOLVED
     scale = min(deviation, calmest * math.sqrt(years)) / (_COARSEST_EARLY if early else _COARSEST)
-    wanted = min(scale, 1.2 * math.sqrt(shortest), gap / FEWEST_NODES)
+    wanted = min(scale, min(1.2 * math.sqrt(shortest), gap / FEWEST_NODES))
     coarsest = min(max(wanted, deviation / finest), _WIDEST_SPACING)
     if terms.continuous:
         coarsest, deviation = min(coarsest, gap / FEWEST_NODES), min(deviation, gap)
-    scales = years, deviation, coarsest
-    return Mesh(schedule, terms, window, reach, *scales, early, size, aim * size / 50)
+    return variance, deviation, coarsest, early
 
 
-@kernel
-def _survey(schedule: Schedule, terms: Terms, reach: float, window: Floats) -> tuple[float, ...]:
+@subkernel
+def _fill_window(schedule: Schedule, terms: Terms, reach: float, window: Floats) -> float:
     """Fill `window` with each interval's lowest and highest log(spot / today's), seen from its end.
 
     They follow the paths `reach` deviations out, dividends and all. Far from the strike and the
     barriers a value is linear in the spot, so a path stops where going on would gain nothing: the
     likelier the path, the further that is. This bounds the row when a dividend exceeds the stock.
 
-    Returns the life's variance, the least of it between two events, the least volatility under
-    early exercise, the discount's largest growth, and the widest window.
+    Returns the widest window.
     """
-    variance = since = drift = growth = largest_growth = widest = 0.0
-    shortest = calmest = math.inf
+    drift = widest = 0.0
     for line in range(len(schedule)):
-        interval = schedule[line]
-        added = interval["vol"] ** 2 * interval["years"]
-        variance, since = variance + added, since + added
-        if acts(schedule, terms, line):
-            shortest, since = min(shortest, since), 0.0
-        if interval["early"]:
-            calmest = min(calmest, interval["vol"])
-        drift += abs(interval["rate"] - interval["dividend"]) * interval["years"]
-        growth -= interval["rate"] * interval["years"]
-        largest_growth = max(largest_growth, growth)
+        drift += abs(schedule[line]["rate"] - schedule[line]["dividend"]) * schedule[line]["years"]
     least = most = terms.spot
     for level in (terms.strike, terms.lower, terms.upper):
         if 0 < level < math.inf:
@@ -142,36 +186,40 @@ def _survey(schedule: Schedule, terms: Terms, reach: float, window: Floats) -> t
                 if path < 0 and terms.lower > 0:  # by a barrier, values are too steep to extend
                     left = max(left, math.exp(place) / 100)
                 place = max(math.log(left), floor) if left > 0 else floor
-    return variance, shortest, calmest, largest_growth, widest
+    return widest
 
 
 def check_variance(variance: float) -> None:
-    if variance > _LARGEST_VARIANCE:
+    if variance > LARGEST_VARIANCE:
         raise InputError(
-            f"vol × √years must be at most {math.sqrt(_LARGEST_VARIANCE):g} for this contract; "
+            f"vol × √years must be at most {math.sqrt(LARGEST_VARIANCE):g} for this contract; "
             "give vol as a fraction (0.2 for 20%) and the life in years"
         )
 
 
-def _gap(terms: Terms) -> float:
-    return math.log(terms.upper / terms.lower) if terms.lower > 0 else math.inf
-
-
-def _reach(relative_tolerance: float) -> float:
+@subkernel
+def _reach(schedule: Schedule, relative_tolerance: float) -> float:
     """So many deviations out lies about a hundredth of the tolerance."""
-    return math.sqrt(-2 * math.log(max(relative_tolerance, 1e-30))) + 0.5
+    growth, largest = 0.0, 1.0  # of the discount: negative rates make rare paths count for more
+    for line in range(len(schedule)):
+        growth -= schedule[line]["rate"] * schedule[line]["years"]
+        largest = max(largest, growth)
+    return math.sqrt(-2 * math.log(max(relative_tolerance * math.exp(1 - largest), 1e-30))) + 0.5
 
 
-def _until_surely_knocked(schedule: Schedule, gap: float) -> Schedule:
-    """The schedule until no path is left between the barriers. Close ones ask for tiny steps."""
+@subkernel
+def _until_surely_knocked(schedule: Schedule, gap: float) -> int:
+    """End the schedule when no path is left between the barriers, and return its lines.
+
+    Close barriers ask for tiny steps.
+    """
     variance_left = 2 * _FORGOTTEN * (gap / math.pi) ** 2
-    for line, (end, years, vol, rate, dividend, *_) in enumerate(schedule.tolist()):
-        spread_out = variance_left / vol**2 if vol**2 else math.inf
-        carry = abs(rate - dividend)
-        left = min(spread_out, _FORGOTTEN * gap / carry if carry else math.inf)
-        if left < years:
-            schedule = schedule[: line + 1].copy()
-            schedule["end"][line], schedule["years"][line] = end - years + left, left
-            break
-        variance_left -= vol**2 * years
-    return schedule
+    for line in range(len(schedule)):
+        interval = schedule[line]
+        variance, carry = interval["vol"] ** 2, abs(interval["rate"] - interval["dividend"])
+        left = min(variance_left / variance, _FORGOTTEN * gap / carry)  # each may be infinite
+        if left < interval["years"]:
+            interval["end"], interval["years"] = interval["end"] - interval["years"] + left, left
+            return line + 1
+        variance_left -= variance * interval["years"]
+    return len(schedule)

@@ -1,152 +1,149 @@
 """Richardson extrapolation: from solves on ever finer grids to the price, its Greeks and errors."""
 
 import math
-from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.grid.mesh import Mesh
-from fastopt_bench.pricing.grid.rollback import MANY_DATES, Level
-from fastopt_bench.pricing.grid.schedule import copied
-from fastopt_bench.pricing.table import ABSOLUTE_ERROR, RELATIVE_ERROR
+import numpy as np
+
+from fastopt_bench.compiled.jit import any_int, inlined, kernel, subkernel
+from fastopt_bench.pricing.grid.mesh import LARGEST_VARIANCE, Mesh, mesh_for, solve_at, spacing_at
+from fastopt_bench.pricing.grid.rollback import MANY_DATES
+from fastopt_bench.pricing.grid.schedule import Schedule, Terms
+from fastopt_bench.pricing.table import ABSOLUTE_ERROR, RELATIVE_ERROR, Rows
 
 # In steps of one node, so that a price does not depend on the machine or its load.
 _BUDGET, _GREEKS_BUDGET = 3e9, 1e8  # about a second; and for each of vega and rho
 _SIDE_BUDGET = 2e7  # for telling the spot's side of the exercise boundary
+_MOST_LEVELS = 48  # the budget ends far sooner
 _SURE = 0.8  # of the error allowed: from here up to it, the next level is blended in
 _UPWIND_ERROR = 5.0  # differences still to come, if they fall only as the root of the spacing
 _ROUNDING = 1e-14  # of a node, in each step
 _BUMP = 1e-5  # in deviations: the bump's own error and that of rounding are then both below 1e-5
 _BOUNDARY_BUMP = 1e-4  # of the rate that would move the exercise boundary by a deviation
 _LEAST_RATE_BUMP = 3e-7  # against rounding
-_ONE_SIDED_SLACK = 9.0  # a one-sided difference errs by less even at the boundary
+_ONE_SIDED_LOOSENESS = 9.0  # a one-sided difference errs by less even at the boundary
 _SAFETY = 1.25  # the usual factor on an error estimated from three grids
 _CROWDED_ERROR = 2.0  # in its place: dates closer than a step converge more slowly
 _NEAREST = 0.005  # in nodes: no level places the exercise boundary better
 _GREEKS_AIM = 0.7  # of the error allowed
 
-_Bump = tuple[tuple[str, ...], float, float]  # the curves, their move, and that of the spacing
-Slopes = tuple[float, float, float]  # vega, rho, and their error in units of what they promise
+_PRICE, _VEGA, _RHO = range(3)
+_LEVEL = np.dtype(
+    [
+        *((name, float) for name in ("spacing", "price", "delta", "gamma", "distance")),
+        *((name, float) for name in ("unresolved", "upwind", "steps", "work")),  # as in `Solution`
+        ("gain", float),  # Richardson's weight on the difference from the level before
+        ("foreseen", float),  # the work of all levels so far, and of the next
+    ]
+)
 
 
-class _Limit:
+class Extrapolated(NamedTuple):
+    """The limit of the levels. The price is NaN if the grid overflowed, or was refused."""
+
+    price: float
+    price_error: float
+    delta: float
+    gamma: float
+    vega: float
+    rho: float
+    shortfall: float  # the error of vega and rho ÷ what is allowed by default
+    side_unknown: bool
+    steps: int
+
+
+class _Limit(NamedTuple):
     """What one quantity tends to, from its values on successive levels.
 
     A sudden change of level would be a jump, and leave quotes that no volatility gives. So `value`
     and `error` are blends of levels, whose weights sum to 1 once `open` is 0.
     """
 
-    def __init__(self) -> None:
-        self.extrapolated: list[float] = []
-        self.latest, self.value, self.error, self.open = 0.0, 0.0, 0.0, 1.0
-
-    def add(self, value: float, gain: float) -> None:
-        self.extrapolated.append(value + gain * (value - self.latest))
-        self.latest = value
-
-    def blend(self, error: float, allowed: float, last: bool) -> None:
-        sure = 1.0 if last else min(max((1 - error / allowed) / (1 - _SURE), 0.0), 1.0)
-        self.value += self.open * sure * self.extrapolated[-1]
-        self.error += self.open * sure * error
-        self.open *= 1 - sure
+    latest: float  # on the finest level so far
+    extrapolated: tuple[float, float, float]  # on the last three
+    value: float
+    error: float
+    open: float
 
 
-class _Refinement(NamedTuple):
-    """One level's solve, with the one before it."""
-
-    spacing: float
-    fine: Level
-    coarse: Level
-    gain: float  # Richardson's weight on the difference between the two
-    foreseen: float  # the work of all levels so far, and of the next
+class _Bump(NamedTuple):
+    vol: float
+    rate: float
+    widening: float  # the spacing's relative move
 
 
-def extrapolate(mesh: Mesh, tolerance: float, greeks_slack: float) -> tuple[Level, float, Slopes]:
-    """Refine until the error is within `tolerance`, or the budget is spent.
-
-    Returns the limit of the levels, its error, and vega and rho. The limit's `distance` is 0 if its
-    sign is unknown. Vega and rho may err by `greeks_slack` times their promise; 0 leaves them out.
-    """
-    levels: list[_Refinement] = []
-    price = _Limit()
-    while price.open:
-        spacing, fine, coarse, gain, foreseen = _level(mesh, levels, len(levels))
-        price.add(fine.price, gain)
-        doubt = 2 * abs(fine.distance - coarse.distance) + _NEAREST * spacing
-        side_unknown = abs(fine.distance) < min(doubt, spacing / 4)  # one of today's nodes
-        if len(levels) > 2 and not (side_unknown and foreseen < _SIDE_BUDGET):
-            rounding = _ROUNDING * math.sqrt(fine.steps + 10) * max(mesh.size, abs(fine.price))
-            error = _price_error(mesh, price, levels)
-            last = error <= rounding or foreseen > _BUDGET
-            price.blend(error + rounding + mesh.cut_off, tolerance, last)
-
-    exercised = fine.distance < 0
-    if exercised != (coarse.distance < 0):  # gamma jumps between the two
-        gain = 0.0
-    delta = fine.delta + gain * (fine.delta - coarse.delta)
-    gamma = fine.gamma + gain * (fine.gamma - coarse.gamma)
-    distance = 0.0 if side_unknown else fine.distance
-    limit = Level(fine.price if exercised else price.value, delta, gamma, distance, *fine[4:])
-    if exercised or not greeks_slack:
-        return limit, price.error, (0.0, 0.0, 0.0)
-    vega, rho = (_slope(mesh, levels, bump(mesh), greeks_slack) for bump in (_vol_bump, _rate_bump))
-    return limit, price.error, (vega.value, rho.value, max(vega.error, rho.error))
+@subkernel
+def _with_level(limit: _Limit, value: float, gain: float) -> _Limit:
+    extrapolated = (
+        limit.extrapolated[1],
+        limit.extrapolated[2],
+        value + gain * (value - limit.latest),
+    )
+    return _Limit(value, extrapolated, limit.value, limit.error, limit.open)
 
 
-def _level(mesh: Mesh, levels: list[_Refinement], index: int) -> _Refinement:
-    """`levels[index]`, which is solved and added if it is the next."""
-    if index == len(levels):
-        fine = mesh.solve(spacing := mesh.spacing(index), mesh.schedule)
-        if not math.isfinite(fine.price + fine.delta + fine.gamma):
-            raise InputError("the grid overflowed; check rate, dividend, vol and years")
-        wider, coarse = levels[-1][:2] if levels else (spacing, fine)
-        # Only exercise between events leaves an error as regular, and as large, as h³.
-        regular = levels and mesh.early and not coarse.upwind
-        gain = 1 / ((wider / spacing) ** 3 - 1) if regular else 0.0
-        spent = sum(level.fine.work for level in levels) + fine.work
-        levels.append(_Refinement(spacing, fine, coarse, gain, spent + fine.work**2 / coarse.work))
-    return levels[index]
+@subkernel
+def _blended(limit: _Limit, error: float, allowed: float, last: bool) -> _Limit:
+    sure = 1.0 if last else min(max((1 - error / allowed) / (1 - _SURE), 0.0), 1.0)
+    value = limit.value + limit.open * sure * limit.extrapolated[2]
+    error = limit.error + limit.open * sure * error
+    return _Limit(limit.latest, limit.extrapolated, value, error, limit.open * (1 - sure))
 
 
-def _price_error(mesh: Mesh, price: _Limit, levels: list[_Refinement]) -> float:
+@subkernel
+def _add_level(mesh: Mesh, levels: Rows, index: int, solution: Any) -> None:
+    fine, coarse = levels[index], levels[max(index - 1, 0)]
+    fine.spacing = spacing_at(mesh, index)
+    fine.price, fine.delta, fine.gamma, fine.distance = solution[:4]
+    fine.unresolved, fine.upwind, fine.steps, fine.work = solution[4:]
+    # Only exercise between events leaves an error as regular, and as large, as h³.
+    regular = index and mesh.early and not coarse.upwind
+    fine.gain = 1 / ((coarse.spacing / fine.spacing) ** 3 - 1) if regular else 0.0
+    fine.foreseen = fine.work**2 / coarse.work if index < _MOST_LEVELS - 1 else math.inf
+    for earlier in range(index + 1):
+        fine.foreseen += levels[earlier].work
+
+
+@subkernel
+def _is_side_unknown(fine: Any, coarse: Any) -> bool:
+    doubt = 2 * abs(fine.distance - coarse.distance) + _NEAREST * fine.spacing
+    return abs(fine.distance) < min(doubt, fine.spacing / 4)  # one of today's nodes
+
+
+@subkernel
+def _judge_price(mesh: Mesh, levels: Rows, index: int, price: _Limit, tolerance: float) -> _Limit:
     """Two levels can agree by chance, so the difference before theirs counts too."""
-    (wider, first, *_), (spacing, second, *_), (_, third, _, gain, _) = levels[-3:]
-    expected = abs(second.price - first.price) * (spacing / wider) ** (3 if gain else 2)
+    first, second, third = levels[index - 2], levels[index - 1], levels[index]
+    if _is_side_unknown(third, second) and third.foreseen < _SIDE_BUDGET:
+        return price
+    ratio = second.spacing / first.spacing
+    expected = abs(second.price - first.price) * ratio**2 * (ratio if third.gain else 1.0)
     error = max(abs(third.price - second.price), expected)
-    if gain:  # the finest level's own error, which extrapolation mostly removes
-        *earlier, before, last = price.extrapolated[1:]
-        expected = abs(before - earlier[-1]) * (spacing / wider) ** 4 if earlier else 0.0
-        factor = _CROWDED_ERROR if len(mesh.schedule) > MANY_DATES else _SAFETY * gain
-        error = max(factor * error, abs(last - before), expected)
-    return error * (_UPWIND_ERROR if third.upwind else 1.0) + third.unresolved
+    if third.gain:  # the finest level's own error, which extrapolation mostly removes
+        earlier, before, last = price.extrapolated
+        expected = abs(before - earlier) * ratio**4 if index > 2 else 0.0
+        factor = _CROWDED_ERROR if len(mesh.schedule) > MANY_DATES else _SAFETY * third.gain
+        error = max(factor * error, max(abs(last - before), expected))
+    error = error * (_UPWIND_ERROR if third.upwind else 1.0) + third.unresolved
+    rounding = _ROUNDING * math.sqrt(third.steps + 10) * max(mesh.size, abs(third.price))
+    last_level = error <= rounding or third.foreseen > _BUDGET
+    return _blended(price, error + rounding + mesh.cut_off, tolerance, last_level)
 
 
-def _slope(mesh: Mesh, levels: list[_Refinement], bump: _Bump, slack: float) -> _Limit:
-    """The price's derivative, with its error in units of what vega and rho promise."""
-    curves, size, widening = bump
-    central = slack < _ONE_SIDED_SLACK and _is_near_exercise(mesh, levels[0].fine.price)
-    signs = (1, -1) if central else (1,)
-    schedules = {sign: copied(mesh.schedule) for sign in signs}
-    for sign, curve in product(signs, curves):
-        schedules[sign][curve] += sign * size
+@subkernel
+def _judge_sensitivity(mesh: Mesh, level: Any, slope: _Limit, looseness: float) -> _Limit:
+    """Its error is in units of what is allowed by default."""
+    first, second, third = slope.extrapolated
     floor = ABSOLUTE_ERROR / RELATIVE_ERROR * (mesh.terms.strike or mesh.terms.spot)
-    slope = _Limit()
-    while slope.open:
-        spacing, fine, _, gain, foreseen = _level(mesh, levels, len(slope.extrapolated))
-        change = 0.0
-        for sign, schedule in schedules.items():
-            change += sign * (mesh.solve(spacing, schedule, 1 + sign * widening).price - fine.price)
-        slope.add(change / (len(signs) * size), gain)
-        if len(slope.extrapolated) > 2:
-            first, second, third = slope.extrapolated[-3:]
-            error = max(abs(third - second), abs(second - first) / 3)
-            error /= RELATIVE_ERROR * max(abs(third), floor)
-            # Levels that are too coarse to hold on would agree on 0.
-            if (last := foreseen > _GREEKS_BUDGET / slack**1.5) or fine.distance > 0:
-                slope.blend(error, _GREEKS_AIM * slack, last)
+    error = max(abs(third - second), abs(second - first) / 3)
+    error /= RELATIVE_ERROR * max(abs(third), floor)
+    last_level = level.foreseen > _GREEKS_BUDGET / looseness**1.5
+    if last_level or level.distance > 0:  # levels that are too coarse to hold on would agree on 0
+        return _blended(slope, error, _GREEKS_AIM * looseness, last_level)
     return slope
 
 
+@subkernel
 def _is_near_exercise(mesh: Mesh, price: float) -> bool:
     """Within about a third of a deviation of the boundary, where one-sided differences err."""
     today, (spot, strike, sign) = mesh.schedule[0], mesh.terms[:3]
@@ -154,22 +151,100 @@ def _is_near_exercise(mesh: Mesh, price: float) -> bool:
     return today["early"] and price - sign * (spot - strike) < 0.1 * forgone
 
 
+@subkernel
 def _vol_bump(mesh: Mesh) -> _Bump:
     """The spacing grows with the deviation, so the steps stay the same and add no noise."""
-    size = _BUMP * min(mesh.deviation, 1.0) / math.sqrt(mesh.years)
-    vols, years = mesh.schedule["vol"], mesh.schedule["years"]
-    widening = size * float(vols @ years) / max(float(vols**2 @ years), mesh.deviation**2)
-    return ("vol",), size, widening
+    size, vols, variance = _BUMP * min(mesh.deviation, 1.0) / math.sqrt(mesh.years), 0.0, 0.0
+    for line in range(len(mesh.schedule)):
+        vol, years = mesh.schedule[line]["vol"], mesh.schedule[line]["years"]
+        vols, variance = vols + vol * years, variance + vol * vol * years
+    return _Bump(size, 0.0, size * vols / max(variance, mesh.deviation**2))
 
 
+@subkernel
 def _rate_bump(mesh: Mesh) -> _Bump:
     deviation = min(mesh.deviation, 1.0)
     size = _BUMP * deviation / mesh.years
-    if mesh.early:
-        # The boundary starts at the ratio of the two rates, so a small rate moves it fast.
-        interval = mesh.schedule[mesh.schedule["early"].argmax()]
-        rate, dividend = float(interval["rate"]), float(interval["dividend"])
-        brings, gives = (dividend, rate) if mesh.terms.sign > 0 else (rate, dividend)
-        to_move = max(min(brings - gives, brings), abs(rate or dividend) * deviation)
-        size = min(size, max(_BOUNDARY_BUMP * to_move, _LEAST_RATE_BUMP))
-    return ("rate", "dividend") if mesh.terms.future else ("rate",), size, 0.0
+    for line in range(len(mesh.schedule)):
+        if mesh.schedule[line]["early"]:
+            # The boundary starts at the ratio of the two rates, so a small rate moves it fast.
+            rate, dividend = mesh.schedule[line]["rate"], mesh.schedule[line]["dividend"]
+            brings, gives = (dividend, rate) if mesh.terms.sign > 0 else (rate, dividend)
+            to_move = max(min(brings - gives, brings), abs(rate or dividend) * deviation)
+            return _Bump(0.0, min(size, max(_BOUNDARY_BUMP * to_move, _LEAST_RATE_BUMP)), 0.0)
+    return _Bump(0.0, size, 0.0)
+
+
+@subkernel
+def _move(mesh: Mesh, bump: _Bump, sign: int, moved: Schedule) -> None:
+    for line in range(len(moved)):
+        moved[line] = mesh.schedule[line]
+        moved[line]["vol"] += sign * bump.vol
+        moved[line]["rate"] += sign * bump.rate
+        moved[line]["dividend"] += sign * bump.rate * mesh.terms.future
+
+
+@inlined
+def _refine(
+    mesh: Mesh, levels: Rows, solved: int, quantity: int, tolerance: float, looseness: float
+) -> tuple[_Limit, int]:
+    """One quantity's limit, and how many levels are solved by then."""
+    limit, moved = _Limit(0.0, (0.0, 0.0, 0.0), 0.0, 0.0, 1.0), np.empty_like(mesh.schedule)
+    bump, sides = _rate_bump(mesh) if quantity == _RHO else _vol_bump(mesh), 0
+    if quantity != _PRICE:
+        sides = 1 + (looseness < _ONE_SIDED_LOOSENESS and _is_near_exercise(mesh, levels[0].price))
+    index = any_int(0)
+    while limit.open:
+        level, change = levels[index], 0.0
+        for side in range(index < solved, sides + 1):  # one call, so the solver is compiled once
+            sign = (0, 1, -1)[side]
+            _move(mesh, bump, sign, moved)
+            solution = solve_at(mesh, spacing_at(mesh, index), 1 + sign * bump.widening, moved)
+            if not math.isfinite(solution.price + solution.delta + solution.gamma):
+                return _Limit(0.0, (0.0, 0.0, 0.0), math.nan, math.nan, 0.0), solved
+            if not side:
+                _add_level(mesh, levels, index, solution)
+                solved += 1
+            change += sign * (solution.price - level.price)
+        value = change / (sides * (bump.vol + bump.rate)) if sides else level.price
+        limit = _with_level(limit, value, level.gain)
+        if index >= 2 and sides:
+            limit = _judge_sensitivity(mesh, level, limit, looseness)
+        elif index >= 2:
+            limit = _judge_price(mesh, levels, index, limit, tolerance)
+        index += 1
+    return limit, solved
+
+
+@kernel
+def extrapolate(
+    schedule: Schedule, terms: Terms, tolerance: float, looseness: float
+) -> Extrapolated:
+    """Refine until the error is within `tolerance`, or the budget is spent.
+
+    Vega and rho may err by `looseness` times what is allowed by default; 0 leaves them out.
+    """
+    mesh, levels = mesh_for(schedule, terms, tolerance), np.zeros(_MOST_LEVELS, _LEVEL)
+    price = error = math.nan
+    vega = rho = shortfall = 0.0
+    solved = finest = any_int(0)
+    for quantity in range(3 if looseness else 1):
+        if mesh.variance > LARGEST_VARIANCE or levels[finest].distance < 0:
+            break
+        limit, solved = _refine(mesh, levels, solved, quantity, tolerance, looseness)
+        if limit.value != limit.value:
+            price = math.nan
+            break
+        if quantity == _PRICE:
+            price, error, finest = limit.value, limit.error, solved - 1
+        else:
+            vega, rho = (limit.value, rho) if quantity == _VEGA else (vega, limit.value)
+            shortfall = max(shortfall, limit.error)
+
+    fine, coarse = levels[finest], levels[finest - 1]
+    exercised = fine.distance < 0
+    gain = fine.gain if exercised == (coarse.distance < 0) else 0.0  # gamma jumps between the two
+    delta = fine.delta + gain * (fine.delta - coarse.delta)
+    gamma = fine.gamma + gain * (fine.gamma - coarse.gamma)
+    price, unknown = fine.price if exercised else price, _is_side_unknown(fine, coarse)
+    return Extrapolated(price, error, delta, gamma, vega, rho, shortfall, unknown, int(fine.steps))

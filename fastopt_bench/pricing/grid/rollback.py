@@ -33,7 +33,7 @@ _ORIGIN, _SINCE_TODAY, _SINCE_EVENT = range(3)
 _Pair = tuple[float, float]
 
 
-class Level(NamedTuple):
+class Solution(NamedTuple):
     """What one solve found."""
 
     price: float
@@ -143,7 +143,7 @@ def roll_back(
     steps_a_year: float,
     deviations: float,
     regions: Floats,
-) -> Level:
+) -> Solution:
     """Solve the schedule. If `regions` has lines, each gets its event's exercise region.
 
     Under early exercise or a continuous barrier, there are at least `steps_a_year`. A convolution
@@ -194,4 +194,4 @@ def roll_back(
 
     price, delta, gamma, distance = at_spot(values, spare, row, terms, schedule[0]["early"])
     unresolved += unresolved_at_spot(values, row, terms, schedule, abs(distance) < math.inf)
-    return Level(price, delta, gamma, distance, unresolved, upwind, all_steps, work)
+    return Solution(price, delta, gamma, distance, unresolved, upwind, all_steps, work)

@@ -17,17 +17,21 @@ from fastopt_bench.pricing.option import SAME_TIME, Option
 Schedule = NDArray[np.void]
 Interval = np.void
 
-INTERVAL = np.dtype(
-    [
-        *((name, float) for name in ("end", "years", "vol", "rate", "dividend")),
-        ("refinement", float),  # how many times closer than usual its nodes are
-        ("cash", float),  # the dividend paid at its end
-        ("early", bool),  # exercise can pay inside it
-        ("exercise", bool),  # the holder may exercise at its end
-        ("check", bool),  # the barriers are checked at its end
-    ],
-    align=True,
-)
+
+class Line(NamedTuple):
+    end: float
+    years: float
+    vol: float
+    rate: float
+    dividend: float
+    refinement: float  # how many times closer than usual its nodes are
+    cash: float  # the dividend paid at its end
+    early: bool  # exercise can pay inside it
+    exercise: bool  # the holder may exercise at its end
+    check: bool  # the barriers are checked at its end
+
+
+INTERVAL = np.dtype([*Line.__annotations__.items()], align=True)
 NO_LOWER = -1.0
 # Before each of these parts of the life the spacing is halved. That resolves an exercise boundary
 # near the spot, and costs little because the paths have not spread far by then.
@@ -95,6 +99,10 @@ def schedule_of(option: Option, traced_times: Iterable[float] | None = None) -> 
     if option.style != "european":
         schedule["exercise"][0 if option.style == "american" else -1 :] = True
     return schedule
+
+
+def variance_of(schedule: Schedule) -> float:
+    return float(schedule["vol"] ** 2 @ schedule["years"])
 
 
 def copied(schedule: Schedule) -> Schedule:

@@ -11,7 +11,7 @@ from contract_cases import DATA, on_grid, random_contract
 from fastopt_bench import Option
 from fastopt_bench.pricing.grid import price_options
 from fastopt_bench.pricing.grid.cost import expected_seconds
-from fastopt_bench.pricing.grid.mesh import mesh_for
+from fastopt_bench.pricing.grid.rollback import roll_back
 from fastopt_bench.pricing.grid.schedule import schedule_of, terms_of, with_vol
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import DETERMINISTIC, GRID, from_columns
@@ -82,9 +82,13 @@ def test_the_side_of_the_boundary(spot, gamma):
 
 def test_early_exercise_converges_at_the_third_order():
     option = replace(PUT, vol=0.3)
-    mesh = mesh_for(with_vol(schedule_of(option), option.vol)[1:], terms_of(option), 1e-4)
+    schedule = with_vol(schedule_of(option), option.vol)[1:]
+    window = 6 * option.vol * np.sqrt(schedule["end"])[:, None] * [-1, 1]
     right = 9.870064  # by QuantLib's QdFpAmericanEngine
-    coarse, fine = (mesh.solve(spacing, mesh.schedule).price - right for spacing in (0.02, 0.01))
+    coarse, fine = (
+        roll_back(schedule, terms_of(option), window, spacing, 0.0, 7.0, window[:0]).price - right
+        for spacing in (0.02, 0.01)
+    )
     assert 7 < coarse / fine < 10
 
 

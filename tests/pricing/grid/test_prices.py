@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.pricing.grid.mesh import Mesh
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3)
 AMERICAN_PUT = 9.870064  # PUT's price by QuantLib's QdFpAmericanEngine
@@ -259,15 +258,10 @@ def test_many_random_contracts_meet_their_tolerance(count, tolerance, wild):
     assert misses[-1 - count // 100] <= 1
 
 
-def test_many_slight_dividends_need_no_finer_grids_than_fewer_do(monkeypatch):
-    solves, solve = [], Mesh.solve
-    monkeypatch.setattr(Mesh, "solve", lambda *given: solves.append(given) or solve(*given))
-
-    def priced(count):
-        solves.clear()
-        paid = [(time, 4 / count) for time in equal_periods(1, count)]
-        return result(PUT, 1e-3, cash_dividends=paid), len(solves)
-
-    (_, few_levels), (many, many_levels) = priced(1000), priced(10_000)
-    assert many_levels <= few_levels
+def test_many_slight_dividends_need_no_finer_grids_than_fewer_do():
+    few, many = (
+        result(PUT, 1e-3, cash_dividends=[(time, 4 / count) for time in equal_periods(1, count)])
+        for count in (1000, 10_000)
+    )
+    assert many.steps <= few.steps + 10_000  # each further date ends a step
     assert many.price == pytest.approx(11.22405, abs=many.price_error)  # from far finer grids
