@@ -14,9 +14,9 @@ import math
 
 from fastopt_bench.compiled.jit import Floats, inlined, subkernel
 from fastopt_bench.compiled.simd import LANES, Vector, load, splat, store, total
+from fastopt_bench.compiled.special import NORM_PDF_AT_0, exp, norm_cdf, sqrt
 from fastopt_bench.pricing.integral.orders import MOST_POINTS, MOST_TIMES, Order
 from fastopt_bench.pricing.integral.put import Put
-from fastopt_bench.pricing.integral.special import NORM_PDF_AT_0, exp, norm_cdf, sqrt
 
 # Where each array starts in `work`. The odd sizes keep them apart in the cache's sets.
 _WIDTH = (MOST_TIMES // LANES + 2) * LANES

@@ -10,10 +10,10 @@ import math
 
 from fastopt_bench.compiled.jit import Floats, subkernel
 from fastopt_bench.compiled.simd import LANES, load, splat, store, total
+from fastopt_bench.compiled.special import NORM_PDF_AT_0, at_most_1, exp, norm_cdf, sqrt
 from fastopt_bench.pricing.integral.collocation import POINTS, series_at
 from fastopt_bench.pricing.integral.orders import Order
 from fastopt_bench.pricing.integral.put import Put, Value
-from fastopt_bench.pricing.integral.special import NORM_PDF_AT_0, at_most_1, exp, norm_cdf, sqrt
 
 _DEVIATIONS = 6.6  # Φ(−6.6) is 2e-11, and the time that it stands for is short
 _LATEST_START = 0.4  # in √t; later the boundary has risen too far towards the spot to be ignored
