@@ -30,13 +30,18 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
-def subkernel(function: _Function) -> _Function:
+def subkernel(function: _Function, **options: Any) -> _Function:
     """Compile a function that only kernels call and that allocates nothing.
 
     It does without reference counts, whose atomic updates cost as much as a short row.
     """
-    compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-    return cast(_Function, compiled(function))
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+def small_subkernel(function: _Function) -> _Function:
+    """A subkernel that LLVM must inline, since passing its arguments would cost more than it."""
+    return subkernel(function, forceinline=True)
 
 
 def inlined(function: _Function) -> _Function:

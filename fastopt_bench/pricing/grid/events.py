@@ -10,7 +10,7 @@ strike, exercise boundary or dated barrier has to lie on a node.
 import math
 from typing import NamedTuple
 
-from fastopt_bench.compiled.jit import Floats, any_int, inlined, subkernel
+from fastopt_bench.compiled.jit import Floats, any_int, inlined, small_subkernel, subkernel
 from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value, value_at
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms
 
@@ -50,7 +50,7 @@ def _place_later(event: Event, spot: float, place: float) -> float:
     return math.log(max((spot - event.cash) / event.later.first_spot, TINY)) / event.later.spacing
 
 
-@subkernel
+@small_subkernel
 def _continuation(event: Event, later: Floats, spot: float, place: float) -> tuple[float, int]:
     """The value to a holder who is still there when the stock drops."""
     terms, case = event.terms, 0
@@ -80,7 +80,7 @@ def _before(event: Event, spot: float, value: float, case: int) -> tuple[float, 
     return value, case
 
 
-@subkernel
+@small_subkernel
 def _sample(event: Event, later: Floats, place: float) -> tuple[float, int]:
     """`_before` anywhere. Beyond a barrier it is the mirror image about the value there."""
     row, last = event.row, event.row.nodes - 1
