@@ -82,13 +82,15 @@ def is_plain(parsed: ParsedTable) -> bool:
     mapping = parsed.mapping
     own = all(own_name(column.name) == field for field, column in mapping.columns.items())
     assumed = any(warning.code is Dating.TODAY for warning in parsed.warnings)
-    return own and not (parsed.constants or assumed or mapping.unread or parsed.locale.date_order)
+    told = parsed.table.found_at or parsed.locale.date_order
+    return own and not (parsed.constants or assumed or mapping.unread or told)
 
 
 def what_was_read(parsed: ParsedTable, in_python: bool = False) -> list[str]:
     """Lines on the columns that were read, the values for all rows, and what was not read."""
     own = [field for field, source in parsed.sources.items() if str(source) == repr(field)]
-    read = [f"{', '.join(own)} by name"] if own else []
+    read = [f"the records at {parsed.table.found_at}"] if parsed.table.found_at else []
+    read += [f"{', '.join(own)} by name"] if own else []
     read += [
         f"{field} from {source}" for field, source in parsed.sources.items() if field not in own
     ]

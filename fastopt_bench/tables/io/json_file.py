@@ -1,4 +1,8 @@
-"""Reading JSON: a list of flat records, or one record a line."""
+"""Reading JSON as a table.
+
+Each record is a row, and its inner objects give columns with dotted names. What lies around the
+records is treated as a sheet's is: values as lines above the header, and keys as sections' titles.
+"""
 
 import json
 import re
@@ -8,47 +12,86 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.errors import InputError, shown
+from fastopt_bench.diagnostics import Code, RefusalError
 from fastopt_bench.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded
+from fastopt_bench.tables.io.json_records import MAX_DEPTH, Record, find_families, flattened
+from fastopt_bench.tables.io.layout import from_titles
 from fastopt_bench.tables.io.table import Column, FieldOf, Table
 
 _SPACE = re.compile(r"\s*")
-_FLAT = 'give a list of flat records, such as [{"kind": "put", "strike": 100}], or one a line'
+_BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|[_:]")
+_LONGEST_INTEGER = 300  # in digits: a longer one is no number that a float holds
+
+
+class Json(Code):
+    SYNTAX = "{path}, line {line}: {cause}; correct the JSON"
+    TOO_DEEP = "{path} is nested more than {limit} deep; save just the part that holds the options"
+    KEY_TWICE = "{path}: a record has the key {name!r} twice; rename or remove one"
+    NO_RECORDS = (
+        "{path} has no records; give objects such as "
+        '{{"kind": "put", "strike": 100}}, in a list, under keys or one a line'
+    )
+    UNSHARED_KEYS = "{path} has {count:,} keys, which its records do not share; remove them"
+    NO_OBJECT = "the record is {value!r}, and not an object with keys; correct or remove it"
+    OTHER_RECORDS = (
+        "the records at {where} are unlike the others, and are not read; "
+        "if they are options, save them as a file of their own"
+    )
 
 
 def read_json(path: Path, text: str, field_of: FieldOf) -> Table:
     try:
-        documents = list(_documents(text))
+        documents = list(_documents(path, text))
+        families = find_families(documents[0] if len(documents) == 1 else documents, field_of)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}; correct the JSON") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (RecursionError, ValueError):
-        raise InputError(
-            f"{path} is nested too deeply, or has too long a number; {_FLAT}"
-        ) from None
-    records = documents[0] if len(documents) == 1 and isinstance(documents[0], list) else documents
-    for number, record in enumerate(records, 1):
-        if not isinstance(record, dict):
-            raise InputError(f"{path}: record {number} is {shown(record)}; {_FLAT}")
-    names = dict.fromkeys(name for record in records for name in record)
-    if len(names) * len(records) > 10 * len(text) + 10**6:
-        raise InputError(f"{path} has {len(names):,} keys, which its records do not share; {_FLAT}")
+        raise RefusalError(Json.SYNTAX(path=path, line=error.lineno, cause=error.msg)) from None
+    except RecursionError:
+        raise RefusalError(Json.TOO_DEEP(path=path, limit=MAX_DEPTH)) from None
+    if not families:
+        raise RefusalError(Json.NO_RECORDS(path=path))
+    records = families[0].records
+    above, rows = _with_surroundings(records, field_of)
 
-    columns = []
-    for position, name in enumerate(names):
-        cells = Encoded.of(_encodable(record.get(name)) for record in records)
-        nested = dict if field_of(name) in SCHEDULES else dict | list
-        if any(isinstance(cell, nested) for cell in cells.distinct):
-            raise InputError(f"{path}: the key {shown(name)} holds nested JSON; {_FLAT}")
-        columns.append(Column(_encodable(name), cells, position))
-    return Table(columns, np.arange(1, len(records) + 1), origin_name="record")
+    columns: list[Column] = []
+    for name, cells in _by_column(rows, field_of):
+        if len(columns) * len(rows) > 10 * len(text) + 10**6:
+            raise RefusalError(Json.UNSHARED_KEYS(path=path, count=len(columns)))
+        listed = field_of(name) in SCHEDULES
+        columns.append(Column(name, Encoded.of(_cell(c, listed) for c in cells), len(columns)))
+    columns += _from_keys(records, {field_of(column.name) or "" for column in columns})
+    errors = {
+        number: RefusalError(Json.NO_OBJECT(value=record.value))
+        for number, record in enumerate(records, 1)
+        if not isinstance(record.value, dict)
+    }
+    read = {record.path for record in records}
+    others = [
+        Json.OTHER_RECORDS(where=_where(family.records))
+        for family in families[1:]
+        if "strike" in family.fields
+        and len(family.fields) > 1
+        and _lies_apart(family.records[0], read)
+    ]
+    origins = np.arange(1, len(rows) + 1)
+    return Table(
+        columns, origins, above, errors, others[:1], origin_name="record", found_at=_where(records)
+    )
 
 
-def _documents(text: str) -> Iterator[Any]:
+def _documents(path: Path, text: str) -> Iterator[Any]:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        record: dict[str, Any] = {}
+        for name, value in pairs:
+            if name in record:
+                raise RefusalError(Json.KEY_TWICE(path=path, name=name))
+            record[name] = value
+        return record
+
     decoder = json.JSONDecoder(
-        object_pairs_hook=_record, parse_constant=lambda word: None if word == "NaN" else word
+        object_pairs_hook=unique,
+        parse_int=lambda digits: int(digits) if len(digits) < _LONGEST_INTEGER else digits,
+        parse_constant=lambda word: None if word == "NaN" else word,
     )
     end = 0
     while (space := _SPACE.match(text, end)) and space.end() < len(text):
@@ -56,15 +99,88 @@ def _documents(text: str) -> Iterator[Any]:
         yield document
 
 
-def _record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in record:
-            raise InputError(f"a record has the key {shown(name)} twice; rename or remove one")
-        record[name] = value
-    return record
+def _with_surroundings(
+    records: list[Record], field_of: FieldOf
+) -> tuple[list[list[str]], list[dict[str, Any]]]:
+    """A line for each value that is above all the records; and each record with those above it."""
+    on_the_way = {id(parent) for record in records for parent in record.parents}
+    on_the_way |= {id(record.value) for record in records if isinstance(record.value, dict)}
+    parents = {id(each): each for record in records for each in record.parents}
+    shared = {id(each) for each in records[0].parents} & {id(each) for each in records[-1].parents}
+    values = {
+        identity: {
+            name: value
+            for name, value in flattened(
+                {key: inner for key, inner in parent.items() if id(inner) not in on_the_way},
+                field_of,
+            )
+            if value is not None and (field_of(name) in SCHEDULES or not isinstance(value, list))
+        }
+        for identity, parent in parents.items()
+        if isinstance(parent, dict)
+    }
+    above = [
+        [name, str(_cell(v))]
+        for each in values
+        if each in shared
+        for name, v in values[each].items()
+    ]
+
+    def row(record: Record) -> dict[str, Any]:
+        own = dict(record.value) if isinstance(record.value, dict) else {}
+        for parent in reversed(record.parents):
+            for name, value in ({} if id(parent) in shared else values.get(id(parent), {})).items():
+                is_price = field_of(name) in ("quote", "bid", "ask", "last")
+                own.setdefault(f"underlying.{name}" if is_price else name, value)
+        return own
+
+    return above, list(map(row, records))
 
 
-def _encodable(cell: Any) -> Any:
-    """JSON can escape half of a surrogate pair, which no output could hold."""
-    return cell.encode(errors="replace").decode() if type(cell) is str else cell
+def _by_column(
+    objects: list[dict[str, Any]], field_of: FieldOf, prefix: str = ""
+) -> Iterator[tuple[str, list[Any]]]:
+    """A key that mostly holds objects gives their columns, and one more for whatever else."""
+    for key in dict.fromkeys(key for each in objects for key in each):
+        name, cells = prefix + key, [each.get(key) for each in objects]
+        inner = sum(type(cell) is dict for cell in cells)
+        others = len(cells) - inner - cells.count(None)
+        if inner <= others or field_of(name) in SCHEDULES:
+            yield name, cells
+            continue
+        yield from _by_column([c if type(c) is dict else {} for c in cells], field_of, f"{name}.")
+        if others:
+            yield f"{name}.other", [None if type(cell) is dict else cell for cell in cells]
+
+
+def _from_keys(records: list[Record], named: set[str]) -> list[Column]:
+    """A column for each key that tells the records apart, and the expiry or kind in any key."""
+    keys = [[key for key in record.path if isinstance(key, str)] for record in records]
+    depth = min(map(len, keys))
+    levels = [Encoded.of(own[level] for own in keys) for level in range(depth)]
+    keyed = bool(depth) and isinstance(records[0].path[-1], str)
+    telling = [
+        cells for cells in levels if len(cells.values) > 1 or (keyed and cells is levels[-1])
+    ]
+    titles = Encoded.of(map(" ".join, keys)).map(lambda title: _BETWEEN_WORDS.sub(" ", title))
+    columns = [Column(f"key_{number}", cells) for number, cells in enumerate(telling, 1)]
+    return [*columns, *from_titles(titles, named)]
+
+
+def _lies_apart(record: Record, read: set[tuple[str | int, ...]]) -> bool:
+    """Whether it is neither within a record that is read, nor around one."""
+    within = any(record.path[:length] in read for length in range(len(record.path)))
+    return not within and not any(path[: len(record.path)] == record.path for path in read)
+
+
+def _where(records: list[Record]) -> str:
+    """Such as `data.*.calls[]`. It is empty for a document that is just its records."""
+    steps = []
+    for keys in map(set, zip(*(record.path for record in records), strict=True)):
+        key = next(iter(keys))
+        steps.append("[]" if isinstance(key, int) else ".*" if len(keys) > 1 else f".{key[:40]}")
+    return "".join(steps).replace(".[]", "[]").removeprefix(".") if steps != ["[]"] else ""
+
+
+def _cell(value: Any, listed: bool = False) -> Any:
+    return json.dumps(value) if isinstance(value, dict | list) and not listed else value

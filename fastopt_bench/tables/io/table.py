@@ -65,6 +65,7 @@ class Table:
     expect_point: bool = True  # as the decimal mark, unless the numbers show otherwise
     sides: Encoded | None = None  # each row's kind, if calls and puts stood side by side
     origin_name: str = "line"
+    found_at: str = ""  # the path of the records within a JSON document
     stored: Any = None  # the Arrow table that the cells are of, if any
 
     def __len__(self) -> int:

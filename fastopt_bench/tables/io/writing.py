@@ -77,8 +77,9 @@ def _cell_text(cell: Any) -> str | None:
     """A cell as one would type it. A list is a schedule: `0.25:1.5;0.5:1.5`."""
     if isinstance(cell, list | tuple):
         items = (item if isinstance(item, list | tuple) else [item] for item in cell)
-        return ";".join(":".join(map(str, item)) for item in items)
-    return None if cell is None else str(cell)
+        cell = ";".join(":".join(map(str, item)) for item in items)
+    # JSON can escape half of a surrogate pair, which no output could hold.
+    return None if cell is None else str(cell).encode(errors="replace").decode()
 
 
 def _header(table: Table, added: Added) -> list[str]:

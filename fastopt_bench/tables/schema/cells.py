@@ -63,7 +63,7 @@ def parse_cells(
 
 def fits(field: str, column: Column, share: float = 0.5) -> bool:
     """Whether that share of the column's first cells, and one at least, could be the field's."""
-    fitting = [_could_be(field, cell) for cell in column.sample()]
+    fitting = [could_be(field, cell) for cell in column.sample()]
     return any(fitting) and sum(fitting) >= share * len(fitting)
 
 
@@ -116,7 +116,7 @@ def tidied(numbers: Floats) -> Floats:
         return np.where(exact, np.round(numbers * scale) / scale, numbers)
 
 
-def _could_be(field: str, cell: Any) -> bool:
+def could_be(field: str, cell: Any) -> bool:
     if field in DATE_FIELDS:
         return isinstance(cell, date) or bool(readings(str(cell)))
     try:

@@ -59,14 +59,19 @@ class _Maturity(NamedTuple):
 
 
 def gap_warnings(
-    values: Mapping[str, Encoded], sources: Mapping[str, Source], defaults: UserDefaults
+    values: Mapping[str, Encoded],
+    sources: Mapping[str, Source],
+    constants: Mapping[str, Any],
+    defaults: UserDefaults,
 ) -> Iterator[Diagnostic]:
-    """One for each of the user's values that the table overrides in some row."""
-    for field, constant in defaults.fields.items():
+    """One for each value for all rows that the table overrides in some row."""
+    for field, constant in constants.items():
         rivals = MATURITIES if field in MATURITIES else (field,)
         own = next((name for name in rivals if name in values), None)
         if own and _differs(values[own], constant):
-            default, remedy = field_argument(field), column_argument(own, "")
+            given = field in defaults.fields
+            default = field_argument(field) if given else f"the {field} above the header"
+            remedy = column_argument(own, "")
             yield Conflict.FILLS_GAPS(
                 field=own, default=default, source=sources[own], remedy=remedy
             )

@@ -102,7 +102,7 @@ def parse_table(table: Table, defaults: UserDefaults, quoted: bool = False) -> P
         *preamble.warnings,
         *(warning for source in sources for warning in source.warnings),
         *stock_warnings(mapping),
-        *gap_warnings(own, first_sources, defaults),
+        *gap_warnings(own, first_sources, constants, defaults),
         *times.warnings,
         *maturity_warnings(mapping, times, preamble.shadowed | constants, defaults),
         *preamble_warnings(preamble, first_sources, locale),

@@ -7,18 +7,19 @@ from typing import NamedTuple
 
 from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import shown
+from fastopt_bench.fields.parsing import DATE_FIELDS, WORD_FIELDS
 from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.tables.schema.cells import could_be
 from fastopt_bench.tables.schema.defaults import UserDefaults, field_argument
-from fastopt_bench.tables.schema.names import KEYS, MATURITIES, key
+from fastopt_bench.tables.schema.names import MATURITIES, OPTIONAL, fields_named, key
+from fastopt_bench.tables.schema.words import full_words
 from fastopt_bench.text.dates import readings
 from fastopt_bench.text.numbers import is_number
 
-_LABELS = {
-    name: field
-    for field in ("spot", "rate", "dividend", "date", "expiry")
-    for name in KEYS[field]
-    if len(name) > 2
-} | dict.fromkeys(("last", "lastprice"), "spot")
+_READ = ("spot", "strike", "rate", "years", "days", *DATE_FIELDS, *WORD_FIELDS)
+# The rank of a label among those of its field, after all the listed names.
+_BY_WORDS, _LAST_PRICE, _ANY_PRICE = 100, 101, 102
+_OF_A_PRICE = {"price", "last", "current", "regular", "market", "quote", "data", "result"}
 _LABELLED = re.compile(r"(\D{2,30}?) *(?:[:=]|(?<=as of) ) *(.+)", re.IGNORECASE)
 _QUOTES_ON = re.compile(r"(?!.*\bexp).*\b(?:quotes?|prices|chain)\b.* (?:on|as of) (.+)", re.I)
 _NAME_OF_STOCK = re.compile(r"[A-Z^$][A-Z0-9.]{0,7} \(.+\)")
@@ -42,7 +43,9 @@ def read_preamble(
     """What the lines above the header give, and nothing else does."""
     preamble, known = Preamble({}, {}, [], []), {*in_columns, *defaults.given}
     undated = known & {"years", "days"} and not known & {"expiry", *SCHEDULES}
-    for field, texts in _stated_above(lines).items():
+    above = _stated_above(lines)
+    surplus = [name for name in ("expiry", "years", "days") if name in above][1:]
+    for field, texts in ((name, texts) for name, texts in above.items() if name not in surplus):
         rivals = set(MATURITIES) if field in MATURITIES else {field}
         if rivals & {*in_columns, *defaults.columns} or (field == "date" and undated):
             if len(texts) == 1 and field not in defaults.columns:
@@ -51,7 +54,7 @@ def read_preamble(
         stated = Above.STATED(field=field, texts=list(map(shown, texts[:3])))
         if rivals & defaults.given:
             preamble.overruled.append(stated)
-        elif len(texts) > 1 or field == "dividend":  # a dividend may be a yield or cash
+        elif len(texts) > 1 or field not in _READ:  # a dividend may be a yield or cash
             remedy = field_argument(field)
             preamble.warnings.append(Above.UNCLEAR(field=field, stated=stated, remedy=remedy))
         else:
@@ -60,30 +63,47 @@ def read_preamble(
 
 
 def _stated_above(lines: Sequence[list[str]]) -> dict[str, list[str]]:
-    """The different texts that these lines give for each field."""
-    stated: dict[str, list[str]] = {}
+    """The different texts that these lines give for each field, under its best label."""
+    stated: dict[str, dict[int, dict[str, None]]] = {}
     tidy = [[" ".join(cell[:200].split()) for cell in line] for line in lines if any(line)]
     for line, below in itertools.pairwise([*tidy, []]):
-        for field, text in itertools.chain(_stated_in(line), _stated_under(line, below)):
-            if text not in stated.setdefault(field, []):
-                stated[field].append(text)
-    return stated
+        for label, text in itertools.chain(_stated_in(line), _stated_under(line, below)):
+            for field, rank in _fields_labelled(label).items():
+                if _is_value(field, text):
+                    stated.setdefault(field, {}).setdefault(rank, {})[text] = None
+    return {field: list(by_rank[min(by_rank)]) for field, by_rank in stated.items()}
+
+
+def _fields_labelled(label: str) -> dict[str, int]:
+    """Above the header, a last price is the underlying's."""
+    words = full_words(label)
+    if words <= _OF_A_PRICE and words & {"last", "price"}:
+        return {"spot": _LAST_PRICE if "last" in words else _ANY_PRICE}
+    named = fields_named(label) if len(key(label)) > 2 else {}
+    return {
+        field: _BY_WORDS if rank is None else rank
+        for field, rank in named.items()
+        if field in (*_READ, *OPTIONAL)
+    }
+
+
+def _is_value(field: str, text: str) -> bool:
+    if field in (*DATE_FIELDS, *WORD_FIELDS):
+        return could_be(field, text)
+    return any(map(str.isdigit, text)) if field in SCHEDULES else is_number(text)
 
 
 def _stated_under(labels: list[str], values: list[str]) -> Iterator[tuple[str, str]]:
     """A small table of its own: a line of labels, and a line of their values."""
-    if any(is_number(label) or ":" in label for label in labels):
-        return
-    for label, value in zip(labels, values, strict=False):
-        field = _LABELS.get(key(label))
-        if field and (readings(value) if field in ("date", "expiry") else is_number(value)):
-            yield field, value
+    if not any(is_number(label) or ":" in label for label in labels):
+        yield from zip(labels, values, strict=False)
 
 
 def _stated_in(cells: list[str]) -> Iterator[tuple[str, str]]:
+    """Each text in a line that may be a label, with what follows it."""
     cells = [*filter(None, cells), "", ""]
-    if _NAME_OF_STOCK.fullmatch(cells[0]) and is_number(cells[1]):
-        yield "spot", cells[1]
+    if _NAME_OF_STOCK.fullmatch(cells[0]):
+        yield "last", cells[1]
     title = _QUOTES_ON.fullmatch(cells[0])
     if not is_number(cells[0]) and (day := _date_in([title[1], *cells[1:]] if title else cells)):
         yield "date", day
@@ -91,14 +111,9 @@ def _stated_in(cells: list[str]) -> Iterator[tuple[str, str]]:
         rest = cells[index + 1 : index + 3]
         if labelled := _LABELLED.fullmatch(cell):
             cell, rest = labelled[1], [labelled[2], *rest]
-        field = _LABELS.get(key(cell))
-        if field in ("date", "expiry"):
-            if day := _date_in(rest):
-                yield field, day
-        elif field and is_number(rest[0]):
-            # An unquoted thousands separator would split 5,123.45 into two cells.
-            split = rest[0].isdigit() and re.fullmatch(r"\d{3}(\.\d+)?", rest[1])
-            yield field, "".join(rest[:2]) if split else rest[0]
+        # An unquoted thousands separator would split 5,123.45 into two cells.
+        split = rest[0].isdigit() and re.fullmatch(r"\d{3}(\.\d+)?", rest[1])
+        yield cell, "".join(rest[:2]) if split else _date_in(rest) or rest[0]
 
 
 def _date_in(cells: list[str]) -> str | None:

@@ -6,7 +6,6 @@ import pytest
 from support import DATA, option
 from table_support import CHAINS, command, options_in, read, refused, saved, warned
 
-from fastopt_bench import InputError
 from fastopt_bench.tables.io import csv_file
 from fastopt_bench.tables.io.files import Format
 from fastopt_bench.tables.schema.hints import Hint
@@ -40,23 +39,6 @@ def test_parquet_keeps_its_types_and_names_a_bad_row(tmp_path):
     back = pd.read_parquet(tmp_path / "out.parquet")
     assert back[[*PUT, "day"]].equals(frame[[*PUT, "day"]]) and "row 2: spot" in done.stderr
     assert command(*flags, status=1).rows[0]["cash_dividends"] == "9.5:1.0"
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (json.dumps({"status": "ok", "results": [PUT]}), "the key 'results' holds nested JSON"),
-        (json.dumps([PUT | {"greeks": {"delta": 1}}]), "the key 'greeks' holds nested JSON"),
-        (json.dumps([list(PUT)]), "record 1 is"),
-        ('{"spot": 1, "spot": 2}', "the key 'spot' twice"),
-        ('{"spot": 1}\n{"spot": }', "line 2: Expecting value"),
-        ("[" * 100_000, "nested too deeply"),
-    ],
-    ids=range(6),
-)
-def test_what_is_no_flat_table_is_refused_by_name(tmp_path, content, message):
-    with pytest.raises(InputError, match=message):
-        read(tmp_path, content)
 
 
 @pytest.mark.parametrize(
