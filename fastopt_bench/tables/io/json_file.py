@@ -15,7 +15,7 @@ import numpy as np
 from fastopt_bench.diagnostics import Code, RefusalError
 from fastopt_bench.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.json_records import MAX_DEPTH, Record, find_families, flattened
+from fastopt_bench.tables.io.json_records import MAX_DEPTH, Family, Record, find_families, flattened
 from fastopt_bench.tables.io.layout import from_titles
 from fastopt_bench.tables.io.table import Column, FieldOf, Table
 
@@ -69,9 +69,7 @@ def read_json(path: Path, text: str, field_of: FieldOf) -> Table:
     others = [
         Json.OTHER_RECORDS(where=_where(family.records))
         for family in families[1:]
-        if "strike" in family.fields
-        and len(family.fields) > 1
-        and _lies_apart(family.records[0], read)
+        if _are_contracts(family) and _lies_apart(family.records[0], read)
     ]
     origins = np.arange(1, len(rows) + 1)
     return Table(
@@ -167,6 +165,12 @@ def _from_keys(records: list[Record], named: set[str]) -> list[Column]:
     return [*columns, *from_titles(titles, named)]
 
 
+def _are_contracts(family: Family) -> bool:
+    """Not the labels of a table's columns, nor the terms of the request."""
+    has_number = re.search(r"\d", json.dumps(family.records[0].value))
+    return "strike" in family.fields and len(family.fields) > 2 and bool(has_number)
+
+
 def _lies_apart(record: Record, read: set[tuple[str | int, ...]]) -> bool:
     """Whether it is neither within a record that is read, nor around one."""
     within = any(record.path[:length] in read for length in range(len(record.path)))
@@ -179,7 +183,8 @@ def _where(records: list[Record]) -> str:
     for keys in map(set, zip(*(record.path for record in records), strict=True)):
         key = next(iter(keys))
         steps.append("[]" if isinstance(key, int) else ".*" if len(keys) > 1 else f".{key[:40]}")
-    return "".join(steps).replace(".[]", "[]").removeprefix(".") if steps != ["[]"] else ""
+    where = "".join(steps).replace(".[]", "[]").removeprefix(".")
+    return "" if where == "[]" else where
 
 
 def _cell(value: Any, listed: bool = False) -> Any:

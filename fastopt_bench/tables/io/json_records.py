@@ -23,8 +23,8 @@ class Family(NamedTuple):
 
     @property
     def size(self) -> tuple[bool, int, int]:
-        """Records that name several fields count first; of two alike, the outer ones."""
-        return len(self.fields) > 1, len(self.records) * len(self.fields), -self.depth
+        """Records that name several fields count first; of two alike, the inner ones."""
+        return len(self.fields) > 1, len(self.records) * len(self.fields), self.depth
 
     @property
     def depth(self) -> int:
@@ -73,7 +73,7 @@ def _groups(place: Record, field_of: FieldOf) -> Iterator[Family]:
     if isinstance(place.value, dict):
         members = [place._replace(value=_by_rows(place.value, field_of))]
     else:
-        members = _children(place)
+        members = _children(place) if isinstance(place.value, list) else []
     objects = [member for member in members if isinstance(member.value, dict)]
     names = {name for each in objects for name, _ in flattened(each.value, field_of)}
     fields = frozenset(filter(None, map(field_of, names)))

@@ -46,7 +46,7 @@ def as_parquet(table: Table, added: Added) -> bytes:
 
 def as_arrow(table: Table, added: Added) -> pa.Table:
     """The columns of an Arrow or parquet input keep their types, and any others are text."""
-    header, fields, arrays = _header(table, added), [], []
+    header, fields, arrays = _texts(_header(table, added)).to_pylist(), [], []
     uses = Counter(header)
     for index, (name, column) in enumerate(zip(header, table.kept, strict=True)):
         array, metadata = _array(table, column)

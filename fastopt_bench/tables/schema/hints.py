@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.fields.parsing import REQUIRED
 from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.pricing.option import STYLES
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column
 from fastopt_bench.tables.schema.cells import fits, has_numbered_kinds, median_of, parse_cells
@@ -49,6 +50,10 @@ class Hint(Code):
     SIMILAR = "there is no column {field}; give {remedy} if that is it{volume}, or {ways: or }"
     VOLUME = " (it holds whole numbers, and is taken for the volume)"
     NO_QUOTE = "there is no column quote, bid and ask, or last; name one with {remedy}"
+    JOINT_BOOK = (
+        "the column {bid} looks like a bid and an ask in one, and a last trade may be far from "
+        "them; split it in two, or to do without it, give {instead}"
+    )
     UNREAD_BOOK = (
         "the columns {bid} and {ask} look like a bid and an ask, and a last trade may be far from "
         "them; to read them, give {remedy}, or to do without them, {instead}"
@@ -58,8 +63,10 @@ class Hint(Code):
 def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[Diagnostic]:
     """One for each column whose name suggests an optional field that is not `settled`."""
     for column in unread[:_MOST_COLUMNS]:
-        field = _suggested_field(column.name)
-        if not field or field in settled:
+        # Under any name, a style other than the default changes the price.
+        styled = any(str(cell).strip().lower() in STYLES[1:] for cell in column.sample())
+        field = "style" if styled else _suggested_field(column.name)
+        if not field or field in settled or (field != "style" and _is_all_zero(column)):
             continue
         worded = field == "style" and not is_loose(column.name)  # as in is_european
         if worded or field in SCHEDULES or fits(field, column, share=0):
@@ -81,7 +88,8 @@ def check_book(mapping: ColumnMap, defaults: UserDefaults) -> None:
 
     if (bid := column_for("bid")) and (ask := column_for("ask")):
         remedy, instead = column_argument("bid", bid.name, ask=ask.name), column_argument("bid", "")
-        raise RefusalError(Hint.UNREAD_BOOK(bid=bid, ask=ask, remedy=remedy, instead=instead))
+        code = Hint.JOINT_BOOK if bid is ask else Hint.UNREAD_BOOK
+        raise RefusalError(code(bid=bid, ask=ask, remedy=remedy, instead=instead))
 
 
 def check_required(
@@ -134,6 +142,11 @@ def _unlikelihood(field: str, column: Column) -> tuple[bool, bool, int]:
     """A name that says its unit is likelier, then a positive column, and then a short name."""
     negative = median_of(parse_cells(field, Encoded.of(column.sample()))) < 0
     return field not in column.name.lower(), negative, len(key(column.name))
+
+
+def _is_all_zero(column: Column) -> bool:
+    first = parse_cells("rate", Encoded.of(column.sample())).floats()
+    return not first.any() and not parse_cells("rate", column.cells).floats(0.0).any()
 
 
 def _suggested_field(header: str) -> str | None:

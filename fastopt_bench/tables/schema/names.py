@@ -8,7 +8,12 @@ from collections.abc import Callable, Mapping
 from fastopt_bench.fields.parsing import FIELDS, MATURITY_FIELDS
 from fastopt_bench.pricing.fields import Number
 from fastopt_bench.pricing.option import COLUMNS
-from fastopt_bench.tables.schema.words import fields_by_words, without_containers
+from fastopt_bench.tables.schema.words import (
+    fields_by_words,
+    spelled_out,
+    without_containers,
+    words_of,
+)
 
 QUOTE_FIELDS = ("bid", "ask", "last", "quote")
 MATURITIES = (*MATURITY_FIELDS, "dte")  # each is a way to give the time to expiry
@@ -37,8 +42,9 @@ _OTHER_NAMES = {
     "expiry": """expiration expiration_date expiry_date expire_date exp_date expir_date expiry_dt
         expiry_datetime expiration_datetime expiration_timestamp expiry_time expiration_time
         maturity_date expires exp maturity exdate""",
-    "date": """quote_date data_date valuation_date pricing_date as_of_date as_of trade_date
-        quote_datetime quote_time snapshot_date date_pulled pull_date download_date timestamp""",
+    "date": """quote_date data_date valuation_date pricing_date as_of_date as_of bid_date
+        trade_date quote_datetime quote_time snapshot_date date_pulled pull_date download_date
+        timestamp""",
     "expiry_time": "expiration_time expire_time",
     "quote_time": "snapshot_time",
     "dte": "days_to_expiry days_to_expiration days_to_exp days_to_maturity",
@@ -91,7 +97,16 @@ def fields_named(header: str) -> dict[str, int | None]:
     for name in (key(header), key(without_containers(header))):
         for field in _FIELDS_BY_KEY.get(name, ()):
             found.setdefault(field, KEYS[field].index(name))
-    return found or dict.fromkeys(fields_by_words(_PERCENT.sub("", header[:200])))
+    if found or ":" in header:  # which is a label with its value, as in `Last: 82`
+        return found
+    name = _PERCENT.sub("", header[:200])
+    in_full = key(spelled_out(name))
+    listed = (
+        ()
+        if in_full in _LOOSE_KEYS or in_full == "".join(words_of(name))
+        else _FIELDS_BY_KEY.get(in_full, ())
+    )
+    return dict.fromkeys(listed or fields_by_words(name))
 
 
 def is_loose(header: str) -> bool:

@@ -19,7 +19,8 @@ from fastopt_bench.text.numbers import is_number
 _READ = ("spot", "strike", "rate", "years", "days", *DATE_FIELDS, *WORD_FIELDS)
 # The rank of a label among those of its field, after all the listed names.
 _BY_WORDS, _LAST_PRICE, _ANY_PRICE = 100, 101, 102
-_OF_A_PRICE = {"price", "last", "current", "regular", "market", "quote", "data", "result"}
+_OF_A_PRICE = {"price", "last", "trade", "current", "regular", "market", "quote", "data", "result"}
+_ZERO = re.compile(r"0([.,]0*)? ?%?")
 _LABELLED = re.compile(r"(\D{2,30}?) *(?:[:=]|(?<=as of) ) *(.+)", re.IGNORECASE)
 _QUOTES_ON = re.compile(r"(?!.*\bexp).*\b(?:quotes?|prices|chain)\b.* (?:on|as of) (.+)", re.I)
 _NAME_OF_STOCK = re.compile(r"[A-Z^$][A-Z0-9.]{0,7} \(.+\)")
@@ -50,6 +51,8 @@ def read_preamble(
         if rivals & {*in_columns, *defaults.columns} or (field == "date" and undated):
             if len(texts) == 1 and field not in defaults.columns:
                 preamble.shadowed[field] = texts[0]
+            continue
+        if field not in _READ and all(_ZERO.fullmatch(text) for text in texts):
             continue
         stated = Above.STATED(field=field, texts=list(map(shown, texts[:3])))
         if rivals & defaults.given:

@@ -19,8 +19,8 @@ _PARTS = {
 }
 _FORMS = (
     # XYZ260417C00075000, the OCC's form, with the strike in thousandths. Brokers drop the padding.
-    r"(?:O:|[-.+])?{root}[ _]*{yymmdd} ?{kind} ?(?P<thousandths>\d{{8}})",
-    r"(?:O:|[-.+])?{root}[ _]*{yymmdd} ?{kind} ?(?P<strike>[1-9]\d{{0,4}}(?:\.\d+)?|0\.\d+)",
+    r"(?:O:|[-.+])?{root}[ _-]*{yymmdd} ?{kind} ?(?P<thousandths>\d{{8}})",
+    r"(?:O:|[-.+])?{root}[ _-]*{yymmdd} ?{kind} ?(?P<strike>[1-9]\d{{0,4}}(?:\.\d+)?|0\.\d+)",
     # 26 Apr 75.00 (XYZ2617D75): one letter is month and kind. A to L are calls, and M to X puts.
     r"\d\d [A-Z]{{3}} [\d. ]+\((?P<root>[A-Z]+\d?)(?P<y>\d\d)(?P<d>\d\d)(?P<letter>[A-X])"
     r"{strike}(?:-\w+)?\)",

@@ -36,19 +36,23 @@ _CONTAINERS = """option options contract instrument security details terms info 
 # With one of these, a name is about a quote and is not the quote.
 _OTHER_QUANTITIES = """size qty volume amount count orders vol iv implied delta change spread time
     timestamp date exchange venue condition id underlying spot"""
+# Among them are the abbreviations of FIX and ISO 20022.
 _SYNONYMS = {
-    "price": "px prc pr prices",
+    "price": "px prc pr pric prices",
     "strike": "strk",
-    "underlying": "und undl underlier stock stk",
-    "expiry": "exp expir expire expires expiration maturity",
+    "underlying": "und undl undrlyg underlier stock stk",
+    "expiry": "exp expir expire expires expiration xpry maturity",
     "bid": "bids",
     "ask": "asks offer offers",
     "mid": "midpoint",
-    "close": "closing",
-    "settle": "settlement",
-    "trade": "traded",
+    "close": "closing cls",
+    "settle": "settlement sttlm",
+    "trade": "traded trad",
     "date": "dt",
-    "option": "opt",
+    "option": "opt optn",
+    "type": "typ tp",
+    "exercise": "exer exrc",
+    "indicator": "ind",
     "implied": "impl",
     "vol": "volatility",
     "size": "sz",
@@ -75,8 +79,6 @@ def words_of(header: str) -> list[str]:
 
 
 def fields_by_words(header: str) -> list[str]:
-    if ":" in header:  # a label with its value, as in `Last: 82`
-        return []
     words = full_words(header)
     return [
         field
@@ -88,6 +90,11 @@ def fields_by_words(header: str) -> list[str]:
 
 def full_words(header: str) -> set[str]:
     return {_FULL_WORD.get(word, word) for word in words_of(header)}
+
+
+def spelled_out(header: str) -> str:
+    """`TradDt` as `trade_date`."""
+    return "_".join(_FULL_WORD.get(word, word) for word in words_of(header))
 
 
 def without_containers(header: str) -> str:

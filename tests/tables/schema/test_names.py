@@ -16,13 +16,14 @@ NAMES = {
     "bid": "close_bid bid_px_00 last_quote.bid BidPrc bid.price nbbobid BID1 latestQuote.bp",
     "ask": "offer_px bestAskPrc quote.ask closing_ask",
     "last": "last_trade.price day.close lastTradedPrice settlementPrice",
-    "strike": "StrkPx details.strike_price OPT_STRIKE_PX",
+    "strike": "StrkPx StrkPric details.strike_price OPT_STRIKE_PX",
     "spot": "underlying_asset.price undPx stock_last underlying.last",
     "expiry": "expirDate details.expiration_date OPT_EXPIRE_DT",
-    "kind": "details.contract_type putCallIndicator",
+    "kind": "OptnTp details.contract_type putCallIndicator",
+    "date": "TradDt last_quote.timestamp",
     "style": "details.exercise_style",
     "vol": "greeks.mid_iv ImplVol",
-    None: """bid_size bid_iv bidsz bid.size bid_date underlying_bid underlying.bid prev_close
+    None: """bid_size bid_iv bidsz bid.size bid_time underlying_bid underlying.bid prev_close
         bid_ask_spread last_size lastTradeDate earnings.date dividend.rate hist.volatility
         strike_distance forbidden""",
 }
@@ -136,6 +137,19 @@ def test_two_times_to_expiry_are_both_named_with_the_flag_that_chooses(
 )
 def test_sources_that_agree_get_no_warning(read, content):
     assert not read(content, fields=CALL | {"vol": "0.3", "days": None}).warnings
+
+
+def test_an_unread_column_is_judged_by_its_values_too(read):
+    fields = CALL | {"vol": "0.3"}
+    assert warned(read("strike,model\n100,European", fields=fields)) == [
+        (Hint.UNREAD, "--column style=model")
+    ]
+    assert not read("Dividend: 0\nstrike,divRate\n100,0", fields=fields).warnings
+
+
+def test_a_bid_and_an_ask_in_one_column_are_not_passed_over(read):
+    with refused(Hint.JOINT_BOOK):
+        read("Last,Bid/Ask\n4.6,6.55/6.59", quoted=True, fields=CALL)
 
 
 def test_a_spot_above_the_header_that_the_column_contradicts_is_named(read):
