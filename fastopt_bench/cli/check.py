@@ -32,7 +32,7 @@ def check(plugins: tuple[Path, ...]) -> None:
 
     solvers = load_plugins(plugins, warn, installed=not plugins)
     if not solvers:
-        raise InputError("there is no outside solver to check; name a file with --plugin FILE.py")
+        raise InputError("there is no plugin's solver to check; name a file with --plugin FILE.py")
     wrong = []
     with contextlib.closing(Worker()) as worker:
         for solver in solvers:

@@ -86,7 +86,7 @@ class Dataset:
         """Stable, and safe as a folder's name."""
         machine = [self.meta["machine"].get(key) for key in MACHINE_IDENTITY]
         identity = [machine, self.meta["options"], self.tuning]
-        identity += filter(None, [self.slow_fftw, self.outside_solvers])
+        identity += filter(None, [self.slow_fftw, self.plugin_solvers])
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
         return f"{self.style}-{self.tuning.split()[0]}-{digest[:6]}"
 
@@ -104,7 +104,7 @@ class Dataset:
         return dict(latest.get("use", {}))
 
     @property
-    def outside_solvers(self) -> dict[str, dict[str, Any]]:
+    def plugin_solvers(self) -> dict[str, dict[str, Any]]:
         """What each plugin's solver said of itself, with its `file` and `sha256`."""
         return {
             name: facts | {"file": plugin["file"], "sha256": plugin["sha256"]}

@@ -129,7 +129,7 @@ def _other_solvers(datasets: list[Dataset]) -> dict[str, str]:
     algorithms = (solver_of(name).algorithm for name in sorted(names, key=legend_order))
     found = {each.name: each.summary for each in algorithms if each.name not in _DEFINED_AT_THE_TOP}
     for data in reversed(datasets):
-        for name, facts in data.outside_solvers.items():
+        for name, facts in data.plugin_solvers.items():
             if name in names:
                 source = f"{facts['file']}, SHA-256 {facts['sha256'][:12]}"
                 found[solver_of(name).algorithm.name] = f"{facts['summary']} ({source})"

@@ -19,5 +19,5 @@ def papers_baselines(model: str) -> list[str]:
     return solvers_for(model, POW_LOOPS) or solvers_for(model, ("vanilla",))
 
 
-def is_outside(name: str) -> bool:
+def is_plugin(name: str) -> bool:
     return solver_of(name).algorithm.plugin is not None

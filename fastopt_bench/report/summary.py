@@ -74,7 +74,7 @@ def summary_table(data: Dataset) -> Table:
 
 
 def distances_table(data: Dataset) -> Table:
-    """For the outside solvers that build another kind of tree."""
+    """For the plugins' solvers that build another kind of tree."""
     found = {
         (cell.solver, cell.steps): distances[0]
         for cell, distances in data.samples("distance_from_continuous").items()

@@ -11,7 +11,7 @@ from fastopt_bench.report.claims.paper import PAPERS_THREADS, Claim, Kind, Paper
 from fastopt_bench.report.claims.remedy import Lack
 from fastopt_bench.report.claims.verdicts import Finding, judge_all
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
-from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, is_outside, solvers_for
+from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, is_plugin, solvers_for
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
 from fastopt_bench.reproduce.ledger import Task
 from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
@@ -144,7 +144,7 @@ def _cells_beside(paper: Paper, cores: int) -> list[Cell]:
         for claim in paper.claims
         if claim.kind is Kind.SPEED and claim.printed
         for solver in (claim.solver, *claim.against)
-        if not is_outside(solver)
+        if not is_plugin(solver)
     )
     return list(dict.fromkeys(cells))
 
@@ -176,7 +176,7 @@ def _figure_cells(paper: Paper, cores: int) -> Iterator[tuple[float, Cell]]:
             yield _POINT, Cell(f"tiled-{claim.model}", claim.steps[0], min(cores, PAPERS_THREADS))
     for steps in _CURVE_STEPS:
         for model in paper.options:
-            own = [name for name in SOLVERS if SOLVERS[name].model == model and is_outside(name)]
+            own = [name for name in SOLVERS if SOLVERS[name].model == model and is_plugin(name)]
             names = *solvers_for(model, ("fft", *POW_LOOPS, *OURS_FEATURED)), *own
             for solver in dict.fromkeys(paper.stand_ins.get(name, name) for name in names):
                 yield _POINT, Cell(solver, steps, min(cores, PAPERS_THREADS))

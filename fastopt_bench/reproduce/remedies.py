@@ -68,10 +68,10 @@ def remedies(
     equipment = Equipment.of(datasets[0].meta)
     predictor = predictor_of(next(iter(of_the_experiment(paper, datasets)), None))
     out = f"--out {shlex.quote(str(folder))}"
-    outside = {
-        name: facts for data in datasets[::-1] for name, facts in data.outside_solvers.items()
+    plugins = {
+        name: facts for data in datasets[::-1] for name, facts in data.plugin_solvers.items()
     }
-    files = (outside[name]["file"] for name in paper.stand_ins.values() if name in outside)
+    files = (plugins[name]["file"] for name in paper.stand_ins.values() if name in plugins)
     out += "".join(f" --plugin {shlex.quote(file)}" for file in dict.fromkeys(files))
     use = "".join(f" --use {shlex.quote(f'{old}={new}')}" for old, new in paper.stand_ins.items())
     found: dict[str, Remedy | Lack] = {}

@@ -153,7 +153,7 @@ def physical_cores(machine: dict[str, Any]) -> int:
 
 
 def plugin_hashes(meta: dict[str, Any]) -> dict[str, str]:
-    """Of each outside solver's file. Two versions of one solver never share a curve."""
+    """Of each plugin solver's file. Two versions of one solver never share a curve."""
     return {name: each["sha256"] for each in meta.get("plugins", ()) for name in each["solvers"]}
 
 

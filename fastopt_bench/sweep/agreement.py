@@ -14,7 +14,7 @@ def add_checked(run: Run, cell: Cell, columns: dict[str, Any]) -> None:
     run.add(cell, **columns)
 
 
-def outside_tolerance(option: dict[str, Any], steps: int, price: float) -> float:
+def plugin_tolerance(option: dict[str, Any], steps: int, price: float) -> float:
     """Wider than our own solvers', since a textbook's formula for p loses digits as T grows."""
     return max(option["spot"], option["strike"], price) * (1e-10 + 4e-15 * steps)
 
@@ -26,7 +26,7 @@ def _family(cell: Cell) -> str:
 
 
 def _disagreement(run: Run, cell: Cell, price: float) -> Diagnostic | None:
-    allowed = outside_tolerance if SOLVERS[cell.solver].algorithm.plugin else price_tolerance
+    allowed = plugin_tolerance if SOLVERS[cell.solver].algorithm.plugin else price_tolerance
     for other in run.cells:
         if other.steps == cell.steps and _family(other) == _family(cell):
             for row in run.samples(other)[:1]:

@@ -1,4 +1,4 @@
-"""Whether an outside solver gives the right prices."""
+"""Whether a plugin's solver gives the right prices."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from fastopt_bench.lattice.solvers import Solver
 from fastopt_bench.pricing.api import price
 from fastopt_bench.pricing.option import plain_fields
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep.agreement import outside_tolerance
+from fastopt_bench.sweep.agreement import plugin_tolerance
 from fastopt_bench.sweep.check_cases import Case, cases
 from fastopt_bench.sweep.process import DeclinedError, OverrunError, Worker, WorkerError
 
@@ -67,6 +67,6 @@ def _right_price(solver: Solver, case: Case) -> tuple[float, float]:
     option, steps = case.option, case.steps
     right = price(option, steps if solver.exact else _FINE_STEPS, f"banded-{solver.model}").price
     if solver.exact:
-        return right, outside_tolerance(plain_fields(option), steps, right)
+        return right, plugin_tolerance(plain_fields(option), steps, right)
     # A tree's error falls as 1 / T. That of CRR stays under a tenth of this on these cases.
     return right, max(option.spot, option.strike) * option.vol * math.sqrt(option.years) / steps

@@ -24,7 +24,7 @@ def new_run(plan: Plan) -> Run:
         "options": plan.stored_options,
         **provenance(),
     }
-    meta["plugins"] = stored_plugins(plan.outside)
+    meta["plugins"] = stored_plugins(plan.plugin_solvers)
     return Run.create(Path(plan.config.out).expanduser(), meta | {"machine": {}, "meters": {}})
 
 
@@ -50,7 +50,7 @@ def resumed_run(path: Path, plan: Plan) -> Run:
         if earlier.get(key) != config[key]:
             raise InputError(f"{path} was measured with other `{key}` settings; start a new run")
     known = run.meta.get("plugins", [])
-    if added := [each for each in stored_plugins(plan.outside) if each not in known]:
+    if added := [each for each in stored_plugins(plan.plugin_solvers) if each not in known]:
         run.meta["plugins"] = known + added
     resume = {"at": datetime.now(UTC).isoformat(), "config": config, **provenance()}
     if run.meta.get("fftw", resume["fftw"]) != resume["fftw"]:

@@ -42,7 +42,7 @@ class Plan:
     options: dict[str, Option]  # for every model, measured or not
     cells: list[Cell]  # by rising T
     warnings: list[Diagnostic]
-    outside: tuple[Solver, ...] = ()  # without their code, for a Slurm job to add to its table
+    plugin_solvers: tuple[Solver, ...] = ()  # without their code, for a Slurm job's table
 
     @property
     def stored_options(self) -> dict[str, dict[str, Any]]:

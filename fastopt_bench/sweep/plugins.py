@@ -59,7 +59,7 @@ def stored_plugins(solvers: Iterable[Solver]) -> list[dict[str, Any]]:
 
 
 def check_same_plugins(run: Run) -> None:
-    """That all of a run's outside solvers are loaded, from the same bytes as then."""
+    """That all of a run's plugin solvers are loaded, from the same bytes as then."""
     for stored in run.meta.get("plugins", ()):
         for name in stored["solvers"]:
             plugin = SOLVERS[name].algorithm.plugin if name in SOLVERS else None

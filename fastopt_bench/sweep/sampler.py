@@ -13,7 +13,7 @@ from fastopt_bench.meters.load import LoadWatch
 from fastopt_bench.meters.placement import busy_threads, queued_seconds, took_turns
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Cell, Reason
-from fastopt_bench.sweep.agreement import outside_tolerance
+from fastopt_bench.sweep.agreement import plugin_tolerance
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.sweep.process import DeclinedError, OverrunError, Worker, WorkerError
 from fastopt_bench.system.cores import usable_cores
@@ -110,7 +110,7 @@ class Sampler:
         found, right = columns["price"], self._right_prices[key]
         if not solver.exact:
             return columns | {"distance_from_continuous": found - right}
-        if abs(found - right) <= outside_tolerance(option, cell.steps, right):
+        if abs(found - right) <= plugin_tolerance(option, cell.steps, right):
             return columns
         return self._row(FAILED, Reason.WRONG_PRICE(price=found, right=right)) | {"price": found}
 

@@ -181,7 +181,7 @@ def measure_shard(shard: Path, plan: Plan) -> None:
     """What a job does."""
     listener = _JobListener(shard)
     logging.getLogger("fastopt_bench").addHandler(listener)
-    for solver in plan.outside:
+    for solver in plan.plugin_solvers:
         SOLVERS.add(solver)
     try:
         run = Run.load(shard)

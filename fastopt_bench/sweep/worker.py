@@ -23,7 +23,7 @@ from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import is_valid
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import Tuning
-from fastopt_bench.meters import outside_code
+from fastopt_bench.meters import plugin_code
 from fastopt_bench.meters.clock import probe_seconds, time_loop
 from fastopt_bench.meters.counters import Counters
 from fastopt_bench.meters.memory import PeakMemory
@@ -86,9 +86,9 @@ class Commands:
         """Start a cell with nothing left of the last one. Says whether it got those `cpus`."""
         self._is_plugin, self._threads = bool(SOLVERS[solver].algorithm.plugin), threads
         if self._has_plugins:
-            outside_code.limit_library_threads(threads if self._is_plugin else 1)
-            outside_code.pin_children(cpus)
-            outside_code.await_idle_threads()
+            plugin_code.limit_library_threads(threads if self._is_plugin else 1)
+            plugin_code.pin_children(cpus)
+            plugin_code.await_idle_threads()
         self._placement = Placement(cpus, len(cpus) == threads > 1, self._bystanders)
         on_helper_start(self._placement.place_this_thread)
         forget_workspace()
@@ -109,11 +109,11 @@ class Commands:
 
     def time(self, loops: int) -> dict[str, Any]:
         """The parent's energy reading spans this call, so all that can wait is left out of it."""
-        before, children_s = thread_cpu_seconds(), outside_code.children_cpu_seconds()
+        before, children_s = thread_cpu_seconds(), plugin_code.children_cpu_seconds()
         with self._counters.counting():
             self._timing, result = time_loop(self._solve, loops)
         self._by_thread = cpu_seconds_since(before)
-        self._children_s = outside_code.children_cpu_seconds() - children_s
+        self._children_s = plugin_code.children_cpu_seconds() - children_s
         return {
             "wall_s": self._timing.wall_s,
             "cpu_s": self._timing.cpu_s + self._children_s / loops,
@@ -137,7 +137,7 @@ class Commands:
         if self._is_plugin:
             all_seen = sum(by_thread) >= _MOST_OF * cpu_s  # and none has ended since
             columns["threads_used"] = len(busy_threads(self._by_thread)) if all_seen else None
-            columns |= outside_code.unmetered_by_children(self._children_s)
+            columns |= plugin_code.unmetered_by_children(self._children_s)
         return columns
 
     def right_price(self, solver: str, option: dict[str, Any], steps: int) -> float:

@@ -100,6 +100,13 @@ def test_through_python_ctrl_c_does_not_wait_for_the_solve(through_python, monke
     assert len(through_python) < 50_000  # of over 200,000
 
 
+def test_our_planner_is_not_pyfftw_s():
+    wisdom = fftw.pyfftw.export_wisdom()
+    fftw.direct_plans.__wrapped__().add(7 << 9)
+    assert fftw.pyfftw.export_wisdom() == wisdom
+
+
+@pytest.mark.slow
 def test_the_program_may_plan_with_pyfftw_while_we_do():
     subprocess.run([sys.executable, "-c", PLANNING_BESIDE_THE_PROGRAM], check=True, timeout=60)
 

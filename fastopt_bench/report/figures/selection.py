@@ -6,7 +6,7 @@ from fastopt_bench.report.claims.conditions import nearest_first
 from fastopt_bench.report.claims.paper import PAPERS_THREADS
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.style import legend_order
-from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, algorithm_of, is_outside
+from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, algorithm_of, is_plugin
 from fastopt_bench.store.schema import Cell
 
 _FEWEST_FOR_A_CURVE = 3
@@ -38,7 +38,7 @@ class Selection:
 def _featured(solvers: set[str]) -> set[str]:
     """The paper's, the user's own, and two of ours."""
     papers = {name for name in solvers if algorithm_of(name) in ("fft", *POW_LOOPS)}
-    papers |= set(filter(is_outside, solvers))
+    papers |= set(filter(is_plugin, solvers))
     ours = sorted(
         solvers - papers, key=lambda n: (algorithm_of(n) not in OURS_FEATURED, legend_order(n), n)
     )

@@ -12,7 +12,7 @@ from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.style import dress, steps_axis
-from fastopt_bench.report.solvers import is_outside, solvers_for
+from fastopt_bench.report.solvers import is_plugin, solvers_for
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
 
@@ -34,7 +34,7 @@ def speed_ups(data: Dataset, selection: Selection) -> dict[Cell, Estimate]:
             if (
                 fft != cell
                 and fft in times
-                and (selection.solvers or cell.solver in loops or is_outside(cell.solver))
+                and (selection.solvers or cell.solver in loops or is_plugin(cell.solver))
             ):
                 found[cell] = data.ratio("wall_s", cell, fft)
     return found

@@ -62,7 +62,7 @@ def legend_order(solver: str) -> int:
 
 def solver_label(solver: str, data: Dataset) -> str:
     algorithm = solver_of(solver).algorithm
-    if not data.outside_solvers.get(solver, {}).get("exact", True):
+    if not data.plugin_solvers.get(solver, {}).get("exact", True):
         return f"{algorithm.name} (another tree)"
     if algorithm.name in POW_LOOPS and data.style == "american":
         return f"{algorithm.name} (pow at every node)"
