@@ -44,6 +44,11 @@ class Solver:
         return None
 
     def check_can_take(self, steps: int) -> None:
+        if steps < self.algorithm.min_steps:
+            raise InputError(
+                f"{self.name} needs T of {show_count(self.algorithm.min_steps)} or more, "
+                f"not {steps}; use a larger T, or leap-{self.model}"
+            )
         if steps > self.algorithm.max_steps:
             raise InputError(
                 f"{self.name} takes T up to {show_count(self.algorithm.max_steps)}, "

@@ -26,14 +26,20 @@ def limit_library_threads(threads: int) -> None:
             numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
 
 
-def await_idle_threads() -> None:
-    """Let a pool that spins after its work fall asleep, so that it slows no other solver."""
+def await_idle_threads() -> bool:
+    """Let a pool that spins after its work fall asleep. Says whether it has."""
     deadline = time.monotonic() + _LONGEST_SPIN_S
     while time.monotonic() < deadline:
         before = time.process_time()
         time.sleep(_GLANCE_S)
         if time.process_time() - before < _GLANCE_S / 4:
-            return
+            return True
+    return False
+
+
+def has_leftovers() -> bool:
+    """Whether a child process or a busy thread lives on, which would pass for the next solver's."""
+    return bool(psutil.Process().children()) or not await_idle_threads()
 
 
 def pin_children(cpus: list[int]) -> None:

@@ -1,8 +1,8 @@
 """Solvers that take an option and build a lattice of their own: a user's, and QuantLib's."""
 
+import contextlib
 import inspect
 import math
-import numbers
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -28,6 +28,7 @@ def register_solver(
     *,
     exact: bool = True,
     work: str = "T^2",
+    min_steps: int = 1,
     max_steps: int | None = None,
     declines: Callable[[Option], str | bool | None] | None = None,
 ) -> Callable[[_Function], _Function]:
@@ -46,8 +47,8 @@ def register_solver(
     work
         How its time grows, from which long solves are predicted: "T^2", "T^1.5", "T log^2 T",
         "T log T", "T", "sqrt T" or "1".
-    max_steps
-        The largest T that it takes.
+    min_steps, max_steps
+        The smallest and the largest T that it takes.
     declines
         Given an option, it returns why the solver will not price that one, or else None.
 
@@ -68,6 +69,9 @@ def register_solver(
     facts: dict[str, Any] = {"work": _checked_work(work), "exact": exact, "declines": declines}
     if max_steps is not None:
         facts["max_steps"] = checked_count("max_steps", max_steps, MAX_STEPS)
+    facts["min_steps"] = checked_count(
+        "min_steps", min_steps, facts.get("max_steps", Algorithm.max_steps)
+    )
     file = inspect.stack(0)[1].filename
 
     def register(function: _Function) -> _Function:
@@ -131,14 +135,15 @@ def plugin_valuation(solver: Solver, option: Option, steps: int, threads: int) -
     answer: Any = solver.function(option, steps, threads)
     if isinstance(answer, Valuation):
         return answer
-    number = answer.item() if getattr(answer, "size", None) == 1 else answer  # NumPy's scalars
-    if (
-        isinstance(number, bool)
-        or not isinstance(number, numbers.Real)
-        or not math.isfinite(number)
-    ):
+    number = math.nan
+    with contextlib.suppress(TypeError, ValueError, RuntimeError):  # as of several numbers
+        # NumPy, JAX and PyTorch give an array's one number by `item`, once it has been computed.
+        scalar = answer.item() if hasattr(answer, "item") else answer
+        if hasattr(scalar, "__float__") and not isinstance(scalar, bool):
+            number = float(scalar)
+    if not math.isfinite(number):
         raise InputError(f"{solver.name} returned {shown(answer)}; it must return the price")
-    return Valuation(float(number), math.nan, math.nan, math.nan)
+    return Valuation(number, math.nan, math.nan, math.nan)
 
 
 def _solve_by_quantlib(option: Option, steps: int, threads: int) -> Valuation:
@@ -150,6 +155,7 @@ def _solve_by_quantlib(option: Option, steps: int, threads: int) -> Valuation:
 _QUANTLIB = Algorithm(
     "quantlib",
     "QuantLib's CRR engine, whose up probability differs slightly",
+    min_steps=2,
     bytes_per_step=64,
     exact=False,
     takes_option=True,

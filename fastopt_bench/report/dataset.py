@@ -8,7 +8,6 @@ from typing import Any
 from fastopt_bench.report.statistics import Estimate, median, more_than, ratio
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import (
-    FAILED,
     FFTW_DIRECT,
     LOWER_BOUNDS,
     MACHINE_IDENTITY,
@@ -18,13 +17,14 @@ from fastopt_bench.store.schema import (
     machine_differences,
     mostly_took_turns,
     physical_cores,
-    plugin_hashes,
+    plugin_versions,
 )
 from fastopt_bench.store.tuning import stored_tuning, stored_tuning_name
 from fastopt_bench.text.display import counted
 
 TOTAL_ENERGY = "energy_total_j"
 SLOW_FFTW = "with each transform slowed by a call through Python"
+FIRST_CALL = "with a plugin's first call at some T, which may include compiling"
 REPRODUCE_KEY = "reproduce"  # in the metadata of the runs that `fastopt reproduce` makes
 
 _ENERGY_PARTS = ("energy_pkg_j", "energy_ram_j")
@@ -105,9 +105,9 @@ class Dataset:
 
     @property
     def plugin_solvers(self) -> dict[str, dict[str, Any]]:
-        """What each plugin's solver said of itself, with its `file` and `sha256`."""
+        """What each plugin's solver said of itself, with its `file`, `sha256` and `package`."""
         return {
-            name: facts | {"file": plugin["file"], "sha256": plugin["sha256"]}
+            name: facts | {key: plugin.get(key) for key in ("file", "sha256", "package")}
             for run in self.runs
             for plugin in run.meta.get("plugins", ())
             for name, facts in plugin["solvers"].items()
@@ -202,6 +202,9 @@ class Dataset:
         unpinned = row["pinned"] is False and machine.get("system") == "Linux"
         return bool(unpinned or row["threads"] > (machine.get("physical_cores") or row["threads"]))
 
+    def rests_on_a_first_call(self, cell: Cell, metric: str = "wall_s") -> bool:
+        return any(row["first_call"] for row in self.basis(cell, metric))
+
     def threads_used(self, cell: Cell, metric: str = "wall_s") -> int | None:
         """None for a run that did not record it."""
         return max(row["threads_used"] or 0 for row in self.basis(cell, metric)) or None
@@ -262,10 +265,10 @@ def _is_aside(run: Run) -> bool:
 
 def _joinable(one: Run, other: Run) -> bool:
     options, others = one.meta["options"], other.meta["options"]
-    theirs = plugin_hashes(other.meta)
+    theirs = plugin_versions(other.meta)
     return (
         all(options[model] == others[model] for model in options.keys() & others.keys())
-        and all(theirs.get(name, sha) == sha for name, sha in plugin_hashes(one.meta).items())
+        and all(theirs.get(name, own) == own for name, own in plugin_versions(one.meta).items())
         and stored_tuning_name(one.meta) == stored_tuning_name(other.meta)
         and fftw_route(one.meta) == fftw_route(other.meta)
         and not machine_differences(one.meta["machine"], other.meta["machine"])
@@ -296,16 +299,14 @@ def _lower_bound(row: Row, metric: str) -> float:
     return sum(filter(None, parts)) if all(parts) else 0.0
 
 
-def _gave_a_wrong_price(row: Row) -> bool:
-    """Then the cell's earlier samples, which were right by chance, do not count either."""
-    return row["status"] == FAILED and row["price"] is not None
-
-
 def _rows_with(run: Run, metric: str) -> dict[Cell, list[Row]]:
     parts = _parts(metric)
     return {
         cell: rows
         for cell in run.cells
-        if not _gave_a_wrong_price(run.cells[cell][-1])
-        and (rows := [row for row in run.samples(cell) if all(row[p] is not None for p in parts)])
+        if (
+            rows := [
+                row for row in run.trusted_samples(cell) if all(row[p] is not None for p in parts)
+            ]
+        )
     }

@@ -131,7 +131,7 @@ def _other_solvers(datasets: list[Dataset]) -> dict[str, str]:
     for data in reversed(datasets):
         for name, facts in data.plugin_solvers.items():
             if name in names:
-                source = f"{facts['file']}, SHA-256 {facts['sha256'][:12]}"
+                source = f"{facts['package'] or facts['file']}, SHA-256 {facts['sha256'][:12]}"
                 found[solver_of(name).algorithm.name] = f"{facts['summary']} ({source})"
     return found
 

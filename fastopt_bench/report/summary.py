@@ -146,7 +146,7 @@ def _notes(data: Dataset, most: int | None) -> list[str]:
     notes += dict.fromkeys(f"{row['reason']}." for row in refused if row not in out_of_range)
     if out_of_range:
         notes.append(
-            f"{counted(len(out_of_range), 'cell')} skipped, past their solvers' largest T."
+            f"{counted(len(out_of_range), 'cell')} skipped, at a T that their solvers do not take."
         )
     notes += [
         f"{row[0]} at T = {row[1]} is {row[2]} from the continuous price."
@@ -155,5 +155,10 @@ def _notes(data: Dataset, most: int | None) -> list[str]:
     notes += list(
         dict.fromkeys(f"{r['solver']}: {r['child_reason']}." for r in lasts if r["child_reason"])
     )
+    notes += [
+        f"{cell}: only a first call fitted the budget, and it may include compiling."
+        for cell in data.samples("wall_s")
+        if data.rests_on_a_first_call(cell)
+    ]
     on_solvers = (f"{algorithm_of(row['solver'])}: {row['note']}." for row in lasts if row["note"])
     return notes + list(dict.fromkeys(on_solvers))[:most]

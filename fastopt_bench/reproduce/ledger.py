@@ -79,7 +79,7 @@ class Ledger:
     def datasets(self) -> list[Dataset]:
         """Of this machine, with that of the paper's experiment first."""
         runs = dict.fromkeys([*self._stored, *self.runs.values()])
-        measured = [run for run in runs if any(map(run.samples, run.cells))]
+        measured = [run for run in runs if any(map(run.trusted_samples, run.cells))]
         datasets = group_runs(sorted(measured, key=lambda run: run.meta["created"]))
         return sorted(datasets, key=lambda data: self.runs.get(Setup()) not in data.runs)
 

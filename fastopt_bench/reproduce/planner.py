@@ -136,7 +136,7 @@ class Planner:
             return self._sample_s[task]
         if task.simulated:
             return 2 * self._predictor.simulated_expected(task.cell)  # after a warm-up
-        solves = 1 + SOLVERS[task.cell.solver].algorithm.keeps_plans  # after a warm-up
+        solves = 1 + SOLVERS[task.cell.solver].algorithm.warms_up
         solving_s = solves * self._predictor.expected(task.cell)
         return self._overhead_s + min(solving_s, dict(task.until).get("wall_s", solving_s))
 

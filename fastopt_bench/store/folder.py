@@ -36,4 +36,4 @@ def runs_in(folder: Path, tell: Callable[[str], None]) -> list[Run]:
 
 
 def _measured(runs: list[Run]) -> list[Run]:
-    return [run for run in runs if any(run.samples(cell) for cell in run.cells)]
+    return [run for run in runs if any(map(run.trusted_samples, run.cells))]

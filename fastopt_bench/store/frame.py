@@ -59,10 +59,11 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
 def _frame_of(run: Run) -> pd.DataFrame:
     import pandas as pd
 
-    from fastopt_bench.store.schema import physical_cores, plugin_hashes
+    from fastopt_bench.store.schema import physical_cores, plugin_versions
     from fastopt_bench.store.tuning import stored_tuning_name
 
     frame, meta = run.table().to_pandas(), run.meta
+    hashes = {name: sha256 for name, (sha256, _) in plugin_versions(meta).items()}
     options = {
         field: frame["model"].map({model: each[field] for model, each in meta["options"].items()})
         for field in _OPTION_FIELDS
@@ -74,6 +75,6 @@ def _frame_of(run: Run) -> pd.DataFrame:
         machine=meta["machine"].get("cpu"),
         cores=physical_cores(meta["machine"]),
         tuning=stored_tuning_name(meta),
-        plugin_sha256=frame["solver"].map(plugin_hashes(meta)).astype(object),
+        plugin_sha256=frame["solver"].map(hashes).astype(object),
         **options,
     )

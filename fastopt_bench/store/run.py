@@ -16,6 +16,7 @@ from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.errors import InputError
 from fastopt_bench.files import patiently, write_atomically
 from fastopt_bench.store.schema import (
+    FAILED,
     FORMAT_VERSION,
     METADATA_KEY,
     OK,
@@ -25,6 +26,7 @@ from fastopt_bench.store.schema import (
     Cell,
     Row,
     cell_of,
+    plugin_tolerance,
 )
 
 
@@ -69,6 +71,17 @@ class Run:
 
     def samples(self, cell: Cell) -> list[Row]:
         return [row for row in self.cells.get(cell, ()) if row["status"] == OK]
+
+    def trusted_samples(self, cell: Cell) -> list[Row]:
+        """None once the cell has given a wrong price: its samples were right only by chance."""
+        last = self.cells[cell][-1]
+        wrong = last["status"] == FAILED and last["price"] is not None
+        if distance := last["distance_from_continuous"]:  # which release 1.2 held to no bound
+            option = self.meta["options"][cell.model]
+            wrong |= abs(distance) > plugin_tolerance(
+                option, cell.steps, last["price"], exact=False
+            )
+        return [] if wrong else self.samples(cell)
 
     def add(self, cell: Cell, **columns: Any) -> None:
         """Add a row, in place of any earlier one that says why the cell was not measured."""

@@ -1,5 +1,6 @@
 """Format version 1. Columns and metadata keys may be added; none may change or go."""
 
+import math
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -62,6 +63,7 @@ SCHEMA = pa.schema(
         "energy_pkg_at_least_j": pa.float64(),
         "energy_ram_at_least_j": pa.float64(),
         "reason_code": pa.string(),
+        "first_call": pa.bool_(),
     }
 )
 
@@ -92,6 +94,8 @@ MACHINE_IDENTITY = (
     "governor",
 )
 
+_CONTINUOUS_ERROR = 1e-6  # in strikes: the most that the continuous price has by default
+
 Row = dict[str, Any]
 
 
@@ -115,6 +119,14 @@ class Reason(Code):
     WRONG_PRICE = (
         "its price is {price:.12g}, and the lattice's is {right:.12g}; find the fault with "
         "`fastopt check`, or register another kind of tree with exact=False"
+    )
+    FAR_FROM_CONTINUOUS = (
+        "its price is {price:.8g}, and a tree at this T comes within {allowed:.1e} of the "
+        "continuous price, {right:.8g}; find the fault with `fastopt check`"
+    )
+    REMEMBERS = (
+        "it remembers its answers: a repeated call is far quicker than one for a slightly "
+        "different option; keep nothing that depends on the option, as `lru_cache` would"
     )
     JOB_ENDED = "its Slurm job ended before reaching it"
     OTHER_HARDWARE = (
@@ -152,9 +164,13 @@ def physical_cores(machine: dict[str, Any]) -> int:
     return int(min(filter(None, counts), default=1))
 
 
-def plugin_hashes(meta: dict[str, Any]) -> dict[str, str]:
-    """Of each plugin solver's file. Two versions of one solver never share a curve."""
-    return {name: each["sha256"] for each in meta.get("plugins", ()) for name in each["solvers"]}
+def plugin_versions(meta: dict[str, Any]) -> dict[str, tuple[str, str]]:
+    """By solver, its file's hash and its package. Two versions of one never share a curve."""
+    return {
+        name: (each["sha256"], each.get("package", ""))
+        for each in meta.get("plugins", ())
+        for name in each["solvers"]
+    }
 
 
 def fftw_route(meta: dict[str, Any]) -> str:
@@ -175,3 +191,12 @@ def machine_differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]
 def price_tolerance(option: dict[str, Any], steps: int, price: float) -> float:
     """How far two right prices of one lattice can lie apart: each may be off by half of this."""
     return 2 * max(option["spot"], option["strike"], price) * (1e-12 + 4e-16 * steps)
+
+
+def plugin_tolerance(option: dict[str, Any], steps: int, price: float, exact: bool = True) -> float:
+    """How far a plugin may be from the lattice's price; if not `exact`, from the continuous one."""
+    scale = max(option["spot"], option["strike"])
+    rounding = max(scale, price) * (1e-10 + 4e-15 * steps)  # a textbook's p loses digits as T grows
+    # A tree's error falls as 1 / T. That of CRR stays under a tenth of this in `fastopt check`.
+    tree = scale * (option["vol"] * math.sqrt(option["years"]) / steps + _CONTINUOUS_ERROR)
+    return rounding if exact else rounding + tree

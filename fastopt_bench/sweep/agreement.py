@@ -1,11 +1,23 @@
-"""Storing a sample only once its price agrees with the others of its lattice."""
+"""Whether a solve counts: its price must agree with the others', and be worked out each time."""
 
+import functools
+import random
+from dataclasses import replace
 from typing import Any
 
 from fastopt_bench.diagnostics import Diagnostic
-from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.solvers import SOLVERS, Solver
+from fastopt_bench.meters.clock import time_loop
+from fastopt_bench.pricing.api import price
+from fastopt_bench.pricing.option import Option, plain_fields
+from fastopt_bench.pricing.register import plugin_valuation
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import FAILED, OK, Cell, Reason, price_tolerance
+from fastopt_bench.store.schema import FAILED, OK, Cell, Reason, plugin_tolerance, price_tolerance
+
+_NUDGE = 1e-3  # enough to get past a cache that rounds its keys, and too little to change the work
+_FAR_QUICKER = 4
+_TRIALS = 6  # an honest solver would have to be held up in the first call of every one
+_unseeded = random.SystemRandom()  # a cache on disk may hold the options of an earlier worker
 
 
 def add_checked(run: Run, cell: Cell, columns: dict[str, Any]) -> None:
@@ -14,9 +26,22 @@ def add_checked(run: Run, cell: Cell, columns: dict[str, Any]) -> None:
     run.add(cell, **columns)
 
 
-def plugin_tolerance(option: dict[str, Any], steps: int, price: float) -> float:
-    """Wider than our own solvers', since a textbook's formula for p loses digits as T grows."""
-    return max(option["spot"], option["strike"], price) * (1e-10 + 4e-15 * steps)
+def reference_price(model: str, exact: bool, option: Option, steps: int) -> tuple[float, float]:
+    """What a plugin's price is held to, and how far from it that may be."""
+    right = (price(option, steps, f"leap-{model}") if exact else price(option)).price
+    return right, plugin_tolerance(plain_fields(option), steps, right, exact)
+
+
+def remembers_answers(solver: Solver, option: Option, steps: int, threads: int) -> bool:
+    """Whether the solver is always far quicker the second time that it meets an option."""
+    for _ in range(_TRIALS):
+        factor = 1 + _NUDGE * (1 + _unseeded.random())
+        unseen = replace(option, spot=option.spot * factor, vol=option.vol * factor)
+        call = functools.partial(plugin_valuation, solver, unseen, steps, threads)
+        first_s, second_s = (time_loop(call, 1)[0].wall_s for _ in range(2))
+        if first_s < _FAR_QUICKER * second_s:
+            return False
+    return True
 
 
 def _family(cell: Cell) -> str:
@@ -25,12 +50,12 @@ def _family(cell: Cell) -> str:
     return cell.model if algorithm.exact and not algorithm.plugin else cell.solver
 
 
-def _disagreement(run: Run, cell: Cell, price: float) -> Diagnostic | None:
+def _disagreement(run: Run, cell: Cell, found: float) -> Diagnostic | None:
     allowed = plugin_tolerance if SOLVERS[cell.solver].algorithm.plugin else price_tolerance
     for other in run.cells:
         if other.steps == cell.steps and _family(other) == _family(cell):
             for row in run.samples(other)[:1]:
                 tolerance = allowed(run.meta["options"][cell.model], cell.steps, row["price"])
-                if not abs(price - row["price"]) <= tolerance:
-                    return Reason.DISAGREES(price=price, other_price=row["price"], other=other)
+                if not abs(found - row["price"]) <= tolerance:
+                    return Reason.DISAGREES(price=found, other_price=row["price"], other=other)
     return None

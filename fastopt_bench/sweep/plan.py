@@ -23,7 +23,7 @@ _PAPER_CALL = Option(
 
 
 class PlanWarning(Code):
-    OTHER_MODEL = "{solver} is left out, since --model lacks {model}"
+    OTHER_MODEL = "{solver} is left out, since --model lacks {models: and }"
     NOT_INSTALLED = "{solver} is left out: it {missing}"
     ONE_THREAD_ADDED = "the cache simulator runs one thread, so cells of one thread are added"
     MEMORY_NEEDED = (
@@ -70,8 +70,6 @@ def make_plan(config: SweepConfig) -> Plan:
             build_lattice(MODELS[model], options[model], config.T[0])
         except InvalidLatticeError as error:
             raise InputError(f"{model}: {error}") from None
-    if config.T[0] == 1 and any(solver.algorithm.package for solver in solvers):
-        raise InputError("quantlib-bopm needs T of 2 or more; raise --T or leave that solver out")
     cells = [Cell(s.name, steps, count) for steps in config.T for count in threads for s in solvers]
     if all(map(out_of_range, cells)):
         raise InputError(f"--T: {out_of_range(cells[0])}")
@@ -122,7 +120,7 @@ def _solvers(config: SweepConfig) -> tuple[list[Solver], list[Diagnostic]]:
         algorithm = solver.algorithm
         wanted = solver.model in config.model
         if solver.name in config.solver and not wanted:
-            warnings.append(PlanWarning.OTHER_MODEL(solver=solver.name, model=solver.model))
+            warnings.append(PlanWarning.OTHER_MODEL(solver=solver.name, models=[solver.model]))
         named = solver.name in config.solver or algorithm.name in config.solver
         implied = "all" in config.solver or (
             "default" in config.solver and algorithm.in_default_sweep
@@ -137,6 +135,12 @@ def _solvers(config: SweepConfig) -> tuple[list[Solver], list[Diagnostic]]:
                 )
             else:
                 chosen.append(solver)
+    taken = {solver.algorithm.name for solver in chosen}
+    for name in config.solver:
+        if name not in taken and (
+            models := [s.model for s in SOLVERS.values() if s.algorithm.name == name]
+        ):
+            warnings.append(PlanWarning.OTHER_MODEL(solver=name, models=models))
     if not chosen:
         raise InputError(
             f"no solver among {', '.join(config.solver)} is for the model "

@@ -14,6 +14,8 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.algorithms.registry import Plugin
 from fastopt_bench.lattice.solvers import SOLVERS, Solver
 
+_CODE_SUFFIXES = (".py", ".so", ".pyd", ".dll", ".dylib")
+
 
 class PluginImporter:
     def __init__(self) -> None:
@@ -61,9 +63,21 @@ class PluginImporter:
             raise InputError(f"{path.name} has changed since the run began; start a new run")
         if plugin.module:
             importlib.import_module(plugin.module)
+            if not plugin.sha256:  # an editable install changes without a new version
+                plugin = plugin._replace(package=f"{plugin.package} ({_code_hash(plugin.module)})")
         else:
             _run_as_module(path, source)
         return plugin._replace(file=path.name, path=str(path), sha256=sha256)
+
+
+def _code_hash(module: str) -> str:
+    """Of every source file and library in the module's top package."""
+    top, digest = sys.modules[module.partition(".")[0]], hashlib.sha256()
+    files = [file for folder in getattr(top, "__path__", ()) for file in Path(folder).rglob("*")]
+    for file in sorted(files or [Path(str(top.__file__))]):
+        if file.suffix in _CODE_SUFFIXES and file.is_file():
+            digest.update(file.read_bytes())
+    return digest.hexdigest()[:12]
 
 
 def _run_as_module(path: Path, source: bytes) -> None:

@@ -26,10 +26,15 @@ def load_plugins(
     named = [
         _plugin_at(path) for path in dict.fromkeys(each.expanduser().resolve() for each in files)
     ]
-    modules = {point.module for point in metadata.entry_points(group=ENTRY_POINTS) if installed}
+    packages = {
+        point.module: f"{point.dist.name} {point.dist.version}"
+        for point in metadata.entry_points(group=ENTRY_POINTS)
+        if installed and point.dist
+    }
+    offered = [Plugin(name, module=name, package=packages[name]) for name in sorted(packages)]
     found: dict[str, Solver] = {}
     with contextlib.closing(Worker()) as worker:
-        for plugin in [*named, *(Plugin(name, module=name) for name in sorted(modules))]:
+        for plugin in [*named, *offered]:
             try:
                 solvers = _describe(plugin, worker)
                 _check_names(solvers, found)
@@ -54,6 +59,7 @@ def stored_plugins(solvers: Iterable[Solver]) -> list[dict[str, Any]]:
         by_plugin.setdefault(facts.plugin, {})[solver.name] = described
     return [
         {"file": plugin.file, "sha256": plugin.sha256, "solvers": described}
+        | ({"package": plugin.package} if plugin.package else {})
         for plugin, described in by_plugin.items()
     ]
 
@@ -68,10 +74,13 @@ def check_same_plugins(run: Run) -> None:
                     f"{run.path} measures {name} from {stored['file']}, and a stored run never "
                     f"loads code; name that file again with --plugin, or install its package"
                 )
-            if plugin.sha256 != stored["sha256"]:
+            if plugin.sha256 != stored["sha256"] or stored.get("package") not in (
+                None,
+                plugin.package,
+            ):
                 raise InputError(
-                    f"{plugin.file} has changed since {run.path} measured {name} from it; "
-                    "restore the file, or start a new run"
+                    f"{plugin.package or plugin.file} has changed since {run.path} measured {name} "
+                    "from it; restore it, or start a new run"
                 )
 
 

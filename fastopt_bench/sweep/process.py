@@ -19,6 +19,7 @@ from typing import IO, Any
 
 import psutil
 
+from fastopt_bench.diagnostics import Code
 from fastopt_bench.lattice.algorithms.registry import Plugin
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import DEFAULT, Tuning
@@ -34,6 +35,13 @@ SHORT_STEPS = 64  # of the solve that loads a solver
 
 _SHORT_SOLVE_S = 30.0  # for a plugin, beyond the budget
 _DUMP_S = 0.2  # for a worker to print where it is
+_MOST_LINES, _MOST_BYTES = 20, 2**16  # that are shown of what one solver prints, and read at once
+_STACK_DUMP = re.compile(r"Fatal Python error|(Current thread|Thread) 0x")  # by faulthandler
+
+
+class PluginOutput(Code):
+    PRINTED = "{source} printed: {line}"
+    CUT_SHORT = "{source} printed more, which is not shown"
 
 
 class WorkerError(Exception):
@@ -42,6 +50,10 @@ class WorkerError(Exception):
 
 class OverrunError(WorkerError):
     """The worker took too long, and has been stopped. The message is its place in a plugin."""
+
+
+class HungError(WorkerError):
+    """The worker made no progress, and has been stopped."""
 
 
 class DeclinedError(WorkerError):
@@ -69,6 +81,9 @@ class Worker:
         self._loaded: set[tuple[str, int]] = set()
         self._plugins: dict[Plugin, list[dict[str, Any]]] = {}
         self._unhurried = bool(wrapper)  # under valgrind, everything takes many times as long
+        self._at_work = ""  # the solver, or the plugin that is being imported
+        self._shown_bytes = 0
+        self._printed: dict[str, set[str]] = {}  # the lines shown, by what was at work
 
     @property
     def pid(self) -> int | None:
@@ -77,6 +92,7 @@ class Worker:
     def import_plugin(self, plugin: Plugin) -> list[dict[str, Any]]:
         """What its solvers say of themselves."""
         if plugin not in self._plugins:
+            self._turn_to(plugin.file)
             self._plugins[plugin] = []
             limit_s = None if self._unhurried else IMPORT_S
             self._plugins[plugin] = self.ask("import_plugin", {"plugin": plugin}, limit_s)
@@ -88,8 +104,14 @@ class Worker:
         """Get ready to solve `cell`, compiling if need be. Says whether the worker is pinned."""
         request: dict[str, Any] = {"solver": cell.solver, "option": plain_fields(option)}
         limit_s = None
+        if self._plugins and cell.solver != self._at_work:
+            with contextlib.suppress(WorkerError):  # which has stopped it too
+                if self.ask("has_leftovers", {}):
+                    self.close()
         if plugin := SOLVERS[cell.solver].algorithm.plugin:
             self.import_plugin(plugin)
+        self._turn_to(cell.solver)
+        if plugin:
             limit_s = None if self._unhurried else (budget_s or IMPORT_S) + _SHORT_SOLVE_S
             if reason := self.ask("declined", request, limit_s):
                 raise DeclinedError(reason)
@@ -100,7 +122,7 @@ class Worker:
             except OverrunError as place:
                 steps = min(cell.steps, SHORT_STEPS)
                 hung = f"it hangs: a first solve, at T = {steps}, had not ended after {limit_s:g} s"
-                raise WorkerError(f"{place}{hung}") from None
+                raise HungError(f"{place}{hung}") from None
             self._loaded.add((cell.solver, cell.steps))
         chosen = choose_cpus(self._machine, cell.threads)
         request |= {
@@ -109,6 +131,15 @@ class Worker:
             "cpus": chosen or self._machine.allowed_cpus,
         }
         return bool(self.ask("prepare", request) and chosen)
+
+    def remembers(self, cell: Cell, option: dict[str, Any], budget_s: float | None) -> bool:
+        """Whether the plugin's solver, which has just solved `option` quickly, looked it up."""
+        request = {"solver": cell.solver, "steps": cell.steps, "threads": cell.threads}
+        try:
+            limit_s = (budget_s or IMPORT_S) + _SHORT_SOLVE_S
+            return bool(self.ask("remembers", request | {"option": option}, limit_s))
+        except OverrunError:  # an unseen option takes that much longer
+            return True
 
     def ask(
         self,
@@ -147,17 +178,39 @@ class Worker:
             if self._plugins and sys.platform != "win32":  # with the children that they started
                 with contextlib.suppress(OSError):
                     os.killpg(process.pid, signal.SIGKILL)
-            self._plugins.clear()
             process.kill()
             process.wait()
+            self._show_output()
+            self._shown_bytes = 0
+            self._plugins.clear()
             self._errors.close()
             with contextlib.suppress(OSError):
                 assert process.stdin
                 process.stdin.close()
 
+    def _turn_to(self, source: str) -> None:
+        self._show_output()
+        self._at_work = source
+
+    def _show_output(self) -> None:
+        """What plugins have printed since the last call. A loop of solves repeats its lines."""
+        if not self._plugins or self._unhurried:
+            return
+        self._errors.seek(self._shown_bytes)
+        text = _STACK_DUMP.split(self._errors.read(_MOST_BYTES).decode(errors="replace"))[0]
+        self._shown_bytes = self._errors.seek(0, os.SEEK_END)
+        if len(text) >= _MOST_BYTES // 4:  # its last line may have been cut
+            text = text.rpartition("\n")[0] or text[:200]
+        source, shown = self._at_work, self._printed.setdefault(self._at_work, set())
+        for line in text.splitlines():
+            if line.strip() and line not in shown and len(shown) <= _MOST_LINES:
+                code = PluginOutput.PRINTED if len(shown) < _MOST_LINES else PluginOutput.CUT_SHORT
+                logging.getLogger(__name__).warning(code(source=source, line=line))
+                shown.add(line)
+
     def _start(self) -> "subprocess.Popen[str]":
         try:
-            self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the process)
+            self._errors = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (see `close`)
             self._process = subprocess.Popen(
                 self._command,
                 env=self._environment,
@@ -196,7 +249,7 @@ class Worker:
                 while_waiting(waited)
             idle = 0.0 if activity.used_cpu() else idle + wait
             if idle >= HANG_S:
-                raise WorkerError(
+                raise HungError(
                     f"{self._ask_where()}the worker hung: it used no CPU for {HANG_S:g} s"
                 )
         raise OverrunError(self._ask_where())
@@ -216,7 +269,7 @@ class Worker:
         return next(places, "")
 
     def _last_words(self) -> str:
-        self._errors.seek(max(os.fstat(self._errors.fileno()).st_size - 2**16, 0))
+        self._errors.seek(max(os.fstat(self._errors.fileno()).st_size - _MOST_BYTES, 0))
         return self._errors.read().decode(errors="replace").strip()
 
     def _cause_of_death(self, process: "subprocess.Popen[str]") -> str:

@@ -1,8 +1,9 @@
 """Taking one sample of one cell."""
 
+import math
 import socket
 import time
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 from fastopt_bench.diagnostics import Diagnostic
@@ -13,7 +14,6 @@ from fastopt_bench.meters.load import LoadWatch
 from fastopt_bench.meters.placement import busy_threads, queued_seconds, took_turns
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Cell, Reason
-from fastopt_bench.sweep.agreement import plugin_tolerance
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.sweep.process import DeclinedError, OverrunError, Worker, WorkerError
 from fastopt_bench.system.cores import usable_cores
@@ -46,7 +46,7 @@ class Sampler:
         shortest_s = SHORTEST_SPAN_S if meters.energy.available else _SHORTEST_SAMPLE_S
         self._window_s = max(shortest_s, _FEWEST_CPU_TICKS * CPU_TICK_S)
         self.load = LoadWatch()
-        self._right_prices: dict[tuple[str, int], float] = {}
+        self._checks: dict[Hashable, tuple[Any, ...]] = {}
 
     def take(
         self,
@@ -62,8 +62,7 @@ class Sampler:
         self._plan, self._cell, self._until = plan, cell, until
         self._so_far: dict[str, Any] = {}
         try:
-            columns = self._measure(cell, expected_s) | self._row(OK)
-            return self._held_to_the_right_price(cell, columns)
+            return self._checked(self._measure(expected_s) | self._row(OK))
         except _EnoughError:
             return self.stopped(Reason.DECIDED())
         except OverrunError as place:
@@ -81,49 +80,74 @@ class Sampler:
     def _row(self, status: str, reason: Diagnostic | None = None) -> dict[str, Any]:
         return cell_facts(self._cell, self._plan) | {"status": status, "reason": reason}
 
-    def _measure(self, cell: Cell, expected_s: float | None) -> dict[str, Any]:
-        config = self._plan.config
+    def _measure(self, expected_s: float | None) -> dict[str, Any]:
+        cell, config = self._cell, self._plan.config
+        facts = SOLVERS[cell.solver].algorithm
         option = self._plan.options[cell.model]
         pinned = self._worker.prepare(cell, option, config.tuning.value, config.budget)
-        self._placed = self._cores(cell) | {"pinned": pinned}
-        plans = SOLVERS[cell.solver].algorithm.keeps_plans
-        columns = self._time(cell, 1, planning=plans)
+        self._placed = self._cores() | {"pinned": pinned, "first_call": bool(facts.plugin)}
+        columns = self._time(1, planning=facts.keeps_plans)
         moved = self._worker.ask("place_threads", {})
-        if plans or moved or columns["wall_s"] < SELF_WARMING_S:  # that was the warm-up
-            each_s = min(columns["wall_s"], expected_s or columns["wall_s"])
-            while True:
-                columns = self._time(cell, loops_to_fill(self._window_s, each_s))
-                each_s = columns["wall_s"]
-                if each_s * columns["loops"] >= self._window_s:
-                    break
-        columns |= self._worker.ask("read_meters", {"loops": columns["loops"]})
-        return columns | self._cores(cell) | {"pinned": pinned}
+        if not (facts.warms_up or moved or columns["wall_s"] < SELF_WARMING_S):
+            return self._completed(columns)
+        if facts.plugin and config.budget and 2 * columns["wall_s"] > config.budget:
+            # Only a second call can show how much of the first was compiling.
+            first, self._placed["first_call"] = self._completed(columns), False
+            try:
+                columns = self._time(1, most_s=max(config.budget - first["wall_s"], self._window_s))
+            except OverrunError:
+                return first
+            if columns["wall_s"] >= self._window_s:
+                return self._completed(columns)
+        self._placed["first_call"] = False
+        each_s = min(columns["wall_s"], expected_s or math.inf)
+        while True:
+            columns = self._time(loops_to_fill(self._window_s, each_s))
+            each_s = columns["wall_s"]
+            if each_s * columns["loops"] >= self._window_s:
+                return self._completed(columns)
 
-    def _held_to_the_right_price(self, cell: Cell, columns: dict[str, Any]) -> dict[str, Any]:
+    def _completed(self, columns: dict[str, Any]) -> dict[str, Any]:
+        """With the meters that are read once the timing is over."""
+        readings = self._worker.ask("read_meters", {"loops": columns["loops"]})
+        return columns | readings | self._placed | self._cores()
+
+    def _checked(self, columns: dict[str, Any]) -> dict[str, Any]:
         """Built-in solvers are tested, and need only agree. A plugin may be alone in its run."""
+        cell, found = self._cell, columns["price"]
         solver, option = SOLVERS[cell.solver], self._plan.stored_options[cell.model]
         if not solver.algorithm.plugin:
             return columns
-        if (key := (cell.solver, cell.steps)) not in self._right_prices:
-            request = {"solver": cell.solver, "option": option, "steps": cell.steps}
-            self._right_prices[key] = self._worker.ask("right_price", request)
-        found, right = columns["price"], self._right_prices[key]
-        if not solver.exact:
-            return columns | {"distance_from_continuous": found - right}
-        if abs(found - right) <= plugin_tolerance(option, cell.steps, right):
-            return columns
-        return self._row(FAILED, Reason.WRONG_PRICE(price=found, right=right)) | {"price": found}
+        if (key := (cell.solver, cell.steps, self._plan.options[cell.model])) not in self._checks:
+            quick = columns["wall_s"] < SELF_WARMING_S and not columns["first_call"]
+            remembers = quick and self._worker.remembers(cell, option, self._plan.config.budget)
+            reference = {
+                "model": cell.model,
+                "exact": solver.exact,
+                "option": option,
+                "steps": cell.steps,
+            }
+            self._checks[key] = remembers, *self._worker.ask("reference_price", reference)
+        remembers, right, allowed = self._checks[key]
+        if not abs(found - right) <= allowed:
+            code = Reason.WRONG_PRICE if solver.exact else Reason.FAR_FROM_CONTINUOUS
+            reason = code(price=found, right=right, allowed=allowed)
+        elif remembers:
+            reason = Reason.REMEMBERS()
+        else:
+            return columns | ({} if solver.exact else {"distance_from_continuous": found - right})
+        return self._row(FAILED, reason) | {"price": found}
 
-    def _cores(self, cell: Cell) -> dict[str, Any]:
+    def _cores(self) -> dict[str, Any]:
         machine, cpus = self._meters.machine, self._worker.ask("placement", {})
         cores = machine.cores_available(cpus or machine.allowed_cpus)
         return {
             "cpus": cpus and show_cpus(cpus),
             "cores_available": cores,
-            "short_of_cores": cell.threads > cores,
+            "short_of_cores": self._cell.threads > cores,
         }
 
-    def _time(self, cell: Cell, loops: int, planning: bool = False) -> dict[str, Any]:
+    def _time(self, loops: int, planning: bool = False, most_s: float = 0.0) -> dict[str, Any]:
         budget, energy = self._plan.config.budget, self._meters.energy
         limit_s = budget and budget + 5 * self._window_s + _PLANNING_ALLOWANCE_S * planning
         self._worker.ask("arm", {"events": self._meters.events})
@@ -132,12 +156,14 @@ class Sampler:
         def watch(waited_s: float) -> None:
             energy.poll()
             if loops == 1 and not planning:  # all that was used so far went into one solve
-                self._note_bounds(cell, waited_s, *before)
+                self._note_bounds(waited_s, *before)
 
         self.load.start()
         start = time.perf_counter()
         energy.start()
-        columns: dict[str, Any] = self._worker.ask("time", {"loops": loops}, limit_s, watch)
+        columns: dict[str, Any] = self._worker.ask(
+            "time", {"loops": loops}, most_s or limit_s, watch
+        )
         joules = energy.stop(per=loops)
         span_s = time.perf_counter() - start
         self.load.stop(columns["cpu_s"] * loops)
@@ -145,24 +171,18 @@ class Sampler:
             joules = {"energy_reason": "the meter was read late, so it covers more than the solves"}
         return columns | joules
 
-    def _note_bounds(
-        self, cell: Cell, waited_s: float, cpu_before: dict[int, float], queued_before_s: float
-    ) -> None:
+    def _note_bounds(self, waited_s: float, cpu_s: dict[int, float], queued_s: float) -> None:
+        """`cpu_s`, by thread, and `queued_s` are as the solve began."""
         now = self._worker.thread_cpu_seconds()
-        by_thread = {each: now[each] - cpu_before.get(each, 0.0) for each in now}
-        joules = self._meters.energy.stop(per=1)
-        used = {"wall_s": waited_s} | {
-            name: joules[name] for name in LOWER_BOUNDS if name in joules
-        }
-        used = {name: value * (1 - _STARTING_S / waited_s) for name, value in used.items()}
+        by_thread = {each: now[each] - cpu_s.get(each, 0.0) for each in now}
+        spent, queued_s = by_thread.values(), queued_seconds(self._worker.pid) - queued_s
+        readings = self._meters.energy.stop(per=1) | {"wall_s": waited_s}
+        share = 1 - _STARTING_S / waited_s
+        used = {name: share * readings[name] for name in LOWER_BOUNDS if name in readings}
         self._so_far = {LOWER_BOUNDS[name]: value for name, value in used.items()} | self._placed
-        self._so_far["threads_used"] = len(busy_threads(by_thread)) or None
-        cpu_s, queued_s = (
-            sum(by_thread.values()),
-            queued_seconds(self._worker.pid) - queued_before_s,
-        )
-        self._so_far["took_turns"] = took_turns(
-            cell.threads, by_thread.values(), cpu_s, waited_s, queued_s
-        )
+        self._so_far |= {
+            "threads_used": len(busy_threads(by_thread)) or None,
+            "took_turns": took_turns(self._cell.threads, spent, sum(spent), waited_s, queued_s),
+        }
         if self._until and all(value >= self._until.get(name, 0) for name, value in used.items()):
             raise _EnoughError

@@ -40,6 +40,7 @@ from fastopt_bench.meters.placement import (
 from fastopt_bench.pricing.api import price, solve
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
+from fastopt_bench.sweep import agreement
 from fastopt_bench.sweep.plan import paper_option
 from fastopt_bench.sweep.plugin_import import PluginImporter
 from fastopt_bench.sweep.process import SHORT_STEPS
@@ -140,10 +141,18 @@ class Commands:
             columns |= plugin_code.unmetered_by_children(self._children_s)
         return columns
 
-    def right_price(self, solver: str, option: dict[str, Any], steps: int) -> float:
-        """What a plugin's price is held to: the lattice's, or else the continuous price."""
-        entry, asked = SOLVERS[solver], Option(**option)
-        return (price(asked, steps, f"leap-{entry.model}") if entry.exact else price(asked)).price
+    def reference_price(
+        self, model: str, exact: bool, option: dict[str, Any], steps: int
+    ) -> tuple[float, float]:
+        return agreement.reference_price(model, exact, Option(**option), steps)
+
+    def remembers(self, solver: str, option: dict[str, Any], steps: int, threads: int) -> bool:
+        with contextlib.suppress(Exception):  # it need not take the options of this trial
+            return agreement.remembers_answers(SOLVERS[solver], Option(**option), steps, threads)
+        return False
+
+    def has_leftovers(self) -> bool:
+        return plugin_code.has_leftovers()
 
     def placement(self) -> list[int] | None:
         return self._placement.cpus_now()
@@ -168,6 +177,11 @@ def _read_until_parent_is_gone(lines: IO[str], requests: "queue.SimpleQueue[str]
     os._exit(0)
 
 
+def _flush_c_streams() -> None:
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).fflush(None)
+
+
 def main() -> None:
     with contextlib.suppress(OSError, AttributeError, TypeError):  # works while the GIL is held
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
@@ -180,6 +194,7 @@ def main() -> None:
         faulthandler.register(signal.SIGUSR1)
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever a library prints must not pass for a reply
+    sys.stdout = sys.stderr  # which holds back no line, so that a crash loses none
     warnings.simplefilter("ignore", InputWarning)
     logged: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
     logging.getLogger("fastopt_bench").addHandler(logging.handlers.QueueHandler(logged))
@@ -191,6 +206,8 @@ def main() -> None:
         except BaseException as error:  # a plugin may call sys.exit
             reply = {"error": commands.importer.explain(error)}
         reply["warnings"] = [logged.get().getMessage() for _ in range(logged.qsize())]
+        if command != "time":  # as the parent's energy reading spans that
+            _flush_c_streams()
         print(json.dumps(reply), file=replies, flush=True)
 
 

@@ -24,6 +24,7 @@ pytestmark = linux_only
 
 JOULES_A_ZONE = {"fft-bopm": 0.01, "ql-bopm": 0.4, "zb-bopm": 0.2}
 NEW_COLUMNS = ["threads_used", "cpus", "cores_available", "short_of_cores", "took_turns"]
+NEW_COLUMNS += ["first_call"]
 SELDOM_FILLED = ["wall_at_least_s", "energy_pkg_at_least_j", "energy_ram_at_least_j"]
 SELDOM_FILLED += ["child_reason", "distance_from_continuous", "reason_code"]
 

@@ -138,7 +138,7 @@ def test_refusals_are_one_line_with_the_place_and_the_cause(from_yaml, text, mes
         ({"threads": "1..1000"}, "over the limit of 10,000"),
         ({"option": {"vol": 0}}, "no lattice to time"),
         ({"option": {"vol": 0.001}, "T": 16}, "smallest T that works"),
-        ({"solver": "all", "T": 1}, "T of 2 or more"),
+        ({"solver": "quantlib", "T": 1}, "T of 2 or more"),
     ],
 )
 def test_plans_that_cannot_be_measured(settings, message):
@@ -151,6 +151,12 @@ def test_a_cell_that_cannot_fit_in_memory_is_refused(monkeypatch):
     plan.check_memory(plan_of(solver="narrow", T="2^26").cells)
     with pytest.raises(InputError, match=r"fft-bopm at T = 2\^26 needs"):
         plan.check_memory(plan_of(model="bopm", T="2^26").cells)
+
+
+@pytest.mark.parametrize("name", ["ql", "ql-bopm"])
+def test_a_solver_that_no_chosen_model_has_is_warned_of(name):
+    warnings = plan_of(solver=f"leap,{name}", model="topm").warnings
+    assert warnings == [plan.PlanWarning.OTHER_MODEL(solver=name, models=["bopm"])]
 
 
 def test_default_solvers():

@@ -4,8 +4,12 @@ import json
 import math
 import shutil
 import subprocess
+import sys
 import textwrap
+from decimal import Decimal
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import CHECKOUT, around, fastopt, linux_only, made_up_run, need_tool, only_file, option
@@ -14,10 +18,12 @@ from fastopt_bench import InputError, load_results, price, register_solver
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.report.dataset import group_runs
 from fastopt_bench.reproduce.stand_ins import parse_stand_ins
+from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
+from fastopt_bench.sweep.plugin_import import _code_hash
 from fastopt_bench.sweep.plugins import load_plugins
 
-HEAD = """import ctypes, os, subprocess, sys, time
+HEAD = """import ctypes, functools, os, subprocess, sys, time
 from fastopt_bench import price, register_solver
 def right(option, steps): return price(option, steps, "banded-bopm").price
 """
@@ -53,6 +59,31 @@ def test_a_registered_function_is_a_solver_of_price():
         price(option(), 100, "my-tree-topm")
 
 
+class Tensor:
+    """As PyTorch's: `size` is a method, and `item` refuses several numbers."""
+
+    def __init__(self, *numbers):
+        self.size, self._numbers = lambda: len(numbers), numbers
+
+    def item(self):
+        if len(self._numbers) > 1:
+            raise RuntimeError("a Tensor with 2 elements cannot be converted to Scalar")
+        return self._numbers[0]
+
+
+@pytest.mark.parametrize("answer", [Tensor(2.5), np.array([2.5]), np.float32(2.5), Decimal("2.5")])
+def test_any_library_s_scalar_is_a_price(answer):
+    register_solver("mine-bopm")(lambda option, steps, threads: answer)
+    assert price(option(), 8, "mine-bopm").price == 2.5
+
+
+@pytest.mark.parametrize("answer", [Tensor(1, 2), np.ones(2), "2.5", np.True_, 1j, None, math.inf])
+def test_anything_else_is_refused(answer):
+    register_solver("mine-bopm")(lambda option, steps, threads: answer)
+    with pytest.raises(InputError, match="must return the price"):
+        price(option(), 8, "mine-bopm")
+
+
 @pytest.mark.parametrize(
     ("name", "facts", "function", "said"),
     [
@@ -61,6 +92,7 @@ def test_a_registered_function_is_a_solver_of_price():
         ("ql-topm", {}, max, "fastopt's own"),
         (max, {}, max, "needs a name"),
         ("mine-bopm", {"work": "fast"}, max, "work must be one of"),
+        ("mine-bopm", {"min_steps": 9, "max_steps": 8}, max, "min_steps"),
         ("mine-bopm", {"exact": "no"}, max, "True or False"),
         ("mine-bopm", {}, lambda option, steps: 0, r"\(option, steps, threads\)"),
     ],
@@ -94,7 +126,12 @@ def test_each_fault_costs_its_own_cell_and_no_wrong_answer_has_a_time(tmp_path):
         wrong="return right(option, steps) * (1 + 1e-7)",
         good="print('noise'); return right(option, steps)",
     )
-    rows, _ = run(file, "--solver", "raises,crashes,spins,wrong,good,ql", "--budget", "1", status=1)
+    rows, done = run(
+        file, "--solver", "raises,crashes,spins,wrong,good,ql", "--budget", "1", status=1
+    )
+    assert [line for line in done.stderr.splitlines() if " printed" in line] == [
+        "warning: good-bopm printed: noise"
+    ]
     assert rows.reason["raises-bopm"] == "mine.py, line 6: ZeroDivisionError: division by zero"
     assert rows.reason["crashes-bopm"].startswith("mine.py, line 9: the worker was killed")
     assert rows.reason["spins-bopm"].startswith("mine.py, line 12: stopped at the budget")
@@ -169,10 +206,10 @@ def test_child_processes_are_counted_or_null_and_die_with_the_worker(tmp_path):
     burn = "import time\nwhile time.process_time() < 0.3: pass"
     file = plugin(
         tmp_path,
-        waits=f"subprocess.run([sys.executable, '-c', {burn!r}]); return right(option, steps)",
         leaves="steps > 64 or subprocess.Popen(['sleep', '599.5']); return right(option, steps)",
+        waits=f"subprocess.run([sys.executable, '-c', {burn!r}]); return right(option, steps)",
     )
-    rows, _ = run(file, "--solver", "waits,leaves")
+    rows, _ = run(file, "--solver", "leaves,waits")
     assert rows.cpu_s["waits-bopm"] >= 0.3 and math.isnan(rows.peak_memory_bytes["waits-bopm"])
     assert math.isnan(rows.cpu_s["leaves-bopm"]) and "outlives" in rows.child_reason["leaves-bopm"]
     assert subprocess.run(["pgrep", "-f", "sleep 599.5"]).returncode == 1
@@ -188,6 +225,22 @@ def test_an_installed_package_offers_its_solvers(tmp_path):
     done = fastopt("run", *flags, env={"PYTHONPATH": str(tmp_path)})
     assert "there is no module lost" in done.stderr
     assert list(load_results(tmp_path).status) == ["ok"]
+
+    first = only_file(tmp_path)
+    (info / "METADATA").write_text("Name: theirs\nVersion: 2\n")
+    resumed = fastopt("run", "--resume", first, env={"PYTHONPATH": str(tmp_path)}, status=2)
+    assert "has changed" in resumed.stderr
+    fastopt("run", *flags, env={"PYTHONPATH": str(tmp_path)})
+    assert len({data.name for data in group_runs(load_runs(tmp_path, pytest.fail))}) == 2
+
+
+def test_a_package_s_hash_covers_the_modules_that_its_entry_point_imports(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "theirs", SimpleNamespace(__path__=[str(tmp_path)]))
+    hashes = set()
+    for name, text in (("kernel.py", "a"), ("kernel.py", "b"), ("notes.txt", "c")):
+        (tmp_path / name).write_text(text)
+        hashes.add(_code_hash("theirs.solvers"))
+    assert len(hashes) == 2
 
 
 @linux_only

@@ -27,6 +27,7 @@ class Plugin(NamedTuple):
     sha256: str = ""
     path: str = ""  # of a file that a flag named
     module: str = ""  # or else the module that an installed package named
+    package: str = ""  # that package's name and version, and a hash of all its code
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Algorithm:
     name: str
     summary: str
     work: str = "T²"
+    min_steps: int = 1
     max_steps: int = 2**26
     bytes_per_step: int = 0  # an upper bound on the working memory; 0 if unknown, or √T or less
     in_default_sweep: bool = False
@@ -51,6 +53,11 @@ class Algorithm:
     def approximate(self) -> bool:
         """Whether it approximates the lattice price. QuantLib's tree is a lattice of its own."""
         return not (self.exact or self.package)
+
+    @property
+    def warms_up(self) -> bool:
+        """Whether its first solve at a T is no sample, however long: it may plan, or compile."""
+        return self.keeps_plans or bool(self.plugin)
 
     def work_at(self, steps: int) -> float:
         """In proportion to the time of a long solve."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence, Outcome, within
 from fastopt_bench.report.claims.paper import Claim
 from fastopt_bench.report.claims.wording import rivals
-from fastopt_bench.report.dataset import SLOW_FFTW, Dataset
+from fastopt_bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset
 from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.store.schema import SKIPPED, TIMEOUT, Cell
 from fastopt_bench.text.counts import show_count
@@ -81,6 +81,8 @@ def cell_conditions(claim: Claim, data: Dataset, metric: str, cells: list[Cell])
     rows = (row for cell in cells for row in data.basis(cell, metric))
     if threads > 1 and any(row["pinned"] is False for row in rows):
         found.append(Condition(Departure.UNPINNED, "with threads not pinned to cores"))
+    if any(data.rests_on_a_first_call(cell, metric) for cell in cells):
+        found.append(Condition(Departure.FIRST_CALL, FIRST_CALL))
     if data.slow_fftw and any(algorithm_of(cell.solver) == "fft" for cell in cells):
         found.append(Condition(Departure.SLOW_FFTW, SLOW_FFTW))
     return found

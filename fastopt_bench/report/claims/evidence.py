@@ -45,6 +45,7 @@ class Departure(Enum):
     PART_OF_CURVE = auto()
     OTHER_CPU = auto()
     TUNED = auto()
+    FIRST_CALL = auto()
     SLOW_FFTW = auto()
 
 
