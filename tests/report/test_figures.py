@@ -3,6 +3,7 @@ import math
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from matplotlib.colors import to_rgb
 from support import DATA, around, fastopt, made_up_run
 
 from fastopt_bench.cli.plot import plot
@@ -69,11 +70,15 @@ def test_a_single_point_gets_an_axis_of_a_decade_or_more(tmp_path):
     assert low < 0.002 < high and high > 10 * low
 
 
-def test_every_algorithm_has_its_own_colour_and_marker():
-    names = [name for name, solver in SOLVERS.items() if solver.model == "bopm"]
-    for key in ("color", "marker"):
-        assert len({look(name)[key] for name in [*names, "my-tree-bopm"]}) == len(names) + 1
-    assert look("my-tree-bopm") == look("my-tree-topm") != look("your-tree-bopm")
+def test_every_algorithm_has_its_own_colour_and_marker(tmp_path):
+    own = [name for name, solver in SOLVERS.items() if solver.model == "bopm"]
+    plugins = [f"tree{number}-bopm" for number in range(8)]
+    data = Dataset([made_up_run(tmp_path, {(name, 64, 1): [1] for name in plugins})])
+    assert len({look(name, data)["marker"] for name in own + plugins}) == len(own + plugins)
+    colours = {name: to_rgb(look(name, data)["color"]) for name in own + plugins}
+    pairs = ((one, other) for one in plugins for other in colours if one != other)
+    assert min(math.dist(colours[one], colours[other]) for one, other in pairs) > 0.15
+    assert look("tree3-bopm", data) == look("tree3-topm", data)
 
 
 def test_scaling_table_in_each_format(tmp_path):

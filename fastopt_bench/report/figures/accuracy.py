@@ -84,12 +84,14 @@ def accuracy_figure(data: Dataset, curves: Curves) -> Figure:
         axes.set(xscale="log", yscale="log", xlabel="time an option (s)")
         for method, points in curves.by_method.items():
             errors = [max(getattr(point, statistic), _REFERENCE_ERROR) for point in points]
-            axes.plot([point.seconds for point in points], errors, label=method, **_look(method))
+            axes.plot(
+                [point.seconds for point in points], errors, label=method, **_look(method, data)
+            )
         dress(axes, None, "")
         axes.set_title(f"{statistic.capitalize()} error", fontsize=TEXT_POINTS)
     grid[0, 0].set_ylabel("error in the price")
     handles = [
-        Line2D([], [], label=_LABELS.get(method, method), **_look(method))
+        Line2D([], [], label=_LABELS.get(method, method), **_look(method, data))
         for method in curves.by_method
     ]
     caption = f"{curves.options}; errors below 1e-8 are drawn at 1e-8. {data.machine_line}"
@@ -118,5 +120,5 @@ def _time_to(points: list[Point], tolerance: float) -> str:
     return "–"
 
 
-def _look(method: str) -> dict[str, Any]:
-    return _LOOKS.get(method) or look(method)
+def _look(method: str, data: Dataset) -> dict[str, Any]:
+    return _LOOKS.get(method) or look(method, data)

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
 from fastopt_bench.report.claims.wording import in_place_of
-from fastopt_bench.report.dataset import SLOW_FFTW, Dataset
+from fastopt_bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset
 from fastopt_bench.report.figures.style import dress, legend_order, look, solver_label, steps_axis
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
@@ -44,6 +44,7 @@ def curve_figure(data: Dataset, title: str, metrics: dict[str, str], cells: list
         grid[row, 0].set_ylabel(label)
     caption = [*conditions(data), *_meters(data, list(metrics), cells), f"medians; {BARS}"]
     caption += [ARROWS] * stopped
+    caption += [FIRST_CALL] * any(map(data.rests_on_a_first_call, cells))
     finish(figure, title, legend_handles(data, cells), "; ".join(caption))
     return figure
 
@@ -89,7 +90,10 @@ def draw_curves(axes: Axes, data: Dataset, cells: list[Cell], values: dict[Cell,
         tried = {
             c.steps for c in data.last_rows if c.model == drawn[0].model and c.threads == count
         }
-        style = look(solver) | {"linestyle": _dashes(peers, count), "label": f"{solver}, p={count}"}
+        style = look(solver, data) | {
+            "linestyle": _dashes(peers, count),
+            "label": f"{solver}, p={count}",
+        }
         if timed := {steps: each for steps, each in curve.items() if not each.is_bound}:
             draw_estimates(axes, _with_gaps(timed, sorted(tried)), style)
         for steps in curve.keys() - timed.keys():
@@ -129,7 +133,7 @@ def say_unmeasured(axes: Axes, reason: str) -> None:
 def solver_handles(data: Dataset, cells: list[Cell], lead: str = "") -> list[Line2D]:
     solvers = sorted(sorted({cell.solver for cell in cells}), key=legend_order)
     by_label = {lead + solver_label(solver, data): solver for solver in solvers}
-    return [Line2D([], [], label=label, **look(solver)) for label, solver in by_label.items()]
+    return [Line2D([], [], label=label, **look(solver, data)) for label, solver in by_label.items()]
 
 
 def legend_handles(data: Dataset, cells: list[Cell], lead: str = "") -> list[Line2D]:

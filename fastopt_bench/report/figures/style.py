@@ -1,13 +1,10 @@
 """How figures look. An algorithm has one colour and one marker everywhere."""
 
-import colorsys
-import hashlib
 import math
 import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
 
 from fastopt_bench.drawing import SMALL_POINTS, TEXT_POINTS, light_grid
 from fastopt_bench.report.dataset import Dataset
@@ -29,6 +26,17 @@ _LOOKS = {
     "gauss": ("#882255", "p"),
     "erf": ("#999933", "*"),
 }
+# For plugins. Each is the colour farthest in CIELAB from all those before it, 36 or more away.
+_SPARE_COLOURS = (
+    "#00BB00",
+    "#EE0044",
+    "#663311",
+    "#AA55EE",
+    "#DD9977",
+    "#EE00BB",
+    "#224400",
+    "#9988EE",
+)
 _SPARE_MARKERS = "x+1234>H"
 # ql and zb often take the same time, so ql is drawn large and hollow, round zb.
 _ROUND_ZB = {"markersize": 8.5, "markerfacecolor": "none", "linewidth": 2.2, "zorder": 1.9}
@@ -36,23 +44,18 @@ _MODEL_NAMES = {"bopm": "Binomial", "topm": "Trinomial", "bsm": "Finite differen
 _MOST_TICKS = 6
 
 
-def look(solver: str) -> dict[str, Any]:
+def look(solver: str, data: Dataset) -> dict[str, Any]:
+    """A plugin's follows from its place among the plugins of `data`, so all its figures agree."""
     algorithm = algorithm_of(solver)
-    colour, marker = _LOOKS.get(algorithm) or _look_by_name(algorithm)
-    plain = {
-        "color": colour,
-        "marker": marker,
-        "markersize": 3.5 if algorithm in _LOOKS else 6,
-        "linewidth": 1.1,
-    }
+    if algorithm in _LOOKS:
+        (colour, marker), size = _LOOKS[algorithm], 3.5
+    else:
+        names = {algorithm, *map(algorithm_of, {cell.solver for cell in data.last_rows})}
+        turn, place = divmod(sorted(names - _LOOKS.keys()).index(algorithm), len(_SPARE_COLOURS))
+        colour, size = _SPARE_COLOURS[place], 6
+        marker = _SPARE_MARKERS[(place + turn) % len(_SPARE_MARKERS)]
+    plain = {"color": colour, "marker": marker, "markersize": size, "linewidth": 1.1}
     return plain | (_ROUND_ZB if algorithm == "ql" else {})
-
-
-def _look_by_name(algorithm: str) -> tuple[str, str]:
-    """From the name alone, so that it is the same in every figure and on every machine."""
-    hue, lightness, marker = hashlib.sha256(algorithm.encode()).digest()[:3]
-    colour = colorsys.hls_to_rgb(hue / 256, 0.3 + 0.2 * lightness / 256, 0.85)
-    return to_hex(colour), _SPARE_MARKERS[marker % len(_SPARE_MARKERS)]
 
 
 def legend_order(solver: str) -> int:

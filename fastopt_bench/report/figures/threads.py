@@ -44,11 +44,11 @@ def scaling_figure(data: Dataset, cells: list[Cell]) -> Figure:
     handles = curves.solver_handles(data, cells)
     for solver in dict.fromkeys(cell.solver for cell in cells):
         points = [(float(c.threads), milliseconds[c]) for c in cells if c.solver == solver]
-        curves.draw_estimates(axes, points, look(solver) | {"label": solver})
+        curves.draw_estimates(axes, points, look(solver, data) | {"label": solver})
     counts = {cell.threads for cell in cells}
     if steps == paper.scaling.steps and model == "bopm" and paper.priced_in(data, model):
         for solver, row in paper.scaling.milliseconds.items():
-            style = {"color": look(solver)["color"], "marker": "*", "linestyle": ":"}
+            style = {"color": look(solver, data)["color"], "marker": "*", "linestyle": ":"}
             axes.plot(list(row), list(row.values()), label=f"{solver}, paper", **style)
             handles.append(Line2D([], [], label=f"{solver} in the paper", **style))
             counts |= set(row)
