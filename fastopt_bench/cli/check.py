@@ -39,24 +39,40 @@ def check(plugins: tuple[Path, ...]) -> None:
             checked = check_solver(solver, worker)
             for line in _lines(solver, checked):
                 click.echo(terminal_text(line))
-            wrong += [solver.name] * bool(checked.failures or not checked.passed)
+            wrong += [solver.name] * (not checked.right)
     if wrong:
         raise RunError(f"not right: {', '.join(wrong)}; the cases are listed above")
 
 
 def _lines(solver: Solver, checked: Checked) -> list[str]:
     from fastopt_bench.pricing.option import plain_fields
+    from fastopt_bench.store.schema import Reason
 
     counts = {"wrong": len(checked.failures), "declined": checked.declined}
     counts["not tried after those failures"] = checked.not_tried
     rest = "".join(f", {count} {what}" for what, count in counts.items() if count)
     held = "the lattice's price" if solver.exact else "the continuous price, within a tree's error"
     lines = [f"{solver.name}: {counted(checked.passed, 'case')} right{rest}. It is held to {held}."]
-    for case, what, right in checked.failures:
+    if checked.moved:
+        least, most = map(show_count, (solver.algorithm.min_steps, solver.algorithm.max_steps))
+        lines.append(
+            f"  It takes T from {least} to {most}, which moved {counted(checked.moved, 'case')}."
+        )
+    for why, cases in checked.left_out.items():
+        names = ", ".join(dict.fromkeys(case.tests for case in cases))
+        lines.append(f"  {counted(len(cases), 'case')} left out ({names}): {why()}.")
+    if checked.remembers:
+        lines.append(f"  Its times would mean nothing, since {Reason.REMEMBERS()}.")
+    for case, what, right, _ in checked.failures:
         fields = ", ".join(f"{name}={value!r}" for name, value in plain_fields(case.option).items())
         lines += [
             f"  {case.tests}, T = {show_count(case.steps)}, {counted(case.threads, 'thread')}: "
             f"{what}; the right price is {right:.{12 if solver.exact else 4}g}",
             f"    Option({fields})",
         ]
+    if checked.another_tree:
+        lines.append(
+            f"  These prices converge like another kind of tree's. If {solver.name} is one, "
+            "register it with exact=False."
+        )
     return lines
