@@ -8,10 +8,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fastopt_bench.cli.output import print_rows
+from fastopt_bench.errors import RunError
+from fastopt_bench.text.display import show_duration, show_number
 
 if TYPE_CHECKING:
     from fastopt_bench.meters.status import MeterStatus
 
+_TRIAL = {"solver": "vanilla-bopm", "T": 2**13}  # it compiles soon, and its rows outgrow L1
+_MOST_TRIALS = 3  # a busy machine can spoil one reading of energy
 _LAYOUT = {
     "sockets": "socket",
     "numa_nodes": "NUMA node",
@@ -22,18 +26,37 @@ _LAYOUT = {
 
 @click.command()
 def doctor() -> None:
-    """Describe this machine, and say which meters work. Changes nothing."""
+    """Describe this machine, and try every meter around a real solve. Changes no setting."""
+    from fastopt_bench.lattice.kernels.fftw import FftwWarning, direct_plans
     from fastopt_bench.meters.cachesim import Geometry, simulator_status
-    from fastopt_bench.meters.events import choose_events
     from fastopt_bench.meters.load import NOTICEABLE_CORES
-    from fastopt_bench.meters.survey import Meters
+    from fastopt_bench.sweep.conditions import missed_readings
+    from fastopt_bench.sweep.config import SweepConfig
+    from fastopt_bench.sweep.executor import Executor, Listener
+    from fastopt_bench.sweep.plan import make_plan
 
-    with contextlib.closing(Meters(choose_events())) as meters:
-        others = meters.watch_idle()["other_cores"]
-    load = f"{others:.1f} cores busy" + "; stop other programs" * (others > NOTICEABLE_CORES)
-    status = meters.status | {"--simulate-cache": simulator_status(Geometry())}
-    machine_rows = _machine_rows(meters.machine.facts())
-    print_rows([], [*machine_rows, ["load", load], ["", ""], *_meter_rows(status)])
+    plan = make_plan(SweepConfig.model_validate(_TRIAL))
+    [cell] = plan.cells
+    with contextlib.closing(Executor(Listener(), plan.config.events)) as executor:
+        others = executor.meters.watch_idle()["other_cores"]
+        executor.announce(f"reading every meter around {cell}", None)
+        for _ in range(_MOST_TRIALS):
+            if not missed_readings(sample := executor.sampler.take(plan, cell)):
+                break
+    status = executor.meters.status | {"--simulate-cache": simulator_status(Geometry())}
+    rows = [
+        *_machine_rows(executor.meters.machine.facts()),
+        [
+            "load",
+            f"{others:.1f} cores busy" + "; stop other programs" * (others > NOTICEABLE_CORES),
+        ],
+        ["FFTW", "called directly" if direct_plans() else str(FftwWarning.THROUGH_PYTHON())],
+        ["", ""],
+        ["one solve", f"{cell} failed: {sample['reason']}" if sample["reason"] else str(cell)],
+    ]
+    print_rows([], rows + _meter_rows(status, sample))
+    if sample["reason"]:
+        raise RunError(f"no meter could be read, since the solve failed: {sample['reason']}")
 
 
 def _machine_rows(machine: dict[str, Any]) -> list[list[str]]:
@@ -66,14 +89,26 @@ def _cores(machine: dict[str, Any]) -> str:
     return text
 
 
-def _meter_rows(status: dict[str, MeterStatus]) -> list[list[str]]:
+def _meter_rows(status: dict[str, MeterStatus], sample: dict[str, Any]) -> list[list[str]]:
     rows = []
     said: dict[str, str] = {}
     for name, meter in status.items():
-        if reason := meter["reason"]:
+        reason = meter["reason"]
+        if not (reason or name.startswith("--")) and sample.get(name) is None:
+            why = sample.get("energy_reason" if name.endswith("_j") else "counter_reason")
+            reason = f"it opens, but gave no reading ({why or 'there was no solve'})"
+        if reason:
             rows.append([name, f"no: as for {said[reason]}" if reason in said else f"no: {reason}"])
             said.setdefault(reason, name)
         else:
-            parts = meter["source"], meter.get("meaning"), meter.get("caution")
+            reading = _reading(name, sample) if name in sample else None
+            parts = reading, meter["source"], meter.get("meaning"), meter.get("caution")
             rows.append([name, f"yes: {'; '.join(filter(None, parts))}"])
     return rows
+
+
+def _reading(name: str, sample: dict[str, Any]) -> str:
+    value = sample[name]
+    if name.endswith("_j"):
+        return f"{value:.3g} J, which is {show_number(value / sample['wall_s'])} W"
+    return show_duration(value) if name.endswith("_s") else show_number(float(f"{value:.3g}"))

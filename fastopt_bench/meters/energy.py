@@ -77,8 +77,9 @@ class EnergyMeter:
                 self.status[column] = missing(error)
 
     @property
-    def available(self) -> bool:
-        return bool(self._counters)
+    def columns(self) -> list[str]:
+        """Those that it can measure."""
+        return list(self._counters)
 
     def start(self) -> None:
         self._tallies = {column: _Tally(counters) for column, counters in self._counters.items()}

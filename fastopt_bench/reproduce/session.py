@@ -44,7 +44,7 @@ def measure_claims(
         ledger.note_start(seconds)
 
         equipment = Equipment.of(main.meta | {"meters": meters.status}, simulating)
-        kinds = 3 + 2 * meters.energy.available
+        kinds = 3 + 2 * bool(meters.energy.columns)
         drawing_s = _PAGE_S + _FIGURE_S * kinds * len(table_threads(paper, equipment.cores))
         deadline = began + seconds - min(drawing_s, _MOST_FOR_DRAWING * seconds)
         executor.stop_at(deadline + _GRACE * seconds)

@@ -15,7 +15,7 @@ from fastopt_bench.meters.load import NOTICEABLE_CORES, LoadWatch
 from fastopt_bench.meters.status import missing
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import FFTW_DIRECT, FFTW_THROUGH_PYTHON, mostly_took_turns
+from fastopt_bench.store.schema import FFTW_DIRECT, FFTW_THROUGH_PYTHON, Row, mostly_took_turns
 from fastopt_bench.sweep.plan import Plan
 from fastopt_bench.text.display import counted
 
@@ -26,6 +26,7 @@ _SHORTEST_WATCH_S = 2.0  # over less, the kernel's ticks say too little of the l
 class SweepWarning(Code):
     NOT_MEASURED = "{columns} not measured: {reason}"
     CAUTION = "{column}: {caution}"
+    NO_READING = "a meter that worked at first has left samples null: {reason}"
     OVERSUBSCRIBED = (
         "{threads} threads are more than the {cores} usable cores; those cells run, marked as "
         "oversubscribed, and say nothing about scaling"
@@ -63,6 +64,12 @@ def record(run: Run, plan: Plan, meters: Meters) -> list[Diagnostic]:
     return [*_of_meters(meters), *_of_threads(plan, meters), *_of_load(idle["other_cores"])]
 
 
+def missed_readings(sample: Row) -> list[Diagnostic]:
+    """Of the meters that passed their own trial."""
+    reasons = sample.get("energy_reason"), sample.get("counter_reason")
+    return [SweepWarning.NO_READING(reason=reason) for reason in reasons if reason]
+
+
 def disturbances(run: Run, load: LoadWatch | None) -> Iterator[Diagnostic]:
     """What the samples have shown."""
     if load and load.watched_s > _SHORTEST_WATCH_S:
@@ -75,7 +82,7 @@ def disturbances(run: Run, load: LoadWatch | None) -> Iterator[Diagnostic]:
 
 def _of_meters(meters: Meters) -> Iterator[Diagnostic]:
     reasons = {name: meter["reason"] for name, meter in meters.status.items()}
-    if not meters.energy.available:
+    if not meters.energy.columns:
         reasons["energy_ram_j"] = reasons["energy_pkg_j"]
     for reason in filter(None, dict.fromkeys(reasons.values())):
         columns = [name for name in reasons if reasons[name] == reason]

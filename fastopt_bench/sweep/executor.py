@@ -97,6 +97,7 @@ class Executor:
             raise
         add_checked(run, cell, columns)
         self._changed(run)
+        self._warn_once(*conditions.missed_readings(columns))
         if (row := run.cells[cell][-1])["status"] == FAILED:
             self.failures.append(SweepWarning.CELL_FAILED(cell=cell, reason=row["reason"]))
             self.listener.warn(self.failures[-1])

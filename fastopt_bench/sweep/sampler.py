@@ -12,6 +12,7 @@ from fastopt_bench.meters.clock import CPU_TICK_S, SELF_WARMING_S, loops_to_fill
 from fastopt_bench.meters.energy import SHORTEST_SPAN_S
 from fastopt_bench.meters.load import LoadWatch
 from fastopt_bench.meters.placement import busy_threads, queued_seconds, took_turns
+from fastopt_bench.meters.status import joined_reasons
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Cell, Reason
 from fastopt_bench.sweep.plan import Plan
@@ -23,6 +24,7 @@ _SHORTEST_SAMPLE_S = 0.04
 _FEWEST_CPU_TICKS = 16
 _PLANNING_ALLOWANCE_S = 2.0
 _STARTING_S = 0.01  # from a request to its solve's start, with room to spare
+_READ_LATE = "the meter was read late, as on a busy machine, so it covers more than the solves"
 
 
 class _EnoughError(OverrunError):
@@ -43,7 +45,7 @@ def cell_facts(cell: Cell, plan: Plan) -> dict[str, Any]:
 class Sampler:
     def __init__(self, meters: Meters, worker: Worker) -> None:
         self._meters, self._worker = meters, worker
-        shortest_s = SHORTEST_SPAN_S if meters.energy.available else _SHORTEST_SAMPLE_S
+        shortest_s = SHORTEST_SPAN_S if meters.energy.columns else _SHORTEST_SAMPLE_S
         self._window_s = max(shortest_s, _FEWEST_CPU_TICKS * CPU_TICK_S)
         self.load = LoadWatch()
         self._checks: dict[Hashable, tuple[Any, ...]] = {}
@@ -167,8 +169,8 @@ class Sampler:
         joules = energy.stop(per=loops)
         span_s = time.perf_counter() - start
         self.load.stop(columns["cpu_s"] * loops)
-        if energy.available and span_s > 1.1 * columns["wall_s"] * loops:
-            joules = {"energy_reason": "the meter was read late, so it covers more than the solves"}
+        if energy.columns and span_s > 1.1 * columns["wall_s"] * loops:
+            joules = {"energy_reason": joined_reasons(dict.fromkeys(energy.columns, _READ_LATE))}
         return columns | joules
 
     def _note_bounds(self, waited_s: float, cpu_s: dict[int, float], queued_s: float) -> None:

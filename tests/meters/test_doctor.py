@@ -6,8 +6,14 @@ from support import linux_only
 
 from fastopt_bench.cli.doctor import doctor
 from fastopt_bench.meters import perf_event, survey
+from fastopt_bench.store.schema import SCHEMA
+from fastopt_bench.sweep.sampler import Sampler
 
 pytestmark = linux_only
+
+SAMPLE = dict.fromkeys(SCHEMA.names, 2.0) | dict.fromkeys(
+    ("reason", "energy_reason", "counter_reason")
+)
 
 
 @pytest.fixture
@@ -17,6 +23,7 @@ def screen_on(tmp_path, monkeypatch):
     really_open = perf_event.open_for_thread
     monkeypatch.setattr(perf_event, "open_for_thread", lambda _, thread: really_open(clock, thread))
     monkeypatch.setattr(survey, "_IDLE_S", 0.01)
+    monkeypatch.setattr(Sampler, "take", lambda *_: SAMPLE)
 
     def screen(tree):
         tree(tmp_path)
@@ -48,3 +55,11 @@ def test_doctor_describes(screen_on, tree, phrases):
 def test_doctor_works_without_linux_s_files(screen_on):
     screen = screen_on(lambda root: (root / "sys").mkdir())
     assert "unknown" in screen and "None" not in screen and " 0 physical" not in screen
+
+
+def test_a_meter_that_opens_but_reads_nothing_around_a_solve_is_a_no(screen_on, monkeypatch):
+    nulls = {"energy_pkg_j": None, "energy_reason": "it stood still"}
+    monkeypatch.setattr(Sampler, "take", lambda *_: SAMPLE | nulls)
+    rows = dict(line.split(None, 1) for line in screen_on(fake.xeon).splitlines() if line)
+    assert rows["energy_pkg_j"].startswith("no:") and "stood still" in rows["energy_pkg_j"]
+    assert rows["energy_ram_j"].startswith("yes: 2 J, which is 1 W")

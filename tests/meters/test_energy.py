@@ -82,7 +82,7 @@ def test_no_dram_domain_keeps_the_package(tmp_path, monkeypatch):
 def test_root_only_counters_give_the_command(powercap):
     powercap.forbidden = True
     meter = EnergyMeter(Machine())
-    assert not meter.available and "sudo chmod" in meter.status["energy_pkg_j"]["reason"]
+    assert not meter.columns and "sudo chmod" in meter.status["energy_pkg_j"]["reason"]
 
 
 def test_counter_that_never_advances_is_null_not_zero(powercap, monkeypatch):

@@ -1,6 +1,7 @@
 """Real sweeps, with real workers."""
 
 import time
+from types import SimpleNamespace
 
 import pytest
 from fake_rapl import FakePowercap
@@ -23,7 +24,7 @@ from fastopt_bench.report.figures.catalogue import drawings
 from fastopt_bench.report.summary import short_summary
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import FFTW_THROUGH_PYTHON, Cell, Reason
-from fastopt_bench.sweep import executor, process
+from fastopt_bench.sweep import executor, process, sampler
 from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import Budget
 from fastopt_bench.sweep.conditions import SweepWarning
@@ -175,6 +176,15 @@ def test_root_only_energy_warns_once_and_goes_on(tmp_path, monkeypatch):
     energy = facts_of(SweepWarning.NOT_MEASURED, warnings)[0]
     assert energy["columns"] == ["energy_pkg_j", "energy_ram_j"]
     assert sum("sudo chmod" in str(warning) for warning in warnings) == 1
+
+
+@linux_only
+def test_a_meter_that_said_yes_and_gives_null_is_warned_of_once(tmp_path, monkeypatch):
+    FakePowercap(tmp_path / "root", monkeypatch)  # which advances in the meter's trial alone
+    monkeypatch.setattr(sampler, "time", SimpleNamespace(time=time.time, perf_counter=float))
+    run, warnings = sweep(tmp_path, solver="narrow-bopm", T="64, 128", repeats=1)
+    assert run.meta["meters"]["energy_pkg_j"]["source"]
+    assert facts_of(SweepWarning.NO_READING, warnings) == [{"reason": run.rows[0]["energy_reason"]}]
 
 
 @pytest.mark.slow
