@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from typing import NoReturn
 
 import click
@@ -22,6 +23,8 @@ from fastopt_bench.cli.reproduce import reproduce
 from fastopt_bench.cli.run import run
 from fastopt_bench.cli.solvers import solvers
 from fastopt_bench.errors import InputError, RunError
+
+_CLEAN_UP_S = 3.0
 
 
 class _BenchmarkFirst(click.Group):
@@ -54,8 +57,21 @@ def fastopt() -> None:
     price American options with them."""
 
 
-def _stop(number: int, _frame: object) -> NoReturn:
-    raise SystemExit(128 + number)
+class _Stop:
+    """Ends the command at a signal by way of its clean-up, which later signals do not break."""
+
+    def __init__(self) -> None:
+        self._ending_since: float | None = None
+
+    def __call__(self, number: int, _frame: object) -> None:
+        if self._ending_since is None:
+            self.note_the_end()
+            raise SystemExit(128 + number)
+        if time.monotonic() - self._ending_since > _CLEAN_UP_S:  # it is stuck, and the user insists
+            os._exit(128 + number)
+
+    def note_the_end(self) -> None:
+        self._ending_since = self._ending_since or time.monotonic()
 
 
 def main() -> NoReturn:
@@ -63,10 +79,11 @@ def main() -> NoReturn:
     # short command. Timed solves run in other processes.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    stop = _Stop()
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, _stop)
+            signal.signal(number, stop)
     try:
         prepare_streams()
         logging.getLogger("fastopt_bench").addHandler(WarningHandler())
@@ -83,4 +100,6 @@ def main() -> NoReturn:
         )
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit would fail again
         sys.exit(1)
+    finally:
+        stop.note_the_end()
     sys.exit(0)

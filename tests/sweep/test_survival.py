@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 
 import psutil
 import pytest
@@ -158,3 +159,32 @@ def test_resume_refuses_another_option_or_machine(tmp_path):
     stored = file.read_bytes()
     assert "different machine" in fastopt("run", "--resume", file, status=2).stderr
     assert file.read_bytes() == stored
+
+
+SIGNALLED = """
+import atexit, signal, sys, time
+from fastopt_bench.cli import main
+def term(): signal.raise_signal(signal.SIGTERM)
+@main.fastopt.command()
+def work():
+    atexit.register(term)
+    try:
+        sys.argv[2] == "never" or term()
+    finally:
+        if sys.argv[2] == "late":
+            time.monotonic = lambda: 1e12
+        sys.argv[2] == "never" or term()
+        print("saved")
+work.allow_extra_args = True
+main.main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("again", "printed"), [("soon", "saved\n"), ("late", ""), ("never", "saved\n")]
+)
+def test_a_second_signal_or_one_at_exit_prints_no_traceback(again, printed):
+    command = [sys.executable, "-c", SIGNALLED, "work", again]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == (printed, "")
+    assert done.returncode == (0 if again == "never" else 128 + signal.SIGTERM)
