@@ -18,6 +18,7 @@ _Result = TypeVar("_Result")
 # NFS calls a file stale when another host has just replaced it. Windows refuses to replace a file
 # that is being read, and the other way round.
 _PASSING_ERRORS = {errno.EACCES} if sys.platform == "win32" else {errno.ESTALE}
+_ACL = "system.posix_acl_access"
 _PAUSES_S = (0.01, 0.05, 0.25, 1.0, 3.0)
 
 
@@ -40,7 +41,7 @@ def is_stream(path: Path) -> bool:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """Replace a file's content whole or not at all, keeping its permissions and any link to it.
+    """Replace a file's content whole or not at all, keeping who may use it and any link to it.
 
     Raises
     ------
@@ -55,8 +56,7 @@ def write_atomically(path: Path, data: bytes) -> None:
                 file.write(data)
             return
         with scratch.open("xb") as file:
-            with contextlib.suppress(OSError):  # it is new, or the file system has no modes
-                shutil.copymode(target, scratch)
+            _copy_access(target, scratch)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
@@ -69,6 +69,20 @@ def write_atomically(path: Path, data: bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """The group, owner, ACL and mode, each if `old` exists and this user may set it."""
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.chown(new, -1, old.stat().st_gid)
+        with contextlib.suppress(OSError):
+            os.chown(new, old.stat().st_uid, -1)
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.setxattr(new, _ACL, os.getxattr(old, _ACL))
+    with contextlib.suppress(OSError):
+        shutil.copymode(old, new)
 
 
 def ensure_writable(folder: Path) -> None:

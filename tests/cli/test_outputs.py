@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import struct
 import subprocess
 from pathlib import Path
 
@@ -71,6 +72,22 @@ def test_writing_keeps_a_link_and_a_file_s_permissions(tmp_path):
     write_atomically(link, b"new")
     assert link.is_symlink() and target.read_bytes() == b"new"
     assert target.stat().st_mode & 0o777 == 0o600
+
+
+@linux_only
+def test_writing_keeps_a_file_s_owner_group_and_acl(tmp_path):
+    (path := tmp_path / "shared.csv").touch()
+    # Version 2, then (tag, permissions, id): the owner, user 4321, the group, the mask and others.
+    entries = (1, 6, -1), (2, 6, 4321), (4, 4, -1), (16, 6, -1), (32, 0, -1)
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    try:
+        os.chown(path, 1234, 5678)
+        os.setxattr(path, "system.posix_acl_access", acl)
+    except OSError:
+        pytest.skip("needs root, and a file system with ACLs")
+    write_atomically(path, b"new")
+    assert (path.stat().st_uid, path.stat().st_gid, path.read_bytes()) == (1234, 5678, b"new")
+    assert os.getxattr(path, "system.posix_acl_access") == acl
 
 
 @linux_only
