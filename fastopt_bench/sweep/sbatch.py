@@ -28,8 +28,10 @@ _RETRY_PAUSES_S = (5, 20, 60)
 # From JOB REASON CODES in squeue's manual: those that no other job's end can lift.
 _LASTING_REASON = re.compile(
     r"PartitionTimeLimit|PartitionConfig|BadConstraints|DependencyNeverSatisfied"
-    r"|Invalid(Account|QOS)|(Account|QOS)NotAllowed|(Assoc|QOS)Max\w+PerJob(Limit)?"
+    r"|(Account|QOS)NotAllowed|(Assoc|QOS)Max\w+PerJob(Limit)?"
 )
+# Without accounting, or while its database is down, a job can be called invalid and then run.
+_DOUBT_S = 600.0  # twenty of the backfill scheduler's default cycles
 
 
 class SlurmWarning(Code):
@@ -93,9 +95,10 @@ def broken_jobs() -> set[str]:
     return set(queued_jobs("--states=CANCELLED,FAILED,NODE_FAIL,OUT_OF_MEMORY,TIMEOUT") or ())
 
 
-def never_starts(reason: str) -> bool:
-    """Whether a job that waits for this reason will do so until somebody changes something."""
-    return bool(_LASTING_REASON.fullmatch(reason))
+def never_starts(reason: str, waited_s: float) -> bool:
+    """Whether a job that has had this reason so long will wait until somebody changes something."""
+    doubtful = reason in ("InvalidAccount", "InvalidQOS")
+    return waited_s >= _DOUBT_S if doubtful else bool(_LASTING_REASON.fullmatch(reason))
 
 
 @contextlib.contextmanager

@@ -81,6 +81,8 @@ class _Queue:
         self._warned: list[Diagnostic] = []
         self._submitter = Submitter(plan.config.slurm, next(iter(jobs)).parent / "logs", self._warn)
         self._in_the_way: set[str] = set()
+        self._unchanged: dict[str, str] = {}  # the jobs' reasons to wait
+        self._unchanged_since = 0.0
         self._queued = queued_jobs()
         self.waiting = self._still_queued([s for s in jobs if _exists(s.with_suffix(".job"))])
         self.held: list[Path] = []
@@ -103,7 +105,10 @@ class _Queue:
     def check_can_start(self) -> None:
         """Stop waiting once only jobs that cannot start are left. They stay in the queue."""
         reasons = self._reasons()
-        if reasons and all(map(never_starts, reasons.values())):
+        if reasons != self._unchanged:
+            self._unchanged, self._unchanged_since = reasons, time.monotonic()
+        waited_s = time.monotonic() - self._unchanged_since
+        if reasons and all(never_starts(reason, waited_s) for reason in reasons.values()):
             raise RunError(
                 f"Slurm will not start these jobs: {', '.join(sorted(set(reasons.values())))}. "
                 f"Cancel them with `scancel {' '.join(reasons)}`, correct `slurm` in the config "

@@ -156,7 +156,9 @@ def test_a_controller_that_never_answers_ends_the_sweep(site):
     assert len(site.scripts) == 3
 
 
-@pytest.mark.parametrize("reason", ["Priority", "QOSMaxJobsPerUserLimit", "JobHeldAdmin"])
+@pytest.mark.parametrize(
+    "reason", ["Priority", "QOSMaxJobsPerUserLimit", "JobHeldAdmin", "InvalidAccount"]
+)
 def test_a_wait_that_can_end_shows_slurm_s_reason(site, reason):
     site.reason, shown = reason, []
     site.listener.progress = lambda doing, _: (shown.append(doing), site.run_one())
@@ -170,6 +172,15 @@ def test_a_wait_that_cannot_end_is_given_up(site, reason):
     with pytest.raises(RunError, match=f"{reason}. Cancel them with `scancel 2 3`"):
         site.sweep()
     assert len(Run.load(site.run.path).rows) == 6
+
+
+def test_an_invalid_account_is_given_up_once_it_has_lasted(site, monkeypatch):
+    monkeypatch.setattr(sbatch, "_DOUBT_S", 0.05)
+    site.reason, polls = "InvalidAccount", []
+    site.listener.progress = lambda *_: polls.append(1)
+    with pytest.raises(RunError, match="InvalidAccount"):
+        site.sweep()
+    assert len(polls) > 1
 
 
 @pytest.mark.parametrize("run_s_cpu", [None, "First CPU", "Second CPU"])
