@@ -14,9 +14,11 @@ from fastopt_bench.pricing.engines import (
     price_options,
 )
 from fastopt_bench.pricing.fields import checked_number
-from fastopt_bench.pricing.implied import search
+from fastopt_bench.pricing.implied.newton import AT_FLOOR, FAILED, ROUGH, RUNNING, UNASKED
 from fastopt_bench.pricing.implied.refusals import NO_VOLATILITY, refusal, tops_of_ranges
 from fastopt_bench.pricing.implied.scan import ImpliedNote, only_rises, scan
+from fastopt_bench.pricing.implied.search import finish
+from fastopt_bench.pricing.implied.start import TOLERANCE, begin
 from fastopt_bench.pricing.many import Advance, checked, in_batches
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
@@ -104,10 +106,9 @@ def _implied_batch(
     """`implied_table` for valid options with time left, a spot, a strike and a tolerance."""
     prices = Prices.blank(len(quotes))
     if len(options.features) > 1 and options.rows["features"].any():
-        searches = _search_contracts(options, quotes, tolerance, prices)
+        searches, vols = _search_with_features(options, quotes, tolerance, prices)
     else:
-        searches = search.finish(options, search.begin(options, quotes, tolerance))
-    vols = searches["vol"]
+        vols = finish(options, searches := begin(options, quotes, tolerance))
     if np.count_nonzero(searches["status"]):  # not all are FOUND
         _explain(options, searches[:, 0], prices, with_rough=not greeks)
     if greeks:
@@ -115,7 +116,7 @@ def _implied_batch(
         at_answers = options.take(found)
         rows = at_answers.rows
         rows["vol"] = vols[found, 0]
-        by_default = np.maximum(rows["tolerance"], search.TOLERANCE * rows["strike"])
+        by_default = np.maximum(rows["tolerance"], TOLERANCE * rows["strike"])
         rows["tolerance"] = tolerance or by_default
         prices.put(found, price_options(at_answers, greeks))
     return vols, prices
@@ -124,17 +125,17 @@ def _implied_batch(
 def _explain(options: Options, searches: Rows, prices: Prices, with_rough: bool) -> None:
     """Say why each quote has no volatility. For a range of them, that takes one more search."""
     status, tops = searches["status"], np.full(len(searches), np.nan)
-    if len(ranges := np.flatnonzero(status == search.AT_FLOOR)):
-        tops[ranges] = tops_of_ranges(options.take(ranges), searches["floor"][ranges])
-    for row in np.flatnonzero((status > search.ROUGH) & (status != search.UNASKED)).tolist():
+    if len(ranges := np.flatnonzero(status == AT_FLOOR)):
+        tops[ranges] = tops_of_ranges(options.take(ranges), searches["target"]["floor"][ranges])
+    for row in np.flatnonzero((status > ROUGH) & (status != UNASKED)).tolist():
         prices.errors[row] = refusal(options.rows[row], searches[row], tops[row])
-    for row in np.flatnonzero((status == search.ROUGH) & with_rough).tolist():
-        prices.add_note(row, ImpliedNote.ROUGH(error=searches["error"][row]))
+    for row in np.flatnonzero((status == ROUGH) & with_rough).tolist():
+        prices.add_note(row, ImpliedNote.ROUGH(error=searches["last"]["error"][row]))
 
 
-def _search_contracts(
+def _search_with_features(
     options: Options, quotes: Floats, tolerance: float | None, prices: Prices
-) -> Rows:
+) -> tuple[Rows, Floats]:
     """Start from the plain option most like each, and scan where a quote may have several."""
     contracts = [options.option(row) for row in range(len(quotes))]
     rising = np.flatnonzero([only_rises(each) for each in contracts])
@@ -142,33 +143,34 @@ def _search_contracts(
     without_vol.rows["vol"] = 0.0
     floors[rising] = price_options(without_vol, Request()).rows["price"]
 
-    twins = Options(options.rows.copy())
-    twins.rows["features"] = 0
-    twins.rows["dividend"] += [_equivalent_yield(each) for each in contracts]
-    twins.rows["american"] &= ~has_two_boundaries(twins.rows)
-    twins.rows["tolerance"] = default_tolerances(twins)
-    twin_floors = search.begin(twins, np.full((len(quotes), 1), np.nan), None)["floor"][:, 0]
-    twin_quotes = quotes + (twin_floors - floors)[:, None]
-    starts = search.finish(twins, search.begin(twins, twin_quotes, None))
+    searches = begin(options, quotes, tolerance, floors)
+    _start_from_plain(options, contracts, searches)
+    vols = finish(options, searches)
 
-    searches = search.begin(options, quotes, tolerance, floors)
-    found = starts["status"] <= search.ROUGH
-    for name, start in (("at", "at"), ("start", "at"), ("vega", "vega")):
-        searches[name][found] = starts[start][found]
-    search.finish(options, searches)
-
-    unsettled = (searches["status"] == search.FAILED) | np.isnan(floors)[:, None]
+    unsettled = (searches["status"] == FAILED) | np.isnan(floors)[:, None]
     for row, side in np.argwhere(unsettled & ~np.isnan(quotes)).tolist():
-        searches["status"][row, side] = search.UNASKED
+        searches["status"][row, side] = UNASKED
         try:
-            searches["vol"][row, side], notes = scan(
-                contracts[row], quotes.item(row, side), tolerance
-            )
+            vols[row, side], notes = scan(contracts[row], quotes.item(row, side), tolerance)
             prices.add_note(row, *([] if side else notes))
         except InputError as error:
             if not side:
                 prices.errors[row] = error
-    return searches
+    return searches, vols
+
+
+def _start_from_plain(options: Options, contracts: list[Option], searches: Rows) -> None:
+    """From the plain option with the same forward, and the same excess over its own floor."""
+    plain = Options(options.rows.copy())
+    plain.rows["features"] = 0
+    plain.rows["dividend"] += [_equivalent_yield(each) for each in contracts]
+    plain.rows["american"] &= ~has_two_boundaries(plain.rows)
+    plain.rows["tolerance"] = default_tolerances(plain)
+    floors = begin(plain, np.full((len(contracts), 1), np.nan), None)["target"]["floor"]
+    excess = np.where(searches["status"] == RUNNING, searches["target"]["excess"], np.nan)
+    found = finish(plain, starts := begin(plain, floors + excess, None)) > 0
+    searches["progress"]["at"][found] = starts["progress"]["at"][found]
+    searches["last"]["vega"][found] = starts["last"]["vega"][found]
 
 
 def _equivalent_yield(option: Option) -> float:

@@ -7,7 +7,9 @@ import numpy as np
 
 from fastopt_bench.compiled.jit import Floats
 from fastopt_bench.errors import InputError
-from fastopt_bench.pricing.implied.search import ABOVE, AT_FLOOR, BELOW, TOLERANCE, begin, finish
+from fastopt_bench.pricing.implied.newton import ABOVE, AT_FLOOR, BELOW
+from fastopt_bench.pricing.implied.search import finish
+from fastopt_bench.pricing.implied.start import TOLERANCE, begin
 from fastopt_bench.pricing.table import Options
 
 NO_VOLATILITY = (
@@ -29,17 +31,18 @@ def tops_of_ranges(options: Options, floors: Floats) -> Floats:
         square, 1e-4 * gain, np.where(grid, 0.2 * rows["tolerance"], TOLERANCE * strike)
     )
     searches = begin(options, (floors + excess)[:, None], None, floors)
-    plain = searches[:, 0]
-    plain["fine"][~grid] = plain["aim"][~grid] = plain["tolerance"][~grid]
-    found = finish(options, searches)[:, 0]
+    target, loose = searches["target"][:, 0], searches["progress"]["tolerance"][:, 0]
+    target["tolerance"][~grid] = target["aim"][~grid] = loose[~grid]
+    vols = finish(options, searches)[:, 0]
     with np.errstate(all="ignore"):
-        return found["vol"] - np.where(square, 2 * excess / found["vega"], 0.0)
+        return vols - np.where(square, 2 * excess / searches["last"]["vega"][:, 0], 0.0)
 
 
 def refusal(option: Any, search: Any, top: float) -> InputError:
     """For a row of options and its search. `top` is the highest volatility that gives the floor."""
-    floor, status = search["floor"], search["status"]
-    quote = f"a quote of {floor + search['excess']:.10g}"
+    target, status = search["target"], search["status"]
+    floor = target["floor"]
+    quote = f"a quote of {floor + target['excess']:.10g}"
     exercised = option["american"] and 0 < floor == abs(option["spot"] - option["strike"])
     what = "its exercise value" if exercised else "its value with no volatility"
     if status == AT_FLOOR:
@@ -51,9 +54,9 @@ def refusal(option: Any, search: Any, top: float) -> InputError:
         reason = f"the option is always worth at least {floor:.10g}, {what}"
         inputs = "the quote, the spot, the rate and the dividend"
     elif status == ABOVE:
-        reason = f"the option is always worth less than {search['ceiling']:.10g}"
+        reason = f"the option is always worth less than {target['ceiling']:.10g}"
         inputs = f"the quote, the kind and the {'spot' if option['call'] else 'strike'}"
     else:
-        reason = f"the search ended at {math.exp(search['at']):.3g} without reaching it"
+        reason = f"the search ended at {math.exp(search['progress']['at']):.3g} without reaching it"
         inputs = "the quote"
     return InputError(f"no volatility gives {quote}: {reason}; check {inputs}")
