@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
+from typing import Any
 
 from fastopt_bench.compiled.threads import MAX_THREADS
 from fastopt_bench.errors import InputError, InputWarning, shown
@@ -59,6 +61,14 @@ def price(
     return solve(option, request, threads, boundary)
 
 
+@cache
+def _pricers() -> Any:
+    """They load NumPy, which importing the package does not. An import in each call takes 3 µs."""
+    from fastopt_bench.pricing import continuous, engines, on_lattice
+
+    return continuous, engines, on_lattice
+
+
 def solve(
     option: Option,
     request: Request,
@@ -69,9 +79,7 @@ def solve(
     """`price` for arguments that are already checked. `announce` hears first of a long solve."""
     if boundary and option.style == "european":
         raise InputError("a European option has no early-exercise boundary; use the american style")
-    # These load NumPy, which importing the package does not.
-    from fastopt_bench.pricing import continuous, engines, on_lattice
-
+    continuous, engines, on_lattice = _pricers()
     if boundary and not request.solver:
         traced = engines.exercise_boundary(option)  # first, since it may be refused
         return replace(continuous.continuous_result(option, request), boundary=traced)

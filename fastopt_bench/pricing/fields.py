@@ -20,6 +20,8 @@ class Word(NamedTuple):
     choices: tuple[str, ...]
 
     def check(self, name: str, given: Any) -> str:
+        if type(given) is str and given in self.choices:
+            return given
         word = given.strip().lower() if isinstance(given, str) else None
         if word not in self.choices:
             _check_single(name, given)
@@ -35,6 +37,8 @@ class Number(NamedTuple):
 
     def check(self, name: str, given: Any) -> float:
         value = given if type(given) is float else _as_float(name, given)
+        if self.least <= value <= self.most and value >= 1 / LARGEST:
+            return value
         if not math.isfinite(value):
             raise InputError(f"{name} must be a finite number, not {value}")
         if value < self.least > -LARGEST:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from fastopt_bench.errors import InputError, InvalidLatticeError
 from fastopt_bench.lattice.models import MODELS
@@ -16,7 +17,7 @@ from fastopt_bench.pricing.long_solve import long_solve_notice
 from fastopt_bench.pricing.option import Option, as_stock, features_of, is_deterministic
 from fastopt_bench.pricing.register import plugin_valuation
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.result import Result, Valuation
+from fastopt_bench.pricing.result import Result, Valuation, new_result
 from fastopt_bench.pricing.table import GREEKS, METHODS, Note, Options, PriceRow, Prices
 
 _BUMP = 1e-3  # of the volatility, and of the rate that would move the forward by a deviation
@@ -29,7 +30,7 @@ def lattice_result(
     announce: Callable[[str], None] | None = None,
 ) -> Result:
     """The price on the request's lattice. `announce` hears first of a long solve."""
-    solver, steps, future = request.solver, request.steps, option.underlying == "future"
+    solver, steps = request.solver, request.steps
     assert solver
     if features := features_of(option):
         raise InputError(
@@ -37,55 +38,52 @@ def lattice_result(
             "not on one lattice; leave out T and the solver"
         )
     solver.check_can_price(option.style)
-    stock = as_stock(option)
-    if steps is None and not is_deterministic(option):
+    stock, deterministic = as_stock(option), is_deterministic(option)
+    if steps is None and not deterministic:
         steps = default_steps(MODELS[solver.model], stock)
         solver.check_can_take(steps or 1)
-    if steps is None or is_deterministic(option):
-        limit, approximate = (
-            deterministic_result(option, request.all_greeks),
-            solver.algorithm.approximate,
-        )
+    approximate = solver.algorithm.approximate
+    if steps is None or deterministic:
+        limit = deterministic_result(option, request.all_greeks)
         return replace(limit, solver=solver.name, approximate=approximate, price_error=None)
-    option = stock
     if announce:
         solves = 5 if request.all_greeks else 1
-        if notice := long_solve_notice(option, solver, steps, threads, solves):
+        if notice := long_solve_notice(stock, solver, steps, threads, solves):
             announce(notice)
 
-    found, vega, rho = _valuation(solver, option, steps, threads, request.tuning), None, None
+    found, vega, rho = _valuation(solver, stock, steps, threads, request.tuning), None, None
     if request.all_greeks:
-
-        def slope(name: str, bump: float) -> float:
-            ends = []
-            for moved in (getattr(option, name) - bump, getattr(option, name) + bump):
-                try:
-                    bumped = replace(option, **{name: moved})
-                    if future:
-                        bumped = replace(bumped, dividend=bumped.rate)
-                    ends.append(
-                        (moved, _valuation(solver, bumped, steps, threads, request.tuning).price)
-                    )
-                except InvalidLatticeError:  # this T is only just valid, so bump one way
-                    ends.append((getattr(option, name), found.price))
-            (low, at_low), (high, at_high) = ends
-            return (at_high - at_low) / (high - low)
-
-        vega = slope("vol", _BUMP * option.vol)
+        value = partial(_valuation, solver, steps=steps, threads=threads, tuning=request.tuning)
         deviation = option.vol * math.sqrt(option.years)
-        rho = slope("rate", max(_BUMP * min(deviation, 1.0) / option.years, 1e-12))
-    return Result(
+        rate_bump = max(_BUMP * min(deviation, 1.0) / option.years, 1e-12)
+        vega = _sensitivity(value, option, found.price, "vol", _BUMP * option.vol)
+        rho = _sensitivity(value, option, found.price, "rate", rate_bump)
+    return new_result(
         price=found.price,
         delta=found.delta,
         gamma=found.gamma,
         theta=found.theta,
         steps=steps,
         solver=solver.name,
-        approximate=solver.algorithm.approximate,
+        approximate=approximate,
         note=found.note,
         vega=vega,
         rho=rho,
     )
+
+
+def _sensitivity(
+    value: Callable[[Option], Valuation], option: Option, price: float, name: str, bump: float
+) -> float:
+    """The price's derivative in one field, by a central difference."""
+    ends = []
+    for moved in (getattr(option, name) - bump, getattr(option, name) + bump):
+        try:
+            ends.append((moved, value(as_stock(replace(option, **{name: moved}))).price))
+        except InvalidLatticeError:  # this T is only just valid, so bump one way
+            ends.append((getattr(option, name), price))
+    (low, at_low), (high, at_high) = ends
+    return (at_high - at_low) / (high - low)
 
 
 def price_on_lattice(options: Options, request: Request) -> Prices:

@@ -74,6 +74,8 @@ def checked_tolerance(given: Any) -> float | None:
 
 
 def checked_count(name: str, given: Any, most: int) -> int:
+    if type(given) is int and 1 <= given <= most:
+        return given
     try:
         whole = isinstance(given, float) and given.is_integer()
         count = int(given) if whole else operator.index(given)

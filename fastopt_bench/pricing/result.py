@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, make_dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     import numpy as np
@@ -96,3 +97,18 @@ class Result:
     vanna: float | None = None
     volga: float | None = None
     charm: float | None = None
+
+
+def _freeze(draft: Any) -> None:
+    draft.__class__ = Result
+
+
+# The same as calling `Result`, in a third of the time. A frozen dataclass sets each field through
+# `object.__setattr__`, which takes as long as a price does.
+new_result: Callable[..., Result] = make_dataclass(
+    "Draft",
+    [(each.name, each.type, field(default=each.default)) for each in fields(Result)],
+    namespace={"__post_init__": _freeze},
+    kw_only=True,
+    slots=True,
+)

@@ -8,6 +8,7 @@ import math
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from fastopt_bench.diagnostics import Code, Diagnostic
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.option import Option, features_of, with_models
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.result import Result
+from fastopt_bench.pricing.result import Result, new_result
 
 Rows = NDArray[np.void]
 Indices = NDArray[np.intp]
@@ -25,7 +26,6 @@ Indices = NDArray[np.intp]
 METHODS = ("unsolved", "lattice", "integral", "grid", "formula", "deterministic")
 UNSOLVED, LATTICE, INTEGRAL, GRID, FORMULA, DETERMINISTIC = range(6)
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
-NUMBERS = ("spot", "strike", "years", "rate", "dividend", "vol")
 
 # Vega and rho are within this part of their size, or this part of the strike.
 RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-4, 1e-6
@@ -60,7 +60,7 @@ class PriceRow(NamedTuple):
     charm: float = math.nan
 
     def as_result(self, request: Request, steps: int, solver: str, note: str | None) -> Result:
-        return Result(
+        return new_result(
             price=self.price,
             delta=self.delta,
             gamma=self.gamma,
@@ -78,11 +78,13 @@ class PriceRow(NamedTuple):
         )
 
 
+NUMBERS = OptionRow._fields[:6]
 OPTION, PRICE = (
     np.dtype([*row.__annotations__.items()], align=True) for row in (OptionRow, PriceRow)
 )
 # NumPy would fill a row a field at a time. "0d" pads the end, as `align` does.
 _pack_option = struct.Struct("".join(OPTION[name].char for name in OptionRow._fields) + "0d").pack
+_numbers_of = attrgetter(*NUMBERS)
 _BLANK = bytearray(np.array([PriceRow()], PRICE).tobytes())
 _NO_FEATURES: tuple[Mapping[str, Any]] = ({},)
 
@@ -165,20 +167,15 @@ def from_columns(
 def from_option(option: Option, tolerance: float = 0.0) -> Options:
     """A table of one row."""
     features = features_entry(option)
-    row = OptionRow(
-        spot=option.spot,
-        strike=option.strike,
-        years=option.years,
-        rate=option.rate,
-        dividend=option.dividend,
-        vol=option.vol,
-        tolerance=tolerance,
-        features=bool(features),
-        call=option.kind == "call",
-        american=option.style == "american",
-        future=option.underlying == "future",
+    packed = _pack_option(  # the fields of `OptionRow`
+        *_numbers_of(option),
+        tolerance,
+        bool(features),
+        option.kind == "call",
+        option.style == "american",
+        option.underlying == "future",
     )
-    rows: Rows = np.ndarray(1, OPTION, bytearray(_pack_option(*row)))
+    rows: Rows = np.ndarray(1, OPTION, bytearray(packed))
     return Options(rows, (*_NO_FEATURES, features), option) if features else Options(rows)
 
 
