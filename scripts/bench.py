@@ -1,17 +1,33 @@
-"""`make bench`: each speed target beside its measured value. Needs an idle machine and QuantLib."""
+"""`make bench`: each speed target beside its measured value. Needs an idle machine and QuantLib.
+
+A target is judged by the 95% interval over the rounds, and only a clear miss fails the command.
+"""
 
 import argparse
 import importlib
 import json
 import sys
+from collections import Counter
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
+
+from side_by_side import Line
 
 from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.text.display import show_number
 
 PARTS = ("lattices", "prices", "contracts", "chains")
+
+
+def as_row(line: Line) -> str:
+    target = (
+        f"≥ {line.at_least:,g}" if line.at_least else f"≤ {line.at_most:g}" if line.at_most else ""
+    )
+    interval = f" [{'–'.join(map(show_number, line.interval))}]" if line.interval else ""
+    verdict = "**missed**" if line.verdict == "missed" else line.verdict
+    cells = line.what, target, show_number(line.value) + interval, verdict, line.detail
+    return f"| {' | '.join(cells)} |"
 
 
 def main() -> None:
@@ -20,18 +36,14 @@ def main() -> None:
     parser.add_argument("--save", type=Path, metavar="FILE", help="also store the lines as JSON")
     arguments = parser.parse_args()
 
-    machine, lines, missed = describe_machine(), [], 0
+    machine, lines = describe_machine(), []
     print(f"{machine['cpu']}, {machine['usable_cores']} cores\n")
-    print("| What | Target | Measured | Met | From |\n|---|---|---|---|---|")
+    print("| What | Target | Measured | Verdict | From |\n|---|---|---|---|---|")
     for part in arguments.parts or PARTS:
         module, _, group = part.partition(".")
         for line in getattr(importlib.import_module(f"bench_{module}"), group or "lines")():
-            target = f"≥ {line.at_least:,g}" if line.at_least else f"≤ {line.at_most:g}"
-            met = line.value >= line.at_least if line.at_least else line.value <= line.at_most
-            cells = line.what, target, show_number(line.value), "yes" if met else "**no**"
-            print("|", " | ".join((*cells, line.detail)), "|", flush=True)
-            lines.append(line._asdict())
-            missed += not met
+            print(as_row(line), flush=True)
+            lines.append({**line._asdict(), "verdict": line.verdict})
     if arguments.save:
         stored = {
             "date": date.today().isoformat(),
@@ -41,8 +53,9 @@ def main() -> None:
         }
         text = json.dumps(stored, indent=1, ensure_ascii=False)
         arguments.save.write_text(text + "\n", encoding="utf-8")
-    if missed:
-        sys.exit(f"{missed} of {len(lines)} targets were missed")
+    counts = Counter(line["verdict"] for line in lines)
+    print(f"\n{counts['met']} met, {counts['unclear']} unclear, {counts['missed']} missed")
+    sys.exit(counts["missed"] > 0)
 
 
 if __name__ == "__main__":

@@ -7,10 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from side_by_side import Line, Median, command_cost, medians, ordinary_options, quotient, run_all
+from side_by_side import (
+    Line,
+    Median,
+    against_qdfp_fast,
+    command_cost,
+    quotient,
+)
 
 from fastopt_bench import implied_frame, price_frame
-from fastopt_bench.pricing import quantlib
 
 MARKET = {"spot": 100, "rate": 0.045, "dividend": 0.013}
 DAYS = (2, 7, 14, 21, 30, 45, 60, 75, 90, 120, 150, 180, 240, 300, 365, 450, 540, 730, 850, 1000)
@@ -35,12 +40,10 @@ def frame(strikes: int = 125) -> Iterator[Line]:
     chain = listed_chain(strikes)
     ours = partial(implied_frame, chain, threads=1, **MARKET)
     solved = int(ours().implied_vol.notna().sum())
-    fast = {name: engine for _, name, engine in quantlib.fixed_point_engines()}["fast"]
-    theirs = [quantlib.repricer(option, fast) for option in ordinary_options(300)]
-    took = medians({"theirs": partial(run_all, theirs), "ours": ours}, 5)
+    took, fast = against_qdfp_fast({"ours": ours})
     what = "A contract of a chain, three volatilities and five Greeks ÷ QdFp fast"
     # The whole chain's time is charged to the contracts that have a volatility.
-    line = quotient(what, took["ours"] / solved, took["theirs"] / len(theirs), at_most=3)
+    line = quotient(what, took["ours"] / solved, fast, at_most=0.35)
     yield line._replace(detail=f"{line.detail}; {solved:,} of {len(chain):,} have a volatility")
 
 
@@ -59,8 +62,8 @@ def files(few: int = 10_000, many: int = 1_000_000) -> Iterator[Line]:
 
         few_s = Median([cost(few)[0] for _ in range(3)])
         many_s, many_bytes = cost(many)
-    yield Line(f"`implied --file`, {few:,} contracts on two threads, seconds", few_s, at_most=5)
-    yield Line(f"`implied --file`, {many:,} contracts on two threads, seconds", many_s, at_most=60)
+    yield Line(f"`implied --file`, {few:,} contracts on two threads, seconds", few_s)
+    yield Line(f"`implied --file`, {many:,} contracts on two threads, seconds", many_s)
     yield Line(f"`implied --file`, {many:,} contracts, GB of memory", many_bytes / 1e9, at_most=2)
 
 

@@ -9,10 +9,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import QuantLib as ql
-from side_by_side import CHECKOUT, Line, medians, ordinary_options, quotient, run_all
+from side_by_side import (
+    CHECKOUT,
+    Line,
+    against_qdfp_fast,
+    medians,
+    quotient,
+    run_all,
+)
 
 from fastopt_bench import Option, implied_frame, price, price_frame
-from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 
 REFERENCE = CHECKOUT / "tests" / "data" / "contract_prices.csv"
@@ -21,13 +27,13 @@ TOLERANCE = 1e-3
 SIZES = (50, 70, 100, 140, 200, 280, 400, 560, 800, 1120, 1600, 2240, 3200, 4480, 6400)
 FAMILIES = {
     "dividends": ("cash dividends", 30),
-    "bermudan": ("Bermudan dates", 10),
+    "bermudan": ("Bermudan dates", 30),
     "barrier": ("an American barrier", 10),
 }
 # A listed stock's market and expiries, and the most QdFp fast prices that a contract may cost.
 MARKET = {"spot": 100, "rate": 0.045, "cash_dividends": [(0.1 + n / 4, 0.33) for n in range(11)]}
 DAYS = (2, 9, 16, 23, 30, 37, 44, 58, 86, 121, 149, 177, 212, 268, 359, 450, 541, 723, 905, 1000)
-CHAIN_TARGETS = {None: 850, TOLERANCE: 85}
+CHAIN_TARGETS = {None: 100, TOLERANCE: 20}
 
 
 def reference(family: str) -> list[tuple[Option, float]]:
@@ -107,7 +113,7 @@ def against_quantlib(family: str) -> Line:
             break
     ours = [our_pricer(option) for option in options]
     their_worst, our_worst = max(errors(theirs)), max(errors(ours))
-    took = medians({"theirs": partial(run_all, theirs), "ours": partial(run_all, ours)}, 5)
+    took = medians({"theirs": partial(run_all, theirs), "ours": partial(run_all, ours)})
     what = f"QuantLib ÷ ours with {name}, at a tolerance of {TOLERANCE:g}"
     line = quotient(what, took["theirs"] / len(ours), took["ours"] / len(ours), at_least=target)
     grid = f"{size:,} steps" if family == "barrier" else f"{size:,} × {size:,}"
@@ -122,7 +128,7 @@ def growth_with_dates() -> Iterator[Line]:
     for count in counts:
         times = [(period + 1) / count for period in range(count)]
         works[count] = our_pricer(replace(put, style="bermudan", exercise_times=times))
-    took = medians(works, 5)
+    took = medians(works)
     for fewer, more in pairwise(counts):
         what = f"A Bermudan put with {more:,} dates ÷ with {fewer:,}"
         yield quotient(what, took[more], took[fewer], at_most=more / fewer)
@@ -145,28 +151,21 @@ def dividend_chain(strikes: int) -> pd.DataFrame:
 def chain_with_dividends(strikes: int = 13) -> Iterator[Line]:
     """A tenth of a chain's 125 strikes, over the same range: contracts share no solves."""
     chain = dividend_chain(strikes)
-    fast = {name: engine for _, name, engine in quantlib.fixed_point_engines()}["fast"]
-    theirs = [quantlib.repricer(option, fast) for option in ordinary_options(300)]
     works = {
         tolerance: partial(implied_frame, chain, threads=1, tolerance=tolerance, **MARKET)
         for tolerance in CHAIN_TARGETS
     }
-    took = medians({"theirs": partial(run_all, theirs), **works}, 3)
+    took, fast = against_qdfp_fast(works, 7)
     for tolerance, target in CHAIN_TARGETS.items():
         what = (
             "A contract with cash dividends, three volatilities and five Greeks ÷ QdFp fast, at "
             + (f"a tolerance of {tolerance:g}" if tolerance else "the default tolerance")
         )
         ours = took[tolerance] / len(chain)
-        yield quotient(what, ours, took["theirs"] / len(theirs), at_most=target)
+        yield quotient(what, ours, fast, at_most=target)
 
 
 def lines() -> Iterator[Line]:
     yield from map(against_quantlib, FAMILIES)
     yield from growth_with_dates()
     yield from chain_with_dividends()
-
-
-if __name__ == "__main__":
-    for each in lines():
-        print(f"{each.what}: {each.value:.3g} ({each.detail})", flush=True)

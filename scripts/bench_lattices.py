@@ -3,7 +3,15 @@
 from collections.abc import Iterator
 from functools import partial
 
-from side_by_side import Line, medians, ordinary_options, quotient, run_all, solve
+from side_by_side import (
+    Line,
+    against_qdfp_fast,
+    medians,
+    ordinary_options,
+    quotient,
+    run_all,
+    solve,
+)
 
 from fastopt_bench import price
 from fastopt_bench.lattice.solvers import SOLVERS
@@ -15,13 +23,13 @@ from fastopt_bench.sweep.process import Worker
 
 def against_quantlib() -> Iterator[Line]:
     targets = [("fft", 15, 1200), ("fft", 19, 55), ("narrow", 15, 4000), ("narrow", 19, 250)]
-    targets += [("tiled", 15, 40), ("vanilla", 15, 15), ("leap", 15, 40_000), ("leap", 19, 12_000)]
+    targets += [("tiled", 15, 40), ("vanilla", 15, 15), ("leap", 15, 40_000), ("leap", 19, 22_000)]
     cells = [("quantlib", 15), *((name, power) for name, power, _ in targets)]
     works = {(name, power): solve(f"{name}-bopm", power) for name, power in cells}
     works["printed", 15] = solve("fft-bopm", 15, 1, PAPER)
     # A shared host slows a core for seconds at a time. QuantLib's one solve averages over that,
     # so the short solves need long windows and many rounds.
-    took = medians(works, 11, window_s=0.4)
+    took = medians(works, window_s=0.4)
     for name, power, target in targets:
         what = f"QuantLib's CRR at 2^15 ÷ `{name}-bopm` at 2^{power}"
         yield quotient(what, took["quantlib", 15], took[name, power], at_least=target)
@@ -29,6 +37,10 @@ def against_quantlib() -> Iterator[Line]:
     yield quotient(what, took["quantlib", 15], took["printed", 15], at_least=700)
     what = "QuantLib ÷ `narrow-bopm`, the whole `price` call, both at 2^10"
     yield pair(what, ("quantlib-bopm", 10), ("narrow-bopm", 10), at_least=100)
+    took, fast = against_qdfp_fast({"fft": solve("fft-bopm", 4)})
+    yield quotient(
+        "A whole call of `fft-bopm` at T = 16 ÷ QdFp fast", took["fft"], fast, at_most=0.5
+    )
 
 
 def pair(what: str, above: tuple, below: tuple, rounds: int = 15, **target: float) -> Line:

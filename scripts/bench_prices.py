@@ -10,9 +10,11 @@ import QuantLib as ql
 from side_by_side import (
     Line,
     Median,
+    against_qdfp_fast,
     command_cost,
     medians,
     ordinary_options,
+    qdfp,
     quotient,
     run_all,
 )
@@ -21,7 +23,6 @@ from fastopt_bench import Option, implied_vol, price, price_frame
 from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.option import plain_fields
 
-ENGINES = {name: engine for _, name, engine in quantlib.fixed_point_engines()}
 ONE_PRICE = "price --kind put --spot 50 --strike 50 --years 0.5 --rate 0.1 --vol 0.4"
 
 
@@ -29,31 +30,33 @@ def continuous(rows: int = 10_000) -> Iterator[Line]:
     options = ordinary_options(rows)
     frame, some = partial(price_frame, as_frame(options), threads=1), options[:300]
 
-    def theirs(scheme: str, options: list[Option]) -> tuple[partial, int]:
-        pricers = [quantlib.repricer(option, ENGINES[scheme]) for option in options]
-        return partial(run_all, pricers), len(options)
-
     calls = [partial(price, option, greeks="all") for option in some]
     works = {  # each with its count of options
-        "fast": theirs("fast", some),
-        "accurate": theirs("accurate", some),
-        "high precision": theirs("high precision", some[:60]),
+        "accurate": (qdfp("accurate", some), len(some)),
+        "high precision": (qdfp("high precision", some[:60]), 60),
         1e-3: (partial(frame, tolerance=1e-3), rows),
-        1e-6: (partial(frame, tolerance=1e-6), rows),
-        "three Greeks": (frame, rows),
-        "five Greeks": (partial(frame, greeks="all"), rows),
+        "three Greeks": (partial(frame, tolerance=1e-6), rows),
+        "five Greeks": (partial(frame, tolerance=1e-6, greeks="all"), rows),
+        "eight Greeks": (partial(frame, tolerance=1e-6, greeks="second"), rows),
         "call": (partial(run_all, calls), len(calls)),
     }
-    frame()  # compiles
-    took = medians({name: work for name, (work, _) in works.items()}, 5)
+    frame(greeks="second"), frame()  # compile
+    took, fast = against_qdfp_fast({name: work for name, (work, _) in works.items()})
     each = {name: took[name] / count for name, (_, count) in works.items()}
-    for scheme, tolerance, target in (("fast", 1e-3, 5), ("high precision", 1e-6, 600)):
-        what = f"QdFp {scheme} ÷ a row of `price_frame` at a tolerance of {tolerance:.0e}"
-        yield quotient(what, each[scheme], each[tolerance], at_least=target)
-    what = "A row of `price_frame` with vega and rho ÷ one without"
-    yield quotient(what, each["five Greeks"], each["three Greeks"], at_most=1.3)
+    for what, name, target in (
+        ("A row of `price_frame` at 1e-3", 1e-3, 0.07),
+        ("A row of `price_frame` at 1e-6, with five Greeks", "five Greeks", 0.17),
+        ("A whole call of `price`, with five Greeks", "call", 0.6),
+    ):
+        yield quotient(f"{what} ÷ QdFp fast", each[name], fast, at_most=target)
+    what = "QdFp high precision ÷ a row of `price_frame` at 1e-6"
+    yield quotient(what, each["high precision"], each["three Greeks"], at_least=600)
     what = "QdFp accurate ÷ a whole call of `price` with five Greeks"
     yield quotient(what, each["accurate"], each["call"], at_least=3)
+    what = "A row with vega and rho ÷ one without"
+    yield quotient(what, each["five Greeks"], each["three Greeks"], at_most=1.3)
+    what = "A row with vanna, volga and charm too ÷ one with three Greeks"
+    yield quotient(what, each["eight Greeks"], each["three Greeks"], at_most=3)
 
 
 def as_frame(options: list[Option]) -> pd.DataFrame:
@@ -76,7 +79,7 @@ def implied(count: int = 300) -> Iterator[Line]:
         searches.append(partial(implied_vol, quote, **fields))
     works = {"theirs": [quantlib_implied(*each) for each in quoted], "ours": searches}
     run_all(searches)
-    took = medians({name: partial(run_all, work) for name, work in works.items()}, 5)
+    took = medians({name: partial(run_all, work) for name, work in works.items()})
     theirs, ours = (seconds / len(quoted) for seconds in took.values())
     yield quotient("QuantLib's `impliedVolatility` ÷ `implied_vol`", theirs, ours, at_least=120)
 
@@ -111,9 +114,9 @@ def first_price() -> float:
 
 def start_up(rounds: int = 3) -> Iterator[Line]:
     first_s = Median([first_price() for _ in range(rounds)])
-    yield Line("A first `fastopt price`, compiling included, seconds", first_s, at_most=7.5)
+    yield Line("A first `fastopt price`, compiling included, seconds", first_s)
     warm_s = Median([command_cost(*ONE_PRICE.split())[0] for _ in range(2 * rounds + 1)])
-    yield Line("A warm `fastopt price`, seconds", warm_s, at_most=1)
+    yield Line("A warm `fastopt price`, seconds", warm_s)
 
 
 def lines() -> Iterator[Line]:

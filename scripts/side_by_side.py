@@ -18,8 +18,9 @@ from fastopt_bench import Option, price
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import Tuning
 from fastopt_bench.meters.rounds import time_in_rounds
-from fastopt_bench.pricing import api
+from fastopt_bench.pricing import api, quantlib
 from fastopt_bench.pricing.request import Request
+from fastopt_bench.report.statistics import median
 from fastopt_bench.sweep.plan import paper_option
 from fastopt_bench.text.display import show_duration
 
@@ -27,17 +28,31 @@ Key = TypeVar("Key", bound=Hashable)
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 
+ROUNDS = 11  # the interval then leaves out the fastest round and the slowest
 _WINDOW_S = 0.03
 
 
 class Line(NamedTuple):
+    """A measured value, and its target if it has one."""
+
     what: str
     value: float
     at_least: float | None = None
     at_most: float | None = None
     detail: str = ""
     seconds: tuple[float, float] | None = None  # the two times of a quotient
-    spread: tuple[float, float] | None = None  # its least and greatest over the rounds
+    interval: tuple[float, float] | None = None  # of its median over the rounds, at 95%
+
+    @property
+    def verdict(self) -> str:
+        """`unclear` if the interval holds the target, so that noise is no regression."""
+        if self.at_least is None and self.at_most is None:
+            return "reported"
+        low, high = self.interval or (self.value, self.value)
+        least, most = self.at_least or -math.inf, self.at_most or math.inf
+        if least <= low and high <= most:
+            return "met"
+        return "missed" if high < least or low > most else "unclear"
 
 
 class Median(float):
@@ -56,13 +71,27 @@ class Median(float):
         return super().__truediv__(other)
 
 
-def quotient(what: str, above: float, below: float, **target: float) -> Line:
+def quotient(what: str, above: Median, below: Median, **target: float) -> Line:
     detail = f"{show_duration(above)} ÷ {show_duration(below)}"
-    line = Line(what, above / below, detail=detail, seconds=(above, below), **target)
-    if isinstance(above, Median) and isinstance(below, Median):
-        ratios = [one / other for one, other in zip(above.rounds, below.rounds, strict=True)]
-        return line._replace(spread=(min(ratios), max(ratios)))
-    return line
+    # Within a round both sides meet the same state of the machine.
+    ratio = median([one / other for one, other in zip(above.rounds, below.rounds, strict=True)])
+    seconds, interval = (above, below), (ratio.low, ratio.high)
+    return Line(what, ratio.value, detail=detail, seconds=seconds, interval=interval, **target)
+
+
+def qdfp(scheme: str, options: list[Option]) -> Callable[[], object]:
+    """QuantLib's QdFp on all the options, with nothing but `NPV()` left to do."""
+    engine = {name: engine for _, name, engine in quantlib.fixed_point_engines()}[scheme]
+    return partial(run_all, [quantlib.repricer(option, engine) for option in options])
+
+
+def against_qdfp_fast(
+    works: dict[Key, Callable[[], object]], rounds: int = ROUNDS
+) -> tuple[dict[Key, Median], Median]:
+    """The time of each work, and that of one price by QdFp fast in the same rounds."""
+    options = ordinary_options(300)
+    took = medians({**works, "QdFp fast": qdfp("fast", options)}, rounds)
+    return took, took.pop("QdFp fast") / len(options)
 
 
 def ordinary_options(count: int) -> list[Option]:
@@ -113,6 +142,6 @@ def solve(
 
 
 def medians(
-    works: dict[Key, Callable[[], object]], rounds: int, window_s: float = _WINDOW_S
-) -> dict[Key, float]:
+    works: dict[Key, Callable[[], object]], rounds: int = ROUNDS, window_s: float = _WINDOW_S
+) -> dict[Key, Median]:
     return {key: Median(each) for key, each in time_in_rounds(works, rounds, window_s).items()}

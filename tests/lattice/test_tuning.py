@@ -99,12 +99,14 @@ def test_transforms_in_pieces_give_the_same_bits_on_any_threads(model, style):
     asked, steps = option(style=style), 20_001
     expected = price(asked, steps, f"banded-{model}").price
     short = {"transform_piece": 256, "threaded_transform": 512}
+    take_threads_used()
     [found] = {
         tuned_price(asked, steps, f"fft-{model}", threads, **short).price
         for threads in (1, 2, 5, 48)
     }
     assert abs(found - expected) <= tolerance(asked, steps, expected)
-    assert take_threads_used() > 5 or style == "european"
+    used = take_threads_used()
+    assert used > 5 if style == "american" else used == 1  # one convolution is one task
 
 
 @pytest.mark.parametrize("model", MODELS)
