@@ -1,6 +1,7 @@
 """A contract's exercise region through its life, from one solve on a wide, fine grid."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,17 +32,19 @@ _SPAN = 100.0  # the spots searched reach this factor beyond the strike and the 
 def exercise_boundary(option: Option) -> Boundary:
     """Of a region in several parts, the widest. Raises `InputError` if there can be none."""
     if option.plain:
-        unit = _traced(of_strike_1(option))
+        unit = traced(of_strike_1(option), _regions)
         return at_strike(option.strike, unit.years_left, unit.lower, unit.upper)
-    return _traced(option)
+    return traced(option, _regions)
 
 
-def _traced(option: Option) -> Boundary:
+def traced(option: Option, regions_of: Callable[[Schedule, Terms], Floats]) -> Boundary:
+    """`regions_of` gives the two ends of the region at the end of each line of a schedule."""
     if not option.years or not option.strike:
         raise InputError("a contract's exercise boundary needs years and a strike above 0")
     schedule = with_vol(schedule_of(option, _traced_times(option)), option.vol)
     schedule["years"][0] = option.years * 1e-12  # today is the end of one more, tiny interval
-    regions = _regions(schedule, terms_of(option)._replace(spot=option.strike))
+    regions = regions_of(schedule, terms_of(option)._replace(spot=option.strike))
+    regions[~schedule["exercise"]] = np.nan
     if not schedule["cash"][-1]:  # at expiry itself, exercise is not early
         schedule, regions = schedule[:-1], regions[:-1]
     lower, upper = regions[::-1].T.copy()
@@ -77,5 +80,4 @@ def _regions(schedule: Schedule, terms: Terms) -> Floats:
     regions = np.empty((len(schedule), 2))
     window = np.tile([low, high], (len(schedule), 1))
     roll_back(schedule, terms, window, spacing, _POINTS / schedule["end"][-1], _DEVIATIONS, regions)
-    regions[~schedule["exercise"]] = np.nan
     return regions
