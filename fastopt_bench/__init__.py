@@ -3,6 +3,7 @@
 from fastopt_bench.errors import InputError, InputWarning, InvalidLatticeError
 from fastopt_bench.pricing.api import price
 from fastopt_bench.pricing.implied import implied_vol
+from fastopt_bench.pricing.models import Heston, Kou, Merton
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.register import register_solver
 from fastopt_bench.pricing.result import Boundary, Result
@@ -11,9 +12,12 @@ from fastopt_bench.tables.api import implied_frame, price_frame
 
 __all__ = [
     "Boundary",
+    "Heston",
     "InputError",
     "InputWarning",
     "InvalidLatticeError",
+    "Kou",
+    "Merton",
     "Option",
     "Result",
     "implied_frame",

@@ -26,6 +26,7 @@ from fastopt_bench.pricing.fields import (
     fields_of,
     model_name,
 )
+from fastopt_bench.pricing.models import Heston, Kou, Merton
 
 KINDS = ("call", "put")
 PLAIN_STYLES = ("american", "european")
@@ -80,6 +81,10 @@ class Option:
         Pairs of (until, value). `vol` and `rate` hold after the last time.
     underlying
         "stock" or "future". A future has no carry, and rho holds its price fixed.
+    heston
+        Stochastic variance, which starts at `vol`².
+    jumps
+        `Merton` or `Kou`. Merton's jumps with `heston` are Bates's model.
 
     Raises
     ------
@@ -124,6 +129,8 @@ class Option:
         "stock",
         plain=True,
     )
+    heston: Heston | None = described(Model((Heston,)), default=None)
+    jumps: Merton | Kou | None = described(Model((Merton, Kou)), default=None)
 
     def __post_init__(self) -> None:
         # By identity, since an array has no truth value.
