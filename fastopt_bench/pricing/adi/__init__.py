@@ -1,0 +1,1 @@
+"""The engine for stochastic volatility and jumps: Heston, Merton, Kou and Bates."""
