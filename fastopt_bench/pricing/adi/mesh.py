@@ -1,0 +1,160 @@
+"""Where the nodes and the time steps lie. Every spacing is in proportion to 1/level.
+
+Nothing here jumps as the volatility or the spot moves, except how many nodes lie too far out to
+matter. So the price is continuous in them, as the search for implied volatility needs.
+
+The constants were fitted together, for the least time to a given error on random options.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastopt_bench.compiled.jit import Floats, Ints
+from fastopt_bench.diagnostics import Code, RefusalError
+from fastopt_bench.pricing.adi.process import Process
+from fastopt_bench.pricing.grid.schedule import Line, Schedule, Terms
+
+_SPACING, _COLUMNS, _STEPS = 0.42, 4, 5  # at level 1; the spacing is in the argument of the sinh
+_CENTRE = 0.8  # of the way from the strike to the spot
+_SCALE = 0.4  # in deviations: within this of the centre, the nodes are about evenly spaced
+_WIDEST_SCALE = 0.5  # in the log of the spot, where differences in S stop being accurate
+_CROWDING = 1.8  # of the volatilities around today's
+_LEAST_PINNED = 0.3  # of the volatility to come: a lower one today lies between two nodes
+_STEPS_PER_JUMP = 0.8  # at level 1. Jumps are explicit, so a step must be shorter than 1/λ
+_MOST_JUMPS = 10_000  # which take some seconds
+_WIDEST = 200.0  # in the log of the spot, so that the square of a node does not overflow
+
+
+class NoMesh(Code):
+    TOO_MANY_JUMPS = (
+        "the grid takes at most {most:,} expected jumps until expiry, not {count:.3g}; "
+        "jumps so many act as a diffusion, so add their variance to vol² instead"
+    )
+    OUT_OF_RANGE = "the grid would overflow; check rate, dividend, years and the model's parameters"
+
+
+class Spots(NamedTuple):
+    """log(S/anchor) is centre + scale·sinh(ξ), with ξ evenly spaced. The anchor is a node.
+
+    The nodes move with time: one that is at S at expiry is at S·exp(−speed·τ) a time τ before.
+    """
+
+    anchor: float
+    centre: float
+    scale: float
+    low: float
+    high: float
+    speed: float
+
+    def nodes(self, level: int) -> Floats:
+        """At expiry."""
+        ends = self.low, 0.0, self.high
+        low, anchor, high = (math.asinh((x - self.centre) / self.scale) for x in ends)
+        spacing = _SPACING / level
+        first, last = math.floor((low - anchor) / spacing), math.ceil((high - anchor) / spacing)
+        xi = anchor + spacing * np.arange(first - 1, last + 2)
+        return self.anchor * np.exp(self.centre + self.scale * np.sinh(xi))
+
+
+class Volatilities(NamedTuple):
+    """Half of the nodes lie below `middle`, which is a node."""
+
+    low: float
+    middle: float
+    high: float
+    crowding: float
+
+    def variances(self, level: int) -> Floats:
+        """Where the volatilities start from 0, the first spacing of their squares is of order h²,
+        so the one-sided difference there is of the second order too."""
+        low, middle, high, crowding = self
+        if low == high:
+            return np.array([middle * middle])
+        half = _COLUMNS * level // 2
+        t = np.sinh(np.arange(-half, half) * (crowding / half))  # from −sinh(crowding)
+        skew = math.log((high - middle) / (middle - low)) or 1e-30
+        rise = np.expm1(t * (skew / math.sinh(crowding)))
+        return (middle + rise * ((high - middle) / math.expm1(skew))) ** 2
+
+
+class Mesh(NamedTuple):
+    schedule: Schedule  # without today's event
+    terms: Terms
+    process: Process
+    spots: Spots
+    volatilities: Volatilities
+    steps: Ints  # in each interval, at level 1
+
+
+def mesh_for(schedule: Schedule, terms: Terms, process: Process, tolerance: float) -> Mesh:
+    """The mesh reaches so far that what it cuts off is a small part of `tolerance`."""
+    lines = [*map(Line._make, schedule.tolist())]
+    rarity = math.log(max(terms.strike, terms.spot) / tolerance + 1e3)
+    spots = _spots(lines, terms, process, rarity)
+    if process.jump_count > _MOST_JUMPS:
+        raise RefusalError(NoMesh.TOO_MANY_JUMPS(most=_MOST_JUMPS, count=process.jump_count))
+    if not spots.high - spots.low < _WIDEST:
+        raise RefusalError(NoMesh.OUT_OF_RANGE())
+    volatilities = _volatilities(process, math.sqrt(2 * rarity))
+    years, rate, dividend = lines[-1].end, lines[-1].rate, lines[-1].dividend
+    pace = _STEPS_PER_JUMP * process.jump_count / years + 2 * max(abs(rate), abs(dividend))
+    steps = [
+        round(_STEPS * math.sqrt(line.years / years) + pace * line.years) or 1 for line in lines
+    ]
+    return Mesh(schedule, terms, process, spots, volatilities, np.array(steps))
+
+
+def _spots(lines: list[Line], terms: Terms, process: Process, rarity: float) -> Spots:
+    """exp(−rarity) is the chance of a move that can be ignored."""
+    years, rate, dividend = lines[-1].end, lines[-1].rate, lines[-1].dividend
+    anchor, paid = terms.strike or terms.spot, sum(line.cash for line in lines)
+    count, jump_variance = process.jump_count, process.jump_count * process.jump_square
+    # The nodes must resolve the payoff's kink, which jumps smooth only if they are many.
+    deviation = math.sqrt(process.diffusion_variance + jump_variance * (count / (2 + count)) ** 2)
+    speed = _speed(lines, terms, process, deviation)
+
+    spot = math.log(terms.spot / anchor)
+    forward = spot + (rate - dividend) * years
+    paid_out = min(spot, forward) + math.log(max(1 - paid / terms.spot, 1e-3))
+    spot += speed * years
+    places = 0.0, speed * years, math.log1p(paid / anchor), spot, forward, paid_out
+
+    # Beyond its ends the value is taken to be linear. That errs only on paths that go there and
+    # come back, so half the deviations of a rare move are enough.
+    high_vol = max(process.vol, process.final_vol) + 1.5 * process.vol_spread
+    reach = 0.55 * math.sqrt(2 * rarity * (high_vol**2 * years + jump_variance))
+    reach += 0.05 * process.jump_tail * math.log1p(count * math.exp(rarity))
+    reach = min(reach + 1e-4, rarity + 2)  # a martingale grows that much that rarely
+    low = min(places) - reach * (2 if paid else 1)  # dividends bend the value far below the strike
+
+    width = min(math.hypot(deviation, 0.003 * reach, 1e-5), _WIDEST_SCALE / _SCALE)
+    scale = _SCALE * math.hypot(width, 0.45 * spot)
+    return Spots(anchor, _CENTRE * spot, scale, low, max(places) + reach, speed)
+
+
+def _speed(lines: list[Line], terms: Terms, process: Process, deviation: float) -> float:
+    """Where the drift outruns the volatility, central differences ring, so the nodes follow it.
+
+    They stay put if many jumps offset the drift. They also do if it leads away from an exercise
+    boundary that no jump can reach, since the value then stands still beside that boundary.
+    """
+    years, rate, dividend = lines[-1].end, lines[-1].rate, lines[-1].dividend
+    mu, count = rate - dividend - process.compensator, process.jump_count
+    if lines[-1].early and not count and terms.sign * mu < 0:
+        return 0.0
+    drift = abs(mu) * years * deviation / 12  # against the variance, the Péclet number of a cell
+    share = (drift / math.hypot(drift, process.diffusion_variance, 1e-300)) ** 2
+    return mu * share / (1 + (count / 6) ** 4)
+
+
+def _volatilities(process: Process, deviations: float) -> Volatilities:
+    vol, spread = process.vol, process.vol_spread
+    if not process.heston:
+        return Volatilities(vol, vol, vol, 0.0)
+    least, most = sorted((vol, process.final_vol))
+    middle = max(vol, _LEAST_PINNED * most)
+    low, high = 0.8 * (least - deviations * spread), 1.4 * most + 1.1 * deviations * spread
+    # A volatility that spreads widely is often near 0, so nodes are needed there too.
+    return Volatilities(max(low, 0.0), middle, high, _CROWDING / (1 + spread / middle))

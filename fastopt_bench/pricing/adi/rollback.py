@@ -1,0 +1,132 @@
+"""One solve: from the payoff at expiry back to today, on one level of the mesh."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastopt_bench.compiled.jit import Floats, Ints, kernel, subkernel
+from fastopt_bench.pricing.adi import events, scheme
+from fastopt_bench.pricing.adi.jumps import jump_matrix
+from fastopt_bench.pricing.adi.mesh import Mesh
+from fastopt_bench.pricing.adi.operators import WEIGHTS, fill_along_s, fill_along_v
+from fastopt_bench.pricing.adi.readings import Point, Reading, at_spot
+from fastopt_bench.pricing.adi.scheme import ALONG_V, CHANGE, FLOOR, VALUE, Discretised
+from fastopt_bench.pricing.grid.schedule import Schedule, Terms
+
+_INSTANT = 1e-9  # of the time to expiry: one more step, so short that it gives du/dτ
+_NO_TRACE = np.empty((0, 0))
+
+
+class Grid(NamedTuple):
+    """One level of a mesh, with what all its solves share."""
+
+    mesh: Mesh
+    level: int
+    s: Floats
+    v: Floats
+    steps: Ints
+    jumps: Floats
+
+    def cost(self) -> float:
+        """Seconds for a solve on one Zen 3 core. A price depends on this, and never on a clock."""
+        of_cell, of_weight = (7e-9, 1e-10) if len(self.v) > 1 else (2.5e-8, 2.5e-10)
+        of_step = len(self.v) * (of_cell * len(self.s) + of_weight * self.jumps.size)
+        return of_step * sum(self.steps.tolist())
+
+
+def grid_of(mesh: Mesh, level: int) -> Grid:
+    s, v = mesh.spots.nodes(level), mesh.volatilities.variances(level)
+    return Grid(mesh, level, s, v, level * mesh.steps, jump_matrix(s, mesh.process))
+
+
+def solve(
+    grid: Grid, rate_move: float = 0.0, vol_move: float = 0.0, trace: Floats = _NO_TRACE
+) -> Reading:
+    """For rho, the rate may be moved; and for vega, the volatility, if there is only one.
+
+    With one volatility, each row of `trace` gets the values just before that line's event.
+    """
+    schedule, terms, process, spots, *_ = grid.mesh
+    v0, model = (process.vol + vol_move) ** 2, process.heston
+    heston = (model.kappa, model.theta, model.xi, model.rho) if model else (0.0,) * 4
+    v = np.array([v0]) if vol_move else grid.v
+    work = scheme.work_space(len(grid.s), len(v))
+    layers = work.reshape(*work.shape[:2], -1)
+    market = v0, process.variance, process.compensator, spots.speed, rate_move
+    nodes = grid.s, v, grid.jumps, grid.steps
+    return Reading._make(_roll_back(work, layers, nodes, schedule, terms, market, heston, trace))
+
+
+@subkernel
+def _part_of_interval(t: float) -> float:
+    """After the part t of its steps. They are short after an event, where the boundary moves as √τ,
+    and again before the values are read, where a long one would leave noise in gamma."""
+    return t * t * (2.5 - 1.5 * t)
+
+
+@subkernel
+def _move_nodes(spots: Floats, grid: Discretised, years_left: float) -> None:
+    moved = math.exp(-grid.speed * years_left)
+    for i in range(len(spots)):
+        spots[i] = grid.s[i] * moved
+
+
+@subkernel
+def _apply_event(
+    layers: Floats, spots: Floats, line: Any, terms: Terms, expiry: bool, variance: float
+) -> None:
+    u = layers[VALUE, 1:]
+    if expiry:
+        events.exercise(u, spots, terms.sign, terms.strike, line.cash, variance)
+    elif line.cash:
+        events.pay_dividend(u, layers[CHANGE, 1:], spots, line.cash)
+    # An American option is already worth its payoff, unless the stock has just dropped.
+    if line.exercise and (line.cash or not (expiry or terms.american)):
+        events.exercise(u, spots, terms.sign, terms.strike, 0.0, variance)
+
+
+@kernel
+def _roll_back(
+    work: Floats,
+    layers: Floats,  # `work` again, with its columns even if there is only one
+    nodes: tuple[Floats, Floats, Floats, Ints],
+    schedule: Schedule,
+    terms: Terms,
+    market: tuple[float, float, float, float, float],
+    heston: tuple[float, float, float, float],
+    trace: Floats,
+) -> tuple[float, ...]:
+    (s, v, jumps, steps), (v0, variance, compensator, speed, rate_move) = nodes, market
+    last, along_s = schedule[-1], np.empty((len(s) + 1, WEIGHTS))
+    years, carry = last.end, last.rate - last.dividend + (0.0 if terms.future else rate_move)
+    fill_along_s(along_s, s, carry - compensator - speed, last.rate + rate_move)
+    fill_along_v(work[ALONG_V], v, heston)
+    boundaries = last.early * (2 if last.rate < 0 and last.dividend < 0 else 1)
+    grid = Discretised(s, v, along_s, jumps, speed, terms.sign, terms.strike, boundaries)
+
+    scratch = np.empty((2, len(s)))
+    spots, exercised = scratch[0], scratch[1]
+    for index in range(len(schedule) - 1, -1, -1):
+        line, done = schedule[index], 0.0
+        left = years - line.end
+        _move_nodes(spots, grid, left)
+        _apply_event(layers, spots, line, terms, left == 0, variance * line.years / years)
+        for i in range(trace.shape[1]):
+            trace[index, i] = layers[VALUE, i + 1, 0]
+        for count in range(1, steps[index] + 1):
+            until = line.years * _part_of_interval(count / steps[index])
+            scheme.step(work, grid, left + until, until - done)
+            done = until
+
+    column = 0
+    while column + 1 < len(v) and v[column] + v[column + 1] < 2 * v0:
+        column += 1
+    y = layers[scheme.layer_of_y(work)]
+    for i in range(len(s)):
+        exercised[i] = y[i + 1, column] <= layers[FLOOR, i + 1, column]
+    instant = _INSTANT * years
+    scheme.step(work, grid, years, instant)
+    _move_nodes(spots, grid, years)
+    u, d, point = layers[VALUE, 1:], layers[CHANGE, 1:], Point(terms.spot, v0, column)
+    return at_spot(u, d, instant, exercised, spots, grid, point)
