@@ -76,6 +76,13 @@ ENGINES = (
         batch=32,
         solver="contract-grid",
     ),
+    Engine(
+        "fastopt_bench.pricing.adi",
+        ("heston", "jumps", "cash_dividends", "exercise_times"),
+        1e-5,
+        batch=8,
+        solver="adi-grid",
+    ),
 )
 
 

@@ -23,8 +23,8 @@ from fastopt_bench.pricing.result import Result, new_result
 Rows = NDArray[np.void]
 Indices = NDArray[np.intp]
 
-METHODS = ("unsolved", "lattice", "integral", "grid", "formula", "deterministic")
-UNSOLVED, LATTICE, INTEGRAL, GRID, FORMULA, DETERMINISTIC = range(6)
+METHODS = ("unsolved", "lattice", "integral", "grid", "formula", "deterministic", "adi")
+UNSOLVED, LATTICE, INTEGRAL, GRID, FORMULA, DETERMINISTIC, ADI = range(7)
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 
 # Vega and rho are within this part of their size, or this part of the strike.

@@ -1,0 +1,73 @@
+"""The engine: today's event, and the choice between the formula and the grid."""
+
+import math
+from dataclasses import replace
+
+from fastopt_bench.diagnostics import Diagnostic
+from fastopt_bench.errors import InputError
+from fastopt_bench.pricing import grid
+from fastopt_bench.pricing.adi.fourier import european
+from fastopt_bench.pricing.adi.mesh import mesh_for
+from fastopt_bench.pricing.adi.process import process_of
+from fastopt_bench.pricing.adi.richardson import extrapolate
+from fastopt_bench.pricing.grid.schedule import Line, schedule_of, terms_of
+from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.table import Note, Options, PriceRow, Prices, from_option
+
+_NEGLIGIBLE_VARIANCE = 1e-20  # worth 1e-10 of the strike
+
+_Priced = tuple[PriceRow, list[Diagnostic]]
+
+
+def price_options(options: Options, request: Request) -> Prices:
+    """Price the options that have `heston` or `jumps`, and leave any others unsolved."""
+    prices = Prices.blank(len(options.rows))
+    for row, tolerance in enumerate(options.rows["tolerance"].tolist()):
+        try:
+            if (option := options.option(row)).heston or option.jumps:
+                found, notes = _price(option, tolerance, request.all_greeks)
+                prices.rows[row] = found
+                prices.add_note(row, *notes)
+        except InputError as error:
+            prices.errors[row] = error
+    if not request.all_greeks:
+        prices.rows["vega"] = prices.rows["rho"] = math.nan
+    return prices
+
+
+def _price(option: Option, tolerance: float, all_greeks: bool) -> _Priced:
+    schedule = schedule_of(option, ())
+    today, *lines = map(Line._make, schedule.tolist())
+    terms = terms_of(option)._replace(spot=option.spot - today.cash)
+    process, paid = process_of(option), any(line.cash for line in lines)
+    # With no strike and no dividend the payoff is linear, so only the forward matters.
+    if process.variance < _NEGLIGIBLE_VARIANCE or terms.spot <= 0 or not (terms.strike or paid):
+        return _deterministic(option, math.sqrt(process.variance), tolerance)
+
+    if len(lines) == 1 and not (paid or lines[0].early):
+        held = european(lines[0], terms, process, tolerance)
+        missed = held.price_error > tolerance
+        notes = [Note.TOLERANCE_MISSED(tolerance=tolerance, error=held.price_error)] * missed
+    else:
+        mesh = mesh_for(schedule[1:], terms, process, tolerance)
+        held, notes = extrapolate(mesh, tolerance, all_greeks)
+        held = held._replace(price=max(held.price, 0.0))
+    if not paid:  # the value is convex, and more time to exercise in is never worth less
+        theta = min(held.theta, 0.0) if terms.american else held.theta
+        held = held._replace(gamma=max(held.gamma, 0.0), theta=theta)
+
+    payoff = terms.sign * (option.spot - option.strike)
+    if today.exercise and payoff > held.price:
+        held = held._replace(
+            price=payoff, delta=terms.sign, gamma=0.0, theta=0.0, vega=0.0, rho=0.0
+        )
+    return held, notes
+
+
+def _deterministic(option: Option, deviation: float, tolerance: float) -> _Priced:
+    """Where the model cannot matter, the Black-Scholes grid has the exact answer."""
+    still = replace(option, vol=0.0, heston=None, jumps=None)
+    prices = grid.price_options(from_option(still, tolerance), Request(all_greeks=True))
+    error = min(option.spot, option.strike) * deviation * (deviation**2 < _NEGLIGIBLE_VARIANCE)
+    return prices.only()._replace(price_error=error), prices.notes.get(0, [])

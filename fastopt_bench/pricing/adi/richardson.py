@@ -1,0 +1,188 @@
+"""Richardson extrapolation: from solves on ever finer levels to the price, its Greeks and errors.
+
+Every spacing is in proportion to 1/level, and the error is mostly of the second order in them. What
+extrapolation leaves is irregular, chiefly because the exercise boundary falls between nodes. So the
+estimate of the error does not trust one difference between levels, which can be small by chance.
+Its factors were fitted on 900 options against much finer levels, and checked on others.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.pricing.adi.mesh import Mesh, NoMesh
+from fastopt_bench.pricing.adi.readings import Reading
+from fastopt_bench.pricing.adi.rollback import Grid, grid_of, solve
+from fastopt_bench.pricing.table import (
+    ABSOLUTE_ERROR,
+    ADI,
+    RELATIVE_ERROR,
+    Note,
+    PriceRow,
+    shortfall_note,
+)
+
+_LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
+_BUDGET, _GREEKS_BUDGET = 1.0, 0.1  # of one solve, in the seconds of `Grid.cost`
+_FURTHER_LEVELS = 2  # at most, for vega and rho beyond those of the price
+_SURE = 0.8  # of the tolerance: from here up to it, the next level is blended in
+_ROUNDING = 1e-12  # of the spot or the strike
+_GREEKS_SLACK = 100.0  # vega and rho may err by this many times what they do under Black-Scholes
+_ROUGH_GAMMA = 0.03  # of its size
+_MOVE = 1e-7  # of the rate and the volatility: its own error and that of rounding are below 1e-5
+
+
+class AdiNote(Code):
+    GAMMA_ROUGH = (
+        "the spot is beside the exercise boundary or another kink, so gamma is only within about "
+        "{gamma:.1g}, and theta within {theta:.1g}"
+    )
+
+
+class _Level(NamedTuple):
+    grid: Grid
+    reading: Reading
+    gain: float  # Richardson's weight on the difference from the level before
+    greeks_gain: float  # less beside the exercise boundary, where that difference is mostly noise
+
+
+def extrapolate(
+    mesh: Mesh, tolerance: float, all_greeks: bool
+) -> tuple[PriceRow, list[Diagnostic]]:
+    """Refine until the error is within `tolerance`, or the budget is spent."""
+    levels: list[_Level] = []
+    price, error = _price(mesh, levels, tolerance)
+    notes = [Note.TOLERANCE_MISSED(tolerance=tolerance, error=error)] if error > tolerance else []
+    fine, coarse = levels[-1].reading, levels[-2].reading
+    steps = int(levels[-1].grid.steps.sum())
+    side_unknown = abs(fine.distance) < _doubt_of_boundary(fine, coarse)
+    if side_unknown:
+        notes.append(Note.SIDE_UNKNOWN())
+    if fine.distance <= 0:
+        return PriceRow(fine.price, error, fine.delta, 0.0, 0.0, 0.0, 0.0, steps, ADI), notes
+
+    delta, _ = _greek(levels, [level.reading.delta for level in levels])
+    gamma, gamma_error = _greek(levels, [level.reading.gamma for level in levels])
+    theta, theta_error = _greek(levels, [level.reading.theta for level in levels])
+    usual_gamma = 1 / (mesh.terms.spot * math.sqrt(mesh.process.variance))
+    if gamma_error > _ROUGH_GAMMA * max(abs(gamma), usual_gamma / 100) and not side_unknown:
+        notes.append(AdiNote.GAMMA_ROUGH(gamma=gamma_error, theta=theta_error))
+    vega = rho = math.nan
+    if all_greeks:
+        count = len(levels)
+        vega, vega_error = _sensitivity(mesh, levels, count, _vega)
+        rho, rho_error = _sensitivity(mesh, levels, count, _rho)
+        if (shortfall := max(vega_error, rho_error)) > _GREEKS_SLACK:
+            notes.append(shortfall_note(shortfall, mesh.spots.anchor))
+    return PriceRow(price, error, delta, gamma, theta, vega, rho, steps, ADI), notes
+
+
+def _price(mesh: Mesh, levels: list[_Level], tolerance: float) -> tuple[float, float]:
+    """The price and its error. Both are blends of levels.
+
+    A sudden change of level would be a jump, and leave quotes that no volatility gives.
+    """
+    price = error = 0.0
+    left, rounding = 1.0, _ROUNDING * max(mesh.terms.spot, mesh.terms.strike)
+    while left:
+        _refine(mesh, levels)
+        if len(levels) > 2:
+            prices = [level.reading.price for level in levels]
+            limits = _extrapolated(prices, [level.gain for level in levels])
+            found = _price_error(mesh, levels[-1].reading, limits)
+            last = found <= rounding or not _can_refine(levels, _BUDGET)
+            found += rounding
+            sure = 1.0 if last else min(max((1 - found / tolerance) / (1 - _SURE), 0.0), 1.0)
+            price, error = price + left * sure * limits[-1], error + left * sure * found
+            left *= 1 - sure
+    return price, error
+
+
+def _refine(mesh: Mesh, levels: list[_Level]) -> None:
+    grid = grid_of(mesh, _LEVELS[len(levels)])
+    reading = solve(grid)
+    if not math.isfinite(reading.price + reading.delta + reading.gamma + reading.theta):
+        raise RefusalError(NoMesh.OUT_OF_RANGE())
+    gain = 1 / ((grid.level / levels[-1].grid.level) ** 2 - 1) if levels else 0.0
+    levels.append(_Level(grid, reading, gain, gain * (1 - _within(reading, cells=6))))
+
+
+def _can_refine(levels: list[_Level], budget: float) -> bool:
+    fine, coarser = levels[-1].grid.cost(), levels[-3].grid.cost()
+    return len(levels) < len(_LEVELS) and fine * math.sqrt(fine / coarser) < budget
+
+
+def _extrapolated(values: list[float], gains: list[float]) -> list[float]:
+    """From each two successive values."""
+    steps = zip(values, values[1:], gains[1:], strict=False)
+    return [fine + gain * (fine - coarse) for coarse, fine, gain in steps]
+
+
+def _within(reading: Reading, cells: float) -> float:
+    """About 1 if the exercise boundary is within so many cells of the spot, and 0 far from it."""
+    return 1 / (1 + (reading.distance / (cells * reading.spacing)) ** 4)
+
+
+def _price_error(mesh: Mesh, reading: Reading, limits: list[float]) -> float:
+    """Of the last of `limits`, which is extrapolated from `reading`."""
+    *earlier, before, last = limits
+    change, correction = abs(last - before), abs(last - reading.price)
+    # A change as large as the correction shows an order below 2, with more changes to come.
+    error = change * (0.8 + min(change / correction, 1.0)) if correction else change
+    if earlier:
+        error = max(error, abs(before - earlier[-1]) / 4)
+    else:
+        error = max(1.5 * change, 0.15 * correction)
+    # At a correlation near ±1 nothing smooths the values in one direction, and the order falls.
+    rho = mesh.process.heston.rho if mesh.process.heston else 0.0
+    error = max(error, (0.02 + 0.6 * rho**40) * correction)
+
+    # A boundary that is off by a part of a cell moves the held values by a part of their bend.
+    deviation = mesh.terms.spot * math.sqrt(mesh.process.variance)
+    felt = _within(reading, cells=0.2)
+    if reading.distance > 0:  # it fades with distance, and averages out as the boundary moves
+        cells, deviations = reading.distance / reading.spacing, reading.distance / deviation
+        felt = 1 / ((1 + cells / 2) * (1 + 4 * deviations**2))
+    return error + felt * reading.bend / 8
+
+
+def _doubt_of_boundary(fine: Reading, coarse: Reading) -> float:
+    """How far the boundary may be from where the finer level has it."""
+    moved = abs(fine.distance - coarse.distance) if math.isfinite(fine.distance) else 0.0
+    return min(2 * moved + fine.spacing / 20, fine.spacing)
+
+
+def _greek(levels: list[_Level], values: list[float]) -> tuple[float, float]:
+    """The limit and its error, from the values on the last three levels."""
+    before, last = _extrapolated(values[-3:], [level.greeks_gain for level in levels[-3:]])
+    return last, abs(last - before)
+
+
+def _sensitivity(
+    mesh: Mesh, levels: list[_Level], count: int, on_level: Callable[[_Level], float]
+) -> tuple[float, float]:
+    """From the first `count` levels or more, with its error in units of what is promised."""
+    floor = ABSOLUTE_ERROR / RELATIVE_ERROR * mesh.spots.anchor
+    values = [on_level(level) for level in levels[count - 3 : count]]
+    while True:
+        value, error = _greek(levels[:count], values)
+        error = 1.5 * error / (RELATIVE_ERROR * max(abs(value), floor))
+        more = len(values) < 3 + _FURTHER_LEVELS and _can_refine(levels[:count], _GREEKS_BUDGET)
+        if error < _GREEKS_SLACK or not more:
+            return value, error
+        if count == len(levels):
+            _refine(mesh, levels)
+        values.append(on_level(levels[count]))
+        count += 1
+
+
+def _vega(level: _Level) -> float:
+    process = level.grid.mesh.process
+    if process.heston:
+        return 2 * process.vol * level.reading.by_variance + 0.0
+    return (solve(level.grid, vol_move=_MOVE).price - level.reading.price) / _MOVE
+
+
+def _rho(level: _Level) -> float:
+    return (solve(level.grid, rate_move=_MOVE).price - level.reading.price) / _MOVE
