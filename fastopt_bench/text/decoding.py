@@ -68,9 +68,9 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> tuple[str, D
             raise InputError(f"{path} is not valid {encoding}; save it again as UTF-8") from None
         text, warning = _guess(path, data)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # a second mark; an end-of-file character
-    if "\x00" in text:
+    if "\x00" in text.partition("\n")[0] or text.count("\x00") > 1 + len(text) // 100:
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
-    return text, warning
+    return text.replace("\x00", "\ufffd"), warning  # a stray one spoils only its own cell
 
 
 def _guess(path: Path, data: bytes) -> tuple[str, Diagnostic]:

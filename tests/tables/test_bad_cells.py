@@ -45,7 +45,7 @@ TEXTS = [
         "٣",
     ),
 ]
-TEXT = st.sampled_from(TEXTS) | st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=8)
+TEXT = st.sampled_from(TEXTS) | st.text(st.characters(codec="utf-8"), max_size=8)
 JSON = st.recursive(
     TEXT | st.none() | st.booleans() | st.floats() | st.integers(-(10**400), 10**400),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(TEXT, inner, max_size=2),
@@ -97,6 +97,7 @@ def clean(request, tmp_path_factory):
 @settings(max_examples=25)
 @given(column=COLUMN, cell=TEXT)
 @example(column=12, cell="abc")
+@example(column=0, cell="p\x00")
 def test_in_a_csv_file(tmp_path_factory, clean, column, cell):
     what, rows = clean
     assert others(tmp_path_factory, what, as_csv(with_cell(what, column, cell))) == rows
