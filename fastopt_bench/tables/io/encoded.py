@@ -83,6 +83,10 @@ class Encoded:
     def is_arrow(self) -> bool:
         return not isinstance(self.values, list | np.ndarray)
 
+    @property
+    def is_arrow_text(self) -> bool:
+        return self.is_arrow and str(self.values.type) in ("string", "large_string")
+
     @functools.cached_property
     def distinct(self) -> list[Any]:
         """`values` as Python objects."""
@@ -189,8 +193,8 @@ def group_ids(*keys: NDArray[Any]) -> Indices:
     ids = np.zeros(len(keys[0]), np.intp)
     for key in keys:
         if key.size and not (key == key[0]).all():
-            own = np.unique(key, return_inverse=True)[1]
-            ids = np.unique(ids * len(key) + own, return_inverse=True)[1] if ids.any() else own
+            own = _ranks(key)
+            ids = _ranks(ids * (own.max() + 1) + own) if ids.any() else own
     return ids
 
 
@@ -199,6 +203,13 @@ def first_rows(ids: Indices) -> Indices:
     rows = np.full(ids.max(initial=-1) + 1, len(ids))
     np.minimum.at(rows, ids, np.arange(len(ids)))
     return rows
+
+
+def _ranks(values: NDArray[Any]) -> Indices:
+    """Each value's place among the distinct ones. Small integers need no sorting."""
+    if values.dtype.kind == "i" and values.min() >= 0 and values.max() <= len(values):
+        return (np.cumsum(np.bincount(values) > 0) - 1)[values]
+    return np.unique(values, return_inverse=True)[1]
 
 
 def _in_plain_type(array: Any) -> Any:

@@ -1,5 +1,6 @@
 """A table of cells, whether it came from a file or a frame."""
 
+import functools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -40,17 +41,27 @@ class Column:
     def __str__(self) -> str:
         return " and ".join(shown(each.name.strip()) for each in self.derived_from or [self])
 
+    @functools.cached_property
     def sample(self) -> list[Any]:
         """The first filled cells: enough to tell what the column holds."""
-        first = (self.cells[row] for row in range(min(len(self.cells), 2 * _SAMPLE)))
-        return [cell for cell in first if not is_missing(cell)][:_SAMPLE] or self._later_sample()
+        first = (self.cells[row] for row in range(min(len(self.cells), _SAMPLE)))
+        filled = [cell for cell in first if not is_missing(cell)]
+        return filled or [self.cells[row] for row in np.flatnonzero(~self.missing)[:_SAMPLE]]
 
+    @functools.cached_property
     def missing(self) -> Mask:
-        has_text = self.cells.numbers is None
-        return self.cells.where(is_missing) if has_text else self.cells.is_none()
+        cells = self.cells
+        if cells.numbers is not None:
+            return cells.is_none()
+        if not cells.is_arrow:
+            return cells.where(is_missing)
+        import pyarrow.compute as pc
 
-    def _later_sample(self) -> list[Any]:
-        return [self.cells[row] for row in np.flatnonzero(~self.missing())[:_SAMPLE]]
+        found = cells.values.is_null(nan_is_null=True)
+        if cells.is_arrow_text:
+            texts = pc.utf8_lower(pc.utf8_trim_whitespace(cells.values.fill_null("")))
+            found = pc.match_substring_regex(texts, f"^({'|'.join(_PLACEHOLDERS)})?$")
+        return found.to_numpy(zero_copy_only=False)[cells.codes]
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def _texts(cells: Iterable[Any]) -> pa.Array:
 
 def _as_text(cells: Encoded) -> pa.Array:
     """The distinct values of a column."""
-    if cells.is_arrow and cells.values.type in (pa.string(), pa.large_string()):
+    if cells.is_arrow_text:
         return cells.values.cast(pa.string())
     if cells.is_arrow and cells.values.type in (pa.float32(), pa.float64()):
         return _decimals(cells.values)

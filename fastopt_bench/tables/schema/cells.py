@@ -63,12 +63,12 @@ def parse_cells(
 
 def fits(field: str, column: Column, share: float = 0.5) -> bool:
     """Whether that share of the column's first cells, and one at least, could be the field's."""
-    fitting = [could_be(field, cell) for cell in column.sample()]
+    fitting = [could_be(field, cell) for cell in column.sample]
     return any(fitting) and sum(fitting) >= share * len(fitting)
 
 
 def has_numbered_kinds(column: Column) -> bool:
-    sample = column.sample()
+    sample = column.sample
     return 2 * sum(bool(numbered_kind(cell)) for cell in sample) > len(sample)
 
 
@@ -129,7 +129,7 @@ def could_be(field: str, cell: Any) -> bool:
 
 def _plain_numbers(cells: Encoded) -> Floats | None:
     """The distinct values of a long column, parsed by Arrow, if all are like `-12.5` or empty."""
-    if not cells.is_arrow or str(cells.values.type) not in ("string", "large_string"):
+    if not cells.is_arrow_text:
         return None
     import pyarrow.compute as pc
 

@@ -88,7 +88,7 @@ def _needed(field: str, chosen: dict[str, Column], defaults: UserDefaults) -> bo
     """False if what is chosen already does this field's job."""
     if field in MATURITIES and any(defaults.columns.get(name) for name in MATURITIES):
         return field == "dte" and "expiry" in chosen
-    counted = any(_is_full(chosen[name]) for name in ("years", "days") if name in chosen)
+    counted = any(not chosen[name].missing.any() for name in chosen.keys() & {"years", "days"})
     known = {*chosen, *defaults.fields}
     match field:
         case "symbol":
@@ -102,16 +102,12 @@ def _needed(field: str, chosen: dict[str, Column], defaults: UserDefaults) -> bo
     return True
 
 
-def _is_full(column: Column) -> bool:
-    return not column.missing().any()
-
-
 def _candidates(
     field: str, free: list[Column], chosen: dict[str, Column], by_words: bool = True
 ) -> list[Column]:
     """The columns that may hold `field`, the likeliest first. A listed name beats any by words."""
     if field == "symbol":  # whatever its name
-        counts = {column: sum(bool(parse_symbol(c)) for c in column.sample()) for column in free}
+        counts = {column: sum(bool(parse_symbol(c)) for c in column.sample) for column in free}
         best = max(free, key=lambda c: counts[c] * (1 + len(c.derived_from)), default=None)
         return [best] if best and counts[best] else []
     ranks = {c: fields_named(c.name)[field] for c in free if field in fields_named(c.name)}
@@ -149,7 +145,7 @@ def _is_volume(column: Column, keys: set[str]) -> bool:
     """Among quotes, a `Vol` of whole numbers counts the contracts traded."""
     if own_name(column.name).rstrip(".") != "vol" or not keys & _MARKET_KEYS:
         return False
-    counts = column.cells.map(_as_count).floats()[~column.missing()]
+    counts = column.cells.map(_as_count).floats()[~column.missing]
     whole = counts[~np.isnan(counts)]
     if counts.size and 2 * whole.size <= counts.size:
         return False

@@ -14,10 +14,10 @@ from fastopt_bench.tables.schema.cells import fits, has_numbered_kinds, median_o
 from fastopt_bench.tables.schema.columns import ColumnMap
 from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument, field_argument
 from fastopt_bench.tables.schema.names import (
+    FIELDS_BY_KEY,
     KEYS,
     MATURITIES,
     OPTIONAL,
-    QUOTE_FIELDS,
     fields_named,
     is_loose,
     key,
@@ -40,7 +40,6 @@ _MARKET_WORDS |= {"delta", "gamma", "theta", "vega", "rho", "input", "implied", 
 # A column is offered for a field only if its median is in this range. It may be in percent.
 _USUAL = {"rate": (-0.1, 25), "vol": (1e-3, 500), "years": (0, 30), "days": (0, 11_000)}
 _SPOTS_PER_STRIKE = 10
-_FIELD_BY_KEY = {name: field for field in reversed(KEYS) for name in KEYS[field]}
 
 
 class Hint(Code):
@@ -64,7 +63,7 @@ def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[
     """One for each column whose name suggests an optional field that is not `settled`."""
     for column in unread[:_MOST_COLUMNS]:
         # Under any name, a style other than the default changes the price.
-        styled = any(str(cell).strip().lower() in STYLES[1:] for cell in column.sample())
+        styled = any(str(cell).strip().lower() in STYLES[1:] for cell in column.sample)
         field = "style" if styled else _suggested_field(column.name)
         if not field or field in settled or (field != "style" and _is_all_zero(column)):
             continue
@@ -78,12 +77,13 @@ def check_book(mapping: ColumnMap, defaults: UserDefaults) -> None:
     """Refuse to go by the last trade while what looks like a bid and an ask lies unread."""
     columns = mapping.columns
     own_quote = "quote" in columns and full_words(columns["quote"].name) & {"quote", "mid", "mark"}
-    if own_quote or {"bid", "ask"} <= columns.keys() or defaults.columns.keys() & QUOTE_FIELDS:
+    chosen_by_user = defaults.columns.keys() & {"quote", "bid", "ask"}
+    if own_quote or chosen_by_user or {"bid", "ask"} <= columns.keys():
         return
 
     def column_for(side: str) -> Column | None:
         named = (column for column in mapping.unread if looks_like(side, column.name))
-        priced = (c for c in named if any(map(str.isdigit, "".join(map(str, c.sample())))))
+        priced = (c for c in named if any(map(str.isdigit, "".join(map(str, c.sample)))))
         return columns.get(side) or next(priced, None)
 
     if (bid := column_for("bid")) and (ask := column_for("ask")):
@@ -127,25 +127,27 @@ def _missing(field: str, unread: list[Column], strikes: Encoded | None) -> Diagn
 def _is_plausible(field: str, column: Column, strikes: Encoded | None) -> bool:
     if field == "kind":
         return fits(field, column, share=0) or has_numbered_kinds(column)
-    if field == "expiry" or not fits(field, column):
-        return fits(field, column)
+    if not fits(field, column):
+        return False
+    if field == "expiry":
+        return True
     least, most = _USUAL.get(field, (0, math.inf))
     if field == "spot" and strikes is not None:
         spots, strike = parse_cells(field, column.cells).floats(), median_of(strikes)
         if (spots == strikes.floats()).all():
             return False
         least, most = strike / _SPOTS_PER_STRIKE, strike * _SPOTS_PER_STRIKE
-    return least <= median_of(parse_cells(field, Encoded.of(column.sample()))) <= most
+    return least <= median_of(parse_cells(field, Encoded.of(column.sample))) <= most
 
 
 def _unlikelihood(field: str, column: Column) -> tuple[bool, bool, int]:
     """A name that says its unit is likelier, then a positive column, and then a short name."""
-    negative = median_of(parse_cells(field, Encoded.of(column.sample()))) < 0
+    negative = median_of(parse_cells(field, Encoded.of(column.sample))) < 0
     return field not in column.name.lower(), negative, len(key(column.name))
 
 
 def _is_all_zero(column: Column) -> bool:
-    first = parse_cells("rate", Encoded.of(column.sample())).floats()
+    first = parse_cells("rate", Encoded.of(column.sample)).floats()
     return not first.any() and not parse_cells("rate", column.cells).floats(0.0).any()
 
 
@@ -169,8 +171,8 @@ def _resembles(field: str, header: str) -> bool:
         return False
     if field == "rate" and _suggested_field(header) == "dividend":
         return False
-    nearest = difflib.get_close_matches(name, _FIELD_BY_KEY, n=1, cutoff=0.8) if name[3:] else []
-    misspelt = any(_FIELD_BY_KEY[each] == field for each in nearest)
+    nearest = difflib.get_close_matches(name, FIELDS_BY_KEY, n=1, cutoff=0.8) if name[3:] else []
+    misspelt = any(field in FIELDS_BY_KEY[each] for each in nearest)
     return misspelt or name in _STEMS.get(field, ()) or _mentions(words, field)
 
 

@@ -12,7 +12,6 @@ from fastopt_bench.tables.schema.words import (
     fields_by_words,
     spelled_out,
     without_containers,
-    words_of,
 )
 
 QUOTE_FIELDS = ("bid", "ask", "last", "quote")
@@ -85,7 +84,7 @@ def key(header: str) -> str:
 KEYS = {name: list(map(key, [name, *_OTHER_NAMES.get(name, "").split()])) for name in TABLE_FIELDS}
 TICKERS = set(map(key, _TICKERS.split()))
 _LOOSE_KEYS = set(map(key, _LOOSE.split()))
-_FIELDS_BY_KEY = {
+FIELDS_BY_KEY = {
     name: [field for field in KEYS if name in KEYS[field]] for own in KEYS.values() for name in own
 }
 
@@ -95,17 +94,13 @@ def fields_named(header: str) -> dict[str, int | None]:
     """The fields that a name may hold: with its place among their `KEYS`, or None if by words."""
     found: dict[str, int | None] = {}
     for name in (key(header), key(without_containers(header))):
-        for field in _FIELDS_BY_KEY.get(name, ()):
+        for field in FIELDS_BY_KEY.get(name, ()):
             found.setdefault(field, KEYS[field].index(name))
     if found or ":" in header:  # which is a label with its value, as in `Last: 82`
         return found
     name = _PERCENT.sub("", header[:200])
     in_full = key(spelled_out(name))
-    listed = (
-        ()
-        if in_full in _LOOSE_KEYS or in_full == "".join(words_of(name))
-        else _FIELDS_BY_KEY.get(in_full, ())
-    )
+    listed = () if in_full in _LOOSE_KEYS else FIELDS_BY_KEY.get(in_full, ())
     return dict.fromkeys(listed or fields_by_words(name))
 
 

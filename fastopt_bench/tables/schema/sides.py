@@ -83,7 +83,7 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> Table:
 
 def _contracts(pairs: list[_Pair]) -> tuple[Indices, Indices]:
     """Each row and side, less a side that is empty because only the other is listed."""
-    empty = np.array([[call.missing(), put.missing()] for call, put in pairs]).all(axis=0)
+    empty = np.array([[call.missing, put.missing] for call, put in pairs]).all(axis=0)
     rows, sides = np.nonzero((~empty | empty.all(axis=0)).T)
     return rows, sides
 
@@ -122,7 +122,7 @@ def _repeated_pairs(columns: list[Column]) -> list[_Pair]:
 def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) -> str | None:
     """The kind on the left: by its cells, by the header, by a line above it, or by its prices."""
     for left, _ in repeated:
-        if symbol := parse_symbol(next(iter(left.sample()), None)):
+        if symbol := parse_symbol(next(iter(left.sample), None)):
             return symbol.kind
         if "kind" in fields_named(left.name) and (kind := _kind_in(left)):
             return kind
@@ -152,7 +152,7 @@ def _side_by_prices(table: Table, repeated: list[_Pair]) -> str | None:
 
 
 def _kind_in(column: Column) -> str | None:
-    for cell in column.sample():
+    for cell in column.sample:
         with contextlib.suppress(InputError):
             return parse_word("kind", str(cell))
     return None

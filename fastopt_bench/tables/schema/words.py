@@ -93,8 +93,8 @@ def full_words(header: str) -> set[str]:
 
 
 def spelled_out(header: str) -> str:
-    """`TradDt` as `trade_date`."""
-    return "_".join(_FULL_WORD.get(word, word) for word in words_of(header))
+    """`TradDt` as `tradedate`. Digits stay."""
+    return _WORD.sub(lambda run: "".join(_FULL_WORD.get(w, w) for w in words_of(run[0])), header)
 
 
 def without_containers(header: str) -> str:
