@@ -25,7 +25,7 @@ class InvalidLatticeError(InputError):
 
 
 class InputWarning(UserWarning):
-    """The input was used as given, but looks like a slip."""
+    """The input was used as given, but was probably meant otherwise."""
 
 
 class RunError(Exception):

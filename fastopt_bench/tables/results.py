@@ -1,4 +1,4 @@
-"""What a table gives, and the words for it: results, and an account of what was read."""
+"""What a table gives, and the words for it: results, and what was read."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass

@@ -7,7 +7,8 @@ from collections.abc import Collection, Iterator, Mapping
 from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.fields.parsing import REQUIRED
 from fastopt_bench.fields.times import SCHEDULES
-from fastopt_bench.pricing.option import STYLES
+from fastopt_bench.pricing.fields import fields_of
+from fastopt_bench.pricing.option import COLUMNS, MODELS, STYLES
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column
 from fastopt_bench.tables.schema.cells import fits, has_numbered_kinds, median_of, parse_cells
@@ -44,6 +45,7 @@ _SPOTS_PER_STRIKE = 10
 
 class Hint(Code):
     UNREAD = "the column {column} is not read; if it holds the {field}, give {remedy}"
+    MODEL = "the column {column} is not read; for the {model} model, the columns are {names}"
     NO_COLUMNS = "{each:. And }"
     NO_COLUMN = "there is no column {field}; give {ways: or }, or name one with {remedy}"
     SIMILAR = "there is no column {field}; give {remedy} if that is it{volume}, or {ways: or }"
@@ -62,6 +64,10 @@ class Hint(Code):
 def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[Diagnostic]:
     """One for each column whose name suggests an optional field that is not `settled`."""
     for column in unread[:_MOST_COLUMNS]:
+        if (model := _suggested_model(column.name)) and not _is_all_zero(column):
+            names = [name for name, each in COLUMNS.items() if each.flag == model]
+            yield Hint.MODEL(column=column, model=model, names=names)
+            continue
         # Under any name, a style other than the default changes the price.
         styled = any(str(cell).strip().lower() in STYLES[1:] for cell in column.sample)
         field = "style" if styled else _suggested_field(column.name)
@@ -160,6 +166,19 @@ def _suggested_field(header: str) -> str | None:
             return field
     near = difflib.get_close_matches(name, OPTIONAL, n=1, cutoff=0.8)
     return near[0] if near else None
+
+
+def _suggested_model(header: str) -> str | None:
+    """The model that a column names, or that has a parameter of this name."""
+    words = set(words_of(header))
+    if words & {*_MARKET_WORDS, "price"} or fields_named(header):
+        return None
+    for model, (owner, parameters) in MODELS.items():
+        if words & {model, owner, owner.rstrip("s")} or key(header) in map(
+            key, fields_of(parameters)
+        ):
+            return model
+    return None
 
 
 def _resembles(field: str, header: str) -> bool:

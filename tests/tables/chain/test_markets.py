@@ -169,6 +169,19 @@ def test_every_term_survives_the_round_trip(tmp_path, flags, columns, suffix):
     assert list(back.price) == pytest.approx([3.81, 4.12], abs=2e-3)
 
 
+@pytest.mark.slow
+def test_a_model_in_columns_and_flags_survives_the_round_trip(tmp_path):
+    content = (
+        "kind,strike,quote,merton_rate,merton_mean,merton_vol\nput,100,7,1,-0.1,0.2\nput,100,7,1,,"
+    )
+    flags = "--spot 100 --days 90 --rate 5% --heston kappa=5,theta=0.09,xi=0.5,rho=-0.5"
+    done = command(f"implied {flags} --tolerance 1e-2 --file", saved(tmp_path, content), status=1)
+    assert done.rows[0]["used_heston_rho"] == "-0.5" and "merton_mean" in done.rows[1]["error"]
+    back = command("price --tolerance 1e-2 --file", saved(tmp_path, done.stdout), status=1)
+    assert float(back.rows[0]["price"]) == pytest.approx(7, abs=2e-2)
+    assert "not read;" not in back.stderr
+
+
 def test_a_flag_or_a_new_column_wins_over_the_terms_that_were_used():
     chain = implied_frame(
         quoted(dividend=0.06, style="european"), rate=0.045, dividend=0.06, style="european"

@@ -147,6 +147,21 @@ def test_an_unread_column_is_judged_by_its_values_too(read):
     assert not read("Dividend: 0\nstrike,divRate\n100,0", fields=fields).warnings
 
 
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("kappa", Hint.MODEL),
+        ("heston", Hint.MODEL),
+        ("jump_rate", Hint.MODEL),
+        ("heston_kapa", Hint.MODEL),
+        ("theta", None),
+    ],
+)
+def test_a_column_that_may_be_a_models_is_not_passed_over(read, name, code):
+    parsed = read(f"vol,{name}\n0.3,2", fields=CALL)
+    assert [each.code for each in parsed.warnings] == [code] * bool(code)
+
+
 def test_a_bid_and_an_ask_in_one_column_are_not_passed_over(read):
     with refused(Hint.JOINT_BOOK):
         read("Last,Bid/Ask\n4.6,6.55/6.59", quoted=True, fields=CALL)
