@@ -9,16 +9,16 @@ import sys
 import textwrap
 from pathlib import Path
 
-from fastopt_bench.report import answer
-from fastopt_bench.report.claims.evidence import Verdict
-from fastopt_bench.report.claims.paper import load_paper
-from fastopt_bench.report.claims.remedy import Lack
-from fastopt_bench.report.claims.verdicts import Finding, judge_all
-from fastopt_bench.report.claims.wording import subject
+from fastopt_bench.paper import answer
+from fastopt_bench.paper.claims import load_paper
+from fastopt_bench.paper.planning.remedies import remedies
+from fastopt_bench.paper.verdicts.evidence import Verdict
+from fastopt_bench.paper.verdicts.findings import Finding, judge_all
+from fastopt_bench.paper.verdicts.remedy import Lack
+from fastopt_bench.paper.wording import subject
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.statistics import median
 from fastopt_bench.report.table import INTERVAL_NOTE, show_roughly
-from fastopt_bench.reproduce.remedies import remedies
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.display import show_duration

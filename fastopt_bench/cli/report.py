@@ -14,8 +14,8 @@ from fastopt_bench.cli.targets import check_page
 from fastopt_bench.files import write_atomically
 
 if TYPE_CHECKING:
-    from fastopt_bench.report.claims.remedy import Lack, Remedy
-    from fastopt_bench.report.claims.verdicts import Finding
+    from fastopt_bench.paper.verdicts.findings import Finding
+    from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
     from fastopt_bench.report.dataset import Dataset
 
 PAGE_NAME = "report.html"
@@ -30,7 +30,7 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
 
     PATH is a run's file or a folder of them, by default results/.
     """
-    from fastopt_bench.report import answer
+    from fastopt_bench.paper import answer
     from fastopt_bench.report.dataset import group_runs
     from fastopt_bench.store.folder import load_runs
 
@@ -55,10 +55,10 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
 def write_report(
     datasets: list[Dataset], folder: Path, page: Path, notices: list[str]
 ) -> tuple[list[Finding], dict[str, Remedy | Lack]]:
-    from fastopt_bench.report.claims.paper import load_paper
-    from fastopt_bench.report.claims.verdicts import judge_all, of_the_experiment
-    from fastopt_bench.report.page import render_page
-    from fastopt_bench.reproduce.remedies import remedies
+    from fastopt_bench.paper.claims import load_paper
+    from fastopt_bench.paper.page import render_page
+    from fastopt_bench.paper.planning.remedies import remedies
+    from fastopt_bench.paper.verdicts.findings import judge_all, of_the_experiment
 
     check_page("--out", page)
     experiment = of_the_experiment(load_paper(), datasets)

@@ -34,10 +34,10 @@ def reproduce(
     """
     began = time.monotonic()
     from fastopt_bench.cli.progress import ProgressDisplay
-    from fastopt_bench.report.answer import closing_lines
+    from fastopt_bench.paper.answer import closing_lines
+    from fastopt_bench.paper.planning.stand_ins import parse_stand_ins
+    from fastopt_bench.paper.reproduce import measure_claims
     from fastopt_bench.report.figures.catalogue import write_figures
-    from fastopt_bench.reproduce.session import measure_claims
-    from fastopt_bench.reproduce.stand_ins import parse_stand_ins
     from fastopt_bench.sweep.plugins import load_plugins
     from fastopt_bench.sweep.resolve import resolve_config
 

@@ -1,1 +1,1 @@
-"""Statistics, figures, tables and claims. Reads stored results and never runs a solver."""
+"""Statistics, figures and tables. They read stored results, and never run a solver."""

@@ -4,7 +4,7 @@ import csv
 import io
 from collections import Counter
 
-from fastopt_bench.report.claims.paper import load_paper
+from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.solvers import POW_LOOPS, algorithm_of
 from fastopt_bench.report.statistics import median, ratio

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from fastopt_bench.report.claims.conditions import nearest_first
-from fastopt_bench.report.claims.paper import PAPERS_THREADS
+from fastopt_bench.paper.claims import PAPERS_THREADS
+from fastopt_bench.paper.verdicts.conditions import nearest_first
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.style import legend_order
 from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, algorithm_of, is_plugin

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fastopt_bench.drawing import finish, panels
-from fastopt_bench.report.claims.paper import load_paper
+from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fastopt_bench.errors import InputError, shown
 from fastopt_bench.lattice.solvers import find_solver, spelling
-from fastopt_bench.report.claims.paper import load_paper
+from fastopt_bench.paper.claims import load_paper
 
 
 def parse_stand_ins(typed: Sequence[str]) -> dict[str, str]:

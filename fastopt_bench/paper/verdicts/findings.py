@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from fastopt_bench.report.claims import misses, ratios, timings
-from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence, Outcome, Verdict
-from fastopt_bench.report.claims.paper import PAPERS_TUNING, Claim, Kind, Paper
-from fastopt_bench.report.claims.wording import in_place_of, rewrite_caveat
+from fastopt_bench.paper.claims import PAPERS_TUNING, Claim, Kind, Paper
+from fastopt_bench.paper.verdicts import misses, ratios, timings
+from fastopt_bench.paper.verdicts.evidence import Condition, Departure, Evidence, Outcome, Verdict
+from fastopt_bench.paper.wording import in_place_of, rewrite_caveat
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.store.schema import machine_differences
 

@@ -3,7 +3,8 @@
 import math
 import re
 
-from fastopt_bench.report.claims.conditions import (
+from fastopt_bench.paper.claims import PAPERS_BASE_CASE, PAPERS_TUNING, Claim, load_paper
+from fastopt_bench.paper.verdicts.conditions import (
     cell_conditions,
     idle_threads,
     nearest_first,
@@ -11,7 +12,7 @@ from fastopt_bench.report.claims.conditions import (
     unmeasured,
     usable,
 )
-from fastopt_bench.report.claims.evidence import (
+from fastopt_bench.paper.verdicts.evidence import (
     Condition,
     Departure,
     Evidence,
@@ -20,7 +21,6 @@ from fastopt_bench.report.claims.evidence import (
     why_noisy,
     within,
 )
-from fastopt_bench.report.claims.paper import PAPERS_BASE_CASE, PAPERS_TUNING, Claim, load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.growth import fit_growth, show_exponent, steps_range
 from fastopt_bench.report.solvers import algorithm_of

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from fastopt_bench.report.claims.evidence import Outcome, Verdict
-from fastopt_bench.report.claims.remedy import Lack, Remedy
-from fastopt_bench.report.claims.verdicts import Finding, count_verdicts
-from fastopt_bench.report.claims.wording import in_place_of, reading, subject
+from fastopt_bench.paper.verdicts.evidence import Outcome, Verdict
+from fastopt_bench.paper.verdicts.findings import Finding, count_verdicts
+from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
+from fastopt_bench.paper.wording import in_place_of, reading, subject
 from fastopt_bench.report.table import INTERVAL_NOTE, Table
 from fastopt_bench.text.display import counted, show_cost
 

@@ -13,15 +13,15 @@ from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.energy import EnergyMeter
 from fastopt_bench.meters.machine import describe_machine
-from fastopt_bench.report.answer import closing_lines
-from fastopt_bench.report.claims.evidence import Verdict
-from fastopt_bench.report.claims.paper import load_paper
-from fastopt_bench.report.claims.verdicts import count_verdicts, judge_all
+from fastopt_bench.paper.answer import closing_lines
+from fastopt_bench.paper.claims import load_paper
+from fastopt_bench.paper.planning.needs import Equipment, Setup
+from fastopt_bench.paper.planning.planner import Planner
+from fastopt_bench.paper.planning.remedies import remedies
+from fastopt_bench.paper.planning.stored_runs import Ledger, Task
+from fastopt_bench.paper.verdicts.evidence import Verdict
+from fastopt_bench.paper.verdicts.findings import count_verdicts, judge_all
 from fastopt_bench.report.dataset import group_runs
-from fastopt_bench.reproduce.ledger import Ledger, Task
-from fastopt_bench.reproduce.needs import Equipment, Setup
-from fastopt_bench.reproduce.planner import Planner
-from fastopt_bench.reproduce.remedies import remedies
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import LOWER_BOUNDS, Cell

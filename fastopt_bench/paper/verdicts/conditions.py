@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence, Outcome, within
-from fastopt_bench.report.claims.paper import Claim
-from fastopt_bench.report.claims.wording import rivals
+from fastopt_bench.paper.claims import Claim
+from fastopt_bench.paper.verdicts.evidence import Condition, Departure, Evidence, Outcome, within
+from fastopt_bench.paper.wording import rivals
 from fastopt_bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset
 from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.store.schema import SKIPPED, TIMEOUT, Cell

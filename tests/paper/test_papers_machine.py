@@ -7,11 +7,11 @@ import pytest
 from support import around, made_up_run, option, tuned_price
 
 from fastopt_bench.compiled.threads import take_threads_used
-from fastopt_bench.report.claims.evidence import Evidence, Outcome, Verdict
-from fastopt_bench.report.claims.paper import Kind, load_paper
-from fastopt_bench.report.claims.verdicts import Finding, judge_all
+from fastopt_bench.paper.claims import Kind, load_paper
+from fastopt_bench.paper.planning.needs import Equipment, need_of
+from fastopt_bench.paper.verdicts.evidence import Evidence, Outcome, Verdict
+from fastopt_bench.paper.verdicts.findings import Finding, judge_all
 from fastopt_bench.report.dataset import group_runs
-from fastopt_bench.reproduce.needs import Equipment, need_of
 
 PAPER = load_paper()
 METERS = ("energy_pkg_j", "energy_ram_j", "l1_misses", "l2_misses")

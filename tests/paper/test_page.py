@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from support import DATA, around, made_up_run, need_tool
 
 from fastopt_bench.cli.report import report
-from fastopt_bench.report.claims.paper import load_paper
+from fastopt_bench.paper.claims import load_paper
 
 HOSTILE = "<script>document.title='owned'</script><img src=x>"
 PROBE = """<iframe src="page.html" style="width:%dpx;height:900px"></iframe><script>

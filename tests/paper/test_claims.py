@@ -9,15 +9,15 @@ from support import around, made_up_run
 
 from fastopt_bench.cli.run import run as run_command
 from fastopt_bench.lattice.tuning import DEFAULT
+from fastopt_bench.paper.claims import load_paper
+from fastopt_bench.paper.planning.needs import Equipment, need_of
+from fastopt_bench.paper.planning.remedies import remedies
+from fastopt_bench.paper.verdicts.evidence import Departure, Verdict
+from fastopt_bench.paper.verdicts.findings import count_verdicts, judge_all
+from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
 from fastopt_bench.pricing.option import plain_fields
-from fastopt_bench.report.claims.evidence import Departure, Verdict
-from fastopt_bench.report.claims.paper import load_paper
-from fastopt_bench.report.claims.remedy import Lack, Remedy
-from fastopt_bench.report.claims.verdicts import count_verdicts, judge_all
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.growth import crossover_table
-from fastopt_bench.reproduce.needs import Equipment, need_of
-from fastopt_bench.reproduce.remedies import remedies
 from fastopt_bench.store.schema import FFTW_THROUGH_PYTHON, Cell
 from fastopt_bench.sweep.plan import make_plan, paper_option
 from fastopt_bench.sweep.resolve import resolve_config

@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from fastopt_bench.report.claims.conditions import (
+from fastopt_bench.paper.claims import Claim
+from fastopt_bench.paper.verdicts.conditions import (
     Pair,
     curves,
     nearest_first,
@@ -13,7 +14,7 @@ from fastopt_bench.report.claims.conditions import (
     threads_remarks,
     unmeasured,
 )
-from fastopt_bench.report.claims.evidence import (
+from fastopt_bench.paper.verdicts.evidence import (
     Condition,
     Departure,
     Evidence,
@@ -22,7 +23,6 @@ from fastopt_bench.report.claims.evidence import (
     why_noisy,
     within,
 )
-from fastopt_bench.report.claims.paper import Claim
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
 from fastopt_bench.report.growth import SMALLEST_FITTED_STEPS, steps_range
 from fastopt_bench.report.solvers import FULL_LOOPS, algorithm_of, solvers_for

@@ -4,9 +4,9 @@ import itertools
 import math
 from enum import Enum
 
-from fastopt_bench.report.claims.conditions import Pair, curves, pair_conditions, unmeasured
-from fastopt_bench.report.claims.evidence import Condition, Departure, Evidence, Outcome, within
-from fastopt_bench.report.claims.paper import Claim, Kind
+from fastopt_bench.paper.claims import Claim, Kind
+from fastopt_bench.paper.verdicts.conditions import Pair, curves, pair_conditions, unmeasured
+from fastopt_bench.paper.verdicts.evidence import Condition, Departure, Evidence, Outcome, within
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.growth import steps_range
 from fastopt_bench.report.statistics import Estimate, ratio

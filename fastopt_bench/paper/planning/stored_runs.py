@@ -3,9 +3,9 @@
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from fastopt_bench.paper.planning.needs import Setup
+from fastopt_bench.paper.planning.stopping import Until
 from fastopt_bench.report.dataset import REPRODUCE_KEY, Dataset, group_runs, same_code
-from fastopt_bench.reproduce.needs import Setup
-from fastopt_bench.reproduce.stopping import Until
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import LOWER_BOUNDS, Cell, fftw_route, machine_differences
 from fastopt_bench.sweep.conditions import current_fftw_route

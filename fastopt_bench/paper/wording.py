@@ -1,6 +1,6 @@
 """What each claim is about, and the bound that it is read as, in words."""
 
-from fastopt_bench.report.claims.paper import PAPERS_BASE_CASE, Claim, Kind
+from fastopt_bench.paper.claims import PAPERS_BASE_CASE, Claim, Kind
 from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted

@@ -11,11 +11,11 @@ from collections.abc import Callable
 
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.rounds import rounds
-from fastopt_bench.report.claims.paper import Paper
-from fastopt_bench.reproduce.goals import Goal, open_goals
-from fastopt_bench.reproduce.ledger import Ledger, Task
-from fastopt_bench.reproduce.needs import Equipment, Setup
-from fastopt_bench.reproduce.remedies import datasets_by_setup, predictor_of
+from fastopt_bench.paper.claims import Paper
+from fastopt_bench.paper.planning.goals import Goal, open_goals
+from fastopt_bench.paper.planning.needs import Equipment, Setup
+from fastopt_bench.paper.planning.remedies import datasets_by_setup, predictor_of
+from fastopt_bench.paper.planning.stored_runs import Ledger, Task
 from fastopt_bench.sweep.executor import Executor
 from fastopt_bench.sweep.plan import PlanWarning, memory_shortage
 from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Predictor

@@ -4,8 +4,8 @@ One that has taken 750 times fft's time, and has not finished, has shown "over 5
 that a single sample needs. To finish it could take forty times as long.
 """
 
-from fastopt_bench.report.claims.evidence import MARGIN_WITHOUT_INTERVAL
-from fastopt_bench.report.claims.paper import Claim, Kind, Paper
+from fastopt_bench.paper.claims import Claim, Kind, Paper
+from fastopt_bench.paper.verdicts.evidence import MARGIN_WITHOUT_INTERVAL
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.prediction import Predictor

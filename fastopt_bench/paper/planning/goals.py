@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import DEFAULT
-from fastopt_bench.report.claims.conditions import pair_up
-from fastopt_bench.report.claims.evidence import Outcome
-from fastopt_bench.report.claims.paper import PAPERS_THREADS, Claim, Kind, Paper
-from fastopt_bench.report.claims.remedy import Lack
-from fastopt_bench.report.claims.verdicts import Finding, judge_all
-from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
-from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, is_plugin, solvers_for
-from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
-from fastopt_bench.reproduce.ledger import Task
-from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
-from fastopt_bench.reproduce.remedies import datasets_by_setup, predictor_of, samples_to_decide
-from fastopt_bench.reproduce.stopping import (
+from fastopt_bench.paper.claims import PAPERS_THREADS, Claim, Kind, Paper
+from fastopt_bench.paper.planning.needs import Equipment, Need, Setup, need_of
+from fastopt_bench.paper.planning.remedies import datasets_by_setup, predictor_of, samples_to_decide
+from fastopt_bench.paper.planning.stopping import (
     LONG_SOLVE_S,
     can_stop,
     seconds_until_stopped,
     stopping_point,
 )
+from fastopt_bench.paper.planning.stored_runs import Task
+from fastopt_bench.paper.verdicts.conditions import pair_up
+from fastopt_bench.paper.verdicts.evidence import Outcome
+from fastopt_bench.paper.verdicts.findings import Finding, judge_all
+from fastopt_bench.paper.verdicts.remedy import Lack
+from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
+from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, is_plugin, solvers_for
+from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.plan import out_of_range
 from fastopt_bench.sweep.prediction import Predictor

@@ -4,14 +4,14 @@ import math
 import shlex
 from pathlib import Path
 
-from fastopt_bench.report.claims.evidence import Outcome
-from fastopt_bench.report.claims.paper import Kind, Paper
-from fastopt_bench.report.claims.remedy import Lack, Remedy
-from fastopt_bench.report.claims.verdicts import Finding, of_one_machine, of_the_experiment
+from fastopt_bench.paper.claims import Kind, Paper
+from fastopt_bench.paper.planning.needs import Equipment, Need, Setup, need_of
+from fastopt_bench.paper.planning.stopping import can_stop, seconds_until_stopped
+from fastopt_bench.paper.verdicts.evidence import Outcome
+from fastopt_bench.paper.verdicts.findings import Finding, of_one_machine, of_the_experiment
+from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
-from fastopt_bench.reproduce.needs import Equipment, Need, Setup, need_of
-from fastopt_bench.reproduce.stopping import can_stop, seconds_until_stopped
 from fastopt_bench.store.schema import TIMEOUT
 from fastopt_bench.store.tuning import stored_tuning, tuning_name
 from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, Predictor

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.meters.cachesim import simulator_status
-from fastopt_bench.report.claims.paper import load_paper
+from fastopt_bench.paper.claims import load_paper
+from fastopt_bench.paper.planning.goals import table_threads
+from fastopt_bench.paper.planning.needs import Equipment, Setup
+from fastopt_bench.paper.planning.planner import Planner
+from fastopt_bench.paper.planning.stored_runs import Ledger
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.reproduce.goals import table_threads
-from fastopt_bench.reproduce.ledger import Ledger
-from fastopt_bench.reproduce.needs import Equipment, Setup
-from fastopt_bench.reproduce.planner import Planner
 from fastopt_bench.store.folder import runs_in
 from fastopt_bench.store.lock import sole_writer
 from fastopt_bench.sweep.config import SweepConfig

@@ -8,17 +8,17 @@ import yaml
 from matplotlib.figure import Figure
 
 from fastopt_bench.drawing import render
-from fastopt_bench.report import answer
-from fastopt_bench.report.claims.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
-from fastopt_bench.report.claims.paper import Paper, Section
-from fastopt_bench.report.claims.remedy import Lack, Remedy
-from fastopt_bench.report.claims.verdicts import (
+from fastopt_bench.paper import answer
+from fastopt_bench.paper.claims import Paper, Section
+from fastopt_bench.paper.verdicts.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
+from fastopt_bench.paper.verdicts.findings import (
     Finding,
     count_verdicts,
     default_beside,
     of_the_experiment,
 )
-from fastopt_bench.report.claims.wording import in_place_of, reading, subject
+from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
+from fastopt_bench.paper.wording import in_place_of, reading, subject
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.accuracy import accuracy_table
 from fastopt_bench.report.figures.catalogue import Drawing, drawings
@@ -45,7 +45,7 @@ def render_page(
     notices: list[str],
 ) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("fastopt_bench.report", "."),
+        loader=jinja2.PackageLoader("fastopt_bench.paper", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fastopt_bench.lattice.tuning import PAPER, Tuning
-from fastopt_bench.report.claims.evidence import Outcome
-from fastopt_bench.report.claims.paper import PAPERS_BASE_CASE, Kind
-from fastopt_bench.report.claims.remedy import Lack
-from fastopt_bench.report.claims.timings import plateau_threads
-from fastopt_bench.report.claims.verdicts import Finding
+from fastopt_bench.paper.claims import PAPERS_BASE_CASE, Kind
+from fastopt_bench.paper.verdicts.evidence import Outcome
+from fastopt_bench.paper.verdicts.findings import Finding
+from fastopt_bench.paper.verdicts.remedy import Lack
+from fastopt_bench.paper.verdicts.timings import plateau_threads
 from fastopt_bench.store.schema import Cell, physical_cores
 
 _BASE_CASES = (PAPERS_BASE_CASE, 4, 16, 64)

@@ -1,0 +1,1 @@
+"""Judging the claims by stored results. Nothing here runs a solver."""

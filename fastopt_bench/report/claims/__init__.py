@@ -1,1 +1,0 @@
-"""The paper's claims, and judging them by stored results."""
