@@ -15,7 +15,6 @@ from fastopt_bench.text.counts import parse_counts
 
 if TYPE_CHECKING:
     from fastopt_bench.report.dataset import Dataset
-    from fastopt_bench.report.figures.selection import Selection
 
 FIGURES_NAME = "figures"
 
@@ -43,8 +42,10 @@ def plot(
     FIGURE is runtime, energy, cache or scaling, or one figure's own name, such as speedup. PATH is
     a run's file or a folder of them, by default results/. Each figure's numbers go beside it.
     """
+    from fastopt_bench.paper.claims import load_paper
     from fastopt_bench.report.dataset import group_runs
     from fastopt_bench.report.figures.catalogue import KINDS, write_figures
+    from fastopt_bench.report.figures.selection import Selection
     from fastopt_bench.store.folder import load_runs
 
     first = words[0].lower().replace("-", "_") if words else None
@@ -60,7 +61,7 @@ def plot(
 
     datasets = group_runs(load_runs(path, warn))
     datasets = [data.without_aside() for data in datasets if not data.aside] or datasets
-    selection = _selection(datasets, solver, threads)
+    chosen = _chosen(datasets, solver, threads)
     top = out or (path if path.is_dir() else path.parent) / FIGURES_NAME
     drawn = 0
     for data in datasets:
@@ -68,7 +69,8 @@ def plot(
         if len(datasets) > 1:
             option = data.option_line(data.models[0])
             tell(f"{folder}: {option}; tuning: {data.tuning}; on {data.machine_line}")
-        written, left_out = write_figures(data, folder, kind, selection)
+        selection = Selection(load_paper().published(data), *chosen)
+        written, left_out = write_figures(data, folder, selection, kind)
         drawn += len(written)
         for file in written:
             click.echo(file)
@@ -80,11 +82,10 @@ def plot(
         )
 
 
-def _selection(
+def _chosen(
     datasets: list[Dataset], solvers: tuple[str, ...], threads: tuple[str, ...]
-) -> Selection:
+) -> tuple[tuple[str, ...], tuple[int, ...]]:
     from fastopt_bench.lattice.solvers import spelling
-    from fastopt_bench.report.figures.selection import Selection
     from fastopt_bench.report.solvers import algorithm_of
 
     cells = [cell for data in datasets for cell in data.samples("wall_s")]
@@ -112,4 +113,4 @@ def _selection(
         if len(absent) == len(counts):
             raise InputError(message)
         warn(message)
-    return Selection(tuple(names), tuple(counts))
+    return tuple(names), tuple(counts)

@@ -35,9 +35,11 @@ def reproduce(
     began = time.monotonic()
     from fastopt_bench.cli.progress import ProgressDisplay
     from fastopt_bench.paper.answer import closing_lines
+    from fastopt_bench.paper.claims import load_paper
     from fastopt_bench.paper.planning.stand_ins import parse_stand_ins
     from fastopt_bench.paper.reproduce import measure_claims
     from fastopt_bench.report.figures.catalogue import write_figures
+    from fastopt_bench.report.figures.selection import Selection
     from fastopt_bench.sweep.plugins import load_plugins
     from fastopt_bench.sweep.resolve import resolve_config
 
@@ -62,7 +64,9 @@ def reproduce(
             "kernels, so allow 2m"
         )
     tell("drawing the figures and the report")
-    write_figures(datasets[0], folder / FIGURES_NAME, None)
+    write_figures(
+        datasets[0], folder / FIGURES_NAME, Selection(load_paper().published(datasets[0]))
+    )
     findings, remedies = write_report(datasets, folder, folder / PAGE_NAME, [])
     for line in closing_lines(findings, remedies):
         click.echo(terminal_text(line))

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from fastopt_bench.paper.verdicts.evidence import Outcome, Verdict
 from fastopt_bench.paper.verdicts.findings import Finding, count_verdicts
 from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
-from fastopt_bench.paper.wording import in_place_of, reading, subject
+from fastopt_bench.paper.wording import reading, subject
+from fastopt_bench.report.solvers import in_place_of
 from fastopt_bench.report.table import INTERVAL_NOTE, Table
 from fastopt_bench.text.display import counted, show_cost
 

@@ -10,6 +10,7 @@ import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.published import Mark, Published
 from fastopt_bench.report.solvers import solver_of
 from fastopt_bench.text.counts import parse_counts
 
@@ -98,6 +99,12 @@ class Paper(_Entry):
         return [claim for section in self.sections for claim in section.claims]
 
     @property
+    def plotted_claims(self) -> list[Claim]:
+        """Those on a speed-up at one T of the paper's first figure."""
+        first = self.sections[0].claims
+        return [claim for claim in first if claim.kind is Kind.SPEED and not claim.onward]
+
+    @property
     def contestants(self) -> list[str]:
         names = (name for claim in self.claims for name in (claim.solver, *claim.against))
         return list(dict.fromkeys(names))
@@ -136,6 +143,15 @@ class Paper(_Entry):
             else value == other
             for name, value in (self.options[model] | {"style": style}).items()
         )
+
+    def published(self, data: Dataset) -> Published:
+        marks = [
+            Mark(claim.model, claim.steps[0], claim.at_least, claim.paper)
+            for claim in self.plotted_claims
+            if self.priced_in(data, claim.model, claim.style)
+        ]
+        table = self.scaling.milliseconds if self.priced_in(data, "bopm") else {}
+        return Published(PAPERS_THREADS, marks, self.scaling.steps, table)
 
 
 @functools.cache

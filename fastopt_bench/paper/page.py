@@ -1,15 +1,9 @@
-"""The report: one self-contained HTML page."""
+"""The report's answer to the paper: its claims by section, each beside its figures."""
 
-import base64
 from typing import Any
 
-import jinja2
-import yaml
-from matplotlib.figure import Figure
-
-from fastopt_bench.drawing import render
 from fastopt_bench.paper import answer
-from fastopt_bench.paper.claims import Paper, Section
+from fastopt_bench.paper.claims import Paper, Section, load_paper
 from fastopt_bench.paper.verdicts.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
 from fastopt_bench.paper.verdicts.findings import (
     Finding,
@@ -18,19 +12,20 @@ from fastopt_bench.paper.verdicts.findings import (
     of_the_experiment,
 )
 from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
-from fastopt_bench.paper.wording import in_place_of, reading, subject
+from fastopt_bench.paper.wording import reading, subject
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.figures.accuracy import accuracy_table
 from fastopt_bench.report.figures.catalogue import Drawing, drawings
 from fastopt_bench.report.figures.curves import curve_figure
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
 from fastopt_bench.report.figures.style import legend_order
-from fastopt_bench.report.growth import crossover_table, growth_table
-from fastopt_bench.report.scaling import beside_the_papers, scaling_table, tunings_table
-from fastopt_bench.report.solvers import solver_of
+from fastopt_bench.report.page import details, fill
+from fastopt_bench.report.solvers import in_place_of, solver_of
+from fastopt_bench.report.statistics import median, ratio
 from fastopt_bench.report.summary import distances_table
-from fastopt_bench.report.table import INTERVAL_NOTE, Table
+from fastopt_bench.report.table import INTERVAL_NOTE, Table, show_estimate, show_time, show_value
+from fastopt_bench.store.schema import Cell
+from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted, show_cost
 
 _DEFINED_AT_THE_TOP = ("fft", "ql", "zb", "vanilla")
@@ -44,27 +39,20 @@ def render_page(
     datasets: list[Dataset],
     notices: list[str],
 ) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("fastopt_bench.paper", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"subject": subject, "reading": reading, "cost": show_cost, "png": _png}
-    environment.filters["in_short"] = answer.in_short
     main = next(iter(of_the_experiment(paper, datasets)), datasets[0])
-    drawn = {drawing.name: drawing for drawing in drawings(main)}
+    published = paper.published(main)
+    drawn = {drawing.name: drawing for drawing in drawings(main, Selection(published))}
     opening = drawn.pop("speedup" if drawn["speedup"].figure else "runtime")
-    if serial := Selection(threads=(1,)).cells(main, ["wall_s"]):
+    if serial := Selection(published, threads=(1,)).cells(main, ["wall_s"]):
         title = "Running time on one thread"
         figure = curve_figure(main, title, {"wall_s": "time per solve (s)"}, serial)
         drawn["runtime_serial"] = Drawing("runtime_serial", title, figure)
-    leads = speed_ups(main, Selection())
+    leads = speed_ups(main, Selection(published))
     beside = default_beside(main, datasets)
     sections = [_section(each, findings, drawn, main, beside) for each in paper.sections]
-    others = [data.without_aside() for data in datasets if data is not main]
-    return environment.get_template("page.html.j2").render(
+    return fill(
+        "paper/page.html.j2",
+        {"subject": subject, "reading": reading, "cost": show_cost, "in_short": answer.in_short},
         machine=main.machine_line,
         counts=count_verdicts(findings),
         headlines=answer.headlines(findings, remedies),
@@ -72,7 +60,7 @@ def render_page(
         meanings=answer.MEANINGS,
         contrary=answer.contrary(findings),
         opening=opening,
-        opening_stacked=speedup_figure(main, leads, stacked=True) if leads else None,
+        opening_stacked=speedup_figure(main, leads, published, stacked=True) if leads else None,
         differences=_differences(paper, main),
         few_cores=main.cores < paper.machine["cores"],
         our_solvers=_other_solvers(datasets),
@@ -82,14 +70,19 @@ def render_page(
         margin=MARGIN_WITHOUT_INTERVAL,
         notices=notices + _load_notices(main),
         stand_ins=in_place_of(paper.stand_ins),
-        main=_details(main, list(drawn.values()), is_main=True),
+        main=details(main, published, list(drawn.values()), is_main=True),
         distances=distances_table(main),
-        others=[_details(data, [] if data.aside else list(drawings(data))) for data in others],
+        others=[
+            _other_details(paper, data.without_aside()) for data in datasets if data is not main
+        ],
     )
 
 
-def _png(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(render(figure, "png")).decode()
+def _other_details(paper: Paper, data: Dataset) -> dict[str, Any]:
+    published = paper.published(data)
+    return details(
+        data, published, [] if data.aside else list(drawings(data, Selection(published)))
+    )
 
 
 def _load_notices(data: Dataset) -> list[str]:
@@ -151,37 +144,44 @@ def _differences(paper: Paper, data: Dataset) -> list[str]:
     return differences
 
 
-def _details(data: Dataset, drawn: list[Drawing], is_main: bool = False) -> dict[str, Any]:
-    tables = [scaling_table(data), growth_table(data), crossover_table(data), accuracy_table(data)]
-    tables += [] if is_main else [distances_table(data)]
-    facts = [[key.replace("_", " "), _plain(value)] for key, value in data.meta["machine"].items()]
-    meters = [[name, _meter(meter)] for name, meter in data.meta["meters"].items()]
-    return {
-        "title": f"{data.style.capitalize()} options on {data.machine_line}; tuning: {data.tuning}",
-        "figures": [each for each in drawn if each.figure],
-        "left_out": [each for each in drawn if not each.figure],
-        "tables": [table for table in tables if table.rows],
-        "facts": [Table("Machine", [], facts), Table("Meters", [], meters)],
-        "runs": [(run.path.name, _settings(run.meta)) for run in data.runs],
+def beside_the_papers(data: Dataset) -> Table:
+    """The paper's own table, each row followed by ours."""
+    papers, times = load_paper().scaling, data.samples("wall_s")
+    ours = {
+        cell: data.milliseconds(cell)
+        for cell in times
+        if cell.solver in [data.stand_ins.get(name, name) for name in papers.milliseconds]
+        and cell.steps == papers.steps
+        and not data.crowded(cell)
+        and load_paper().priced_in(data, cell.model)
     }
+    counts = {count for row in papers.milliseconds.values() for count in row}
+    threads = sorted(counts | {cell.threads for cell in ours})
+    rows = []
+    for solver, row in papers.milliseconds.items():
+        ran = data.stand_ins.get(solver, solver)
+        here = (ours.get(Cell(ran, papers.steps, count)) for count in threads)
+        rows.append([solver, "paper", *(f"{row[p]:,}" if p in row else "" for p in threads)])
+        rows.append([ran, "here", *(show_value(each, "") if each else "–" for each in here)])
+    title = f"Milliseconds per solve at T = {show_count(papers.steps)}, on p threads"
+    note = "A measurement on each machine, not a claim. A dash: not measured on as many cores."
+    return Table(title, ["solver", "", *(f"p={count}" for count in threads)], rows, [note])
 
 
-def _meter(meter: dict[str, Any]) -> str:
-    said = (meter.get(key) for key in ("source", "meaning", "caution"))
-    return "; ".join(filter(None, said)) or f"not measured: {meter['reason']}"
-
-
-def _plain(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{key} {each}" for key, each in value.items())
-    return (
-        ", ".join(map(str, value))
-        if isinstance(value, list)
-        else str("unknown" if value is None else value)
+def tunings_table(printed: Dataset, default: Dataset) -> Table:
+    """The printed algorithm beside fastopt's own tuning of it, wherever both were measured."""
+    above, below = printed.samples("wall_s"), default.samples("wall_s")
+    rows = [
+        [
+            *(cell.solver, show_count(cell.steps), str(cell.threads)),
+            *(show_time(median(side[cell]), show_value) for side in (above, below)),
+            show_estimate(ratio(above[cell], below[cell])),
+        ]
+        for cell in sorted(above.keys() & below.keys())
+    ]
+    header = ["solver", "T", "p", "as printed", "by default", "ratio"]
+    note = (
+        "As printed, the base case is 8 steps and every loop uses all p threads. By default the "
+        "base case is larger, and a short loop uses fewer threads. Verdicts rest on the first."
     )
-
-
-def _settings(meta: dict[str, Any]) -> str:
-    keys = ("created", "commit", "reproduce", "config", "plugins", "options", "idle", "versions")
-    shown = {key: meta[key] for key in (*keys, "fftw", "resumes") if key in meta}
-    return yaml.safe_dump(shown, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    return Table("The paper's tuning and the default", header, rows, [note])

@@ -10,11 +10,6 @@ def rivals(names: list[str]) -> str:
     return " and ".join(map(algorithm_of, names))
 
 
-def in_place_of(stand_ins: dict[str, str]) -> str:
-    places = " and ".join(f"{new} in place of {old}" for old, new in stand_ins.items())
-    return places and f"with {places}"
-
-
 def subject(claim: Claim) -> str:
     first, last = show_count(claim.steps[0]), show_count(claim.steps[-1])
     at = f"T {'≥' if claim.onward else '='} {first}"

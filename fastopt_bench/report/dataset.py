@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -175,6 +176,9 @@ class Dataset:
             self._estimates[metric] = found
         return self._estimates[metric]
 
+    def milliseconds(self, cell: Cell) -> Estimate:
+        return self.estimates("wall_s")[cell].mapped(lambda seconds: seconds * 1e3)
+
     def ratio(self, metric: str, above: Cell, below: Cell) -> Estimate:
         """`below` has samples. A lower bound is set against the upper end of their interval."""
         if above in self.samples(metric):
@@ -234,6 +238,10 @@ class Dataset:
     def accuracy(self, model: str) -> dict[str, Any] | None:
         stored = (run.meta.get("accuracy", {}).get(model) for run in reversed(self.runs))
         return next(filter(None, stored), None)
+
+
+def nearest_first(counts: Iterable[int], wanted: int) -> list[int]:
+    return sorted(set(counts), key=lambda count: (abs(math.log(count / wanted)), count))
 
 
 def same_code(one: dict[str, Any], other: dict[str, Any]) -> bool:

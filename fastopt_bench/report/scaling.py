@@ -4,76 +4,29 @@ import csv
 import io
 from collections import Counter
 
-from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.published import Published
 from fastopt_bench.report.solvers import POW_LOOPS, algorithm_of
-from fastopt_bench.report.statistics import median, ratio
-from fastopt_bench.report.table import Table, show_estimate, show_time, show_value, supported
+from fastopt_bench.report.table import Table, supported
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import latex_text, markdown_text, show_number, spreadsheet_text
 
 
-def scaling_steps(data: Dataset) -> int:
+def scaling_steps(data: Dataset, published: Published) -> int:
     """The paper's T if that was measured; otherwise the largest T with the most cells."""
-    cells_at, papers = Counter(cell.steps for cell in data.samples("wall_s")), load_paper().scaling
-    return max(cells_at, key=lambda steps: (steps == papers.steps, cells_at[steps], steps))
+    cells_at = Counter(cell.steps for cell in data.samples("wall_s"))
+    return max(cells_at, key=lambda at: (at == published.scaling_steps, cells_at[at], at))
 
 
-def beside_the_papers(data: Dataset) -> Table:
-    """The paper's own table, each row followed by ours."""
-    papers, times = load_paper().scaling, data.samples("wall_s")
-    ours = {
-        cell: median(times[cell]).mapped(lambda seconds: seconds * 1e3)
-        for cell in times
-        if cell.solver in [data.stand_ins.get(name, name) for name in papers.milliseconds]
-        and cell.steps == papers.steps
-        and not data.crowded(cell)
-        and load_paper().priced_in(data, cell.model)
-    }
-    counts = {count for row in papers.milliseconds.values() for count in row}
-    threads = sorted(counts | {cell.threads for cell in ours})
-    rows = []
-    for solver, row in papers.milliseconds.items():
-        ran = data.stand_ins.get(solver, solver)
-        here = (ours.get(Cell(ran, papers.steps, count)) for count in threads)
-        rows.append([solver, "paper", *(f"{row[p]:,}" if p in row else "" for p in threads)])
-        rows.append([ran, "here", *(show_value(each, "") if each else "–" for each in here)])
-    title = f"Milliseconds per solve at T = {show_count(papers.steps)}, on p threads"
-    note = "A measurement on each machine, not a claim. A dash: not measured on as many cores."
-    return Table(title, ["solver", "", *(f"p={count}" for count in threads)], rows, [note])
-
-
-def tunings_table(printed: Dataset, default: Dataset) -> Table:
-    """The printed algorithm beside fastopt's own tuning of it, wherever both were measured."""
-    above, below = printed.samples("wall_s"), default.samples("wall_s")
-    rows = [
-        [
-            *(cell.solver, show_count(cell.steps), str(cell.threads)),
-            *(show_time(median(side[cell]), show_value) for side in (above, below)),
-            show_estimate(ratio(above[cell], below[cell])),
-        ]
-        for cell in sorted(above.keys() & below.keys())
-    ]
-    header = ["solver", "T", "p", "as printed", "by default", "ratio"]
-    note = (
-        "As printed, the base case is 8 steps and every loop uses all p threads. By default the "
-        "base case is larger, and a short loop uses fewer threads. Verdicts rest on the first."
-    )
-    return Table("The paper's tuning and the default", header, rows, [note])
-
-
-def scaling_table(data: Dataset) -> Table:
-    times, steps = data.samples("wall_s"), scaling_steps(data)
+def scaling_table(data: Dataset, published: Published) -> Table:
+    times, steps = data.samples("wall_s"), scaling_steps(data, published)
     cells = [cell for cell in data.last_rows if cell.steps == steps]
     threads = sorted({cell.threads for cell in cells})
     crowding = {p: data.crowding(cell for cell in cells if cell.threads == p) for p in threads}
 
     def entry(cell: Cell) -> str:
         if cell in times:
-            return show_number(supported(median(times[cell]).mapped(lambda s: s * 1e3))).replace(
-                ",", ""
-            )
+            return show_number(supported(data.milliseconds(cell))).replace(",", "")
         return data.last_rows[cell]["status"] if cell in data.last_rows else ""
 
     header = [f"p={p} ({way})" if way else f"p={p}" for p, way in crowding.items()]

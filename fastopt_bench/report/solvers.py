@@ -15,9 +15,10 @@ def solvers_for(model: str, algorithms: tuple[str, ...]) -> list[str]:
     return [name for each in algorithms if (name := f"{each}-{model}") in SOLVERS]
 
 
-def papers_baselines(model: str) -> list[str]:
-    return solvers_for(model, POW_LOOPS) or solvers_for(model, ("vanilla",))
-
-
 def is_plugin(name: str) -> bool:
     return solver_of(name).algorithm.plugin is not None
+
+
+def in_place_of(stand_ins: dict[str, str]) -> str:
+    places = " and ".join(f"{new} in place of {old}" for old, new in stand_ins.items())
+    return places and f"with {places}"

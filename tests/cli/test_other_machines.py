@@ -11,11 +11,11 @@ import pyarrow.parquet as pq
 import pytest
 from click.testing import CliRunner
 from fake_rapl import FakePowercap
+from figure_support import drawings
 from support import DATA, linux_only, only_file, stored_rows
 
 from fastopt_bench.cli.main import fastopt
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.figures.catalogue import drawings
 from fastopt_bench.store.run import Run
 from fastopt_bench.sweep import process, sampler
 from fastopt_bench.system.sysfs import show_cpus

@@ -3,16 +3,17 @@ import math
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from figure_support import drawings, selection
 from matplotlib.colors import to_rgb
 from support import DATA, around, fastopt, made_up_run
 
 from fastopt_bench.cli.plot import plot
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.paper.page import beside_the_papers
 from fastopt_bench.report import scaling
 from fastopt_bench.report.dataset import Dataset, group_runs
-from fastopt_bench.report.figures.catalogue import drawings, second_set
-from fastopt_bench.report.figures.selection import Selection
+from fastopt_bench.report.figures.catalogue import second_set
 from fastopt_bench.report.figures.style import look
 from fastopt_bench.report.summary import short_summary, summary_table, unstable_cells
 from fastopt_bench.store.folder import load_runs
@@ -39,7 +40,7 @@ def curves_of(data, name, kind=None):
 def test_runtime_figure_shows_the_medians_and_nothing_skipped(tmp_path):
     run = made_up_run(tmp_path, TIMES, cores=2)
     run.add(Cell("ql-bopm", 2**16, 1), status="skipped", predicted_s=99.0)
-    figure = next(drawings(Dataset([run]), "runtime", Selection(threads=(1, 2, 48)))).figure
+    figure = next(drawings(Dataset([run]), "runtime", threads=(1, 2, 48))).figure
     bopm, bsm = ({bars.get_label(): bars for bars in axes.containers} for axes in figure.axes)
     line = bopm["ql-bopm, p=1"].lines[0]
     assert list(line.get_xdata()) == [2**14, 2**15]
@@ -82,7 +83,8 @@ def test_every_algorithm_has_its_own_colour_and_marker(tmp_path):
 
 
 def test_scaling_table_in_each_format(tmp_path):
-    table = scaling.scaling_table(Dataset([made_up_run(tmp_path, TIMES, cpu="A_B & <i>", cores=2)]))
+    data = Dataset([made_up_run(tmp_path, TIMES, cpu="A_B & <i>", cores=2)])
+    table = scaling.scaling_table(data, selection(data).published)
     assert "| ql-bopm | 32768 | 3280 | 1640 | 68 |" in scaling.as_markdown(table)
     assert "A\\_B \\& \\<i\\>" in scaling.as_markdown(table)
     assert scaling.as_csv(table).splitlines()[:2] == [
@@ -175,7 +177,10 @@ def test_default_figures_show_the_papers_curves_and_two_of_ours(tmp_path, cores,
     data = Dataset([made_up_run(tmp_path, times, cores=cores)])
     [drawn] = curves_of(data, "runtime", "runtime")
     assert set(drawn) == {f"{name}-bopm, p={threads}" for name in names[:5]}
-    rest = {each.name: len(each.figure.axes[0].containers) for each in second_set(data, "runtime")}
+    rest = {
+        each.name: len(each.figure.axes[0].containers)
+        for each in second_set(data, selection(data), "runtime")
+    }
     assert rest == {f"all/runtime_p{count}": len(names) for count in (1, 2, 48, 64)}
 
 
@@ -193,7 +198,7 @@ def test_speed_up_and_scaling_carry_the_papers_figures(tmp_path):
     [axes] = next(drawings(data, "scaling")).figure.axes
     lines = {line.get_label(): list(line.get_ydata()) for line in axes.lines}
     assert lines["fft-bopm, paper"] == [32, 28, 24, 26, 29, 33, 38]
-    papers, ours = scaling.beside_the_papers(data).rows[2:]
+    papers, ours = beside_the_papers(data).rows[2:]
     assert (papers[2], ours[2], ours[4]) == ("26,552", "3,280", "–")
 
 

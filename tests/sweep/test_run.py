@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 from fake_rapl import FakePowercap
+from figure_support import drawings
 from support import (
     facts_of,
     fastopt,
@@ -20,7 +21,6 @@ from fastopt_bench import InputError, price
 from fastopt_bench.lattice.kernels.fftw import FftwWarning
 from fastopt_bench.meters.perf_event import SOFTWARE, Event
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.figures.catalogue import drawings
 from fastopt_bench.report.summary import short_summary
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import FFTW_THROUGH_PYTHON, Cell, Reason

@@ -171,9 +171,8 @@ def _figure_cells(paper: Paper, cores: int) -> Iterator[tuple[float, Cell]]:
                 _TABLE_ENTRY,
                 Cell(paper.stand_ins.get(solver, solver), paper.scaling.steps, threads),
             )
-    for claim in paper.sections[0].claims:  # what the speed-up is against a good opponent
-        if claim.kind is Kind.SPEED and not claim.onward:
-            yield _POINT, Cell(f"tiled-{claim.model}", claim.steps[0], min(cores, PAPERS_THREADS))
+    for claim in paper.plotted_claims:  # what the speed-up is against a good opponent
+        yield _POINT, Cell(f"tiled-{claim.model}", claim.steps[0], min(cores, PAPERS_THREADS))
     for steps in _CURVE_STEPS:
         for model in paper.options:
             own = [name for name in SOLVERS if SOLVERS[name].model == model and is_plugin(name)]

@@ -1,13 +1,12 @@
 """Choosing the cells that a claim is judged on, and naming how they depart from the paper's."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from fastopt_bench.paper.claims import Claim
 from fastopt_bench.paper.verdicts.evidence import Condition, Departure, Evidence, Outcome, within
 from fastopt_bench.paper.wording import rivals
-from fastopt_bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset
+from fastopt_bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset, nearest_first
 from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.store.schema import SKIPPED, TIMEOUT, Cell
 from fastopt_bench.text.counts import show_count
@@ -17,10 +16,6 @@ from fastopt_bench.text.display import counted
 class Pair(NamedTuple):
     own: Cell
     rivals: list[Cell]  # the best first
-
-
-def nearest_first(counts: Iterable[int], wanted: int) -> list[int]:
-    return sorted(set(counts), key=lambda count: (abs(math.log(count / wanted)), count))
 
 
 def usable(data: Dataset, metric: str, cell: Cell) -> bool:

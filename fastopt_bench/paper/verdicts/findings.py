@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from fastopt_bench.paper.claims import PAPERS_TUNING, Claim, Kind, Paper
 from fastopt_bench.paper.verdicts import misses, ratios, timings
 from fastopt_bench.paper.verdicts.evidence import Condition, Departure, Evidence, Outcome, Verdict
-from fastopt_bench.paper.wording import in_place_of, rewrite_caveat
+from fastopt_bench.paper.wording import rewrite_caveat
 from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.solvers import in_place_of
 from fastopt_bench.store.schema import machine_differences
 
 _JUDGES: dict[Kind, Callable[[Claim, Dataset], Evidence]] = {

@@ -7,7 +7,6 @@ from fastopt_bench.paper.claims import Claim
 from fastopt_bench.paper.verdicts.conditions import (
     Pair,
     curves,
-    nearest_first,
     own_cells,
     pair_conditions,
     pair_up,
@@ -23,7 +22,7 @@ from fastopt_bench.paper.verdicts.evidence import (
     why_noisy,
     within,
 )
-from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
+from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset, nearest_first
 from fastopt_bench.report.growth import SMALLEST_FITTED_STEPS, steps_range
 from fastopt_bench.report.solvers import FULL_LOOPS, algorithm_of, solvers_for
 from fastopt_bench.report.statistics import Estimate

@@ -7,7 +7,6 @@ from fastopt_bench.paper.claims import PAPERS_BASE_CASE, PAPERS_TUNING, Claim, l
 from fastopt_bench.paper.verdicts.conditions import (
     cell_conditions,
     idle_threads,
-    nearest_first,
     own_cells,
     unmeasured,
     usable,
@@ -21,7 +20,7 @@ from fastopt_bench.paper.verdicts.evidence import (
     why_noisy,
     within,
 )
-from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.dataset import Dataset, nearest_first
 from fastopt_bench.report.growth import fit_growth, show_exponent, steps_range
 from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.report.statistics import median, ratio

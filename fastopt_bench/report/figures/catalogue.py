@@ -28,7 +28,6 @@ from fastopt_bench.store.schema import Cell
 SECOND_SET = "all"  # the folder with every solver, on each thread count
 
 _EXTENSIONS = ("png", "pdf")
-_DEFAULT = Selection()
 _NOT_SELECTED = "none of the chosen solvers and threads has it"
 
 # (group, file name, title, {column: axis label})
@@ -70,9 +69,7 @@ class Drawing(NamedTuple):
     points: Points | None = None  # the scaling table stands for those of its figure
 
 
-def drawings(
-    data: Dataset, kind: str | None = None, selection: Selection = _DEFAULT
-) -> Iterator[Drawing]:
+def drawings(data: Dataset, selection: Selection, kind: str | None = None) -> Iterator[Drawing]:
     """`kind` is a figure's name, or that of a group of them."""
     for _, name, title, metrics in _CURVES:
         if not _is_wanted(name, kind):
@@ -85,12 +82,13 @@ def drawings(
             yield Drawing(name, title, None, data.why_missing(next(iter(metrics))))
     if _is_wanted("speedup", kind):
         leads = speed_ups(data, selection)
-        figure = speedup_figure(data, leads) if leads else None
+        figure = speedup_figure(data, leads, selection.published) if leads else None
         why_not = "it takes fft and ql, zb, vanilla or a --solver at the same T and threads"
         yield Drawing("speedup", "Speed-up", figure, why_not, speedup_points(data, leads))
     if _is_wanted("scaling", kind):
         cells = scaling_cells(data, selection)
-        figure = scaling_figure(data, cells) if len({c.threads for c in cells}) > 1 else None
+        several = len({cell.threads for cell in cells}) > 1
+        figure = scaling_figure(data, cells, selection.published) if several else None
         yield Drawing("scaling", "Scaling", figure, "it takes two thread counts that fit the cores")
     if _is_wanted("accuracy", kind):
         if (curves := accuracy_curves(data)) and curves.by_method:
@@ -101,26 +99,27 @@ def drawings(
             yield Drawing("accuracy", "Time to accuracy", None, why_not)
 
 
-def second_set(data: Dataset, kind: str | None) -> Iterator[Drawing]:
+def second_set(data: Dataset, default: Selection, kind: str | None) -> Iterator[Drawing]:
     """For each thread count every solver, unless the default figure shows just that."""
     for _, name, title, metrics in _CURVES:
         if _is_wanted(name, kind):
-            shown = _DEFAULT.cells(data, list(metrics))
+            shown = default.cells(data, list(metrics))
             for count in sorted({cell.threads for cell in data.samples("wall_s")}):
-                cells = Selection(("all",), (count,)).cells(data, list(metrics))
+                cells = Selection(default.published, ("all",), (count,)).cells(data, list(metrics))
                 if not set(cells) <= set(shown):
                     yield _curves(data, f"{SECOND_SET}/{name}_p{count}", title, metrics, cells)
 
 
 def write_figures(
-    data: Dataset, folder: Path, kind: str | None, selection: Selection = _DEFAULT
+    data: Dataset, folder: Path, selection: Selection, kind: str | None = None
 ) -> tuple[list[Path], list[Drawing]]:
     """The files written, and the figures left out."""
     files: dict[Path, bytes] = {}
     left_out = []
     outdated: list[Path] = []
-    more = second_set(data, kind) if selection == _DEFAULT else ()
-    for drawing in itertools.chain(drawings(data, kind, selection), more):
+    is_default = not (selection.solvers or selection.threads)
+    more = second_set(data, selection, kind) if is_default else ()
+    for drawing in itertools.chain(drawings(data, selection, kind), more):
         paths = {end: folder / f"{drawing.name}.{end}" for end in (*_EXTENSIONS, "csv")}
         if drawing.figure:
             files |= {paths[end]: render(drawing.figure, end) for end in _EXTENSIONS}
@@ -128,12 +127,12 @@ def write_figures(
             left_out.append(drawing)
         if drawing.points:
             files[paths["csv"]] = as_csv(drawing.points).encode()
-        if selection == _DEFAULT:
+        if is_default:
             outdated += paths.values()
             for end in paths:
                 outdated += (folder / SECOND_SET).glob(f"{drawing.name}_p[0-9]*.{end}")
     if _is_wanted("scaling", kind):
-        table = scaling_table(data)
+        table = scaling_table(data, selection.published)
         files |= {
             folder / f"scaling.{end}": write(table).encode() for end, write in FORMATS.items()
         }

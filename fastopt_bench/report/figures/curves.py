@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
-from fastopt_bench.paper.wording import in_place_of
 from fastopt_bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset
 from fastopt_bench.report.figures.style import dress, legend_order, look, solver_label, steps_axis
+from fastopt_bench.report.solvers import in_place_of
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.display import counted

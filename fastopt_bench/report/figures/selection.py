@@ -1,11 +1,10 @@
-"""Which solvers and thread counts a figure shows."""
+"""What a figure shows: which solvers and thread counts, and which published numbers."""
 
 from dataclasses import dataclass
 
-from fastopt_bench.paper.claims import PAPERS_THREADS
-from fastopt_bench.paper.verdicts.conditions import nearest_first
-from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.dataset import Dataset, nearest_first
 from fastopt_bench.report.figures.style import legend_order
+from fastopt_bench.report.published import Published
 from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, algorithm_of, is_plugin
 from fastopt_bench.store.schema import Cell
 
@@ -16,6 +15,7 @@ _FEWEST_FOR_A_CURVE = 3
 class Selection:
     """Left empty, a field takes the default: the paper's, as far as it was measured."""
 
+    published: Published
     solvers: tuple[str, ...] = ()  # or algorithms, or "all"
     threads: tuple[int, ...] = ()
 
@@ -24,7 +24,7 @@ class Selection:
         chosen = []
         for model in data.models:
             cells = self.of_solvers(data, [cell for cell in measured if cell.model == model])
-            threads = self.threads or _nearest_the_papers(data, cells)
+            threads = self.threads or _nearest(data, cells, self.published.threads)
             chosen += [cell for cell in cells if cell.threads in threads]
         return sorted(chosen)
 
@@ -45,7 +45,7 @@ def _featured(solvers: set[str]) -> set[str]:
     return papers | set(ours[: len(OURS_FEATURED)])
 
 
-def _nearest_the_papers(data: Dataset, cells: list[Cell]) -> list[int]:
+def _nearest(data: Dataset, cells: list[Cell], wanted: int) -> list[int]:
     """A count that has cores for its threads and enough T for a curve goes before the others."""
 
     def merit(count: int) -> tuple[bool, int]:
@@ -53,5 +53,5 @@ def _nearest_the_papers(data: Dataset, cells: list[Cell]) -> list[int]:
         points = len({cell.steps for cell in own})
         return not any(map(data.crowded, own)), min(points, _FEWEST_FOR_A_CURVE)
 
-    counts = nearest_first((cell.threads for cell in cells), PAPERS_THREADS)
+    counts = nearest_first((cell.threads for cell in cells), wanted)
     return [max(counts, key=merit)] if counts else []

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
-from fastopt_bench.paper.claims import PAPERS_THREADS, Claim, Kind, load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.style import dress, steps_axis
+from fastopt_bench.report.published import Mark, Published
 from fastopt_bench.report.solvers import is_plugin, solvers_for
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
@@ -40,26 +40,27 @@ def speed_ups(data: Dataset, selection: Selection) -> dict[Cell, Estimate]:
     return found
 
 
-def speedup_figure(data: Dataset, leads: dict[Cell, Estimate], stacked: bool = False) -> Figure:
+def speedup_figure(
+    data: Dataset, leads: dict[Cell, Estimate], published: Published, stacked: bool = False
+) -> Figure:
     """`stacked` puts the panels under one another, for a narrow screen."""
     models = curves.models_of(data, list(leads))
     figure, grid = panels(*((len(models), 1) if stacked else (1, len(models))))
     handles = curves.legend_handles(data, list(leads), "over ")
-    marked = False
     for axes, model in zip(grid.flat, models, strict=True):
-        cells, claims = [cell for cell in leads if cell.model == model], _claims(data, model)
+        cells = [cell for cell in leads if cell.model == model]
+        marks = [mark for mark in published.marks if mark.model == model]
         axes.set_yscale("log")
         axes.margins(y=0.12)
         axes.axhline(1, color=GREY, linewidth=0.7)
         curves.draw_curves(axes, data, cells, leads)
-        _mark(axes, claims)
-        marked |= bool(claims)
-        steps_axis(axes, [cell.steps for cell in cells] + [claim.steps[0] for claim in claims])
+        _draw_marks(axes, marks)
+        steps_axis(axes, [each.steps for each in cells] + [mark.steps for mark in marks])
         dress(axes, model, curves.subtitle(data, cells))
     for axes in grid[:, 0]:
         axes.set_ylabel("its time ÷ fft's time")
-    if marked:
-        label = f"paper, on {PAPERS_THREADS} threads"
+    if any(mark.model in models for mark in published.marks):
+        label = f"paper, on {published.threads} threads"
         handles.append(Line2D([], [], label=label, **_PAPERS_MARK))
     caption = [*curves.conditions(data), curves.BARS]
     caption += [curves.ARROWS] * any(lead.is_bound for lead in leads.values())
@@ -67,24 +68,12 @@ def speedup_figure(data: Dataset, leads: dict[Cell, Estimate], stacked: bool = F
     return figure
 
 
-def _claims(data: Dataset, model: str) -> list[Claim]:
-    paper = load_paper()
-    return [
-        claim
-        for claim in paper.sections[0].claims
-        if claim.kind is Kind.SPEED
-        and not claim.onward
-        and claim.model == model
-        and paper.priced_in(data, model, claim.style)
-    ]
-
-
-def _mark(axes: Axes, claims: list[Claim]) -> None:
-    for index, claim in enumerate(claims):
-        point = claim.steps[0], claim.at_least
+def _draw_marks(axes: Axes, marks: list[Mark]) -> None:
+    for index, mark in enumerate(marks):
+        point = mark.steps, mark.speed_up
         axes.plot(*point, zorder=3, **_PAPERS_MARK)
         axes.annotate(
-            claim.paper,
+            mark.label,
             point,
             xytext=(-7, -3) if index else (7, -6),
             textcoords="offset points",

@@ -4,13 +4,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fastopt_bench.drawing import finish, panels
-from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.style import dress, look
+from fastopt_bench.report.published import Published
 from fastopt_bench.report.scaling import scaling_steps
-from fastopt_bench.report.statistics import median
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.counts import show_count
 
@@ -19,7 +18,7 @@ _MOST_TICKS = 8
 
 def scaling_cells(data: Dataset, selection: Selection) -> list[Cell]:
     """Those of the first model at the table's T whose threads had a core each."""
-    steps = scaling_steps(data)
+    steps = scaling_steps(data, selection.published)
     cells = [
         cell
         for cell in data.samples("wall_s")
@@ -31,23 +30,17 @@ def scaling_cells(data: Dataset, selection: Selection) -> list[Cell]:
     return sorted(next(filter(None, by_model), []))
 
 
-def scaling_figure(data: Dataset, cells: list[Cell]) -> Figure:
-    paper, times, (model, steps) = (
-        load_paper(),
-        data.samples("wall_s"),
-        (cells[0].model, cells[0].steps),
-    )
+def scaling_figure(data: Dataset, cells: list[Cell], published: Published) -> Figure:
+    model, steps = cells[0].model, cells[0].steps
     figure, [[axes]] = panels(1, 1)
-    milliseconds = {
-        cell: median(times[cell]).mapped(lambda seconds: seconds * 1e3) for cell in cells
-    }
+    milliseconds = {cell: data.milliseconds(cell) for cell in cells}
     handles = curves.solver_handles(data, cells)
     for solver in dict.fromkeys(cell.solver for cell in cells):
         points = [(float(c.threads), milliseconds[c]) for c in cells if c.solver == solver]
         curves.draw_estimates(axes, points, look(solver, data) | {"label": solver})
     counts = {cell.threads for cell in cells}
-    if steps == paper.scaling.steps and model == "bopm" and paper.priced_in(data, model):
-        for solver, row in paper.scaling.milliseconds.items():
+    if steps == published.scaling_steps and model == "bopm" and published.milliseconds:
+        for solver, row in published.milliseconds.items():
             style = {"color": look(solver, data)["color"], "marker": "*", "linestyle": ":"}
             axes.plot(list(row), list(row.values()), label=f"{solver}, paper", **style)
             handles.append(Line2D([], [], label=f"{solver} in the paper", **style))
