@@ -14,7 +14,7 @@ from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.paper.planning.remedies import remedies
 from fastopt_bench.paper.verdicts.evidence import Verdict
 from fastopt_bench.paper.verdicts.findings import Finding, judge_all
-from fastopt_bench.paper.verdicts.remedy import Lack
+from fastopt_bench.paper.verdicts.remedy import MissingHardware
 from fastopt_bench.paper.wording import subject
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.statistics import median
@@ -32,7 +32,7 @@ DATASETS = group_runs(load_runs(REFERENCE, print))
 PAPER = load_paper()
 FINDINGS = judge_all(PAPER, DATASETS)
 REMEDIES = remedies(PAPER, FINDINGS, DATASETS, REFERENCE)
-[AS_PRINTED] = [data for data in DATASETS if data.tuning == "paper" and not data.aside]
+[AS_PRINTED] = [data for data in DATASETS if data.tuning == "paper" and not data.auxiliary]
 [SWEEP] = [data for data in DATASETS if data.tuning == "default"]
 
 CRR = "CRR engine"
@@ -143,8 +143,8 @@ def solvers() -> str:
 def measured(finding: Finding) -> str:
     if finding.verdict is not Verdict.NOT_MEASURABLE:
         return finding.evidence.measured
-    lack = REMEDIES.get(finding.claim.id)
-    return f"It takes {lack.value if isinstance(lack, Lack) else 'a longer run'}"
+    missing = REMEDIES.get(finding.claim.id)
+    return f"It takes {missing.value if isinstance(missing, MissingHardware) else 'a longer run'}"
 
 
 def verdicts() -> str:

@@ -13,7 +13,7 @@ from fastopt_bench.errors import RunError
 from fastopt_bench.text.display import terminal_text
 
 if TYPE_CHECKING:
-    from fastopt_bench.report.table import Table
+    from fastopt_bench.report.table import TextTable
 
 
 def prepare_streams() -> None:
@@ -51,7 +51,7 @@ class WarningHandler(logging.Handler):
             warn(message)
 
 
-def print_table(table: Table) -> None:
+def print_table(table: TextTable) -> None:
     if table.rows:
         print_rows(table.header, table.rows, table.title)
     for note in table.notes:

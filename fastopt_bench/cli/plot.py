@@ -60,7 +60,7 @@ def plot(
     path = Path(paths[0] if paths else "results")
 
     datasets = group_runs(load_runs(path, warn))
-    datasets = [data.without_aside() for data in datasets if not data.aside] or datasets
+    datasets = [data.without_auxiliary() for data in datasets if not data.auxiliary] or datasets
     chosen = _chosen(datasets, solver, threads)
     top = out or (path if path.is_dir() else path.parent) / FIGURES_NAME
     drawn = 0

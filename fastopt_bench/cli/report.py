@@ -15,7 +15,7 @@ from fastopt_bench.files import write_atomically
 
 if TYPE_CHECKING:
     from fastopt_bench.paper.verdicts.findings import Finding
-    from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
+    from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
     from fastopt_bench.report.dataset import Dataset
 
 PAGE_NAME = "report.html"
@@ -54,7 +54,7 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
 
 def write_report(
     datasets: list[Dataset], folder: Path, page: Path, notices: list[str]
-) -> tuple[list[Finding], dict[str, Remedy | Lack]]:
+) -> tuple[list[Finding], dict[str, Remedy | MissingHardware]]:
     from fastopt_bench.paper.claims import load_paper
     from fastopt_bench.paper.page import render_page
     from fastopt_bench.paper.planning.remedies import remedies
@@ -62,7 +62,7 @@ def write_report(
 
     check_page("--out", page)
     experiment = of_the_experiment(load_paper(), datasets)
-    paper = load_paper().with_stand_ins(experiment[0].stand_ins if experiment else {})
+    paper = load_paper().with_substitutes(experiment[0].substitutes if experiment else {})
     findings = judge_all(paper, datasets)
     open_claims = remedies(paper, findings, datasets, folder)
     text = render_page(paper, findings, open_claims, datasets, notices)

@@ -36,7 +36,7 @@ def reproduce(
     from fastopt_bench.cli.progress import ProgressDisplay
     from fastopt_bench.paper.answer import closing_lines
     from fastopt_bench.paper.claims import load_paper
-    from fastopt_bench.paper.planning.stand_ins import parse_stand_ins
+    from fastopt_bench.paper.planning.stand_ins import parse_substitutes
     from fastopt_bench.paper.reproduce import measure_claims
     from fastopt_bench.report.figures.catalogue import write_figures
     from fastopt_bench.report.figures.selection import Selection
@@ -45,14 +45,14 @@ def reproduce(
 
     seconds = _seconds(limit)
     load_plugins(plugins, warn)
-    stand_ins = parse_stand_ins(use)
+    substitutes = parse_substitutes(use)
     config = resolve_config(
         {"out": out, "anonymous": anonymous, "budget": "none", "accuracy": False}
     )
     folder = Path(config.out).expanduser()
     try:
         with contextlib.closing(ProgressDisplay()) as display:
-            datasets, failures = measure_claims(config, stand_ins, began, seconds, display)
+            datasets, failures = measure_claims(config, substitutes, began, seconds, display)
     except SystemExit:
         tell("Stopped. What was measured is saved; the same command goes on from there.")
         raise

@@ -18,7 +18,7 @@ from fastopt_bench.text.display import counted, show_cost
 
 if TYPE_CHECKING:
     from fastopt_bench.store.run import Run
-    from fastopt_bench.sweep.plan import Plan
+    from fastopt_bench.sweep.plan import SweepPlan
 
 
 def _list_option(*names: str, **settings: Any) -> Any:
@@ -94,7 +94,7 @@ def run(
         _summarise(_measure(plan, resume, plugins), full)
 
 
-def _list_cells(plan: Plan, resume: Path | None) -> None:
+def _list_cells(plan: SweepPlan, resume: Path | None) -> None:
     from fastopt_bench.sweep.budget import Budget
     from fastopt_bench.sweep.launch import resumed_run
 
@@ -111,7 +111,7 @@ def _list_cells(plan: Plan, resume: Path | None) -> None:
         click.echo(f"{model} option: {fields}")
 
 
-def _estimate(plan: Plan) -> None:
+def _estimate(plan: SweepPlan) -> None:
     from fastopt_bench.cli.progress import ProgressDisplay
     from fastopt_bench.sweep.local import estimate_seconds
 
@@ -124,7 +124,7 @@ def _estimate(plan: Plan) -> None:
     )
 
 
-def _measure(plan: Plan, resume: Path | None, plugins: tuple[Path, ...]) -> Run:
+def _measure(plan: SweepPlan, resume: Path | None, plugins: tuple[Path, ...]) -> Run:
     from fastopt_bench.cli.progress import ProgressDisplay
     from fastopt_bench.store.lock import sole_writer
     from fastopt_bench.sweep.budget import cost_of_the_rest

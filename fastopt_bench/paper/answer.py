@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from fastopt_bench.paper.verdicts.evidence import Outcome, Verdict
+from fastopt_bench.paper.verdicts.evidence import Decision, Verdict
 from fastopt_bench.paper.verdicts.findings import Finding, count_verdicts
-from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
+from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
 from fastopt_bench.paper.wording import reading, subject
 from fastopt_bench.report.solvers import in_place_of
-from fastopt_bench.report.table import INTERVAL_NOTE, Table
+from fastopt_bench.report.table import INTERVAL_NOTE, TextTable
 from fastopt_bench.text.display import counted, show_cost
 
 MEANINGS = {
@@ -40,14 +40,16 @@ class Headline(NamedTuple):
     text: str  # what was measured and under which conditions, or what the results lack
 
 
-def headlines(findings: list[Finding], remedies: Mapping[str, Remedy | Lack]) -> list[Headline]:
+def headlines(
+    findings: list[Finding], remedies: Mapping[str, Remedy | MissingHardware]
+) -> list[Headline]:
     found = []
     for finding in (each for each in findings if each.claim.headline):
         evidence, remedy = finding.evidence, remedies.get(finding.claim.id)
-        if evidence.outcome.decided:
+        if evidence.decision.reached:
             said = (
                 *(each.text for each in evidence.conditions),
-                in_place_of(finding.claim.stand_ins),
+                in_place_of(finding.claim.substitutes),
             )
             text = ", ".join(filter(None, [evidence.measured, *said]))
         elif isinstance(remedy, Remedy):
@@ -60,7 +62,7 @@ def headlines(findings: list[Finding], remedies: Mapping[str, Remedy | Lack]) ->
 
 def contrary(findings: list[Finding]) -> list[Finding]:
     """The printed claims that fail, those under the paper's own conditions first."""
-    failing = [f for f in findings if f.claim.printed and f.evidence.outcome is Outcome.FAILS]
+    failing = [f for f in findings if f.claim.printed and f.evidence.decision is Decision.FAILS]
     return sorted(failing, key=lambda finding: finding.verdict is Verdict.DIFFERS)
 
 
@@ -68,7 +70,9 @@ def in_short(finding: Finding) -> str:
     return finding.verdict + ", in fft's favour" * finding.evidence.better
 
 
-def closing_lines(findings: list[Finding], remedies: dict[str, Remedy | Lack]) -> list[str]:
+def closing_lines(
+    findings: list[Finding], remedies: dict[str, Remedy | MissingHardware]
+) -> list[str]:
     """What `reproduce` ends with."""
     counts = count_verdicts(findings)
     lines = ["The paper's headline claims:"]
@@ -90,7 +94,7 @@ def closing_lines(findings: list[Finding], remedies: dict[str, Remedy | Lack]) -
     return lines + _more_time(printed, remedies) + other_hardware(printed, remedies)
 
 
-def _more_time(findings: list[Finding], remedies: dict[str, Remedy | Lack]) -> list[str]:
+def _more_time(findings: list[Finding], remedies: dict[str, Remedy | MissingHardware]) -> list[str]:
     costs = sorted(
         (remedy.seconds, subject(finding.claim))
         for finding in findings
@@ -106,10 +110,14 @@ def _more_time(findings: list[Finding], remedies: dict[str, Remedy | Lack]) -> l
     ]
 
 
-def other_hardware(findings: list[Finding], remedies: dict[str, Remedy | Lack]) -> list[str]:
-    lacks = [remedies.get(finding.claim.id) for finding in findings if finding.claim.printed]
+def other_hardware(
+    findings: list[Finding], remedies: dict[str, Remedy | MissingHardware]
+) -> list[str]:
+    missing = [remedies.get(finding.claim.id) for finding in findings if finding.claim.printed]
     lines = [
-        f"  {counted(lacks.count(lack), 'claim')}: {lack.value}" for lack in Lack if lack in lacks
+        f"  {counted(missing.count(each), 'claim')}: {each.value}"
+        for each in MissingHardware
+        if each in missing
     ]
     if elsewhere := sum(f.evidence.awaits_hardware for f in findings if f.claim.printed):
         lines.append(f"  {counted(elsewhere, 'claim')} judged here: the paper's cores and meters")
@@ -120,7 +128,7 @@ def _and_more(count: int, text: str) -> list[str]:
     return [f"  and {count} more, {text}"] if count > 0 else []
 
 
-def claims_table(findings: list[Finding]) -> Table:
+def claims_table(findings: list[Finding]) -> TextTable:
     """The headline claims, and then the others that were measured."""
     rows = [
         [
@@ -134,12 +142,14 @@ def claims_table(findings: list[Finding]) -> Table:
         if f.verdict is not Verdict.NOT_MEASURABLE or f.claim.headline
     ]
     notes = [INTERVAL_NOTE, tally(findings), "The page gives the conditions, and what is missing."]
-    if stand_ins := {old: new for f in findings for old, new in f.claim.stand_ins.items()}:
-        notes.insert(0, f"The claims are judged {in_place_of(stand_ins)}.")
-    return Table("The paper's claims", ["claim", "paper", "measured", "p", "verdict"], rows, notes)
+    if substitutes := {old: new for f in findings for old, new in f.claim.substitutes.items()}:
+        notes.insert(0, f"The claims are judged {in_place_of(substitutes)}.")
+    return TextTable(
+        "The paper's claims", ["claim", "paper", "measured", "p", "verdict"], rows, notes
+    )
 
 
-def as_json(finding: Finding, remedy: Remedy | Lack | None) -> dict[str, Any]:
+def as_json(finding: Finding, remedy: Remedy | MissingHardware | None) -> dict[str, Any]:
     claim, evidence = finding.claim, finding.evidence
     return {
         "id": claim.id,

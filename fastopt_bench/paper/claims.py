@@ -48,7 +48,7 @@ class Claim(_Entry):
     paper: str
     steps: Annotated[list[int], BeforeValidator(lambda text: parse_counts(text, 2**32, True))]
     headline: str = ""
-    stand_ins: dict[str, str] = {}  # by contestant, the solver that has taken its place here
+    substitutes: dict[str, str] = {}  # by contestant, the solver that has taken its place here
     against: list[str] = []
     style: str = "american"
     onward: bool = False
@@ -92,7 +92,7 @@ class Paper(_Entry):
     options: dict[str, dict[str, Any]]
     scaling: ScalingTable
     sections: list[Section]
-    stand_ins: dict[str, str] = {}
+    substitutes: dict[str, str] = {}
 
     @property
     def claims(self) -> list[Claim]:
@@ -109,24 +109,24 @@ class Paper(_Entry):
         names = (name for claim in self.claims for name in (claim.solver, *claim.against))
         return list(dict.fromkeys(names))
 
-    def with_stand_ins(self, stand_ins: dict[str, str]) -> "Paper":
+    def with_substitutes(self, substitutes: dict[str, str]) -> "Paper":
         """With other solvers in contestants' places. Only ours can change its base case."""
 
         def recast(claim: Claim) -> Claim:
             names = claim.solver, *claim.against
-            used = {name: stand_ins[name] for name in names if name in stand_ins}
+            used = {name: substitutes[name] for name in names if name in substitutes}
             if not used or claim.kind is Kind.BASE_CASE:
                 return claim
             solver, *against = (used.get(name, name) for name in names)
             return claim.model_copy(
-                update={"solver": solver, "against": against, "stand_ins": used}
+                update={"solver": solver, "against": against, "substitutes": used}
             )
 
         sections = [
             section.model_copy(update={"claims": list(map(recast, section.claims))})
             for section in self.sections
         ]
-        return self.model_copy(update={"sections": sections, "stand_ins": stand_ins})
+        return self.model_copy(update={"sections": sections, "substitutes": substitutes})
 
     def ran_on(self, machine: dict[str, Any]) -> bool:
         """Whether `machine` has the paper's model of CPU."""

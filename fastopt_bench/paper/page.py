@@ -11,7 +11,7 @@ from fastopt_bench.paper.verdicts.findings import (
     default_beside,
     of_the_experiment,
 )
-from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
+from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
 from fastopt_bench.paper.wording import reading, subject
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.catalogue import Drawing, drawings
@@ -23,7 +23,13 @@ from fastopt_bench.report.page import details, fill
 from fastopt_bench.report.solvers import in_place_of, solver_of
 from fastopt_bench.report.statistics import median, ratio
 from fastopt_bench.report.summary import distances_table
-from fastopt_bench.report.table import INTERVAL_NOTE, Table, show_estimate, show_time, show_value
+from fastopt_bench.report.table import (
+    INTERVAL_NOTE,
+    TextTable,
+    show_estimate,
+    show_time,
+    show_value,
+)
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted, show_cost
@@ -35,7 +41,7 @@ _DISTURBING_CORES = 0.5
 def render_page(
     paper: Paper,
     findings: list[Finding],
-    remedies: dict[str, Remedy | Lack],
+    remedies: dict[str, Remedy | MissingHardware],
     datasets: list[Dataset],
     notices: list[str],
 ) -> str:
@@ -69,11 +75,11 @@ def render_page(
         interval_note=INTERVAL_NOTE,
         margin=MARGIN_WITHOUT_INTERVAL,
         notices=notices + _load_notices(main),
-        stand_ins=in_place_of(paper.stand_ins),
+        substitutes=in_place_of(paper.substitutes),
         main=details(main, published, list(drawn.values()), is_main=True),
         distances=distances_table(main),
         others=[
-            _other_details(paper, data.without_aside()) for data in datasets if data is not main
+            _other_details(paper, data.without_auxiliary()) for data in datasets if data is not main
         ],
     )
 
@@ -81,7 +87,7 @@ def render_page(
 def _other_details(paper: Paper, data: Dataset) -> dict[str, Any]:
     published = paper.published(data)
     return details(
-        data, published, [] if data.aside else list(drawings(data, Selection(published)))
+        data, published, [] if data.auxiliary else list(drawings(data, Selection(published)))
     )
 
 
@@ -144,13 +150,13 @@ def _differences(paper: Paper, data: Dataset) -> list[str]:
     return differences
 
 
-def beside_the_papers(data: Dataset) -> Table:
+def beside_the_papers(data: Dataset) -> TextTable:
     """The paper's own table, each row followed by ours."""
     papers, times = load_paper().scaling, data.samples("wall_s")
     ours = {
         cell: data.milliseconds(cell)
         for cell in times
-        if cell.solver in [data.stand_ins.get(name, name) for name in papers.milliseconds]
+        if cell.solver in [data.substitutes.get(name, name) for name in papers.milliseconds]
         and cell.steps == papers.steps
         and not data.crowded(cell)
         and load_paper().priced_in(data, cell.model)
@@ -159,16 +165,16 @@ def beside_the_papers(data: Dataset) -> Table:
     threads = sorted(counts | {cell.threads for cell in ours})
     rows = []
     for solver, row in papers.milliseconds.items():
-        ran = data.stand_ins.get(solver, solver)
+        ran = data.substitutes.get(solver, solver)
         here = (ours.get(Cell(ran, papers.steps, count)) for count in threads)
         rows.append([solver, "paper", *(f"{row[p]:,}" if p in row else "" for p in threads)])
         rows.append([ran, "here", *(show_value(each, "") if each else "–" for each in here)])
     title = f"Milliseconds per solve at T = {show_count(papers.steps)}, on p threads"
     note = "A measurement on each machine, not a claim. A dash: not measured on as many cores."
-    return Table(title, ["solver", "", *(f"p={count}" for count in threads)], rows, [note])
+    return TextTable(title, ["solver", "", *(f"p={count}" for count in threads)], rows, [note])
 
 
-def tunings_table(printed: Dataset, default: Dataset) -> Table:
+def tunings_table(printed: Dataset, default: Dataset) -> TextTable:
     """The printed algorithm beside fastopt's own tuning of it, wherever both were measured."""
     above, below = printed.samples("wall_s"), default.samples("wall_s")
     rows = [
@@ -184,4 +190,4 @@ def tunings_table(printed: Dataset, default: Dataset) -> Table:
         "As printed, the base case is 8 steps and every loop uses all p threads. By default the "
         "base case is larger, and a short loop uses fewer threads. Verdicts rest on the first."
     )
-    return Table("The paper's tuning and the default", header, rows, [note])
+    return TextTable("The paper's tuning and the default", header, rows, [note])

@@ -8,9 +8,9 @@ from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.meters.cachesim import simulator_status
 from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.paper.planning.goals import table_threads
-from fastopt_bench.paper.planning.needs import Equipment, Setup
+from fastopt_bench.paper.planning.needs import Available, Setup
 from fastopt_bench.paper.planning.planner import Planner
-from fastopt_bench.paper.planning.stored_runs import Ledger
+from fastopt_bench.paper.planning.stored_runs import StoredRuns
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.store.folder import runs_in
 from fastopt_bench.store.lock import sole_writer
@@ -24,10 +24,14 @@ _MOST_FOR_DRAWING, _GRACE = 0.45, 0.08  # of the whole time
 
 
 def measure_claims(
-    config: SweepConfig, stand_ins: dict[str, str], began: float, seconds: float, listener: Listener
+    config: SweepConfig,
+    substitutes: dict[str, str],
+    began: float,
+    seconds: float,
+    listener: Listener,
 ) -> tuple[list[Dataset], list[Diagnostic]]:
     """This machine's results in the folder afterwards, and what failed. Leaves time to draw."""
-    folder, paper = Path(config.out).expanduser(), load_paper().with_stand_ins(stand_ins)
+    folder, paper = Path(config.out).expanduser(), load_paper().with_substitutes(substitutes)
     with contextlib.ExitStack() as stack:
         stack.enter_context(sole_writer(folder / "reproduce"))
         executor = Executor(listener, config.events, _SAVE_INTERVAL_S)
@@ -36,19 +40,19 @@ def measure_claims(
         simulating = not counted and not simulator_status(config.cache.geometry)["reason"]
         config = config.model_copy(update={"simulate_cache": simulating})
         stored = sorted(runs_in(folder, listener.warn), key=lambda run: run.meta["created"])
-        ledger = Ledger(config, meters.machine.facts(), stored, stand_ins)
-        main = ledger.run(Setup())
+        stored_runs = StoredRuns(config, meters.machine.facts(), stored, substitutes)
+        main = stored_runs.run(Setup())
         stack.enter_context(sole_writer(main.path))
         stack.enter_context(contextlib.closing(executor))  # which saves, so before the locks go
-        executor.record_conditions(main, ledger.plan(Setup()))
-        ledger.note_start(seconds)
+        executor.record_conditions(main, stored_runs.plan(Setup()))
+        stored_runs.note_start(seconds)
 
-        equipment = Equipment.of(main.meta | {"meters": meters.status}, simulating)
+        available = Available.of(main.meta | {"meters": meters.status}, simulating)
         kinds = 3 + 2 * bool(meters.energy.columns)
-        drawing_s = _PAGE_S + _FIGURE_S * kinds * len(table_threads(paper, equipment.cores))
+        drawing_s = _PAGE_S + _FIGURE_S * kinds * len(table_threads(paper, available.cores))
         deadline = began + seconds - min(drawing_s, _MOST_FOR_DRAWING * seconds)
         executor.stop_at(deadline + _GRACE * seconds)
         with contextlib.suppress(OutOfTimeError):
-            Planner(paper, ledger, equipment, executor, time.monotonic).work_until(deadline)
+            Planner(paper, stored_runs, available, executor, time.monotonic).work_until(deadline)
         executor.warn_of_disturbances(main)
-        return ledger.datasets(), executor.failures
+        return stored_runs.datasets(), executor.failures

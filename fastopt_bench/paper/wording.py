@@ -37,7 +37,7 @@ def rewrite_caveat(claim: Claim) -> str:
         difference = "our base case is vectorised, which favours a larger one"
     elif any(algorithm_of(name) == "vanilla" for name in (claim.solver, *claim.against)):
         difference = "our vanilla is vectorised, and the authors' may not have been"
-    elif claim.stand_ins:
+    elif claim.substitutes:
         return "the cause may lie in how these solvers differ from the authors'"
     elif claim.kind in (Kind.PLATEAU, Kind.GAIN):
         difference = "our threads take whole convolutions, and never share one transform"

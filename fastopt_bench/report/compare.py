@@ -7,7 +7,13 @@ import numpy as np
 from fastopt_bench.errors import InputError
 from fastopt_bench.report.dataset import SLOW_FFTW, Dataset
 from fastopt_bench.report.statistics import Estimate, median, ratio
-from fastopt_bench.report.table import INTERVAL_NOTE, Table, show_estimate, show_time, show_value
+from fastopt_bench.report.table import (
+    INTERVAL_NOTE,
+    TextTable,
+    show_estimate,
+    show_time,
+    show_value,
+)
 from fastopt_bench.store.schema import FAILED, TIMEOUT, Cell, machine_differences, price_tolerance
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted
@@ -28,7 +34,7 @@ class Change(Enum):
         return self not in (Change.NONE, Change.FASTER)
 
 
-def compare(old: Dataset, new: Dataset, threshold: float) -> tuple[Table, int]:
+def compare(old: Dataset, new: Dataset, threshold: float) -> tuple[TextTable, int]:
     """The table, and how many cells regressed."""
     old_times, new_times = old.samples("wall_s"), new.samples("wall_s")
     cells = [cell for cell in old_times if cell in new.last_rows]
@@ -73,7 +79,7 @@ def compare(old: Dataset, new: Dataset, threshold: float) -> tuple[Table, int]:
         notes.append(f"The {'old' if old.slow_fftw else 'new'} one was measured {SLOW_FFTW}.")
     ratios = ["new ÷ old", "corrected"] if sensitivity else ["new ÷ old"]
     header = ["solver", "T", "p", "old", "new", *ratios, ""]
-    return Table("Time per solve on p threads", header, rows, notes), regressions
+    return TextTable("Time per solve on p threads", header, rows, notes), regressions
 
 
 def _probed(old: Dataset, new: Dataset, cell: Cell) -> bool:

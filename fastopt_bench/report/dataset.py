@@ -65,13 +65,17 @@ class Dataset:
         return fftw_route(self.meta) != FFTW_DIRECT
 
     @property
-    def aside(self) -> bool:
+    def auxiliary(self) -> bool:
         """Whether it only holds the few cells that `reproduce` took for a claim of their own."""
-        return all(map(_is_aside, self.runs))
+        return all(map(_is_auxiliary, self.runs))
 
-    def without_aside(self) -> "Dataset":
+    def without_auxiliary(self) -> "Dataset":
         """What its figures show. Those few cells would draw the figures to their thread count."""
-        return self if self.aside else Dataset([run for run in self.runs if not _is_aside(run)])
+        return (
+            self
+            if self.auxiliary
+            else Dataset([run for run in self.runs if not _is_auxiliary(run)])
+        )
 
     @property
     def models(self) -> list[str]:
@@ -96,7 +100,7 @@ class Dataset:
         return f"{self.meta['machine'].get('cpu')}, {counted(self.cores, 'usable core')}"
 
     @property
-    def stand_ins(self) -> dict[str, str]:
+    def substitutes(self) -> dict[str, str]:
         """By contestant, the solver that the latest `reproduce` put in its place."""
         planned = [run.meta[REPRODUCE_KEY] for run in self.runs if REPRODUCE_KEY in run.meta]
         latest: dict[str, Any] = max(
@@ -249,7 +253,7 @@ def same_code(one: dict[str, Any], other: dict[str, Any]) -> bool:
 
 
 def group_runs(runs: list[Run]) -> list[Dataset]:
-    """From runs oldest first, to datasets with the newest first and those aside last."""
+    """From runs oldest first, to datasets with the newest first and the auxiliary ones last."""
     groups: list[list[Run]] = []
     for run in reversed(runs):
         if group := next(
@@ -261,13 +265,13 @@ def group_runs(runs: list[Run]) -> list[Dataset]:
 
     def age(group: list[Run]) -> int:
         return min(
-            (runs[::-1].index(run) for run in group if not _is_aside(run)), default=len(runs)
+            (runs[::-1].index(run) for run in group if not _is_auxiliary(run)), default=len(runs)
         )
 
     return [Dataset(group[::-1]) for group in sorted(groups, key=age)]
 
 
-def _is_aside(run: Run) -> bool:
+def _is_auxiliary(run: Run) -> bool:
     return bool(run.meta.get(REPRODUCE_KEY, {}).get("aside"))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.style import legend_order
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL, Estimate, median, ratio
-from fastopt_bench.report.table import Table, show_estimate
+from fastopt_bench.report.table import TextTable, show_estimate
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.counts import show_count
 
@@ -44,7 +44,7 @@ def steps_range(cells: list[Cell]) -> str:
     return "..".join(dict.fromkeys(show_count(cell.steps) for cell in (cells[0], cells[-1])))
 
 
-def growth_table(data: Dataset) -> Table:
+def growth_table(data: Dataset) -> TextTable:
     rows = []
     for model in data.models:
         for solver in _solvers(data, model):
@@ -57,10 +57,10 @@ def growth_table(data: Dataset) -> Table:
         f"Least squares on the logarithms, from T = {show_count(SMALLEST_FITTED_STEPS)} on. "
         "Each round of samples gives a slope; this is their median."
     )
-    return Table("Fitted growth", ["solver", "time grows as", "T", "threads"], rows, [note])
+    return TextTable("Fitted growth", ["solver", "time grows as", "T", "threads"], rows, [note])
 
 
-def crossover_table(data: Dataset) -> Table:
+def crossover_table(data: Dataset) -> TextTable:
     times = data.samples("wall_s")
     rows = []
     for model in data.models:
@@ -78,7 +78,7 @@ def crossover_table(data: Dataset) -> Table:
                 rows.append([one, other, show_count(behind), show_count(ahead), str(threads)])
     header = ["solver", "overtakes", "still behind at T", "ahead from T", "threads"]
     note = "Only leads that are clear of the noise count. Other pairs keep their order."
-    return Table("Where solvers overtake one another", header, rows, [note])
+    return TextTable("Where solvers overtake one another", header, rows, [note])
 
 
 def _solvers(data: Dataset, model: str) -> list[str]:

@@ -16,7 +16,7 @@ from fastopt_bench.report.growth import crossover_table, growth_table
 from fastopt_bench.report.published import Published
 from fastopt_bench.report.scaling import scaling_table
 from fastopt_bench.report.summary import distances_table
-from fastopt_bench.report.table import Table
+from fastopt_bench.report.table import TextTable
 
 
 def fill(template: str, filters: dict[str, Callable[..., str]], **values: Any) -> str:
@@ -53,7 +53,7 @@ def details(
         "figures": [each for each in drawn if each.figure],
         "left_out": [each for each in drawn if not each.figure],
         "tables": [table for table in tables if table.rows],
-        "facts": [Table("Machine", [], facts), Table("Meters", [], meters)],
+        "facts": [TextTable("Machine", [], facts), TextTable("Meters", [], meters)],
         "runs": [(run.path.name, _settings(run.meta)) for run in data.runs],
     }
 

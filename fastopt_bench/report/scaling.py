@@ -7,7 +7,7 @@ from collections import Counter
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.published import Published
 from fastopt_bench.report.solvers import POW_LOOPS, algorithm_of
-from fastopt_bench.report.table import Table, supported
+from fastopt_bench.report.table import TextTable, supported
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.display import latex_text, markdown_text, show_number, spreadsheet_text
 
@@ -18,7 +18,7 @@ def scaling_steps(data: Dataset, published: Published) -> int:
     return max(cells_at, key=lambda at: (at == published.scaling_steps, cells_at[at], at))
 
 
-def scaling_table(data: Dataset, published: Published) -> Table:
+def scaling_table(data: Dataset, published: Published) -> TextTable:
     times, steps = data.samples("wall_s"), scaling_steps(data, published)
     cells = [cell for cell in data.last_rows if cell.steps == steps]
     threads = sorted({cell.threads for cell in cells})
@@ -37,19 +37,19 @@ def scaling_table(data: Dataset, published: Published) -> Table:
     notes = [f"{data.machine_line}; tuning: {data.tuning}."]
     if any(algorithm_of(row[0]) in POW_LOOPS for row in rows) and data.style == "american":
         notes.append("ql and zb call pow at every node, as the paper's baselines do.")
-    return Table(
+    return TextTable(
         "Median milliseconds per solve on p threads", ["solver", "T", *header], rows, notes
     )
 
 
-def as_markdown(table: Table) -> str:
+def as_markdown(table: TextTable) -> str:
     header, *rows = ([markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
     rule = ["---", *["---:"] * (len(header) - 1)]
     body = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
     return f"{table.title}\n\n{body}\n{markdown_text(' '.join(table.notes))}\n"
 
 
-def as_csv(table: Table) -> str:
+def as_csv(table: TextTable) -> str:
     text = io.StringIO()
     header = [name.replace("p=", "ms at p=") for name in table.header]
     rows = (map(spreadsheet_text, row) for row in (header, *table.rows))
@@ -57,7 +57,7 @@ def as_csv(table: Table) -> str:
     return text.getvalue()
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: TextTable) -> str:
     header, *rows = (
         " & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows)
     )

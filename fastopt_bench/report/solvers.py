@@ -19,6 +19,6 @@ def is_plugin(name: str) -> bool:
     return solver_of(name).algorithm.plugin is not None
 
 
-def in_place_of(stand_ins: dict[str, str]) -> str:
-    places = " and ".join(f"{new} in place of {old}" for old, new in stand_ins.items())
+def in_place_of(substitutes: dict[str, str]) -> str:
+    places = " and ".join(f"{new} in place of {old}" for old, new in substitutes.items())
     return places and f"with {places}"

@@ -8,7 +8,7 @@ from fastopt_bench.report.statistics import Estimate, is_unstable, median, ratio
 from fastopt_bench.report.table import (
     FEW_SAMPLES_MARK,
     INTERVAL_NOTE,
-    Table,
+    TextTable,
     show_estimate,
     show_time,
     show_value,
@@ -21,7 +21,7 @@ _BASELINES = ("ql", "vanilla", "zb", "quantlib", "recursive", "tiled", "banded",
 _MOST_NOTES_ON_SOLVERS = 2
 
 
-def short_summary(data: Dataset) -> Table:
+def short_summary(data: Dataset) -> TextTable:
     """A row a solver, at the largest T that it shares with its model's baseline."""
     times = data.samples("wall_s")
     counts = sorted({cell.threads for cell in times})
@@ -49,10 +49,10 @@ def short_summary(data: Dataset) -> Table:
         " ".join([*marks, "--full lists every cell."]),
         *_notes(data, _MOST_NOTES_ON_SOLVERS),
     ]
-    return Table(_title(data), [*header, "ran up to"], rows, notes)
+    return TextTable(_title(data), [*header, "ran up to"], rows, notes)
 
 
-def summary_table(data: Dataset) -> Table:
+def summary_table(data: Dataset) -> TextTable:
     times = data.samples("wall_s")
     rows = []
     order = {model: index for index, model in enumerate(data.models)}
@@ -70,10 +70,12 @@ def summary_table(data: Dataset) -> Table:
         threads = f"{cell.threads}{'*' * data.crowded(cell)}"
         rows.append([_name(data, cell), show_count(cell.steps), threads, *measured])
     header = ["solver", "T", "p", "used", "median time", "speed-up"]
-    return Table(_title(data), header, rows, [INTERVAL_NOTE, *_marks(data), *_notes(data, None)])
+    return TextTable(
+        _title(data), header, rows, [INTERVAL_NOTE, *_marks(data), *_notes(data, None)]
+    )
 
 
-def distances_table(data: Dataset) -> Table:
+def distances_table(data: Dataset) -> TextTable:
     """For the plugins' solvers that build another kind of tree."""
     found = {
         (cell.solver, cell.steps): distances[0]
@@ -82,10 +84,10 @@ def distances_table(data: Dataset) -> Table:
     rows = [
         [name, show_count(steps), f"{found[name, steps]:+.1e}"] for name, steps in sorted(found)
     ]
-    return Table("Other kinds of tree", ["solver", "T", "price − continuous price"], rows)
+    return TextTable("Other kinds of tree", ["solver", "T", "price − continuous price"], rows)
 
 
-def _last_of_each(table: Table) -> list[list[str]]:
+def _last_of_each(table: TextTable) -> list[list[str]]:
     return list({row[0]: row for row in table.rows}.values())
 
 

@@ -16,7 +16,7 @@ _TIME_UNITS = ((1.0, "s"), (1e3, "ms"))
 
 
 @dataclass
-class Table:
+class TextTable:
     title: str
     header: list[str]
     rows: list[list[str]]

@@ -2,7 +2,7 @@
 
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep.plan import Plan, out_of_range
+from fastopt_bench.sweep.plan import SweepPlan, out_of_range
 from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, Predictor
 from fastopt_bench.text.display import counted, show_cost
 
@@ -12,7 +12,7 @@ _LONG_RESUME_S = 3600
 class Budget:
     """As the run stood when it was made."""
 
-    def __init__(self, run: Run, plan: Plan) -> None:
+    def __init__(self, run: Run, plan: SweepPlan) -> None:
         self._run, self._repeats, self.seconds = run, plan.config.repeats, plan.config.budget
         self.predictor = Predictor(run.rows)
 
@@ -38,7 +38,7 @@ class Budget:
         )
 
 
-def cost_of_the_rest(run: Run, plan: Plan) -> str:
+def cost_of_the_rest(run: Run, plan: SweepPlan) -> str:
     """What a resume says before it starts, from the times that the run holds."""
     budget = Budget(run, plan)
     cells = list(filter(budget.samples_wanted, plan.cells))

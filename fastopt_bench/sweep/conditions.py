@@ -16,7 +16,7 @@ from fastopt_bench.meters.status import missing
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import FFTW_DIRECT, FFTW_THROUGH_PYTHON, Row, mostly_took_turns
-from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.plan import SweepPlan
 from fastopt_bench.text.display import counted
 
 _PACKAGES = "fastopt-bench numpy numba llvmlite pyFFTW pyarrow pyRAPL QuantLib"
@@ -48,7 +48,7 @@ class SweepWarning(Code):
     NO_ACCURACY = "no time-to-accuracy points for {model}: {reason}"
 
 
-def record(run: Run, plan: Plan, meters: Meters) -> list[Diagnostic]:
+def record(run: Run, plan: SweepPlan, meters: Meters) -> list[Diagnostic]:
     """Store the machine and its meters. Returns the warnings of what will colour the results."""
     simulator = (
         simulator_status(plan.config.cache.geometry)
@@ -92,7 +92,7 @@ def _of_meters(meters: Meters) -> Iterator[Diagnostic]:
             yield SweepWarning.CAUTION(column=name, caution=caution)
 
 
-def _of_threads(plan: Plan, meters: Meters) -> Iterator[Diagnostic]:
+def _of_threads(plan: SweepPlan, meters: Meters) -> Iterator[Diagnostic]:
     counts = sorted({cell.threads for cell in plan.cells})
     usable, physical = meters.machine.usable_cores, meters.machine.usable_physical_cores
     if too_many := [count for count in counts if count > usable]:

@@ -241,7 +241,7 @@ class Cache(Section):
         return Geometry(**self.model_dump())
 
 
-class Tuning(Section):
+class TuningSection(Section):
     """Stored in full, since the defaults may change between releases."""
 
     leaf_rows: Annotated[int, _setting(1, power_of_two=True)] = tuning.DEFAULT.leaf_rows
@@ -288,7 +288,7 @@ class SweepConfig(Section):
     simulate_cache: _Truth = False
     cache: Cache = Cache()
     events: Events = Events()
-    tuning: Tuning = Tuning()
+    tuning: TuningSection = TuningSection()
     accuracy: _Truth = True
     anonymous: _Truth = False
     executor: Annotated[

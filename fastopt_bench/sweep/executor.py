@@ -17,7 +17,7 @@ from fastopt_bench.sweep import conditions
 from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.conditions import SweepWarning
 from fastopt_bench.sweep.config import Events
-from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.plan import SweepPlan
 from fastopt_bench.sweep.process import OutOfTimeError, Worker, WorkerError
 from fastopt_bench.sweep.sampler import Sampler
 from fastopt_bench.sweep.simulator import Simulator
@@ -53,7 +53,7 @@ class Executor:
         """At that monotonic time, whatever is under way ends in `OutOfTimeError`."""
         self.worker.stop_at = deadline
 
-    def record_conditions(self, run: Run, plan: Plan) -> None:
+    def record_conditions(self, run: Run, plan: SweepPlan) -> None:
         self._warn_once(*conditions.record(run, plan, self.meters))
 
     def warn_of_disturbances(self, run: Run) -> None:
@@ -71,7 +71,7 @@ class Executor:
             self.worker.close()
             self._renewed_at = time.monotonic()
 
-    def load(self, plan: Plan, cell: Cell, simulated: bool = False) -> None:
+    def load(self, plan: SweepPlan, cell: Cell, simulated: bool = False) -> None:
         """Start and compile what the cell needs, for a caller that times this apart."""
         with contextlib.suppress(WorkerError):  # measuring meets it again, and records it
             if simulated:
@@ -80,7 +80,7 @@ class Executor:
                 self.worker.prepare(cell, plan.options[cell.model], plan.config.tuning.value)
 
     def sample(
-        self, run: Run, plan: Plan, cell: Cell, until: Mapping[str, float] | None = None
+        self, run: Run, plan: SweepPlan, cell: Cell, until: Mapping[str, float] | None = None
     ) -> Row:
         """Add a sample of the cell, or else why there is none. See `Sampler.take` for `until`."""
         earlier = run.samples(cell)
@@ -103,7 +103,7 @@ class Executor:
             self.listener.warn(self.failures[-1])
         return row
 
-    def simulate(self, run: Run, plan: Plan, cell: Cell) -> None:
+    def simulate(self, run: Run, plan: SweepPlan, cell: Cell) -> None:
         """Add simulated misses to the cell's first sample, or else why there are none."""
         sample = run.samples(cell)[0]
         try:
@@ -120,7 +120,7 @@ class Executor:
         self.meters.close()
         self._save()
 
-    def _simulator_for(self, plan: Plan) -> Simulator:
+    def _simulator_for(self, plan: SweepPlan) -> Simulator:
         if not self._simulator:
             self._simulator = Simulator(plan.config.cache.geometry, self.worker.stop_at)
         return self._simulator

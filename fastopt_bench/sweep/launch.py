@@ -10,7 +10,7 @@ from fastopt_bench.store.tuning import stored_tuning
 from fastopt_bench.sweep.conditions import provenance
 from fastopt_bench.sweep.executor import Listener
 from fastopt_bench.sweep.local import run_locally
-from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.plan import SweepPlan
 from fastopt_bench.sweep.plugins import stored_plugins
 from fastopt_bench.sweep.slurm import run_on_slurm
 
@@ -18,7 +18,7 @@ from fastopt_bench.sweep.slurm import run_on_slurm
 _LASTING_KEYS = ("budget", "repeats", "simulate_cache", "cache", "slurm")
 
 
-def new_run(plan: Plan) -> Run:
+def new_run(plan: SweepPlan) -> Run:
     meta: dict[str, Any] = {
         "config": plan.config.stored(),
         "options": plan.stored_options,
@@ -34,7 +34,7 @@ def config_to_resume(run: Run) -> dict[str, Any]:
     return run.meta["config"] | {"tuning": stored_tuning(run.meta).settings} | lasting
 
 
-def resumed_run(path: Path, plan: Plan) -> Run:
+def resumed_run(path: Path, plan: SweepPlan) -> Run:
     run, config = Run.load(path), plan.config.stored()
     for model in {cell.model for cell in plan.cells}:
         option = plan.stored_options[model]
@@ -62,5 +62,5 @@ def resumed_run(path: Path, plan: Plan) -> Run:
     return run
 
 
-def execute(run: Run, plan: Plan, listener: Listener) -> None:
+def execute(run: Run, plan: SweepPlan, listener: Listener) -> None:
     (run_on_slurm if plan.config.executor == "slurm" else run_locally)(run, plan, listener)

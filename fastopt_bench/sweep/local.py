@@ -22,7 +22,7 @@ from fastopt_bench.store.schema import OK, SKIPPED, TIMEOUT, Cell, Reason, machi
 from fastopt_bench.sweep.budget import Budget
 from fastopt_bench.sweep.conditions import SweepWarning
 from fastopt_bench.sweep.executor import Executor, Listener
-from fastopt_bench.sweep.plan import Plan, check_memory, out_of_range
+from fastopt_bench.sweep.plan import SweepPlan, check_memory, out_of_range
 from fastopt_bench.sweep.prediction import Predictor
 from fastopt_bench.sweep.process import WorkerError
 from fastopt_bench.sweep.sampler import cell_facts
@@ -33,7 +33,7 @@ _ESTIMATE_INTERVAL_S = 1.0
 _LONGEST_TRIAL_S = 0.1
 
 
-def run_locally(run: Run, plan: Plan, listener: Listener) -> None:
+def run_locally(run: Run, plan: SweepPlan, listener: Listener) -> None:
     _check_can_run(run, plan)
     with contextlib.closing(Executor(listener, plan.config.events)) as executor:
         executor.record_conditions(run, plan)
@@ -47,7 +47,7 @@ def run_locally(run: Run, plan: Plan, listener: Listener) -> None:
             _simulate(run, plan, executor)
 
 
-def estimate_seconds(plan: Plan, listener: Listener) -> float:
+def estimate_seconds(plan: SweepPlan, listener: Listener) -> float:
     """How long the sweep will take, from a short trial of each solver that is stored nowhere."""
     trials = Run(Path(), {})
     trial_plan = replace(plan, config=plan.config.model_copy(update={"budget": 10.0}))
@@ -61,7 +61,7 @@ def estimate_seconds(plan: Plan, listener: Listener) -> float:
     return Budget(trials, plan).seconds_left(plan.cells) + 2 * _LONGEST_TRIAL_S * len(trials.cells)
 
 
-def _check_can_run(run: Run, plan: Plan) -> None:
+def _check_can_run(run: Run, plan: SweepPlan) -> None:
     check_memory(plan.cells)
     status = simulator_status(plan.config.cache.geometry)
     if plan.config.simulate_cache and status["reason"]:
@@ -74,7 +74,7 @@ def _check_can_run(run: Run, plan: Plan) -> None:
         )
 
 
-def _take_rounds(run: Run, plan: Plan, executor: Executor) -> None:
+def _take_rounds(run: Run, plan: SweepPlan, executor: Executor) -> None:
     budget, repeats = Budget(run, plan), plan.config.repeats
     open_cells = list(plan.cells)
     estimated_at, seconds_left = -_ESTIMATE_INTERVAL_S, 0.0
@@ -97,7 +97,7 @@ def _take_rounds(run: Run, plan: Plan, executor: Executor) -> None:
         run.save()  # with the cells skipped since the last sample
 
 
-def _record_if_skipped(run: Run, plan: Plan, cell: Cell, predictor: Predictor) -> None:
+def _record_if_skipped(run: Run, plan: SweepPlan, cell: Cell, predictor: Predictor) -> None:
     if any(row["status"] in (OK, TIMEOUT) for row in run.cells.get(cell, ())):
         return
     why: dict[str, Any] = {"reason": out_of_range(cell), "budget_s": None}  # no budget would help
@@ -108,12 +108,12 @@ def _record_if_skipped(run: Run, plan: Plan, cell: Cell, predictor: Predictor) -
     run.add(cell, status=SKIPPED, **cell_facts(cell, plan) | why)
 
 
-def _over_budget(what: str, predicted_s: float, plan: Plan) -> Diagnostic:
+def _over_budget(what: str, predicted_s: float, plan: SweepPlan) -> Diagnostic:
     predicted = show_duration(predicted_s)
     return Reason.OVER_BUDGET(what=what, predicted=predicted, budget_s=plan.config.budget)
 
 
-def _simulate(run: Run, plan: Plan, executor: Executor) -> None:
+def _simulate(run: Run, plan: SweepPlan, executor: Executor) -> None:
     budget_s = plan.config.budget or math.inf
     firsts = {
         cell: row for cell in plan.cells if cell.threads == 1 for row in run.samples(cell)[:1]
@@ -134,7 +134,7 @@ def _simulate(run: Run, plan: Plan, executor: Executor) -> None:
             executor.simulate(run, plan, cell)
 
 
-def _measure_accuracy(run: Run, plan: Plan, executor: Executor) -> None:
+def _measure_accuracy(run: Run, plan: SweepPlan, executor: Executor) -> None:
     stored = run.meta.setdefault("accuracy", {})
     for model in dict.fromkeys(cell.model for cell in plan.cells if run.samples(cell)):
         option = plan.options[model]

@@ -37,7 +37,7 @@ def paper_option(model: str) -> Option:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     config: SweepConfig
     options: dict[str, Option]  # for every model, measured or not
     cells: list[Cell]  # by rising T
@@ -49,7 +49,7 @@ class Plan:
         return {model: plain_fields(option) for model, option in self.options.items()}
 
 
-def make_plan(config: SweepConfig) -> Plan:
+def make_plan(config: SweepConfig) -> SweepPlan:
     options = {model: _option(config, model) for model in MODELS}
     solvers, warnings = _solvers(config)
     threads = config.threads
@@ -73,7 +73,9 @@ def make_plan(config: SweepConfig) -> Plan:
     cells = [Cell(s.name, steps, count) for steps in config.T for count in threads for s in solvers]
     if all(map(out_of_range, cells)):
         raise InputError(f"--T: {out_of_range(cells[0])}")
-    return Plan(config, options, cells, warnings, tuple(s for s in solvers if s.algorithm.plugin))
+    return SweepPlan(
+        config, options, cells, warnings, tuple(s for s in solvers if s.algorithm.plugin)
+    )
 
 
 def out_of_range(cell: Cell) -> Diagnostic | None:

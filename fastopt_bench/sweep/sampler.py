@@ -15,7 +15,7 @@ from fastopt_bench.meters.placement import busy_threads, queued_seconds, took_tu
 from fastopt_bench.meters.status import joined_reasons
 from fastopt_bench.meters.survey import Meters
 from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Cell, Reason
-from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.plan import SweepPlan
 from fastopt_bench.sweep.process import DeclinedError, OverrunError, Worker, WorkerError
 from fastopt_bench.system.cores import usable_cores
 from fastopt_bench.system.sysfs import show_cpus
@@ -31,7 +31,7 @@ class _EnoughError(OverrunError):
     pass
 
 
-def cell_facts(cell: Cell, plan: Plan) -> dict[str, Any]:
+def cell_facts(cell: Cell, plan: SweepPlan) -> dict[str, Any]:
     """The columns that a row has whether or not it was measured."""
     return {
         "oversubscribed": cell.threads > usable_cores(),
@@ -52,7 +52,7 @@ class Sampler:
 
     def take(
         self,
-        plan: Plan,
+        plan: SweepPlan,
         cell: Cell,
         expected_s: float | None = None,
         until: Mapping[str, float] | None = None,

@@ -11,7 +11,7 @@ from fastopt_bench.meters.cachesim import (
     take_dump,
 )
 from fastopt_bench.store.schema import Cell, Reason, Row, cell_of
-from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.plan import SweepPlan
 from fastopt_bench.sweep.process import OverrunError, Worker
 
 _TRANSLATION_ALLOWANCE_S = 15.0  # valgrind instruments code as it first meets it
@@ -27,11 +27,11 @@ class Simulator:
         self._compiler = Worker((), simulator_environment(), stop_at)
         self._simulator = Worker(command, simulator_environment(), stop_at)
 
-    def prepare(self, plan: Plan, cell: Cell) -> None:
+    def prepare(self, plan: SweepPlan, cell: Cell) -> None:
         for worker in (self._compiler, self._simulator):  # under valgrind, compiling takes minutes
             worker.prepare(cell, plan.options[cell.model], plan.config.tuning.value)
 
-    def misses(self, plan: Plan, sample: Row) -> dict[str, Any]:
+    def misses(self, plan: SweepPlan, sample: Row) -> dict[str, Any]:
         """The `sim_` columns for a timed sample."""
         if sample["child_reason"]:
             return {"sim_reason": _IN_A_CHILD}

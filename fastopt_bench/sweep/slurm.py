@@ -21,7 +21,7 @@ from fastopt_bench.sweep.agreement import add_checked
 from fastopt_bench.sweep.budget import Budget
 from fastopt_bench.sweep.executor import Listener
 from fastopt_bench.sweep.local import run_locally
-from fastopt_bench.sweep.plan import Plan
+from fastopt_bench.sweep.plan import SweepPlan
 from fastopt_bench.sweep.sbatch import (
     RefusedError,
     SlurmWarning,
@@ -37,7 +37,7 @@ _EARLIER = ".earlier"  # what a shard held when its job began again on other har
 _MARKER_GRACE_S = 70.0  # an NFS client may keep a folder's old listing for a minute (acdirmax)
 
 
-def run_on_slurm(run: Run, plan: Plan, listener: Listener) -> None:
+def run_on_slurm(run: Run, plan: SweepPlan, listener: Listener) -> None:
     folder = run.path.resolve().with_suffix(".jobs")
     check_slurm(folder)
     run.save()
@@ -75,7 +75,7 @@ class _Queue:
     """A run's shards whose jobs Slurm has, and those held back until it has room for them."""
 
     def __init__(
-        self, run: Run, plan: Plan, jobs: dict[Path, list[Cell]], listener: Listener
+        self, run: Run, plan: SweepPlan, jobs: dict[Path, list[Cell]], listener: Listener
     ) -> None:
         self._run, self._plan, self._jobs, self._listener = run, plan, jobs, listener
         self._warned: list[Diagnostic] = []
@@ -182,7 +182,7 @@ class _JobListener(Listener, logging.Handler):
         write_atomically(self._path, json.dumps(self._warnings).encode())
 
 
-def measure_shard(shard: Path, plan: Plan) -> None:
+def measure_shard(shard: Path, plan: SweepPlan) -> None:
     """What a job does."""
     listener = _JobListener(shard)
     logging.getLogger("fastopt_bench").addHandler(listener)
@@ -229,7 +229,7 @@ def _await_markers(ended: list[Path]) -> None:
             time.sleep(_FIRST_POLL_S)
 
 
-def _unfinished(run: Run, plan: Plan, cells: list[Cell]) -> bool:
+def _unfinished(run: Run, plan: SweepPlan, cells: list[Cell]) -> bool:
     budget = Budget(run, plan)
     for cell in cells:
         samples = run.samples(cell)
@@ -247,13 +247,13 @@ def _gather(run: Run, jobs: dict[Path, list[Cell]], waiting: list[Path]) -> None
     for path, cells in jobs.items():
         for earlier in _earlier_shards(path):
             if not _merged(run, shard := Run.load(earlier)):
-                _set_aside(run, shard)
+                _keep_apart(run, shard)
             run.save()
             earlier.unlink()
         if not _exists(path) or not (shard := Run.load(path)).meta["machine"]:
             continue
         if not _merged(run, shard) and path not in waiting:
-            name = _set_aside(run, shard).name
+            name = _keep_apart(run, shard).name
             path.unlink()
             for cell in cells:
                 run.add(cell, status=FAILED, reason=Reason.OTHER_HARDWARE(name=name))
@@ -280,7 +280,7 @@ def _merged(run: Run, shard: Run) -> bool:
     return True
 
 
-def _set_aside(run: Run, shard: Run) -> Path:
+def _keep_apart(run: Run, shard: Run) -> Path:
     """Keep a shard from other hardware as a run of its own, since curves must not mix machines."""
     kept = Run.create(run.path.parent, shard.meta)
     kept.cells = shard.cells

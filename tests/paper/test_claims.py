@@ -10,11 +10,11 @@ from support import around, made_up_run
 from fastopt_bench.cli.run import run as run_command
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.paper.claims import load_paper
-from fastopt_bench.paper.planning.needs import Equipment, need_of
+from fastopt_bench.paper.planning.needs import Available, need_of
 from fastopt_bench.paper.planning.remedies import remedies
 from fastopt_bench.paper.verdicts.evidence import Departure, Verdict
 from fastopt_bench.paper.verdicts.findings import count_verdicts, judge_all
-from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
+from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
 from fastopt_bench.pricing.option import plain_fields
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.growth import crossover_table
@@ -359,8 +359,11 @@ def test_each_suggested_command_measures_its_claims_cells_and_has_its_cost(tmp_p
     findings = judge_all(PAPER, datasets)
     assert sum(count_verdicts(findings).values()) == len(findings) - 1  # the European claim
     found = remedies(PAPER, findings, datasets, Path("my results"))
-    assert (found["energy-bsm-small"], found["plateau-small"]) == (Lack.RAPL, Lack.CORES)
-    assert found["l2-bopm-ql"] is Lack.COUNTERS
+    assert (found["energy-bsm-small"], found["plateau-small"]) == (
+        MissingHardware.RAPL,
+        MissingHardware.CORES,
+    )
+    assert found["l2-bopm-ql"] is MissingHardware.COUNTERS
     assert found["serial-two-hours"].command == "fastopt reproduce --time 50m --out 'my results'"
     for each in findings:
         remedy = found[each.claim.id]
@@ -368,7 +371,7 @@ def test_each_suggested_command_measures_its_claims_cells_and_has_its_cost(tmp_p
             flags = run_command.make_context("run", shlex.split(remedy.command)[2:]).params
             given = {name: value for name, value in flags.items() if value}
             plan = make_plan(resolve_config(given))
-            assert set(plan.cells) == set(need_of(each, Equipment.of(run.meta)).cells)
+            assert set(plan.cells) == set(need_of(each, Available.of(run.meta)).cells)
             assert (plan.config.out, plan.config.style) == ("my results", each.claim.style)
             assert plan.config.tuning.value.all_threads
 

@@ -8,8 +8,8 @@ from support import around, made_up_run, option, tuned_price
 
 from fastopt_bench.compiled.threads import take_threads_used
 from fastopt_bench.paper.claims import Kind, load_paper
-from fastopt_bench.paper.planning.needs import Equipment, need_of
-from fastopt_bench.paper.verdicts.evidence import Evidence, Outcome, Verdict
+from fastopt_bench.paper.planning.needs import Available, need_of
+from fastopt_bench.paper.verdicts.evidence import Decision, Evidence, Verdict
 from fastopt_bench.paper.verdicts.findings import Finding, judge_all
 from fastopt_bench.report.dataset import group_runs
 
@@ -49,7 +49,7 @@ def cost(claim, cell, tuning, holds):
 @pytest.mark.parametrize("holds", [True, False])
 @pytest.mark.parametrize("claim", [c for c in PAPER.claims if c.printed], ids=lambda c: c.id)
 def test_every_printed_claim_can_be_reproduced_or_not(claim, holds, tmp_path):
-    need = need_of(Finding(claim, Evidence(Outcome.PARTIAL)), Equipment(48, frozenset(METERS)))
+    need = need_of(Finding(claim, Evidence(Decision.PARTIAL)), Available(48, frozenset(METERS)))
 
     def run_of(tuning):
         def columns(cell):

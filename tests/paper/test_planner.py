@@ -15,10 +15,10 @@ from fastopt_bench.meters.energy import EnergyMeter
 from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.paper.answer import closing_lines
 from fastopt_bench.paper.claims import load_paper
-from fastopt_bench.paper.planning.needs import Equipment, Setup
+from fastopt_bench.paper.planning.needs import Available, Setup
 from fastopt_bench.paper.planning.planner import Planner
 from fastopt_bench.paper.planning.remedies import remedies
-from fastopt_bench.paper.planning.stored_runs import Ledger, Task
+from fastopt_bench.paper.planning.stored_runs import StoredRuns, Task
 from fastopt_bench.paper.verdicts.evidence import Verdict
 from fastopt_bench.paper.verdicts.findings import count_verdicts, judge_all
 from fastopt_bench.report.dataset import group_runs
@@ -41,14 +41,14 @@ class MadeUpExecutor:
         machine = {"cpu": "Test CPU", "usable_cores": cores, "caches_kb": {"L1": 48}}
         stored = settings.pop("stored", [])
         self.broken = settings.pop("broken", None)
-        self.ledger = Ledger(SweepConfig(out=str(folder), **settings), machine, stored)
-        self.equipment = Equipment(cores, frozenset(meters), meters == SIMULATOR)
+        self.stored_runs = StoredRuns(SweepConfig(out=str(folder), **settings), machine, stored)
+        self.available = Available(cores, frozenset(meters), meters == SIMULATOR)
         self.slowness, self.compile_s = slowness, compile_s
         self.now, self.started, self.taken, self.random = 0.0, set(), [], random.Random(0)
 
     def work(self, seconds):
-        Planner(PAPER, self.ledger, self.equipment, self, lambda: self.now).work_until(seconds)
-        return judge_all(PAPER, self.ledger.datasets())
+        Planner(PAPER, self.stored_runs, self.available, self, lambda: self.now).work_until(seconds)
+        return judge_all(PAPER, self.stored_runs.datasets())
 
     def load(self, plan, cell, simulated):
         name = "valgrind" if simulated else SOLVERS[cell.solver].algorithm.name
@@ -68,7 +68,7 @@ class MadeUpExecutor:
             "vanilla": 2e-10 * steps**2 / threads,
         }.get(SOLVERS[solver].algorithm.name, 5.5e-9 * steps**2 / threads) * self.slowness
         seconds *= self.random.uniform(0.98, 1.02)
-        readings = dict.fromkeys(self.equipment.meters, 1e9 * seconds)
+        readings = dict.fromkeys(self.available.meters, 1e9 * seconds)
         counted = {name: value for name, value in readings.items() if name not in SIMULATOR}
         used = counted | {"wall_s": seconds}
         share = max((least / used[name] for name, least in task.until), default=1) * 1.001
@@ -99,7 +99,7 @@ def test_two_cold_minutes_on_two_cores_give_twelve_verdicts(tmp_path, slowness, 
     executor = MadeUpExecutor(tmp_path, slowness=slowness, compile_s=compile_s)
     findings = executor.work(100)
     assert with_a_verdict(findings) >= 12 and 85 < executor.now < 105
-    open_claims = remedies(PAPER, findings, executor.ledger.datasets(), tmp_path)
+    open_claims = remedies(PAPER, findings, executor.stored_runs.datasets(), tmp_path)
     assert len(closing_lines(findings, open_claims)) < 30
 
 
@@ -111,14 +111,16 @@ def test_a_machine_ten_times_slower_than_guessed_keeps_to_the_time(tmp_path):
 def test_a_second_call_goes_on_in_the_same_run(tmp_path):
     first = MadeUpExecutor(tmp_path, compile_s=0, anonymous=True)
     before = with_a_verdict(first.work(20))
-    run = first.ledger.run(Setup())
+    run = first.stored_runs.run(Setup())
     whole = {cell for cell in run.cells if len(run.samples(cell)) == 6}
     second = MadeUpExecutor(tmp_path, compile_s=0, stored=[run])
     assert with_a_verdict(second.work(40)) > before > 0
-    assert second.ledger.run(Setup()) is run and second.ledger.plan(Setup()).config.anonymous
+    assert (
+        second.stored_runs.run(Setup()) is run and second.stored_runs.plan(Setup()).config.anonymous
+    )
     assert whole and whole.isdisjoint(task.cell for task in second.taken if task.setup == Setup())
     run.meta["commit"] = "other code"
-    assert MadeUpExecutor(tmp_path, stored=[run]).ledger.run(Setup()) is not run
+    assert MadeUpExecutor(tmp_path, stored=[run]).stored_runs.run(Setup()) is not run
 
 
 def test_a_failing_solver_is_not_tried_for_ever(tmp_path):
@@ -154,17 +156,17 @@ def test_45_minutes_on_two_cores_decide_the_headline_claims_with_no_long_solve_f
     assert found["serial-two-hours"].verdict == Verdict.REPRODUCED
     stopped = [task.cell for task in executor.taken if task.until]
     assert len(stopped) == len(set(stopped)) and executor.now < 2750
-    assert not executor.ledger.run(Setup()).samples(Cell("zb-bopm", 2**19, 2))
+    assert not executor.stored_runs.run(Setup()).samples(Cell("zb-bopm", 2**19, 2))
 
 
 def test_a_later_sweep_fills_the_gaps_and_does_not_thin_out_the_samples(tmp_path):
     shared, gap = Cell("fft-bopm", 64, 1), Cell("tiled-bopm", 64, 1)
     planned = made_up_run(tmp_path, {shared: around(1)})
-    aside = made_up_run(tmp_path, {shared: around(9)}, tuning={"leaf_rows": 4})
-    planned.meta["reproduce"], aside.meta["reproduce"] = {"aside": False}, {"aside": True}
+    auxiliary = made_up_run(tmp_path, {shared: around(9)}, tuning={"leaf_rows": 4})
+    planned.meta["reproduce"], auxiliary.meta["reproduce"] = {"aside": False}, {"aside": True}
     sweep = made_up_run(tmp_path, {shared: [2.0], gap: [3.0]})
-    assert group_runs([planned, aside])[0].runs == [planned]
-    merged = group_runs([planned, aside, sweep])[0]
+    assert group_runs([planned, auxiliary])[0].runs == [planned]
+    merged = group_runs([planned, auxiliary, sweep])[0]
     assert merged.samples("wall_s") == {shared: around(1), gap: [3.0]}
     sweep.meta["commit"] = "other code"
     assert group_runs([planned, sweep])[0].samples("wall_s")[shared] == [2.0]
@@ -197,36 +199,44 @@ def test_a_real_baseline_is_stopped_at_its_bound_for_time_and_for_energy(tmp_pat
         EnergyMeter, "start", lambda self: setattr(self, "started", time.monotonic())
     )
     monkeypatch.setattr(EnergyMeter, "stop", ten_watts)
-    ledger, executor = local_executor(tmp_path, 600)
+    stored_runs, executor = local_executor(tmp_path, 600)
     task = Task(Setup(), Cell("ql-bopm", 2**19, 1), until=(("wall_s", 0.5), ("energy_pkg_j", 15)))
     with contextlib.closing(executor):
-        executor.sample(ledger.run(Setup()), ledger.plan(Setup()), task.cell, dict(task.until))
-    [row] = Run.load(ledger.run(Setup()).path).rows
+        executor.sample(
+            stored_runs.run(Setup()), stored_runs.plan(Setup()), task.cell, dict(task.until)
+        )
+    [row] = Run.load(stored_runs.run(Setup()).path).rows
     assert (row["status"], row["wall_s"], row["energy_pkg_j"]) == ("timeout", None, None)
     assert 0.5 <= row["wall_at_least_s"] < 2 and row["energy_pkg_at_least_j"] >= 15
-    assert (row["threads_used"], ledger.taken(task)) == (1, 1)
+    assert (row["threads_used"], stored_runs.taken(task)) == (1, 1)
 
 
 def local_executor(folder, seconds):
     config = SweepConfig(out=str(folder), budget="none")
     executor = Executor(Warnings(), config.events, save_every_s=600)
     executor.stop_at(time.monotonic() + seconds)
-    return Ledger(config, describe_machine(), []), executor
+    return StoredRuns(config, describe_machine(), []), executor
 
 
 def test_a_solve_that_would_overrun_is_stopped(tmp_path):
-    ledger, executor = local_executor(tmp_path, 0.5)
+    stored_runs, executor = local_executor(tmp_path, 0.5)
     began = time.monotonic()
     with contextlib.closing(executor), pytest.raises(OutOfTimeError):
-        executor.sample(ledger.run(Setup()), ledger.plan(Setup()), Cell("ql-bopm", 2**20, 1))
+        executor.sample(
+            stored_runs.run(Setup()), stored_runs.plan(Setup()), Cell("ql-bopm", 2**20, 1)
+        )
     assert time.monotonic() - began < 5 and not list(tmp_path.iterdir())
 
 
 @pytest.mark.slow
 def test_simulated_misses_are_stored_with_a_timed_sample(tmp_path):
     need_tool("valgrind")
-    ledger, executor = local_executor(tmp_path, 600)
-    run, plan, cell = ledger.run(Setup()), ledger.plan(Setup()), Cell("vanilla-bsm", 2**11, 1)
+    stored_runs, executor = local_executor(tmp_path, 600)
+    run, plan, cell = (
+        stored_runs.run(Setup()),
+        stored_runs.plan(Setup()),
+        Cell("vanilla-bsm", 2**11, 1),
+    )
     with contextlib.closing(executor):
         executor.sample(run, plan, cell)
         executor.load(plan, cell, simulated=True)
@@ -236,9 +246,9 @@ def test_simulated_misses_are_stored_with_a_timed_sample(tmp_path):
 
 
 def test_a_sweep_after_reproduce_gets_its_own_figures(tmp_path):
-    aside = made_up_run(tmp_path, {("fft-bsm", 1024, 2): around(9)}, tuning="default")
-    aside.meta["reproduce"] = {"aside": True}
-    aside.save()
+    auxiliary = made_up_run(tmp_path, {("fft-bsm", 1024, 2): around(9)}, tuning="default")
+    auxiliary.meta["reproduce"] = {"aside": True}
+    auxiliary.save()
     made_up_run(tmp_path, {("fft-bopm", 1024, 1): around(1)}, tuning="default")
     fastopt("plot", "runtime", tmp_path)
     drawn = (tmp_path / "figures" / "runtime.csv").read_text()

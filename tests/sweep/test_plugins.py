@@ -16,7 +16,7 @@ from support import CHECKOUT, around, fastopt, linux_only, made_up_run, need_too
 
 from fastopt_bench import InputError, load_results, price, register_solver
 from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.paper.planning.stand_ins import parse_stand_ins
+from fastopt_bench.paper.planning.stand_ins import parse_substitutes
 from fastopt_bench.report.dataset import group_runs
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
@@ -173,9 +173,9 @@ def test_two_versions_of_a_plugin_share_no_curve(tmp_path):
         ("ql-bopm=zb-bopm", "two places"),
     ],
 )
-def test_a_bad_stand_in(typed, said):
+def test_a_bad_substitute(typed, said):
     with pytest.raises(InputError, match=said):
-        parse_stand_ins([typed])
+        parse_substitutes([typed])
 
 
 def test_verdicts_and_page_name_a_stand_in_as_text(tmp_path):

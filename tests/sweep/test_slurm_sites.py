@@ -1,4 +1,4 @@
-"""Against stand-ins for sbatch and squeue, which behave as some sites' do."""
+"""Against fakes of sbatch and squeue, which behave as some sites' do."""
 
 import os
 import threading

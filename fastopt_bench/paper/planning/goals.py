@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.paper.claims import PAPERS_THREADS, Claim, Kind, Paper
-from fastopt_bench.paper.planning.needs import Equipment, Need, Setup, need_of
+from fastopt_bench.paper.planning.needs import Available, Need, Setup, need_of
 from fastopt_bench.paper.planning.remedies import datasets_by_setup, predictor_of, samples_to_decide
 from fastopt_bench.paper.planning.stopping import (
     LONG_SOLVE_S,
@@ -16,9 +16,9 @@ from fastopt_bench.paper.planning.stopping import (
 )
 from fastopt_bench.paper.planning.stored_runs import Task
 from fastopt_bench.paper.verdicts.conditions import pair_up
-from fastopt_bench.paper.verdicts.evidence import Outcome
+from fastopt_bench.paper.verdicts.evidence import Decision
 from fastopt_bench.paper.verdicts.findings import Finding, judge_all
-from fastopt_bench.paper.verdicts.remedy import Lack
+from fastopt_bench.paper.verdicts.remedy import MissingHardware
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
 from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, is_plugin, solvers_for
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
@@ -40,14 +40,14 @@ class Goal(NamedTuple):
     later_s: float = 0.0  # what it will take to decide its claim once these are measured
 
 
-def open_goals(paper: Paper, datasets: list[Dataset], equipment: Equipment) -> list[Goal]:
+def open_goals(paper: Paper, datasets: list[Dataset], available: Available) -> list[Goal]:
     state = _State(paper, datasets_by_setup(paper, datasets))
     goals = [
         state.claim_goal(finding, need)
         for finding in judge_all(paper, datasets)
-        if not isinstance(need := need_of(finding, equipment), Lack)
+        if not isinstance(need := need_of(finding, available), MissingHardware)
     ]
-    wanted = [*filter(None, goals), *state.figure_goals(equipment)]
+    wanted = [*filter(None, goals), *state.figure_goals(available)]
     return [goal for goal in wanted if not any(out_of_range(task.cell) for task in goal.samples)]
 
 
@@ -61,7 +61,7 @@ class _State:
         claim = finding.claim
         tasks = [Task(setup, cell) for cell in need.cells for setup in need.setups]
         worth = _HEADLINE if claim.headline else _VERDICT if claim.printed else _UNPRINTED
-        unmeasured = [task for task in tasks if self._lacks(task, 1, need.metric)]
+        unmeasured = [task for task in tasks if self._is_missing(task, 1, need.metric)]
         first = _first_try(finding, tasks, self._predictor)
         if slow := [task for task in unmeasured if can_stop(claim, task.cell, self._predictor)]:
             rest = {task: count for task, count in first.items() if task not in slow}
@@ -69,31 +69,31 @@ class _State:
         if unmeasured:
             return Goal(worth, first)
         if samples := samples_to_decide(finding, need, self._known):
-            tried = finding.evidence.outcome is Outcome.NOISY and samples > FEWEST_FOR_AN_INTERVAL
+            tried = finding.evidence.decision is Decision.NOISY and samples > FEWEST_FOR_AN_INTERVAL
             return Goal(worth * _ANOTHER_TRY if tried else worth, dict.fromkeys(tasks, samples))
-        if any(self._lacks(task, FEWEST_FOR_AN_INTERVAL, need.metric) for task in tasks):
+        if any(self._is_missing(task, FEWEST_FOR_AN_INTERVAL, need.metric) for task in tasks):
             return Goal(
                 min(worth, _VERDICT) * _INTERVAL, dict.fromkeys(tasks, FEWEST_FOR_AN_INTERVAL)
             )
         return None
 
-    def figure_goals(self, equipment: Equipment) -> Iterator[Goal]:
-        for value, cell in _figure_cells(self._paper, equipment.cores):
+    def figure_goals(self, available: Available) -> Iterator[Goal]:
+        for value, cell in _figure_cells(self._paper, available.cores):
             task = Task(Setup(), cell)
-            samples = 1 if self._lacks(task, 1) else FEWEST_FOR_AN_INTERVAL
+            samples = 1 if self._is_missing(task, 1) else FEWEST_FOR_AN_INTERVAL
             affordable = value > _POINT or self._predictor.expected(cell) <= LONG_SOLVE_S
-            if affordable and self._lacks(task, samples):
+            if affordable and self._is_missing(task, samples):
                 yield Goal(value, {task: samples})
-        for cells in _cache_points(self._paper) if equipment.simulator else ():
+        for cells in _cache_points(self._paper) if available.simulator else ():
             tasks = [Task(Setup(), cell) for cell in cells]
-            if any(self._lacks(task, 1, "sim_l1_misses") for task in tasks):
+            if any(self._is_missing(task, 1, "sim_l1_misses") for task in tasks):
                 # The misses are stored with a timed sample.
                 ways = (task._replace(simulated=flag) for task in tasks for flag in (False, True))
                 yield Goal(_TABLE_ENTRY, dict.fromkeys(ways, 1))
-        for cell in _cells_beside(self._paper, equipment.cores):
+        for cell in _cells_beside(self._paper, available.cores):
             both = Task(Setup(tuning=DEFAULT), cell), Task(Setup(), cell)
             quick = self._predictor.expected(cell) <= 2 * _QUICK_SOLVE_S
-            if quick and self._lacks(both[0], FEWEST_FOR_AN_INTERVAL):
+            if quick and self._is_missing(both[0], FEWEST_FOR_AN_INTERVAL):
                 yield Goal(_INTERVAL, dict.fromkeys(both, FEWEST_FOR_AN_INTERVAL))
 
     def _bound_goal(
@@ -101,7 +101,7 @@ class _State:
     ) -> Goal | None:
         """First the claim's own solver, whose samples then say when to stop the slow baselines."""
         rest |= {task: FEWEST_FOR_AN_INTERVAL for task in rest if task.cell.solver == claim.solver}
-        if any(self._lacks(task, count, metric) for task, count in rest.items()):
+        if any(self._is_missing(task, count, metric) for task, count in rest.items()):
             later = (
                 seconds_until_stopped(self._paper, claim, t.cell, self._predictor) for t in slow
             )
@@ -114,7 +114,7 @@ class _State:
         ]
         return Goal(worth, dict.fromkeys(stops, 1)) if stops else None
 
-    def _lacks(self, task: Task, samples: int, metric: str = "wall_s") -> bool:
+    def _is_missing(self, task: Task, samples: int, metric: str = "wall_s") -> bool:
         data = self._known.get(task.setup)
         rows = data.rows(metric).get(task.cell, ()) if data else ()
         return len(rows) < samples or bool(data and data.crowded(task.cell, metric))
@@ -169,7 +169,7 @@ def _figure_cells(paper: Paper, cores: int) -> Iterator[tuple[float, Cell]]:
         for threads in table_threads(paper, cores):
             yield (
                 _TABLE_ENTRY,
-                Cell(paper.stand_ins.get(solver, solver), paper.scaling.steps, threads),
+                Cell(paper.substitutes.get(solver, solver), paper.scaling.steps, threads),
             )
     for claim in paper.plotted_claims:  # what the speed-up is against a good opponent
         yield _POINT, Cell(f"tiled-{claim.model}", claim.steps[0], min(cores, PAPERS_THREADS))
@@ -177,5 +177,5 @@ def _figure_cells(paper: Paper, cores: int) -> Iterator[tuple[float, Cell]]:
         for model in paper.options:
             own = [name for name in SOLVERS if SOLVERS[name].model == model and is_plugin(name)]
             names = *solvers_for(model, ("fft", *POW_LOOPS, *OURS_FEATURED)), *own
-            for solver in dict.fromkeys(paper.stand_ins.get(name, name) for name in names):
+            for solver in dict.fromkeys(paper.substitutes.get(name, name) for name in names):
                 yield _POINT, Cell(solver, steps, min(cores, PAPERS_THREADS))

@@ -1,7 +1,7 @@
 """Spending a set time on the goals that are worth most for their cost.
 
-Work goes in waves, each about as long as all before it. A wave's cells are sampled in rounds, so
-that drift hits rivals alike. Costs start as guesses and follow what is measured, and a wave that no
+Work goes in batches, each about as long as all before it. A batch's cells are sampled in rounds, so
+that drift hits rivals alike. Costs start as guesses and follow what is measured, and a batch that no
 longer fits the time left is chosen anew.
 """
 
@@ -13,14 +13,14 @@ from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.rounds import rounds
 from fastopt_bench.paper.claims import Paper
 from fastopt_bench.paper.planning.goals import Goal, open_goals
-from fastopt_bench.paper.planning.needs import Equipment, Setup
+from fastopt_bench.paper.planning.needs import Available, Setup
 from fastopt_bench.paper.planning.remedies import datasets_by_setup, predictor_of
-from fastopt_bench.paper.planning.stored_runs import Ledger, Task
+from fastopt_bench.paper.planning.stored_runs import StoredRuns, Task
 from fastopt_bench.sweep.executor import Executor
 from fastopt_bench.sweep.plan import PlanWarning, memory_shortage
 from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Predictor
 
-_FIRST_WAVE_S = 25.0
+_FIRST_BATCH_S = 25.0
 _FIRST_COMPILE_S = 1.0  # as if from disk; the first start shows whether that is so
 _CHECK_INTERVAL_S = 2.0
 _WORKER_LIFE_S = 20.0  # a fresh process for every short round would take longer than the round
@@ -31,12 +31,12 @@ class Planner:
     def __init__(
         self,
         paper: Paper,
-        ledger: Ledger,
-        equipment: Equipment,
+        stored_runs: StoredRuns,
+        available: Available,
         executor: Executor,
         clock: Callable[[], float],
     ) -> None:
-        self._paper, self._ledger, self._equipment = paper, ledger, equipment
+        self._paper, self._stored_runs, self._available = paper, stored_runs, available
         self._executor, self._clock = executor, clock
         self._predictor = Predictor([])
         self._start_s: dict[str, float] = {}  # by what was started
@@ -48,14 +48,14 @@ class Planner:
     def work_until(self, deadline: float) -> None:
         """Returns sooner if no goal is left that fits."""
         began = self._clock()
-        while wave := self._choose(deadline - self._clock(), self._clock() - began):
-            self._take_rounds(wave, deadline)
+        while batch := self._choose(deadline - self._clock(), self._clock() - began):
+            self._take_rounds(batch, deadline)
 
     def _choose(self, left_s: float, spent_s: float) -> dict[Task, int]:
         self._learn()
         goals = [
             goal
-            for goal in open_goals(self._paper, self._ledger.datasets(), self._equipment)
+            for goal in open_goals(self._paper, self._stored_runs.datasets(), self._available)
             if self._missing(goal.samples) and self._failed.isdisjoint(goal.samples)
         ]
         sharing: dict[str, float] = defaultdict(float)
@@ -68,22 +68,22 @@ class Planner:
             shared = sum(seconds / sharing[name] for name, seconds in starts)
             return (self._sampling_s(goal.samples) + goal.later_s) / goal.value + shared
 
-        wave: dict[Task, int] = {}
+        batch: dict[Task, int] = {}
         sampling_s, starts = 0.0, dict[str, float]()
         for goal in sorted(goals, key=seconds_a_verdict):
-            more = {task: max(count, wave.get(task, 0)) for task, count in goal.samples.items()}
-            added_s = self._sampling_s(more) - self._sampling_s({t: wave.get(t, 0) for t in more})
+            more = {task: max(count, batch.get(task, 0)) for task, count in goal.samples.items()}
+            added_s = self._sampling_s(more) - self._sampling_s({t: batch.get(t, 0) for t in more})
             with_goal = starts | self._starts(more)
             if sampling_s + added_s + sum(with_goal.values()) + goal.later_s > left_s:
                 continue
-            if wave and sampling_s + added_s > max(_FIRST_WAVE_S, spent_s):
+            if batch and sampling_s + added_s > max(_FIRST_BATCH_S, spent_s):
                 break
-            wave, sampling_s, starts = wave | more, sampling_s + added_s, with_goal
-        return wave
+            batch, sampling_s, starts = batch | more, sampling_s + added_s, with_goal
+        return batch
 
-    def _take_rounds(self, wave: dict[Task, int], deadline: float) -> None:
+    def _take_rounds(self, batch: dict[Task, int], deadline: float) -> None:
         checked_at = self._clock()
-        for _, tasks in rounds(lambda _: self._missing(wave)):
+        for _, tasks in rounds(lambda _: self._missing(batch)):
             self._executor.renew_worker(_WORKER_LIFE_S)
             for task in tasks:
                 if not self._take(task, deadline):
@@ -91,13 +91,17 @@ class Planner:
                 if self._clock() - checked_at >= _CHECK_INTERVAL_S:
                     checked_at = self._clock()
                     self._learn()
-                    rest_s = self._sampling_s(wave) + sum(self._starts(wave).values())
+                    rest_s = self._sampling_s(batch) + sum(self._starts(batch).values())
                     if checked_at + rest_s > deadline:
                         return
 
     def _take(self, task: Task, deadline: float) -> bool:
-        run, plan, cell = self._ledger.run(task.setup), self._ledger.plan(task.setup), task.cell
-        before, began = self._ledger.taken(task), self._clock()
+        run, plan, cell = (
+            self._stored_runs.run(task.setup),
+            self._stored_runs.plan(task.setup),
+            task.cell,
+        )
+        before, began = self._stored_runs.taken(task), self._clock()
         doing = "simulating the caches for " * task.simulated + str(cell)
         self._executor.announce(doing, max(deadline - began, 1))
         self._executor.load(plan, cell, task.simulated)
@@ -109,7 +113,7 @@ class Planner:
             self._executor.listener.warn(PlanWarning.LEFT_OUT(need=need))
         else:
             self._executor.sample(run, plan, cell, dict(task.until))
-        if self._ledger.taken(task) == before:
+        if self._stored_runs.taken(task) == before:
             self._failed.add(task)
             return False
         self._sample_s[task] = self._clock() - loaded
@@ -120,12 +124,12 @@ class Planner:
 
     def _learn(self) -> None:
         self._predictor = predictor_of(
-            datasets_by_setup(self._paper, self._ledger.datasets()).get(Setup())
+            datasets_by_setup(self._paper, self._stored_runs.datasets()).get(Setup())
         )
         self._overhead_s = statistics.median(self._overheads_s or [SAMPLE_OVERHEAD_S])
 
     def _missing(self, samples: dict[Task, int]) -> dict[Task, int]:
-        counts = {task: count - self._ledger.taken(task) for task, count in samples.items()}
+        counts = {task: count - self._stored_runs.taken(task) for task, count in samples.items()}
         return {task: count for task, count in counts.items() if count > 0}
 
     def _sampling_s(self, samples: dict[Task, int]) -> float:

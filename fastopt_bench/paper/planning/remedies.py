@@ -5,11 +5,11 @@ import shlex
 from pathlib import Path
 
 from fastopt_bench.paper.claims import Kind, Paper
-from fastopt_bench.paper.planning.needs import Equipment, Need, Setup, need_of
+from fastopt_bench.paper.planning.needs import Available, Need, Setup, need_of
 from fastopt_bench.paper.planning.stopping import can_stop, seconds_until_stopped
-from fastopt_bench.paper.verdicts.evidence import Outcome
+from fastopt_bench.paper.verdicts.evidence import Decision
 from fastopt_bench.paper.verdicts.findings import Finding, of_one_machine, of_the_experiment
-from fastopt_bench.paper.verdicts.remedy import Lack, Remedy
+from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
 from fastopt_bench.store.schema import TIMEOUT
@@ -45,10 +45,10 @@ def predictor_of(data: Dataset | None) -> Predictor:
 
 def samples_to_decide(finding: Finding, need: Need, known: dict[Setup, Dataset]) -> int:
     """How many samples a cell the next try takes; 0 if no further try is worth making."""
-    outcome = finding.evidence.outcome
-    if outcome.decided or outcome is Outcome.MIXED:
+    decision = finding.evidence.decision
+    if decision.reached or decision is Decision.MIXED:
         return 0
-    if outcome is not Outcome.NOISY:
+    if decision is not Decision.NOISY:
         return FEWEST_FOR_AN_INTERVAL
     counts = [
         len(known[setup].samples(need.metric).get(cell, ())) if setup in known else 0
@@ -62,34 +62,34 @@ def samples_to_decide(finding: Finding, need: Need, known: dict[Setup, Dataset])
 
 def remedies(
     paper: Paper, findings: list[Finding], datasets: list[Dataset], folder: Path
-) -> dict[str, Remedy | Lack]:
+) -> dict[str, Remedy | MissingHardware]:
     """By claim, for the machine that the findings are from."""
     known = datasets_by_setup(paper, datasets)
-    equipment = Equipment.of(datasets[0].meta)
+    available = Available.of(datasets[0].meta)
     predictor = predictor_of(next(iter(of_the_experiment(paper, datasets)), None))
     out = f"--out {shlex.quote(str(folder))}"
     plugins = {
         name: facts for data in datasets[::-1] for name, facts in data.plugin_solvers.items()
     }
-    files = (plugins[name]["file"] for name in paper.stand_ins.values() if name in plugins)
+    files = (plugins[name]["file"] for name in paper.substitutes.values() if name in plugins)
     out += "".join(f" --plugin {shlex.quote(file)}" for file in dict.fromkeys(files))
-    use = "".join(f" --use {shlex.quote(f'{old}={new}')}" for old, new in paper.stand_ins.items())
-    found: dict[str, Remedy | Lack] = {}
+    use = "".join(f" --use {shlex.quote(f'{old}={new}')}" for old, new in paper.substitutes.items())
+    found: dict[str, Remedy | MissingHardware] = {}
     for finding in findings:
-        claim, need = finding.claim, need_of(finding, equipment)
-        if isinstance(need, Lack):
-            found |= {} if finding.evidence.outcome.decided else {claim.id: need}
+        claim, need = finding.claim, need_of(finding, available)
+        if isinstance(need, MissingHardware):
+            found |= {} if finding.evidence.decision.reached else {claim.id: need}
         elif not (samples := samples_to_decide(finding, need, known)):
             continue
         elif claim.kind is Kind.BASE_CASE:  # which takes a run for each tuning
             found[claim.id] = _reproduce(0.0, out + use)
-        elif finding.evidence.outcome is not Outcome.NOISY and (
+        elif finding.evidence.decision is not Decision.NOISY and (
             slow := [cell for cell in need.cells if can_stop(claim, cell, predictor)]
         ):
             seconds = sum(seconds_until_stopped(paper, claim, cell, predictor) for cell in slow)
             found[claim.id] = _reproduce(seconds, out + use)
         else:
-            noisy = finding.evidence.outcome is Outcome.NOISY
+            noisy = finding.evidence.decision is Decision.NOISY
             found[claim.id] = _run(need, samples, noisy, predictor, out)
     return found
 

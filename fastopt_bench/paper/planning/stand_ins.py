@@ -7,7 +7,7 @@ from fastopt_bench.lattice.solvers import find_solver, spelling
 from fastopt_bench.paper.claims import load_paper
 
 
-def parse_stand_ins(typed: Sequence[str]) -> dict[str, str]:
+def parse_substitutes(typed: Sequence[str]) -> dict[str, str]:
     contestants, found = load_paper().contestants, dict[str, str]()
     for pair in ",".join(typed).split(",") if typed else ():
         old, _, new = map(spelling, pair.partition("="))

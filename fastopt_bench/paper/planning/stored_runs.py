@@ -11,7 +11,7 @@ from fastopt_bench.store.schema import LOWER_BOUNDS, Cell, fftw_route, machine_d
 from fastopt_bench.sweep.conditions import current_fftw_route
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.sweep.launch import new_run
-from fastopt_bench.sweep.plan import Plan, make_plan
+from fastopt_bench.sweep.plan import SweepPlan, make_plan
 
 
 class Task(NamedTuple):
@@ -21,7 +21,7 @@ class Task(NamedTuple):
     until: Until = ()
 
 
-class Ledger:
+class StoredRuns:
     """Each setup has one run of its own, which a later `reproduce` takes up again."""
 
     def __init__(
@@ -29,19 +29,19 @@ class Ledger:
         config: SweepConfig,
         machine: dict[str, Any],
         stored: list[Run],
-        stand_ins: dict[str, str] | None = None,
+        substitutes: dict[str, str] | None = None,
     ) -> None:
-        self._config, self._machine, self._stand_ins = config, machine, stand_ins or {}
-        self._stored = [
+        self._config, self._machine, self._substitutes = config, machine, substitutes or {}
+        self._earlier = [
             run
             for run in stored
             if not machine_differences(machine, run.meta["machine"])
             and fftw_route(run.meta) == current_fftw_route()
         ]
-        self._plans: dict[Setup, Plan] = {}
+        self._plans: dict[Setup, SweepPlan] = {}
         self.runs: dict[Setup, Run] = {}
 
-    def plan(self, setup: Setup) -> Plan:
+    def plan(self, setup: Setup) -> SweepPlan:
         self.run(setup)
         return self._plans[setup]
 
@@ -51,15 +51,15 @@ class Ledger:
             settings = self._config.stored() | changes | {"out": self._config.out}
             plan = make_plan(SweepConfig.model_validate(settings))
             fresh = new_run(plan)
-            run = next((old for old in self._stored[::-1] if self._continues(old, fresh)), fresh)
+            run = next((old for old in self._earlier[::-1] if self._continues(old, fresh)), fresh)
             if run is fresh:
-                planned = {"aside": setup != Setup(), "use": self._stand_ins}
+                planned = {"aside": setup != Setup(), "use": self._substitutes}
                 main = self.runs.get(Setup(), fresh).meta
                 run.meta |= {key: main[key] for key in ("meters", "idle") if key in main}
                 run.meta |= {"machine": self._machine, REPRODUCE_KEY: planned}
             anonymous = run.meta["config"]["anonymous"]
             config = plan.config.model_copy(update={"anonymous": anonymous})
-            self.runs[setup], self._plans[setup] = run, Plan(config, plan.options, [], [])
+            self.runs[setup], self._plans[setup] = run, SweepPlan(config, plan.options, [], [])
         return self.runs[setup]
 
     def note_start(self, seconds: float) -> None:
@@ -78,7 +78,7 @@ class Ledger:
 
     def datasets(self) -> list[Dataset]:
         """Of this machine, with that of the paper's experiment first."""
-        runs = dict.fromkeys([*self._stored, *self.runs.values()])
+        runs = dict.fromkeys([*self._earlier, *self.runs.values()])
         measured = [run for run in runs if any(map(run.trusted_samples, run.cells))]
         datasets = group_runs(sorted(measured, key=lambda run: run.meta["created"]))
         return sorted(datasets, key=lambda data: self.runs.get(Setup()) not in data.runs)
@@ -91,7 +91,7 @@ class Ledger:
             and same_code(old.meta, fresh.meta)
             and old.meta["options"] == fresh.meta["options"]
             and old.meta.get("plugins") == fresh.meta["plugins"]
-            and old.meta[REPRODUCE_KEY].get("use", {}) == self._stand_ins
+            and old.meta[REPRODUCE_KEY].get("use", {}) == self._substitutes
             and before.get("tuning") == now["tuning"]
             and before["anonymous"] >= now["anonymous"]
             and old.meta["machine"].get("usable_cores") == self._machine.get("usable_cores")

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from fastopt_bench.paper.claims import Claim
-from fastopt_bench.paper.verdicts.evidence import Condition, Departure, Evidence, Outcome, within
+from fastopt_bench.paper.verdicts.evidence import Condition, Decision, Departure, Evidence, within
 from fastopt_bench.paper.wording import rivals
 from fastopt_bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset, nearest_first
 from fastopt_bench.report.solvers import algorithm_of
@@ -35,7 +35,7 @@ def pair_up(
             return False
         return not data.estimates(metric)[rival].is_bound or (
             cell in data.samples(metric)
-            and within(data.ratio(metric, rival, cell), at_least, math.inf) is Outcome.HOLDS
+            and within(data.ratio(metric, rival, cell), at_least, math.inf) is Decision.HOLDS
         )
 
     found = [each for name in names if counts(each := cell._replace(solver=name))]
@@ -102,17 +102,17 @@ def idle_threads(data: Dataset, metric: str, cells: list[Cell]) -> list[Conditio
 
 
 def pair_conditions(
-    claim: Claim, data: Dataset, metric: str, pairs: list[Pair], outcome: Outcome
+    claim: Claim, data: Dataset, metric: str, pairs: list[Pair], decision: Decision
 ) -> tuple[Condition, ...]:
-    """A handicap counts only where it could have caused the outcome."""
+    """A handicap counts only where it could have caused the decision."""
     own, theirs = [pair.own for pair in pairs], [cell for pair in pairs for cell in pair.rivals]
     found = cell_conditions(claim, data, metric, own + theirs)
     idle = idle_threads(data, metric, theirs)
-    own_idle = idle_threads(data, metric, own) if outcome is not Outcome.HOLDS else []
+    own_idle = idle_threads(data, metric, own) if decision is not Decision.HOLDS else []
     found += idle_threads(data, metric, own + theirs) if idle and own_idle else idle + own_idle
-    lacking = [name for name in claim.against if name not in {cell.solver for cell in theirs}]
-    if lacking and outcome is Outcome.HOLDS:
-        found.append(Condition(Departure.ONE_BASELINE, f"without {rivals(lacking)}"))
+    missing = [name for name in claim.against if name not in {cell.solver for cell in theirs}]
+    if missing and decision is Decision.HOLDS:
+        found.append(Condition(Departure.ONE_BASELINE, f"without {rivals(missing)}"))
     return tuple(found)
 
 
@@ -129,13 +129,13 @@ def threads_remarks(data: Dataset, metric: str, cells: list[Cell]) -> tuple[str,
 def unmeasured(claim: Claim, data: Dataset, metric: str) -> Evidence:
     """Why there is no cell, or no pair of cells, to judge by."""
     if not data.samples(metric):
-        return Evidence(Outcome.UNMEASURED, why=data.why_missing(metric))
-    lacking = claim.against if own_cells(claim, data, metric) else [claim.solver]
-    tried = [c for c in data.last_rows if c.solver in lacking and c.steps in claim.steps]
+        return Evidence(Decision.UNMEASURED, why=data.why_missing(metric))
+    missing = claim.against if own_cells(claim, data, metric) else [claim.solver]
+    tried = [c for c in data.last_rows if c.solver in missing and c.steps in claim.steps]
     tried = [cell for cell in tried if claim.threads > 1 or cell.threads == 1]
-    why = f"{' and '.join(lacking)} not measured at this T"
+    why = f"{' and '.join(missing)} not measured at this T"
     if any(cell in data.stopped(metric) and not data.crowded(cell, metric) for cell in tried):
-        why = f"{' and '.join(lacking)} stopped too soon to decide it"
+        why = f"{' and '.join(missing)} stopped too soon to decide it"
     elif any(data.last_rows[cell]["status"] in (SKIPPED, TIMEOUT) for cell in tried):
         why += ": over the time budget"
     elif crowded := [
@@ -143,5 +143,5 @@ def unmeasured(claim: Claim, data: Dataset, metric: str) -> Evidence:
     ]:
         why = f"its {crowded[0]} threads did not have a physical core each"
     elif any(cell in data.rows(metric) for cell in tried):
-        why = f"{' and '.join(lacking)} not measured on the same threads as {claim.solver}"
-    return Evidence(Outcome.UNMEASURED, why=why)
+        why = f"{' and '.join(missing)} not measured on the same threads as {claim.solver}"
+    return Evidence(Decision.UNMEASURED, why=why)

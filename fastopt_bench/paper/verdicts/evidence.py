@@ -19,7 +19,9 @@ class Verdict(StrEnum):
     NOT_MEASURABLE = "not measurable"
 
 
-class Outcome(Enum):
+class Decision(Enum):
+    """Of the test of a claim's bound. With the conditions of measuring, it gives the verdict."""
+
     HOLDS = auto()
     FAILS = auto()
     NOISY = auto()  # more samples may decide
@@ -28,8 +30,8 @@ class Outcome(Enum):
     UNMEASURED = auto()
 
     @property
-    def decided(self) -> bool:
-        return self in (Outcome.HOLDS, Outcome.FAILS)
+    def reached(self) -> bool:
+        return self in (Decision.HOLDS, Decision.FAILS)
 
 
 class Departure(Enum):
@@ -59,7 +61,7 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    outcome: Outcome
+    decision: Decision
     measured: str = ""
     threads: int | None = None
     why: str = ""  # it is undecided
@@ -71,36 +73,38 @@ class Evidence:
     def awaits_hardware(self) -> bool:
         """Whether it is decided here, and a machine like the paper's would say more."""
         departures = {condition.departure for condition in self.conditions}
-        return self.outcome.decided and bool(departures & _OF_HARDWARE)
+        return self.decision.reached and bool(departures & _OF_HARDWARE)
 
     @property
     def verdict(self) -> Verdict:
-        match self.outcome:
-            case Outcome.HOLDS:
+        match self.decision:
+            case Decision.HOLDS:
                 return Verdict.CONSISTENT if self.conditions else Verdict.REPRODUCED
-            case Outcome.FAILS:
+            case Decision.FAILS:
                 return Verdict.DIFFERS if self.conditions else Verdict.NOT_REPRODUCED
-            case Outcome.UNMEASURED:
+            case Decision.UNMEASURED:
                 return Verdict.NOT_MEASURABLE
         return Verdict.INCONCLUSIVE
 
 
-def within(estimate: Estimate, least: float, most: float) -> Outcome:
+def within(estimate: Estimate, least: float, most: float) -> Decision:
     """The whole interval must lie on one side. A mere range is first widened by a margin."""
     widening = 1.0 if estimate.confident else MARGIN_WITHOUT_INTERVAL
     low, high = estimate.low / widening, estimate.high * widening
     if least <= low and high <= most:
-        return Outcome.HOLDS
-    return Outcome.FAILS if high < least or low > most else Outcome.NOISY
+        return Decision.HOLDS
+    return Decision.FAILS if high < least or low > most else Decision.NOISY
 
 
-def all_of(outcomes: Iterable[Outcome]) -> Outcome:
-    present = set(outcomes)
-    return next((each for each in (Outcome.FAILS, Outcome.NOISY) if each in present), Outcome.HOLDS)
+def all_of(decisions: Iterable[Decision]) -> Decision:
+    present = set(decisions)
+    return next(
+        (each for each in (Decision.FAILS, Decision.NOISY) if each in present), Decision.HOLDS
+    )
 
 
-def why_noisy(outcome: Outcome, *estimates: Estimate) -> str:
-    if outcome is not Outcome.NOISY:
+def why_noisy(decision: Decision, *estimates: Estimate) -> str:
+    if decision is not Decision.NOISY:
         return ""
     if all(estimate.confident for estimate in estimates):
         return "the interval spans the bound"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from fastopt_bench.paper.claims import PAPERS_TUNING, Claim, Kind, Paper
 from fastopt_bench.paper.verdicts import misses, ratios, timings
-from fastopt_bench.paper.verdicts.evidence import Condition, Departure, Evidence, Outcome, Verdict
+from fastopt_bench.paper.verdicts.evidence import Condition, Decision, Departure, Evidence, Verdict
 from fastopt_bench.paper.wording import rewrite_caveat
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.solvers import in_place_of
@@ -39,17 +39,17 @@ class Finding:
     def reason(self) -> str:
         evidence = self.evidence
         conditions = "; ".join(condition.text for condition in evidence.conditions)
-        if evidence.outcome.decided:
-            verb = "meets" if evidence.outcome is Outcome.HOLDS else "misses"
+        if evidence.decision.reached:
+            verb = "meets" if evidence.decision is Decision.HOLDS else "misses"
             text = f"{verb} the bound " + (conditions or "under the paper's conditions")
         else:
             text = evidence.why + (f" (measured {conditions})" if conditions else "")
-        if self.claim.stand_ins:
-            text += f", {in_place_of(self.claim.stand_ins)}"
+        if self.claim.substitutes:
+            text += f", {in_place_of(self.claim.substitutes)}"
         if evidence.better:
             return f"{text}; fft does better than the paper says"
         return (
-            f"{text}; {rewrite_caveat(self.claim)}" if evidence.outcome is Outcome.FAILS else text
+            f"{text}; {rewrite_caveat(self.claim)}" if evidence.decision is Decision.FAILS else text
         )
 
 
@@ -72,7 +72,7 @@ def of_the_experiment(paper: Paper, datasets: list[Dataset]) -> list[Dataset]:
     fitting = (
         data
         for data in of_one_machine(datasets)
-        if not data.aside and any(paper.priced_in(data, model) for model in data.models)
+        if not data.auxiliary and any(paper.priced_in(data, model) for model in data.models)
     )
     return sorted(fitting, key=lambda data: data.tuning != PAPERS_TUNING)
 
@@ -100,21 +100,21 @@ def _judge(paper: Paper, claim: Claim, datasets: list[Dataset]) -> Evidence:
     judged = [
         (_JUDGES[claim.kind](claim, data), data)
         for data in sorted(fitting, key=lambda data: data.tuning != PAPERS_TUNING)
-        if data.tuning == PAPERS_TUNING or not data.aside
+        if data.tuning == PAPERS_TUNING or not data.auxiliary
     ]
     if not judged:
         why = f"no {claim.model} run has the paper's {claim.style.capitalize()} option"
-        return Evidence(Outcome.UNMEASURED, why=why)
-    measured = (each for each in judged if each[0].outcome is not Outcome.UNMEASURED)
+        return Evidence(Decision.UNMEASURED, why=why)
+    measured = (each for each in judged if each[0].decision is not Decision.UNMEASURED)
     evidence, data = next(measured, judged[0])
-    if evidence.outcome is Outcome.UNMEASURED:
+    if evidence.decision is Decision.UNMEASURED:
         return evidence
     if data.tuning != PAPERS_TUNING:
         tuned = Condition(Departure.TUNED, f'under the tuning "{data.tuning}", not the paper\'s')
         return replace(evidence, conditions=(*evidence.conditions, tuned))
     beside = default_beside(data, fitting)
     other = _JUDGES[claim.kind](claim, beside) if beside else None
-    if other and other.outcome is not Outcome.UNMEASURED and other.threads == evidence.threads:
+    if other and other.decision is not Decision.UNMEASURED and other.threads == evidence.threads:
         remark = f"With the default tuning: {other.measured}"
         return replace(evidence, remarks=(remark, *evidence.remarks))
     return evidence

@@ -6,7 +6,7 @@ from enum import Enum
 
 from fastopt_bench.paper.claims import Claim, Kind
 from fastopt_bench.paper.verdicts.conditions import Pair, curves, pair_conditions, unmeasured
-from fastopt_bench.paper.verdicts.evidence import Condition, Departure, Evidence, Outcome, within
+from fastopt_bench.paper.verdicts.evidence import Condition, Decision, Departure, Evidence, within
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.growth import steps_range
 from fastopt_bench.report.statistics import Estimate, ratio
@@ -35,7 +35,7 @@ def judge_misses(claim: Claim, data: Dataset) -> Evidence:
     ]
     if not judged:
         return unmeasured(claim, data, next(filter(data.samples, metrics), metrics[0]))
-    return next((each for each in judged if each.outcome is not Outcome.PARTIAL), judged[0])
+    return next((each for each in judged if each.decision is not Decision.PARTIAL), judged[0])
 
 
 def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) -> Evidence:
@@ -46,8 +46,8 @@ def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) ->
     simulated = metric.startswith("sim")
     outgrown_at = claim.outgrown_on(claim.threads if simulated else pairs[0].own.threads)
     too_short = len(leads) < _FEWEST_POINTS or (simulated and max(leads) < outgrown_at)
-    outcome = Outcome.PARTIAL if too_short else _outcome(claim, leads, outgrown_at)
-    conditions = list(pair_conditions(claim, data, metric, pairs, outcome))
+    decision = Decision.PARTIAL if too_short else _decision(claim, leads, outgrown_at)
+    conditions = list(pair_conditions(claim, data, metric, pairs, decision))
     rows = (
         row
         for pair in pairs
@@ -60,50 +60,54 @@ def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) ->
         text = "by counters that ran part of the time and were scaled up"
         conditions.append(Condition(Departure.SCALED_COUNTERS, text))
     contrary = Lead.MORE if claim.kind is Kind.FEWER_MISSES else Lead.FEWER
-    if outcome is Outcome.HOLDS and claim.kind is not Kind.NO_WINNER and contrary in leads.values():
+    if (
+        decision is Decision.HOLDS
+        and claim.kind is not Kind.NO_WINNER
+        and contrary in leads.values()
+    ):
         last = max(steps for steps, lead in leads.items() if lead is contrary)
         conditions.append(Condition(Departure.PART_OF_CURVE, f"only above T = {show_count(last)}"))
     why = {
-        Outcome.PARTIAL: (
+        Decision.PARTIAL: (
             f"one simulated core cannot speak for {claim.threads}, with {claim.threads} times "
             f"the cache, short of T = {show_count(outgrown_at)}"
             if simulated
             else f"it takes {_FEWEST_POINTS} T or more, up to {show_count(outgrown_at)}, where the "
             "baseline's rows have outgrown its threads' caches or the paper's curve ends"
         ),
-        Outcome.NOISY: "the samples do not show who leads at some T",
-        Outcome.MIXED: "the curve fits neither the claim nor its opposite",
+        Decision.NOISY: "the samples do not show who leads at some T",
+        Decision.MIXED: "the curve fits neither the claim nor its opposite",
     }
     return Evidence(
-        outcome,
+        decision,
         _describe(data, metric, pairs, leads),
         pairs[0].own.threads,
-        why.get(outcome, ""),
+        why.get(decision, ""),
         tuple(conditions),
         (f"L{claim.level} misses here: {meaning}",) if (meaning := data.meaning(metric)) else (),
-        better=outcome is Outcome.FAILS and leads[max(leads)] is Lead.FEWER,
+        better=decision is Decision.FAILS and leads[max(leads)] is Lead.FEWER,
     )
 
 
-def _outcome(claim: Claim, by_steps: dict[int, Lead], outgrown_at: int) -> Outcome:
+def _decision(claim: Claim, by_steps: dict[int, Lead], outgrown_at: int) -> Decision:
     leads = list(by_steps.values())
     outgrown = [lead for steps, lead in by_steps.items() if steps >= outgrown_at]
-    undecided = Outcome.NOISY if Lead.UNCLEAR in leads else Outcome.MIXED
+    undecided = Decision.NOISY if Lead.UNCLEAR in leads else Decision.MIXED
     if claim.kind is Kind.NO_WINNER:
         if Lead.FEWER in leads and Lead.MORE in leads:
-            return Outcome.HOLDS
+            return Decision.HOLDS
         if not outgrown:
-            return Outcome.PARTIAL
+            return Decision.PARTIAL
         if leads[-1] is Lead.UNCLEAR or 2 * leads.count(leads[-1]) < len(leads):
             return undecided
-        return Outcome.HOLDS if leads[-1] is Lead.LEVEL else Outcome.FAILS
+        return Decision.HOLDS if leads[-1] is Lead.LEVEL else Decision.FAILS
     claimed = Lead.FEWER if claim.kind is Kind.FEWER_MISSES else Lead.MORE
     if not outgrown:  # a lead that fft has already can only grow, as the loop's misses go as T²
         early = leads[-2:] == [claimed] * 2 and claimed is Lead.FEWER
-        return Outcome.HOLDS if early else Outcome.PARTIAL
+        return Decision.HOLDS if early else Decision.PARTIAL
     if all(lead is claimed for lead in outgrown):
-        return Outcome.HOLDS
-    return undecided if leads[-1] in (claimed, Lead.UNCLEAR) else Outcome.FAILS
+        return Decision.HOLDS
+    return undecided if leads[-1] in (claimed, Lead.UNCLEAR) else Decision.FAILS
 
 
 def _ratio(data: Dataset, metric: str, pair: Pair) -> Estimate:
@@ -124,7 +128,7 @@ def _lead(data: Dataset, metric: str, pair: Pair, factor: float) -> Lead:
         Lead.MORE: (0.0, 1 / factor),
         Lead.LEVEL: (1 / factor, factor),
     }
-    fitting = (lead for lead, band in bands.items() if within(estimate, *band) is Outcome.HOLDS)
+    fitting = (lead for lead, band in bands.items() if within(estimate, *band) is Decision.HOLDS)
     return next(fitting, Lead.UNCLEAR)
 
 

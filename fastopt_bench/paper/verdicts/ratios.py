@@ -15,9 +15,9 @@ from fastopt_bench.paper.verdicts.conditions import (
 )
 from fastopt_bench.paper.verdicts.evidence import (
     Condition,
+    Decision,
     Departure,
     Evidence,
-    Outcome,
     all_of,
     why_noisy,
     within,
@@ -59,15 +59,15 @@ def judge_energy(claim: Claim, data: Dataset) -> Evidence:
 
 def judge_energy_parts(claim: Claim, data: Dataset) -> Evidence:
     package, ram = (_judge(claim, data, metric) for metric in ("energy_pkg_j", "energy_ram_j"))
-    if Outcome.UNMEASURED in (package.outcome, ram.outcome):
+    if Decision.UNMEASURED in (package.decision, ram.decision):
         return _package_only(package)
-    by_weight = (Outcome.FAILS, Outcome.NOISY, Outcome.PARTIAL, Outcome.HOLDS)
-    weaker = min(package, ram, key=lambda part: by_weight.index(part.outcome))
+    by_weight = (Decision.FAILS, Decision.NOISY, Decision.PARTIAL, Decision.HOLDS)
+    weaker = min(package, ram, key=lambda part: by_weight.index(part.decision))
     return replace(weaker, measured=f"package: {package.measured}; RAM: {ram.measured}")
 
 
 def _package_only(evidence: Evidence) -> Evidence:
-    if evidence.outcome is Outcome.UNMEASURED:
+    if evidence.decision is Decision.UNMEASURED:
         return evidence
     condition = Condition(Departure.PACKAGE_ONLY, "by package energy alone, without RAM")
     return replace(evidence, conditions=(*evidence.conditions, condition))
@@ -75,30 +75,32 @@ def _package_only(evidence: Evidence) -> Evidence:
 
 def _judge(claim: Claim, data: Dataset, metric: str) -> Evidence:
     judged = [_judge_curve(claim, data, metric, pairs) for pairs in curves(claim, data, metric)]
-    whole = (evidence for evidence in judged if evidence.outcome is not Outcome.PARTIAL)
+    whole = (evidence for evidence in judged if evidence.decision is not Decision.PARTIAL)
     return next(whole, judged[0]) if judged else unmeasured(claim, data, metric)
 
 
 def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) -> Evidence:
     leads = [lead(data, metric, pair) for pair in pairs]
-    outcomes = [within(each, claim.at_least, math.inf) for each in leads]
-    outcome = all_of(outcomes)
-    least, weakest = min((leads[i], pair) for i, pair in enumerate(pairs) if outcomes[i] is outcome)
-    why = why_noisy(outcome, least)
+    decisions = [within(each, claim.at_least, math.inf) for each in leads]
+    decision = all_of(decisions)
+    least, weakest = min(
+        (leads[i], pair) for i, pair in enumerate(pairs) if decisions[i] is decision
+    )
+    why = why_noisy(decision, least)
     # The lead grows with T, so the smallest T is the one that a claim "from here on" turns on.
     whole = pairs[0].own.steps == claim.steps[0] and len(pairs) >= len(claim.steps)
-    if outcome is Outcome.HOLDS and not whole:
-        outcome = Outcome.PARTIAL
+    if decision is Decision.HOLDS and not whole:
+        decision = Decision.PARTIAL
         why = f"it takes T = {', '.join(map(show_count, claim.steps))} at least"
     measured = show_estimate(least) if metric == "wall_s" else _show_saving(least)
     measured += f" over {algorithm_of(weakest.rivals[0].solver)}" * (len(claim.against) > 1)
     if claim.onward:
         measured += f" at {show_count(weakest.own.steps)}"
         measured += f", the weakest of {steps_range([p.own for p in pairs])}" * (len(pairs) > 1)
-    conditions = pair_conditions(claim, data, metric, pairs, outcome)
-    far_better = within(least, _FAR_BETTER * claim.at_least, math.inf) is Outcome.HOLDS
+    conditions = pair_conditions(claim, data, metric, pairs, decision)
+    far_better = within(least, _FAR_BETTER * claim.at_least, math.inf) is Decision.HOLDS
     return Evidence(
-        outcome,
+        decision,
         measured,
         weakest.own.threads,
         why,

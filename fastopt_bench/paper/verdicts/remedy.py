@@ -9,7 +9,7 @@ class Remedy(NamedTuple):
     seconds: float
 
 
-class Lack(Enum):
+class MissingHardware(Enum):
     CORES = "more physical cores"
     RAPL = "RAPL energy counters"
     COUNTERS = "hardware cache counters"

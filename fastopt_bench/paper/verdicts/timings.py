@@ -13,9 +13,9 @@ from fastopt_bench.paper.verdicts.conditions import (
 )
 from fastopt_bench.paper.verdicts.evidence import (
     Condition,
+    Decision,
     Departure,
     Evidence,
-    Outcome,
     all_of,
     why_noisy,
     within,
@@ -33,30 +33,30 @@ def judge_seconds(claim: Claim, data: Dataset) -> Evidence:
     if not (cells := own_cells(claim, data, "wall_s")):
         return unmeasured(claim, data, "wall_s")
     seconds = median(data.samples("wall_s")[cells[0]])
-    outcome, cpu = within(seconds, claim.at_least, claim.at_most), load_paper().machine["cpu"]
+    decision, cpu = within(seconds, claim.at_least, claim.at_most), load_paper().machine["cpu"]
     elsewhere = not load_paper().ran_on(data.meta["machine"])
     conditions = (Condition(Departure.OTHER_CPU, f"on another CPU than a {cpu}"),) * elsewhere
     conditions += tuple(cell_conditions(claim, data, "wall_s", cells[:1]))
-    return Evidence(outcome, show_time(seconds), 1, why_noisy(outcome, seconds), conditions)
+    return Evidence(decision, show_time(seconds), 1, why_noisy(decision, seconds), conditions)
 
 
 def judge_growth(claim: Claim, data: Dataset) -> Evidence:
     if not (fit := fit_growth(data, claim.solver, claim.steps[0])):
         why = f"a fit takes three T from {show_count(claim.steps[0])} on"
-        return Evidence(Outcome.UNMEASURED, why=why)
+        return Evidence(Decision.UNMEASURED, why=why)
     exponent, cells = fit
     # As the growth in time over the fitted range, which the margin for few samples is meant for.
     span = cells[-1].steps / cells[0].steps
     growth = exponent.mapped(lambda power: span**power)
-    outcome = within(growth, span**claim.at_least, span**claim.at_most)
+    decision = within(growth, span**claim.at_least, span**claim.at_most)
     is_fft = algorithm_of(claim.solver) == "fft"
     return Evidence(
-        outcome,
+        decision,
         f"{show_exponent(exponent)} over {steps_range(cells)}",
         cells[0].threads,
-        why_noisy(outcome, exponent),
+        why_noisy(decision, exponent),
         tuple(cell_conditions(claim, data, "wall_s", cells)),
-        better=outcome is Outcome.FAILS and is_fft and exponent.value < claim.at_least,
+        better=decision is Decision.FAILS and is_fft and exponent.value < claim.at_least,
     )
 
 
@@ -70,7 +70,7 @@ def judge_plateau(claim: Claim, data: Dataset) -> Evidence:
     before, first, last, _ = plateau_threads(claim)
     if not ({before, first} <= cells.keys() and max(cells) > last):
         why = f"it takes {before}, {first} and more than {last} threads, each with a physical core"
-        return Evidence(Outcome.UNMEASURED, why=why)
+        return Evidence(Decision.UNMEASURED, why=why)
     times = {count: data.samples("wall_s")[cell] for count, cell in cells.items()}
 
     def fastest(least: int, most: float) -> int:
@@ -79,16 +79,16 @@ def judge_plateau(claim: Claim, data: Dataset) -> Evidence:
     best, beyond = fastest(first, last), fastest(last + 1, math.inf)
     early, late = ratio(times[before], times[first]), ratio(times[best], times[beyond])
     still_gains = within(late, 0, claim.at_most)
-    outcome = all_of([within(early, claim.at_least, math.inf), still_gains])
+    decision = all_of([within(early, claim.at_least, math.inf), still_gains])
     conditions = cell_conditions(claim, data, "wall_s", [cells[first]])
     return Evidence(
-        outcome,
+        decision,
         f"{show_estimate(early)} from {before} to {first} threads, "
         f"{show_estimate(late)} from {best} to {beyond}",
         first,
-        why_noisy(outcome, early, late),
+        why_noisy(decision, early, late),
         (*conditions, *idle_threads(data, "wall_s", [cells[first]])),
-        better=still_gains is Outcome.FAILS,
+        better=still_gains is Decision.FAILS,
     )
 
 
@@ -100,7 +100,7 @@ def judge_gain(claim: Claim, data: Dataset) -> Evidence:
         if all(usable(data, "wall_s", Cell(claim.solver, steps, threads)) for steps in claim.steps)
     ]
     if 1 not in counts or len(counts) < 2:
-        return Evidence(Outcome.UNMEASURED, why="it takes both T, on one thread and on several")
+        return Evidence(Decision.UNMEASURED, why="it takes both T, on one thread and on several")
     threads = next(count for count in counts if count > 1)
     cells = [Cell(claim.solver, steps, threads) for steps in claim.steps]
     small, large = (
@@ -108,14 +108,14 @@ def judge_gain(claim: Claim, data: Dataset) -> Evidence:
         for c in cells
     )
     change = ratio(large, small)
-    outcome = within(change, claim.at_least, math.inf)
+    decision = within(change, claim.at_least, math.inf)
     conditions = cell_conditions(claim, data, "wall_s", cells)
-    conditions += idle_threads(data, "wall_s", cells) if outcome is not Outcome.HOLDS else []
+    conditions += idle_threads(data, "wall_s", cells) if decision is not Decision.HOLDS else []
     measured = ", ".join(
         f"{show_estimate(median(gains))} at {show_count(steps)}"
         for gains, steps in zip((small, large), claim.steps, strict=True)
     )
-    return Evidence(outcome, measured, threads, why_noisy(outcome, change), tuple(conditions))
+    return Evidence(decision, measured, threads, why_noisy(decision, change), tuple(conditions))
 
 
 def judge_base_case(claim: Claim, datasets: list[Dataset]) -> Evidence:
@@ -137,12 +137,14 @@ def judge_base_case(claim: Claim, datasets: list[Dataset]) -> Evidence:
         if papers and usable(papers, "wall_s", cell) and max(others, default=0) > PAPERS_BASE_CASE:
             best = min(others, key=lambda steps: median(others[steps]).value)
             share = ratio(others[best], papers.samples("wall_s")[cell])
-            outcome = within(share, claim.at_least, math.inf)
+            decision = within(share, claim.at_least, math.inf)
             measured = (
                 f"{best} steps take {show_estimate(share)} the time of {PAPERS_BASE_CASE}, "
                 f"at T = {show_count(cell.steps)}"
             )
             conditions = tuple(cell_conditions(claim, papers, "wall_s", [cell]))
-            return Evidence(outcome, measured, cell.threads, why_noisy(outcome, share), conditions)
+            return Evidence(
+                decision, measured, cell.threads, why_noisy(decision, share), conditions
+            )
     why = f"it takes the paper's tuning, with its base case of {PAPERS_BASE_CASE} and a larger one"
-    return Evidence(Outcome.UNMEASURED, why=why)
+    return Evidence(Decision.UNMEASURED, why=why)

@@ -9,7 +9,7 @@ from fastopt_bench.drawing import TEXT_POINTS, finish, panels
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.style import dress, look
 from fastopt_bench.report.statistics import median
-from fastopt_bench.report.table import Table
+from fastopt_bench.report.table import TextTable
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import show_duration
 
@@ -99,7 +99,7 @@ def accuracy_figure(data: Dataset, curves: Curves) -> Figure:
     return figure
 
 
-def accuracy_table(data: Dataset) -> Table:
+def accuracy_table(data: Dataset) -> TextTable:
     curves = accuracy_curves(data) or Curves({}, "")
     rows = [
         [_LABELS.get(method, method), *(_time_to(points, each) for each in _TOLERANCES)]
@@ -110,7 +110,7 @@ def accuracy_table(data: Dataset) -> Table:
         f"The time an option at the first setting whose worst error is that small, and stays so, "
         f"over {curves.options}. A dash: none measured was."
     )
-    return Table("Time to reach an error", header, rows, [note])
+    return TextTable("Time to reach an error", header, rows, [note])
 
 
 def _time_to(points: list[Point], tolerance: float) -> str:

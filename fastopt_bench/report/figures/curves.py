@@ -58,7 +58,7 @@ def conditions(data: Dataset) -> list[str]:
         data.machine_line,
         f"tuning: {data.tuning}",
         *[SLOW_FFTW] * data.slow_fftw,
-        *filter(None, [in_place_of(data.stand_ins)]),
+        *filter(None, [in_place_of(data.substitutes)]),
     ]
 
 

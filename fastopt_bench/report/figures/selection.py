@@ -30,7 +30,7 @@ class Selection:
 
     def of_solvers(self, data: Dataset, cells: list[Cell]) -> list[Cell]:
         names = set(self.solvers) or _featured({cell.solver for cell in cells}) | {
-            *data.stand_ins.values()
+            *data.substitutes.values()
         }
         return [cell for cell in cells if names & {"all", cell.solver, algorithm_of(cell.solver)}]
 

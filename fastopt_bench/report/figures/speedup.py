@@ -28,9 +28,9 @@ def speed_ups(data: Dataset, selection: Selection) -> dict[Cell, Estimate]:
     """Of fft, by the cell that it is over: by default, the loops' and the user's own."""
     times, found = data.samples("wall_s"), {}
     for cell in selection.cells(data, ["wall_s"]):
-        loops = [*solvers_for(cell.model, ("ql", "zb", "vanilla")), *data.stand_ins.values()]
+        loops = [*solvers_for(cell.model, ("ql", "zb", "vanilla")), *data.substitutes.values()]
         for name in solvers_for(cell.model, ("fft",)):
-            fft = cell._replace(solver=data.stand_ins.get(name, name))
+            fft = cell._replace(solver=data.substitutes.get(name, name))
             if (
                 fft != cell
                 and fft in times
