@@ -11,10 +11,9 @@ from pathlib import Path
 
 from fastopt_bench.paper import answer
 from fastopt_bench.paper.claims import load_paper
-from fastopt_bench.paper.planning.remedies import remedies
+from fastopt_bench.paper.planning.remedies import judge_with_remedies
 from fastopt_bench.paper.verdicts.evidence import Verdict
-from fastopt_bench.paper.verdicts.findings import Finding, judge_all
-from fastopt_bench.paper.verdicts.remedy import MissingHardware
+from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware
 from fastopt_bench.paper.wording import subject
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.statistics import median
@@ -30,8 +29,7 @@ PART = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)
 BENCH = json.loads((REFERENCE / "bench.json").read_text(encoding="utf-8"))
 DATASETS = group_runs(load_runs(REFERENCE, print))
 PAPER = load_paper()
-FINDINGS = judge_all(PAPER, DATASETS)
-REMEDIES = remedies(PAPER, FINDINGS, DATASETS, REFERENCE)
+FINDINGS = judge_with_remedies(PAPER, DATASETS, REFERENCE)
 [AS_PRINTED] = [data for data in DATASETS if data.tuning == "paper" and not data.auxiliary]
 [SWEEP] = [data for data in DATASETS if data.tuning == "default"]
 
@@ -83,7 +81,7 @@ def headlines() -> str:
     over = {"ql": show_roughly(ql / fft), "tiled": show_roughly(printed["value"] / tiled["value"])}
     rows = [
         [finding.claim.headline, answer.in_short(finding), text]
-        for finding, text in answer.headlines(FINDINGS, REMEDIES)
+        for finding, text in answer.headlines(FINDINGS)
     ]
     paragraphs = (
         "`consistent` means that a claim holds, but not under the paper's own conditions. "
@@ -143,7 +141,7 @@ def solvers() -> str:
 def measured(finding: Finding) -> str:
     if finding.verdict is not Verdict.NOT_MEASURABLE:
         return finding.evidence.measured
-    missing = REMEDIES.get(finding.claim.id)
+    missing = finding.remedy
     return f"It takes {missing.value if isinstance(missing, MissingHardware) else 'a longer run'}"
 
 

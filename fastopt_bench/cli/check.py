@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fastopt_bench.cli.output import warn
-from fastopt_bench.cli.plugin_flag import plugin_flag
+from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted, terminal_text

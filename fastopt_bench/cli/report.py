@@ -15,7 +15,6 @@ from fastopt_bench.files import write_atomically
 
 if TYPE_CHECKING:
     from fastopt_bench.paper.verdicts.findings import Finding
-    from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
     from fastopt_bench.report.dataset import Dataset
 
 PAGE_NAME = "report.html"
@@ -43,10 +42,9 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
     datasets = group_runs(load_runs(path, notice))
     folder = path if path.is_dir() else path.parent
     page = out or folder / PAGE_NAME
-    findings, remedies = write_report(datasets, folder, page, notices)
+    findings = write_report(datasets, folder, page, notices)
     if as_json:
-        claims = [answer.as_json(each, remedies.get(each.claim.id)) for each in findings]
-        click.echo(json.dumps(claims, indent=2))
+        click.echo(json.dumps(list(map(answer.as_json, findings)), indent=2))
     else:
         print_table(answer.claims_table(findings))
     click.echo(page, err=as_json)
@@ -54,17 +52,10 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
 
 def write_report(
     datasets: list[Dataset], folder: Path, page: Path, notices: list[str]
-) -> tuple[list[Finding], dict[str, Remedy | MissingHardware]]:
-    from fastopt_bench.paper.claims import load_paper
+) -> list[Finding]:
     from fastopt_bench.paper.page import render_page
-    from fastopt_bench.paper.planning.remedies import remedies
-    from fastopt_bench.paper.verdicts.findings import judge_all, of_the_experiment
 
     check_page("--out", page)
-    experiment = of_the_experiment(load_paper(), datasets)
-    paper = load_paper().with_substitutes(experiment[0].substitutes if experiment else {})
-    findings = judge_all(paper, datasets)
-    open_claims = remedies(paper, findings, datasets, folder)
-    text = render_page(paper, findings, open_claims, datasets, notices)
+    text, findings = render_page(datasets, folder, notices)
     write_atomically(page, text.encode(errors="replace"))
-    return findings, open_claims
+    return findings

@@ -8,9 +8,9 @@ import click
 
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
-from fastopt_bench.cli.plugin_flag import plugin_flag
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.report import PAGE_NAME, write_report
+from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.errors import InputError, RunError, shown
 from fastopt_bench.text.display import terminal_text
 
@@ -36,8 +36,7 @@ def reproduce(
     from fastopt_bench.cli.progress import ProgressDisplay
     from fastopt_bench.paper.answer import closing_lines
     from fastopt_bench.paper.claims import load_paper
-    from fastopt_bench.paper.planning.stand_ins import parse_substitutes
-    from fastopt_bench.paper.reproduce import measure_claims
+    from fastopt_bench.paper.reproduce import measure_claims, parse_substitutes
     from fastopt_bench.report.figures.catalogue import write_figures
     from fastopt_bench.report.figures.selection import Selection
     from fastopt_bench.sweep.plugins import load_plugins
@@ -67,8 +66,8 @@ def reproduce(
     write_figures(
         datasets[0], folder / FIGURES_NAME, Selection(load_paper().published(datasets[0]))
     )
-    findings, remedies = write_report(datasets, folder, folder / PAGE_NAME, [])
-    for line in closing_lines(findings, remedies):
+    findings = write_report(datasets, folder, folder / PAGE_NAME, [])
+    for line in closing_lines(findings):
         click.echo(terminal_text(line))
     click.echo(folder / PAGE_NAME)
     if failures:

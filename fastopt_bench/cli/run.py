@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fastopt_bench.cli.output import print_rows, print_table, tell, warn
-from fastopt_bench.cli.plugin_flag import plugin_flag
 from fastopt_bench.cli.repeats import Command
+from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted, show_cost

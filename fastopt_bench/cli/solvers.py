@@ -1,12 +1,20 @@
-"""`fastopt solvers`"""
+"""`fastopt solvers`, and the flag by which any command adds to them."""
 
 from pathlib import Path
 
 import click
 
 from fastopt_bench.cli.output import print_rows, warn
-from fastopt_bench.cli.plugin_flag import plugin_flag
 from fastopt_bench.lattice.solvers import SOLVERS
+
+plugin_flag = click.option(
+    "--plugin",
+    "plugins",
+    metavar="FILE.py",
+    type=Path,
+    multiple=True,
+    help="A file that registers solvers of your own.",
+)
 
 
 @click.command()

@@ -1,11 +1,9 @@
 """The verdicts as text: the answer in a few sentences, as tables, and as JSON."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fastopt_bench.paper.verdicts.evidence import Decision, Verdict
-from fastopt_bench.paper.verdicts.findings import Finding, count_verdicts
-from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
+from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware, Remedy, count_verdicts
 from fastopt_bench.paper.wording import reading, subject
 from fastopt_bench.report.solvers import in_place_of
 from fastopt_bench.report.table import INTERVAL_NOTE, TextTable
@@ -40,12 +38,10 @@ class Headline(NamedTuple):
     text: str  # what was measured and under which conditions, or what the results lack
 
 
-def headlines(
-    findings: list[Finding], remedies: Mapping[str, Remedy | MissingHardware]
-) -> list[Headline]:
+def headlines(findings: list[Finding]) -> list[Headline]:
     found = []
     for finding in (each for each in findings if each.claim.headline):
-        evidence, remedy = finding.evidence, remedies.get(finding.claim.id)
+        evidence, remedy = finding.evidence, finding.remedy
         if evidence.decision.reached:
             said = (
                 *(each.text for each in evidence.conditions),
@@ -70,15 +66,13 @@ def in_short(finding: Finding) -> str:
     return finding.verdict + ", in fft's favour" * finding.evidence.better
 
 
-def closing_lines(
-    findings: list[Finding], remedies: dict[str, Remedy | MissingHardware]
-) -> list[str]:
+def closing_lines(findings: list[Finding]) -> list[str]:
     """What `reproduce` ends with."""
     counts = count_verdicts(findings)
     lines = ["The paper's headline claims:"]
     lines += [
         f"  {finding.claim.headline}: {in_short(finding)} ({text})"
-        for finding, text in headlines(findings, remedies)
+        for finding, text in headlines(findings)
     ]
     lines.append(f"The verdicts on all its {sum(counts.values())} printed claims:")
     lines += [f"  {each:15}{count:3}  {MEANINGS[each]}" for each, count in counts.items() if count]
@@ -91,14 +85,14 @@ def closing_lines(
         ]
         lines += _and_more(len(failing) - _MOST_CONTRARY, "in the report")
     printed = [finding for finding in findings if finding.claim.printed]
-    return lines + _more_time(printed, remedies) + other_hardware(printed, remedies)
+    return lines + _more_time(printed) + _other_hardware(printed)
 
 
-def _more_time(findings: list[Finding], remedies: dict[str, Remedy | MissingHardware]) -> list[str]:
+def _more_time(findings: list[Finding]) -> list[str]:
     costs = sorted(
         (remedy.seconds, subject(finding.claim))
         for finding in findings
-        if isinstance(remedy := remedies.get(finding.claim.id), Remedy)
+        if isinstance(remedy := finding.remedy, Remedy)
     )
     if not costs:
         return []
@@ -110,16 +104,10 @@ def _more_time(findings: list[Finding], remedies: dict[str, Remedy | MissingHard
     ]
 
 
-def other_hardware(
-    findings: list[Finding], remedies: dict[str, Remedy | MissingHardware]
-) -> list[str]:
-    missing = [remedies.get(finding.claim.id) for finding in findings if finding.claim.printed]
-    lines = [
-        f"  {counted(missing.count(each), 'claim')}: {each.value}"
-        for each in MissingHardware
-        if each in missing
-    ]
-    if elsewhere := sum(f.evidence.awaits_hardware for f in findings if f.claim.printed):
+def _other_hardware(findings: list[Finding]) -> list[str]:
+    counts = {each.value: sum(f.remedy is each for f in findings) for each in MissingHardware}
+    lines = [f"  {counted(count, 'claim')}: {what}" for what, count in counts.items() if count]
+    if elsewhere := sum(finding.evidence.awaits_hardware for finding in findings):
         lines.append(f"  {counted(elsewhere, 'claim')} judged here: the paper's cores and meters")
     return ["Other hardware would decide:", *lines] if lines else []
 
@@ -149,8 +137,8 @@ def claims_table(findings: list[Finding]) -> TextTable:
     )
 
 
-def as_json(finding: Finding, remedy: Remedy | MissingHardware | None) -> dict[str, Any]:
-    claim, evidence = finding.claim, finding.evidence
+def as_json(finding: Finding) -> dict[str, Any]:
+    claim, evidence, remedy = finding.claim, finding.evidence, finding.remedy
     return {
         "id": claim.id,
         "verdict": finding.verdict.value,

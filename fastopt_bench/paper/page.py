@@ -1,9 +1,11 @@
 """The report's answer to the paper: its claims by section, each beside its figures."""
 
+from pathlib import Path
 from typing import Any
 
 from fastopt_bench.paper import answer
 from fastopt_bench.paper.claims import Paper, Section, load_paper
+from fastopt_bench.paper.planning.remedies import judge_with_remedies
 from fastopt_bench.paper.verdicts.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
 from fastopt_bench.paper.verdicts.findings import (
     Finding,
@@ -11,7 +13,6 @@ from fastopt_bench.paper.verdicts.findings import (
     default_beside,
     of_the_experiment,
 )
-from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
 from fastopt_bench.paper.wording import reading, subject
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.catalogue import Drawing, drawings
@@ -39,13 +40,13 @@ _DISTURBING_CORES = 0.5
 
 
 def render_page(
-    paper: Paper,
-    findings: list[Finding],
-    remedies: dict[str, Remedy | MissingHardware],
-    datasets: list[Dataset],
-    notices: list[str],
-) -> str:
-    main = next(iter(of_the_experiment(paper, datasets)), datasets[0])
+    datasets: list[Dataset], folder: Path, notices: list[str]
+) -> tuple[str, list[Finding]]:
+    """The page, and its findings. The commands that it suggests add to `folder`."""
+    experiment = of_the_experiment(load_paper(), datasets)
+    main = next(iter(experiment), datasets[0])
+    paper = load_paper().with_substitutes(main.substitutes if experiment else {})
+    findings = judge_with_remedies(paper, datasets, folder)
     published = paper.published(main)
     drawn = {drawing.name: drawing for drawing in drawings(main, Selection(published))}
     opening = drawn.pop("speedup" if drawn["speedup"].figure else "runtime")
@@ -56,12 +57,12 @@ def render_page(
     leads = speed_ups(main, Selection(published))
     beside = default_beside(main, datasets)
     sections = [_section(each, findings, drawn, main, beside) for each in paper.sections]
-    return fill(
+    page = fill(
         "paper/page.html.j2",
         {"subject": subject, "reading": reading, "cost": show_cost, "in_short": answer.in_short},
         machine=main.machine_line,
         counts=count_verdicts(findings),
-        headlines=answer.headlines(findings, remedies),
+        headlines=answer.headlines(findings),
         tally=answer.tally(findings),
         meanings=answer.MEANINGS,
         contrary=answer.contrary(findings),
@@ -71,7 +72,6 @@ def render_page(
         few_cores=main.cores < paper.machine["cores"],
         our_solvers=_other_solvers(datasets),
         sections=sections,
-        remedies=remedies,
         interval_note=INTERVAL_NOTE,
         margin=MARGIN_WITHOUT_INTERVAL,
         notices=notices + _load_notices(main),
@@ -82,6 +82,7 @@ def render_page(
             _other_details(paper, data.without_auxiliary()) for data in datasets if data is not main
         ],
     )
+    return page, findings
 
 
 def _other_details(paper: Paper, data: Dataset) -> dict[str, Any]:

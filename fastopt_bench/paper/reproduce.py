@@ -2,9 +2,12 @@
 
 import contextlib
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from fastopt_bench.diagnostics import Diagnostic
+from fastopt_bench.errors import InputError, shown
+from fastopt_bench.lattice.solvers import find_solver, spelling
 from fastopt_bench.meters.cachesim import simulator_status
 from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.paper.planning.goals import table_threads
@@ -56,3 +59,27 @@ def measure_claims(
             Planner(paper, stored_runs, available, executor, time.monotonic).work_until(deadline)
         executor.warn_of_disturbances(main)
         return stored_runs.datasets(), executor.failures
+
+
+def parse_substitutes(typed: Sequence[str]) -> dict[str, str]:
+    contestants, found = load_paper().contestants, dict[str, str]()
+    for pair in ",".join(typed).split(",") if typed else ():
+        old, _, new = map(spelling, pair.partition("="))
+        if old not in contestants or not new:
+            raise InputError(
+                f"--use: write CONTESTANT=SOLVER, not {shown(pair)}; the paper's contestants are "
+                + ", ".join(contestants)
+            )
+        try:
+            solver = find_solver(new)
+        except InputError as error:
+            raise InputError(f"--use: {error} (name its file with --plugin)") from None
+        solver.check_can_price("american")
+        if solver.model != (model := find_solver(old).model):
+            raise InputError(
+                f"--use: {solver.name} is for another model; {old} needs a {model} one"
+            )
+        if old in found or solver.name in (*contestants, *found.values()):
+            raise InputError(f"--use: {pair} gives a solver two places; name each solver once")
+        found[old] = solver.name
+    return found

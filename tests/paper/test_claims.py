@@ -11,10 +11,9 @@ from fastopt_bench.cli.run import run as run_command
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.paper.planning.needs import Available, need_of
-from fastopt_bench.paper.planning.remedies import remedies
+from fastopt_bench.paper.planning.remedies import judge_with_remedies
 from fastopt_bench.paper.verdicts.evidence import Departure, Verdict
-from fastopt_bench.paper.verdicts.findings import count_verdicts, judge_all
-from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
+from fastopt_bench.paper.verdicts.findings import MissingHardware, Remedy, count_verdicts, judge_all
 from fastopt_bench.pricing.option import plain_fields
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.growth import crossover_table
@@ -356,9 +355,9 @@ def test_claims_are_about_the_option_that_run_prices():
 def test_each_suggested_command_measures_its_claims_cells_and_has_its_cost(tmp_path):
     run = made_up_run(tmp_path, {("ql-bopm", 2**15, 1): [6.0]}, cores=4)
     datasets = [Dataset([run])]
-    findings = judge_all(PAPER, datasets)
+    findings = judge_with_remedies(PAPER, datasets, Path("my results"))
     assert sum(count_verdicts(findings).values()) == len(findings) - 1  # the European claim
-    found = remedies(PAPER, findings, datasets, Path("my results"))
+    found = {each.claim.id: each.remedy for each in findings}
     assert (found["energy-bsm-small"], found["plateau-small"]) == (
         MissingHardware.RAPL,
         MissingHardware.CORES,

@@ -17,7 +17,7 @@ from fastopt_bench.paper.answer import closing_lines
 from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.paper.planning.needs import Available, Setup
 from fastopt_bench.paper.planning.planner import Planner
-from fastopt_bench.paper.planning.remedies import remedies
+from fastopt_bench.paper.planning.remedies import judge_with_remedies
 from fastopt_bench.paper.planning.stored_runs import StoredRuns, Task
 from fastopt_bench.paper.verdicts.evidence import Verdict
 from fastopt_bench.paper.verdicts.findings import count_verdicts, judge_all
@@ -99,8 +99,8 @@ def test_two_cold_minutes_on_two_cores_give_twelve_verdicts(tmp_path, slowness, 
     executor = MadeUpExecutor(tmp_path, slowness=slowness, compile_s=compile_s)
     findings = executor.work(100)
     assert with_a_verdict(findings) >= 12 and 85 < executor.now < 105
-    open_claims = remedies(PAPER, findings, executor.stored_runs.datasets(), tmp_path)
-    assert len(closing_lines(findings, open_claims)) < 30
+    findings = judge_with_remedies(PAPER, executor.stored_runs.datasets(), tmp_path)
+    assert len(closing_lines(findings)) < 30
 
 
 def test_a_machine_ten_times_slower_than_guessed_keeps_to_the_time(tmp_path):

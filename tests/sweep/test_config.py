@@ -7,9 +7,8 @@ from fastopt_bench.pricing.option import PLAIN_FIELDS
 from fastopt_bench.store.run import Run
 from fastopt_bench.sweep import plan
 from fastopt_bench.sweep.config import SweepConfig
-from fastopt_bench.sweep.config_file import shipped_configs
 from fastopt_bench.sweep.plan import make_plan
-from fastopt_bench.sweep.resolve import resolve_config
+from fastopt_bench.sweep.resolve import resolve_config, shipped_configs
 from fastopt_bench.system.cores import usable_cores
 
 

@@ -16,7 +16,7 @@ from support import CHECKOUT, around, fastopt, linux_only, made_up_run, need_too
 
 from fastopt_bench import InputError, load_results, price, register_solver
 from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.paper.planning.stand_ins import parse_substitutes
+from fastopt_bench.paper.reproduce import parse_substitutes
 from fastopt_bench.report.dataset import group_runs
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run

@@ -17,8 +17,7 @@ from fastopt_bench.paper.planning.stopping import (
 from fastopt_bench.paper.planning.stored_runs import Task
 from fastopt_bench.paper.verdicts.conditions import pair_up
 from fastopt_bench.paper.verdicts.evidence import Decision
-from fastopt_bench.paper.verdicts.findings import Finding, judge_all
-from fastopt_bench.paper.verdicts.remedy import MissingHardware
+from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware, judge_all
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
 from fastopt_bench.report.solvers import OURS_FEATURED, POW_LOOPS, is_plugin, solvers_for
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL

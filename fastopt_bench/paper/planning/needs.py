@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from fastopt_bench.lattice.tuning import PAPER, Tuning
 from fastopt_bench.paper.claims import PAPERS_BASE_CASE, Kind
 from fastopt_bench.paper.verdicts.evidence import Decision
-from fastopt_bench.paper.verdicts.findings import Finding
-from fastopt_bench.paper.verdicts.remedy import MissingHardware
+from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware
 from fastopt_bench.paper.verdicts.timings import plateau_threads
 from fastopt_bench.store.schema import Cell, physical_cores
 

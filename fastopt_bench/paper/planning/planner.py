@@ -1,8 +1,8 @@
 """Spending a set time on the goals that are worth most for their cost.
 
 Work goes in batches, each about as long as all before it. A batch's cells are sampled in rounds, so
-that drift hits rivals alike. Costs start as guesses and follow what is measured, and a batch that no
-longer fits the time left is chosen anew.
+that drift hits rivals alike. Costs start as guesses and follow what is measured, and a batch that
+no longer fits the time left is chosen anew.
 """
 
 import statistics
@@ -36,7 +36,7 @@ class Planner:
         executor: Executor,
         clock: Callable[[], float],
     ) -> None:
-        self._paper, self._stored_runs, self._available = paper, stored_runs, available
+        self._paper, self._runs, self._available = paper, stored_runs, available
         self._executor, self._clock = executor, clock
         self._predictor = Predictor([])
         self._start_s: dict[str, float] = {}  # by what was started
@@ -55,7 +55,7 @@ class Planner:
         self._learn()
         goals = [
             goal
-            for goal in open_goals(self._paper, self._stored_runs.datasets(), self._available)
+            for goal in open_goals(self._paper, self._runs.datasets(), self._available)
             if self._missing(goal.samples) and self._failed.isdisjoint(goal.samples)
         ]
         sharing: dict[str, float] = defaultdict(float)
@@ -96,12 +96,8 @@ class Planner:
                         return
 
     def _take(self, task: Task, deadline: float) -> bool:
-        run, plan, cell = (
-            self._stored_runs.run(task.setup),
-            self._stored_runs.plan(task.setup),
-            task.cell,
-        )
-        before, began = self._stored_runs.taken(task), self._clock()
+        run, plan, cell = (self._runs.run(task.setup), self._runs.plan(task.setup), task.cell)
+        before, began = self._runs.taken(task), self._clock()
         doing = "simulating the caches for " * task.simulated + str(cell)
         self._executor.announce(doing, max(deadline - began, 1))
         self._executor.load(plan, cell, task.simulated)
@@ -113,7 +109,7 @@ class Planner:
             self._executor.listener.warn(PlanWarning.LEFT_OUT(need=need))
         else:
             self._executor.sample(run, plan, cell, dict(task.until))
-        if self._stored_runs.taken(task) == before:
+        if self._runs.taken(task) == before:
             self._failed.add(task)
             return False
         self._sample_s[task] = self._clock() - loaded
@@ -124,12 +120,12 @@ class Planner:
 
     def _learn(self) -> None:
         self._predictor = predictor_of(
-            datasets_by_setup(self._paper, self._stored_runs.datasets()).get(Setup())
+            datasets_by_setup(self._paper, self._runs.datasets()).get(Setup())
         )
         self._overhead_s = statistics.median(self._overheads_s or [SAMPLE_OVERHEAD_S])
 
     def _missing(self, samples: dict[Task, int]) -> dict[Task, int]:
-        counts = {task: count - self._stored_runs.taken(task) for task, count in samples.items()}
+        counts = {task: count - self._runs.taken(task) for task, count in samples.items()}
         return {task: count for task, count in counts.items() if count > 0}
 
     def _sampling_s(self, samples: dict[Task, int]) -> float:

@@ -2,14 +2,21 @@
 
 import math
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 from fastopt_bench.paper.claims import Kind, Paper
 from fastopt_bench.paper.planning.needs import Available, Need, Setup, need_of
 from fastopt_bench.paper.planning.stopping import can_stop, seconds_until_stopped
 from fastopt_bench.paper.verdicts.evidence import Decision
-from fastopt_bench.paper.verdicts.findings import Finding, of_one_machine, of_the_experiment
-from fastopt_bench.paper.verdicts.remedy import MissingHardware, Remedy
+from fastopt_bench.paper.verdicts.findings import (
+    Finding,
+    MissingHardware,
+    Remedy,
+    judge_all,
+    of_one_machine,
+    of_the_experiment,
+)
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
 from fastopt_bench.store.schema import TIMEOUT
@@ -60,38 +67,35 @@ def samples_to_decide(finding: Finding, need: Need, known: dict[Setup, Dataset])
     return min(max(2 * min(counts), FEWEST_FOR_AN_INTERVAL), MOST_SAMPLES)
 
 
-def remedies(
-    paper: Paper, findings: list[Finding], datasets: list[Dataset], folder: Path
-) -> dict[str, Remedy | MissingHardware]:
-    """By claim, for the machine that the findings are from."""
-    known = datasets_by_setup(paper, datasets)
-    available = Available.of(datasets[0].meta)
+def judge_with_remedies(paper: Paper, datasets: list[Dataset], folder: Path) -> list[Finding]:
+    """The remedies are for the machine that the findings are from, and add to `folder`."""
+    known, available = datasets_by_setup(paper, datasets), Available.of(datasets[0].meta)
     predictor = predictor_of(next(iter(of_the_experiment(paper, datasets)), None))
-    out = f"--out {shlex.quote(str(folder))}"
-    plugins = {
-        name: facts for data in datasets[::-1] for name, facts in data.plugin_solvers.items()
+    files = {
+        name: of["file"] for data in datasets[::-1] for name, of in data.plugin_solvers.items()
     }
-    files = (plugins[name]["file"] for name in paper.substitutes.values() if name in plugins)
-    out += "".join(f" --plugin {shlex.quote(file)}" for file in dict.fromkeys(files))
+    needed = dict.fromkeys(files[name] for name in paper.substitutes.values() if name in files)
+    out = shlex.join(["--out", str(folder), *(word for f in needed for word in ("--plugin", f))])
     use = "".join(f" --use {shlex.quote(f'{old}={new}')}" for old, new in paper.substitutes.items())
-    found: dict[str, Remedy | MissingHardware] = {}
-    for finding in findings:
-        claim, need = finding.claim, need_of(finding, available)
+
+    def remedy(finding: Finding) -> Remedy | MissingHardware | None:
+        claim, decision, need = (
+            finding.claim,
+            finding.evidence.decision,
+            need_of(finding, available),
+        )
         if isinstance(need, MissingHardware):
-            found |= {} if finding.evidence.decision.reached else {claim.id: need}
-        elif not (samples := samples_to_decide(finding, need, known)):
-            continue
-        elif claim.kind is Kind.BASE_CASE:  # which takes a run for each tuning
-            found[claim.id] = _reproduce(0.0, out + use)
-        elif finding.evidence.decision is not Decision.NOISY and (
-            slow := [cell for cell in need.cells if can_stop(claim, cell, predictor)]
-        ):
+            return None if decision.reached else need
+        if not (samples := samples_to_decide(finding, need, known)):
+            return None
+        noisy = decision is Decision.NOISY
+        slow = [cell for cell in need.cells if can_stop(claim, cell, predictor) and not noisy]
+        if slow or claim.kind is Kind.BASE_CASE:  # which takes a run for each tuning
             seconds = sum(seconds_until_stopped(paper, claim, cell, predictor) for cell in slow)
-            found[claim.id] = _reproduce(seconds, out + use)
-        else:
-            noisy = finding.evidence.decision is Decision.NOISY
-            found[claim.id] = _run(need, samples, noisy, predictor, out)
-    return found
+            return _reproduce(seconds, out + use)
+        return _run(need, samples, noisy, predictor, out)
+
+    return [replace(each, remedy=remedy(each)) for each in judge_all(paper, datasets)]
 
 
 def _reproduce(seconds: float, out: str) -> Remedy:

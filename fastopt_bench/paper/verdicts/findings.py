@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import Enum
+from typing import NamedTuple
 
 from fastopt_bench.paper.claims import PAPERS_TUNING, Claim, Kind, Paper
 from fastopt_bench.paper.verdicts import misses, ratios, timings
@@ -26,10 +28,24 @@ _JUDGES: dict[Kind, Callable[[Claim, Dataset], Evidence]] = {
 }
 
 
+class Remedy(NamedTuple):
+    """The command that would decide a claim, and its predicted time."""
+
+    command: str
+    seconds: float
+
+
+class MissingHardware(Enum):
+    CORES = "more physical cores"
+    RAPL = "RAPL energy counters"
+    COUNTERS = "hardware cache counters"
+
+
 @dataclass(frozen=True)
 class Finding:
     claim: Claim
     evidence: Evidence
+    remedy: Remedy | MissingHardware | None = None  # for an open claim, once it is worked out
 
     @property
     def verdict(self) -> Verdict:
