@@ -42,7 +42,7 @@ def measure_claims(
         counted = all(meters.status[f"l{level}_misses"]["source"] for level in (1, 2))
         simulating = not counted and not simulator_status(config.cache.geometry)["reason"]
         config = config.model_copy(update={"simulate_cache": simulating})
-        stored = sorted(runs_in(folder, listener.warn), key=lambda run: run.meta["created"])
+        stored = runs_in(folder, listener.warn)
         stored_runs = StoredRuns(config, meters.machine.facts(), stored, substitutes)
         main = stored_runs.run(Setup())
         stack.enter_context(sole_writer(main.path))

@@ -29,6 +29,7 @@ FIRST_CALL = "with a plugin's first call at some T, which may include compiling"
 REPRODUCE_KEY = "reproduce"  # in the metadata of the runs that `fastopt reproduce` makes
 
 _ENERGY_PARTS = ("energy_pkg_j", "energy_ram_j")
+_SYMBOLS = {"S": "spot", "K": "strike", "E": "years", "r": "rate", "q": "dividend", "vol": "vol"}
 _MODEL_ORDER = ("bopm", "topm", "bsm")
 _ROW_REASONS = {"energy": "energy_reason", "sim": "sim_reason"}
 
@@ -121,18 +122,14 @@ class Dataset:
     def option(self, model: str) -> dict[str, Any]:
         return next(run.meta["options"][model] for run in self.runs if model in run.meta["options"])
 
-    def option_line(self, model: str) -> str:
+    def option_parts(self, model: str) -> tuple[str, str]:
+        """The option in words, and its numbers."""
         option = self.option(model)
-        symbols = {
-            "S": "spot",
-            "K": "strike",
-            "E": "years",
-            "r": "rate",
-            "q": "dividend",
-            "vol": "vol",
-        }
-        numbers = " ".join(f"{symbol}={option[name]:.5g}" for symbol, name in symbols.items())
-        return f"{option['style'].capitalize()} {option['kind']}, {numbers}"
+        numbers = " ".join(f"{symbol}={option[name]:.5g}" for symbol, name in _SYMBOLS.items())
+        return f"{option['style'].capitalize()} {option['kind']}", numbers
+
+    def option_line(self, model: str) -> str:
+        return ", ".join(self.option_parts(model))
 
     def rows(self, metric: str = "wall_s") -> dict[Cell, list[Row]]:
         """For each cell, the samples with a reading of `metric` in the run that stands."""

@@ -1,15 +1,13 @@
-"""The p-scaling table, in each of its formats."""
+"""The p-scaling table."""
 
-import csv
-import io
 from collections import Counter
 
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.published import Published
 from fastopt_bench.report.solvers import POW_LOOPS, algorithm_of
-from fastopt_bench.report.table import TextTable, supported
+from fastopt_bench.report.table import TextTable, as_csv, as_latex, as_markdown, supported
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.text.display import latex_text, markdown_text, show_number, spreadsheet_text
+from fastopt_bench.text.display import show_number
 
 
 def scaling_steps(data: Dataset, published: Published) -> int:
@@ -18,7 +16,7 @@ def scaling_steps(data: Dataset, published: Published) -> int:
     return max(cells_at, key=lambda at: (at == published.scaling_steps, cells_at[at], at))
 
 
-def scaling_table(data: Dataset, published: Published) -> TextTable:
+def scaling_table(data: Dataset, published: Published, unit: str = "") -> TextTable:
     times, steps = data.samples("wall_s"), scaling_steps(data, published)
     cells = [cell for cell in data.last_rows if cell.steps == steps]
     threads = sorted({cell.threads for cell in cells})
@@ -29,7 +27,7 @@ def scaling_table(data: Dataset, published: Published) -> TextTable:
             return show_number(supported(data.milliseconds(cell))).replace(",", "")
         return data.last_rows[cell]["status"] if cell in data.last_rows else ""
 
-    header = [f"p={p} ({way})" if way else f"p={p}" for p, way in crowding.items()]
+    header = [f"{unit}p={p}" + (way and f" ({way})") for p, way in crowding.items()]
     rows = [
         [solver, str(steps), *(entry(Cell(solver, steps, p)) for p in threads)]
         for solver in dict.fromkeys(cell.solver for cell in cells)
@@ -42,35 +40,8 @@ def scaling_table(data: Dataset, published: Published) -> TextTable:
     )
 
 
-def as_markdown(table: TextTable) -> str:
-    header, *rows = ([markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
-    rule = ["---", *["---:"] * (len(header) - 1)]
-    body = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
-    return f"{table.title}\n\n{body}\n{markdown_text(' '.join(table.notes))}\n"
-
-
-def as_csv(table: TextTable) -> str:
-    text = io.StringIO()
-    header = [name.replace("p=", "ms at p=") for name in table.header]
-    rows = (map(spreadsheet_text, row) for row in (header, *table.rows))
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()
-
-
-def as_latex(table: TextTable) -> str:
-    header, *rows = (
-        " & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows)
-    )
-    lines = [
-        r"\begin{table}",
-        r"\centering",
-        rf"\caption{{{latex_text(' '.join([table.title + '.', *table.notes]))}}}",
-        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
-        *(r"\hline", header, r"\hline", *rows, r"\hline"),
-        r"\end{tabular}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-FORMATS = {"md": as_markdown, "csv": as_csv, "tex": as_latex}
+def scaling_files(data: Dataset, published: Published) -> dict[str, str]:
+    """By suffix. A CSV file has no title, so its header has the unit."""
+    table, bare = scaling_table(data, published), scaling_table(data, published, "ms at ")
+    csv = as_csv([bare.header, *bare.rows])
+    return {"md": as_markdown(table), "csv": csv, "tex": as_latex(table)}

@@ -87,10 +87,6 @@ def distances_table(data: Dataset) -> TextTable:
     return TextTable("Other kinds of tree", ["solver", "T", "price − continuous price"], rows)
 
 
-def _last_of_each(table: TextTable) -> list[list[str]]:
-    return list({row[0]: row for row in table.rows}.values())
-
-
 def unstable_cells(data: Dataset) -> list[Cell]:
     times = data.samples("wall_s")
     return [
@@ -108,11 +104,8 @@ def _baseline(data: Dataset, model: str) -> str | None:
 
 
 def _speed_up(data: Dataset, cell: Cell) -> Estimate | None:
-    times, baseline = (
-        data.samples("wall_s"),
-        cell._replace(solver=_baseline(data, cell.model) or ""),
-    )
-    return ratio(times[baseline], times[cell]) if baseline in times and cell in times else None
+    times, other = data.samples("wall_s"), cell._replace(solver=_baseline(data, cell.model) or "")
+    return ratio(times[other], times[cell]) if other in times and cell in times else None
 
 
 def _title(data: Dataset) -> str:
@@ -152,7 +145,9 @@ def _notes(data: Dataset, most: int | None) -> list[str]:
         )
     notes += [
         f"{row[0]} at T = {row[1]} is {row[2]} from the continuous price."
-        for row in _last_of_each(distances_table(data))
+        for row in {
+            row[0]: row for row in distances_table(data).rows
+        }.values()  # each one's largest T
     ]
     notes += list(
         dict.fromkeys(f"{r['solver']}: {r['child_reason']}." for r in lasts if r["child_reason"])

@@ -1,10 +1,13 @@
-"""A table of text, and how estimates are written in one."""
+"""A table of text, how estimates are written in one, and its formats."""
 
+import csv
+import io
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from fastopt_bench.report.statistics import Estimate
+from fastopt_bench.text.display import latex_text, markdown_text, spreadsheet_text
 
 FEW_SAMPLES_MARK = "†"
 INTERVAL_NOTE = (
@@ -78,3 +81,33 @@ def _exponent(value: float) -> int:
 
 def _rounded(value: float, places: int, towards: Callable[[float], int]) -> str:
     return f"{towards(round(value * 10.0**places, 6)) / 10.0**places:,.{max(places, 0)}f}"
+
+
+def as_markdown(table: TextTable) -> str:
+    header, *rows = ([markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
+    rule = ["---", *["---:"] * (len(header) - 1)]
+    body = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+    return f"{table.title}\n\n{body}\n{markdown_text(' '.join(table.notes))}\n"
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    safe = ((spreadsheet_text(v) if isinstance(v, str) else v for v in row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(safe)
+    return text.getvalue()
+
+
+def as_latex(table: TextTable) -> str:
+    header, *rows = (
+        " & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows)
+    )
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{latex_text(' '.join([table.title + '.', *table.notes]))}}}",
+        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+        *(r"\hline", header, r"\hline", *rows, r"\hline"),
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -22,17 +22,18 @@ def load_runs(path: Path, tell: Callable[[str], None]) -> list[Run]:
         )
     if not runs:
         raise InputError(f"no measured results in {path}; make some: {_FIRST_RESULTS}")
-    return sorted(runs, key=lambda run: run.meta["created"])
+    return runs
 
 
 def runs_in(folder: Path, tell: Callable[[str], None]) -> list[Run]:
+    """Oldest first."""
     runs = []
     for file in sorted(folder.glob("*.parquet")):
         try:
             runs.append(Run.load(file))
         except InputError as error:
             tell(f"{error} (passed over)")
-    return runs
+    return sorted(runs, key=lambda run: run.meta["created"])
 
 
 def _measured(runs: list[Run]) -> list[Run]:

@@ -52,7 +52,6 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
         warnings.warn(message, InputWarning, stacklevel=2)
     if not runs:
         raise InputError(f"{place} holds no run; name the folder that `--out` was given")
-    runs.sort(key=lambda run: run.meta["created"])
     return pd.concat([_frame_of(run) for run in runs], ignore_index=True)
 
 

@@ -84,15 +84,15 @@ def test_every_algorithm_has_its_own_colour_and_marker(tmp_path):
 
 def test_scaling_table_in_each_format(tmp_path):
     data = Dataset([made_up_run(tmp_path, TIMES, cpu="A_B & <i>", cores=2)])
-    table = scaling.scaling_table(data, selection(data).published)
-    assert "| ql-bopm | 32768 | 3280 | 1640 | 68 |" in scaling.as_markdown(table)
-    assert "A\\_B \\& \\<i\\>" in scaling.as_markdown(table)
-    assert scaling.as_csv(table).splitlines()[:2] == [
+    files = scaling.scaling_files(data, selection(data).published)
+    assert "| ql-bopm | 32768 | 3280 | 1640 | 68 |" in files["md"]
+    assert "A\\_B \\& \\<i\\>" in files["md"]
+    assert files["csv"].splitlines()[:2] == [
         "solver,T,ms at p=1,ms at p=2,ms at p=48 (oversubscribed)",
         "fft-bopm,32768,32.8,16.4,0.68",
     ]
-    assert "fft-bsm & 32768 & 66 & 32.8 & 1.37 \\\\" in scaling.as_latex(table)
-    assert "A\\_B \\& <i>" in scaling.as_latex(table)
+    assert "fft-bsm & 32768 & 66 & 32.8 & 1.37 \\\\" in files["tex"]
+    assert "A\\_B \\& <i>" in files["tex"]
 
 
 def test_machines_and_options_are_never_joined_and_the_newest_cell_stands(tmp_path):

@@ -1,7 +1,6 @@
 """Judging the claims on one solver's own times: across T, threads and base cases."""
 
 import math
-import re
 
 from fastopt_bench.paper.claims import PAPERS_BASE_CASE, PAPERS_TUNING, Claim, load_paper
 from fastopt_bench.paper.verdicts.conditions import (
@@ -26,6 +25,7 @@ from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.report.statistics import median, ratio
 from fastopt_bench.report.table import show_estimate, show_time
 from fastopt_bench.store.schema import Cell
+from fastopt_bench.store.tuning import stored_tuning, tuning_name
 from fastopt_bench.text.counts import show_count
 
 
@@ -120,10 +120,12 @@ def judge_gain(claim: Claim, data: Dataset) -> Evidence:
 
 def judge_base_case(claim: Claim, datasets: list[Dataset]) -> Evidence:
     """By runs that differ from the paper's tuning in their base case alone."""
+    tunings = {data: stored_tuning(data.meta) for data in reversed(datasets)}
     by_steps = {
-        int(found[1] or PAPERS_BASE_CASE): data
-        for data in reversed(datasets)
-        if (found := re.fullmatch(rf"{PAPERS_TUNING}(?: with leaf_steps (\d+))?", data.tuning))
+        tuning.leaf_steps: data
+        for data, tuning in tunings.items()
+        if tuning.leaf_steps
+        and tuning_name(tuning._replace(leaf_steps=PAPERS_BASE_CASE)) == PAPERS_TUNING
     }
     papers = by_steps.pop(PAPERS_BASE_CASE, None)
     cells = [c for c in papers.samples("wall_s") if c.solver == claim.solver] if papers else []

@@ -87,7 +87,7 @@ def accuracy_figure(data: Dataset, curves: Curves) -> Figure:
             axes.plot(
                 [point.seconds for point in points], errors, label=method, **_look(method, data)
             )
-        dress(axes, None, "")
+        dress(axes)
         axes.set_title(f"{statistic.capitalize()} error", fontsize=TEXT_POINTS)
     grid[0, 0].set_ylabel("error in the price")
     handles = [

@@ -15,14 +15,14 @@ from fastopt_bench.report.figures.curves import curve_figure
 from fastopt_bench.report.figures.points import (
     Points,
     accuracy_points,
-    as_csv,
     curve_points,
     speedup_points,
 )
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
 from fastopt_bench.report.figures.threads import scaling_cells, scaling_figure
-from fastopt_bench.report.scaling import FORMATS, scaling_table
+from fastopt_bench.report.scaling import scaling_files
+from fastopt_bench.report.table import as_csv
 from fastopt_bench.store.schema import Cell
 
 SECOND_SET = "all"  # the folder with every solver, on each thread count
@@ -126,16 +126,15 @@ def write_figures(
         else:
             left_out.append(drawing)
         if drawing.points:
-            files[paths["csv"]] = as_csv(drawing.points).encode()
+            rows = (point.values() for point in drawing.points)
+            files[paths["csv"]] = as_csv([drawing.points[0], *rows]).encode()
         if is_default:
             outdated += paths.values()
             for end in paths:
                 outdated += (folder / SECOND_SET).glob(f"{drawing.name}_p[0-9]*.{end}")
     if _is_wanted("scaling", kind):
-        table = scaling_table(data, selection.published)
-        files |= {
-            folder / f"scaling.{end}": write(table).encode() for end, write in FORMATS.items()
-        }
+        for end, text in scaling_files(data, selection.published).items():
+            files[folder / f"scaling.{end}"] = text.encode()
     for parent in dict.fromkeys(path.parent for path in files):
         ensure_writable(parent)
     for path, content in files.items():

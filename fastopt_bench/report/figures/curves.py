@@ -62,10 +62,11 @@ def conditions(data: Dataset) -> list[str]:
     ]
 
 
-def subtitle(data: Dataset, cells: list[Cell]) -> str:
+def subtitle(data: Dataset, cells: list[Cell]) -> tuple[str, str]:
     counts = {cell.threads for cell in cells}
     threads = f"{_threads_label(data, cells, min(counts))}, " if len(counts) == 1 else ""
-    return threads + data.option_line(cells[0].model)
+    words, numbers = data.option_parts(cells[0].model)
+    return threads + words, numbers
 
 
 def fit_scale(axes: Axes, estimates: list[Estimate]) -> None:

@@ -1,7 +1,5 @@
 """The numbers behind a figure, as rows of a CSV file."""
 
-import csv
-import io
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +7,6 @@ from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.accuracy import Curves
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.text.display import spreadsheet_text
 
 Points = list[dict[str, Any]]
 
@@ -34,15 +31,6 @@ def accuracy_points(curves: Curves) -> Points:
         for method, points in curves.by_method.items()
         for point in points
     ]
-
-
-def as_csv(points: Points) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(points[0])
-    for point in points:
-        writer.writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in point.values())
-    return text.getvalue()
 
 
 def _point(

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -72,10 +73,9 @@ def solver_label(solver: str, data: Dataset) -> str:
     return f"{algorithm.name} (approximate)" if algorithm.approximate else algorithm.name
 
 
-def dress(axes: Axes, model: str | None, subtitle: str) -> None:
+def dress(axes: Axes, model: str | None = None, subtitle: Iterable[str] = ()) -> None:
     if model:
-        words, _, numbers = subtitle.rpartition(", ")
-        lines = [*textwrap.wrap(words, 30), *textwrap.wrap(numbers, 30)]
+        lines = [line for part in subtitle for line in textwrap.wrap(part, 30)]
         title = f"{_MODEL_NAMES.get(model, model)} ({model})"
         pad = 6 + 1.2 * SMALL_POINTS * len(lines)
         axes.set_title(title, fontsize=TEXT_POINTS, pad=pad, parse_math=False)

@@ -56,7 +56,7 @@ def scaling_figure(data: Dataset, cells: list[Cell], published: Published) -> Fi
     axes.set(
         xlabel="threads", ylabel="time per solve (ms)", xlim=(min(counts) / 1.3, max(counts) * 1.3)
     )
-    dress(axes, model, data.option_line(model))
+    dress(axes, model, data.option_parts(model))
     caption = "; ".join([*curves.conditions(data), curves.BARS])
     finish(figure, f"Scaling at T = {show_count(steps)}", handles, caption)
     return figure
