@@ -12,7 +12,9 @@ from fastopt_bench.store.run import Run
 from fastopt_bench.sweep.launch import config_to_resume
 from fastopt_bench.sweep.resolve import resolve_config
 
-PROGRAMS = {name: runpy.run_path(str(DATA / f"program_{name}.py")) for name in ("v1", "v1_1")}
+PROGRAMS = {
+    name: runpy.run_path(str(DATA / f"program_{name}.py")) for name in ("v1", "v1_1", "v1_2")
+}
 RELEASED = {name: json.loads((DATA / f"program_{name}.json").read_text()) for name in PROGRAMS}
 STORED = [DATA / "format_v1.parquet", *sorted(DATA.glob("reference_v1*/*.parquet"))]
 
@@ -32,8 +34,8 @@ def breaks(then, now, within, where=""):
 @pytest.mark.parametrize(("release", "part"), [(r, part) for r in RELEASED for part in RELEASED[r]])
 def test_its_program_sees_what_it_saw(release, part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    # Release 1.0's default price was good to 1e-5 × strike, and 1.1's contracts to 1e-6 × strike.
-    within = 1e-5 * 50 if part == "defaults" else 1e-6 * 50 if release == "v1_1" else 1e-8
+    # Release 1.0's default price was good to 1e-5 × strike, and later contracts to 1e-6 × strike.
+    within = 1e-5 * 50 if part == "defaults" else 1e-6 * 50 if release != "v1" else 1e-8
     seen = json.loads(json.dumps(PROGRAMS[release][part]()))
     assert list(breaks(RELEASED[release][part], seen, within)) == []
 
@@ -45,7 +47,8 @@ def test_its_runs_open_whole_and_survive_saving(file, tmp_path):
     run.save()
     assert pq.read_table(run.path).select(raw.column_names).to_pylist() == raw.to_pylist()
     assert Run.load(run.path).meta == meta
-    config = resolve_config({}, None, config_to_resume(run)).stored()
+    flags = {"solver": "fft"} if meta.get("plugins") else {}  # a plugin's code is never stored
+    config = resolve_config(flags, None, config_to_resume(run)).stored()
     assert (config["T"], config["threads"]) == (meta["config"]["T"], meta["config"]["threads"])
     assert config["model"] == meta["config"]["model"]
 
