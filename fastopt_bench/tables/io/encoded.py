@@ -219,7 +219,12 @@ def _in_plain_type(array: Any) -> Any:
     if pa.types.is_dictionary(array.type):
         return _in_plain_type(array.dictionary).take(array.indices)
     plain = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}
-    return array.cast(plain[str(array.type)]) if str(array.type) in plain else array
+    if str(array.type) not in plain:
+        return array
+    try:
+        return array.cast(plain[str(array.type)])
+    except pa.ArrowNotImplementedError:  # in pyarrow 17
+        return pa.array(array.to_pylist(), plain[str(array.type)])
 
 
 def _as_python(scalar: Any) -> Any:

@@ -60,6 +60,8 @@ def frame_with(frame: Any, table: Table, added: Added, read: str | None = None) 
 def _as_arrow(frame: Any) -> pa.Table:
     import pyarrow as pa
 
+    if _is_a(frame, "polars", "DataFrame"):
+        return frame.to_arrow()  # its stream has views of text, which pyarrow 17 cannot convert
     if hasattr(frame, "__arrow_c_stream__"):
         with contextlib.suppress(pa.ArrowInvalid):  # a lone column offers a stream too
             return pa.table(frame)
