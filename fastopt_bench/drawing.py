@@ -30,7 +30,7 @@ def light_grid(axes: Axes) -> None:
 
 def finish(figure: Figure, title: str, handles: list[Any], caption: str) -> None:
     inches = figure.get_figwidth()
-    figure.suptitle(title, fontweight="bold", fontsize=TEXT_POINTS + 1)
+    figure.suptitle(title, fontweight="bold", fontsize=TEXT_POINTS + 1, parse_math=False)
     for axes in figure.axes:
         axes.tick_params(which="both", labelsize=TEXT_POINTS)
         for label in (axes.xaxis.label, axes.yaxis.label):

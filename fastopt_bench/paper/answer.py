@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from fastopt_bench.paper.verdicts.evidence import Decision, Verdict
 from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware, Remedy, count_verdicts
 from fastopt_bench.paper.wording import reading, subject
-from fastopt_bench.report.solvers import in_place_of
+from fastopt_bench.report.solvers import algorithm_of, in_place_of
 from fastopt_bench.report.table import INTERVAL_NOTE, TextTable
 from fastopt_bench.text.display import counted, show_cost
 
@@ -63,7 +63,10 @@ def contrary(findings: list[Finding]) -> list[Finding]:
 
 
 def in_short(finding: Finding) -> str:
-    return finding.verdict + ", in fft's favour" * finding.evidence.better
+    return (
+        finding.verdict
+        + f", in {algorithm_of(finding.claim.solver)}'s favour" * finding.evidence.better
+    )
 
 
 def closing_lines(findings: list[Finding]) -> list[str]:

@@ -21,7 +21,7 @@ from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
 from fastopt_bench.report.figures.style import legend_order
 from fastopt_bench.report.page import details, fill
-from fastopt_bench.report.solvers import in_place_of, solver_of
+from fastopt_bench.report.solvers import algorithm_of, in_place_of, solver_of
 from fastopt_bench.report.statistics import median, ratio
 from fastopt_bench.report.summary import distances_table
 from fastopt_bench.report.table import (
@@ -70,7 +70,7 @@ def render_page(
         opening_stacked=speedup_figure(main, leads, published, stacked=True) if leads else None,
         differences=_differences(paper, main),
         few_cores=main.cores < paper.machine["cores"],
-        our_solvers=_other_solvers(datasets),
+        solvers=_solvers(paper, datasets),
         sections=sections,
         interval_note=INTERVAL_NOTE,
         margin=MARGIN_WITHOUT_INTERVAL,
@@ -124,16 +124,29 @@ def _section(
     }
 
 
-def _other_solvers(datasets: list[Dataset]) -> dict[str, str]:
-    names = {cell.solver for data in datasets for cell in data.samples("wall_s")}
-    algorithms = (solver_of(name).algorithm for name in sorted(names, key=legend_order))
-    found = {each.name: each.summary for each in algorithms if each.name not in _DEFINED_AT_THE_TOP}
-    for data in reversed(datasets):
-        for name, facts in data.plugin_solvers.items():
-            if name in names:
-                source = f"{facts['package'] or facts['file']}, SHA-256 {facts['sha256'][:12]}"
-                found[solver_of(name).algorithm.name] = f"{facts['summary']} ({source})"
-    return found
+def _solvers(paper: Paper, datasets: list[Dataset]) -> dict[str, Any]:
+    """The contestants that are our own code, those that are not, and the solvers beside them."""
+    plugins = {name: of for data in datasets[::-1] for name, of in data.plugin_solvers.items()}
+
+    def summary(name: str) -> str:
+        if not (of := plugins.get(name)):
+            return solver_of(name).algorithm.summary
+        return f"{of['summary']} ({of['package'] or of['file']}, SHA-256 {of['sha256'][:12]})"
+
+    measured = {cell.solver for data in datasets for cell in data.samples("wall_s")}
+    beside = sorted(sorted(measured - {*paper.substitutes.values()}), key=legend_order)
+    kept = {algorithm_of(name) for name in paper.contestants}
+    return {
+        "ours": [name for name in _DEFINED_AT_THE_TOP if name in kept],
+        "substitutes": {
+            new: f"In place of {old}. {summary(new)}" for old, new in paper.substitutes.items()
+        },
+        "others": {
+            algorithm_of(name): summary(name)
+            for name in beside
+            if algorithm_of(name) not in _DEFINED_AT_THE_TOP
+        },
+    }
 
 
 def _differences(paper: Paper, data: Dataset) -> list[str]:

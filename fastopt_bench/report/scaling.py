@@ -33,8 +33,12 @@ def scaling_table(data: Dataset, published: Published, unit: str = "") -> TextTa
         for solver in dict.fromkeys(cell.solver for cell in cells)
     ]
     notes = [f"{data.machine_line}; tuning: {data.tuning}."]
-    if any(algorithm_of(row[0]) in POW_LOOPS for row in rows) and data.style == "american":
-        notes.append("ql and zb call pow at every node, as the paper's baselines do.")
+    loops = [name for name in POW_LOOPS if name in {algorithm_of(row[0]) for row in rows}]
+    if loops and data.style == "american":
+        verb = "call" if len(loops) > 1 else "calls"
+        notes.append(
+            f"{' and '.join(loops)} {verb} pow at every node, as the paper's baselines do."
+        )
     return TextTable(
         "Median milliseconds per solve on p threads", ["solver", "T", *header], rows, notes
     )

@@ -31,10 +31,10 @@ def route(request):
     return request.param
 
 
-def metered(route, *arguments):
+def metered(route, *arguments, **settings):
     harness = [sys.executable, CHECKOUT / "scripts/fake_meters.py", route]
     command = [*harness, *FASTOPT, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600, **settings)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
     return done
 
@@ -91,7 +91,10 @@ def test_a_stopped_solve_s_energy_spans_the_counter_s_wraps(route, tmp_path):
 
 
 def test_reproduce_judges_energy_and_cache_misses(route, tmp_path):
-    metered(route, "reproduce", "--time", "25s", "--out", tmp_path)
+    def on_one_cpu():  # beside other tests, two threads would take turns and earn no verdict
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+
+    metered(route, "reproduce", "--time", "25s", "--out", tmp_path, preexec_fn=on_one_cpu)
     assert_known_readings(load_results(tmp_path).query("status == 'ok'"))
     for name in ("energy_total", "energy_pkg_ram", "cache_misses"):
         assert (tmp_path / f"figures/{name}.png").exists()

@@ -12,11 +12,10 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from support import CHECKOUT, around, fastopt, linux_only, made_up_run, need_tool, only_file, option
+from support import CHECKOUT, fastopt, linux_only, made_up_run, need_tool, only_file, option
 
 from fastopt_bench import InputError, load_results, price, register_solver
 from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.paper.reproduce import parse_substitutes
 from fastopt_bench.report.dataset import group_runs
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
@@ -161,34 +160,6 @@ def test_two_versions_of_a_plugin_share_no_curve(tmp_path):
     for each, sha256 in zip(runs, "ab", strict=False):
         each.meta["plugins"] = [{"file": "mine.py", "sha256": sha256, "solvers": {"mine-bopm": {}}}]
     assert [len(data.runs) for data in group_runs(runs)] == [2, 1]
-
-
-@pytest.mark.parametrize(
-    ("typed", "said"),
-    [
-        ("ql-bopm", "CONTESTANT=SOLVER"),
-        ("leap-bopm=tiled-bopm", "contestants are fft-bopm"),
-        ("ql-bopm=theirs-bopm", "--plugin"),
-        ("ql-bopm=tiled-topm", "another model"),
-        ("ql-bopm=zb-bopm", "two places"),
-    ],
-)
-def test_a_bad_substitute(typed, said):
-    with pytest.raises(InputError, match=said):
-        parse_substitutes([typed])
-
-
-def test_verdicts_and_page_name_a_stand_in_as_text(tmp_path):
-    name = "a<b>&-bsm"
-    times = {("fft-bsm", 1024, 48): around(1), (name, 1024, 48): around(9)}
-    stored = made_up_run(tmp_path, times | {("vanilla-bsm", 1024, 48): around(2)})
-    stored.meta["reproduce"] = {"aside": False, "use": {"vanilla-bsm": name}}
-    stored.save()
-    claims = {each["id"]: each for each in json.loads(fastopt("report", tmp_path, "--json").stdout)}
-    assert claims["speed-bsm-small"]["verdict"] == "reproduced"
-    assert f"with {name} in place of vanilla-bsm" in claims["speed-bsm-small"]["reason"]
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "a&lt;b&gt;&amp;-bsm in place of" in page and name not in page
 
 
 @pytest.mark.slow

@@ -138,10 +138,9 @@ def unmeasured(claim: Claim, data: Dataset, metric: str) -> Evidence:
         why = f"{' and '.join(missing)} stopped too soon to decide it"
     elif any(data.last_rows[cell]["status"] in (SKIPPED, TIMEOUT) for cell in tried):
         why += ": over the time budget"
-    elif crowded := [
-        c.threads for c in tried if c in data.rows(metric) and data.crowded(c, metric)
-    ]:
-        why = f"its {crowded[0]} threads did not have a physical core each"
+    elif crowded := [c for c in tried if c in data.rows(metric) and data.crowded(c, metric)]:
+        how = data.crowding(crowded[:1], "did not have a physical core each")
+        why = f"its {crowded[0].threads} threads {how}"
     elif any(cell in data.rows(metric) for cell in tried):
         why = f"{' and '.join(missing)} not measured on the same threads as {claim.solver}"
     return Evidence(Decision.UNMEASURED, why=why)

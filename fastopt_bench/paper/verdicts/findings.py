@@ -11,7 +11,7 @@ from fastopt_bench.paper.verdicts import misses, ratios, timings
 from fastopt_bench.paper.verdicts.evidence import Condition, Decision, Departure, Evidence, Verdict
 from fastopt_bench.paper.wording import rewrite_caveat
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.solvers import in_place_of
+from fastopt_bench.report.solvers import algorithm_of, in_place_of
 from fastopt_bench.store.schema import machine_differences
 
 _JUDGES: dict[Kind, Callable[[Claim, Dataset], Evidence]] = {
@@ -63,7 +63,7 @@ class Finding:
         if self.claim.substitutes:
             text += f", {in_place_of(self.claim.substitutes)}"
         if evidence.better:
-            return f"{text}; fft does better than the paper says"
+            return f"{text}; {algorithm_of(self.claim.solver)} does better than the paper says"
         return (
             f"{text}; {rewrite_caveat(self.claim)}" if evidence.decision is Decision.FAILS else text
         )

@@ -140,4 +140,5 @@ def _other_solvers(claim: Claim, data: Dataset, cell: Cell) -> tuple[str, ...]:
         if pair := pair_up(data, "wall_s", cell, names):
             name = algorithm_of(pair.rivals[0].solver)
             found.append(f"{name} {show_estimate(lead(data, 'wall_s', pair))}")
-    return (f"Other solvers' time ÷ fft's: {', '.join(found)}",) if found else ()
+    own = algorithm_of(claim.solver)
+    return (f"Other solvers' time ÷ {own}'s: {', '.join(found)}",) if found else ()

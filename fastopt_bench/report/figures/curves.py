@@ -42,9 +42,8 @@ def curve_figure(data: Dataset, title: str, metrics: dict[str, str], cells: list
                 say_unmeasured(axes, "" if samples else data.why_missing(metric).partition(";")[0])
             dress(axes, model if row == 0 else None, subtitle(data, own))
         grid[row, 0].set_ylabel(label)
-    caption = [*conditions(data), *_meters(data, list(metrics), cells), f"medians; {BARS}"]
+    caption = [*conditions(data, cells), *_meters(data, list(metrics), cells), f"medians; {BARS}"]
     caption += [ARROWS] * stopped
-    caption += [FIRST_CALL] * any(map(data.rests_on_a_first_call, cells))
     finish(figure, title, legend_handles(data, cells), "; ".join(caption))
     return figure
 
@@ -53,13 +52,15 @@ def models_of(data: Dataset, cells: list[Cell]) -> list[str]:
     return [model for model in data.models if any(cell.model == model for cell in cells)]
 
 
-def conditions(data: Dataset) -> list[str]:
-    return [
-        data.machine_line,
-        f"tuning: {data.tuning}",
-        *[SLOW_FFTW] * data.slow_fftw,
-        *filter(None, [in_place_of(data.substitutes)]),
-    ]
+def conditions(data: Dataset, cells: list[Cell]) -> list[str]:
+    """For the caption of a figure that rests on `cells`."""
+    drawn = {cell.solver for cell in cells}
+    said = (
+        SLOW_FFTW * data.slow_fftw,
+        FIRST_CALL * any(map(data.rests_on_a_first_call, cells)),
+        in_place_of({old: new for old, new in data.substitutes.items() if new in drawn}),
+    )
+    return [data.machine_line, f"tuning: {data.tuning}", *filter(None, said)]
 
 
 def subtitle(data: Dataset, cells: list[Cell]) -> tuple[str, str]:

@@ -12,7 +12,7 @@ from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.style import dress, steps_axis
 from fastopt_bench.report.published import Mark, Published
-from fastopt_bench.report.solvers import is_plugin, solvers_for
+from fastopt_bench.report.solvers import algorithm_of, is_plugin, solvers_for
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
 
@@ -29,14 +29,9 @@ def speed_ups(data: Dataset, selection: Selection) -> dict[Cell, Estimate]:
     times, found = data.samples("wall_s"), {}
     for cell in selection.cells(data, ["wall_s"]):
         loops = [*solvers_for(cell.model, ("ql", "zb", "vanilla")), *data.substitutes.values()]
-        for name in solvers_for(cell.model, ("fft",)):
-            fft = cell._replace(solver=data.substitutes.get(name, name))
-            if (
-                fft != cell
-                and fft in times
-                and (selection.solvers or cell.solver in loops or is_plugin(cell.solver))
-            ):
-                found[cell] = data.ratio("wall_s", cell, fft)
+        wanted = selection.solvers or cell.solver in loops or is_plugin(cell.solver)
+        if wanted and (fft := _fft_beside(data, cell)) != cell and fft in times:
+            found[cell] = data.ratio("wall_s", cell, fft)
     return found
 
 
@@ -57,15 +52,22 @@ def speedup_figure(
         _draw_marks(axes, marks)
         steps_axis(axes, [each.steps for each in cells] + [mark.steps for mark in marks])
         dress(axes, model, curves.subtitle(data, cells))
+    below = [_fft_beside(data, cell) for cell in leads]
+    fft = " or ".join(dict.fromkeys(algorithm_of(cell.solver) for cell in below))
     for axes in grid[:, 0]:
-        axes.set_ylabel("its time ÷ fft's time")
+        axes.set_ylabel(f"its time ÷ {fft}'s time", parse_math=False, wrap=True)
     if any(mark.model in models for mark in published.marks):
         label = f"paper, on {published.threads} threads"
         handles.append(Line2D([], [], label=label, **_PAPERS_MARK))
-    caption = [*curves.conditions(data), curves.BARS]
+    caption = [*curves.conditions(data, [*leads, *below]), curves.BARS]
     caption += [curves.ARROWS] * any(lead.is_bound for lead in leads.values())
-    finish(figure, "Speed-up of fft", handles, "; ".join(caption))
+    finish(figure, f"Speed-up of {fft}", handles, "; ".join(caption))
     return figure
+
+
+def _fft_beside(data: Dataset, cell: Cell) -> Cell:
+    name = f"fft-{cell.model}"
+    return cell._replace(solver=data.substitutes.get(name, name))
 
 
 def _draw_marks(axes: Axes, marks: list[Mark]) -> None:

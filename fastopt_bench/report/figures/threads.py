@@ -57,6 +57,6 @@ def scaling_figure(data: Dataset, cells: list[Cell], published: Published) -> Fi
         xlabel="threads", ylabel="time per solve (ms)", xlim=(min(counts) / 1.3, max(counts) * 1.3)
     )
     dress(axes, model, data.option_parts(model))
-    caption = "; ".join([*curves.conditions(data), curves.BARS])
+    caption = "; ".join([*curves.conditions(data, cells), curves.BARS])
     finish(figure, f"Scaling at T = {show_count(steps)}", handles, caption)
     return figure
