@@ -116,6 +116,7 @@ def _solve_chain(
     flags: Mapping[str, Any], plots: tuple[Path, ...], request: Request, threads: int
 ) -> None:
     from fastopt_bench.cli import price_file
+    from fastopt_bench.pricing.implied.many import implied_table
     from fastopt_bench.tables.chain.solve import as_chain, solve_chain
     from fastopt_bench.tables.results import what_was_read
 
@@ -124,8 +125,15 @@ def _solve_chain(
         check_output("--plot", path, FIGURE_SUFFIXES, inputs=[flags["file"]])
     chain = as_chain(parsed)
     price_file.say(what_was_read(parsed), [*parsed.warnings, *chain.warnings])
-    price_file.announce_if_long(parsed.options, request, threads, implied=True)
     announce_compiling()
+
+    def trial(rows: Any) -> object:
+        options, quotes = parsed.options.take(rows), chain.quotes.prices[rows]
+        return implied_table(
+            options, quotes, request.tolerance, second_greeks=request.second_greeks
+        )
+
+    price_file.announce_if_long(trial, chain.errors.is_none().nonzero()[0], request, threads)
     with price_file.progress("solving", len(parsed.table)) as advance:
         results = solve_chain(chain, request, threads, advance)
     added = price_file.write_results(parsed.table, results, flags["out"])

@@ -88,14 +88,18 @@ def price(as_json: bool, boundary: tuple[Path, ...], **flags: Any) -> None:
 
 def _price_file(flags: Mapping[str, Any], request: Request, threads: int) -> None:
     from fastopt_bench.cli import price_file
+    from fastopt_bench.pricing.many import price_table
     from fastopt_bench.tables.prices import price_rows
     from fastopt_bench.tables.results import is_plain, what_was_read
 
     parsed = price_file.read_file(flags)
     price_file.say([] if is_plain(parsed) else what_was_read(parsed), parsed.warnings)
-    if not request.solver:
-        price_file.announce_if_long(parsed.options, request, threads, implied=False)
     announce_compiling()
+    if not request.solver:
+        rows, take = parsed.errors.is_none().nonzero()[0], parsed.options.take
+        price_file.announce_if_long(
+            lambda few: price_table(take(few), request), rows, request, threads
+        )
     with price_file.progress("pricing", len(parsed.table)) as advance:
         results = price_rows(parsed, request, threads, advance, tell)
     added = price_file.write_results(parsed.table, results, flags["out"])

@@ -3,7 +3,9 @@
 import contextlib
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+import timeit
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,9 @@ from fastopt_bench.cli.targets import check_output
 from fastopt_bench.diagnostics import Diagnostic, RefusalError
 from fastopt_bench.errors import InputError, RunError
 from fastopt_bench.files import write_atomically
-from fastopt_bench.pricing.grid.cost import expected_seconds
 from fastopt_bench.pricing.many import Advance
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.table import Options
+from fastopt_bench.pricing.table import Indices
 from fastopt_bench.tables.io.files import read_table
 from fastopt_bench.tables.io.table import Added, Table
 from fastopt_bench.tables.io.writing import as_csv, as_parquet
@@ -31,8 +32,8 @@ from fastopt_bench.text.display import counted, show_cost
 _ROWS_WORTH_A_WORD = 1000
 _LOG_INTERVAL_S = 10.0
 _LONG_SECONDS = 10
-# One core's seconds for a plain American row, from profiles of a listed stock's chain.
-_PLAIN_PRICE, _PLAIN_CONTRACT = 5e-6, 3e-5
+# A trial takes at most this share of the rows, and grows until it is long enough to time.
+_TRIAL_SHARE, _FIRST_TRIAL_ROWS, _TRIAL_S = 0.04, 32, 0.05
 
 
 def read_file(flags: Mapping[str, Any], quoted: bool = False) -> ParsedTable:
@@ -57,15 +58,16 @@ def say(lines: Iterable[object], warnings: Iterable[Diagnostic]) -> None:
         warn(str(warning))
 
 
-def announce_if_long(options: Options, request: Request, threads: int, implied: bool) -> None:
-    """Say so first if these continuous prices, or volatilities, will take over ten seconds."""
-    rows = options.rows.copy()
-    rows["tolerance"] = request.tolerance or 0.0
-    plain = np.count_nonzero(rows["american"] & (rows["features"] == 0))
-    seconds = plain * (_PLAIN_CONTRACT if implied else _PLAIN_PRICE)
-    all_greeks = request.all_greeks and not implied
-    with np.errstate(all="ignore"):  # the rows are not yet checked
-        seconds += expected_seconds(Options(rows, options.features), implied, all_greeks)
+def announce_if_long(
+    work: Callable[[Indices], object], rows: Indices, request: Request, threads: int
+) -> None:
+    """Say so first if the `work` on all these rows will be long, going by a random few of them."""
+    most, seconds = int(_TRIAL_SHARE * len(rows)), 0.0
+    count = min(_FIRST_TRIAL_ROWS, most)
+    while 0 < count <= most:
+        trial = partial(work, np.random.default_rng(0).choice(rows, count, replace=False))
+        took = min(timeit.repeat(trial, number=1, repeat=2))  # the first may compile
+        seconds, count = took * len(rows) / count, 8 * count * (took < _TRIAL_S)
     if seconds / threads > _LONG_SECONDS:
         coarse = "--tolerance 0.001, a tenth of a cent,"
         remedy = "a larger --tolerance" if request.tolerance else coarse

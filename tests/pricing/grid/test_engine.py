@@ -10,7 +10,6 @@ from contract_cases import DATA, on_grid, random_contract
 
 from fastopt_bench import Option
 from fastopt_bench.pricing.grid import price_options
-from fastopt_bench.pricing.grid.cost import expected_seconds
 from fastopt_bench.pricing.grid.rollback import roll_back
 from fastopt_bench.pricing.grid.schedule import schedule_of, terms_of, with_vol
 from fastopt_bench.pricing.request import Request
@@ -129,10 +128,3 @@ def test_the_deterministic_greeks_are_the_prices_derivatives(underlying):
         assert greeks == pytest.approx(right, rel=1e-4, abs=1e-6), option
         if contract in (turning, knocked) and underlying == "stock":
             assert abs(found.gamma) > 1e-4
-
-
-def test_the_foreseen_time_follows_what_is_asked():
-    default = expected_seconds(table(5000, tolerance=0), implied=True)
-    assert default > 10 > expected_seconds(table(5000, tolerance=0), implied=False)
-    assert default > 3 * expected_seconds(table(5000, tolerance=1e-3), implied=True)
-    assert expected_seconds(table(5000, features=0), implied=True) == 0
