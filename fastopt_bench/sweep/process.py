@@ -104,9 +104,9 @@ class Worker:
         """Get ready to solve `cell`, compiling if need be. Says whether the worker is pinned."""
         request: dict[str, Any] = {"solver": cell.solver, "option": plain_fields(option)}
         limit_s = None
-        if self._plugins and cell.solver != self._at_work:
+        if self._plugins and cell.solver != self._at_work and not self._unhurried:
             with contextlib.suppress(WorkerError):  # which has stopped it too
-                if self.ask("has_leftovers", {}):
+                if self.ask("has_leftovers", {}, _SHORT_SOLVE_S):
                     self.close()
         if plugin := SOLVERS[cell.solver].algorithm.plugin:
             self.import_plugin(plugin)
