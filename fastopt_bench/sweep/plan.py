@@ -24,6 +24,7 @@ _PAPER_CALL = Option(
 
 class PlanWarning(Code):
     OTHER_MODEL = "{solver} is left out, since --model lacks {models: and }"
+    NO_SOLVER = "nothing is measured for {models: and }, since --solver has no solver for it"
     NOT_INSTALLED = "{solver} is left out: it {missing}"
     ONE_THREAD_ADDED = "the cache simulator runs one thread, so cells of one thread are added"
     MEMORY_NEEDED = (
@@ -117,32 +118,28 @@ def _option(config: SweepConfig, model: str) -> Option:
 
 
 def _solvers(config: SweepConfig) -> tuple[list[Solver], list[Diagnostic]]:
-    chosen, warnings = [], []
-    for solver in SOLVERS.values():
-        algorithm = solver.algorithm
-        wanted = solver.model in config.model
-        if solver.name in config.solver and not wanted:
-            warnings.append(PlanWarning.OTHER_MODEL(solver=solver.name, models=[solver.model]))
-        named = solver.name in config.solver or algorithm.name in config.solver
-        implied = "all" in config.solver or (
-            "default" in config.solver and algorithm.in_default_sweep
-        )
-        if wanted and named:
+    named: set[str] = set()
+    warnings = []
+    for name in config.solver:
+        meant = [each for each in SOLVERS.values() if name in (each.name, each.algorithm.name)]
+        named |= {solver.name for solver in meant}
+        if meant and not any(solver.model in config.model for solver in meant):
+            warnings.append(PlanWarning.OTHER_MODEL(solver=name, models=[s.model for s in meant]))
+    chosen = []
+    for solver in (each for each in SOLVERS.values() if each.model in config.model):
+        facts = solver.algorithm
+        implied = "all" in config.solver or ("default" in config.solver and facts.in_default_sweep)
+        implied &= config.style == "european" or not facts.european_only
+        if solver.name in named:
             solver.check_can_price(config.style)
             chosen.append(solver)
-        elif wanted and implied and (config.style == "european" or not algorithm.european_only):
-            if solver.missing:
-                warnings.append(
-                    PlanWarning.NOT_INSTALLED(solver=solver.name, missing=solver.missing)
-                )
-            else:
-                chosen.append(solver)
-    taken = {solver.algorithm.name for solver in chosen}
-    for name in config.solver:
-        if name not in taken and (
-            models := [s.model for s in SOLVERS.values() if s.algorithm.name == name]
-        ):
-            warnings.append(PlanWarning.OTHER_MODEL(solver=name, models=models))
+        elif implied and solver.missing:
+            warnings.append(PlanWarning.NOT_INSTALLED(solver=solver.name, missing=solver.missing))
+        elif implied:
+            chosen.append(solver)
+    idle = [model for model in config.model if model not in {solver.model for solver in chosen}]
+    if idle and len(config.model) < len(MODELS):  # it was asked for, and is not just the default
+        warnings.append(PlanWarning.NO_SOLVER(models=idle))
     if not chosen:
         raise InputError(
             f"no solver among {', '.join(config.solver)} is for the model "

@@ -158,6 +158,12 @@ def test_a_solver_that_no_chosen_model_has_is_warned_of(name):
     assert warnings == [plan.PlanWarning.OTHER_MODEL(solver=name, models=["bopm"])]
 
 
+def test_a_chosen_model_that_no_solver_is_for_is_warned_of():
+    assert not plan_of(solver="ql").warnings
+    warnings = plan_of(solver="ql", model="bopm,topm").warnings
+    assert warnings == [plan.PlanWarning.NO_SOLVER(models=["topm"])]
+
+
 def test_default_solvers():
     names = {cell.solver for cell in plan_of(model="bopm, bsm").cells}
     assert names == {"ql-bopm", "zb-bopm"} | {
