@@ -141,7 +141,7 @@ def _notes(data: Dataset, most: int | None) -> list[str]:
     notes += dict.fromkeys(f"{row['reason']}." for row in refused if row not in out_of_range)
     if out_of_range:
         notes.append(
-            f"{counted(len(out_of_range), 'cell')} skipped, at a T that their solvers do not take."
+            f"{counted(len(out_of_range), 'cell')} skipped, at a T outside the solver's range."
         )
     notes += [
         f"{row[0]} at T = {row[1]} is {row[2]} from the continuous price."

@@ -28,7 +28,7 @@ def test_a_bad_substitute(typed, said):
         parse_substitutes([typed])
 
 
-def test_verdicts_and_page_name_a_stand_in_as_text(tmp_path):
+def test_verdicts_and_page_name_a_substitute_as_text(tmp_path):
     name = "a<b>&-bsm"
     times = {("fft-bsm", 1024, 48): around(1), (name, 1024, 48): around(9)}
     stored = made_up_run(tmp_path, times | {("vanilla-bsm", 1024, 48): around(2)})

@@ -147,6 +147,7 @@ def test_check_catches_a_cache_and_knows_another_tree(worker):
     assert list(found["other"].left_out) == [LeftOut.NOT_CONVERGED]
 
 
+@pytest.mark.slow
 def test_check_moves_its_cases_to_the_t_that_a_solver_takes(worker):
     small, large = (check_solver(SOLVERS[f"{name}-bopm"], worker) for name in ("small", "large"))
     assert small.failures and {failure.case.steps for failure in small.failures} == {19, 20}
