@@ -183,6 +183,10 @@ def test_absurd_sizes_still_get_their_limits():
     assert (deep.price, deep.note) == (1e8 - 100, None)
 
 
+def test_rounding_takes_no_american_price_below_its_exercise_value():
+    assert price(option("call", spot=600, years=0.5, rate=0, vol=0.25)).price >= 500
+
+
 rates = st.sampled_from([0, 1e-9, -1e-9]) | st.floats(0, 0.3)
 
 

@@ -89,7 +89,7 @@ def _record(option: Any, put: Put, scale: float, value: Value, early: bool, out:
     if (put.r if option.call else put.q) >= 0 and delta > 1:
         delta = 1.0
     theta = put.r * price - (put.r - put.q) * by_x - put.s * put.s / 2 * gamma
-    payoff = sign * (option.spot - option.strike) if early else 0.0
+    payoff = sign * (option.spot - option.strike) if option.american else 0.0
     if early and gamma == 0 and payoff > 0 and value.by_r == 0:  # exercised today
         price, delta, theta = payoff, 1.0, 0.0
     out.price = payoff if price < payoff > 0 else price if price > 0 else 0.0
