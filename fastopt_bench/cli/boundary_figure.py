@@ -38,9 +38,9 @@ def boundary_figure(
         for edge in edges:
             axes.plot(times, edge[moments], "o", color=_BLUE, markersize=2.5 * width)
     axes.set(xlabel="years to expiry", ylabel="spot", ylim=(bottom, top), title=title)
-    life = years_left[-1] or 1
-    margin = 0.01 * life * (moments[0] or moments[-1])
-    axes.set_xlim(-margin, life + margin)
+    expiry = years_left[-1] or 1
+    margin = 0.01 * expiry * (moments[0] or moments[-1])
+    axes.set_xlim(-margin, expiry + margin)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 

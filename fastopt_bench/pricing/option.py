@@ -281,7 +281,7 @@ def _check_growth(name: str, value: float, years: float) -> None:
     if abs(value) * years > _LARGEST_GROWTH:
         raise InputError(
             f"{name} × years must lie within ±{_LARGEST_GROWTH:g}; "
-            f"give {name} as a fraction (0.05 for 5%) and the life in years"
+            f"give {name} as a fraction (0.05 for 5%) and the time to expiry in years"
         )
 
 

@@ -1,4 +1,4 @@
-"""A contract's exercise region through its life, from one solve on a wide, fine grid."""
+"""An option's exercise region through its life, from one solve on a wide, fine grid."""
 
 import math
 from collections.abc import Callable
@@ -40,7 +40,7 @@ def exercise_boundary(option: Option) -> Boundary:
 def traced(option: Option, regions_of: Callable[[Schedule, Terms], Floats]) -> Boundary:
     """`regions_of` gives the two ends of the region at the end of each line of a schedule."""
     if not option.years or not option.strike:
-        raise InputError("a contract's exercise boundary needs years and a strike above 0")
+        raise InputError("this exercise boundary needs years and a strike above 0")
     schedule = with_vol(schedule_of(option, _traced_times(option)), option.vol)
     schedule["years"][0] = option.years * 1e-12  # today is the end of one more, tiny interval
     regions = regions_of(schedule, terms_of(option)._replace(spot=option.strike))

@@ -70,7 +70,7 @@ def solve_at(mesh: Mesh, spacing: float, widening: float, schedule: Schedule) ->
 @inlined
 def mesh_for(schedule: Schedule, terms: Terms, tolerance: float) -> Mesh:
     """It may shorten the last line that it keeps of `schedule`."""
-    life = schedule[len(schedule) - 1]["end"]
+    expiry = schedule[len(schedule) - 1]["end"]
     if terms.continuous and _gap(terms) < math.inf:
         schedule = schedule[: _until_surely_knocked(schedule, _gap(terms))]
     size, years = (
@@ -81,7 +81,7 @@ def mesh_for(schedule: Schedule, terms: Terms, tolerance: float) -> Mesh:
     reach = _reach(schedule, aim)
     while True:
         widest = _fill_window(schedule, terms, reach, window)
-        near = _without_far_barriers(terms, window) if years == life else terms
+        near = _without_far_barriers(terms, window) if years == expiry else terms
         if near.lower == terms.lower and near.upper == terms.upper:
             break
         terms = near
@@ -192,8 +192,8 @@ def _fill_window(schedule: Schedule, terms: Terms, reach: float, window: Floats)
 def check_variance(variance: float) -> None:
     if variance > LARGEST_VARIANCE:
         raise InputError(
-            f"vol × √years must be at most {math.sqrt(LARGEST_VARIANCE):g} for this contract; "
-            "give vol as a fraction (0.2 for 20%) and the life in years"
+            f"vol × √years must be at most {math.sqrt(LARGEST_VARIANCE):g} for this option; "
+            "give vol as a fraction (0.2 for 20%) and the time to expiry in years"
         )
 
 

@@ -106,8 +106,8 @@ def _add_level(mesh: Mesh, levels: Rows, index: int, solution: Any) -> None:
 
 @subkernel
 def _is_side_unknown(fine: Any, coarse: Any) -> bool:
-    doubt = 2 * abs(fine.distance - coarse.distance) + _NEAREST * fine.spacing
-    return abs(fine.distance) < min(doubt, fine.spacing / 4)  # one of today's nodes
+    error = 2 * abs(fine.distance - coarse.distance) + _NEAREST * fine.spacing
+    return abs(fine.distance) < min(error, fine.spacing / 4)  # one of today's nodes
 
 
 @subkernel

@@ -24,7 +24,7 @@ from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Indices, Options, Prices, Rows, from_option
 
-_MOST_PAID = 0.9  # of the spot, by the plain option that a contract starts from
+_MOST_PAID = 0.9  # of the spot, by the plain option that a search starts from
 _LARGEST_QUOTE = 1e50
 
 
@@ -137,21 +137,21 @@ def _search_with_features(
     options: Options, quotes: Floats, tolerance: float | None, prices: Prices
 ) -> tuple[Rows, Floats]:
     """Start from the plain option most like each, and scan where a quote may have several."""
-    contracts = [options.option(row) for row in range(len(quotes))]
-    rising = np.flatnonzero([only_rises(each) for each in contracts])
+    each_option = [options.option(row) for row in range(len(quotes))]
+    rising = np.flatnonzero([only_rises(each) for each in each_option])
     without_vol, floors = options.take(rising), np.full(len(quotes), np.nan)
     without_vol.rows["vol"] = 0.0
     floors[rising] = price_options(without_vol, Request()).rows["price"]
 
     searches = begin(options, quotes, tolerance, floors)
-    _start_from_plain(options, contracts, searches)
+    _start_from_plain(options, each_option, searches)
     vols = finish(options, searches)
 
     unsettled = (searches["status"] == FAILED) | np.isnan(floors)[:, None]
     for row, side in np.argwhere(unsettled & ~np.isnan(quotes)).tolist():
         searches["status"][row, side] = UNASKED
         try:
-            vols[row, side], notes = scan(contracts[row], quotes.item(row, side), tolerance)
+            vols[row, side], notes = scan(each_option[row], quotes.item(row, side), tolerance)
             prices.add_note(row, *([] if side else notes))
         except InputError as error:
             if not side:
@@ -159,14 +159,14 @@ def _search_with_features(
     return searches, vols
 
 
-def _start_from_plain(options: Options, contracts: list[Option], searches: Rows) -> None:
+def _start_from_plain(options: Options, each_option: list[Option], searches: Rows) -> None:
     """From the plain option with the same forward, and the same excess over its own floor."""
     plain = Options(options.rows.copy())
     plain.rows["features"] = 0
-    plain.rows["dividend"] += [_equivalent_yield(each) for each in contracts]
+    plain.rows["dividend"] += [_equivalent_yield(each) for each in each_option]
     plain.rows["american"] &= ~has_two_boundaries(plain.rows)
     plain.rows["tolerance"] = default_tolerances(plain)
-    floors = begin(plain, np.full((len(contracts), 1), np.nan), None)["target"]["floor"]
+    floors = begin(plain, np.full((len(each_option), 1), np.nan), None)["target"]["floor"]
     excess = np.where(searches["status"] == RUNNING, searches["target"]["excess"], np.nan)
     found = finish(plain, starts := begin(plain, floors + excess, None)) > 0
     searches["progress"]["at"][found] = starts["progress"]["at"][found]

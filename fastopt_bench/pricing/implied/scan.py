@@ -1,4 +1,4 @@
-"""All the volatilities at which a contract is worth a quote.
+"""All the volatilities at which an option with features is worth a quote.
 
 Under a barrier, more volatility can mean a lower price, so a quote may have several volatilities.
 The scan samples the price over the whole range and looks into every hump. Each bracket that it
@@ -117,7 +117,7 @@ def _samples(option: Option) -> list[float]:
     years = option.years - (option.vol_curve[-1][0] if option.vol_curve else 0.0)
     if years <= SAME_TIME * option.years:
         raise InputError(
-            "vol_curve covers the whole life, so the price does not depend on vol, which holds "
+            "vol_curve lasts until expiry, so the price does not depend on vol, which holds "
             "after it; end the curve before expiry, or leave it out"
         )
     inside = (option.lower_barrier or 0) < option.spot < (option.upper_barrier or math.inf)
@@ -215,5 +215,5 @@ def _no_single_vol(misses: _Misses, answers: list[_Answer]) -> InputError:
     return InputError(
         f"no volatility gives a quote of {quote:.10g}: at any up to {vols[-1]:.0%} the option is "
         f"worth {'at least' if bound > quote else 'at most'} {round(bound, places):.10g}"
-        f"{named(bound)}; check the quote and the contract's terms"
+        f"{named(bound)}; check the quote and the option's terms"
     )

@@ -38,13 +38,13 @@ _FORMULA_ROUNDING = 4e-16
 _INTEGRAL_ROUNDING = 2e-12  # of the most that early exercise can add
 _NEGLIGIBLE_GAIN = 1e-13
 _NOT_CONVERGED = 1e-6  # an option that misses both this and its tolerance is left to the grid
-_FAR_SHORT = 100.0  # so is one whose vega or rho misses its promise this many times over
+_FAR_SHORT = 100.0  # so is one whose vega or rho misses its tolerance this many times over
 
 # The stock ever falls this many deviations with a chance of 2·Φ(−6.2), too little to show in rho.
 _UNLIKELY, _UNLIKELY_CHANCE = 6.2, 6e-10
 
 
-class _Doubts(NamedTuple):
+class _Warnings(NamedTuple):
     """What a row's notes will say."""
 
     shortfall: float  # the error of vega and rho ÷ what is allowed
@@ -55,12 +55,12 @@ class _Doubts(NamedTuple):
 def price_options(options: Options, request: Request) -> Prices:
     """For plain options that have a volatility and at most one exercise boundary."""
     rows = options.rows
-    prices, doubts = Prices.blank(len(rows)), np.empty((len(rows), len(_Doubts._fields)))
+    prices, warnings = Prices.blank(len(rows)), np.empty((len(rows), len(_Warnings._fields)))
     second = request.second_greeks or None  # with None, Numba compiles none of that code
-    if not _price_rows(TABLES, rows, request.all_greeks, second, prices.rows, doubts):
+    if not _price_rows(TABLES, rows, request.all_greeks, second, prices.rows, warnings):
         return prices
     errors, tolerances = prices.rows["price_error"], rows["tolerance"]
-    shortfalls, unknown_sides, beside = doubts.T
+    shortfalls, unknown_sides, beside = warnings.T
     for row in np.flatnonzero(errors > tolerances).tolist():
         prices.add_note(row, Note.TOLERANCE_MISSED(tolerance=tolerances[row], error=errors[row]))
     for row in np.flatnonzero(shortfalls > 1).tolist():
@@ -102,7 +102,7 @@ def _record(option: Any, put: Put, scale: float, value: Value, early: bool, out:
 def _most_premium(put: Put, x0: float, held: Value) -> float:
     """A bound on what early exercise adds, if that is negligible even for rho; else infinity."""
     x, r, q, s = put
-    gain = r - q if q < 0 else r  # the most that exercising earns in a life
+    gain = r - q if q < 0 else r  # the most that exercising earns until expiry
     if gain < _NEGLIGIBLE_GAIN:
         return gain if gain > 0 else 0.0
     if r == 0 and 1 - held.price < _NEGLIGIBLE_GAIN:  # no put is then worth more than its strike
@@ -116,11 +116,11 @@ def _most_premium(put: Put, x0: float, held: Value) -> float:
 @inlined
 def _price(
     tables: Floats, option: Any, all_greeks: bool, second: bool | None, out: Any, work: Floats
-) -> _Doubts:
+) -> _Warnings:
     """Fill `out`, unless the option is left to another engine.
 
     The price comes from the first order that meets the tolerance, and vega and rho from the first
-    that meets their promise, so neither depends on what is asked of the other.
+    that meets theirs, so neither depends on what is asked of the other.
     """
     put, scale = as_put(option)
     x, r, q, s = put
@@ -132,25 +132,17 @@ def _price(
         out.vega, out.rho = _vega_and_rho(option, held, scale)
         out.price_error, out.method = scale * (premium + rounding), FORMULA
         if second is not None:
-            add_second_order(
-                tables,
-                find_order(tables, any_int(0), any_int(0)),
-                option,
-                put,
-                x0,
-                math.inf,
-                out,
-                work,
-            )
-        return _Doubts(0.0, False, False)
+            unused = find_order(tables, any_int(0), any_int(0))
+            add_second_order(tables, unused, option, put, x0, math.inf, out, work)
+        return _Warnings(0.0, False, False)
     if r < 0:  # two boundaries
-        return _Doubts(0.0, False, False)
+        return _Warnings(0.0, False, False)
 
     short, root_horizon = over_horizon(put, x0)
     stock, line, bend = math.exp(x), convergence_class(put, x0), find_bend(short, x0)
     lower, lower_times, lower_distance = held, any_int(0), 0.0
     error = shortfall = math.inf
-    priced = settled = doubted = beside = False
+    priced = settled = unsure = beside = False
     for index in range(ORDERS):
         order = find_order(tables, bend, index)
         start(tables, order, short, x0, lower_times, work)
@@ -166,11 +158,11 @@ def _price(
         if lower_times and PRICE_FACTORS[line, index] < math.inf:
             either_side = side_unknown(distance, lower_distance, short.s, order.times)
             if not priced:
-                doubted = either_side
-                change = price_change(value, lower, s, not doubted and index < ORDERS - 1)
+                unsure = either_side
+                change = price_change(value, lower, s, not unsure and index < ORDERS - 1)
                 change *= PRICE_FACTORS[line, index]
                 error = scale * (change + noise)
-                priced = (error <= option.tolerance or change <= noise) and not doubted
+                priced = (error <= option.tolerance or change <= noise) and not unsure
                 _record(option, put, scale, value, premium > 0, out)
             if not settled:
                 vega, rho = _vega_and_rho(option, value, scale)
@@ -189,8 +181,8 @@ def _price(
     shortfall = shortfall if all_greeks else 0.0
     if error <= max(option.tolerance, _NOT_CONVERGED * scale) and shortfall < _FAR_SHORT:
         out.price_error, out.method = error, INTEGRAL
-        return _Doubts(shortfall, doubted, beside)
-    return _Doubts(0.0, False, False)
+        return _Warnings(shortfall, unsure, beside)
+    return _Warnings(0.0, False, False)
 
 
 @kernel
@@ -200,7 +192,7 @@ def _price_rows(
     all_greeks: bool,
     second: bool | None,
     prices: Rows,
-    doubts: Floats,
+    warnings: Floats,
 ) -> bool:
     """Returns whether any row needs a note."""
     block = np.empty(WORK + LANES)
@@ -209,10 +201,10 @@ def _price_rows(
     for row in range(len(options)):
         option = options[row]
         chance = option.vol * math.sqrt(option.years) >= NEGLIGIBLE_DEVIATION
-        found = _Doubts(0.0, False, False)
+        found = _Warnings(0.0, False, False)
         if chance and option.spot > 0 and option.strike > 0:
             found = _price(tables, option, all_greeks, second, prices[row], work)
-        doubts[row, 0], doubts[row, 1], doubts[row, 2] = found
+        warnings[row, 0], warnings[row, 1], warnings[row, 2] = found
         noted |= found.shortfall > 1 or found.side_unknown or found.beside_boundary
         noted |= prices[row].price_error > option.tolerance
     return noted

@@ -54,11 +54,11 @@ def convergence_class(put: Put, x0: float) -> int:
 def price_change(value: Value, lower: Value, s: float, with_gamma: bool) -> float:
     """The distance between two orders, as a price."""
     width = s if s < 1 else 1.0
-    slopes = max(
+    first_order = max(
         _DELTA_SHARE * abs(value.by_x - lower.by_x), _VEGA_SHARE * abs(value.by_s - lower.by_s)
     )
     bend = _GAMMA_SHARE * width * width * abs(value.gamma - lower.gamma) if with_gamma else 0.0
-    return max(abs(value.price - lower.price), max(width * slopes, bend))
+    return max(abs(value.price - lower.price), max(width * first_order, bend))
 
 
 @subkernel

@@ -1,4 +1,4 @@
-"""Any plain option as a put of strike 1 and life 1, and what is known of it in closed form."""
+"""Any plain option as a put of strike 1 and expiry 1, and what is known of it in closed form."""
 
 import math
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ _ROOT_HALF = math.sqrt(0.5)
 
 
 class Put(NamedTuple):
-    """x = log(S/K). The rate r, the yield q and the volatility s are over the whole life."""
+    """x = log(S/K). The rate r, the yield q and the volatility s are over the time to expiry."""
 
     x: float
     r: float
