@@ -34,7 +34,7 @@ def against_quantlib() -> Iterator[Line]:
         what = f"QuantLib's CRR at 2^15 ÷ `{name}-bopm` at 2^{power}"
         yield quotient(what, took["quantlib", 15], took[name, power], at_least=target)
     what = "QuantLib's CRR at 2^15 ÷ the printed `fft-bopm` at 2^15"
-    yield quotient(what, took["quantlib", 15], took["printed", 15], at_least=700)
+    yield quotient(what, took["quantlib", 15], took["printed", 15], at_least=250)
     what = "QuantLib ÷ `narrow-bopm`, the whole `price` call, both at 2^10"
     yield pair(what, ("quantlib-bopm", 10), ("narrow-bopm", 10), at_least=100)
     took, fast = against_qdfp_fast({"fft": solve("fft-bopm", 4)})

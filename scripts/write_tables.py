@@ -13,7 +13,7 @@ from fastopt_bench.paper import answer
 from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.paper.planning.remedies import judge_with_remedies
 from fastopt_bench.paper.verdicts.evidence import Verdict
-from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware
+from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware, of_the_experiment
 from fastopt_bench.paper.wording import subject
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.statistics import median
@@ -30,7 +30,7 @@ BENCH = json.loads((REFERENCE / "bench.json").read_text(encoding="utf-8"))
 DATASETS = group_runs(load_runs(REFERENCE, print))
 PAPER = load_paper()
 FINDINGS = judge_with_remedies(PAPER, DATASETS, REFERENCE)
-[AS_PRINTED] = [data for data in DATASETS if data.tuning == "paper" and not data.auxiliary]
+AS_PRINTED = of_the_experiment(PAPER, DATASETS)[0]
 [SWEEP] = [data for data in DATASETS if data.tuning == "default"]
 
 CRR = "CRR engine"

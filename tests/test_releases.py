@@ -6,10 +6,13 @@ import shutil
 
 import pyarrow.parquet as pq
 import pytest
-from support import DATA, fastopt, only_file, stored_rows
+from support import DATA, fastopt, made_up_run, only_file, stored_rows
 
+from fastopt_bench import InputError, load_results
+from fastopt_bench.report.dataset import group_runs
 from fastopt_bench.store.run import Run
-from fastopt_bench.sweep.launch import config_to_resume
+from fastopt_bench.sweep.launch import config_to_resume, resumed_run
+from fastopt_bench.sweep.plan import make_plan
 from fastopt_bench.sweep.resolve import resolve_config
 
 PROGRAMS = {
@@ -73,3 +76,25 @@ def test_its_benchmark_command_lines_work(tmp_path):
     made = "drawn/runtime.png", "drawn/runtime.pdf", "out/figures/scaling.csv", "page.html"
     assert [name for name in made if not (tmp_path / name).exists()] == []
     assert "No significant" in command("compare old.parquet old.parquet --threshold 20%")
+
+
+def test_the_two_meanings_of_the_papers_tuning_are_never_mixed(tmp_path):
+    shutil.copy(only_file(DATA / "reference_v1_2"), tmp_path)
+    old = Run.load(only_file(tmp_path))
+    new = made_up_run(tmp_path, {("fft-bopm", 1024, 1): [1.0]})
+    new.meta["machine"] = old.meta["machine"]
+    assert [data.tuning for data in group_runs([old, new])] == ["paper", "paper of 1.2"]
+    samples = load_results(tmp_path)
+    assert set(samples.tuning) == {"paper"}
+    assert dict(samples.groupby("run").as_printed.any()) == {
+        old.path.name: False,
+        new.path.name: True,
+    }
+
+    def resumed(**flags):
+        config = resolve_config({"solver": "fft"} | flags, None, config_to_resume(old))
+        return resumed_run(old.path, make_plan(config))
+
+    assert not resumed().meta["resumes"][-1]["config"]["tuning"]["as_printed"]
+    with pytest.raises(InputError, match="other `tuning`"):
+        resumed(tuning="paper")

@@ -81,7 +81,7 @@ def run(
         stored = config_to_resume(earlier)
     plan = make_plan(resolve_config(flags, config, stored))
     if plan.config.executor == "local":
-        check_memory(plan.cells)
+        check_memory(plan.cells, plan.config.tuning.value)
     for warning in plan.warnings:
         warn(str(warning))
     if dry_run:

@@ -19,6 +19,9 @@ class Tuning(NamedTuple):
     tile_side: int = 2000
     # Every loop runs on all the threads, however short it is, as an OpenMP loop does.
     all_threads: bool = False
+    # None of our savings: each convolution raises the stencil to its power anew, at every
+    # frequency, and `vanilla` calls pow for the payoff at every node, as the paper's Figure 1 does.
+    as_printed: bool = False
 
     narrow_direct_reach: int = 100  # narrow-bopm, 2^12 and 2^19
     # The shortest transform that is worth handing to another thread. fft-bopm, two threads.
@@ -42,7 +45,7 @@ class Tuning(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """What a config may set, and a run stores."""
         leaf = "leaf_steps" if self.leaf_steps else "leaf_rows"
-        names = leaf, "direct_reach", "tile_side", "all_threads"
+        names = leaf, "direct_reach", "tile_side", "all_threads", "as_printed"
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def base_case_rows(self, steps_in_a_row: int) -> int:
@@ -60,6 +63,6 @@ class Tuning(NamedTuple):
 
 DEFAULT = Tuning()
 # The algorithm as printed: a base case of 8 steps (Section 5.1), and an FFT at every level.
-PAPER = Tuning(leaf_steps=8, direct_reach=0, all_threads=True)
+PAPER = Tuning(leaf_steps=8, direct_reach=0, all_threads=True, as_printed=True)
 
 NAMED = {"default": DEFAULT, "paper": PAPER}

@@ -30,8 +30,9 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     pandas.DataFrame
         A row for each sample, and one for each cell that was not measured: see `status`. Beside the
         stored columns it has `run` (the file's name), `created`, `commit`, `machine` (the CPU),
-        `cores`, `tuning` (its name), `plugin_sha256`, and the option that was priced: `kind`,
-        `style`, `spot`, `strike`, `years`, `rate`, `dividend` and `vol`.
+        `cores`, `tuning` (its name), `as_printed` (false for release 1.2's `paper`),
+        `plugin_sha256`, and the option that was priced: `kind`, `style`, `spot`, `strike`,
+        `years`, `rate`, `dividend` and `vol`.
 
     Raises
     ------
@@ -59,7 +60,7 @@ def _frame_of(run: Run) -> pd.DataFrame:
     import pandas as pd
 
     from fastopt_bench.store.schema import physical_cores, plugin_versions
-    from fastopt_bench.store.tuning import stored_tuning_name
+    from fastopt_bench.store.tuning import released_tuning_name, stored_tuning
 
     frame, meta = run.table().to_pandas(), run.meta
     hashes = {name: sha256 for name, (sha256, _) in plugin_versions(meta).items()}
@@ -73,7 +74,8 @@ def _frame_of(run: Run) -> pd.DataFrame:
         commit=meta.get("commit"),
         machine=meta["machine"].get("cpu"),
         cores=physical_cores(meta["machine"]),
-        tuning=stored_tuning_name(meta),
+        tuning=released_tuning_name(meta),
+        as_printed=stored_tuning(meta).as_printed,
         plugin_sha256=frame["solver"].map(hashes).astype(object),
         **options,
     )

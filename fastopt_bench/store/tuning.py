@@ -8,6 +8,9 @@ from fastopt_bench.lattice.tuning import NAMED, Tuning
 _HYBRID = Tuning(leaf_rows=64, direct_reach=400, tile_side=2000)
 _OF_RELEASE_1_0 = _HYBRID._replace(tile_side=128)  # which stored none
 
+# What that release called `paper` kept our savings: see `Tuning.as_printed`.
+PAPER_OF_1_2 = "paper of 1.2"
+
 
 def stored_tuning(meta: dict[str, Any]) -> Tuning:
     stored = meta["config"].get("tuning", _OF_RELEASE_1_0.settings)
@@ -16,6 +19,10 @@ def stored_tuning(meta: dict[str, Any]) -> Tuning:
 
 def tuning_name(tuning: Tuning) -> str:
     """Such as `paper`, or `default with leaf_rows 8`."""
+    if tuning.all_threads and not tuning.as_printed:
+        return _name(
+            PAPER_OF_1_2, NAMED["paper"]._replace(as_printed=False).settings, tuning.settings
+        )
     base = "paper" if tuning.all_threads else "default"
     return _name(base, NAMED[base].settings, tuning.settings)
 
@@ -26,6 +33,14 @@ def stored_tuning_name(meta: dict[str, Any]) -> str:
     if "all_threads" not in meta["config"].get("tuning", {}):
         return _name("hybrid", _HYBRID.settings, stored)
     return tuning_name(stored_tuning(meta))
+
+
+def released_tuning_name(meta: dict[str, Any]) -> str:
+    """As the release that stored the run called it, so that `paper` has both its meanings."""
+    tuning = stored_tuning(meta)
+    if tuning.all_threads:
+        return tuning_name(tuning._replace(as_printed=True))
+    return stored_tuning_name(meta)
 
 
 def _name(base: str, usual: dict[str, Any], settings: dict[str, Any]) -> str:

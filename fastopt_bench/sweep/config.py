@@ -249,6 +249,7 @@ class TuningSection(Section):
     direct_reach: Annotated[int | None, _setting(0)] = None
     tile_side: Annotated[int, _setting(1)] = tuning.DEFAULT.tile_side
     all_threads: _Truth = tuning.DEFAULT.all_threads
+    as_printed: _Truth = tuning.DEFAULT.as_printed
 
     @model_validator(mode="before")
     @classmethod

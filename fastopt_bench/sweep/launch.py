@@ -48,7 +48,10 @@ def resumed_run(path: Path, plan: SweepPlan) -> Run:
     simulated = any(row["sim_l1_misses"] is not None for row in run.rows)
     for key in ("events", "tuning", "cache") if simulated else ("events", "tuning"):
         if earlier.get(key) != config[key]:
-            raise InputError(f"{path} was measured with other `{key}` settings; start a new run")
+            raise InputError(
+                f"{path} was measured with other `{key}` settings; resume it without them, or "
+                "start a new run"
+            )
     known = run.meta.get("plugins", [])
     if added := [each for each in stored_plugins(plan.plugin_solvers) if each not in known]:
         run.meta["plugins"] = known + added

@@ -62,7 +62,7 @@ def estimate_seconds(plan: SweepPlan, listener: Listener) -> float:
 
 
 def _check_can_run(run: Run, plan: SweepPlan) -> None:
-    check_memory(plan.cells)
+    check_memory(plan.cells, plan.config.tuning.value)
     status = simulator_status(plan.config.cache.geometry)
     if plan.config.simulate_cache and status["reason"]:
         raise InputError(status["reason"])

@@ -9,6 +9,7 @@ from fastopt_bench.fields.parsing import option_from
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS, Solver
+from fastopt_bench.lattice.tuning import Tuning
 from fastopt_bench.meters.memory import available_bytes
 from fastopt_bench.pricing.option import Option, input_warning, is_deterministic, plain_fields
 from fastopt_bench.store.schema import Cell, Reason
@@ -88,15 +89,17 @@ def out_of_range(cell: Cell) -> Diagnostic | None:
     return None
 
 
-def check_memory(cells: list[Cell]) -> None:
-    if need := memory_shortage(cells):
+def check_memory(cells: list[Cell], tuning: Tuning) -> None:
+    if need := memory_shortage(cells, tuning):
         raise InputError(f"{need}; lower --T, or use leap-{need.facts['model']}")
 
 
-def memory_shortage(cells: list[Cell]) -> Diagnostic | None:
+def memory_shortage(cells: list[Cell], tuning: Tuning) -> Diagnostic | None:
     def needed(cell: Cell) -> int:
         algorithm = SOLVERS[cell.solver].algorithm
-        return 0 if out_of_range(cell) else algorithm.bytes_per_step * cell.steps
+        whole_spectra = tuning.as_printed and algorithm.keeps_plans  # which take as much again
+        each = algorithm.bytes_per_step * (2 if whole_spectra else 1)
+        return 0 if out_of_range(cell) else each * cell.steps
 
     largest, free = max(cells, key=needed), available_bytes()
     if needed(largest) > free:

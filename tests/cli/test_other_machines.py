@@ -113,4 +113,4 @@ def test_a_run_of_release_1_0_resumes_on_its_machine(tmp_path, monkeypatch):
     assert added["status"] == "ok" and None not in [added[name] for name in NEW_COLUMNS]
     assert all(run.meta[key] == meta[key] for key in ("machine", "config", "options"))
     released = {"leaf_rows": 64, "direct_reach": 400, "tile_side": 128, "all_threads": False}
-    assert run.meta["resumes"][-1]["config"]["tuning"] == released
+    assert run.meta["resumes"][-1]["config"]["tuning"] == released | {"as_printed": False}

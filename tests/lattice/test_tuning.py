@@ -20,15 +20,19 @@ from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.tuning import PAPER
 
 
-def test_the_papers_tuning_gives_the_reference_prices():
+@pytest.mark.parametrize(("name", "most_steps"), [("fft", 2**32), ("vanilla", 1024)])
+def test_the_papers_tuning_gives_the_reference_prices(name, most_steps):
     for asked, row in priced_rows("lattice_prices.csv"):
         steps, expected = int(row["steps"]), float(row["price"])
-        found = tuned_price(asked, steps, f"fft-{row['model']}", tuning=PAPER).price
-        assert abs(found - expected) <= tolerance(asked, steps, expected), row
+        if steps <= most_steps:
+            found = tuned_price(asked, steps, f"{name}-{row['model']}", tuning=PAPER).price
+            assert abs(found - expected) <= tolerance(asked, steps, expected), row
 
 
 @given(
-    name=st.sampled_from(["fft-bopm", "fft-topm", "fft-bsm", "narrow-bopm", "zb-bopm"]),
+    name=st.sampled_from(
+        ["fft-bopm", "fft-topm", "fft-bsm", "narrow-bopm", "zb-bopm", "vanilla-bopm", "vanilla-bsm"]
+    ),
     steps=st.integers(2, 1500),
     threads=st.integers(1, 3),
     asked=st.builds(
@@ -41,6 +45,7 @@ def test_the_papers_tuning_gives_the_reference_prices():
     direct_reach=st.sampled_from([0, 1, 7, 100, 2**14]),
     tile_side=st.sampled_from([1, 2, 3, 100, 2**14]),
     all_threads=st.booleans(),
+    as_printed=st.booleans(),
 )
 def test_any_tuning_gives_the_plain_loops_result(name, steps, threads, asked, **settings):
     expected = price(asked, steps, f"vanilla-{name.partition('-')[2]}")
@@ -65,6 +70,7 @@ def test_any_tuning_gives_the_plain_loops_result(name, steps, threads, asked, **
     leaf_rows=st.sampled_from([1, 4, 64]),
     direct_reach=st.sampled_from([0, 400]),
     transform_piece=st.sampled_from([16, 256, 32768]),
+    as_printed=st.booleans(),
 )
 def test_the_recursion_reads_only_what_it_wrote_and_stays_in_its_workspace(
     name, steps, threads, asked, **settings
@@ -86,7 +92,7 @@ def test_the_recursion_reads_only_what_it_wrote_and_stays_in_its_workspace(
 
 def test_a_wave_of_rhombi_that_outlasts_a_call(monkeypatch):
     for module in (pow_loops, team):
-        monkeypatch.setattr(module, "NODES_PER_CALL", 2 * 50**2 * pow_loops._POW_COST)
+        monkeypatch.setattr(module, "NODES_PER_CALL", 2 * 50**2 * pow_loops.POW_COST)
     expected = price(option(), 777, "ql-bopm").price
     for threads in (1, 3):
         found = tuned_price(option(), 777, "zb-bopm", threads, tile_side=50)
@@ -140,7 +146,8 @@ def test_threads_used_of_three(name, steps, used):
 def test_the_papers_tuning_runs_each_loop_on_all_48_threads(name):
     take_threads_used()
     found = tuned_price(option(), 2**10, name, 48, PAPER).price
-    assert take_threads_used() == 48 and found == price(option(), 2**10, name).price
+    assert take_threads_used() == 48
+    assert found == tuned_price(option(), 2**10, name, 1, PAPER).price
 
 
 @pytest.mark.parametrize("name", ["ql-bopm", "zb-bopm", "vanilla-topm"])

@@ -332,7 +332,12 @@ def test_the_base_case(tmp_path, seconds, verdict):
         made_up_run(
             tmp_path,
             {("fft-bopm", 2**13, 48): around(each)},
-            tuning={"leaf_steps": steps, "direct_reach": 0, "all_threads": True},
+            tuning={
+                "leaf_steps": steps,
+                "direct_reach": 0,
+                "all_threads": True,
+                "as_printed": True,
+            },
         )
         for steps, each in ((8, 1), (64, seconds))
     ]

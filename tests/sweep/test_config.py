@@ -56,7 +56,7 @@ def test_as_windows_saves_it(from_yaml, encoding):
 def test_tuning_is_stored_in_full(from_yaml):
     config = from_yaml("tuning: {leaf_rows: 2^3, Direct-Reach: 0}")
     stored = {"leaf_rows": 8, "direct_reach": 0, "tile_side": 2000, "all_threads": False}
-    assert config.stored()["tuning"] == stored
+    assert config.stored()["tuning"] == stored | {"as_printed": False}
 
 
 def test_the_papers_tuning_by_name_and_as_stored(from_yaml):
@@ -147,9 +147,9 @@ def test_plans_that_cannot_be_measured(settings, message):
 
 def test_a_cell_that_cannot_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr(plan, "available_bytes", lambda: 2**30)
-    plan.check_memory(plan_of(solver="narrow", T="2^26").cells)
+    plan.check_memory(plan_of(solver="narrow", T="2^26").cells, DEFAULT)
     with pytest.raises(InputError, match=r"fft-bopm at T = 2\^26 needs"):
-        plan.check_memory(plan_of(model="bopm", T="2^26").cells)
+        plan.check_memory(plan_of(model="bopm", T="2^26").cells, DEFAULT)
 
 
 @pytest.mark.parametrize("name", ["ql", "ql-bopm"])

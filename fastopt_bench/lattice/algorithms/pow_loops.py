@@ -21,22 +21,17 @@ from fastopt_bench.compiled.team import (
     stages,
 )
 from fastopt_bench.lattice.algorithms.registry import algorithm
-from fastopt_bench.lattice.problem import FLOOR, Lattice, RootCells
+from fastopt_bench.lattice.kernels.plain_loop import POW_COST, payoff_by_pow
+from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.tuning import Tuning
 
 _TODAY = 2
-_POW_COST = 64  # in nodes of a plain loop
 _FACTS: dict[str, Any] = {"models": ("bopm",), "bytes_per_step": 16, "in_default_sweep": True}
 
 
 @subkernel
-def _payoff(moneyness: float, rise: float, cell: int) -> float:
-    return max(1 - moneyness * math.pow(rise, float(cell)), FLOOR)
-
-
-@subkernel
 def _node_value(lattice: Lattice, held: float, moneyness: float, rise: float, cell: int) -> float:
-    return max(held, _payoff(moneyness, rise, cell)) if lattice.american else held
+    return max(held, payoff_by_pow(moneyness, rise, cell)) if lattice.american else held
 
 
 @kernel
@@ -45,7 +40,7 @@ def _expiry(lattice: Lattice) -> Floats:
     moneyness, rise = math.exp(lattice.log_moneyness), math.exp(lattice.dx)
     value = np.zeros(2 * last + 1)
     for cell in range(-last, last + 1, 2):
-        value[last + cell] = _payoff(moneyness, rise, cell)
+        value[last + cell] = payoff_by_pow(moneyness, rise, cell)
     return value
 
 
@@ -122,7 +117,7 @@ def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
         lattice.steps, lambda left: tuning.loop_threads(threads, left, grain)
     ):
         first_time = left + _TODAY - 1
-        run_loop(_work_rows, count, left * _POW_COST, parts, threads, value, lattice, first_time)
+        run_loop(_work_rows, count, left * POW_COST, parts, threads, value, lattice, first_time)
     root = value.size // 2
     return RootCells(value.item(root - 2), value.item(root), value.item(root + 2))
 
@@ -133,7 +128,7 @@ def solve_zb(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     by_downs = by_ups[::-1].copy()
     side = min(tuning.tile_side, (lattice.steps + 1) // 2)  # as in Par-bin-ops
     waves = (lattice.steps + _TODAY - 1) // side + 1
-    tile_nodes = side**2 * _POW_COST
+    tile_nodes = side**2 * POW_COST
     batch = threads * max(1, NODES_PER_CALL // tile_nodes)  # a wider wave takes several phases
     for left, count, parts in stages(waves, lambda left: tuning.loop_threads(threads, left, 1)):
         batches = -(-left // batch)

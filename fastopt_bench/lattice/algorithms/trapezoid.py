@@ -55,7 +55,7 @@ def _recurse(
 ) -> RootCells:
     leaf_rows = tuning.base_case_rows(lattice.stride)
     sizes = tuning.longest_direct_reach(narrow), tuning.threaded_transform, tuning.transform_piece
-    solve = recursion.begin(lattice, linear, narrow, leaf_rows, *sizes)
+    solve = recursion.begin(lattice, linear, narrow, leaf_rows, *sizes, tuning.as_printed)
     state = solve[0]
     levels, first_shared, longest, scratch, each = state[recursion.SIZES].tolist()
     # A level has one convolution under way at a time, so further threads would find no work.

@@ -1,38 +1,44 @@
-"""`vanilla`: the plain nested loop, vectorised, with each row shared among the threads."""
+"""`vanilla`: the plain nested loop, with each row shared among the threads."""
 
 from fastopt_bench.compiled.jit import Floats, Ints, kernel
 from fastopt_bench.compiled.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels.grid import lay_grid, root_cells
-from fastopt_bench.lattice.kernels.plain_loop import step_cells
+from fastopt_bench.lattice.kernels.plain_loop import POW_COST, step_cells, step_cells_with_pow
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.tuning import Tuning
 
 
 @kernel
-def _work(state: Ints, thread: int, grid: Floats, lattice: Lattice, done: int, half: int) -> int:
+def _work(
+    state: Ints, thread: int, grid: Floats, lattice: Lattice, done: int, half: int, with_pow: bool
+) -> int:
     phase, part = next_task(state, thread, -1)
     while phase >= 0:
         lo, hi = share(state, phase + 1 - half, half - phase, part)
-        step_cells(grid, lattice, done + phase + 1, lo, hi)
+        if with_pow:
+            step_cells_with_pow(grid, lattice, done + phase + 1, lo, hi)
+        else:
+            step_cells(grid, lattice, done + phase + 1, lo, hi)
         phase, part = next_task(state, thread, phase)
     return phase
 
 
 @algorithm(
     "vanilla",
-    "The plain nested loop, vectorised, parallel within a row",
+    "The plain nested loop, parallel within a row",
     bytes_per_step=48,
     in_default_sweep=True,
 )
 def solve_vanilla(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     grid = lay_grid(lattice, lattice.rows, 0)
     steps = lattice.rows * lattice.stride
+    with_pow = tuning.as_printed and lattice.american
 
     def parts_of(left: int) -> int:
         return tuning.loop_threads(threads, 2 * left // lattice.stride, tuning.nodes_per_thread)
 
     for left, count, parts in stages(steps, parts_of):
-        half = left + lattice.stride
-        run_loop(_work, count, 2 * left, parts, threads, grid, lattice, steps - left, half)
+        half, nodes = left + lattice.stride, 2 * left * (POW_COST if with_pow else 1)
+        run_loop(_work, count, nodes, parts, threads, grid, lattice, steps - left, half, with_pow)
     return root_cells(grid[steps % 2])

@@ -32,7 +32,8 @@ CONVOLUTION = np.dtype(
             *("size", "pieces", "plan"),
             # The multiplier is at `symbol`, and is 0 from frequency `frequencies` on.
             *("symbol", "frequencies"),
-            *(f"unused_{n}" for n in range(5)),  # two threads' records share no cache line
+            "stale_rows",  # if not 0, the multiplier has yet to be computed, for that many rows
+            *(f"unused_{n}" for n in range(4)),  # two threads' records share no cache line
         )
     ]
 )
@@ -64,12 +65,14 @@ def _line(length: int) -> int:
 
 
 @subkernel
-def cutoff(lattice: Lattice, rows: int) -> float:
+def cutoff(lattice: Lattice, rows: int, keep_all: bool) -> float:
     """The frequency, in cycles a cell, above which `rows` rows leave nothing.
 
     With x = sin²(ω/2), one row's symbol has the squared modulus 1 − b·x + a·x². That is convex,
     so past its first dip it can only revive at the very top.
     """
+    if keep_all:
+        return 0.5
     down, mid, up = row_weights(lattice)
     sides, drift = (up + down) / (down + mid + up), (up - down) / (down + mid + up)
     a, b = 4 * (sides**2 - drift**2), 4 * (sides - drift**2)
@@ -82,11 +85,9 @@ def cutoff(lattice: Lattice, rows: int) -> float:
 
 
 @subkernel
-def resize(
-    task: Convolution, lattice: Lattice, rows: int, size: int, piece: int, spectra: Spectrum
-) -> None:
-    """Choose the pieces, and compute what `rows` rows multiply each frequency by."""
-    frequencies, pieces = int(size * cutoff(lattice, rows)) + 1, 1
+def resize(task: Convolution, rows: int, size: int, highest: float, piece: int) -> None:
+    """Choose the pieces, for frequencies up to `highest`, and have the multiplier computed anew."""
+    frequencies, pieces = int(size * highest) + 1, 1
     while (
         size > pieces * piece
         and pieces < _MOST_PIECES
@@ -95,15 +96,20 @@ def resize(
     ):
         pieces *= 2
     task.size, task.pieces, task.frequencies = size, pieces, frequencies
-    task.plan = plan_line(size // pieces)
+    task.plan, task.stale_rows = plan_line(size // pieces), rows
 
+
+@subkernel
+def raise_symbol(task: Convolution, lattice: Lattice, spectra: Spectrum) -> None:
+    """Compute what the task's rows multiply each frequency by."""
+    rows, size, task.stale_rows = task.stale_rows, task.size, 0
     down, mid, up = row_weights(lattice)
     total = down + mid + up
     sides, drift, gain = (up + down) / total, (up - down) / total, total ** float(rows) / size
     top_bit = 1
     while 2 * top_bit <= rows:
         top_bit *= 2
-    for k in range(frequencies):
+    for k in range(task.frequencies):
         sine, cosine = math.sin(math.pi * k / size), math.cos(math.pi * k / size)
         # The powers of 1 + z are kept as their distance from 1. A symbol rounded near 1 would have
         # its error multiplied by `rows`.

@@ -1,8 +1,12 @@
-"""One step of the plain two-buffer loop, left to the compiler to vectorise."""
+"""One step of the plain two-buffer loop: vectorised by the compiler, or with pow at every node."""
+
+import math
 
 from fastopt_bench.compiled.jit import Floats, subkernel
 from fastopt_bench.lattice.kernels.grid import BETWEEN, PAYOFF
-from fastopt_bench.lattice.problem import Lattice
+from fastopt_bench.lattice.problem import FLOOR, Lattice
+
+POW_COST = 64  # of a node that calls pow, in nodes that do not
 
 
 @subkernel
@@ -27,3 +31,28 @@ def step_cells(grid: Floats, lattice: Lattice, step: int, lo: int, hi: int) -> N
         for i in range(hi - lo):
             held = down * later[i] + mid * later[i + 1] + up * later[i + 2]
             now[i] = payoff[i] if american and payoff[i] > held else held
+
+
+@subkernel
+def payoff_by_pow(moneyness: float, rise: float, cell: int) -> float:
+    return max(1 - moneyness * math.pow(rise, float(cell)), FLOOR)
+
+
+@subkernel
+def step_cells_with_pow(grid: Floats, lattice: Lattice, step: int, lo: int, hi: int) -> None:
+    """`step_cells` for an American option, with each payoff computed where it is needed."""
+    odd = step & 1
+    down, mid, up = lattice.down, lattice.mid, lattice.up
+    moneyness, rise = math.exp(lattice.log_moneyness), math.exp(lattice.dx)
+    root = grid.shape[1] // 2
+    if lattice.paired:
+        start, stop = (lo + 1 - odd) >> 1, (hi + 1 - odd) >> 1
+        later, now = grid[1 - odd, root + start - 1 + odd :], grid[odd, root + start :]
+        for i in range(stop - start):
+            held = down * later[i] + up * later[i + 1]
+            now[i] = max(held, payoff_by_pow(moneyness, rise, 2 * (start + i) + odd))
+    else:
+        later, now = grid[1 - odd, root + lo - 1 :], grid[odd, root + lo :]
+        for i in range(hi - lo):
+            held = down * later[i] + mid * later[i + 1] + up * later[i + 2]
+            now[i] = max(held, payoff_by_pow(moneyness, rise, lo + i))

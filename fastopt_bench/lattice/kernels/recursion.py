@@ -33,6 +33,7 @@ from fastopt_bench.lattice.kernels.fourier import (
     convolve_by_fft,
     cutoff,
     gather,
+    raise_symbol,
     resize,
     scratch_size,
     transform_size,
@@ -56,7 +57,7 @@ _LEVEL_RECORD = np.dtype(
 _OPEN, _FIRST_HALF, _SECOND_HALF, _CLOSE = range(4)
 
 # The shared state: the settings, a line for the calling thread, and one for each level's task.
-LEVELS, FIRST_SHARED, LONGEST, SCRATCH, SCRATCH_EACH, _PIECE = range(2, 8)
+LEVELS, FIRST_SHARED, LONGEST, SCRATCH, SCRATCH_EACH, _PIECE, _AS_PRINTED = range(2, 9)
 SIZES = slice(LEVELS, _PIECE)
 _LEVEL, _TOP, _ROWS_LEFT, _BOUNDARY, _LEAF_ROWS, _NARROW, _CONE, _ROW = range(LINE, LINE + 8)
 _IDLE, _POSTED, _TAKEN, _DONE = range(4)
@@ -91,9 +92,12 @@ def _lay_out(lattice: Lattice, levels: Records, tasks: Records, state: Ints) -> 
         level, above = levels[n], levels[n + 1]
         outputs = max(2 * level.reach + 3, above.reach - level.reach + level.rows)
         size = transform_size(min(outputs, widest) + 2 * level.reach)
-        for half in range(2):
-            tasks[2 * n + half].symbol = used
-            used += (2 * int(size * cutoff(lattice, level.rows)) + 2 + LANES) & -LANES
+        highest = cutoff(lattice, level.rows, state[_AS_PRINTED] != 0)
+        symbol_size = (2 * int(size * highest) + 2 + LANES) & -LANES
+        tasks[2 * n].symbol = used
+        used += 0 if state[_AS_PRINTED] else symbol_size  # where none is kept, the halves share one
+        tasks[2 * n + 1].symbol = used
+        used += symbol_size
         if size > 2 * state[_PIECE]:  # beyond L2 anyway, and too large for each thread to have one
             level.scratch = used
             used += scratch_size(size)
@@ -111,6 +115,7 @@ def begin(
     direct_reach: int,
     threaded_transform: int,
     piece: int,
+    as_printed: bool,
 ) -> tuple[Ints, Floats, Floats, Records, Records]:
     """The state of a solve of at least one row. A `linear` one is a single convolution."""
     rows = lattice.steps // 2 if lattice.paired else lattice.steps
@@ -138,6 +143,7 @@ def begin(
     root = value.size // 2
     state[LEVELS], state[_PIECE], state[_CONE], state[_NARROW] = count, piece, cone, narrow
     state[_LEVEL], state[_TOP], state[_ROWS_LEFT], state[_LEAF_ROWS] = count, -1, rows, 1
+    state[_AS_PRINTED] = as_printed
     if not linear:  # the boundary can jump any distance in the first row
         advance_trapezoid(value, payoff, grid[BETWEEN], lattice, root - cone, root + cone + 1, 1, 0)
         state[_BOUNDARY] = _first_continued(value, payoff, root + cone + 1, 0)
@@ -185,6 +191,7 @@ def _convolve(
     state: Ints,
     thread: int,
     n: int,
+    lattice: Lattice,
     taps: Floats,
     levels: Records,
     tasks: Records,
@@ -201,6 +208,8 @@ def _convolve(
         convolve(work, scratch + task.reach, task.outputs, taps[n], task.reach, sums)
         copy_cells(sums, 0, work, task.target, task.outputs)
     else:
+        if task.stale_rows:
+            raise_symbol(task, lattice, spectra)
         convolve_by_fft(task, plans, work, spectra, scratch)
 
 
@@ -266,8 +275,9 @@ def _recurse(
                 _describe(task, node, levels[node.source], levels[node.target])
                 if n >= taps.shape[0]:
                     size = transform_size(task.outputs + 2 * task.reach)
-                    if size != task.size:
-                        resize(task, lattice, node.rows, size, state[_PIECE], spectra)
+                    if size != task.size or state[_AS_PRINTED]:
+                        highest = cutoff(lattice, node.rows, state[_AS_PRINTED] != 0)
+                        resize(task, node.rows, size, highest, state[_PIECE])
                     if not plans[task.plan, 1]:
                         return size // task.pieces
                 convolve_now = n < state[FIRST_SHARED]
@@ -292,7 +302,7 @@ def _recurse(
             node.stage = _CLOSE
             _push(state, levels, n - 1, lo, split, n, node.target)
         if convolve_now:
-            _convolve(state, 0, n, taps, levels, tasks, plans, work, spectra)
+            _convolve(state, 0, n, lattice, taps, levels, tasks, plans, work, spectra)
         if stage == _CLOSE and node.rows >= _ROWS_PER_CALL:
             return PAUSED
 
@@ -345,7 +355,7 @@ def work_on(
         return _recurse(state, lattice, grid, taps, levels, tasks, plans, work, spectra)
     n = _take_task(state)
     while n >= 0:
-        _convolve(state, thread, n, taps, levels, tasks, plans, work, spectra)
+        _convolve(state, thread, n, lattice, taps, levels, tasks, plans, work, spectra)
         atomic_increment(state, (n + 2) * LINE)  # from taken to done
         n = _take_task(state)
     return n

@@ -105,7 +105,7 @@ class Planner:
         self._start_s.setdefault(_started_by(task), loaded - began)
         if task.simulated:
             self._executor.simulate(run, plan, cell)
-        elif need := memory_shortage([cell]):
+        elif need := memory_shortage([cell], task.setup.tuning):
             self._executor.listener.warn(PlanWarning.LEFT_OUT(need=need))
         else:
             self._executor.sample(run, plan, cell, dict(task.until))

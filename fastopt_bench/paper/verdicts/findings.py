@@ -13,7 +13,9 @@ from fastopt_bench.paper.wording import rewrite_caveat
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.solvers import algorithm_of, in_place_of
 from fastopt_bench.store.schema import machine_differences
+from fastopt_bench.store.tuning import PAPER_OF_1_2
 
+_AFTER_THE_PAPER = PAPERS_TUNING, PAPER_OF_1_2
 _JUDGES: dict[Kind, Callable[[Claim, Dataset], Evidence]] = {
     Kind.SPEED: ratios.judge_speed,
     Kind.ENERGY: ratios.judge_energy,
@@ -90,7 +92,7 @@ def of_the_experiment(paper: Paper, datasets: list[Dataset]) -> list[Dataset]:
         for data in of_one_machine(datasets)
         if not data.auxiliary and any(paper.priced_in(data, model) for model in data.models)
     )
-    return sorted(fitting, key=lambda data: data.tuning != PAPERS_TUNING)
+    return sorted(fitting, key=_distance_from_print)
 
 
 def count_verdicts(findings: list[Finding]) -> dict[Verdict, int]:
@@ -106,7 +108,11 @@ def default_beside(printed: Dataset, datasets: list[Dataset]) -> Dataset | None:
         for data in of_one_machine([printed, *datasets])
         if data.tuning == "default" and data.meta["options"] == printed.meta["options"]
     )
-    return next(alike, None) if printed.tuning == PAPERS_TUNING else None
+    return next(alike, None) if printed.tuning in _AFTER_THE_PAPER else None
+
+
+def _distance_from_print(data: Dataset) -> int:
+    return (*_AFTER_THE_PAPER, data.tuning).index(data.tuning)
 
 
 def _judge(paper: Paper, claim: Claim, datasets: list[Dataset]) -> Evidence:
@@ -115,8 +121,8 @@ def _judge(paper: Paper, claim: Claim, datasets: list[Dataset]) -> Evidence:
         return timings.judge_base_case(claim, fitting)
     judged = [
         (_JUDGES[claim.kind](claim, data), data)
-        for data in sorted(fitting, key=lambda data: data.tuning != PAPERS_TUNING)
-        if data.tuning == PAPERS_TUNING or not data.auxiliary
+        for data in sorted(fitting, key=_distance_from_print)
+        if data.tuning in _AFTER_THE_PAPER or not data.auxiliary
     ]
     if not judged:
         why = f"no {claim.model} run has the paper's {claim.style.capitalize()} option"
@@ -126,8 +132,8 @@ def _judge(paper: Paper, claim: Claim, datasets: list[Dataset]) -> Evidence:
     if evidence.decision is Decision.UNMEASURED:
         return evidence
     if data.tuning != PAPERS_TUNING:
-        tuned = Condition(Departure.TUNED, f'under the tuning "{data.tuning}", not the paper\'s')
-        return replace(evidence, conditions=(*evidence.conditions, tuned))
+        tuned = Condition(Departure.TUNED, f'under the tuning "{data.tuning}", not as printed')
+        evidence = replace(evidence, conditions=(*evidence.conditions, tuned))
     beside = default_beside(data, fitting)
     other = _JUDGES[claim.kind](claim, beside) if beside else None
     if other and other.decision is not Decision.UNMEASURED and other.threads == evidence.threads:
