@@ -3,7 +3,7 @@
 Every spacing is in proportion to 1/level, and the error is mostly of the second order in them. What
 extrapolation leaves is irregular, chiefly because the exercise boundary falls between nodes. So the
 estimate of the error does not trust one difference between levels, which can be small by chance.
-Its factors were fitted on 900 options against much finer levels, and checked on others.
+Its factors were fitted on 1,500 options against much finer levels, and checked on others.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.pricing.adi.mesh import Mesh, NoMesh
+from fastopt_bench.pricing.adi.process import Process
 from fastopt_bench.pricing.adi.readings import Reading
 from fastopt_bench.pricing.adi.rollback import Grid, grid_of, solve
 from fastopt_bench.pricing.table import (
@@ -29,6 +30,7 @@ _FURTHER_LEVELS = 2  # at most, for vega and rho beyond those of the price
 _SURE = 0.8  # of the tolerance: from here up to it, the next level is blended in
 _ROUNDING = 1e-12  # of the spot or the strike
 _GREEKS_SLACK = 100.0  # vega and rho may err by this many times what they do under Black-Scholes
+_NEAREST = 0.1  # in cells: no level places the exercise boundary better
 _ROUGH_GAMMA = 0.03  # of its size
 _MOVE = 1e-7  # of the rate and the volatility: its own error and that of rounding are below 1e-5
 
@@ -56,7 +58,7 @@ def extrapolate(
     notes = [Note.TOLERANCE_MISSED(tolerance=tolerance, error=error)] if error > tolerance else []
     fine, coarse = levels[-1].reading, levels[-2].reading
     steps = int(levels[-1].grid.steps.sum())
-    side_unknown = abs(fine.distance) < _doubt_of_boundary(fine, coarse)
+    side_unknown = abs(fine.distance) / fine.spacing < _boundary_move(fine, coarse) + _NEAREST
     if side_unknown:
         notes.append(Note.SIDE_UNKNOWN())
     if fine.distance <= 0:
@@ -90,7 +92,8 @@ def _price(mesh: Mesh, levels: list[_Level], tolerance: float) -> tuple[float, f
         if len(levels) > 2:
             prices = [level.reading.price for level in levels]
             limits = _extrapolated(prices, [level.gain for level in levels])
-            found = _price_error(mesh, levels[-1].reading, limits)
+            found = _extrapolation_error(mesh.process, prices[-1], limits)
+            found += _boundary_error(mesh, levels[-1].reading, levels[-2].reading)
             last = found <= rounding or not _can_refine(levels, _BUDGET)
             found += rounding
             sure = 1.0 if last else min(max((1 - found / tolerance) / (1 - _SURE), 0.0), 1.0)
@@ -124,33 +127,40 @@ def _within(reading: Reading, cells: float) -> float:
     return 1 / (1 + (reading.distance / (cells * reading.spacing)) ** 4)
 
 
-def _price_error(mesh: Mesh, reading: Reading, limits: list[float]) -> float:
-    """Of the last of `limits`, which is extrapolated from `reading`."""
+def _extrapolation_error(process: Process, finest: float, limits: list[float]) -> float:
+    """Of the last of `limits`, which is extrapolated from the price `finest`."""
     *earlier, before, last = limits
-    change, correction = abs(last - before), abs(last - reading.price)
-    # A change as large as the correction shows an order below 2, with more changes to come.
-    error = change * (0.8 + min(change / correction, 1.0)) if correction else change
+    change, correction = abs(last - before), abs(last - finest)
     if earlier:
-        error = max(error, abs(before - earlier[-1]) / 4)
+        error = max(change, abs(before - earlier[-1]) / 4, 0.02 * correction)
     else:
-        error = max(1.5 * change, 0.15 * correction)
-    # At a correlation near ±1 nothing smooths the values in one direction, and the order falls.
-    rho = mesh.process.heston.rho if mesh.process.heston else 0.0
-    error = max(error, (0.02 + 0.6 * rho**40) * correction)
-
-    # A boundary that is off by a part of a cell moves the held values by a part of their bend.
-    deviation = mesh.terms.spot * math.sqrt(mesh.process.variance)
-    felt = _within(reading, cells=0.2)
-    if reading.distance > 0:  # it fades with distance, and averages out as the boundary moves
-        cells, deviations = reading.distance / reading.spacing, reading.distance / deviation
-        felt = 1 / ((1 + cells / 2) * (1 + 4 * deviations**2))
-    return error + felt * reading.bend / 8
+        error = max(1.5 * change, 0.06 * correction)
+    if not process.heston:
+        return error
+    # The errors along S and along v can cancel on coarse levels. And at a correlation near ±1
+    # nothing smooths the values in one direction, so the order is lower than the second.
+    return max(2.5 * error, 0.6 * process.heston.rho**40 * correction)
 
 
-def _doubt_of_boundary(fine: Reading, coarse: Reading) -> float:
-    """How far the boundary may be from where the finer level has it."""
-    moved = abs(fine.distance - coarse.distance) if math.isfinite(fine.distance) else 0.0
-    return min(2 * moved + fine.spacing / 20, fine.spacing)
+def _boundary_error(mesh: Mesh, fine: Reading, coarse: Reading) -> float:
+    """What all levels can miss alike, by misplacing the exercise boundary.
+
+    A boundary that is off by a part of a cell moves the held values by a part of their bend. That
+    fades with distance, and averages out as the boundary moves. If the boundary may even be on the
+    spot's other side, the time value there is a parabola.
+    """
+    cells, felt = fine.distance / fine.spacing, _within(fine, cells=0.2)
+    if cells > 0:
+        variances = (fine.distance / mesh.terms.spot) ** 2 / mesh.process.variance
+        felt = 1 / ((1 + cells / 2) * (1 + 4 * variances))
+    beyond = max(_boundary_move(fine, coarse) - abs(cells), 0.0)
+    return fine.bend * (felt / 8 + beyond**2 / 2)
+
+
+def _boundary_move(fine: Reading, coarse: Reading) -> float:
+    """In cells: how far finer levels may yet move the boundary."""
+    moved = abs(fine.distance - coarse.distance)
+    return 2 * moved / fine.spacing if math.isfinite(moved) else 0.0
 
 
 def _greek(levels: list[_Level], values: list[float]) -> tuple[float, float]:
