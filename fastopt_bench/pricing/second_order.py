@@ -7,13 +7,14 @@ from dataclasses import replace
 from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.pricing.fields import Pairs, Times
 from fastopt_bench.pricing.option import FIELDS, Option, features_of
-from fastopt_bench.pricing.table import DETERMINISTIC, Note, PriceRow
+from fastopt_bench.pricing.table import ADI, DETERMINISTIC, Note, PriceRow
 
 _MOVE = 0.02  # of the volatility, and in deviations of the spot: large against the Greeks' noise
 _LEAST_VOL = 0.05  # scales the moves where today's volatility says little of the option's
 _TINY_MOVE = 1e-6  # of the spot, where there is no volatility and the Greeks are exact
 # A slope is rough if it differs by this share on its two sides, and by more than the noise.
 _KINK, _NOISE = 0.25, 1e-3
+_ADI_MOVE, _ADI_NOISE = 0.08, 0.03  # in their places, since that engine's Greeks are noisier
 
 
 def with_second_order(
@@ -25,9 +26,10 @@ def with_second_order(
     """
     vols = [option.vol, *(vol for _, vol in option.vol_curve)]
     still = found.method == DETERMINISTIC
+    share, noise = (_ADI_MOVE, _ADI_NOISE) if found.method == ADI else (_MOVE, _NOISE)
     vol = max(vols) or _LEAST_VOL
     width = option.spot * min(vol * math.sqrt(_first_date(option)), 1.0)
-    move = _TINY_MOVE * option.spot if still else _MOVE * width
+    move = _TINY_MOVE * option.spot if still else share * width
     if not option.barrier_times:  # stay on the spot's side of a barrier
         barriers = filter(None, (option.lower_barrier, option.upper_barrier))
         move = min([move, *(abs(option.spot - barrier) / 2 for barrier in barriers)])
@@ -36,28 +38,30 @@ def with_second_order(
 
     middle = price(option)
     below, above = (price(replace(option, spot=option.spot + each)) for each in (-move, move))
-    charm, rough = _slope(below.theta, middle.theta, above.theta, move, move, 1 / option.years)
+    charm, rough = _slope(below.theta, middle.theta, above.theta, move, move, noise / option.years)
     vanna = volga = 0.0
     if not still:
-        rise = _MOVE * (min(filter(None, vols), default=_LEAST_VOL))
+        rise = share * (min(filter(None, vols), default=_LEAST_VOL))
         fall = min(rise, *vols)
         lower, higher = price(_vol_moved(option, -fall)), price(_vol_moved(option, rise))
-        vanna, rough_vanna = _slope(lower.delta, middle.delta, higher.delta, fall, rise, 1 / vol)
+        vanna, rough_vanna = _slope(
+            lower.delta, middle.delta, higher.delta, fall, rise, noise / vol
+        )
         usual = option.spot * math.sqrt(option.years) / vol
-        volga, rough_volga = _slope(lower.vega, middle.vega, higher.vega, fall, rise, usual)
+        volga, rough_volga = _slope(lower.vega, middle.vega, higher.vega, fall, rise, noise * usual)
         rough = rough or rough_vanna or rough_volga
     row = found._replace(vanna=vanna, volga=volga, charm=charm)
     return row, Note.SECOND_ORDER_ROUGH() if rough else None
 
 
 def _slope(
-    below: float, middle: float, above: float, fall: float, rise: float, usual: float
+    below: float, middle: float, above: float, fall: float, rise: float, noise: float
 ) -> tuple[float, bool]:
-    """The slope at the middle, and whether it is rough. `usual` is the size of such slopes."""
+    """The slope at the middle, and whether it is rough. Such slopes may differ by `noise`."""
     right = (above - middle) / rise
     left = (middle - below) / fall if fall else right
     slope = (above - below) / (fall + rise)
-    return slope + 0.0, abs(right - left) > _KINK * abs(slope) + _NOISE * usual
+    return slope + 0.0, abs(right - left) > _KINK * abs(slope) + noise
 
 
 def _vol_moved(option: Option, move: float) -> Option:
