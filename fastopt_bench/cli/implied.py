@@ -105,7 +105,7 @@ def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json
         notes = "; ".join(filter(None, [note, result.note])) or None
         click.echo(json.dumps(fields | greeks | {"note": notes}))
         return
-    tolerance = request.tolerance or _QUOTE_TOLERANCE * option.strike
+    tolerance = max(request.tolerance or _QUOTE_TOLERANCE * option.strike, result.price_error or 0)
     error = min(tolerance / max(abs(result.vega), 1e-300), found / 10)
     vol, percent = (shown_digits(scale * found, scale * error) for scale in (1, 100))
     lines = [f"vol    {vol:<14} implied, a year ({percent}%)", *greek_lines(option, result)]

@@ -20,7 +20,9 @@ _UNITS = {
 _FINEST = 1e-6  # of a Greek's size; more digits help no reader
 _FINEST_SLOPE = 1e-4  # of the size of vega and rho, or
 _FINEST_IN_STRIKES = 1e-6
+_ADI_LOOSENESS = 100  # that engine promises so much less of them
 _FINEST_SECOND = 1e-3  # of the size of a plain option's vanna, volga and charm
+_LEAST_MODEL_VOL = 0.05  # under a model the price is uncertain even at a `vol` of 0
 
 
 def greek_lines(option: Option, result: Result) -> list[str]:
@@ -53,12 +55,17 @@ def _errors(option: Option, result: Result) -> dict[str, float]:
     }
     for name in errors.keys() & SECOND_GREEKS:
         errors[name] *= (_FINEST_SECOND if option.plain else 10 * _FINEST_SECOND) / _FINEST
+    if "volga" in errors and result.method == "adi":
+        errors["volga"] *= 10
     if not result.steps and not result.price_error:
         return errors  # an exact limit
     for name in ("vega", "rho"):
         share = _FINEST_SLOPE * abs(getattr(result, name))
         errors[name] = max(share, _FINEST_IN_STRIKES * option.strike)
+        errors[name] *= _ADI_LOOSENESS if result.method == "adi" else 1
     vol = max([option.vol, *(value for _, value in option.vol_curve)])
+    if option.heston or option.jumps:
+        vol = max(vol, _LEAST_MODEL_VOL)
     width = option.spot * vol * math.sqrt(option.years)
     if not result.price_error or width < 1e-100:
         return errors
