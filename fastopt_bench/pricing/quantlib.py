@@ -7,10 +7,13 @@ from typing import Any
 import QuantLib as ql
 
 from fastopt_bench.errors import InputError
+from fastopt_bench.pricing.models import Heston, Kou
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.result import Valuation
 
 Engine = Callable[[Any], Any]  # from a process
+
+_STILL = 1e-4  # a volatility of the variance: QuantLib takes none of 0
 
 
 def instrument(option: Option, engine: Engine) -> Any:
@@ -88,6 +91,44 @@ def finite_difference_engines() -> list[tuple[str, str, Engine]]:
     engine = ql.FdBlackScholesVanillaEngine
     sizes = (50, 100, 200, 400)
     return [("QuantLib finite differences", f"{n} × {n}", _with(engine, n, n)) for n in sizes]
+
+
+def model_process(option: Option, black_scholes: Any) -> Any:
+    """The option's Heston or Bates process, in the time of `instrument`.
+
+    QuantLib has Merton's jumps only within Bates's model, so alone they get a variance that hardly
+    moves.
+    """
+    years, jumps = option.years, option.jumps
+    if isinstance(jumps, Kou):
+        raise InputError("QuantLib has no engine for an American option under kou")
+    heston = option.heston or Heston(1 / years, option.vol**2, _STILL / years, 0.0)
+    market = black_scholes.riskFreeRate(), black_scholes.dividendYield()
+    market += (black_scholes.stateVariable(),)
+    variance = [years * each for each in (option.vol**2, heston.kappa, heston.theta, heston.xi)]
+    if not jumps:
+        return ql.HestonProcess(*market, *variance, heston.rho)
+    return ql.BatesProcess(
+        *market, *variance, heston.rho, jumps.rate * years, jumps.mean, jumps.vol
+    )
+
+
+def model_engine(option: Option, steps: int, spots: int, variances: int) -> Engine:
+    """`FdHestonVanillaEngine` on that grid, or with Merton's jumps `FdBatesVanillaEngine`.
+
+    Give it to `value` or `repricer` with the same option. That must be on a stock, with no cash
+    dividends or exercise dates; any other raises `InputError`.
+    """
+    if option.cash_dividends or option.style == "bermudan" or option.underlying == "future":
+        raise InputError("QuantLib is compared only on stocks with no dividend or exercise dates")
+
+    def engine(black_scholes: Any) -> Any:
+        process = model_process(option, black_scholes)
+        if option.jumps:
+            return ql.FdBatesVanillaEngine(ql.BatesModel(process), steps, spots, variances)
+        return ql.FdHestonVanillaEngine(ql.HestonModel(process), steps, spots, variances)
+
+    return engine
 
 
 def _with(engine: Any, *settings: Any) -> Engine:
