@@ -56,7 +56,7 @@ def _errors(option: Option, result: Result) -> dict[str, float]:
     for name in errors.keys() & SECOND_GREEKS:
         errors[name] *= (_FINEST_SECOND if option.plain else 10 * _FINEST_SECOND) / _FINEST
     if "volga" in errors and result.method == "adi":
-        errors["volga"] *= 10
+        errors["volga"] *= 3
     if not result.steps and not result.price_error:
         return errors  # an exact limit
     for name in ("vega", "rho"):

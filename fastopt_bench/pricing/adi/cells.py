@@ -8,28 +8,31 @@ A row of zeros lies before the first and several after the last, and every weigh
 the padding is 0, so no loop has a special first or last turn.
 """
 
-import math
-
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, subkernel
+from fastopt_bench.compiled.jit import Floats, allow_in_kernels, subkernel
 from fastopt_bench.compiled.simd import LANES, Vector, at_least, load, store
 
 Cells = Vector  # or one number, with one variance
 
 
+@allow_in_kernels
 def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-def zeros(*shape: int, columns: int) -> Floats:
-    """An array of that shape of rows. Rows of vectors start on cache lines."""
+@allow_in_kernels
+def aligned_zeros(count: int) -> Floats:
+    """They start on a cache line, so that no vector straddles two."""
+    block = np.zeros(count + LANES)
+    skip = -(int(np.int64(block.ctypes.data)) // 8) % LANES
+    return block[skip : skip + count]
+
+
+def zeros(layers: int, rows: int, columns: int) -> Floats:
     if columns == 1:
-        return np.zeros(shape)
-    size = math.prod(shape) * padded(columns)
-    block = np.zeros(size + LANES)
-    skip = -(block.ctypes.data // block.itemsize) % LANES
-    return block[skip : skip + size].reshape(*shape, -1)
+        return np.zeros((layers, rows))
+    return aligned_zeros(layers * rows * padded(columns)).reshape(layers, rows, -1)
 
 
 @subkernel

@@ -13,7 +13,7 @@ import numpy as np
 from fastopt_bench.compiled.jit import Floats, kernel, subkernel
 from fastopt_bench.compiled.simd import LANES, Lanes, Vector, lanewise, load, splat, store
 from fastopt_bench.compiled.special import NORM_PDF_AT_0, exp, norm_cdf
-from fastopt_bench.pricing.adi.cells import padded, zeros
+from fastopt_bench.pricing.adi.cells import aligned_zeros, padded
 from fastopt_bench.pricing.adi.process import Process
 from fastopt_bench.pricing.models import Kou
 
@@ -30,11 +30,8 @@ def jump_matrix(s: Floats, process: Process) -> Floats:
     else:
         vol = max(jumps.vol, _LEAST_VOL)
         law = jumps.mean, vol, math.exp(jumps.mean + vol * vol / 2)
-    size = padded(len(s))
-    matrix, scratch = zeros(size // LANES, size, columns=LANES), np.zeros((6, size + LANES))
     means = process.compensator / jumps.rate, process.jump_mean
-    _fill(matrix, s, jumps.rate, kou, law, means, scratch, np.empty((2, size + 1, LANES)))
-    return matrix
+    return _matrix(s, jumps.rate, kou, law, means)
 
 
 @lanewise
@@ -66,18 +63,13 @@ def _kou_tails(
 
 
 @kernel
-def _fill(
-    matrix: Floats,
-    s: Floats,
-    rate: float,
-    kou: bool,
-    law: tuple[float, float, float],
-    means: tuple[float, float],
-    scratch: Floats,
-    weights: Floats,
-) -> None:
+def _matrix(
+    s: Floats, rate: float, kou: bool, law: tuple[float, float, float], means: tuple[float, float]
+) -> Floats:
     """Cell c lies between the nodes c − 1 and c. `means` are those of Y − 1 and of log Y."""
-    nodes = len(s)
+    nodes, size = len(s), padded(len(s))
+    matrix = aligned_zeros(size * size).reshape(size // LANES, size, LANES)
+    scratch, weights = np.zeros((6, size + LANES)), np.zeros((2, (size + 1) * LANES))
     spots, logs, rates = scratch[0], scratch[1], scratch[2]
     per_width, log_slope, per_bend = scratch[3], scratch[4], scratch[5]
     for k in range(len(spots)):
@@ -121,6 +113,7 @@ def _fill(
             store(matrix[block], at - LANES, last - weight)
             last, last_bend = weight, bend
         store(matrix[block], (nodes - 1) * LANES, last)
+    return matrix
 
 
 @subkernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, Ints
+from fastopt_bench.compiled.jit import Floats, Ints, kernel
 from fastopt_bench.diagnostics import Code, RefusalError
 from fastopt_bench.pricing.adi.process import Process
 from fastopt_bench.pricing.grid.schedule import Line, Schedule, Terms
@@ -21,7 +21,7 @@ _CENTRE = 0.8  # of the way from the strike to the spot
 _SCALE = 0.4  # in deviations: within this of the centre, the nodes are about evenly spaced
 _WIDEST_SCALE = 0.5  # in the log of the spot, where differences in S stop being accurate
 _CROWDING = 1.8  # of the volatilities around today's
-_LEAST_PINNED = 0.3  # of the volatility to come: a lower one today lies between two nodes
+_LEAST_PINNED = 0.5  # of the volatility to come: a lower one today lies between two nodes
 _STEPS_PER_JUMP = 0.8  # at level 1. Jumps are explicit, so a step must be shorter than 1/λ
 _MOST_JUMPS = 10_000  # which take some seconds
 _WIDEST = 200.0  # in the log of the spot, so that the square of a node does not overflow
@@ -50,12 +50,20 @@ class Spots(NamedTuple):
 
     def nodes(self, level: int) -> Floats:
         """At expiry."""
-        ends = self.low, 0.0, self.high
-        low, anchor, high = (math.asinh((x - self.centre) / self.scale) for x in ends)
-        spacing = _SPACING / level
-        first, last = math.floor((low - anchor) / spacing), math.ceil((high - anchor) / spacing)
-        xi = anchor + spacing * np.arange(first - 1, last + 2)
-        return self.anchor * np.exp(self.centre + self.scale * np.sinh(xi))
+        return _spot_nodes(*self[:5], _SPACING / level)
+
+
+@kernel
+def _spot_nodes(
+    anchor: float, centre: float, scale: float, low: float, high: float, spacing: float
+) -> Floats:
+    xi = math.asinh(-centre / scale)  # of the anchor
+    first = math.floor((math.asinh((low - centre) / scale) - xi) / spacing) - 1
+    last = math.ceil((math.asinh((high - centre) / scale) - xi) / spacing) + 1
+    s = np.empty(last - first + 1)
+    for i in range(len(s)):
+        s[i] = anchor * math.exp(centre + scale * math.sinh(xi + (first + i) * spacing))
+    return s
 
 
 class Volatilities(NamedTuple):
@@ -154,7 +162,9 @@ def _volatilities(process: Process, deviations: float) -> Volatilities:
     if not process.heston:
         return Volatilities(vol, vol, vol, 0.0)
     least, most = sorted((vol, process.final_vol))
-    middle = max(vol, _LEAST_PINNED * most)
-    low, high = 0.8 * (least - deviations * spread), 1.4 * most + 1.1 * deviations * spread
-    # A volatility that spreads widely is often near 0, so nodes are needed there too.
-    return Volatilities(max(low, 0.0), middle, high, _CROWDING / (1 + spread / middle))
+    middle, way = max(vol, _LEAST_PINNED * most), most - least
+    # Even the coarsest level must reach past the variance's expected path, or it is unstable.
+    low = 0.8 * (least - deviations * spread) - way / 2
+    high = 1.4 * most + 1.1 * deviations * spread + 0.3 * (most - vol)
+    # A volatility that spreads or drifts far needs nodes away from today's too.
+    return Volatilities(max(low, 0.0), middle, high, _CROWDING / (1 + (spread + way) / middle))

@@ -25,6 +25,7 @@ class Reading(NamedTuple):
     distance: float  # from the spot to the exercise boundary; negative in the exercise region
     spacing: float  # of the nodes at that boundary
     bend: float  # the second difference of the values beside it
+    next_time_value: float  # the price less the payoff, at the next variance up; 0 with only one
 
 
 @subkernel
@@ -81,8 +82,12 @@ def at_spot(
     price, delta, gamma, by_variance = _interpolated(u, s, grid.v, start, count, point)
     if beside and gamma > 0:
         distance += min(max(away * (delta - sign) / gamma - distance, -spacing), spacing)
+    payoff, higher = sign * (spot - grid.strike), 0.0
+    if away and point.column + 1 < len(grid.v):
+        up = Point(spot, grid.v[point.column + 1], point.column + 1)
+        higher = _interpolated(u, s, grid.v, above - 1, any_int(2), up)[0] - payoff
     if distance <= 0:
-        return sign * (spot - grid.strike), sign, 0.0, 0.0, 0.0, distance, spacing, bend
+        return payoff, sign, 0.0, 0.0, 0.0, distance, spacing, bend, higher
     at_node = _interpolated(d, s, grid.v, start, count, point)[0] / dt
     theta = -at_node - grid.speed * spot * delta  # the nodes move, and the spot does not
-    return price, delta, gamma, theta, by_variance, distance, spacing, bend
+    return price, delta, gamma, theta, by_variance, distance, spacing, bend, higher

@@ -25,7 +25,7 @@ from fastopt_bench.pricing.table import (
 )
 
 _LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
-_BUDGET, _GREEKS_BUDGET = 1.0, 0.1  # of one solve, in the seconds of `Grid.cost`
+_BUDGET, _GREEKS_BUDGET = 0.5, 0.1  # of one solve, in the seconds of `Grid.cost`
 _FURTHER_LEVELS = 2  # at most, for vega and rho beyond those of the price
 _SURE = 0.8  # of the tolerance: from here up to it, the next level is blended in
 _ROUNDING = 1e-12  # of the spot or the strike
@@ -94,9 +94,10 @@ def _price(mesh: Mesh, levels: list[_Level], tolerance: float) -> tuple[float, f
             limits = _extrapolated(prices, [level.gain for level in levels])
             found = _extrapolation_error(mesh.process, prices[-1], limits)
             found += _boundary_error(mesh, levels[-1].reading, levels[-2].reading)
-            last = found <= rounding or not _can_refine(levels, _BUDGET)
             found += rounding
-            sure = 1.0 if last else min(max((1 - found / tolerance) / (1 - _SURE), 0.0), 1.0)
+            sure = min(max((1 - found / tolerance) / (1 - _SURE), 0.0), 1.0)
+            if sure < 1 and (found <= 2 * rounding or not _can_refine(levels, _BUDGET)):
+                sure = 1.0
             price, error = price + left * sure * limits[-1], error + left * sure * found
             left *= 1 - sure
     return price, error
@@ -124,7 +125,7 @@ def _extrapolated(values: list[float], gains: list[float]) -> list[float]:
 
 def _within(reading: Reading, cells: float) -> float:
     """About 1 if the exercise boundary is within so many cells of the spot, and 0 far from it."""
-    return 1 / (1 + (reading.distance / (cells * reading.spacing)) ** 4)
+    return 1 / (1 + min(abs(reading.distance) / (cells * reading.spacing), 1e9) ** 4)
 
 
 def _extrapolation_error(process: Process, finest: float, limits: list[float]) -> float:
@@ -147,14 +148,17 @@ def _boundary_error(mesh: Mesh, fine: Reading, coarse: Reading) -> float:
 
     A boundary that is off by a part of a cell moves the held values by a part of their bend. That
     fades with distance, and averages out as the boundary moves. If the boundary may even be on the
-    spot's other side, the time value there is a parabola.
+    spot's other side, the time value there is a parabola. Along v, a time value that is far
+    greater at the next node shows a boundary within that cell.
     """
     cells, felt = fine.distance / fine.spacing, _within(fine, cells=0.2)
     if cells > 0:
         variances = (fine.distance / mesh.terms.spot) ** 2 / mesh.process.variance
         felt = 1 / ((1 + cells / 2) * (1 + 4 * variances))
     beyond = max(_boundary_move(fine, coarse) - abs(cells), 0.0)
-    return fine.bend * (felt / 8 + beyond**2 / 2)
+    time_value = fine.price - mesh.terms.sign * (mesh.terms.spot - mesh.terms.strike)
+    along_v = max(fine.next_time_value - 8 * abs(time_value), 0.0)
+    return fine.bend * (felt / 8 + beyond**2 / 2) + along_v / 16
 
 
 def _boundary_move(fine: Reading, coarse: Reading) -> float:
@@ -175,9 +179,16 @@ def _sensitivity(
     """From the first `count` levels or more, with its error in units of what is promised."""
     floor = ABSOLUTE_ERROR / RELATIVE_ERROR * mesh.spots.anchor
     values = [on_level(level) for level in levels[count - 3 : count]]
+    # With no other variances to average it out, the boundary's noise outweighs the h² term.
+    noisy = mesh.schedule["early"][-1] and not mesh.process.heston
     while True:
         value, error = _greek(levels[:count], values)
-        error = 1.5 * error / (RELATIVE_ERROR * max(abs(value), floor))
+        if noisy:
+            value, error = (
+                values[-1],
+                abs(values[-1] - values[-2]) + abs(values[-2] - values[-3]) / 4,
+            )
+        error = 2 * error / (RELATIVE_ERROR * max(abs(value), floor))
         more = len(values) < 3 + _FURTHER_LEVELS and _can_refine(levels[:count], _GREEKS_BUDGET)
         if error < _GREEKS_SLACK or not more:
             return value, error

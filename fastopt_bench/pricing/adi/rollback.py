@@ -15,6 +15,7 @@ from fastopt_bench.pricing.adi.scheme import ALONG_V, CHANGE, FLOOR, VALUE, Disc
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms
 
 _INSTANT = 1e-9  # of the time to expiry: one more step, so short that it gives du/dτ
+_LIFTED = 1.001  # of the payoff: the solve along v leaves an exercised node below this
 _NO_TRACE = np.empty((0, 0))
 
 
@@ -80,7 +81,7 @@ def _apply_event(
     if expiry:
         events.exercise(u, spots, terms.sign, terms.strike, line.cash, variance)
     elif line.cash:
-        events.pay_dividend(u, layers[CHANGE, 1:], spots, line.cash)
+        events.pay_dividend(u, layers[FLOOR, 1:], spots, line.cash)  # each step resets that layer
     # An American option is already worth its payoff, unless the stock has just dropped.
     if line.exercise and (line.cash or not (expiry or terms.american)):
         events.exercise(u, spots, terms.sign, terms.strike, 0.0, variance)
@@ -122,11 +123,13 @@ def _roll_back(
     column = 0
     while column + 1 < len(v) and v[column] + v[column + 1] < 2 * v0:
         column += 1
+    _move_nodes(spots, grid, years)
     y = layers[scheme.layer_of_y(work)]
     for i in range(len(s)):
-        exercised[i] = y[i + 1, column] <= layers[FLOOR, i + 1, column]
+        payoff = terms.sign * (spots[i] - terms.strike)
+        at_floor = y[i + 1, column] <= layers[FLOOR, i + 1, column]
+        exercised[i] = at_floor and layers[VALUE, i + 1, column] < _LIFTED * payoff
     instant = _INSTANT * years
     scheme.step(work, grid, years, instant)
-    _move_nodes(spots, grid, years)
     u, d, point = layers[VALUE, 1:], layers[CHANGE, 1:], Point(terms.spot, v0, column)
     return at_spot(u, d, instant, exercised, spots, grid, point)

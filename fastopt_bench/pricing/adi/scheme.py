@@ -45,7 +45,7 @@ class Discretised(NamedTuple):
 
 
 def work_space(rows: int, columns: int) -> Floats:
-    return zeros(_PIVOTS_S + 2, padded(rows) + 2, columns=columns)
+    return zeros(_PIVOTS_S + 2, padded(rows) + 2, columns)
 
 
 @subkernel
@@ -91,9 +91,8 @@ def _solve_along_s(
         for _ in range(rows):
             at = i * width + j
             pivot = get(pivots, at)
-            last = (
-                a1_weight(along_s, i, 1 - way, v) * pivot * last + get(known, at) * (1 / w) * pivot
-            )
+            own = get(known, at) * (1 / w) * pivot
+            last = a1_weight(along_s, i, 1 - way, v) * pivot * last + own
             put(y, at, last)
             i += way
         for _ in range(rows):
