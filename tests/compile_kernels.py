@@ -2,7 +2,7 @@
 
 import sys
 
-from fastopt_bench import Option, implied_vol, price
+from fastopt_bench import Heston, Merton, Option, implied_vol, price
 from fastopt_bench.lattice.solvers import SOLVERS
 
 PUT = {"kind": "put", "spot": 100, "strike": 100, "years": 1, "rate": 0.05}
@@ -18,6 +18,8 @@ def lattice():
 def pricing():
     price(Option(**PUT, vol=0.3))
     implied_vol(10, **PUT)
+    price(Option(**PUT, vol=0.3, jumps=Merton(1, -0.1, 0.1)))
+    price(Option(**PUT, vol=0.3, heston=Heston(2, 0.04, 0.5, -0.5)))
 
 
 if __name__ == "__main__":
