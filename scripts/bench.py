@@ -17,7 +17,7 @@ from side_by_side import Line
 from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.text.display import show_number
 
-PARTS = ("lattices", "prices", "contracts", "chains")
+PARTS = ("lattices", "prices", "contracts", "stochastic", "chains")
 
 
 def as_row(line: Line) -> str:

@@ -1,0 +1,74 @@
+"""The speed targets of stochastic volatility and jumps, for `make bench`."""
+
+import csv
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from side_by_side import CHECKOUT, Line, against_qdfp_fast, medians, quotient, run_all
+
+from fastopt_bench import Option, price
+from fastopt_bench.pricing import quantlib
+from fastopt_bench.pricing.option import COLUMNS, with_models
+
+REFERENCE = CHECKOUT / "tests" / "data" / "model_prices.csv"
+TOLERANCE = 1e-3
+GRID = 400, 200, 100  # QuantLib's steps, spots and variances
+
+
+def reference(*models: str) -> tuple[list[Option], list[float]]:
+    options, prices = [], []
+    with REFERENCE.open() as file:
+        for row in csv.DictReader(file):
+            if row["model"] in models:
+                numbers = {
+                    k: float(v) for k, v in row.items() if v and k in COLUMNS and k != "kind"
+                }
+                options.append(Option(kind=row["kind"], **with_models(numbers)))
+                prices.append(float(row["reference"]))
+    return options, prices
+
+
+def our_pricer(options: list[Option], greeks: str | None = None) -> Callable[[], list[float]]:
+    """Whole calls, each with its estimate of the error."""
+    return lambda: [price(each, tolerance=TOLERANCE, greeks=greeks).price for each in options]
+
+
+def worst(found: list[float], prices: list[float]) -> str:
+    return f"{max(abs(one - right) for one, right in zip(found, prices, strict=True)):.0e}"
+
+
+def heston() -> Iterator[Line]:
+    """A round of QuantLib's takes most of a minute, so there are few."""
+    options, prices = reference("heston")
+    theirs = [quantlib.repricer(each, quantlib.model_engine(each, *GRID)) for each in options]
+    works = {"theirs": partial(run_all, theirs), "ours": our_pricer(options)}
+    errors = " and ".join(worst(work(), prices) for work in works.values())
+    took, count = medians(works, 6), len(options)
+    what = f"QuantLib's Heston engine at {GRID} ÷ ours, at a tolerance of {TOLERANCE:g}"
+    line = quotient(what, took["theirs"] / count, took["ours"] / count, at_least=250)
+    yield line._replace(detail=f"{line.detail}; worst errors {errors}")
+
+
+def jumps() -> Iterator[Line]:
+    sets = {model: reference(model) for model in ("merton", "kou", "bates")}
+    works = {model: our_pricer(options) for model, (options, _) in sets.items()}
+    errors = {model: worst(works[model](), prices) for model, (_, prices) in sets.items()}
+    took, fast = against_qdfp_fast(works)
+    for model, (options, _) in sets.items():
+        what = f"A price under {model.title()} ÷ QdFp fast, at a tolerance of {TOLERANCE:g}"
+        target = {} if model == "bates" else {"at_most": 35}
+        line = quotient(what, took[model] / len(options), fast, **target)
+        yield line._replace(detail=f"{line.detail}; worst error {errors[model]}")
+
+
+def greeks() -> Iterator[Line]:
+    options, _ = reference("heston", "merton", "kou", "bates")
+    works = {greeks: our_pricer(options, greeks) for greeks in ("all", None)}
+    run_all([*works.values()])  # compiles
+    took, what = medians(works), "A price under those models with five Greeks ÷ one with three"
+    yield quotient(what, took["all"] / len(options), took[None] / len(options), at_most=4)
+
+
+def lines() -> Iterator[Line]:
+    for group in (heston, jumps, greeks):
+        yield from group()
