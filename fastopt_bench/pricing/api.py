@@ -35,7 +35,8 @@ def price(
         How many threads a lattice's solver may use.
     tolerance
         The error allowed in the continuous price, in its own units. The default is 1e-8 × strike,
-        or 1e-6 × strike with two exercise boundaries, dates, barriers or curves.
+        or 1e-6 × strike with two exercise boundaries, dates, barriers or curves, or 1e-5 × strike
+        with `heston` or `jumps`.
     greeks
         "all" adds vega and rho to delta, gamma and theta. "second" also adds vanna, volga and
         charm to a continuous price.

@@ -69,7 +69,7 @@ class Result:
         The change of delta and of vega per 1.00 of volatility, and of delta per year of time
         passing. They are None unless they were asked for.
     method
-        "lattice", "integral", "grid", "formula" or "deterministic".
+        "lattice", "integral", "grid", "formula", "deterministic" or "adi".
     steps, solver
         The lattice that gave the price. For a plain option's continuous price, they name a lattice
         on which to check it. `steps` is 0 if there is none.
