@@ -1,6 +1,6 @@
 """How honest `price_error` and the notes are under stochastic volatility and jumps.
 
-It prints the tables of docs/stochastic.md, in about half an hour. None of the random options was
+It prints the figures of docs/stochastic.md, in about half an hour. None of the random options was
 used to fit the mesh or the estimate of the error.
 """
 

@@ -103,8 +103,8 @@ def model_process(option: Option, black_scholes: Any) -> Any:
     if isinstance(jumps, Kou):
         raise InputError("QuantLib has no engine for an American option under kou")
     heston = option.heston or Heston(1 / years, option.vol**2, _STILL / years, 0.0)
-    market = black_scholes.riskFreeRate(), black_scholes.dividendYield()
-    market += (black_scholes.stateVariable(),)
+    curves = black_scholes.riskFreeRate(), black_scholes.dividendYield()
+    market = *curves, black_scholes.stateVariable()
     variance = [years * each for each in (option.vol**2, heston.kappa, heston.theta, heston.xi)]
     if not jumps:
         return ql.HestonProcess(*market, *variance, heston.rho)

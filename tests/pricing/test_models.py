@@ -66,7 +66,7 @@ def test_kous_jumps_must_have_a_mean(given, code):
         ({"jumps": replace(KOU, eta_down=0.1)}, Mistaken.ETA_DOWN, "kou_eta_down"),
     ],
 )
-def test_a_likely_slip_is_named(fields, code, field):
+def test_a_likely_mistake_is_named(fields, code, field):
     warning = input_warning(put(**fields))
     assert (warning.code, warning.field) == (code, field)
 

@@ -29,7 +29,7 @@ _BUDGET, _GREEKS_BUDGET = 0.5, 0.1  # of one solve, in the seconds of `Grid.cost
 _FURTHER_LEVELS = 2  # at most, for vega and rho beyond those of the price
 _SURE = 0.8  # of the tolerance: from here up to it, the next level is blended in
 _ROUNDING = 1e-12  # of the spot or the strike
-_GREEKS_SLACK = 100.0  # vega and rho may err by this many times what they do under Black-Scholes
+_LOOSENESS = 100.0  # the tolerance of vega and rho ÷ theirs under Black-Scholes
 _NEAREST = 0.1  # in cells: no level places the exercise boundary better
 _ROUGH_GAMMA = 0.03  # of its size
 _MOVE = 1e-7  # of the rate and the volatility: its own error and that of rounding are below 1e-5
@@ -75,7 +75,7 @@ def extrapolate(
         count = len(levels)
         vega, vega_error = _sensitivity(mesh, levels, count, _vega)
         rho, rho_error = _sensitivity(mesh, levels, count, _rho)
-        if (shortfall := max(vega_error, rho_error)) > _GREEKS_SLACK:
+        if (shortfall := max(vega_error, rho_error)) > _LOOSENESS:
             notes.append(shortfall_note(shortfall, mesh.spots.anchor))
     return PriceRow(price, error, delta, gamma, theta, vega, rho, steps, ADI), notes
 
@@ -176,7 +176,7 @@ def _greek(levels: list[_Level], values: list[float]) -> tuple[float, float]:
 def _sensitivity(
     mesh: Mesh, levels: list[_Level], count: int, on_level: Callable[[_Level], float]
 ) -> tuple[float, float]:
-    """From the first `count` levels or more, with its error in units of what is promised."""
+    """From the first `count` levels or more, with its error ÷ the tolerance under Black-Scholes."""
     floor = ABSOLUTE_ERROR / RELATIVE_ERROR * mesh.spots.anchor
     values = [on_level(level) for level in levels[count - 3 : count]]
     # With no other variances to average it out, the boundary's noise outweighs the h² term.
@@ -190,7 +190,7 @@ def _sensitivity(
             )
         error = 2 * error / (RELATIVE_ERROR * max(abs(value), floor))
         more = len(values) < 3 + _FURTHER_LEVELS and _can_refine(levels[:count], _GREEKS_BUDGET)
-        if error < _GREEKS_SLACK or not more:
+        if error < _LOOSENESS or not more:
             return value, error
         if count == len(levels):
             _refine(mesh, levels)
