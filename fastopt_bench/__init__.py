@@ -5,7 +5,7 @@ from fastopt_bench.pricing.api import price
 from fastopt_bench.pricing.implied import implied_vol
 from fastopt_bench.pricing.models import Heston, Kou, Merton
 from fastopt_bench.pricing.option import Option
-from fastopt_bench.pricing.register import register_solver
+from fastopt_bench.pricing.register import register_method, register_solver
 from fastopt_bench.pricing.result import Boundary, Result
 from fastopt_bench.store.frame import load_results
 from fastopt_bench.tables.api import implied_frame, price_frame
@@ -25,5 +25,6 @@ __all__ = [
     "load_results",
     "price",
     "price_frame",
+    "register_method",
     "register_solver",
 ]

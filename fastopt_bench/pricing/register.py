@@ -1,10 +1,15 @@
-"""Solvers that take an option and build a lattice of their own: a user's, and QuantLib's."""
+"""Code that takes an option and prices it in its own way: a user's, and QuantLib's tree.
 
-import contextlib
+A *solver* prices on a lattice of T steps. A *method* is any pricer, with a setting of its own.
+"""
+
 import inspect
+import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,7 +25,25 @@ from fastopt_bench.pricing.result import Valuation
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Commas, semicolons and spaces part a list of names, and = parts the two sides of --use.
-_NAME = re.compile(rf"([^\W_][^\s,;=]{{0,59}})-({'|'.join(MODELS)})")
+_OWN_NAME = r"[^\W_][^\s,;=]{0,59}"
+_NAME = re.compile(rf"({_OWN_NAME})-({'|'.join(MODELS)})")
+_NAME_RULE = "Start it with a letter or a digit, and use no spaces, commas, semicolons or ="
+_MOST_SETTINGS = 100
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    summary: str
+    settings: tuple[Any, ...] = (None,)  # from coarse to fine
+    # From a setting and a thread count, the function of an option, or of a DataFrame if `batch`.
+    bind: Callable[[Any, int], Callable[[Any], Any]] | None = None
+    batch: bool = False
+    declines: Callable[[Option], object] | None = None
+    plugin: Plugin | None = None
+
+
+METHODS: dict[str, Method] = {}  # those that plugins have registered, by `spelling`
 
 
 def register_solver(
@@ -62,10 +85,8 @@ def register_solver(
         If the name is malformed or taken, or the function does not take those three arguments.
     """
     own, model = _checked_name(name)
-    if not isinstance(exact, bool):
-        raise InputError(f"exact must be True or False, not {shown(exact)}")
-    if not (declines is None or callable(declines)):
-        raise InputError(f"declines must be a function of the option, not {shown(declines)}")
+    _check_truth("exact", exact)
+    _check_declines(declines)
     facts: dict[str, Any] = {"work": _checked_work(work), "exact": exact, "declines": declines}
     if max_steps is not None:
         facts["max_steps"] = checked_count("max_steps", max_steps, MAX_STEPS)
@@ -75,12 +96,11 @@ def register_solver(
     file = inspect.stack(0)[1].filename
 
     def register(function: _Function) -> _Function:
-        _check_signature(name, function)
-        summary = (function.__doc__ or "").strip().partition("\n")[0].rstrip(".")
+        _check_signature(name, function, "option", "steps", "threads")
         plugin = Plugin(Path(file).name, path=file)
         described = Algorithm(
             own,
-            summary or f"From {plugin.file}",
+            _summary(function, plugin),
             in_default_sweep=True,
             takes_option=True,
             plugin=plugin,
@@ -92,13 +112,109 @@ def register_solver(
     return register
 
 
+def register_method(
+    name: str,
+    settings: Iterable[Any] | None = None,
+    *,
+    batch: bool = False,
+    declines: Callable[[Option], str | bool | None] | None = None,
+) -> Callable[[_Function], _Function]:
+    """Make `function(option, setting)` a method for `fastopt accuracy --plugin FILE.py`.
+
+    It returns a price, or a price and its standard error. It declines an option by raising
+    `NotImplementedError`. The first line of its docstring describes it in reports.
+
+    Parameters
+    ----------
+    name
+        Such as "my-pde".
+    settings
+        The values, from coarse to fine, with which it is called. By default, just None.
+    batch
+        Whether it takes a DataFrame with a row for each option, and returns their prices, or their
+        prices and their standard errors.
+    declines
+        Given an option, it returns why the method will not price that one, or else None.
+
+    Returns
+    -------
+    The decorator, which leaves the function unchanged.
+
+    Raises
+    ------
+    InputError
+        If the name is malformed, a setting is repeated, or the function does not take those two
+        arguments.
+    """
+    if callable(name):
+        raise InputError('register_method needs a name, as in @register_method("my-pde")')
+    if not (isinstance(name, str) and name.isprintable() and re.fullmatch(_OWN_NAME, name)):
+        raise InputError(f"{shown(name)} cannot be a method's name. {_NAME_RULE}")
+    _check_truth("batch", batch)
+    _check_declines(declines)
+    values, file = _checked_settings(settings), inspect.stack(0)[1].filename
+
+    def register(function: _Function) -> _Function:
+        def bind(setting: Any, threads: int) -> Callable[[Any], Any]:
+            return lambda option: function(option, setting)
+
+        _check_signature(name, function, "options" if batch else "option", "setting")
+        plugin = Plugin(Path(file).name, path=file)
+        method = Method(name, _summary(function, plugin), values, bind, batch, declines, plugin)
+        METHODS[spelling(name)] = method
+        return function
+
+    return register
+
+
+def stored_setting(setting: Any) -> Any:
+    """As JSON holds it. An object that it cannot hold is known by its name, or else by its text."""
+
+    def plain(value: Any) -> Any:
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        return re.sub(r" at 0x\w+", "", getattr(value, "__name__", repr(value)))
+
+    return json.loads(json.dumps(setting, default=plain), parse_constant=str)
+
+
+def _checked_settings(settings: Any) -> tuple[Any, ...]:
+    if settings is None:
+        return (None,)
+    listed = isinstance(settings, Iterable) and not isinstance(settings, (str, bytes, Mapping))
+    values = tuple(islice(settings, _MOST_SETTINGS + 1)) if listed else ()
+    if not 1 <= len(values) <= _MOST_SETTINGS:
+        raise InputError(
+            f"settings must be a list of 1 to {_MOST_SETTINGS} values, such as [50, 100], "
+            f"not {shown(settings)}"
+        )
+    if len({str(stored_setting(each)) for each in values}) < len(values):
+        raise InputError("two settings are written alike; give each once, as a number or a word")
+    return values
+
+
+def _check_truth(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be True or False, not {shown(value)}")
+
+
+def _check_declines(declines: object) -> None:
+    if not (declines is None or callable(declines)):
+        raise InputError(f"declines must be a function of the option, not {shown(declines)}")
+
+
+def _summary(function: Callable[..., Any], plugin: Plugin) -> str:
+    first_line = (function.__doc__ or "").strip().partition("\n")[0]
+    return first_line.rstrip(".") or f"From {plugin.file}"
+
+
 def _checked_name(name: object) -> tuple[str, str]:
     if callable(name):
         raise InputError('register_solver needs a name, as in @register_solver("my-tree-bopm")')
     if not (isinstance(name, str) and name.isprintable() and (parts := _NAME.fullmatch(name))):
         raise InputError(
-            f"{shown(name)} cannot be a solver's name. Start it with a letter or a digit, use no "
-            f"spaces, commas, semicolons or =, and end it in -{', -'.join(MODELS)}"
+            f"{shown(name)} cannot be a solver's name. {_NAME_RULE}; end it in "
+            f"-{', -'.join(MODELS)}. A pricer that is no lattice takes @register_method"
         )
     taken = {each.algorithm.name for each in SOLVERS.values() if not each.algorithm.plugin}
     if spelling(parts[1]) in {*taken, "all", "default"}:
@@ -119,11 +235,11 @@ def _checked_work(work: object) -> str:
     )
 
 
-def _check_signature(name: str, function: Callable[..., Any]) -> None:
+def _check_signature(name: str, function: Callable[..., Any], *arguments: str) -> None:
     try:
-        inspect.signature(function).bind("option", "steps", "threads")
+        inspect.signature(function).bind(*arguments)
     except TypeError:
-        raise InputError(f"{name} must be a function of (option, steps, threads)") from None
+        raise InputError(f"{name} must be a function of ({', '.join(arguments)})") from None
     except ValueError:  # compiled code need not show its signature
         pass
 
@@ -135,15 +251,20 @@ def plugin_valuation(solver: Solver, option: Option, steps: int, threads: int) -
     answer: Any = solver.function(option, steps, threads)
     if isinstance(answer, Valuation):
         return answer
-    number = math.nan
-    with contextlib.suppress(TypeError, ValueError, RuntimeError):  # as of several numbers
-        # NumPy, JAX and PyTorch give an array's one number by `item`, once it has been computed.
-        scalar = answer.item() if hasattr(answer, "item") else answer
-        if hasattr(scalar, "__float__") and not isinstance(scalar, bool):
-            number = float(scalar)
-    if not math.isfinite(number):
+    if not math.isfinite(number := as_number(answer)):
         raise InputError(f"{solver.name} returned {shown(answer)}; it must return the price")
     return Valuation(number, math.nan, math.nan, math.nan)
+
+
+def as_number(answer: Any) -> float:
+    """What a plugin returned, or NaN if that is not one number."""
+    try:
+        # NumPy, JAX and PyTorch give an array's one number by `item`, once it has been computed.
+        scalar = answer.item() if hasattr(answer, "item") else answer
+        is_number = hasattr(scalar, "__float__") and not isinstance(scalar, bool)
+        return float(scalar) if is_number else math.nan
+    except (TypeError, ValueError, RuntimeError):  # as of several numbers
+        return math.nan
 
 
 def _solve_by_quantlib(option: Option, steps: int, threads: int) -> Valuation:

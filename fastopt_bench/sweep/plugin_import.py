@@ -12,7 +12,8 @@ from typing import Any
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.algorithms.registry import Plugin
-from fastopt_bench.lattice.solvers import SOLVERS, Solver
+from fastopt_bench.lattice.solvers import SOLVERS, Solver, spelling
+from fastopt_bench.pricing.register import METHODS, Method, stored_setting
 
 _CODE_SUFFIXES = (".py", ".so", ".pyd", ".dll", ".dylib")
 
@@ -20,25 +21,43 @@ _CODE_SUFFIXES = (".py", ".so", ".pyd", ".dll", ".dylib")
 class PluginImporter:
     def __init__(self) -> None:
         self._paths: set[str] = set()
-        self._solvers: dict[tuple[str, str], list[Solver]] = {}
+        self._registered: dict[tuple[str, str], tuple[list[Solver], list[Method]]] = {}
 
-    def load(self, plugin: Plugin) -> list[dict[str, Any]]:
-        """What its solvers say of themselves. If `plugin` has a hash, the file must still match."""
+    def load(self, plugin: Plugin) -> dict[str, list[dict[str, Any]]]:
+        """What its `solvers` and `methods` say of themselves.
+
+        If `plugin` has a hash, the file must still match.
+        """
         key = plugin.path, plugin.module
-        if key not in self._solvers:
-            before = dict(SOLVERS)
+        if key not in self._registered:
+            solvers_before, methods_before = dict(SOLVERS), dict(METHODS)
             plugin = self._import(plugin)
-            self._solvers[key] = [
+            solvers = [
                 replace(solver, algorithm=replace(solver.algorithm, plugin=plugin))
                 for name, solver in SOLVERS.items()
-                if solver is not before.get(name)
+                if solver is not solvers_before.get(name)
             ]
-        for solver in self._solvers[key]:
+            methods = [
+                replace(method, plugin=plugin)
+                for name, method in METHODS.items()
+                if method is not methods_before.get(name)
+            ]
+            self._registered[key] = solvers, methods
+        solvers, methods = self._registered[key]
+        for solver in solvers:
             SOLVERS.add(solver)
-        return [
-            asdict(replace(each.algorithm, declines=None)) | {"model": each.model}
-            for each in self._solvers[key]
-        ]
+        METHODS.update((spelling(method.name), method) for method in methods)
+        return {
+            "solvers": [
+                asdict(replace(each.algorithm, declines=None)) | {"model": each.model}
+                for each in solvers
+            ],
+            "methods": [
+                vars(replace(each, bind=None, declines=None))
+                | {"settings": list(map(stored_setting, each.settings))}
+                for each in methods
+            ],
+        }
 
     def explain(self, error: BaseException) -> str:
         """The error in a line, with the last place in a plugin that it passed through."""

@@ -13,6 +13,7 @@ from typing import Any
 from fastopt_bench.errors import InputError
 from fastopt_bench.lattice.algorithms.registry import Algorithm, Plugin
 from fastopt_bench.lattice.solvers import SOLVERS, Solver, spelling
+from fastopt_bench.pricing.register import METHODS, Method
 from fastopt_bench.store.run import Run
 from fastopt_bench.sweep.process import IMPORT_S, OverrunError, Worker, WorkerError
 
@@ -20,9 +21,15 @@ ENTRY_POINTS = "fastopt.solvers"
 
 
 def load_plugins(
-    files: Sequence[Path], warn: Callable[[str], None], installed: bool = True
+    files: Sequence[Path],
+    warn: Callable[[str], None],
+    installed: bool = True,
+    methods: bool = False,
 ) -> list[Solver]:
-    """Add their solvers, and those of installed packages, to the table, without their code."""
+    """Add what they and installed packages register to the tables, without its code.
+
+    Returns the solvers. Unless the caller takes `methods` too, each of `files` must have a solver.
+    """
     named = [
         _plugin_at(path) for path in dict.fromkeys(each.expanduser().resolve() for each in files)
     ]
@@ -32,21 +39,29 @@ def load_plugins(
         if installed and point.dist
     }
     offered = [Plugin(name, module=name, package=packages[name]) for name in sorted(packages)]
-    found: dict[str, Solver] = {}
+    solvers: list[Solver] = []
+    files_by_name: dict[str, str] = {}
     with contextlib.closing(Worker()) as worker:
         for plugin in [*named, *offered]:
             try:
-                solvers = _describe(plugin, worker)
-                _check_names(solvers, found)
+                own_solvers, own_methods = _describe(plugin, worker)
+                if not (own_solvers or methods or plugin.module):
+                    raise InputError(
+                        f"the plugin {plugin.file} registers methods, and no solver on a lattice; "
+                        f"measure them with `fastopt accuracy --plugin {plugin.file}`"
+                    )
+                names = [each.name for each in own_solvers] + [each.name for each in own_methods]
+                files_by_name = _with_names(files_by_name, names, plugin.file)
             except InputError as error:
                 if not plugin.module:
                     raise
                 warn(f"{error} (that installed package's solvers are left out)")
             else:
-                found |= {spelling(solver.name): solver for solver in solvers}
-    for solver in found.values():
+                solvers += own_solvers
+                METHODS.update((spelling(method.name), method) for method in own_methods)
+    for solver in solvers:
         SOLVERS.add(solver)
-    return list(found.values())
+    return solvers
 
 
 def stored_plugins(solvers: Iterable[Solver]) -> list[dict[str, Any]]:
@@ -92,29 +107,32 @@ def _plugin_at(path: Path) -> Plugin:
     return Plugin(path.name, path=str(path))
 
 
-def _describe(plugin: Plugin, worker: Worker) -> list[Solver]:
+def _describe(plugin: Plugin, worker: Worker) -> tuple[list[Solver], list[Method]]:
     try:
         described = worker.import_plugin(plugin)
     except WorkerError as error:
         cause = f"it took over {IMPORT_S:g} s" if isinstance(error, OverrunError) else error
         raise InputError(f"the plugin {plugin.file} does not import: {cause}") from None
-    if not described:
+    if not any(described.values()):
         raise InputError(
             f'the plugin {plugin.file} registers no solver; put @register_solver("my-tree-bopm") '
-            "above its function"
+            'above its function, or @register_method("my-pde") for `fastopt accuracy`'
         )
     solvers = []
-    for facts in described:
+    for facts in described["solvers"]:
         model, facts["plugin"] = facts.pop("model"), Plugin(*facts["plugin"])
         algorithm = Algorithm(**facts)
         solvers.append(Solver(f"{algorithm.name}-{model}", algorithm, model))
-    return solvers
+    methods = [
+        Method(**facts | {"plugin": Plugin(*facts["plugin"]), "settings": tuple(facts["settings"])})
+        for facts in described["methods"]
+    ]
+    return solvers, methods
 
 
-def _check_names(solvers: list[Solver], found: dict[str, Solver]) -> None:
-    for solver in solvers:
-        if other := found.get(spelling(solver.name)):
-            files = (
-                each.algorithm.plugin and each.algorithm.plugin.file for each in (other, solver)
-            )
-            raise InputError("both {} and {} register {}; rename one".format(*files, solver.name))
+def _with_names(files_by_name: dict[str, str], names: list[str], file: str) -> dict[str, str]:
+    for name in names:
+        if other := files_by_name.get(spelling(name)):
+            raise InputError(f"both {other} and {file} register {name}; rename one")
+        files_by_name = files_by_name | {spelling(name): file}
+    return files_by_name
