@@ -12,7 +12,8 @@ from fastopt_bench.errors import InputError, InputWarning, shown
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fastopt_bench.store.run import Run
+    from fastopt_bench.store.accuracy import AccuracyRun
+    from fastopt_bench.store.run import Run, Stored
 
 _OPTION_FIELDS = ("kind", "style", "spot", "strike", "years", "rate", "dividend", "vol")
 
@@ -32,7 +33,9 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
         stored columns it has `run` (the file's name), `created`, `commit`, `machine` (the CPU),
         `cores`, `tuning` (its name), `as_printed` (false for release 1.2's `paper`),
         `plugin_sha256`, and the option that was priced: `kind`, `style`, `spot`, `strike`,
-        `years`, `rate`, `dividend` and `vol`.
+        `years`, `rate`, `dividend` and `vol`. The rows of
+        `fastopt accuracy` have instead their `set`, `method` and `setting`, and that setting's
+        `seconds`, counts and errors.
 
     Raises
     ------
@@ -42,40 +45,63 @@ def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
     """
     import pandas as pd
 
-    from fastopt_bench.store.folder import runs_in
+    from fastopt_bench.store.folder import stored_at
     from fastopt_bench.store.run import Run
 
     if not isinstance(path, (str, os.PathLike)):
         raise InputError(f"path must name a run's file or a folder, not {shown(path)}")
     place, passed_over = Path(path).expanduser(), list[str]()
-    runs = runs_in(place, passed_over.append) if place.is_dir() else [Run.load(place)]
+    runs = stored_at(place, passed_over.append)
     for message in passed_over:
         warnings.warn(message, InputWarning, stacklevel=2)
     if not runs:
         raise InputError(f"{place} holds no run; name the folder that `--out` was given")
-    return pd.concat([_frame_of(run) for run in runs], ignore_index=True)
+    frames = [_frame_of(run) if isinstance(run, Run) else _accuracy_frame(run) for run in runs]
+    return pd.concat(frames, ignore_index=True)
 
 
 def _frame_of(run: Run) -> pd.DataFrame:
-    import pandas as pd
-
-    from fastopt_bench.store.schema import physical_cores, plugin_versions
+    from fastopt_bench.store.schema import plugin_versions
     from fastopt_bench.store.tuning import released_tuning_name, stored_tuning
 
-    frame, meta = run.table().to_pandas(), run.meta
+    frame, meta = _samples(run), run.meta
     hashes = {name: sha256 for name, (sha256, _) in plugin_versions(meta).items()}
     options = {
         field: frame["model"].map({model: each[field] for model, each in meta["options"].items()})
         for field in _OPTION_FIELDS
     }
     return frame.assign(
+        tuning=released_tuning_name(meta),
+        as_printed=stored_tuning(meta).as_printed,
+        plugin_sha256=frame["solver"].map(hashes).astype(object),
+        **options,
+    )
+
+
+def _accuracy_frame(run: AccuracyRun) -> pd.DataFrame:
+    from fastopt_bench.store.scores import MEASURES, scores_of
+
+    frame, scores = _samples(run), {score.entry: score for score in scores_of(run)}
+    own = [scores.get(entry) for entry, rows in run.entries.items() for _ in rows]
+    names = ("seconds", "priced", "declined", "failed", "subsample", *MEASURES)
+    plugins = {name: facts["plugin"] or {} for name, facts in run.meta["methods"].items()}
+    return frame.assign(
+        set=run.meta["set"]["name"],
+        plugin_sha256=[plugins[method].get("sha256") for method in frame["method"]],
+        **{name: [score and getattr(score, name) for score in own] for name in names},
+    )
+
+
+def _samples(run: Stored) -> pd.DataFrame:
+    import pandas as pd
+
+    from fastopt_bench.store.schema import physical_cores
+
+    frame, meta = run.table().to_pandas(), run.meta
+    return frame.assign(
         run=run.path.name,
         created=pd.Timestamp(meta["created"]),
         commit=meta.get("commit"),
         machine=meta["machine"].get("cpu"),
         cores=physical_cores(meta["machine"]),
-        tuning=released_tuning_name(meta),
-        as_printed=stored_tuning(meta).as_printed,
-        plugin_sha256=frame["solver"].map(hashes).astype(object),
-        **options,
     )

@@ -11,6 +11,7 @@ from fastopt_bench.text.display import counted
 
 FORMAT_VERSION = 1
 METADATA_KEY = b"fastopt"
+SET_KEY = "set"  # in the metadata of a run of `fastopt accuracy`, and of no sweep
 
 OK, SKIPPED, TIMEOUT, FAILED = "ok", "skipped", "timeout", "failed"
 FFTW_DIRECT, FFTW_THROUGH_PYTHON = "direct", "through Python"
@@ -114,7 +115,7 @@ class Reason(Code):
     WORKER_FAILED = "{error}"
     DISAGREES = (
         "its price {price} disagrees with {other_price} from {other}; one of the two solvers is "
-        "wrong"
+        "wrong, or is random and belongs in `fastopt accuracy`"
     )
     WRONG_PRICE = (
         "its price is {price:.12g}, and the lattice's is {right:.12g}; find the fault with "
@@ -128,6 +129,8 @@ class Reason(Code):
         "it remembers its answers: a repeated call is far quicker than one for a slightly "
         "different option; keep nothing that depends on the option, as `lru_cache` would"
     )
+    TOO_FINE = "too few options would fit the budget of {budget_s:g} s; raise --budget"
+    NO_END = "{place}it had not ended after {limit_s:g} s; if it is only slow, raise --budget"
     JOB_ENDED = "its Slurm job ended before reaching it"
     OTHER_HARDWARE = (
         "its job ran on different hardware, and is kept as {name}; set slurm.constraint"
