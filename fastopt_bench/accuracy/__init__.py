@@ -1,0 +1,1 @@
+"""What `fastopt accuracy` compares: the sets of options, the methods, and one method at work."""
