@@ -7,7 +7,7 @@ load Numba, so they are imported only when the table is first read.
 import importlib
 import importlib.util
 import pkgutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,6 +74,14 @@ class Solver:
 def spelling(name: str) -> str:
     """Names that differ only in case, or in hyphens against underscores, are the same name."""
     return name.strip().lower().replace("_", "-")
+
+
+def names_meant(word: str, names: Iterable[str]) -> list[str]:
+    """The name that `word` is, or else those that it begins, as `leap` begins `leap-bopm`."""
+    by_spelling = {spelling(name).replace(" ", "-"): name for name in names}
+    if spelling(word) in by_spelling:
+        return [by_spelling[spelling(word)]]
+    return [name for own, name in by_spelling.items() if own.startswith(f"{spelling(word)}-")]
 
 
 class _Solvers(Mapping[str, Solver]):
