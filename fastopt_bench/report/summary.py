@@ -3,7 +3,7 @@
 from collections import Counter
 
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.solvers import algorithm_of, solvers_for
+from fastopt_bench.report.solvers import algorithm_of, on_the_lattice, solvers_for
 from fastopt_bench.report.statistics import Estimate, is_unstable, median, ratio
 from fastopt_bench.report.table import (
     FEW_SAMPLES_MARK,
@@ -105,7 +105,8 @@ def _baseline(data: Dataset, model: str) -> str | None:
 
 def _speed_up(data: Dataset, cell: Cell) -> Estimate | None:
     times, other = data.samples("wall_s"), cell._replace(solver=_baseline(data, cell.model) or "")
-    return ratio(times[other], times[cell]) if other in times and cell in times else None
+    comparable = other in times and cell in times and on_the_lattice(cell.solver, data)
+    return ratio(times[other], times[cell]) if comparable else None
 
 
 def _title(data: Dataset) -> str:
@@ -144,7 +145,8 @@ def _notes(data: Dataset, most: int | None) -> list[str]:
             f"{counted(len(out_of_range), 'cell')} skipped, at a T outside the solver's range."
         )
     notes += [
-        f"{row[0]} at T = {row[1]} is {row[2]} from the continuous price."
+        f"{row[0]} at T = {row[1]} is {row[2]} from the continuous price, so it has no speed-up; "
+        "`fastopt accuracy` compares it at equal errors."
         for row in {
             row[0]: row for row in distances_table(data).rows
         }.values()  # each one's largest T

@@ -12,7 +12,7 @@ from fastopt_bench.report.figures import curves
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.style import dress, steps_axis
 from fastopt_bench.report.published import Mark, Published
-from fastopt_bench.report.solvers import algorithm_of, is_plugin, solvers_for
+from fastopt_bench.report.solvers import algorithm_of, is_plugin, on_the_lattice, solvers_for
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
 
@@ -25,12 +25,20 @@ _PAPERS_MARK: dict[str, Any] = {
 
 
 def speed_ups(data: Dataset, selection: Selection) -> dict[Cell, Estimate]:
-    """Of fft, by the cell that it is over: by default, the loops' and the user's own."""
+    """Of fft, by the cell that it is over: by default, the loops' and the user's own.
+
+    A solver that is not exact is left out, since at the same T it is not as accurate as fft.
+    """
     times, found = data.samples("wall_s"), {}
     for cell in selection.cells(data, ["wall_s"]):
         loops = [*solvers_for(cell.model, ("ql", "zb", "vanilla")), *data.substitutes.values()]
         wanted = selection.solvers or cell.solver in loops or is_plugin(cell.solver)
-        if wanted and (fft := _fft_beside(data, cell)) != cell and fft in times:
+        if (
+            wanted
+            and on_the_lattice(cell.solver, data)
+            and (fft := _fft_beside(data, cell)) != cell
+            and fft in times
+        ):
             found[cell] = data.ratio("wall_s", cell, fft)
     return found
 
