@@ -16,10 +16,10 @@ GREY = "#555555"
 _PAGE_INCHES, _COLUMN_INCHES, _ROW_INCHES = 7.2, 4.0, 2.3
 
 
-def panels(rows: int, columns: int) -> tuple[Figure, Any]:
+def panels(rows: int, columns: int, sharey: bool = True) -> tuple[Figure, Any]:
     size = (_PAGE_INCHES if columns > 1 else _COLUMN_INCHES, _ROW_INCHES * rows + 1.5)
     figure = Figure(figsize=size, layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, sharey="row")
+    return figure, figure.subplots(rows, columns, squeeze=False, sharey="row" if sharey else False)
 
 
 def light_grid(axes: Axes) -> None:

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 
 import click
 
+from fastopt_bench.cli.option_flags import refuse
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.errors import InputError, shown, unknown
 from fastopt_bench.text.counts import parse_counts
 
 if TYPE_CHECKING:
+    from fastopt_bench.report.accuracy import SetResults
     from fastopt_bench.report.dataset import Dataset
 
 FIGURES_NAME = "figures"
@@ -39,14 +41,20 @@ def plot(
 ) -> None:
     """Draw the figures and the scaling table from stored results.
 
-    FIGURE is runtime, energy, cache or scaling, or one figure's own name, such as speedup. PATH is
+    FIGURE is runtime, energy, cache or scaling, or one figure's own name, such as accuracy. PATH is
     a run's file or a folder of them, by default results/. Each figure's numbers go beside it.
     """
     from fastopt_bench.paper.claims import load_paper
+    from fastopt_bench.report.accuracy import group_accuracy_runs
     from fastopt_bench.report.dataset import group_runs
-    from fastopt_bench.report.figures.catalogue import KINDS, write_figures
+    from fastopt_bench.report.figures.catalogue import (
+        KINDS,
+        accuracy_drawing,
+        write_drawing,
+        write_figures,
+    )
     from fastopt_bench.report.figures.selection import Selection
-    from fastopt_bench.store.folder import load_runs
+    from fastopt_bench.store.folder import load_measured
 
     first = words[0].lower().replace("-", "_") if words else None
     # `fastopt plot accuracy` means the folder of that name, if there is one.
@@ -59,9 +67,13 @@ def plot(
         raise unknown("figure", paths[0], KINDS)
     path = Path(paths[0] if paths else "results")
 
-    datasets = group_runs(load_runs(path, warn))
+    sweeps, accuracy_runs = load_measured(path, warn)
+    datasets = group_runs(sweeps)
+    sets = group_accuracy_runs(accuracy_runs) if kind in (None, "accuracy") else []
+    if not (datasets or sets):
+        raise InputError(f"{path} holds no sweep, and so no {kind} figure; leave that word out")
     datasets = [data.without_auxiliary() for data in datasets if not data.auxiliary] or datasets
-    chosen = _chosen(datasets, solver, threads)
+    chosen = _chosen(datasets, sets, solver, threads)
     top = out or (path if path.is_dir() else path.parent) / FIGURES_NAME
     drawn = 0
     for data in datasets:
@@ -76,26 +88,40 @@ def plot(
             click.echo(file)
         for drawing in left_out:
             tell(f"left out {drawing.name}: {drawing.why_not}")
+    for drawing in (accuracy_drawing(results, chosen[0]) for results in sets):
+        for file in write_drawing(drawing, top):
+            drawn += 1
+            click.echo(file)
+        if not drawing.figure:
+            tell(f"left out {drawing.name}: {drawing.why_not}")
     if not drawn:
         raise InputError(
-            f"these results hold nothing for the {kind} figures, for the reasons above"
+            f"these results hold nothing for the {kind or 'wanted'} figures, for the reasons above"
         )
 
 
 def _chosen(
-    datasets: list[Dataset], solvers: tuple[str, ...], threads: tuple[str, ...]
+    datasets: list[Dataset],
+    sets: list[SetResults],
+    solvers: tuple[str, ...],
+    threads: tuple[str, ...],
 ) -> tuple[tuple[str, ...], tuple[int, ...]]:
-    from fastopt_bench.lattice.solvers import spelling
+    from fastopt_bench.lattice.solvers import names_meant, spelling
+    from fastopt_bench.report.accuracy import of_sweep
     from fastopt_bench.report.solvers import algorithm_of
 
     cells = [cell for data in datasets for cell in data.samples("wall_s")]
     known = {spelling(n): n for cell in cells for n in (cell.solver, algorithm_of(cell.solver))}
     names = [known.get(each, each) for each in re.findall(r"[^,;\s]+", spelling(",".join(solvers)))]
+    methods = {m for each in [*sets, *map(of_sweep, datasets)] if each for m in each.methods}
     for name in names:
-        if name not in {*known.values(), "all"}:
-            measured = ", ".join(sorted({cell.solver for cell in cells}))
+        if name not in {*known.values(), "all"} and not names_meant(name, methods):
+            measured = ", ".join(sorted({cell.solver for cell in cells} | methods))
             raise InputError(f"--solver: these results have no {shown(name)}; they have {measured}")
     measured_counts = sorted({cell.threads for cell in cells})
+    if not cells:
+        refuse({"threads": threads}, "chooses among a sweep's curves")
+        return tuple(names), ()
     text = ",".join(threads).lower().replace("max", str(measured_counts[-1]))
     try:
         counts = parse_counts(text, _MOST_THREADS, doubling=False)

@@ -1,5 +1,6 @@
 """The report's answer to the paper: its claims by section, each beside its figures."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,10 @@ _DISTURBING_CORES = 0.5
 
 
 def render_page(
-    datasets: list[Dataset], folder: Path, notices: list[str]
+    datasets: list[Dataset],
+    folder: Path,
+    notices: list[str],
+    accuracy: Sequence[dict[str, Any]] = (),
 ) -> tuple[str, list[Finding]]:
     """The page, and its findings. The commands that it suggests add to `folder`."""
     experiment = of_the_experiment(load_paper(), datasets)
@@ -61,6 +65,7 @@ def render_page(
         "paper/page.html.j2",
         {"subject": subject, "reading": reading, "cost": show_cost, "in_short": answer.in_short},
         machine=main.machine_line,
+        accuracy=accuracy,
         counts=count_verdicts(findings),
         headlines=answer.headlines(findings),
         tally=answer.tally(findings),

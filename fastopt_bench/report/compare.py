@@ -1,10 +1,13 @@
-"""Two sets of results, cell by cell."""
+"""Two sets of results, cell by cell, or method by method."""
 
+import itertools
+import math
 from enum import Enum
 
 import numpy as np
 
 from fastopt_bench.errors import InputError
+from fastopt_bench.report.accuracy import SetResults, show_error, show_seconds
 from fastopt_bench.report.dataset import SLOW_FFTW, Dataset
 from fastopt_bench.report.statistics import Estimate, median, ratio
 from fastopt_bench.report.table import (
@@ -14,7 +17,9 @@ from fastopt_bench.report.table import (
     show_time,
     show_value,
 )
+from fastopt_bench.store.accuracy import PRICED
 from fastopt_bench.store.schema import FAILED, TIMEOUT, Cell, machine_differences, price_tolerance
+from fastopt_bench.store.scores import Score, by_option, measures
 from fastopt_bench.text.counts import show_count
 from fastopt_bench.text.display import counted
 
@@ -28,6 +33,8 @@ class Change(Enum):
     SLOWER = "SLOWER"
     PRICE = "PRICE CHANGED"
     FAILS = "FAILS"
+    FEWER = "PRICES FEWER"
+    ERROR = "LARGER ERROR"
 
     @property
     def is_regression(self) -> bool:
@@ -130,8 +137,69 @@ def _verdict(
     if not change:
         overran = last["status"] == TIMEOUT and last["budget_s"] > (1 + threshold) * max(before)
         return Change.SLOWER if overran else Change.NONE
+    return _of_times(change, threshold)
+
+
+def _of_times(change: Estimate, threshold: float) -> Change:
     if change.confident and change.low > 1 and change.value > 1 + threshold:
         return Change.SLOWER
     if change.confident and change.high < 1 and change.value < 1 / (1 + threshold):
         return Change.FASTER
     return Change.NONE
+
+
+def same_sets(old: list[SetResults], new: list[SetResults]) -> list[tuple[SetResults, SetResults]]:
+    """For each set that both have, with some method and setting in common, the newest of each."""
+    pairs: dict[str, tuple[SetResults, SetResults]] = {}
+    for one, other in itertools.product(old, new):
+        if one.about["sha256"] == other.about["sha256"] and one.rows.keys() & other.rows.keys():
+            pairs.setdefault(one.about["sha256"], (one, other))
+    return list(pairs.values())
+
+
+def compare_methods(old: SetResults, new: SetResults, threshold: float) -> tuple[TextTable, int]:
+    """As `compare`. Errors are set side by side on the options that both runs priced."""
+    newer, rows, regressions = {score.entry: score for score in new.scores}, [], 0
+    for before in (score for score in old.scores if score.entry in newer and score.seconds):
+        after = newer[before.entry]
+        change, errors, verdict = None, ["", ""], Change.FAILS
+        if after.seconds:
+            change = ratio(after.sample_seconds, before.sample_seconds)
+            errors, worse = _errors_side_by_side(old, new, before, after, threshold)
+            verdict = worse or _of_times(change, threshold)
+        regressions += verdict.is_regression
+        times = [*map(show_seconds, (before, after)), show_estimate(change) if change else ""]
+        rows.append([*before.entry, *times, *errors, verdict.value])
+    header = ["method", "setting", "old", "new", "new ÷ old", "old error", "new error", ""]
+    notes = [INTERVAL_NOTE, f"The old ran on {old.machine}; the new on {new.machine}."]
+    notes = notes[: 1 + (old.machine != new.machine)]
+    if unmatched := len(newer.keys() ^ {score.entry for score in old.scores}):
+        notes.append(f"{counted(unmatched, 'setting')} measured on one side only.")
+    title = f"Time an option, and RMS error, on {new.options}"
+    return TextTable(title, header, rows, notes), regressions
+
+
+def _errors_side_by_side(
+    old: SetResults, new: SetResults, before: Score, after: Score, threshold: float
+) -> tuple[list[str], Change | None]:
+    one, other = (by_option(side.rows[before.entry]) for side in (old, new))
+    _, in_one, in_other = np.intersect1d(one["set_rows"], other["set_rows"], return_indices=True)
+    was, still = one["outcomes"][in_one] == PRICED, other["outcomes"][in_other] == PRICED
+    references = other["references"][in_other][was & still]
+    was_off, is_off = (
+        measures(np.abs(side["prices"][rows][was & still] - references), references, math.inf)
+        for side, rows in ((one, in_one), (other, in_other))
+    )
+    shown = [
+        show_error(each["rms_error"], new.precision["rms_error"]) for each in (was_off, is_off)
+    ]
+    if (was & ~still).any():
+        return shown, Change.FEWER
+    # Other draws change an RMS error by about 1 / √n of itself, and the largest by far more.
+    is_random = any(score.seed or score.note for score in (before, after))
+    factor = 1 + threshold + is_random * 3 / math.sqrt(max(len(references), 1))
+    grew = (
+        is_off[name] > factor * was_off[name] + (new.precision[name] or 0)
+        for name in ("rms_error", "max_error")[: 1 if is_random else 2]
+    )
+    return shown, Change.ERROR if len(references) and any(grew) else None

@@ -98,7 +98,7 @@ class Dataset:
 
     @property
     def machine_line(self) -> str:
-        return f"{self.meta['machine'].get('cpu')}, {counted(self.cores, 'usable core')}"
+        return machine_line(self.meta)
 
     @property
     def substitutes(self) -> dict[str, str]:
@@ -239,6 +239,11 @@ class Dataset:
     def accuracy(self, model: str) -> dict[str, Any] | None:
         stored = (run.meta.get("accuracy", {}).get(model) for run in reversed(self.runs))
         return next(filter(None, stored), None)
+
+
+def machine_line(meta: dict[str, Any]) -> str:
+    machine = meta["machine"]
+    return f"{machine.get('cpu')}, {counted(physical_cores(machine), 'usable core')}"
 
 
 def nearest_first(counts: Iterable[int], wanted: int) -> list[int]:

@@ -9,14 +9,23 @@ import yaml
 from matplotlib.figure import Figure
 
 from fastopt_bench.drawing import render
+from fastopt_bench.report.accuracy import (
+    SetResults,
+    fastest_table,
+    of_sweep,
+    scores_table,
+    worst_options,
+)
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.figures.accuracy import accuracy_table
+from fastopt_bench.report.figures.accuracy import accuracy_figure
 from fastopt_bench.report.figures.catalogue import Drawing
 from fastopt_bench.report.growth import crossover_table, growth_table
 from fastopt_bench.report.published import Published
 from fastopt_bench.report.scaling import scaling_table
 from fastopt_bench.report.summary import distances_table
 from fastopt_bench.report.table import TextTable
+
+_DISTURBING_CORES = 0.5
 
 
 def fill(template: str, filters: dict[str, Callable[..., str]], **values: Any) -> str:
@@ -43,19 +52,50 @@ def details(
         scaling_table(data, published),
         growth_table(data),
         crossover_table(data),
-        accuracy_table(data),
+        *map(fastest_table, filter(None, [of_sweep(data)])),
     ]
     tables += [] if is_main else [distances_table(data)]
-    facts = [[key.replace("_", " "), _plain(value)] for key, value in data.meta["machine"].items()]
-    meters = [[name, _meter(meter)] for name, meter in data.meta["meters"].items()]
     return {
         "title": f"{data.style.capitalize()} options on {data.machine_line}; tuning: {data.tuning}",
         "figures": [each for each in drawn if each.figure],
         "left_out": [each for each in drawn if not each.figure],
         "tables": [table for table in tables if table.rows],
-        "facts": [TextTable("Machine", [], facts), TextTable("Meters", [], meters)],
+        "facts": _facts(data.meta),
         "runs": [(run.path.name, _settings(run.meta)) for run in data.runs],
     }
+
+
+def accuracy_page(sets: list[SetResults], notices: list[str]) -> str:
+    """The report of a folder that holds no sweep."""
+    values = {"machine": sets[0].machine, "notices": notices, "main": None, "others": []}
+    return fill("report/page.html.j2", {}, accuracy=accuracy_details(sets), **values)
+
+
+def accuracy_details(sets: list[SetResults]) -> list[dict[str, Any]]:
+    return list(map(_of_set, sets))
+
+
+def _of_set(results: SetResults) -> dict[str, Any]:
+    timed = results.timed_methods
+    methods = [[name, results.facts[name]["summary"]] for name in results.methods]
+    idle = (run.meta["idle"]["other_cores"] for run in results.runs)
+    return {
+        "results": results,
+        "busy_cores": [f"{cores:.1f}" for cores in idle if cores > _DISTURBING_CORES],
+        "figure": timed and accuracy_figure(results, timed),
+        "stacked": timed and accuracy_figure(results, timed, stacked=True),
+        "tables": [each for each in (fastest_table(results), scores_table(results)) if each.rows],
+        "worst": worst_options(results, most=3),
+        "left_out": [],
+        "facts": [TextTable("Methods", [], methods), *_facts(results.runs[-1].meta)],
+        "runs": [(run.path.name, _settings(run.meta)) for run in results.runs],
+    }
+
+
+def _facts(meta: dict[str, Any]) -> list[TextTable]:
+    facts = [[key.replace("_", " "), _plain(value)] for key, value in meta["machine"].items()]
+    meters = [[name, _meter(meter)] for name, meter in meta["meters"].items()]
+    return [TextTable("Machine", [], facts), TextTable("Meters", [], meters)]
 
 
 def _meter(meter: dict[str, Any]) -> str:
@@ -75,5 +115,5 @@ def _plain(value: Any) -> str:
 
 def _settings(meta: dict[str, Any]) -> str:
     keys = ("created", "commit", "reproduce", "config", "plugins", "options", "idle", "versions")
-    shown = {key: meta[key] for key in (*keys, "fftw", "resumes") if key in meta}
+    shown = {key: meta[key] for key in (*keys, "fftw", "resumes", "set", "methods") if key in meta}
     return yaml.safe_dump(shown, sort_keys=False, default_flow_style=None, allow_unicode=True)

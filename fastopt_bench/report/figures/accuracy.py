@@ -1,124 +1,127 @@
-"""Time to accuracy: the error against the continuous price, and the time that it took."""
+"""Error against time: the figure by which papers on American options compare methods."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fastopt_bench.drawing import TEXT_POINTS, finish, panels
+from fastopt_bench.drawing import GREY, SMALL_POINTS, TEXT_POINTS, finish, panels
+from fastopt_bench.report.accuracy import MEASURE_NAMES, SetResults, show_error, unpriced
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.figures.style import dress, look
-from fastopt_bench.report.statistics import median
-from fastopt_bench.report.table import TextTable
-from fastopt_bench.text.counts import show_count
-from fastopt_bench.text.display import show_duration
+from fastopt_bench.report.figures.style import dress, look, look_among
+from fastopt_bench.report.solvers import algorithm_of, is_plugin
+from fastopt_bench.store.scores import Score
 
-_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
-_REFERENCE_ERROR = 1e-8  # smaller errors cannot be told apart
 _LABELS = {
-    "vanilla-bopm": "one lattice, by a plain loop",
-    "leap-bopm": "one lattice, by leap",
-    "continuous": "fastopt's continuous price",
-    "continuous table": "the same, a row of a table",
+    "continuous": "continuous (fastopt)",
+    "continuous-table": "continuous-table (fastopt)",
+    "fft-bopm": "fft-bopm (the paper's)",
+    "leap-bopm": "leap-bopm (fastopt)",
+    "vanilla-bopm": "vanilla-bopm (a plain tree)",
 }
-_LOOKS = {
-    "continuous": {"color": "#0072B2", "marker": "o", "markersize": 4.5, "linewidth": 1.8},
-    "continuous table": {"color": "#56B4E9", "marker": "s", "markersize": 4, "linewidth": 1.8},
-    "QuantLib QdFp": {"color": "#AA3377", "marker": "*", "markersize": 7, "linestyle": "--"},
-    "QuantLib finite differences": {
-        "color": "#997700",
-        "marker": "d",
-        "markersize": 4,
-        "linestyle": "--",
-    },
+# Ours are bold, and QuantLib's dashed. The approximations are single points, in one grey.
+_OURS = {"continuous": ("#332288", "o"), "continuous-table": ("#56B4E9", "s")}
+_QUANTLIBS = {
+    "qdfp": ("#AA3377", "p"),
+    "fd": ("#997700", "d"),
+    "heston": ("#997700", "d"),
+    "tree": ("#D55E00", "h"),
+    **dict(
+        zip(("baw", "bjerksund", "ju", "qdplus"), (("#777777", m) for m in "^v<>"), strict=True)
+    ),
 }
+_OLD_NAMES = {
+    "continuous table": "continuous-table",
+    "QuantLib QdFp": "quantlib-qdfp",
+    "QuantLib finite differences": "quantlib-fd",
+}
+_PANEL_INCHES = 3.0
 
 
-class Point(NamedTuple):
-    setting: str
-    seconds: float  # an option
-    worst: float
-    median: float
-
-
-class Curves(NamedTuple):
-    by_method: dict[str, list[Point]]  # from coarse to fine
-    options: str
-
-
-def accuracy_curves(data: Dataset) -> Curves | None:
-    stored = {model: found for model in data.models if (found := data.accuracy(model))}
-    if not stored:
-        return None
-    measured = next((found["set"] for found in stored.values() if "set" in found), None)
-    if measured is None:
-        return _of_one_option(data, *next(iter(stored.items())))
-    curves: dict[str, list[Point]] = {}
-    for each in measured["points"]:
-        point = Point(each["setting"], median(each["wall_s"]).value, each["worst"], each["median"])
-        curves.setdefault(each["method"], []).append(point)
-    return Curves(curves, f"{measured['options']} American options of strike 100")
-
-
-def _of_one_option(data: Dataset, model: str, stored: dict[str, Any]) -> Curves:
-    """Runs of release 1.0 hold only the sweep's own option."""
-    times, prices = data.samples("wall_s"), data.samples("price")
-    cells = [cell for cell in times if cell.solver in (f"vanilla-{model}", f"narrow-{model}")]
-    fewest = min((cell.threads for cell in cells), default=1)
-    found = [
-        (cell.solver, f"T = {show_count(cell.steps)}", times[cell], prices[cell][0])
-        for cell in sorted(cells, key=lambda cell: cell.steps)
-        if cell.threads == fewest
-    ]
-    found += [(at["engine"], at["setting"], at["wall_s"], at["price"]) for at in stored["points"]]
-    curves: dict[str, list[Point]] = {}
-    for method, setting, seconds, price in found:
-        error = abs(price - stored["price"])
-        curves.setdefault(method, []).append(Point(setting, median(seconds).value, error, error))
-    return Curves(curves, f"one option, against {stored['source']}")
-
-
-def accuracy_figure(data: Dataset, curves: Curves) -> Figure:
-    figure, grid = panels(1, 2)
-    for axes, statistic in zip(grid[0], ("worst", "median"), strict=True):
+def accuracy_figure(
+    results: SetResults, methods: list[str], data: Dataset | None = None, stacked: bool = False
+) -> Figure:
+    """A sweep's `data` gives its plugins their usual looks. `stacked` is for a narrow screen."""
+    figure, grid = panels(*((2, 1) if stacked else (1, 2)), sharey=False)
+    figure.set_figheight(_PANEL_INCHES * len(grid) + 1.5)
+    drawn = {name: [each for each in results.methods[name] if each.seconds] for name in methods}
+    looks = {name: _look(name, list(results.methods), data) for name in drawn}
+    for axes, measure in zip(grid.flat, results.measures, strict=True):
         axes.set(xscale="log", yscale="log", xlabel="time an option (s)")
-        for method, points in curves.by_method.items():
-            errors = [max(getattr(point, statistic), _REFERENCE_ERROR) for point in points]
-            axes.plot(
-                [point.seconds for point in points], errors, label=method, **_look(method, data)
-            )
+        floor = results.precision[measure] or 0.0
+        for method, scores in drawn.items():
+            _draw_curve(axes, scores, measure, floor, looks[method])
+        _draw_limits(axes, floor, results.empty_call_s)
         dress(axes)
-        axes.set_title(f"{statistic.capitalize()} error", fontsize=TEXT_POINTS)
-    grid[0, 0].set_ylabel("error in the price")
-    handles = [
-        Line2D([], [], label=_LABELS.get(method, method), **_look(method, data))
-        for method in curves.by_method
-    ]
-    caption = f"{curves.options}; errors below 1e-8 are drawn at 1e-8. {data.machine_line}"
-    finish(figure, "Time to accuracy", handles, caption)
+        name = MEASURE_NAMES[measure]
+        axes.set_title(name[0].upper() + name[1:], fontsize=TEXT_POINTS)
+    handles = [Line2D([], [], label=_label(scores), **looks[m]) for m, scores in drawn.items()]
+    caption = [f"{results.options}, on {results.machine}"]
+    caption += ["fastopt graded itself"] * bool(results.about.get("self_graded"))
+    if any(score.subsample for scores in drawn.values() for score in scores):
+        caption.append("hollow: a subsample, with the 95% interval of its RMS error")
+    finish(figure, "Error against time", handles, "; ".join(caption))
     return figure
 
 
-def accuracy_table(data: Dataset) -> TextTable:
-    curves = accuracy_curves(data) or Curves({}, "")
-    rows = [
-        [_LABELS.get(method, method), *(_time_to(points, each) for each in _TOLERANCES)]
-        for method, points in curves.by_method.items()
+def _draw_curve(
+    axes: Axes, scores: list[Score], measure: str, floor: float, style: dict[str, Any]
+) -> None:
+    points: list[tuple[Any, float]] = [
+        (score, max(error, floor))
+        for score in scores
+        if (error := getattr(score, measure)) is not None
     ]
-    header = ["method", *(f"≤ {each:.0e}".replace("e-0", "e-") for each in _TOLERANCES)]
-    note = (
-        f"The time an option at the first setting whose worst error is that small, and stays so, "
-        f"over {curves.options}. A dash: none measured was."
-    )
-    return TextTable("Time to reach an error", header, rows, [note])
+    line: dict[str, Any] = style | {"marker": ""}
+    axes.plot([score.seconds for score, _ in points], [error for _, error in points], **line)
+    for score, error in points:
+        hollow: dict[str, Any] = {"markerfacecolor": "white"} if score.subsample else {}
+        axes.plot(score.seconds, error, zorder=3, **style | hollow)
+        if interval := getattr(score, f"{measure}_interval", None):
+            low, high = (max(end, floor) for end in interval)
+            axes.vlines(score.seconds, low, high, color=style["color"], linewidth=0.8)
 
 
-def _time_to(points: list[Point], tolerance: float) -> str:
-    for index, point in enumerate(points):
-        if all(later.worst <= tolerance for later in points[index:]):
-            return show_duration(float(f"{point.seconds:.2g}"))
-    return "–"
+def _draw_limits(axes: Axes, floor: float, empty_call_s: float | None) -> None:
+    """Where the references end, if any method comes near; and what a call costs."""
+    small: dict[str, Any] = {"fontsize": SMALL_POINTS, "color": GREY, "va": "bottom"}
+    low, high = axes.get_ylim()
+    if floor > low / 10:
+        axes.set_ylim(bottom := floor / (high / floor) ** 0.07 / 1.1, high)
+        axes.axhspan(bottom, floor, color="#ececec", zorder=0)
+        text = f"the references hold to {show_error(floor)}"
+        axes.text(0.99, 0.005, text, transform=axes.transAxes, ha="right", **small)
+    if empty_call_s:
+        axes.axvline(empty_call_s, color=GREY, linewidth=0.7, linestyle=":")
+        across = axes.get_xaxis_transform()
+        axes.text(1.2 * empty_call_s, 0.4, "an empty call", transform=across, rotation=90, **small)
 
 
-def _look(method: str, data: Dataset) -> dict[str, Any]:
-    return _LOOKS.get(method) or look(method, data)
+def _label(scores: list[Score]) -> str:
+    method, least = scores[0].method, max(scores, key=_unpriced_share)
+    label = _LABELS.get(_OLD_NAMES.get(method, method), method) + ", a batch" * least.batch
+    return f"{label}, up to {_unpriced_share(least):.1%} unpriced" if unpriced(least) else label
+
+
+def _unpriced_share(score: Score) -> float:
+    missed = score.declined + score.failed
+    return missed and max(missed / (missed + score.priced), 0.001)
+
+
+def _look(method: str, methods: list[str], data: Dataset | None) -> dict[str, Any]:
+    name = _OLD_NAMES.get(method, method)
+    if name in _OURS:
+        return {
+            "color": _OURS[name][0],
+            "marker": _OURS[name][1],
+            "markersize": 4,
+            "linewidth": 1.8,
+        }
+    if name.startswith("quantlib-") and (own := _QUANTLIBS.get(name.partition("-")[2])):
+        dashed = {"linestyle": "--" if own[1] not in "^v<>" else "", "linewidth": 1.1}
+        return {"color": own[0], "marker": own[1], "markersize": 4.5} | dashed
+    if data or not is_plugin(method):
+        return look(method, data) if data else look_among(algorithm_of(method), ())
+    ours = (*_OURS, *(f"quantlib-{each}" for each in _QUANTLIBS))
+    return look_among(method, (each for each in filter(is_plugin, methods) if each not in ours))

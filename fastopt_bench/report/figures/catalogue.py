@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from fastopt_bench.drawing import render
 from fastopt_bench.files import ensure_writable, write_atomically
+from fastopt_bench.report.accuracy import SetResults, of_sweep
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset
-from fastopt_bench.report.figures.accuracy import accuracy_curves, accuracy_figure
+from fastopt_bench.report.figures.accuracy import accuracy_figure
 from fastopt_bench.report.figures.curves import curve_figure
 from fastopt_bench.report.figures.points import (
     Points,
@@ -22,12 +23,14 @@ from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
 from fastopt_bench.report.figures.threads import scaling_cells, scaling_figure
 from fastopt_bench.report.scaling import scaling_files
+from fastopt_bench.report.solvers import among
 from fastopt_bench.report.table import as_csv
 from fastopt_bench.store.schema import Cell
 
 SECOND_SET = "all"  # the folder with every solver, on each thread count
 
 _EXTENSIONS = ("png", "pdf")
+_ACCURACY = "Error against time"
 _NOT_SELECTED = "none of the chosen solvers and threads has it"
 
 # (group, file name, title, {column: axis label})
@@ -83,7 +86,7 @@ def drawings(data: Dataset, selection: Selection, kind: str | None = None) -> It
     if _is_wanted("speedup", kind):
         leads = speed_ups(data, selection)
         figure = speedup_figure(data, leads, selection.published) if leads else None
-        why_not = "it takes fft and ql, zb, vanilla or a --solver at the same T and threads"
+        why_not = "it takes fft and ql, zb, vanilla or an exact --solver at the same T and threads"
         yield Drawing("speedup", "Speed-up", figure, why_not, speedup_points(data, leads))
     if _is_wanted("scaling", kind):
         cells = scaling_cells(data, selection)
@@ -91,12 +94,24 @@ def drawings(data: Dataset, selection: Selection, kind: str | None = None) -> It
         figure = scaling_figure(data, cells, selection.published) if several else None
         yield Drawing("scaling", "Scaling", figure, "it takes two thread counts that fit the cores")
     if _is_wanted("accuracy", kind):
-        if (curves := accuracy_curves(data)) and curves.by_method:
-            figure = accuracy_figure(data, curves)
-            yield Drawing("accuracy", "Time to accuracy", figure, "", accuracy_points(curves))
+        if results := of_sweep(data):
+            yield accuracy_drawing(results, selection.solvers, data)
         else:
-            why_not = "no continuous price is stored; run with --accuracy"
-            yield Drawing("accuracy", "Time to accuracy", None, why_not)
+            why_not = "none is stored; run with --accuracy, or use `fastopt accuracy`"
+            yield Drawing("accuracy", _ACCURACY, None, why_not)
+
+
+def accuracy_drawing(
+    results: SetResults, methods: tuple[str, ...] = (), data: Dataset | None = None
+) -> Drawing:
+    """`data` is the sweep that holds these results, if one does."""
+    name = "accuracy" if data else f"accuracy_{results.name}"
+    timed = results.timed_methods
+    if not (chosen := among(methods, timed)):
+        why_not = f"it has only {', '.join(timed)}; `fastopt accuracy --method` measures others"
+        return Drawing(name, _ACCURACY, None, why_not if timed else "no method priced an option")
+    figure = accuracy_figure(results, chosen, data)
+    return Drawing(name, _ACCURACY, figure, points=accuracy_points(results.only(chosen)))
 
 
 def second_set(data: Dataset, default: Selection, kind: str | None) -> Iterator[Drawing]:
@@ -120,29 +135,40 @@ def write_figures(
     is_default = not (selection.solvers or selection.threads)
     more = second_set(data, selection, kind) if is_default else ()
     for drawing in itertools.chain(drawings(data, selection, kind), more):
-        paths = {end: folder / f"{drawing.name}.{end}" for end in (*_EXTENSIONS, "csv")}
-        if drawing.figure:
-            files |= {paths[end]: render(drawing.figure, end) for end in _EXTENSIONS}
-        else:
-            left_out.append(drawing)
-        if drawing.points:
-            rows = (point.values() for point in drawing.points)
-            files[paths["csv"]] = as_csv([drawing.points[0], *rows]).encode()
+        files |= _files_of(drawing, folder)
+        left_out += [drawing] * (not drawing.figure)
         if is_default:
-            outdated += paths.values()
-            for end in paths:
+            for end in (*_EXTENSIONS, "csv"):
+                outdated.append(folder / f"{drawing.name}.{end}")
                 outdated += (folder / SECOND_SET).glob(f"{drawing.name}_p[0-9]*.{end}")
     if _is_wanted("scaling", kind):
         for end, text in scaling_files(data, selection.published).items():
             files[folder / f"scaling.{end}"] = text.encode()
-    for parent in dict.fromkeys(path.parent for path in files):
-        ensure_writable(parent)
-    for path, content in files.items():
-        write_atomically(path, content)
+    _write(files)
     for path in outdated:
         if path not in files and path.is_file():
             path.unlink()  # drawn from other results, it would pass for one of these
     return list(files), left_out
+
+
+def write_drawing(drawing: Drawing, folder: Path) -> list[Path]:
+    _write(files := _files_of(drawing, folder))
+    return list(files)
+
+
+def _files_of(drawing: Drawing, folder: Path) -> dict[Path, bytes]:
+    files = {end: render(drawing.figure, end) for end in _EXTENSIONS} if drawing.figure else {}
+    if drawing.points:
+        rows = (point.values() for point in drawing.points)
+        files["csv"] = as_csv([drawing.points[0], *rows]).encode()
+    return {folder / f"{drawing.name}.{end}": content for end, content in files.items()}
+
+
+def _write(files: dict[Path, bytes]) -> None:
+    for parent in dict.fromkeys(path.parent for path in files):
+        ensure_writable(parent)
+    for path, content in files.items():
+        write_atomically(path, content)
 
 
 def _is_wanted(name: str, kind: str | None) -> bool:

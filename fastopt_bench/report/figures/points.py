@@ -3,12 +3,15 @@
 from collections.abc import Iterable
 from typing import Any
 
+from fastopt_bench.report.accuracy import SetResults
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.figures.accuracy import Curves
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
+from fastopt_bench.store.scores import MEASURES
 
 Points = list[dict[str, Any]]
+
+_COUNTS = ("priced", "declined", "failed", "subsample")
 
 
 def curve_points(data: Dataset, metrics: Iterable[str], cells: list[Cell]) -> Points:
@@ -24,12 +27,16 @@ def speedup_points(data: Dataset, leads: dict[Cell, Estimate]) -> Points:
     return [_point(data, cell, "wall_s", "time_over_fft", lead) for cell, lead in leads.items()]
 
 
-def accuracy_points(curves: Curves) -> Points:
+def accuracy_points(results: SetResults) -> Points:
+    """An error under its precision is as measured, and says only that it is that small."""
     return [
-        {"method": method, "setting": point.setting, "wall_s": point.seconds}
-        | {"worst_error": point.worst, "median_error": point.median}
-        for method, points in curves.by_method.items()
-        for point in points
+        {"method": score.method, "setting": score.entry.setting, "wall_s": score.seconds}
+        | {"worst_error": score.max_error, "median_error": score.median_error}
+        | {name: getattr(score, name) for name in (*MEASURES, *_COUNTS)}
+        | dict(zip(("low", "high"), score.rms_relative_error_interval or ("", ""), strict=True))
+        | {f"{name}_precision": results.precision[name] for name in results.measures}
+        for score in results.scores
+        if score.seconds
     ]
 
 

@@ -47,11 +47,14 @@ _MOST_TICKS = 6
 
 def look(solver: str, data: Dataset) -> dict[str, Any]:
     """A plugin's follows from its place among the plugins of `data`, so all its figures agree."""
-    algorithm = algorithm_of(solver)
+    return look_among(algorithm_of(solver), {algorithm_of(cell.solver) for cell in data.last_rows})
+
+
+def look_among(algorithm: str, others: Iterable[str]) -> dict[str, Any]:
     if algorithm in _LOOKS:
         (colour, marker), size = _LOOKS[algorithm], 3.5
     else:
-        names = {algorithm, *map(algorithm_of, {cell.solver for cell in data.last_rows})}
+        names = {algorithm, *others}
         turn, place = divmod(sorted(names - _LOOKS.keys()).index(algorithm), len(_SPARE_COLOURS))
         colour, size = _SPARE_COLOURS[place], 6
         marker = _SPARE_MARKERS[(place + turn) % len(_SPARE_MARKERS)]
