@@ -61,6 +61,10 @@ def priced_rows(name):
             yield Option(kind=row["kind"], style=row.get("style", "american"), **numbers), row
 
 
+def reference_options():
+    return [(asked, float(row["price"])) for asked, row in priced_rows("continuous_prices.csv")]
+
+
 def fastopt(*arguments, status=0, env=None, **settings):
     done = subprocess.run(
         [*FASTOPT, *map(str, arguments)],

@@ -8,37 +8,91 @@ import QuantLib as ql
 
 from fastopt_bench.errors import InputError
 from fastopt_bench.pricing.models import Heston, Kou
-from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.option import KINDS, PLAIN_STYLES, Option, as_stock
 from fastopt_bench.pricing.result import Valuation
 
 Engine = Callable[[Any], Any]  # from a process
 
 _STILL = 1e-4  # a volatility of the variance: QuantLib takes none of 0
+_STRIKE = 100.0
+_CENTURY = 100  # of rescaled time, within which a dividend's day is as good as its exact time
+_FEWEST_VARIANCES = 3
 
 
-def instrument(option: Option, engine: Engine) -> Any:
-    """The option with time rescaled to make its life one year, since QuantLib counts whole days."""
+def instrument(option: Option, engine: Engine, years: int = 1) -> Any:
+    """The option with time rescaled so that it expires in `years`: QuantLib counts whole days."""
+    quotes = map(ql.SimpleQuote, _market(option, years))
+    return _on_quotes(option.kind, option.style, option.strike, engine, years, *quotes)
+
+
+def _market(option: Option, years: int = 1) -> tuple[float, float, float, float]:
+    scale = option.years / years
+    return option.spot, option.dividend * scale, option.rate * scale, option.vol * math.sqrt(scale)
+
+
+def _on_quotes(
+    kind: str, style: str, strike: float, engine: Engine, years: int, *quotes: Any
+) -> Any:
     today, day_count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
-
-    def curve(rate: float) -> Any:
-        return ql.YieldTermStructureHandle(ql.FlatForward(today, rate * option.years, day_count))
-
-    vol = ql.BlackConstantVol(
-        today, ql.NullCalendar(), option.vol * math.sqrt(option.years), day_count
-    )
+    spot, *rates, vol = map(ql.QuoteHandle, quotes)
     process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(option.spot)),
-        curve(option.dividend),
-        curve(option.rate),
-        ql.BlackVolTermStructureHandle(vol),
+        spot,
+        *(ql.YieldTermStructureHandle(ql.FlatForward(today, rate, day_count)) for rate in rates),
+        ql.BlackVolTermStructureHandle(
+            ql.BlackConstantVol(today, ql.NullCalendar(), vol, day_count)
+        ),
     )
-    side = ql.Option.Call if option.kind == "call" else ql.Option.Put
-    expiry = today + 365
-    american = option.style == "american"
+    side = ql.Option.Call if kind == "call" else ql.Option.Put
+    expiry = today + 365 * years
+    american = style == "american"
     exercise = ql.AmericanExercise(today, expiry) if american else ql.EuropeanExercise(expiry)
-    priced = ql.VanillaOption(ql.PlainVanillaPayoff(side, option.strike), exercise)
+    priced = ql.VanillaOption(ql.PlainVanillaPayoff(side, strike), exercise)
     priced.setPricingEngine(engine(process))
     return priced
+
+
+def pricer(name: str, setting: Any) -> Callable[[Option], float]:
+    """From an option to its price by that engine, with no more work than QuantLib needs.
+
+    Building its objects takes longer than its quickest engines do. So it keeps one instrument for
+    each kind and style, of a fixed strike, and only sets its quotes.
+    """
+    engine, quotes = _ENGINES[name](setting), [ql.SimpleQuote(1.0) for _ in range(4)]
+    set_spot, set_dividend, set_rate, set_vol = (quote.setValue for quote in quotes)
+    kept = {
+        (kind, style): _on_quotes(kind, style, _STRIKE, engine, 1, *quotes)
+        for kind in KINDS
+        for style in PLAIN_STYLES
+    }
+
+    def price(option: Option) -> float:
+        if option.heston or option.jumps:
+            return value(option, model_engine(option, *_model_grid(option, setting)))
+        if option.cash_dividends and not option.plain:
+            return _with_cash_dividends(option, setting)
+        spot, dividend, rate, vol = _market(as_stock(option))
+        set_spot(spot * (_STRIKE / option.strike))
+        set_dividend(dividend)
+        set_rate(rate)
+        set_vol(vol)
+        (priced := kept[option.kind, option.style]).recalculate()  # even if no quote has changed
+        return float(priced.NPV()) * (option.strike / _STRIKE)
+
+    return price
+
+
+def _model_grid(option: Option, size: int) -> tuple[int, int, int]:
+    """Time steps, spots and variances, in the proportions that did best among those tried."""
+    return size, size, size // 3 if option.heston else _FEWEST_VARIANCES
+
+
+def _with_cash_dividends(option: Option, size: int) -> float:
+    today, days = ql.Settings.instance().evaluationDate, 365 * _CENTURY / option.years
+    paid = [(time, amount) for time, amount in option.cash_dividends if time <= option.years]
+    dates = [today + round(time * days) for time, _ in paid]
+    dividends = ql.DividendVector(dates, [amount for _, amount in paid])
+    engine = _with(ql.FdBlackScholesVanillaEngine, dividends, size, size)
+    return float(instrument(option, engine, _CENTURY).NPV())
 
 
 def solve_crr(option: Option, steps: int) -> Valuation:
@@ -87,12 +141,6 @@ def fixed_point_engines() -> list[tuple[str, str, Engine]]:
     return [("QuantLib QdFp", name, _with(engine, scheme)) for name, scheme in schemes.items()]
 
 
-def finite_difference_engines() -> list[tuple[str, str, Engine]]:
-    engine = ql.FdBlackScholesVanillaEngine
-    sizes = (50, 100, 200, 400)
-    return [("QuantLib finite differences", f"{n} × {n}", _with(engine, n, n)) for n in sizes]
-
-
 def model_process(option: Option, black_scholes: Any) -> Any:
     """The option's Heston or Bates process, in the time of `instrument`.
 
@@ -133,3 +181,14 @@ def model_engine(option: Option, steps: int, spots: int, variances: int) -> Engi
 
 def _with(engine: Any, *settings: Any) -> Engine:
     return lambda process: engine(process, *settings)
+
+
+_ENGINES: dict[str, Callable[[Any], Engine]] = {  # each from its setting
+    "baw": lambda _: ql.BaroneAdesiWhaleyApproximationEngine,
+    "bjerksund": lambda _: ql.BjerksundStenslandApproximationEngine,
+    "ju": lambda _: ql.JuQuadraticApproximationEngine,
+    "qdplus": lambda _: ql.QdPlusAmericanEngine,
+    "tree": lambda steps: _with(ql.BinomialVanillaEngine, "joshi4", steps),
+    "fd": lambda size: _with(ql.FdBlackScholesVanillaEngine, size, size),
+    "qdfp": lambda scheme: {name: each for _, name, each in fixed_point_engines()}[scheme],
+}

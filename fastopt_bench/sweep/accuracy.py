@@ -1,108 +1,232 @@
-"""How soon each method gets near the continuous price, over a fixed set of options.
+"""Measuring methods over a set of options, for `fastopt accuracy` and for `run --accuracy`.
 
-The set's prices are those on which a refined QdFp of QuantLib and a second solve agree within 1e-8.
+The options are shuffled once, by the seed. In each round a method takes as many of the next ones as
+its share of the budget allows, going round the set. So a quick method prices the whole set in every
+round, a slower one covers it over the rounds, and one that is too slow prices a subsample, which is
+the beginning of every other method's.
 """
 
-import csv
-import functools
-import itertools
-import statistics
-from collections.abc import Callable, Iterator
-from importlib import resources
+import contextlib
+import math
+import random
+import socket
+import time
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-import numpy as np
+from fastopt_bench.accuracy.methods import EMPTY_CALL, OURS, default_methods, of_solver
+from fastopt_bench.accuracy.sets import OptionSet, columns_of, shipped_set
+from fastopt_bench.diagnostics import Code
+from fastopt_bench.lattice.solvers import Solver, spelling
+from fastopt_bench.meters.rounds import rounds
+from fastopt_bench.pricing.register import METHODS, Method
+from fastopt_bench.store.accuracy import DECLINED, AccuracyRun, Entry, setting_text
+from fastopt_bench.store.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Reason
+from fastopt_bench.store.scores import measures, scores_of
+from fastopt_bench.sweep.conditions import provenance
+from fastopt_bench.sweep.config import SweepConfig
+from fastopt_bench.sweep.executor import Executor, Listener
+from fastopt_bench.sweep.process import IMPORT_S, SHORT_SOLVE_S, OverrunError, WorkerError
 
-from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.meters.clock import time_loop
-from fastopt_bench.meters.rounds import time_in_rounds
-from fastopt_bench.pricing.api import price
-from fastopt_bench.pricing.option import Option
-from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.table import Options, from_option
+DEFAULT_SEED = 1
 
-_Pricer = Callable[[], float]
-_Work = Callable[[], list[float]]  # prices the whole set, once or several times over
-
-_ROUNDS, _WINDOW_S = 3, 0.01
-_ONCE_IS_ENOUGH_S = 0.3
-_LATTICE_POWERS = {"vanilla-bopm": range(7, 14, 2), "leap-bopm": range(9, 24, 2)}
-_TABLE_COPIES = 20  # of the set, so that the table is as long as a small file; rows share no work
-_TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
-
-
-def reference_options() -> list[tuple[Option, float]]:
-    text = resources.files(__package__).joinpath("continuous_prices.csv").read_text("utf-8")
-    found = []
-    for row in csv.DictReader(text.splitlines()):
-        kind, right = row.pop("kind"), float(row.pop("price"))
-        numbers: dict[str, Any] = {name: float(value) for name, value in row.items()}
-        found.append((Option(kind=kind, **numbers), right))
-    return found
+_ROUNDS_A_WORKER = 2  # a new one takes seconds to load every method
+_SAVE_INTERVAL_S = 10.0
+_FEWEST_WORTH_REFINING = 16  # options in the budget; at a finer setting, too few would fit
+_LEAST_WORTH = 1e-4  # in strikes; a cheaper option's relative error would swamp all the others
+_IN_A_SWEEP = {"budget": 0.12, "repeats": 2, "threads": [1]}
+_NOT_IN_A_SWEEP = ("worst_options", "sample_seconds")
+_PER_OPTION = (*LOWER_BOUNDS, "cpu_s", "l1_misses", "l2_misses", "cycles", "instructions")
 
 
-def measure_accuracy(option: Option) -> dict[str, Any]:
-    found = price(option)
-    source = f"fastopt's continuous price, within about {found.price_error:.0e}"
-    return {"price": found.price, "source": source, "points": [], "set": _measure_set()}
+class MethodNote(Code):
+    UNREPEATABLE = (
+        "its prices change from call to call, though the seed is fixed; seed its generator in each "
+        "call, as with `random.getrandbits(32)`"
+    )
 
 
-def _methods(options: list[Option]) -> Iterator[tuple[str, str, _Work]]:
-    """(method, setting, the work), from coarse to fine. Whatever compiles has done so."""
+@dataclass(frozen=True)
+class AccuracyPlan:
+    """Of a sweep's config it uses `budget`, `repeats`, `threads`, `out` and `anonymous`."""
 
-    def one_by_one(pricers: list[_Pricer]) -> _Work:
-        pricers[0]()
-        return functools.partial(_run_all, pricers)
+    config: SweepConfig
+    set: OptionSet
+    methods: list[Method]
+    seed: int = DEFAULT_SEED
 
-    def ours(**arguments: Any) -> _Work:
-        return one_by_one([functools.partial(_our_price, each, arguments) for each in options])
-
-    for solver, powers in _LATTICE_POWERS.items():
-        for power in powers:
-            yield solver, f"T = 2^{power}", ours(steps=2**power, solver=solver)
-    for tolerance in _TOLERANCES:
-        yield "continuous", f"tolerance {tolerance:.0e}", ours(tolerance=tolerance)
-    table = Options(np.concatenate([from_option(each).rows for each in options] * _TABLE_COPIES))
-    for tolerance in _TOLERANCES:
-        work = functools.partial(_table_prices, table, Request(tolerance=tolerance))
-        yield "continuous table", f"tolerance {tolerance:.0e}", work
-    if not SOLVERS["quantlib-bopm"].missing:
-        from fastopt_bench.pricing import quantlib
-
-        engines = quantlib.fixed_point_engines() + quantlib.finite_difference_engines()
-        for name, setting, engine in engines:
-            yield name, setting, one_by_one([quantlib.repricer(each, engine) for each in options])
+    def settings(self, method: Method) -> tuple[Any, ...]:
+        """Ours leave out a tolerance that the references are too coarse to judge."""
+        if method not in OURS:
+            return method.settings
+        judged = sum(each >= max(self.set.precisions) / 10 for each in method.settings)
+        return method.settings[: max(judged, 1)]
 
 
-@functools.cache
-def _measure_set() -> dict[str, Any]:
-    options, prices = zip(*reference_options(), strict=True)
-    points: list[dict[str, Any]] = []
-    works, counts = {}, []
-    for method, setting, work in _methods(list(options)):
-        first, found = time_loop(work, 1)
-        errors = [abs(one - right) for one, right in zip(found, itertools.cycle(prices))]
-        point = {"method": method, "setting": setting, "wall_s": []}
-        points.append(point | {"median": statistics.median(errors), "worst": max(errors)})
-        if method.startswith("QuantLib") and first.wall_s > _ONCE_IS_ENOUGH_S:  # it plans nothing
-            points[-1]["wall_s"] = [first.wall_s / len(found)]
-        else:
-            works[len(points) - 1] = work
-        counts.append(len(found))
-    for index, samples in time_in_rounds(works, _ROUNDS, _WINDOW_S).items():
-        points[index]["wall_s"] = [seconds / counts[index] for seconds in samples]
-    return {"options": len(options), "points": points}
+def new_accuracy_run(plan: AccuracyPlan) -> AccuracyRun:
+    options, config = plan.set, plan.config
+    least_worth = _LEAST_WORTH * min(option.strike for option in options.options)
+    about = {name: getattr(options, name) for name in ("name", "title", "source", "sha256")}
+    meta = {
+        "set": about
+        | {
+            "count": len(options.options),
+            "self_graded": options.self_graded,
+            "precision": measures(options.precisions, options.references, least_worth),
+            "least_worth": least_worth,
+            "worth_less": sum(each <= least_worth for each in options.references),
+        },
+        "methods": {
+            method.name: {"summary": method.summary, "batch": method.batch}
+            | {"settings": plan.settings(method), "plugin": _without_path(method)}
+            for method in plan.methods
+        },
+        "config": config.model_dump(include={"budget", "repeats", "threads", "anonymous"})
+        | {"seed": plan.seed},
+        "empty_call_s": [],
+    }
+    empty: dict[str, Any] = {"options": {}, "machine": {}, "meters": {}}
+    return AccuracyRun.create(Path(config.out).expanduser(), meta | provenance() | empty)
 
 
-def _table_prices(table: Options, request: Request) -> list[float]:
-    from fastopt_bench.pricing.many import price_table  # loads Numba
-
-    return price_table(table, request).rows["price"].tolist()
-
-
-def _our_price(option: Option, arguments: dict[str, Any]) -> float:
-    return price(option, **arguments).price
+def measure_accuracy(run: AccuracyRun, plan: AccuracyPlan, listener: Listener) -> None:
+    executor = Executor(listener, plan.config.events, _SAVE_INTERVAL_S)
+    with contextlib.closing(executor):
+        executor.record_machine(run)
+        _Rounds(run, plan, executor).take()
+        executor.warn_of_load()
 
 
-def _run_all(pricers: list[_Pricer]) -> list[float]:
-    return [pricer() for pricer in pricers]
+def beside_a_sweep(
+    config: SweepConfig, plugin_solvers: list[Solver], executor: Executor
+) -> dict[str, Any]:
+    """A short run on the standard set, as a sweep keeps it in its metadata."""
+    options = shipped_set("alo")
+    methods = [*default_methods(options.options), *map(of_solver, plugin_solvers)]
+    plan = AccuracyPlan(config.model_copy(update=_IN_A_SWEEP), options, methods)
+    run = new_accuracy_run(plan)
+    _Rounds(run, plan, executor, saved=False).take()
+    points = [
+        {name: value for name, value in score._asdict().items() if name not in _NOT_IN_A_SWEEP}
+        | {"setting": score.entry.setting, "wall_s": score.sample_seconds}
+        | {"worst": score.max_error, "median": score.median_error}
+        for score in scores_of(run)
+        if score.seconds
+    ]
+    about = {"options": len(options.options), "empty_call_s": run.meta["empty_call_s"]}
+    return run.meta["set"] | about | {"points": points}
+
+
+def _without_path(method: Method) -> dict[str, str] | None:
+    """Which would name a user."""
+    kept = ("file", "sha256", "package")
+    return method.plugin and {name: getattr(method.plugin, name) for name in kept}
+
+
+class _Rounds:
+    def __init__(
+        self, run: AccuracyRun, plan: AccuracyPlan, executor: Executor, saved: bool = True
+    ) -> None:
+        self._run, self._plan, self._executor, self._saved = run, plan, executor, saved
+        self._budget_s, self._threads = plan.config.budget or math.inf, plan.config.threads[0]
+        self._count, draw = len(plan.set.options), random.Random(plan.seed)
+        self._order = sorted(range(self._count), key=lambda row: draw.random())
+        self._options = [columns_of(option) for option in plan.set.options]
+        self._texts = list(map(repr, plan.set.options))
+        self._entries = {
+            Entry(method.name, setting_text(setting)): (method, place)
+            for method in plan.methods
+            for place, setting in enumerate(plan.settings(method))
+        }
+
+    def take(self) -> None:
+        repeats, began = self._plan.config.repeats, time.monotonic()
+        for number, entries in rounds(
+            lambda number: filter(self._is_open, self._entries) if number < repeats else ()
+        ):
+            if number and number % _ROUNDS_A_WORKER == 0:
+                self._executor.renew_worker()
+            for index, entry in enumerate(entries):
+                done = (number + index / len(entries)) / repeats
+                left_s = (time.monotonic() - began) * (1 / done - 1) if number else None
+                self._executor.announce(f"round {number + 1}/{repeats}: {entry}", left_s)
+                self._add(entry, self._row(entry))
+            with contextlib.suppress(WorkerError):
+                self._run.meta["empty_call_s"].append(self._sample(EMPTY_CALL, 0, [])["wall_s"])
+
+    def _is_open(self, entry: Entry) -> bool:
+        rows = self._run.entries.get(entry, [])
+        if not rows or rows[-1]["status"] != OK:
+            return not rows
+        return _spent_s(rows) < self._budget_s and any(row["options_timed"] for row in rows)
+
+    def _row(self, entry: Entry) -> dict[str, Any]:
+        method, place = self._entries[entry]
+        if place and entry not in self._run.entries and self._too_fine(method, place):
+            return {"status": SKIPPED, "reason": Reason.TOO_FINE(budget_s=self._budget_s)}
+        try:
+            return self._sample(method, place, self._run.samples(entry))
+        except OverrunError as where:
+            limit_s = self._limit_s(method)
+            return {"status": TIMEOUT, "reason": Reason.NO_END(place=where, limit_s=limit_s)}
+        except WorkerError as error:
+            return {"status": FAILED, "reason": Reason.WORKER_FAILED(error=error)}
+
+    def _too_fine(self, method: Method, place: int) -> bool:
+        """Only a setting that fastopt chose is ever skipped."""
+        last = self._run.entries[Entry(method.name, setting_text(method.settings[place - 1]))][-1]
+        slow = (last["wall_s"] or 0) * min(_FEWEST_WORTH_REFINING, self._count) > self._budget_s
+        stopped = last["status"] in (SKIPPED, TIMEOUT)
+        return (slow or stopped) and spelling(method.name) not in METHODS
+
+    def _limit_s(self, method: Method) -> float:
+        """For one step of the worker. Ours may have to compile."""
+        budget_s = self._plan.config.budget or math.inf
+        return budget_s + (SHORT_SOLVE_S if method.plugin else IMPORT_S)
+
+    def _sample(self, method: Method, place: int, earlier: list[Any]) -> dict[str, Any]:
+        worker, sampler = self._executor.worker, self._executor.sampler
+        limit_s = self._limit_s(method)
+        worker.switch_to(method.name, method.plugin)
+        worker.once("take_set", self._plan.set.name, {"options": self._options})
+        request = {"method": method.name, "place": place, **worker.cpus_for(self._threads)}
+        first_rows = {"rows": self._order, "seed": self._plan.seed}
+        trial = worker.once("try_method", (method.name, place), request | first_rows, limit_s)
+        if trial["remembers"]:
+            return {"status": FAILED, "reason": Reason.REMEMBERS()}
+
+        tried = sum(row["options_tried"] for row in earlier)
+        each_s = _spent_s(earlier) / tried if tried else trial["each_s"]
+        share_s = (self._budget_s - _spent_s(earlier)) / (self._plan.config.repeats - len(earlier))
+        count = math.ceil(min(max(share_s, 1.5 * sampler.window_s) / each_s, self._count))
+        rows = [self._order[(tried + n) % self._count] for n in range(count)]
+        seed = self._plan.seed if trial["random"] or any(r["seed"] for r in earlier) else None
+        pinned = worker.place("prepare_method", request | {"rows": rows, "seed": seed}, limit_s)
+        columns = sampler.take_prepared(self._threads, pinned, count * each_s, limit_s)
+
+        answers = worker.ask("method_answers", {})
+        timed = sum(outcome != DECLINED for outcome, *_ in answers)
+        for name in filter(columns.get, _PER_OPTION):
+            columns[name] = columns[name] / timed if timed else None
+        new = rows[: max(self._count - tried, 0)]
+        lists = ([answer[n] for answer in answers[: len(new)]] for n in range(4))
+        return (
+            columns
+            | dict(zip(("outcomes", "prices", "standard_errors", "whys"), lists, strict=True))
+            | {"set_rows": new, "options": [self._texts[row] for row in new]}
+            | {"references": [self._plan.set.references[row] for row in new]}
+            | {"status": OK, "options_tried": count, "options_timed": timed, "seed": seed}
+            | {"note": None if trial["repeatable"] else str(MethodNote.UNREPEATABLE())}
+        )
+
+    def _add(self, entry: Entry, columns: dict[str, Any]) -> None:
+        config = self._plan.config
+        host = None if config.anonymous else socket.gethostname()
+        facts = {"threads": self._threads, "budget_s": config.budget, "taken_at": time.time()}
+        self._run.add(entry, host=host, **facts, **columns)
+        self._executor.note_row(self._run if self._saved else None, entry, columns)
+
+
+def _spent_s(samples: list[Any]) -> float:
+    return sum((row["wall_s"] or 0) * row["options_timed"] for row in samples)

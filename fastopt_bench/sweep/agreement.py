@@ -1,16 +1,15 @@
 """Whether a solve counts: its price must agree with the others', and be worked out each time."""
 
-import functools
 import random
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from fastopt_bench.diagnostics import Diagnostic
-from fastopt_bench.lattice.solvers import SOLVERS, Solver
+from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.clock import time_loop
 from fastopt_bench.pricing.api import price
 from fastopt_bench.pricing.option import Option, plain_fields
-from fastopt_bench.pricing.register import plugin_valuation
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import FAILED, OK, Cell, Reason, plugin_tolerance, price_tolerance
 
@@ -32,12 +31,13 @@ def reference_price(model: str, exact: bool, option: Option, steps: int) -> tupl
     return right, plugin_tolerance(plain_fields(option), steps, right, exact)
 
 
-def remembers_answers(solver: Solver, option: Option, steps: int, threads: int) -> bool:
-    """Whether the solver is always far quicker the second time that it meets an option."""
+def remembers_answers(
+    call_for: Callable[[list[Option]], Callable[[], object]], options: list[Option]
+) -> bool:
+    """Whether a pricer is always far quicker the second time that it meets some options."""
     for _ in range(_TRIALS):
         factor = 1 + _NUDGE * (1 + _unseeded.random())
-        unseen = replace(option, spot=option.spot * factor, vol=option.vol * factor)
-        call = functools.partial(plugin_valuation, solver, unseen, steps, threads)
+        call = call_for([replace(o, spot=o.spot * factor, vol=o.vol * factor) for o in options])
         first_s, second_s = (time_loop(call, 1)[0].wall_s for _ in range(2))
         if first_s < _FAR_QUICKER * second_s:
             return False

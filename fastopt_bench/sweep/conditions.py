@@ -14,7 +14,7 @@ from fastopt_bench.meters.cachesim import simulator_status
 from fastopt_bench.meters.load import NOTICEABLE_CORES, LoadWatch
 from fastopt_bench.meters.status import missing
 from fastopt_bench.meters.survey import Meters
-from fastopt_bench.store.run import Run
+from fastopt_bench.store.run import Run, Stored
 from fastopt_bench.store.schema import FFTW_DIRECT, FFTW_THROUGH_PYTHON, Row, mostly_took_turns
 from fastopt_bench.sweep.plan import SweepPlan
 from fastopt_bench.text.display import counted
@@ -57,11 +57,17 @@ def record(run: Run, plan: SweepPlan, meters: Meters) -> list[Diagnostic]:
     )
     status = meters.status | dict.fromkeys(("sim_l1_misses", "sim_l2_misses"), simulator)
     worked_before = {name: old for name, old in run.meta["meters"].items() if old["source"]}
-    idle = meters.watch_idle()
     run.meta["meters"] = status | worked_before
+    return [*_of_meters(meters), *_of_threads(plan, meters), *record_machine(run, meters)]
+
+
+def record_machine(run: Stored, meters: Meters) -> list[Diagnostic]:
+    """Store the machine, and how idle it is. Returns a warning if it is not."""
+    idle = meters.watch_idle()
+    run.meta["meters"] = run.meta["meters"] or meters.status
     run.meta["machine"] = run.meta["machine"] or meters.machine.facts()
     run.meta.setdefault("idle", idle)
-    return [*_of_meters(meters), *_of_threads(plan, meters), *_of_load(idle["other_cores"])]
+    return list(_of_load(idle["other_cores"]))
 
 
 def missed_readings(sample: Row) -> list[Diagnostic]:
@@ -70,10 +76,13 @@ def missed_readings(sample: Row) -> list[Diagnostic]:
     return [SweepWarning.NO_READING(reason=reason) for reason in reasons if reason]
 
 
-def disturbances(run: Run, load: LoadWatch | None) -> Iterator[Diagnostic]:
-    """What the samples have shown."""
-    if load and load.watched_s > _SHORTEST_WATCH_S:
+def load_during_samples(load: LoadWatch) -> Iterator[Diagnostic]:
+    if load.watched_s > _SHORTEST_WATCH_S:
         yield from _of_load(load.other_cores)
+
+
+def disturbances(run: Run) -> Iterator[Diagnostic]:
+    """What the samples have shown."""
     # Oversubscribed threads must take turns, and have had their own warning.
     fitting = (cell for cell, rows in run.cells.items() if not rows[0]["oversubscribed"])
     if cells := [cell for cell in fitting if mostly_took_turns(run.samples(cell))]:

@@ -1,4 +1,4 @@
-"""The one executor: it takes the samples that a sweep or `reproduce` chooses, and stores them.
+"""The one executor: it takes the samples that a command chooses, and stores them.
 
 It owns the meters and the workers. Whatever goes wrong in a worker becomes a row and a warning.
 """
@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.meters.events import choose_events
 from fastopt_bench.meters.survey import Meters
-from fastopt_bench.store.run import Run
+from fastopt_bench.store.run import Run, Stored
 from fastopt_bench.store.schema import FAILED, Cell, Reason, Row
 from fastopt_bench.sweep import conditions
 from fastopt_bench.sweep.agreement import add_checked
@@ -44,7 +44,7 @@ class Executor:
         self.sampler = Sampler(self.meters, self.worker)
         self.failures: list[Diagnostic] = []
         self._simulator: Simulator | None = None
-        self._unsaved: set[Run] = set()
+        self._unsaved: set[Stored] = set()
         self._warned: list[Diagnostic] = []
         self._renewed_at = self._saved_at = time.monotonic()
         self._has_begun = False
@@ -56,10 +56,18 @@ class Executor:
     def record_conditions(self, run: Run, plan: SweepPlan) -> None:
         self._warn_once(*conditions.record(run, plan, self.meters))
 
+    def record_machine(self, run: Stored) -> None:
+        """For a command that shows only times, and so need not warn of the other meters."""
+        self._warn_once(*conditions.record_machine(run, self.meters))
+
     def warn_of_disturbances(self, run: Run) -> None:
         """Once the samples are taken."""
-        warned = any(each.code is SweepWarning.OTHER_LOAD for each in self._warned)
-        self._warn_once(*conditions.disturbances(run, None if warned else self.sampler.load))
+        self.warn_of_load()
+        self._warn_once(*conditions.disturbances(run))
+
+    def warn_of_load(self) -> None:
+        if not any(each.code is SweepWarning.OTHER_LOAD for each in self._warned):
+            self._warn_once(*conditions.load_during_samples(self.sampler.load))
 
     def announce(self, doing: str, seconds_left: float | None) -> None:
         first, self._has_begun = not self._has_begun, True
@@ -96,12 +104,17 @@ class Executor:
                 self._unsaved.add(run)
             raise
         add_checked(run, cell, columns)
-        self._changed(run)
-        self._warn_once(*conditions.missed_readings(columns))
-        if (row := run.cells[cell][-1])["status"] == FAILED:
+        self.note_row(run, cell, row := run.cells[cell][-1])
+        return row
+
+    def note_row(self, run: Stored | None, cell: object, row: Row) -> None:
+        """Save the run to which this row was added, if any, and warn of what went wrong in it."""
+        if run:
+            self._changed(run)
+        self._warn_once(*conditions.missed_readings(row))
+        if row["status"] == FAILED:
             self.failures.append(SweepWarning.CELL_FAILED(cell=cell, reason=row["reason"]))
             self.listener.warn(self.failures[-1])
-        return row
 
     def simulate(self, run: Run, plan: SweepPlan, cell: Cell) -> None:
         """Add simulated misses to the cell's first sample, or else why there are none."""
@@ -131,7 +144,7 @@ class Executor:
                 self._warned.append(warning)
                 self.listener.warn(warning)
 
-    def _changed(self, run: Run) -> None:
+    def _changed(self, run: Stored) -> None:
         self._unsaved.add(run)
         if time.monotonic() - self._saved_at >= self._save_every_s:
             self._save()

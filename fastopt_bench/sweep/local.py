@@ -135,15 +135,22 @@ def _simulate(run: Run, plan: SweepPlan, executor: Executor) -> None:
 
 
 def _measure_accuracy(run: Run, plan: SweepPlan, executor: Executor) -> None:
+    from fastopt_bench.sweep.accuracy import beside_a_sweep  # which loads the readers of tables
+
     stored = run.meta.setdefault("accuracy", {})
-    for model in dict.fromkeys(cell.model for cell in plan.cells if run.samples(cell)):
-        option = plan.options[model]
-        known = next((stored[other] for other in stored if plan.options[other] == option), None)
-        if not known:
-            executor.listener.progress(f"the continuous price for {model}", None)
+    measured = {cell.solver: cell.model for cell in plan.cells if run.samples(cell)}
+    of_set = next((each["set"] for each in stored.values() if "set" in each), None)
+    for model in dict.fromkeys(measured.values()):
+        if model in stored:
+            continue
         try:
-            request = {"option": plain_fields(option)}
-            stored[model] = known or executor.worker.ask("accuracy", request)
-        except WorkerError as error:
-            executor.listener.warn(SweepWarning.NO_ACCURACY(model=model, reason=error))
+            request = {"option": plain_fields(plan.options[model])}
+            price, error = executor.worker.ask("continuous_price", request)
+        except WorkerError as failure:
+            executor.listener.warn(SweepWarning.NO_ACCURACY(model=model, reason=failure))
+            continue
+        plugins = [solver for solver in plan.plugin_solvers if solver.name in measured]
+        of_set = of_set or beside_a_sweep(plan.config, plugins, executor)
+        source = f"fastopt's continuous price, within about {error:.0e}"
+        stored[model] = {"price": price, "source": source, "points": [], "set": of_set}
         run.save()

@@ -13,7 +13,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -32,8 +32,8 @@ from fastopt_bench.store.schema import Cell
 HANG_S = 20.0  # without using any CPU
 IMPORT_S = 120.0  # for a plugin, which may compile as it loads
 SHORT_STEPS = 64  # of the solve that loads a solver
+SHORT_SOLVE_S = 30.0  # for a plugin, beyond the budget
 
-_SHORT_SOLVE_S = 30.0  # for a plugin, beyond the budget
 _DUMP_S = 0.2  # for a worker to print where it is
 _MOST_LINES, _MOST_BYTES = 20, 2**16  # that are shown of what one solver prints, and read at once
 _STACK_DUMP = re.compile(r"Fatal Python error|(Current thread|Thread) 0x")  # by faulthandler
@@ -78,8 +78,8 @@ class Worker:
         self._environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | (environment or {})
         self._process: subprocess.Popen[str] | None = None
         self._machine = Machine()
-        self._loaded: set[tuple[str, int]] = set()
-        self._plugins: dict[Plugin, list[dict[str, Any]]] = {}
+        self._loaded: dict[Hashable, Any] = {}  # the replies of `once`
+        self._plugins: dict[Plugin, dict[str, Any]] = {}
         self._unhurried = bool(wrapper)  # under valgrind, everything takes many times as long
         self._at_work = ""  # the solver, or the plugin that is being imported
         self._shown_bytes = 0
@@ -89,11 +89,11 @@ class Worker:
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
-    def import_plugin(self, plugin: Plugin) -> list[dict[str, Any]]:
-        """What its solvers say of themselves."""
+    def import_plugin(self, plugin: Plugin) -> dict[str, Any]:
+        """What its solvers and methods say of themselves."""
         if plugin not in self._plugins:
             self._turn_to(plugin.file)
-            self._plugins[plugin] = []
+            self._plugins[plugin] = {}
             limit_s = None if self._unhurried else IMPORT_S
             self._plugins[plugin] = self.ask("import_plugin", {"plugin": plugin}, limit_s)
         return self._plugins[plugin]
@@ -103,40 +103,55 @@ class Worker:
     ) -> bool:
         """Get ready to solve `cell`, compiling if need be. Says whether the worker is pinned."""
         request: dict[str, Any] = {"solver": cell.solver, "option": plain_fields(option)}
-        limit_s = None
-        if self._plugins and cell.solver != self._at_work and not self._unhurried:
-            with contextlib.suppress(WorkerError):  # which has stopped it too
-                if self.ask("has_leftovers", {}, _SHORT_SOLVE_S):
-                    self.close()
-        if plugin := SOLVERS[cell.solver].algorithm.plugin:
-            self.import_plugin(plugin)
-        self._turn_to(cell.solver)
+        limit_s, plugin = None, SOLVERS[cell.solver].algorithm.plugin
+        self.switch_to(cell.solver, plugin)
         if plugin:
-            limit_s = None if self._unhurried else (budget_s or IMPORT_S) + _SHORT_SOLVE_S
+            limit_s = None if self._unhurried else (budget_s or IMPORT_S) + SHORT_SOLVE_S
             if reason := self.ask("declined", request, limit_s):
                 raise DeclinedError(reason)
         request["steps"] = cell.steps
-        if (cell.solver, cell.steps) not in self._loaded:
-            try:
-                self.ask("load", request, limit_s)
-            except OverrunError as place:
-                steps = min(cell.steps, SHORT_STEPS)
-                hung = f"it hangs: a first solve, at T = {steps}, had not ended after {limit_s:g} s"
-                raise HungError(f"{place}{hung}") from None
-            self._loaded.add((cell.solver, cell.steps))
-        chosen = choose_cpus(self._machine, cell.threads)
-        request |= {
-            "threads": cell.threads,
-            "tuning": tuning._asdict(),
-            "cpus": chosen or self._machine.allowed_cpus,
-        }
-        return bool(self.ask("prepare", request) and chosen)
+        try:
+            self.once("load", (cell.solver, cell.steps), request, limit_s)
+        except OverrunError as place:
+            steps = min(cell.steps, SHORT_STEPS)
+            hung = f"it hangs: a first solve, at T = {steps}, had not ended after {limit_s:g} s"
+            raise HungError(f"{place}{hung}") from None
+        request |= {"tuning": tuning._asdict(), **self.cpus_for(cell.threads)}
+        return self.place("prepare", request)
+
+    def switch_to(self, name: str, plugin: Plugin | None) -> None:
+        """Get ready for that solver or method: in a new process, if the last left work behind."""
+        if self._plugins and name != self._at_work and not self._unhurried:
+            with contextlib.suppress(WorkerError):  # which has stopped it too
+                if self.ask("has_leftovers", {}, SHORT_SOLVE_S):
+                    self.close()
+        if plugin:
+            self.import_plugin(plugin)
+        self._turn_to(name)
+
+    def once(
+        self, command: str, key: Hashable, arguments: dict[str, Any], limit_s: float | None = None
+    ) -> Any:
+        """`ask`, unless this process has answered the command for that `key`."""
+        if (command, key) not in self._loaded:
+            self._loaded[command, key] = self.ask(command, arguments, limit_s)
+        return self._loaded[command, key]
+
+    def cpus_for(self, threads: int) -> dict[str, Any]:
+        """The arguments of a command that pins the worker."""
+        cpus = choose_cpus(self._machine, threads) or self._machine.allowed_cpus
+        return {"threads": threads, "cpus": cpus}
+
+    def place(self, command: str, arguments: dict[str, Any], limit_s: float | None = None) -> bool:
+        """Ask such a command. Says whether each thread has a core of its own."""
+        got_them = self.ask(command, arguments, limit_s)
+        return bool(got_them and choose_cpus(self._machine, arguments["threads"]))
 
     def remembers(self, cell: Cell, option: dict[str, Any], budget_s: float | None) -> bool:
         """Whether the plugin's solver, which has just solved `option` quickly, looked it up."""
         request = {"solver": cell.solver, "steps": cell.steps, "threads": cell.threads}
         try:
-            limit_s = (budget_s or IMPORT_S) + _SHORT_SOLVE_S
+            limit_s = (budget_s or IMPORT_S) + SHORT_SOLVE_S
             return bool(self.ask("remembers", request | {"option": option}, limit_s))
         except OverrunError:  # an unseen option takes that much longer
             return True

@@ -46,7 +46,7 @@ class Sampler:
     def __init__(self, meters: Meters, worker: Worker) -> None:
         self._meters, self._worker = meters, worker
         shortest_s = SHORTEST_SPAN_S if meters.energy.columns else _SHORTEST_SAMPLE_S
-        self._window_s = max(shortest_s, _FEWEST_CPU_TICKS * CPU_TICK_S)
+        self.window_s = max(shortest_s, _FEWEST_CPU_TICKS * CPU_TICK_S)
         self.load = LoadWatch()
         self._checks: dict[Hashable, tuple[Any, ...]] = {}
 
@@ -62,6 +62,7 @@ class Sampler:
         The solve is stopped once it has used `until` of each of those columns that is measured.
         """
         self._plan, self._cell, self._until = plan, cell, until
+        self._threads, self._budget_s = cell.threads, plan.config.budget
         self._so_far: dict[str, Any] = {}
         try:
             return self._checked(self._measure(expected_s) | self._row(OK))
@@ -73,6 +74,21 @@ class Sampler:
             return self._row(SKIPPED, Reason.DECLINED(why=error)) | {"budget_s": None}
         except WorkerError as error:
             return self._row(FAILED, Reason.WORKER_FAILED(error=error))
+
+    def take_prepared(
+        self, threads: int, pinned: bool, expected_s: float, limit_s: float
+    ) -> dict[str, Any]:
+        """A sample of other work, which the worker has prepared and warmed up. It may raise.
+
+        Work that takes twice as long as expected may have loaded more code, and is timed again.
+        """
+        self._threads, self._budget_s, self._until = threads, limit_s, None
+        self._placed = self._cores() | {"pinned": pinned}
+        columns = self._time(1)
+        moved = self._worker.ask("place_threads", {})
+        if moved or not self.window_s <= columns["wall_s"] < 2 * expected_s:
+            return self._looped(columns["wall_s"])
+        return self._completed(columns)
 
     def stopped(self, reason: Diagnostic) -> dict[str, Any]:
         """The row of the last `take`, which was cut short, with the lower bounds that it showed."""
@@ -96,17 +112,19 @@ class Sampler:
             # Only a second call can show how much of the first was compiling.
             first, self._placed["first_call"] = self._completed(columns), False
             try:
-                columns = self._time(1, most_s=max(config.budget - first["wall_s"], self._window_s))
+                columns = self._time(1, most_s=max(config.budget - first["wall_s"], self.window_s))
             except OverrunError:
                 return first
-            if columns["wall_s"] >= self._window_s:
+            if columns["wall_s"] >= self.window_s:
                 return self._completed(columns)
         self._placed["first_call"] = False
-        each_s = min(columns["wall_s"], expected_s or math.inf)
+        return self._looped(min(columns["wall_s"], expected_s or math.inf))
+
+    def _looped(self, each_s: float) -> dict[str, Any]:
         while True:
-            columns = self._time(loops_to_fill(self._window_s, each_s))
+            columns = self._time(loops_to_fill(self.window_s, each_s))
             each_s = columns["wall_s"]
-            if each_s * columns["loops"] >= self._window_s:
+            if each_s * columns["loops"] >= self.window_s:
                 return self._completed(columns)
 
     def _completed(self, columns: dict[str, Any]) -> dict[str, Any]:
@@ -146,12 +164,12 @@ class Sampler:
         return {
             "cpus": cpus and show_cpus(cpus),
             "cores_available": cores,
-            "short_of_cores": self._cell.threads > cores,
+            "short_of_cores": self._threads > cores,
         }
 
     def _time(self, loops: int, planning: bool = False, most_s: float = 0.0) -> dict[str, Any]:
-        budget, energy = self._plan.config.budget, self._meters.energy
-        limit_s = budget and budget + 5 * self._window_s + _PLANNING_ALLOWANCE_S * planning
+        budget, energy = self._budget_s, self._meters.energy
+        limit_s = budget and budget + 5 * self.window_s + _PLANNING_ALLOWANCE_S * planning
         self._worker.ask("arm", {"events": self._meters.events})
         before = self._worker.thread_cpu_seconds(), queued_seconds(self._worker.pid)
 
@@ -184,7 +202,7 @@ class Sampler:
         self._so_far = {LOWER_BOUNDS[name]: value for name, value in used.items()} | self._placed
         self._so_far |= {
             "threads_used": len(busy_threads(by_thread)) or None,
-            "took_turns": took_turns(self._cell.threads, spent, sum(spent), waited_s, queued_s),
+            "took_turns": took_turns(self._threads, spent, sum(spent), waited_s, queued_s),
         }
         if self._until and all(value >= self._until.get(name, 0) for name, value in used.items()):
             raise _EnoughError

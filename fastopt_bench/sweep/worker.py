@@ -11,6 +11,7 @@ import signal
 import sys
 import threading
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import IO, Any
@@ -39,6 +40,7 @@ from fastopt_bench.meters.placement import (
 )
 from fastopt_bench.pricing.api import price, solve
 from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.register import plugin_valuation
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.sweep import agreement
 from fastopt_bench.sweep.plan import paper_option
@@ -56,7 +58,7 @@ class Commands:
         self._bystanders = thread_cpu_seconds().keys() - {threading.get_native_id()}
         self.importer, self._has_plugins = PluginImporter(), False
 
-    def import_plugin(self, plugin: list[str]) -> list[dict[str, Any]]:
+    def import_plugin(self, plugin: list[str]) -> dict[str, Any]:
         pin(self._allowed_cpus)  # OpenMP sizes itself by the CPUs that it finds as it loads
         self._has_plugins = True
         return self.importer.load(Plugin(*plugin))
@@ -85,18 +87,45 @@ class Commands:
         tuning: dict[str, Any],
     ) -> bool:
         """Start a cell with nothing left of the last one. Says whether it got those `cpus`."""
-        self._is_plugin, self._threads = bool(SOLVERS[solver].algorithm.plugin), threads
+        self._place(bool(SOLVERS[solver].algorithm.plugin), threads, cpus)
+        forget_workspace()
+        request = Request(steps, SOLVERS[solver], tuning=Tuning(**tuning))
+        self._solve: Callable[[], Any] = partial(solve, Option(**option), request, threads)
+        self._memory = PeakMemory()
+        return self._placement.pinned
+
+    def take_set(self, options: list[dict[str, Any]]) -> None:
+        from fastopt_bench.accuracy.work import SetInWorker  # which a sweep does not need
+
+        self._set = SetInWorker(options, self.importer.explain)
+
+    def try_method(
+        self, method: str, place: int, threads: int, cpus: list[int], rows: list[int], seed: int
+    ) -> dict[str, Any]:
+        """Warm a method up at its setting in that `place`, on the first of `rows`."""
+        self._place(self._set.is_plugin(method), threads, cpus)
+        return self._set.trial(method, place, threads, rows, seed, agreement.remembers_answers)
+
+    def prepare_method(
+        self, method: str, place: int, threads: int, cpus: list[int], rows: list[int], seed: Any
+    ) -> bool:
+        """As `prepare`, for those rows of the set."""
+        self._place(self._set.is_plugin(method), threads, cpus)
+        self._solve = self._work = self._set.work(method, place, threads, rows, seed)
+        self._memory = PeakMemory()
+        return self._placement.pinned
+
+    def method_answers(self) -> list[Any]:
+        return self._work.answers()
+
+    def _place(self, is_plugin: bool, threads: int, cpus: list[int]) -> None:
+        self._is_plugin, self._threads = is_plugin, threads
         if self._has_plugins:
-            plugin_code.limit_library_threads(threads if self._is_plugin else 1)
+            plugin_code.limit_library_threads(threads if is_plugin else 1)
             plugin_code.pin_children(cpus)
             plugin_code.await_idle_threads()
         self._placement = Placement(cpus, len(cpus) == threads > 1, self._bystanders)
         on_helper_start(self._placement.place_this_thread)
-        forget_workspace()
-        request = Request(steps, SOLVERS[solver], tuning=Tuning(**tuning))
-        self._solve = partial(solve, Option(**option), request, threads)
-        self._memory = PeakMemory()
-        return self._placement.pinned
 
     def place_threads(self) -> bool:
         return self._placement.place_busy_threads()
@@ -147,8 +176,11 @@ class Commands:
         return agreement.reference_price(model, exact, Option(**option), steps)
 
     def remembers(self, solver: str, option: dict[str, Any], steps: int, threads: int) -> bool:
+        def call_for(unseen: list[Option]) -> Callable[[], object]:
+            return partial(plugin_valuation, SOLVERS[solver], unseen[0], steps, threads)
+
         with contextlib.suppress(Exception):  # it need not take the options of this trial
-            return agreement.remembers_answers(SOLVERS[solver], Option(**option), steps, threads)
+            return agreement.remembers_answers(call_for, [Option(**option)])
         return False
 
     def has_leftovers(self) -> bool:
@@ -165,10 +197,9 @@ class Commands:
         self._solve()
         return dump_misses_of(self._solve)
 
-    def accuracy(self, option: dict[str, Any]) -> dict[str, Any]:
-        from fastopt_bench.sweep.accuracy import measure_accuracy
-
-        return measure_accuracy(Option(**option))
+    def continuous_price(self, option: dict[str, Any]) -> tuple[float, float | None]:
+        found = price(Option(**option))
+        return found.price, found.price_error
 
 
 def _read_until_parent_is_gone(lines: IO[str], requests: "queue.SimpleQueue[str]") -> None:

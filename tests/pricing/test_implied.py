@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import option
+from support import option, reference_options
 
 from fastopt_bench import InputError, implied_vol, price
 from fastopt_bench.pricing.implied.many import implied_table
 from fastopt_bench.pricing.table import from_columns
-from fastopt_bench.sweep.accuracy import reference_options
 
 DEEP_PUT = option(spot=80)
 

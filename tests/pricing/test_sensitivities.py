@@ -3,11 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import option
+from support import option, reference_options
 
 from fastopt_bench import InputError, price
 from fastopt_bench.pricing import quantlib
-from fastopt_bench.sweep.accuracy import reference_options
 
 OPTIONS = [asked for asked, _ in reference_options()]
 HIGH_PRECISION = quantlib.fixed_point_engines()[-1][2]

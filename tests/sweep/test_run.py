@@ -57,10 +57,9 @@ def test_a_sweep_as_a_user_runs_it(tmp_path):
     accuracy = meta["accuracy"]["bopm"]
     assert accuracy["price"] == pytest.approx(price(paper_option("bopm"), 2**21).price, abs=5e-6)
     finest = {point["method"]: point for point in accuracy["set"]["points"]}
-    assert finest["continuous"]["worst"] < 1e-7 < finest["leap-bopm"]["worst"] < 1e-4
-    assert (
-        finest["QuantLib QdFp"]["median"] < 1e-7 < finest["QuantLib finite differences"]["median"]
-    )
+    assert finest["continuous"]["worst"] < 1e-7 < finest["leap-bopm"]["worst"] < 1e-2
+    assert finest["quantlib-qdfp"]["median"] < 1e-5 < finest["quantlib-baw"]["median"]
+    assert min(finest["fft-bopm"]["wall_s"]) > 0 and accuracy["set"]["options"] == 4495
     assert (
         meta["machine"]["cpu"] and meta["versions"]["numba"] and meta["config"]["T"] == [512, 1024]
     )
