@@ -11,6 +11,7 @@ from typing import NoReturn
 
 import click
 
+from fastopt_bench.cli.accuracy import accuracy
 from fastopt_bench.cli.check import check
 from fastopt_bench.cli.compare import compare
 from fastopt_bench.cli.doctor import doctor
@@ -48,7 +49,10 @@ class _BenchmarkFirst(click.Group):
 
 @click.group(
     cls=_BenchmarkFirst,
-    commands=[reproduce, run, plot, report, compare, check, price, implied, solvers, doctor],
+    commands=[
+        *(reproduce, run, plot, report, compare, accuracy, check),
+        *(price, implied, solvers, doctor),
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="fastopt-bench", prog_name="fastopt")

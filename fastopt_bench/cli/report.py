@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from fastopt_bench.cli.accuracy import print_results
 from fastopt_bench.cli.output import print_table, warn
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.targets import check_page
@@ -15,6 +16,7 @@ from fastopt_bench.files import write_atomically
 
 if TYPE_CHECKING:
     from fastopt_bench.paper.verdicts.findings import Finding
+    from fastopt_bench.report.accuracy import SetResults
     from fastopt_bench.report.dataset import Dataset
 
 PAGE_NAME = "report.html"
@@ -27,11 +29,13 @@ PAGE_NAME = "report.html"
 def report(path: Path, out: Path | None, as_json: bool) -> None:
     """Hold the paper's claims to stored results, in one HTML page.
 
-    PATH is a run's file or a folder of them, by default results/.
+    PATH is a run's file or a folder of them, by default results/. Runs of `fastopt accuracy` follow
+    the claims, or stand alone if there is no sweep.
     """
     from fastopt_bench.paper import answer
+    from fastopt_bench.report.accuracy import group_accuracy_runs
     from fastopt_bench.report.dataset import group_runs
-    from fastopt_bench.store.folder import load_runs
+    from fastopt_bench.store.folder import load_measured
 
     notices: list[str] = []
 
@@ -39,23 +43,38 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
         warn(message)
         notices.append(message)
 
-    datasets = group_runs(load_runs(path, notice))
+    sweeps, accuracy_runs = load_measured(path, notice)
+    sets = group_accuracy_runs(accuracy_runs)
     folder = path if path.is_dir() else path.parent
     page = out or folder / PAGE_NAME
-    findings = write_report(datasets, folder, page, notices)
-    if as_json:
+    findings = write_report(group_runs(sweeps), folder, page, notices, sets)
+    if not sweeps:
+        print_results(sets, as_json)
+    elif as_json:
         click.echo(json.dumps(list(map(answer.as_json, findings)), indent=2))
     else:
         print_table(answer.claims_table(findings))
     click.echo(page, err=as_json)
 
 
+def accuracy_in(folder: Path) -> list[SetResults]:
+    """For a command that has read the folder's sweeps, and warned of its bad files."""
+    from fastopt_bench.report.accuracy import group_accuracy_runs
+    from fastopt_bench.store.folder import load_measured
+
+    return group_accuracy_runs(load_measured(folder, lambda warning: None)[1])
+
+
 def write_report(
-    datasets: list[Dataset], folder: Path, page: Path, notices: list[str]
+    datasets: list[Dataset], folder: Path, page: Path, notices: list[str], sets: list[SetResults]
 ) -> list[Finding]:
     from fastopt_bench.paper.page import render_page
+    from fastopt_bench.report.page import accuracy_details, accuracy_page
 
     check_page("--out", page)
-    text, findings = render_page(datasets, folder, notices)
+    if datasets:
+        text, findings = render_page(datasets, folder, notices, accuracy_details(sets))
+    else:
+        text, findings = accuracy_page(sets, notices), []
     write_atomically(page, text.encode(errors="replace"))
     return findings

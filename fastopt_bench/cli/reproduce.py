@@ -9,7 +9,7 @@ import click
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
 from fastopt_bench.cli.repeats import Command
-from fastopt_bench.cli.report import PAGE_NAME, write_report
+from fastopt_bench.cli.report import PAGE_NAME, accuracy_in, write_report
 from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.errors import InputError, RunError, shown
 from fastopt_bench.text.display import terminal_text
@@ -66,7 +66,7 @@ def reproduce(
     write_figures(
         datasets[0], folder / FIGURES_NAME, Selection(load_paper().published(datasets[0]))
     )
-    findings = write_report(datasets, folder, folder / PAGE_NAME, [])
+    findings = write_report(datasets, folder, folder / PAGE_NAME, [], accuracy_in(folder))
     for line in closing_lines(findings):
         click.echo(terminal_text(line))
     click.echo(folder / PAGE_NAME)

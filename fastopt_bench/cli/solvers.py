@@ -19,13 +19,25 @@ plugin_flag = click.option(
 
 @click.command()
 @plugin_flag
-def solvers(plugins: tuple[Path, ...]) -> None:
+@click.option("--methods", is_flag=True, help="List the other pricers that `accuracy` compares.")
+def solvers(plugins: tuple[Path, ...], methods: bool) -> None:
     """List the solvers, their work, and whether each is available."""
+    from fastopt_bench.pricing.register import METHODS
     from fastopt_bench.sweep.plugins import load_plugins
 
-    load_plugins(plugins, warn)
-    rows = [
-        [solver.name, solver.algorithm.work, solver.algorithm.summary, solver.missing or "yes"]
-        for solver in SOLVERS.values()
-    ]
-    print_rows(["solver", "work", "what it is", "available"], rows)
+    load_plugins(plugins, warn, methods=True)
+    if not methods:
+        rows = [
+            [solver.name, solver.algorithm.work, solver.algorithm.summary, solver.missing or "yes"]
+            for solver in SOLVERS.values()
+        ]
+        print_rows(["solver", "work", "what it is", "available"], rows)
+    if methods or (plugins and METHODS):
+        from fastopt_bench.accuracy.methods import OURS, QUANTLIBS
+
+        missing = SOLVERS["quantlib-bopm"].missing
+        rows = [
+            [method.name, method.summary, (method in QUANTLIBS and missing) or "yes"]
+            for method in (*OURS, *QUANTLIBS, *METHODS.values())
+        ]
+        print_rows(["method", "what it is", "available"], rows)
