@@ -75,7 +75,7 @@ def test_no_loop_meets_a_denormal(style):
     band = banded.Band(lattice, keep=4000)
     band.advance_until(2000)
     grid = lay_grid(lattice, lattice.rows, 0)
-    run_loop(vanilla._work, 4000, 8000, 1, 1, grid, lattice, 0, 8002)
+    run_loop(vanilla._work, 4000, 8000, 1, 1, grid, lattice, 0, 8002, False)
     tree = pow_loops._expiry(lattice)
     run_loop(pow_loops._work_rows, 4000, 8000, 1, 1, tree, lattice, 8001)
     for values in (band.grid[VALUE], grid[VALUE], tree[::2]):
@@ -121,6 +121,7 @@ def test_callers_on_many_threads_share_no_plan():
 
 
 @pytest.mark.parametrize("name", EXACT)
+@pytest.mark.slow
 def test_more_threads_than_cores_with_every_grain_at_its_finest(name):
     expected = price(option(), 777, name).price
     finest = {"nodes_per_thread": 16, "pow_nodes_per_thread": 16, "tile_side": 8, "tile_cells": 64}

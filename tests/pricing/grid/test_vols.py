@@ -38,7 +38,7 @@ def test_random_quotes_are_repriced_or_match_a_range():
         try:
             vol, _ = implied_one(option, quote, None)
         except InputError as error:
-            assert re.search("no single volatility|covers the whole life", str(error)), option
+            assert re.search("no single volatility|lasts until expiry", str(error)), option
         else:
             assert value(option, vol=vol) == pytest.approx(quote, abs=1e-5), option
             solved += 1
@@ -77,7 +77,7 @@ def test_a_quote_at_the_exercise_value_is_told_the_top_of_its_range():
     [
         ({"spot": 80, "cash_dividends": [(0.9, 0.5)]}, 19.5, "at least 20, its exercise value"),
         ({"style": "european"}, 96, "at most 95.12"),
-        ({"vol_curve": [(1, 0.2)]}, 8, "covers the whole life"),
+        ({"vol_curve": [(1, 0.2)]}, 8, "lasts until expiry"),
         ({"lower_barrier": 105}, 8, "past a barrier"),
     ],
 )
