@@ -69,6 +69,18 @@ def check_prices(fastopt: Path, work: Path) -> None:
     assert abs(answer(f"implied --quote {CONTINUOUS_PRICE}")["implied_vol"] - 0.4) < 1e-6
 
 
+def check_accuracy(fastopt: Path, work: Path, out: Path) -> None:
+    """On a set that the wheel must carry, into a folder that has a sweep."""
+    methods = "continuous-table,quadratic"
+    flags = ["--set", "hard", "--method", methods, "--budget", "0.1", "--json", "--out"]
+    plugin = CHECKOUT / "examples" / "approximation.py"
+    found = json.loads(run(fastopt, "accuracy", "--plugin", plugin, *flags, out, cwd=work))
+    finest = {each["method"]: each for each in found}
+    assert finest["continuous-table"]["max_error"] < 1e-5 < finest["quadratic"]["max_error"]
+    assert all(each["seconds"] > 0 and not each["failed"] for each in found)
+    assert (out / "figures" / "accuracy_hard.png").exists()
+
+
 def use(work: Path, source: object, cells: int, *flags: str) -> None:
     pip = work / "env/bin/python", "-m", "pip"
     run(*pip, "install", "--quiet", source, cwd=work)
@@ -83,6 +95,7 @@ def use(work: Path, source: object, cells: int, *flags: str) -> None:
     run(fastopt, "plot", out, cwd=work)
     run(fastopt, "report", out, cwd=work)
     check_results(out, cells)
+    check_accuracy(fastopt, work, out)
     check_prices(fastopt, work)
     for folder in folders:
         folder.chmod(0o755)

@@ -68,7 +68,8 @@ QUANTLIBS = (
     _quantlib("ju", "Ju and Zhong's approximation"),
     _quantlib("qdplus", "Li's QD+ approximation"),
     _quantlib("qdfp", "Andersen, Lake and Offengenden's", "fast", "accurate", "high precision"),
-    _quantlib("tree", "Joshi's tree, of so many steps", 25, 101, 401, 1601),
+    # QuantLib misses exercise at expiry if n * (1 / n) rounds to under 1, as it does for 1,601.
+    _quantlib("tree", "Joshi's tree, of so many steps", 25, 101, 401, 1599),
     _quantlib(
         "fd",
         "Finite differences, of so many steps and nodes",

@@ -57,6 +57,8 @@ def pricer(name: str, setting: Any) -> Callable[[Option], float]:
     Building its objects takes longer than its quickest engines do. So it keeps one instrument for
     each kind and style, of a fixed strike, and only sets its quotes.
     """
+    if name == "heston":
+        return lambda option: value(option, model_engine(option, *_model_grid(option, setting)))
     engine, quotes = _ENGINES[name](setting), [ql.SimpleQuote(1.0) for _ in range(4)]
     set_spot, set_dividend, set_rate, set_vol = (quote.setValue for quote in quotes)
     kept = {
@@ -66,8 +68,6 @@ def pricer(name: str, setting: Any) -> Callable[[Option], float]:
     }
 
     def price(option: Option) -> float:
-        if option.heston or option.jumps:
-            return value(option, model_engine(option, *_model_grid(option, setting)))
         if option.cash_dividends and not option.plain:
             return _with_cash_dividends(option, setting)
         spot, dividend, rate, vol = _market(as_stock(option))

@@ -298,7 +298,8 @@ def worst_options(results: SetResults, most: int) -> list[str]:
                     shown_digits(each[name], max(error / 100, least))
                     for name in ("price", "reference")
                 )
-                lines.append(f"{finest.entry}: {found} against {right}, for {each['option']}")
+                line = f"{finest.entry}: {found} against {right}, for {each['option']}"
+                lines += [line] * (found != right)
         # One line for its declines, one for its failures, and one for each way that it was lost.
         missed = {(s.failed > 0, s.priced > 0 or s.reason): s for s in scores if s.reason}
         lines += [f"{score.entry} {unpriced(score)}: {score.reason}" for score in missed.values()]

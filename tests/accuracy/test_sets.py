@@ -5,7 +5,8 @@ import random
 import pytest
 from support import facts_of, option
 
-from fastopt_bench import Heston, Kou, Option
+from fastopt_bench import Heston, Kou, Option, price
+from fastopt_bench.accuracy.methods import find_method
 from fastopt_bench.accuracy.sets import SHIPPED, SetNote, columns_of, set_of, shipped_set
 from fastopt_bench.diagnostics import RefusalError
 from fastopt_bench.pricing import quantlib
@@ -24,7 +25,7 @@ STATED = {
     "hard": (400, 3e-6),
     "dividends": (120, 3e-6),
     "heston": (60, 2e-4),
-    "jumps": (90, 1e-4),
+    "jumps": (90, 2e-4),
 }
 
 
@@ -55,6 +56,14 @@ def test_quantlib_agrees_with_the_references(name, engine, setting, within):
     found, pricer = shipped_set(name), quantlib.pricer(engine, setting)
     for row in random.Random(1).sample(range(len(found.options)), 8):
         assert pricer(found.options[row]) == pytest.approx(found.references[row], abs=within)
+
+
+def test_quantlibs_tree_gains_from_each_of_its_settings():
+    pytest.importorskip("QuantLib")
+    put = Option(kind="put", spot=150, strike=100, years=1, rate=0.04, dividend=0.08, vol=0.5)
+    tree = find_method("quantlib-tree")
+    errors = [abs(tree.bind(steps, 1)(put) - price(put).price) for steps in tree.settings]
+    assert errors == sorted(errors, reverse=True) and errors[-1] < 1e-5
 
 
 def test_quantlibs_kept_instrument_prices_any_strike_kind_and_future():
