@@ -10,6 +10,8 @@ from typing import NamedTuple, TypeVar
 # Windows advances the CPU clock in ticks, though Python reports a resolution of 100 ns.
 CPU_TICK_S = 1 / 64 if sys.platform == "win32" else 0.0
 SELF_WARMING_S = 0.25  # a call this long has nothing to gain from a call before it
+# For one thread's work. It stands still while another program has the core, unless it ticks.
+work_clock = time.perf_counter if CPU_TICK_S else time.thread_time
 
 _Value = TypeVar("_Value")
 

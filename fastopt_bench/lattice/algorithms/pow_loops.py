@@ -8,6 +8,7 @@ So a row takes 16 bytes a node in `ql` and 8 in `zb`, as in Par-bin-ops: cache m
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -109,7 +110,30 @@ def _work_rhombi(
     return phase
 
 
-@algorithm("ql", "The paper's row-by-row baseline, with pow at every node", **_FACTS)
+def _first_rows(lattice: Lattice, _: Tuning) -> Callable[[int], None]:
+    value, first_time = _expiry(lattice), lattice.steps + _TODAY - 1
+    return lambda count: run_loop(_work_rows, count, 1, 1, 1, value, lattice, first_time)
+
+
+def _edges(lattice: Lattice) -> tuple[Floats, Floats]:
+    by_ups = _expiry(lattice)[::2].copy()
+    return by_ups, by_ups[::-1].copy()
+
+
+def _first_waves(lattice: Lattice, _: Tuning) -> Callable[[int], None]:
+    """A wave runs along the same two arrays, and so misses as often, whatever its tiles' side."""
+    first_wave = lattice.steps + _TODAY - 1
+    tiles = *_edges(lattice), lattice, 1, first_wave, 1, first_wave + 1
+    return lambda count: run_loop(_work_rhombi, count, 1, 1, 1, *tiles)
+
+
+def _tile_side(steps: int, tuning: Tuning) -> int:
+    return min(tuning.tile_side, (steps + 1) // 2)  # as in Par-bin-ops
+
+
+@algorithm(
+    "ql", "The paper's row-by-row baseline, with pow at every node", phases=_first_rows, **_FACTS
+)
 def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     value = _expiry(lattice)
     grain = tuning.pow_nodes_per_thread if lattice.american else tuning.nodes_per_thread
@@ -122,11 +146,16 @@ def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     return RootCells(value.item(root - 2), value.item(root), value.item(root + 2))
 
 
-@algorithm("zb", "The paper's tiled baseline, with pow at every node", **_FACTS)
+@algorithm(
+    "zb",
+    "The paper's tiled baseline, with pow at every node",
+    phases=_first_waves,
+    tile_side=_tile_side,
+    **_FACTS,
+)
 def solve_zb(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
-    by_ups = _expiry(lattice)[::2].copy()
-    by_downs = by_ups[::-1].copy()
-    side = min(tuning.tile_side, (lattice.steps + 1) // 2)  # as in Par-bin-ops
+    by_ups, by_downs = _edges(lattice)
+    side = _tile_side(lattice.steps, tuning)
     waves = (lattice.steps + _TODAY - 1) // side + 1
     tile_nodes = side**2 * POW_COST
     batch = threads * max(1, NODES_PER_CALL // tile_nodes)  # a wider wave takes several phases

@@ -1,5 +1,7 @@
 """`vanilla`: the plain nested loop, with each row shared among the threads."""
 
+from collections.abc import Callable
+
 from fastopt_bench.compiled.jit import Floats, Ints, kernel
 from fastopt_bench.compiled.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.algorithms.registry import algorithm
@@ -24,11 +26,18 @@ def _work(
     return phase
 
 
+def _first_rows(lattice: Lattice, tuning: Tuning) -> Callable[[int], None]:
+    grid, half = lay_grid(lattice, lattice.rows, 0), lattice.rows * lattice.stride
+    with_pow = tuning.as_printed and lattice.american
+    return lambda count: run_loop(_work, count, 1, 1, 1, grid, lattice, 0, half, with_pow)
+
+
 @algorithm(
     "vanilla",
     "The plain nested loop, parallel within a row",
     bytes_per_step=48,
     in_default_sweep=True,
+    phases=_first_rows,
 )
 def solve_vanilla(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     grid = lay_grid(lattice, lattice.rows, 0)

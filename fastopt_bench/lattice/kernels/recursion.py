@@ -23,7 +23,7 @@ from fastopt_bench.compiled.atomics import (
     compare_and_swap,
     pause,
 )
-from fastopt_bench.compiled.jit import Floats, Ints, kernel, subkernel
+from fastopt_bench.compiled.jit import Floats, Ints, allow_in_kernels, kernel, subkernel
 from fastopt_bench.compiled.simd import LANES
 from fastopt_bench.compiled.team import FINISHED, LINE, PATIENCE, PAUSED, STALLED, STOP
 from fastopt_bench.lattice.kernels.direct import BLOCK, convolve, stencil_powers
@@ -51,18 +51,26 @@ _LEVEL_RECORD = np.dtype(
             # The node under way. `source` and `target` are the levels of its windows.
             *("lo", "hi", "split", "stage", "source", "target", "half"),
             *("window", "first", "stop"),  # cells [first, stop) of a row, from work[window]
+            "points",  # of all the level's transforms so far
         )
     ]
 )
-_OPEN, _FIRST_HALF, _SECOND_HALF, _CLOSE = range(4)
+_OPEN, _FIRST_HALF, _SECOND_HALF, CLOSE = range(4)
 
 # The shared state: the settings, a line for the calling thread, and one for each level's task.
 LEVELS, FIRST_SHARED, LONGEST, SCRATCH, SCRATCH_EACH, _PIECE, _AS_PRINTED = range(2, 9)
 SIZES = slice(LEVELS, _PIECE)
-_LEVEL, _TOP, _ROWS_LEFT, _BOUNDARY, _LEAF_ROWS, _NARROW, _CONE, _ROW = range(LINE, LINE + 8)
-_IDLE, _POSTED, _TAKEN, _DONE = range(4)
+LEVEL, _TOP, _ROWS_LEFT, _BOUNDARY, _LEAF_ROWS, _NARROW, _CONE, _ROW = range(LINE, LINE + 8)
+PAUSE_ROWS, BASE_CELLS = range(LINE + 8, LINE + 10)
+IDLE, POSTED, _TAKEN, _DONE = range(4)
 
 _ROWS_PER_CALL = 2**18  # between two pauses for Ctrl-C
+
+
+@allow_in_kernels
+def flag_of(level: int) -> int:
+    """Where the state says whether the level's task is posted, taken or done."""
+    return (level + 2) * LINE
 
 
 @subkernel
@@ -142,8 +150,8 @@ def begin(
     value, payoff = grid[VALUE], grid[PAYOFF]
     root = value.size // 2
     state[LEVELS], state[_PIECE], state[_CONE], state[_NARROW] = count, piece, cone, narrow
-    state[_LEVEL], state[_TOP], state[_ROWS_LEFT], state[_LEAF_ROWS] = count, -1, rows, 1
-    state[_AS_PRINTED] = as_printed
+    state[LEVEL], state[_TOP], state[_ROWS_LEFT], state[_LEAF_ROWS] = count, -1, rows, 1
+    state[_AS_PRINTED], state[PAUSE_ROWS] = as_printed, _ROWS_PER_CALL
     if not linear:  # the boundary can jump any distance in the first row
         advance_trapezoid(value, payoff, grid[BETWEEN], lattice, root - cone, root + cone + 1, 1, 0)
         state[_BOUNDARY] = _first_continued(value, payoff, root + cone + 1, 0)
@@ -173,7 +181,7 @@ def _push(state: Ints, levels: Records, n: int, lo: int, hi: int, source: int, t
     node.half = target != n + 1
     if not node.half:
         levels[target].first, levels[target].stop = max(lo, state[_BOUNDARY] - node.rows), hi
-    state[_LEVEL] = n
+    state[LEVEL] = n
 
 
 @subkernel
@@ -243,6 +251,7 @@ def _base_case(
     value, payoff, boundary, rows = grid[VALUE], grid[PAYOFF], state[_BOUNDARY], node.rows
     _load(levels[node.source], work, value, boundary, node.split + rows)
     exercised = max(boundary - 1, 0)
+    state[BASE_CELLS] += rows * (max(node.split - exercised, 0) + rows)
     advance_trapezoid(value, payoff, grid[BETWEEN], lattice, node.lo, node.split, rows, exercised)
     state[_BOUNDARY] = _first_continued(value, payoff, boundary, max(boundary - rows, 0))
     _store(levels[node.target], work, value, state[_BOUNDARY], node.split)
@@ -263,10 +272,10 @@ def _recurse(
     root = grid.shape[1] // 2
     leftmost, rightmost = root - state[_CONE], root + state[_CONE] + 1
     while True:
-        if state[_LEVEL] > state[_TOP] and not _next_tree(state, lattice, grid, levels, work):
+        if state[LEVEL] > state[_TOP] and not _next_tree(state, lattice, grid, levels, work):
             return FINISHED
-        n = state[_LEVEL]
-        node, flag, convolve_now = levels[n], (n + 2) * LINE, False
+        n = state[LEVEL]
+        node, flag, convolve_now = levels[n], flag_of(n), False
         stage, lo, split = node.stage, node.lo, node.split
         if stage == _OPEN:
             node.split = split = min(max(state[_BOUNDARY] + node.reach, lo), node.hi)
@@ -280,30 +289,31 @@ def _recurse(
                         resize(task, node.rows, size, highest, state[_PIECE])
                     if not plans[task.plan, 1]:
                         return size // task.pieces
+                    node.points += size
                 convolve_now = n < state[FIRST_SHARED]
                 if not convolve_now:
-                    compare_and_swap(state, flag, atomic_read(state, flag), _POSTED)
-            node.stage = _FIRST_HALF if split > lo else _CLOSE
-        elif stage == _CLOSE:
+                    compare_and_swap(state, flag, atomic_read(state, flag), POSTED)
+            node.stage = _FIRST_HALF if split > lo else CLOSE
+        elif stage == CLOSE:
             if n >= state[FIRST_SHARED]:
                 # To do what no helper has begun is quicker than to wait for one.
-                convolve_now = compare_and_swap(state, flag, _POSTED, _IDLE)
+                convolve_now = compare_and_swap(state, flag, POSTED, IDLE)
                 if not _await(state, flag):
                     return FINISHED if atomic_read(state, STOP) else STALLED
-            state[_LEVEL] = n + 1
+            state[LEVEL] = n + 1
         elif node.rows <= state[_LEAF_ROWS]:
             _base_case(state, node, lattice, grid, levels, work)
-            node.stage = _CLOSE
+            node.stage = CLOSE
         elif stage == _FIRST_HALF:
             node.stage, ahead = _SECOND_HALF, levels[n - 1].reach
             lo, split = max(lo - ahead, leftmost), min(split + ahead, rightmost)
             _push(state, levels, n - 1, lo, split, node.source, n)
         else:
-            node.stage = _CLOSE
+            node.stage = CLOSE
             _push(state, levels, n - 1, lo, split, n, node.target)
         if convolve_now:
             _convolve(state, 0, n, lattice, taps, levels, tasks, plans, work, spectra)
-        if stage == _CLOSE and node.rows >= _ROWS_PER_CALL:
+        if node.rows >= state[PAUSE_ROWS] and stage in (_OPEN, CLOSE):
             return PAUSED
 
 
@@ -324,10 +334,8 @@ def _take_task(state: Ints) -> int:
         if atomic_read(state, STOP):
             return FINISHED
         for n in range(state[LEVELS] - 1, state[FIRST_SHARED] - 1, -1):
-            flag = (n + 2) * LINE
-            if atomic_read(state, flag) == _POSTED and compare_and_swap(
-                state, flag, _POSTED, _TAKEN
-            ):
+            flag = flag_of(n)
+            if atomic_read(state, flag) == POSTED and compare_and_swap(state, flag, POSTED, _TAKEN):
                 return n
         pause()
     return STALLED
@@ -356,6 +364,6 @@ def work_on(
     n = _take_task(state)
     while n >= 0:
         _convolve(state, thread, n, lattice, taps, levels, tasks, plans, work, spectra)
-        atomic_increment(state, (n + 2) * LINE)  # from taken to done
+        atomic_increment(state, flag_of(n))  # from taken to done
         n = _take_task(state)
     return n
