@@ -43,6 +43,13 @@ def released_tuning_name(meta: dict[str, Any]) -> str:
     return stored_tuning_name(meta)
 
 
+def is_papers_but_for_base_case(tuning: Tuning) -> bool:
+    """In either meaning of the paper's tuning."""
+    paper = NAMED["paper"]
+    alike = tuning._replace(leaf_steps=paper.leaf_steps, as_printed=True) == paper
+    return alike and tuning.leaf_steps > 0
+
+
 def _name(base: str, usual: dict[str, Any], settings: dict[str, Any]) -> str:
     changes = [f"{name} {value}" for name, value in settings.items() if value != usual.get(name)]
     return f"{base} with {' and '.join(changes)}" if changes else base
