@@ -1,5 +1,6 @@
 """Simulated L1 and L2 misses: how to start a process under callgrind, and read its dumps."""
 
+import functools
 import platform
 import re
 import shutil
@@ -71,12 +72,13 @@ def simulator_environment() -> dict[str, str]:
     }
 
 
-def take_dump(folder: Path) -> dict[str, float]:
-    """The solver's data misses in the one dump that `folder` holds, which is then removed.
+def take_dumps(folder: Path) -> list[dict[str, float]]:
+    """The solver's data misses in each dump that `folder` holds, oldest first. Removes them."""
+    return list(map(_take, sorted(folder.glob("dump.*"), key=lambda dump: int(dump.suffix[1:]))))
 
-    The format is that of Valgrind's manual, "Callgrind Format Specification".
-    """
-    [dump] = folder.glob("dump.*")
+
+def _take(dump: Path) -> dict[str, float]:
+    """The format is that of Valgrind's manual, "Callgrind Format Specification"."""
     lines = iter(dump.read_text(errors="replace").splitlines())
     dump.unlink()
     names = next(line for line in lines if line.startswith("events:")).split()[1:]
@@ -94,6 +96,7 @@ def take_dump(folder: Path) -> dict[str, float]:
     }
 
 
+@functools.cache
 def _is_interpreter(library: str) -> bool:
     """Python, its own extension modules, and what Numba runs to get from it into a kernel."""
     return library == str(Path(sys.executable).resolve()) or bool(_INTERPRETER.search(library))

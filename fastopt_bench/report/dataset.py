@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from fastopt_bench.report.statistics import Estimate, median, more_than, ratio
+from fastopt_bench.store.profiles import profiled
 from fastopt_bench.store.run import Run
 from fastopt_bench.store.schema import (
     FFTW_DIRECT,
@@ -46,6 +47,7 @@ class Dataset:
         self._rows: dict[str, dict[Cell, list[Row]]] = {}
         self._samples: dict[str, dict[Cell, list[float]]] = {}
         self._estimates: dict[str, dict[Cell, Estimate]] = {}
+        self._profiled: dict[tuple[str, str, str], dict[int, float]] = {}
 
     @property
     def cores(self) -> int:
@@ -60,6 +62,10 @@ class Dataset:
     def all_threads(self) -> bool:
         """Whether its loops ran on all the threads that they were given."""
         return stored_tuning(self.meta).all_threads
+
+    @property
+    def as_printed(self) -> bool:
+        return stored_tuning(self.meta).as_printed
 
     @property
     def slow_fftw(self) -> bool:
@@ -235,6 +241,12 @@ class Dataset:
         in_rows = next((row[column] for row in self.runs[-1].rows if row[column]), None)
         stored = self.meta["meters"].get(metric, {}).get("reason")
         return str(stored or in_rows or "the run stopped before measuring it")
+
+    def profiled(self, solver: str, part: str, cost: str) -> dict[int, float]:
+        """By T, what a part of a solve costs. It is no measurement of a cell."""
+        if (key := (solver, part, cost)) not in self._profiled:
+            self._profiled[key] = profiled(self.runs, *key)
+        return self._profiled[key]
 
     def accuracy(self, model: str) -> dict[str, Any] | None:
         stored = (run.meta.get("accuracy", {}).get(model) for run in reversed(self.runs))

@@ -26,6 +26,11 @@ def is_plugin(name: str) -> bool:
     return solver_of(name).algorithm.plugin is not None
 
 
+def calls_pow(name: str, as_printed: bool) -> bool:
+    """At every node of an American option."""
+    return algorithm_of(name) in POW_LOOPS or (as_printed and algorithm_of(name) == "vanilla")
+
+
 def on_the_lattice(name: str, data: Dataset) -> bool:
     """Whether its time may be set against another's at the same T. A substitute's must be."""
     return data.plugin_solvers.get(name, {}).get("exact", True) or name in data.substitutes.values()

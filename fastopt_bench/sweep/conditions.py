@@ -44,6 +44,7 @@ class SweepWarning(Code):
         "those cells earn no verdict; stop other programs, and check the CPU quota"
     )
     CELL_FAILED = "{cell} failed: {reason}"
+    NO_PROFILE = "sampling {cell} failed, so nothing is projected from it: {reason}"
     SIMULATION_FAILED = "simulating {cell} failed: {reason}"
     NO_ACCURACY = "no time-to-accuracy points for {model}: {reason}"
 

@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.meters.events import choose_events
 from fastopt_bench.meters.survey import Meters
+from fastopt_bench.store.profiles import add_profile
 from fastopt_bench.store.run import Run, Stored
 from fastopt_bench.store.schema import FAILED, Cell, Reason, Row
 from fastopt_bench.sweep import conditions
@@ -125,6 +126,20 @@ class Executor:
             sample["sim_reason"] = str(error)
             self.listener.warn(SweepWarning.SIMULATION_FAILED(cell=cell, reason=error))
         self._changed(run)
+
+    def profile(self, run: Run, plan: SweepPlan, cell: Cell, simulated: bool = False) -> None:
+        """Add what the parts of the cell's solve cost: in time, or else in simulated misses."""
+        try:
+            if simulated:
+                records = self._simulator_for(plan).profile(plan, cell)
+            else:
+                self.worker.prepare(cell, plan.options[cell.model], plan.config.tuning.value)
+                records = self.worker.ask("time_parts", {})
+        except WorkerError as error:
+            self.listener.warn(SweepWarning.NO_PROFILE(cell=cell, reason=error))
+        else:
+            add_profile(run, cell, simulated, records)
+            self._changed(run)
 
     def close(self) -> None:
         self.worker.close()

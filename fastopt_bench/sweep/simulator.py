@@ -8,8 +8,9 @@ from fastopt_bench.meters.cachesim import (
     Geometry,
     callgrind_command,
     simulator_environment,
-    take_dump,
+    take_dumps,
 )
+from fastopt_bench.store.profiles import Record
 from fastopt_bench.store.schema import Cell, Reason, Row, cell_of
 from fastopt_bench.sweep.plan import SweepPlan
 from fastopt_bench.sweep.process import OverrunError, Worker
@@ -39,13 +40,34 @@ class Simulator:
         self.prepare(plan, cell_of(sample))
         try:
             limit_s = budget_s and 2 * budget_s + _TRANSLATION_ALLOWANCE_S
-            seconds = self._simulator.ask("simulate", {}, limit_s)
+            seconds, [misses] = self._dumps_of("simulate", {}, limit_s)
         except OverrunError:
             reason = Reason.OVERRAN(place=None, budget_s=budget_s)
             return {"sim_reason": str(reason), "sim_wall_s": budget_s}
-        return take_dump(Path(self._folder.name)) | {"sim_wall_s": seconds}
+        return misses | {"sim_wall_s": seconds}
+
+    def profile(self, plan: SweepPlan, cell: Cell) -> list[Record]:
+        """The misses of the parts of the cell's solver, at every T up to the cell's."""
+        self.prepare(plan, cell)
+        # A loop has 16 bytes or more for each step, so rows this wide have outgrown L2 by half.
+        widest = plan.config.cache.l2_kb * 1024 * 3 // 32
+        records, dumps = self._dumps_of("simulate_parts", {"widest": widest})
+        for record in records:
+            terms = record.pop("terms")
+            for level in dumps[0]:
+                record[level] = max(sum(dumps[n][level] * weight for n, weight in terms), 0)
+        return list(records)
 
     def close(self) -> None:
         self._compiler.close()
         self._simulator.close()
         self._folder.cleanup()
+
+    def _dumps_of(
+        self, command: str, arguments: dict[str, Any], limit_s: float | None = None
+    ) -> tuple[Any, list[dict[str, float]]]:
+        folder = Path(self._folder.name)
+        for stale in folder.iterdir():  # of a worker that was stopped
+            if stale.suffix:
+                stale.unlink()
+        return self._simulator.ask(command, arguments, limit_s), take_dumps(folder)

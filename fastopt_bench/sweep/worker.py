@@ -42,10 +42,12 @@ from fastopt_bench.pricing.api import price, solve
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.register import plugin_valuation
 from fastopt_bench.pricing.request import Request
+from fastopt_bench.store.profiles import Record
 from fastopt_bench.sweep import agreement
 from fastopt_bench.sweep.plan import paper_option
 from fastopt_bench.sweep.plugin_import import PluginImporter
 from fastopt_bench.sweep.process import SHORT_STEPS
+from fastopt_bench.sweep.profiles import Profiler
 
 _PR_SET_PDEATHSIG = 1
 _MOST_OF = 0.9
@@ -91,6 +93,7 @@ class Commands:
         forget_workspace()
         request = Request(steps, SOLVERS[solver], tuning=Tuning(**tuning))
         self._solve: Callable[[], Any] = partial(solve, Option(**option), request, threads)
+        self._profiler = Profiler(SOLVERS[solver], Option(**option), steps, request.tuning)
         self._memory = PeakMemory()
         return self._placement.pinned
 
@@ -196,6 +199,15 @@ class Commands:
         start_simulating()
         self._solve()
         return dump_misses_of(self._solve)
+
+    def time_parts(self) -> list[Record]:
+        return self._profiler.timed()
+
+    def simulate_parts(self, widest: int) -> list[Record]:
+        from fastopt_bench.meters.callgrind_client import dump_misses_of, start_simulating
+
+        start_simulating()
+        return self._profiler.simulated(dump_misses_of, widest)
 
     def continuous_price(self, option: dict[str, Any]) -> tuple[float, float | None]:
         found = price(Option(**option))

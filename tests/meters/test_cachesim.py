@@ -4,7 +4,7 @@ import sys
 import pytest
 from support import fastopt, linux_only, made_up_run, need_tool, only_file, stored_rows
 
-from fastopt_bench.meters.cachesim import Geometry, callgrind_command, take_dump
+from fastopt_bench.meters.cachesim import Geometry, callgrind_command, take_dumps
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep.prediction import Predictor
 
@@ -25,7 +25,8 @@ def simulated_misses(program, size, folder):
     need_tool("valgrind")
     command = [*callgrind_command(Geometry(), folder), sys.executable, "-c", program, str(size)]
     subprocess.run(command, check=True)
-    return take_dump(folder)
+    [misses] = take_dumps(folder)
+    return misses
 
 
 @pytest.mark.parametrize(("size", "in_l2"), [(16 * 2**20, False), (512 * 2**10, True)])
