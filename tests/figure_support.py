@@ -1,12 +1,12 @@
 """The figures of a dataset, as `fastopt plot` chooses them."""
 
-from fastopt_bench.paper.claims import load_paper
+from fastopt_bench.paper.published import published
 from fastopt_bench.report.figures import catalogue
 from fastopt_bench.report.figures.selection import Selection
 
 
 def selection(data, **chosen):
-    return Selection(load_paper().published(data), **chosen)
+    return Selection(published(data), **chosen)
 
 
 def drawings(data, kind=None, **chosen):

@@ -151,7 +151,7 @@ class Paper(_Entry):
             if self.priced_in(data, claim.model, claim.style)
         ]
         table = self.scaling.milliseconds if self.priced_in(data, "bopm") else {}
-        return Published(PAPERS_THREADS, marks, self.scaling.steps, table)
+        return Published(PAPERS_THREADS, self.contestants, marks, self.scaling.steps, table, {})
 
 
 @functools.cache

@@ -56,7 +56,7 @@ def render_page(
     opening = drawn.pop("speedup" if drawn["speedup"].figure else "runtime")
     if serial := Selection(published, threads=(1,)).cells(main, ["wall_s"]):
         title = "Running time on one thread"
-        figure = curve_figure(main, title, {"wall_s": "time per solve (s)"}, serial)
+        figure = curve_figure(main, title, {"wall_s": "time per solve (s)"}, serial, published)
         drawn["runtime_serial"] = Drawing("runtime_serial", title, figure)
     leads = speed_ups(main, Selection(published))
     beside = default_beside(main, datasets)

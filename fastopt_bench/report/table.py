@@ -60,9 +60,9 @@ def show_time(estimate: Estimate, show: Callable[[Estimate, str], str] = show_es
     return show(estimate.mapped(lambda seconds: seconds * scale), f" {unit}")
 
 
-def show_roughly(value: float, towards: Callable[[float], int] = round) -> str:
-    """Two significant digits."""
-    return _rounded(value, 1 - _exponent(value), towards)
+def show_roughly(value: float, towards: Callable[[float], int] = round, digits: int = 2) -> str:
+    """To so many significant digits."""
+    return _rounded(value, digits - 1 - _exponent(value), towards)
 
 
 def _decimal_places(estimate: Estimate) -> int:

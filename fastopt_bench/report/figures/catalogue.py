@@ -17,11 +17,21 @@ from fastopt_bench.report.figures.points import (
     Points,
     accuracy_points,
     curve_points,
+    projected_points,
     speedup_points,
+    work_span_points,
+)
+from fastopt_bench.report.figures.projected import (
+    LEVELS,
+    misses_figure,
+    sampled_misses,
+    task_graphs,
+    work_span_figure,
 )
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.speedup import speed_ups, speedup_figure
 from fastopt_bench.report.figures.threads import scaling_cells, scaling_figure
+from fastopt_bench.report.published import SPEED_UP, Ranges
 from fastopt_bench.report.scaling import scaling_files
 from fastopt_bench.report.solvers import among
 from fastopt_bench.report.table import as_csv
@@ -49,17 +59,13 @@ _CURVES = (
         "Cache misses",
         {"l1_misses": "L1 misses per solve", "l2_misses": "L2 misses per solve"},
     ),
-    (
-        "cache",
-        "cache_misses_simulated",
-        "Cache misses, simulated",
-        {"sim_l1_misses": "simulated L1 misses", "sim_l2_misses": "simulated L2 misses"},
-    ),
+    ("cache", "cache_misses_simulated", "Cache misses, simulated", LEVELS),
     ("cpu_time", "cpu_time", "CPU time", {"cpu_s": "CPU time, all threads (s)"}),
 )
 
 
 _GROUPS = {"speedup": "runtime", "scaling": "scaling", "accuracy": "accuracy"}
+_GROUPS |= {"cache_misses_projected": "cache", "work_span": "scaling"}
 _GROUPS |= {name: group for group, name, *_ in _CURVES}
 KINDS = tuple(dict.fromkeys([*_GROUPS.values(), *_GROUPS]))
 
@@ -77,8 +83,11 @@ def drawings(data: Dataset, selection: Selection, kind: str | None = None) -> It
     for _, name, title, metrics in _CURVES:
         if not _is_wanted(name, kind):
             continue
-        if cells := selection.cells(data, list(metrics)):
-            yield _curves(data, name, title, metrics, cells)
+        cells = selection.cells(data, list(metrics))
+        if metrics == LEVELS and (sampled := sampled_misses(data, selection, 1)):
+            yield _misses(data, selection, name, title, sampled, cells)
+        elif cells:
+            yield _curves(data, selection, name, title, metrics, cells)
         elif any(map(data.samples, metrics)):
             yield Drawing(name, title, None, _NOT_SELECTED)
         else:
@@ -87,12 +96,24 @@ def drawings(data: Dataset, selection: Selection, kind: str | None = None) -> It
         leads = speed_ups(data, selection)
         figure = speedup_figure(data, leads, selection.published) if leads else None
         why_not = "it takes fft and ql, zb, vanilla or an exact --solver at the same T and threads"
-        yield Drawing("speedup", "Speed-up", figure, why_not, speedup_points(data, leads))
+        projected = {SPEED_UP: selection.published.projected.get(SPEED_UP, {})} if leads else {}
+        points = speedup_points(data, leads) + projected_points(projected)
+        yield Drawing("speedup", "Speed-up", figure, why_not, points)
     if _is_wanted("scaling", kind):
         cells = scaling_cells(data, selection)
         several = len({cell.threads for cell in cells}) > 1
         figure = scaling_figure(data, cells, selection.published) if several else None
         yield Drawing("scaling", "Scaling", figure, "it takes two thread counts that fit the cores")
+    if _is_wanted(name := "cache_misses_projected", kind):
+        title = f"Cache misses, projected for {selection.published.threads} cores"
+        if sampled := sampled_misses(data, selection, selection.published.threads):
+            yield _misses(data, selection, name, title, sampled, [])
+        else:
+            yield Drawing(name, title, None, "it takes `reproduce --time 15m`, with valgrind")
+    if _is_wanted("work_span", kind):
+        figure = work_span_figure(data, graphs) if (graphs := task_graphs(data)) else None
+        why_not = "it takes the task graphs that `reproduce` stores"
+        yield Drawing("work_span", "Work and span", figure, why_not, work_span_points(graphs))
     if _is_wanted("accuracy", kind):
         if results := of_sweep(data):
             yield accuracy_drawing(results, selection.solvers, data)
@@ -122,7 +143,9 @@ def second_set(data: Dataset, default: Selection, kind: str | None) -> Iterator[
             for count in sorted({cell.threads for cell in data.samples("wall_s")}):
                 cells = Selection(default.published, ("all",), (count,)).cells(data, list(metrics))
                 if not set(cells) <= set(shown):
-                    yield _curves(data, f"{SECOND_SET}/{name}_p{count}", title, metrics, cells)
+                    yield _curves(
+                        data, default, f"{SECOND_SET}/{name}_p{count}", title, metrics, cells
+                    )
 
 
 def write_figures(
@@ -176,7 +199,25 @@ def _is_wanted(name: str, kind: str | None) -> bool:
 
 
 def _curves(
-    data: Dataset, name: str, title: str, metrics: dict[str, str], cells: list[Cell]
+    data: Dataset,
+    selection: Selection,
+    name: str,
+    title: str,
+    metrics: dict[str, str],
+    cells: list[Cell],
 ) -> Drawing:
-    figure = curve_figure(data, title, metrics, cells)
+    figure = curve_figure(data, title, metrics, cells, selection.published)
     return Drawing(name, title, figure, points=curve_points(data, metrics, cells))
+
+
+def _misses(
+    data: Dataset,
+    selection: Selection,
+    name: str,
+    title: str,
+    sampled: dict[str, Ranges],
+    whole: list[Cell],
+) -> Drawing:
+    figure = misses_figure(data, title, sampled, whole, selection.published)
+    points = curve_points(data, LEVELS, whole) + projected_points(sampled)
+    return Drawing(name, title, figure, points=points)

@@ -12,19 +12,22 @@ from matplotlib.lines import Line2D
 from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
 from fastopt_bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset
 from fastopt_bench.report.figures.style import dress, legend_order, look, solver_label, steps_axis
-from fastopt_bench.report.solvers import in_place_of
+from fastopt_bench.report.published import Published
+from fastopt_bench.report.solvers import in_place_of, solver_of
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.display import counted
 
 BARS = "bars: the 95% interval, or the range of too few samples for one"
-ARROWS = "arrows: lower bounds, from solves that were stopped"
+ARROWS = "arrows: solves that were stopped early, so the true point lies higher"
 
 _ARROW_POINTS = 15
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (6, 3)), (0, (1, 3)), (0, (5, 1, 1, 1, 1, 1)))
 
 
-def curve_figure(data: Dataset, title: str, metrics: dict[str, str], cells: list[Cell]) -> Figure:
+def curve_figure(
+    data: Dataset, title: str, metrics: dict[str, str], cells: list[Cell], published: Published
+) -> Figure:
     """`metrics` maps each row's column to its axis label. One must have samples in `cells`."""
     models = models_of(data, cells)
     figure, grid = panels(len(metrics), len(models))
@@ -44,7 +47,7 @@ def curve_figure(data: Dataset, title: str, metrics: dict[str, str], cells: list
         grid[row, 0].set_ylabel(label)
     caption = [*conditions(data, cells), *_meters(data, list(metrics), cells), f"medians; {BARS}"]
     caption += [ARROWS] * stopped
-    finish(figure, title, legend_handles(data, cells), "; ".join(caption))
+    finish(figure, title, legend_handles(data, cells, published), "; ".join(caption))
     return figure
 
 
@@ -99,7 +102,9 @@ def draw_curves(axes: Axes, data: Dataset, cells: list[Cell], values: dict[Cell,
         if timed := {steps: each for steps, each in curve.items() if not each.is_bound}:
             draw_estimates(axes, _with_gaps(timed, sorted(tried)), style)
         for steps in curve.keys() - timed.keys():
-            _draw_arrow(axes, (steps, curve[steps].value), style)
+            # Where a solve was stopped says nothing new if a smaller T already lies higher.
+            before = [each.value for at, each in sorted(timed.items()) if at < steps][-1:]
+            _draw_arrow(axes, (steps, max([curve[steps].value, *before])), style)
     return bool(drawn)
 
 
@@ -132,14 +137,30 @@ def say_unmeasured(axes: Axes, reason: str) -> None:
     axes.set_xticks([])
 
 
-def solver_handles(data: Dataset, cells: list[Cell], lead: str = "") -> list[Line2D]:
-    solvers = sorted(sorted({cell.solver for cell in cells}), key=legend_order)
-    by_label = {lead + solver_label(solver, data): solver for solver in solvers}
-    return [Line2D([], [], label=label, **look(solver, data)) for label, solver in by_label.items()]
+def solver_handles(
+    data: Dataset, cells: list[Cell], published: Published, lead: str = ""
+) -> list[Line2D]:
+    by_label: dict[str, list[str]] = {}
+    for solver in sorted(sorted({cell.solver for cell in cells}), key=legend_order):
+        by_label.setdefault(lead + solver_label(solver, data), []).append(solver)
+    return [
+        Line2D([], [], label=label + _beyond_the_paper(names, published), **look(names[0], data))
+        for label, names in by_label.items()
+    ]
 
 
-def legend_handles(data: Dataset, cells: list[Cell], lead: str = "") -> list[Line2D]:
-    handles = solver_handles(data, cells, lead)
+def _beyond_the_paper(solvers: list[str], published: Published) -> str:
+    others = [name for name in solvers if name not in published.solvers]
+    if others == solvers:
+        return ", not in the paper"
+    models = " or ".join(solver_of(name).model for name in others)
+    return models and f", not in the paper for {models}"
+
+
+def legend_handles(
+    data: Dataset, cells: list[Cell], published: Published, lead: str = ""
+) -> list[Line2D]:
+    handles = solver_handles(data, cells, published, lead)
     if len({(cell.model, cell.threads) for cell in cells}) > len(models_of(data, cells)):
         for count in sorted({cell.threads for cell in cells}):
             label = _threads_label(data, cells, count)

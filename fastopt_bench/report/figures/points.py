@@ -5,6 +5,7 @@ from typing import Any
 
 from fastopt_bench.report.accuracy import SetResults
 from fastopt_bench.report.dataset import Dataset
+from fastopt_bench.report.published import SPEED_UP, Ranges
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.store.scores import MEASURES
@@ -24,7 +25,7 @@ def curve_points(data: Dataset, metrics: Iterable[str], cells: list[Cell]) -> Po
 
 
 def speedup_points(data: Dataset, leads: dict[Cell, Estimate]) -> Points:
-    return [_point(data, cell, "wall_s", "time_over_fft", lead) for cell, lead in leads.items()]
+    return [_point(data, cell, "wall_s", SPEED_UP, lead) for cell, lead in leads.items()]
 
 
 def accuracy_points(results: SetResults) -> Points:
@@ -40,16 +41,39 @@ def accuracy_points(results: SetResults) -> Points:
     ]
 
 
-def _point(
-    data: Dataset, cell: Cell, metric: str, quantity: str, estimate: Estimate
-) -> dict[str, Any]:
-    """A lower bound has no value, so that it cannot be plotted as one by mistake."""
-    bound = estimate.is_bound
+def projected_points(by_quantity: dict[str, Ranges]) -> Points:
+    """With the columns of a measured point, but no value."""
+    return [
+        _cell(cell)
+        | {"quantity": f"projected_{quantity}", "value": None, "low": low, "high": high}
+        | {"interval": "projection", "samples": 0, "oversubscribed": False}
+        for quantity, ranges in by_quantity.items()
+        for cell, (low, high) in ranges.items()
+    ]
+
+
+def work_span_points(graphs: dict[Cell, tuple[float, float]]) -> Points:
+    return [
+        _cell(cell) | {"work_s": work, "span_s": span, "parallelism": work / span}
+        for cell, (work, span) in graphs.items()
+    ]
+
+
+def _cell(cell: Cell) -> dict[str, Any]:
     return {
         "solver": cell.solver,
         "model": cell.model,
         "steps": cell.steps,
         "threads": cell.threads,
+    }
+
+
+def _point(
+    data: Dataset, cell: Cell, metric: str, quantity: str, estimate: Estimate
+) -> dict[str, Any]:
+    """A lower bound has no value, so that it cannot be plotted as one by mistake."""
+    bound = estimate.is_bound
+    return _cell(cell) | {
         "quantity": quantity,
         "value": None if bound else estimate.value,
         "low": estimate.low,

@@ -5,13 +5,15 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from fastopt_bench.drawing import GREY, SMALL_POINTS, finish, panels
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures import curves
+from fastopt_bench.report.figures.projected import band_style, draw_band
 from fastopt_bench.report.figures.selection import Selection
 from fastopt_bench.report.figures.style import dress, steps_axis
-from fastopt_bench.report.published import Mark, Published
+from fastopt_bench.report.published import SPEED_UP, Mark, Published
 from fastopt_bench.report.solvers import algorithm_of, is_plugin, on_the_lattice, solvers_for
 from fastopt_bench.report.statistics import Estimate
 from fastopt_bench.store.schema import Cell
@@ -49,7 +51,8 @@ def speedup_figure(
     """`stacked` puts the panels under one another, for a narrow screen."""
     models = curves.models_of(data, list(leads))
     figure, grid = panels(*((len(models), 1) if stacked else (1, len(models))))
-    handles = curves.legend_handles(data, list(leads), "over ")
+    handles: list[Any] = curves.legend_handles(data, list(leads), published, "over ")
+    projected = published.projected.get(SPEED_UP, {})
     for axes, model in zip(grid.flat, models, strict=True):
         cells = [cell for cell in leads if cell.model == model]
         marks = [mark for mark in published.marks if mark.model == model]
@@ -57,6 +60,8 @@ def speedup_figure(
         axes.margins(y=0.12)
         axes.axhline(1, color=GREY, linewidth=0.7)
         curves.draw_curves(axes, data, cells, leads)
+        if band := {cell: ends for cell, ends in projected.items() if cell.model == model}:
+            draw_band(axes, band, _PAPERS_MARK["color"])
         _draw_marks(axes, marks)
         steps_axis(axes, [each.steps for each in cells] + [mark.steps for mark in marks])
         dress(axes, model, curves.subtitle(data, cells))
@@ -65,9 +70,17 @@ def speedup_figure(
     for axes in grid[:, 0]:
         axes.set_ylabel(f"its time ÷ {fft}'s time", parse_math=False, wrap=True)
     if any(mark.model in models for mark in published.marks):
-        label = f"paper, on {published.threads} threads"
+        label = f"the paper's claim, for {published.threads} threads"
         handles.append(Line2D([], [], label=label, **_PAPERS_MARK))
     caption = [*curves.conditions(data, [*leads, *below]), curves.BARS]
+    if projected:
+        label = f"projected for {published.threads} threads, not measured"
+        handles.append(Patch(label=label, **band_style(_PAPERS_MARK["color"])))
+    if published.marks and max(cell.threads for cell in leads) < published.threads:
+        instead = (
+            "compare the stars with the band" if projected else "the stars are no test of them"
+        )
+        caption.append(f"fewer threads than the paper's raise these curves, so {instead}")
     caption += [curves.ARROWS] * any(lead.is_bound for lead in leads.values())
     finish(figure, f"Speed-up of {fft}", handles, "; ".join(caption))
     return figure
@@ -90,4 +103,5 @@ def _draw_marks(axes: Axes, marks: list[Mark]) -> None:
             ha="right" if index else "left",
             fontsize=SMALL_POINTS,
             color=_PAPERS_MARK["color"],
+            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.8},
         )

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from fastopt_bench.drawing import SMALL_POINTS, TEXT_POINTS, light_grid
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.solvers import POW_LOOPS, algorithm_of, solver_of
+from fastopt_bench.report.solvers import algorithm_of, calls_pow, solver_of
 
 # Okabe and Ito's palette for the main algorithms, then Paul Tol's: both are made for colour-blind
 # readers. The markers tell the curves apart without colour.
@@ -71,7 +71,7 @@ def solver_label(solver: str, data: Dataset) -> str:
     algorithm = solver_of(solver).algorithm
     if not data.plugin_solvers.get(solver, {}).get("exact", True):
         return f"{algorithm.name} (another tree)"
-    if algorithm.name in POW_LOOPS and data.style == "american":
+    if calls_pow(solver, data.as_printed) and data.style == "american":
         return f"{algorithm.name} (pow at every node)"
     return f"{algorithm.name} (approximate)" if algorithm.approximate else algorithm.name
 

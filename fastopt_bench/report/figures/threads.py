@@ -34,7 +34,7 @@ def scaling_figure(data: Dataset, cells: list[Cell], published: Published) -> Fi
     model, steps = cells[0].model, cells[0].steps
     figure, [[axes]] = panels(1, 1)
     milliseconds = {cell: data.milliseconds(cell) for cell in cells}
-    handles = curves.solver_handles(data, cells)
+    handles = curves.solver_handles(data, cells, published)
     for solver in dict.fromkeys(cell.solver for cell in cells):
         points = [(float(c.threads), milliseconds[c]) for c in cells if c.solver == solver]
         curves.draw_estimates(axes, points, look(solver, data) | {"label": solver})
