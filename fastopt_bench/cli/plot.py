@@ -44,7 +44,7 @@ def plot(
     FIGURE is runtime, energy, cache or scaling, or one figure's own name, such as accuracy. PATH is
     a run's file or a folder of them, by default results/. Each figure's numbers go beside it.
     """
-    from fastopt_bench.paper.claims import load_paper
+    from fastopt_bench.paper.published import published
     from fastopt_bench.report.accuracy import group_accuracy_runs
     from fastopt_bench.report.dataset import group_runs
     from fastopt_bench.report.figures.catalogue import (
@@ -81,7 +81,7 @@ def plot(
         if len(datasets) > 1:
             option = data.option_line(data.models[0])
             tell(f"{folder}: {option}; tuning: {data.tuning}; on {data.machine_line}")
-        selection = Selection(load_paper().published(data), *chosen)
+        selection = Selection(published(data), *chosen)
         written, left_out = write_figures(data, folder, selection, kind)
         drawn += len(written)
         for file in written:

@@ -35,7 +35,7 @@ def reproduce(
     began = time.monotonic()
     from fastopt_bench.cli.progress import ProgressDisplay
     from fastopt_bench.paper.answer import closing_lines
-    from fastopt_bench.paper.claims import load_paper
+    from fastopt_bench.paper.published import published
     from fastopt_bench.paper.reproduce import measure_claims, parse_substitutes
     from fastopt_bench.report.figures.catalogue import write_figures
     from fastopt_bench.report.figures.selection import Selection
@@ -64,7 +64,7 @@ def reproduce(
         )
     tell("drawing the figures and the report")
     write_figures(
-        datasets[0], folder / FIGURES_NAME, Selection(load_paper().published(datasets[0]))
+        datasets[0], folder / FIGURES_NAME, Selection(published(datasets[0]))
     )
     findings = write_report(datasets, folder, folder / PAGE_NAME, [], accuracy_in(folder))
     for line in closing_lines(findings):

@@ -110,8 +110,6 @@ def _more_time(findings: list[Finding]) -> list[str]:
 def _other_hardware(findings: list[Finding]) -> list[str]:
     counts = {each.value: sum(f.remedy is each for f in findings) for each in MissingHardware}
     lines = [f"  {counted(count, 'claim')}: {what}" for what, count in counts.items() if count]
-    if elsewhere := sum(finding.evidence.awaits_hardware for finding in findings):
-        lines.append(f"  {counted(elsewhere, 'claim')} judged here: the paper's cores and meters")
     return ["Other hardware would decide:", *lines] if lines else []
 
 

@@ -10,15 +10,13 @@ import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.report.published import Mark, Published
 from fastopt_bench.report.solvers import solver_of
 from fastopt_bench.text.counts import parse_counts
 
 PAPERS_THREADS = 48
 PAPERS_BASE_CASE = 8  # steps
 PAPERS_TUNING = "paper"
-
-_PAPERS_LAST_STEPS = {"bopm": 2**19, "topm": 2**21, "bsm": 2**17}
+LAST_STEPS = {"bopm": 2**19, "topm": 2**21, "bsm": 2**17}  # at which the paper's curves end
 
 
 class Kind(StrEnum):
@@ -33,6 +31,8 @@ class Kind(StrEnum):
     PLATEAU = auto()
     GAIN = auto()
     GROWTH = auto()
+    WORK = auto()
+    SPAN = auto()
 
 
 class _Entry(BaseModel):
@@ -54,7 +54,7 @@ class Claim(_Entry):
     onward: bool = False
     threads: int = PAPERS_THREADS
     level: int = 0
-    outgrown_at: int = 0
+    absolute: bool = False
     at_least: float = 0.0
     at_most: float = math.inf
 
@@ -62,10 +62,19 @@ class Claim(_Entry):
     def model(self) -> str:
         return solver_of(self.solver).model
 
-    def outgrown_on(self, threads: int) -> int:
-        """The T at which the baseline's rows outgrow the caches of so many cores, or else the T at
-        which the paper's own curve ends."""
-        return min(self.outgrown_at << (threads - 1).bit_length(), _PAPERS_LAST_STEPS[self.model])
+    @property
+    def solvers(self) -> list[str]:
+        return [self.solver, *self.against]
+
+    @property
+    def last_steps(self) -> int:
+        return LAST_STEPS[self.model]
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether the one-core times in the paper's scaling table bear on it."""
+        on_time = self.kind in (Kind.SPEED, Kind.SECONDS, Kind.ENERGY, Kind.ENERGY_PARTS)
+        return on_time and self.style == "american" and not self.substitutes
 
 
 class Section(_Entry):
@@ -106,14 +115,14 @@ class Paper(_Entry):
 
     @property
     def contestants(self) -> list[str]:
-        names = (name for claim in self.claims for name in (claim.solver, *claim.against))
+        names = (name for claim in self.claims for name in claim.solvers)
         return list(dict.fromkeys(names))
 
     def with_substitutes(self, substitutes: dict[str, str]) -> "Paper":
         """With other solvers in contestants' places. Only ours can change its base case."""
 
         def recast(claim: Claim) -> Claim:
-            names = claim.solver, *claim.against
+            names = claim.solvers
             used = {name: substitutes[name] for name in names if name in substitutes}
             if not used or claim.kind is Kind.BASE_CASE:
                 return claim
@@ -143,15 +152,6 @@ class Paper(_Entry):
             else value == other
             for name, value in (self.options[model] | {"style": style}).items()
         )
-
-    def published(self, data: Dataset) -> Published:
-        marks = [
-            Mark(claim.model, claim.steps[0], claim.at_least, claim.paper)
-            for claim in self.plotted_claims
-            if self.priced_in(data, claim.model, claim.style)
-        ]
-        table = self.scaling.milliseconds if self.priced_in(data, "bopm") else {}
-        return Published(PAPERS_THREADS, self.contestants, marks, self.scaling.steps, table, {})
 
 
 @functools.cache

@@ -3,7 +3,7 @@
 # `paper` is their figure. `at_least` and `at_most` are our reading of it: bounds on the ratio of
 # the best of `against` to `solver`, unless the kind says otherwise. `threads` is the paper's count,
 # 48 if left out. With `onward`, the bound must also hold at every larger T that was measured.
-# The claims that people quote have a `headline`, and lead every summary.
+# The claims that people quote have a `headline` in plain words, and lead every summary.
 
 machine: {cpu: Xeon Platinum 8160, cores: 48, caches_kb: {L1: 32, L2: 1024}}
 
@@ -26,13 +26,13 @@ sections:
     claims:
       - {id: speed-bopm-small, kind: speed, solver: fft-bopm, against: &pow [ql-bopm, zb-bopm], steps: 2^10, paper: "> 16×", at_least: 16}
       - {id: speed-bopm-large, kind: speed, solver: fft-bopm, against: *pow, steps: 2^19, paper: "> 500×", at_least: 500,
-         headline: "Over 500× faster on the binomial model, at T = 2^19"}
+         headline: "Over 500× faster on a binomial tree of half a million steps"}
       - {id: speed-topm-small, kind: speed, solver: fft-topm, against: [vanilla-topm], steps: 2^11, paper: "> 2.5×", at_least: 2.5}
       - {id: speed-topm-large, kind: speed, solver: fft-topm, against: [vanilla-topm], steps: 2^21, paper: "> 390×", at_least: 390,
-         headline: "Over 390× faster on the trinomial model, at T = 2^21"}
+         headline: "Over 390× faster on a trinomial tree of two million steps"}
       - {id: speed-bsm-small, kind: speed, solver: fft-bsm, against: [vanilla-bsm], steps: 2^10, paper: "> 8×", at_least: 8}
       - {id: speed-bsm-large, kind: speed, solver: fft-bsm, against: [vanilla-bsm], steps: 2^17, paper: "> 14×", at_least: 14,
-         headline: "Over 14× faster on finite differences, at T = 2^17"}
+         headline: "Over 14× faster on a finite-difference grid of 131,000 steps"}
       - {id: ahead-serial, kind: speed, solver: fft-bopm, against: *pow, steps: 2^10..2^12, onward: true, threads: 1, paper: faster at every T, at_least: 1}
       - {id: ahead-parallel, kind: speed, solver: fft-bopm, against: *pow, steps: 2^10..2^12, onward: true, paper: faster at every T, at_least: 1}
       # The ratio is the fastest other base case's time to that of 8 steps.
@@ -50,26 +50,23 @@ sections:
       - {id: energy-bsm-small, kind: energy, solver: fft-bsm, against: [vanilla-bsm], steps: 2^12, paper: "40%", at_least: 1.653}
       - {id: energy-bsm-large, kind: energy, solver: fft-bsm, against: [vanilla-bsm], steps: 2^17, paper: "96%", at_least: 22.22}
       - {id: energy-bopm-above-60000, kind: energy, where: Abstract, solver: fft-bopm, against: *pow, steps: 2^16, onward: true, paper: "> 99% for T > 60,000", at_least: 100,
-         headline: "Over 99% less energy for T above 60,000"}
+         headline: "Over 99% less energy on a binomial tree of over 60,000 steps"}
       - {id: energy-parts-bopm, kind: energy_parts, where: Appendix, solver: fft-bopm, against: *pow, steps: 2^14, onward: true, paper: less of both past 2^13, at_least: 1}
       - {id: energy-parts-topm, kind: energy_parts, where: Appendix, solver: fft-topm, against: [vanilla-topm], steps: 2^14, onward: true, paper: less of both past 2^13, at_least: 1}
       - {id: energy-parts-bsm, kind: energy_parts, where: Appendix, solver: fft-bsm, against: [vanilla-bsm], steps: 2^10..2^12, onward: true, paper: less of both at every T, at_least: 1}
 
-  # `outgrown_at` is the T at which the baseline's rows have outgrown one core's cache; p cores
-  # hold p times as much. Short of it a loop hardly misses, so a curve that ends sooner cannot show
-  # that the loop stays ahead.
   - title: Cache misses
     where: Section 5.3, Figure 7
-    figures: [cache_misses, cache_misses_simulated]
+    figures: [cache_misses, cache_misses_projected, cache_misses_simulated]
     claims:
-      - {id: l1-bopm-ql, kind: fewer_misses, level: 1, solver: fft-bopm, against: [ql-bopm], steps: 2^10..2^12, outgrown_at: 8192, paper: far fewer}
-      - {id: l1-bopm-zb, kind: fewer_misses, level: 1, solver: fft-bopm, against: [zb-bopm], steps: 2^10..2^12, outgrown_at: 8192, paper: far fewer}
-      - {id: l2-bopm-ql, kind: fewer_misses, level: 2, solver: fft-bopm, against: [ql-bopm], steps: 2^10..2^18, outgrown_at: 262144, paper: far fewer}
-      - {id: l2-bopm-zb, kind: more_misses, level: 2, solver: fft-bopm, against: [zb-bopm], steps: 2^10..2^18, outgrown_at: 262144, paper: more}
-      - {id: l1-topm, kind: no_winner, level: 1, solver: fft-topm, against: [vanilla-topm], steps: 2^10..2^13, outgrown_at: 2048, paper: no clear trend}
-      - {id: l2-topm, kind: fewer_misses, level: 2, solver: fft-topm, against: [vanilla-topm], steps: 2^10..2^15, outgrown_at: 32768, paper: far fewer}
-      - {id: l1-bsm, kind: no_winner, level: 1, solver: fft-bsm, against: [vanilla-bsm], steps: 2^10..2^13, outgrown_at: 2048, paper: no clear winner}
-      - {id: l2-bsm, kind: no_winner, level: 2, solver: fft-bsm, against: [vanilla-bsm], steps: 2^10..2^15, outgrown_at: 32768, paper: no clear winner}
+      - {id: l1-bopm-ql, kind: fewer_misses, level: 1, solver: fft-bopm, against: [ql-bopm], steps: 2^10..2^19, paper: far fewer}
+      - {id: l1-bopm-zb, kind: fewer_misses, level: 1, solver: fft-bopm, against: [zb-bopm], steps: 2^10..2^19, paper: far fewer}
+      - {id: l2-bopm-ql, kind: fewer_misses, level: 2, solver: fft-bopm, against: [ql-bopm], steps: 2^10..2^19, paper: far fewer}
+      - {id: l2-bopm-zb, kind: more_misses, level: 2, solver: fft-bopm, against: [zb-bopm], steps: 2^10..2^19, paper: more}
+      - {id: l1-topm, kind: no_winner, level: 1, solver: fft-topm, against: [vanilla-topm], steps: 2^10..2^21, paper: no clear trend}
+      - {id: l2-topm, kind: fewer_misses, level: 2, solver: fft-topm, against: [vanilla-topm], steps: 2^10..2^21, paper: far fewer}
+      - {id: l1-bsm, kind: no_winner, level: 1, solver: fft-bsm, against: [vanilla-bsm], steps: 2^10..2^17, paper: no clear winner}
+      - {id: l2-bsm, kind: no_winner, level: 2, solver: fft-bsm, against: [vanilla-bsm], steps: 2^10..2^17, paper: no clear winner}
 
   - title: Scalability
     where: Section 5.4, Table 5
@@ -82,22 +79,27 @@ sections:
       - {id: scales-with-steps, kind: gain, solver: fft-bopm, steps: "2^15, 2^19", threads: 8, paper: scales better at larger T, at_least: 1.05}
       - {id: ahead-on-48, kind: speed, solver: fft-bopm, against: [ql-bopm], steps: 2^15, paper: "well ahead: 31× in its table", at_least: 10}
       - {id: serial-subsecond, kind: seconds, solver: fft-bopm, steps: 2^19, threads: 1, paper: under a second, at_most: 1}
-      # About two hours is an hour and a half or more.
+      # About two hours is an hour and a half or more. It is `absolute`: the paper states both times,
+      # which only a finished solve on its CPU can show. Elsewhere their ratio is judged.
       - {id: serial-two-hours, kind: speed, solver: fft-bopm, against: [ql-bopm], steps: 2^19, threads: 1, paper: under a second against about 2 h, at_least: 5400,
-         headline: "Under a second against about two hours on one core, read as 5,400× faster"}
+         absolute: true, headline: "Under a second on one core, where the loop takes about two hours"}
 
-  # Bounds on the exponent. From 2^12 to 2^21, that of T log²T falls from 1.24 to 1.14.
-  - title: Work
+  # The bounds of `work` and `span` are on k, where a count grows as T log^k T. Those of `growth` are
+  # on the exponent of T in a time.
+  - title: Work and span
     where: Section 1, Table 2
-    figures: [runtime_serial]
+    figures: [work_span, runtime_serial]
     claims:
-      - {id: work-fft-bopm, solver: fft-bopm, <<: &fast {kind: growth, steps: 2^12..2^17, threads: 1, paper: T log²T, at_least: 1.06, at_most: 1.35}}
-      - {id: work-fft-topm, solver: fft-topm, <<: *fast}
-      - {id: work-fft-bsm, solver: fft-bsm, <<: *fast}
-      - {id: work-ql-bopm, solver: ql-bopm, steps: 2^10..2^13, <<: &loop {kind: growth, threads: 1, paper: T², at_least: 1.8, at_most: 2.25}}
-      - {id: work-zb-bopm, solver: zb-bopm, steps: 2^10..2^13, <<: *loop}
-      - {id: work-vanilla-topm, solver: vanilla-topm, steps: 2^12..2^14, <<: *loop}
-      - {id: work-vanilla-bsm, solver: vanilla-bsm, steps: 2^12..2^14, <<: *loop}
+      - {id: work-fft-bopm, solver: fft-bopm, <<: &work {kind: work, steps: 2^12..2^16, threads: 1, paper: T log²T, at_least: 1.5, at_most: 2.5}}
+      - {id: work-fft-topm, solver: fft-topm, <<: *work}
+      - {id: work-fft-bsm, solver: fft-bsm, <<: *work}
+      - {id: span-fft-bopm, solver: fft-bopm, <<: &span {kind: span, steps: 2^12..2^16, threads: 1, paper: T, at_least: -0.5, at_most: 0.5}}
+      - {id: span-fft-topm, solver: fft-topm, <<: *span}
+      - {id: span-fft-bsm, solver: fft-bsm, <<: *span}
+      - {id: work-ql-bopm, solver: ql-bopm, <<: &loop {kind: growth, steps: 2^10..2^12, threads: 1, paper: T², at_least: 1.8, at_most: 2.25}}
+      - {id: work-zb-bopm, solver: zb-bopm, <<: *loop}
+      - {id: work-vanilla-topm, solver: vanilla-topm, <<: *loop}
+      - {id: work-vanilla-bsm, solver: vanilla-bsm, <<: *loop}
 
   - title: Left out of print
     where: In the paper's LaTeX source only, and so not counted

@@ -7,6 +7,7 @@ from typing import Any
 from fastopt_bench.paper import answer
 from fastopt_bench.paper.claims import Paper, Section, load_paper
 from fastopt_bench.paper.planning.remedies import judge_with_remedies
+from fastopt_bench.paper.published import published as published_beside
 from fastopt_bench.paper.verdicts.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
 from fastopt_bench.paper.verdicts.findings import (
     Finding,
@@ -51,7 +52,7 @@ def render_page(
     main = next(iter(experiment), datasets[0])
     paper = load_paper().with_substitutes(main.substitutes if experiment else {})
     findings = judge_with_remedies(paper, datasets, folder)
-    published = paper.published(main)
+    published = published_beside(main)
     drawn = {drawing.name: drawing for drawing in drawings(main, Selection(published))}
     opening = drawn.pop("speedup" if drawn["speedup"].figure else "runtime")
     if serial := Selection(published, threads=(1,)).cells(main, ["wall_s"]):
@@ -91,7 +92,7 @@ def render_page(
 
 
 def _other_details(paper: Paper, data: Dataset) -> dict[str, Any]:
-    published = paper.published(data)
+    published = published_beside(data)
     return details(
         data, published, [] if data.auxiliary else list(drawings(data, Selection(published)))
     )

@@ -53,7 +53,7 @@ def need_of(finding: Finding, available: Available) -> Need | MissingHardware:
     claim, cores = finding.claim, available.cores
     solvers, threads = [claim.solver, *claim.against], [min(claim.threads, cores)]
     if claim.level:
-        steps, last = list(claim.steps), claim.outgrown_on(threads[0])
+        steps, last = list(claim.steps), claim.last_steps
         while finding.evidence.decision is Decision.PARTIAL and steps[-1] < last:
             steps.append(2 * steps[-1])
         if (metric := f"l{claim.level}_misses") in available.meters:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fastopt_bench.paper.claims import Claim
+from fastopt_bench.paper.claims import Claim, load_paper
 from fastopt_bench.paper.verdicts.evidence import Condition, Decision, Departure, Evidence, within
 from fastopt_bench.paper.wording import rivals
 from fastopt_bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset, nearest_first
@@ -81,6 +81,17 @@ def cell_conditions(claim: Claim, data: Dataset, metric: str, cells: list[Cell])
     if data.slow_fftw and any(algorithm_of(cell.solver) == "fft" for cell in cells):
         found.append(Condition(Departure.SLOW_FFTW, SLOW_FFTW))
     return found
+
+
+def other_tuning(data: Dataset) -> Condition:
+    return Condition(Departure.TUNED, f'under the tuning "{data.tuning}", not as printed')
+
+
+def other_cpu(data: Dataset) -> tuple[Condition, ...]:
+    """For a claim on an absolute time."""
+    paper = load_paper()
+    condition = Condition(Departure.OTHER_CPU, f"on another CPU than a {paper.machine['cpu']}")
+    return () if paper.ran_on(data.meta["machine"]) else (condition,)
 
 
 def idle_threads(data: Dataset, metric: str, cells: list[Cell]) -> list[Condition]:

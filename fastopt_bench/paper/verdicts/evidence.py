@@ -40,7 +40,6 @@ class Departure(Enum):
     THREADS = auto()
     IDLE_THREADS = auto()
     UNPINNED = auto()
-    SIMULATED = auto()
     SCALED_COUNTERS = auto()
     PACKAGE_ONLY = auto()
     ONE_BASELINE = auto()
@@ -49,9 +48,9 @@ class Departure(Enum):
     TUNED = auto()
     FIRST_CALL = auto()
     SLOW_FFTW = auto()
-
-
-_OF_HARDWARE = {Departure.THREADS, Departure.SIMULATED, Departure.PACKAGE_ONLY, Departure.OTHER_CPU}
+    STOPPED = auto()
+    TIME_ALONE = auto()
+    SERIAL_TRANSFORMS = auto()
 
 
 class Condition(NamedTuple):
@@ -68,12 +67,9 @@ class Evidence:
     conditions: tuple[Condition, ...] = ()
     remarks: tuple[str, ...] = ()  # that bear on no verdict
     better: bool = False  # fft did better than the paper says
-
-    @property
-    def awaits_hardware(self) -> bool:
-        """Whether it is decided here, and a machine like the paper's would say more."""
-        departures = {condition.departure for condition in self.conditions}
-        return self.decision.reached and bool(departures & _OF_HARDWARE)
+    lead: Estimate | None = None  # for a claim on time or energy, the ratio that it turns on
+    seconds: tuple[Estimate, Estimate] | None = None  # the two times of a speed-up
+    reversed_by_default: str = ""  # what the default tuning gave, if that decides the other way
 
     @property
     def verdict(self) -> Verdict:

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import Enum
+from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
 from fastopt_bench.paper.claims import PAPERS_TUNING, Claim, Kind, Paper
-from fastopt_bench.paper.verdicts import misses, ratios, timings
-from fastopt_bench.paper.verdicts.evidence import Condition, Decision, Departure, Evidence, Verdict
+from fastopt_bench.paper.verdicts import counts, misses, ratios, timings
+from fastopt_bench.paper.verdicts.conditions import other_tuning
+from fastopt_bench.paper.verdicts.evidence import Decision, Evidence, Verdict
 from fastopt_bench.paper.wording import rewrite_caveat
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.solvers import algorithm_of, in_place_of
@@ -25,6 +26,8 @@ _JUDGES: dict[Kind, Callable[[Claim, Dataset], Evidence]] = {
     Kind.NO_WINNER: misses.judge_misses,
     Kind.SECONDS: timings.judge_seconds,
     Kind.GROWTH: timings.judge_growth,
+    Kind.WORK: counts.judge_work,
+    Kind.SPAN: counts.judge_span,
     Kind.PLATEAU: timings.judge_plateau,
     Kind.GAIN: timings.judge_gain,
 }
@@ -43,11 +46,32 @@ class MissingHardware(Enum):
     COUNTERS = "hardware cache counters"
 
 
+class Outlook(StrEnum):
+    LIKELY = auto()
+    UNLIKELY = auto()
+    OPEN = auto()
+
+
+class Projection(NamedTuple):
+    """For the paper's machine, in the units of the claim's bound. It bears on no verdict."""
+
+    outlook: Outlook
+    low: float
+    high: float
+    text: str
+    basis: str
+    # For a speed-up: the same method on this machine's threads, and with the default tuning.
+    here: tuple[float, float] | None = None
+    threads_here: int = 1
+    by_default: "Projection | None" = None
+
+
 @dataclass(frozen=True)
 class Finding:
     claim: Claim
     evidence: Evidence
     remedy: Remedy | MissingHardware | None = None  # for an open claim, once it is worked out
+    projection: Projection | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -65,10 +89,12 @@ class Finding:
         if self.claim.substitutes:
             text += f", {in_place_of(self.claim.substitutes)}"
         if evidence.better:
-            return f"{text}; {algorithm_of(self.claim.solver)} does better than the paper says"
-        return (
-            f"{text}; {rewrite_caveat(self.claim)}" if evidence.decision is Decision.FAILS else text
-        )
+            text += f"; {algorithm_of(self.claim.solver)} does better than the paper says"
+        elif evidence.decision is Decision.FAILS:
+            text += f"; {rewrite_caveat(self.claim)}"
+        if evidence.reversed_by_default:
+            text += f"; the default tuning reverses this, with {evidence.reversed_by_default}"
+        return text
 
 
 def judge_all(paper: Paper, datasets: list[Dataset]) -> list[Finding]:
@@ -132,11 +158,12 @@ def _judge(paper: Paper, claim: Claim, datasets: list[Dataset]) -> Evidence:
     if evidence.decision is Decision.UNMEASURED:
         return evidence
     if data.tuning != PAPERS_TUNING:
-        tuned = Condition(Departure.TUNED, f'under the tuning "{data.tuning}", not as printed')
-        evidence = replace(evidence, conditions=(*evidence.conditions, tuned))
+        evidence = replace(evidence, conditions=(*evidence.conditions, other_tuning(data)))
     beside = default_beside(data, fitting)
     other = _JUDGES[claim.kind](claim, beside) if beside else None
-    if other and other.decision is not Decision.UNMEASURED and other.threads == evidence.threads:
-        remark = f"With the default tuning: {other.measured}"
-        return replace(evidence, remarks=(remark, *evidence.remarks))
-    return evidence
+    if not other or other.decision is Decision.UNMEASURED or other.threads != evidence.threads:
+        return evidence
+    if {evidence.decision, other.decision} == {Decision.HOLDS, Decision.FAILS}:
+        return replace(evidence, reversed_by_default=other.measured)
+    remark = f"With the default tuning: {other.measured}"
+    return replace(evidence, remarks=(remark, *evidence.remarks))

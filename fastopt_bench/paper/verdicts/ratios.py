@@ -7,6 +7,7 @@ from fastopt_bench.paper.claims import Claim
 from fastopt_bench.paper.verdicts.conditions import (
     Pair,
     curves,
+    other_cpu,
     own_cells,
     pair_conditions,
     pair_up,
@@ -22,11 +23,12 @@ from fastopt_bench.paper.verdicts.evidence import (
     why_noisy,
     within,
 )
+from fastopt_bench.paper.wording import both_times, show_saving
 from fastopt_bench.report.dataset import TOTAL_ENERGY, Dataset, nearest_first
-from fastopt_bench.report.growth import SMALLEST_FITTED_STEPS, steps_range
+from fastopt_bench.report.growth import steps_range
 from fastopt_bench.report.solvers import FULL_LOOPS, algorithm_of, solvers_for
 from fastopt_bench.report.statistics import Estimate
-from fastopt_bench.report.table import show_estimate, show_roughly
+from fastopt_bench.report.table import show_estimate
 from fastopt_bench.store.schema import Cell
 from fastopt_bench.text.counts import show_count
 
@@ -44,10 +46,26 @@ def judge_speed(claim: Claim, data: Dataset) -> Evidence:
         return evidence
     threads = evidence.threads or nearest_first((c.threads for c in own), claim.threads)[0]
     cell = own[0]._replace(threads=threads)
+    evidence = replace(evidence, remarks=evidence.remarks + _other_solvers(claim, data, cell))
+    # A solve that was stopped too soon to decide the claim has still shown something.
+    deciding = claim.at_least if evidence.lead else 0
+    if not (pair := pair_up(data, "wall_s", cell, claim.against, deciding)):
+        return evidence
+    loop, fft = (data.estimates("wall_s")[each] for each in (pair.rivals[0], cell))
+    ratio = lead(data, "wall_s", pair)
+    measured, conditions = evidence.measured or show_estimate(ratio), evidence.conditions
+    if claim.absolute:
+        names = algorithm_of(pair.rivals[0].solver), algorithm_of(claim.solver)
+        measured = f"{both_times(*names, loop, fft)}: {measured}"
+        stopped = Condition(Departure.STOPPED, "as a ratio only, since the loop did not finish")
+        conditions += other_cpu(data) + (stopped,) * loop.is_bound
     return replace(
         evidence,
-        measured=evidence.measured or _extrapolated(claim, data, cell),
-        remarks=evidence.remarks + _other_solvers(claim, data, cell),
+        measured=measured,
+        threads=threads,
+        conditions=conditions,
+        lead=ratio,
+        seconds=(loop, fft),
     )
 
 
@@ -92,7 +110,7 @@ def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) ->
     if decision is Decision.HOLDS and not whole:
         decision = Decision.PARTIAL
         why = f"it takes T = {', '.join(map(show_count, claim.steps))} at least"
-    measured = show_estimate(least) if metric == "wall_s" else _show_saving(least)
+    measured = show_estimate(least) if metric == "wall_s" else show_saving(least)
     measured += f" over {algorithm_of(weakest.rivals[0].solver)}" * (len(claim.against) > 1)
     if claim.onward:
         measured += f" at {show_count(weakest.own.steps)}"
@@ -107,29 +125,9 @@ def _judge_curve(claim: Claim, data: Dataset, metric: str, pairs: list[Pair]) ->
         conditions,
         threads_remarks(data, metric, [weakest.own, *weakest.rivals]),
         # Fewer threads flatter fft, so only the paper's own conditions can show that it is better.
-        better=far_better and not conditions and not claim.onward,
+        better=far_better and not (conditions or claim.onward or claim.absolute),
+        lead=least,
     )
-
-
-def _show_saving(lead: Estimate) -> str:
-    if lead.is_bound:  # rounded down to the tenth of a percent, so never "100%"
-        return f"> {math.floor(1000 - 1000 / lead.value) / 10:g}% less"
-    if lead.value < 1:
-        return f"{show_estimate(lead.mapped(lambda times: 1 / times))} as much"
-    if lead.value < 50:
-        return f"{show_estimate(lead.mapped(lambda times: 100 - 100 / times), '%')} less"
-    return f"{show_estimate(lead.mapped(lambda times: 100 / times), '%')} as much"  # never "100%"
-
-
-def _extrapolated(claim: Claim, data: Dataset, cell: Cell) -> str:
-    """By T², from the largest T at which a baseline was measured."""
-    times = data.samples("wall_s")
-    smaller = {each.steps for each in times if SMALLEST_FITTED_STEPS <= each.steps < cell.steps}
-    for steps in sorted(smaller, reverse=True):
-        if pair := pair_up(data, "wall_s", cell._replace(steps=steps), claim.against):
-            guess = lead(data, "wall_s", Pair(cell, pair.rivals)).value * (cell.steps / steps) ** 2
-            return f"≈{show_roughly(guess)}×, extrapolated from {show_count(steps)}"
-    return ""
 
 
 def _other_solvers(claim: Claim, data: Dataset, cell: Cell) -> tuple[str, ...]:

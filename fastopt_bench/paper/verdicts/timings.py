@@ -2,18 +2,18 @@
 
 import math
 
-from fastopt_bench.paper.claims import PAPERS_BASE_CASE, PAPERS_TUNING, Claim, load_paper
+from fastopt_bench.paper.claims import PAPERS_BASE_CASE, Claim
 from fastopt_bench.paper.verdicts.conditions import (
     cell_conditions,
     idle_threads,
+    other_cpu,
+    other_tuning,
     own_cells,
     unmeasured,
     usable,
 )
 from fastopt_bench.paper.verdicts.evidence import (
-    Condition,
     Decision,
-    Departure,
     Evidence,
     all_of,
     why_noisy,
@@ -21,11 +21,10 @@ from fastopt_bench.paper.verdicts.evidence import (
 )
 from fastopt_bench.report.dataset import Dataset, nearest_first
 from fastopt_bench.report.growth import fit_growth, show_exponent, steps_range
-from fastopt_bench.report.solvers import algorithm_of
 from fastopt_bench.report.statistics import median, ratio
 from fastopt_bench.report.table import show_estimate, show_time
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.store.tuning import stored_tuning, tuning_name
+from fastopt_bench.store.tuning import is_papers_but_for_base_case, stored_tuning
 from fastopt_bench.text.counts import show_count
 
 
@@ -33,10 +32,8 @@ def judge_seconds(claim: Claim, data: Dataset) -> Evidence:
     if not (cells := own_cells(claim, data, "wall_s")):
         return unmeasured(claim, data, "wall_s")
     seconds = median(data.samples("wall_s")[cells[0]])
-    decision, cpu = within(seconds, claim.at_least, claim.at_most), load_paper().machine["cpu"]
-    elsewhere = not load_paper().ran_on(data.meta["machine"])
-    conditions = (Condition(Departure.OTHER_CPU, f"on another CPU than a {cpu}"),) * elsewhere
-    conditions += tuple(cell_conditions(claim, data, "wall_s", cells[:1]))
+    decision = within(seconds, claim.at_least, claim.at_most)
+    conditions = (*other_cpu(data), *cell_conditions(claim, data, "wall_s", cells[:1]))
     return Evidence(decision, show_time(seconds), 1, why_noisy(decision, seconds), conditions)
 
 
@@ -49,14 +46,12 @@ def judge_growth(claim: Claim, data: Dataset) -> Evidence:
     span = cells[-1].steps / cells[0].steps
     growth = exponent.mapped(lambda power: span**power)
     decision = within(growth, span**claim.at_least, span**claim.at_most)
-    is_fft = algorithm_of(claim.solver) == "fft"
     return Evidence(
         decision,
         f"{show_exponent(exponent)} over {steps_range(cells)}",
         cells[0].threads,
         why_noisy(decision, exponent),
         tuple(cell_conditions(claim, data, "wall_s", cells)),
-        better=decision is Decision.FAILS and is_fft and exponent.value < claim.at_least,
     )
 
 
@@ -118,17 +113,21 @@ def judge_gain(claim: Claim, data: Dataset) -> Evidence:
     return Evidence(decision, measured, threads, why_noisy(decision, change), tuple(conditions))
 
 
-def judge_base_case(claim: Claim, datasets: list[Dataset]) -> Evidence:
-    """By runs that differ from the paper's tuning in their base case alone."""
+def by_base_case(datasets: list[Dataset], as_printed: bool) -> dict[int, Dataset]:
+    """The runs that differ from the paper's tuning, new or old, in their base case alone."""
     tunings = {data: stored_tuning(data.meta) for data in reversed(datasets)}
-    by_steps = {
+    return {
         tuning.leaf_steps: data
         for data, tuning in tunings.items()
-        if tuning.leaf_steps
-        and tuning_name(tuning._replace(leaf_steps=PAPERS_BASE_CASE)) == PAPERS_TUNING
+        if is_papers_but_for_base_case(tuning) and tuning.as_printed == as_printed
     }
+
+
+def judge_base_case(claim: Claim, datasets: list[Dataset]) -> Evidence:
+    by_steps = by_base_case(datasets, True) or by_base_case(datasets, False)
     papers = by_steps.pop(PAPERS_BASE_CASE, None)
-    cells = [c for c in papers.samples("wall_s") if c.solver == claim.solver] if papers else []
+    timed = papers.samples("wall_s") if papers else {}
+    cells = [cell for cell in timed if cell.solver == claim.solver and cell.steps >= claim.steps[0]]
     counts = nearest_first((cell.threads for cell in cells), claim.threads)
     for cell in sorted(cells, key=lambda cell: (counts.index(cell.threads), -cell.steps)):
         others = {
@@ -145,6 +144,7 @@ def judge_base_case(claim: Claim, datasets: list[Dataset]) -> Evidence:
                 f"at T = {show_count(cell.steps)}"
             )
             conditions = tuple(cell_conditions(claim, papers, "wall_s", [cell]))
+            conditions += () if papers.as_printed else (other_tuning(papers),)
             return Evidence(
                 decision, measured, cell.threads, why_noisy(decision, share), conditions
             )
