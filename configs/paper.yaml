@@ -8,5 +8,6 @@ threads: 1, 2, 4, 8, 16, 32, 48
 tuning: paper
 repeats: 6
 # The budget leaves out the longest solves of the loops, which together would take weeks. To decide
-# the claims that rest on those, run `fastopt reproduce --time 1h` with the same --out afterwards.
+# the claims that rest on those, and for the work and span, run
+# `fastopt reproduce --time 4h` with the same --out afterwards.
 budget: 10m

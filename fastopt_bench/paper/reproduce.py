@@ -9,7 +9,7 @@ from fastopt_bench.diagnostics import Diagnostic
 from fastopt_bench.errors import InputError, shown
 from fastopt_bench.lattice.solvers import find_solver, spelling
 from fastopt_bench.meters.cachesim import simulator_status
-from fastopt_bench.paper.claims import load_paper
+from fastopt_bench.paper.claims import PAPERS_THREADS, load_paper
 from fastopt_bench.paper.planning.goals import table_threads
 from fastopt_bench.paper.planning.needs import Available, Setup
 from fastopt_bench.paper.planning.planner import Planner
@@ -40,7 +40,8 @@ def measure_claims(
         executor = Executor(listener, config.events, _SAVE_INTERVAL_S)
         meters = executor.meters
         counted = all(meters.status[f"l{level}_misses"]["source"] for level in (1, 2))
-        simulating = not counted and not simulator_status(config.cache.geometry)["reason"]
+        as_in_the_paper = counted and meters.machine.usable_physical_cores >= PAPERS_THREADS
+        simulating = not as_in_the_paper and not simulator_status(config.cache.geometry)["reason"]
         config = config.model_copy(update={"simulate_cache": simulating})
         stored = runs_in(folder, listener.warn)
         stored_runs = StoredRuns(config, meters.machine.facts(), stored, substitutes)

@@ -2,10 +2,9 @@
 
 A prediction scales a known time of the same solver by that solver's work. One that gets a cell
 skipped rests on smaller T of the cell's own curve alone. One that only plans ahead takes the
-nearest known cell on any threads, or else a guess.
+nearest known cell on any threads, be it measured or summed from a profile, or else a guess.
 """
 
-import functools
 import math
 import statistics
 from collections.abc import Iterable, Mapping
@@ -18,18 +17,26 @@ SIMULATOR_START_S = 60.0  # valgrind, and compiling for it
 
 _SMALLEST_BASE_STEPS = 1024  # below it a solve is mostly fixed overhead, which would be scaled up
 _LOOP_SCALING = 0.8  # a full loop on p threads is taken to be p^0.8 times faster
-# Rough seconds per unit of work on one core, for a solver of which nothing is measured yet.
-_FIRST_GUESSES = {"ql": 7e-9, "zb": 7e-9, "vanilla": 3e-10, "fft": 1e-9, "leap": 1e-5}
-_GUESS_FOR_OTHERS = 1e-8
+_FIRST_GUESS_S = 1e-8  # for a unit of work of a solver that has yet to run: about one call of pow
 # Under callgrind. It goes up to over 1,000, by how often the solver misses.
 _LEAST_SLOWDOWN, _USUAL_SLOWDOWN = 15, 300
+# A profile runs about so many of a loop's widest rows, or so many whole solves of fft.
+_PROFILED_ROWS, _PROFILED_SOLVES = 30, 2
+# Under callgrind it takes about so long, and for fft so many whole solves more.
+_SIMULATED_PROFILE_S, _SIMULATED_SOLVES = 25.0, 25
 
 
 class Predictor:
     """From the rows of one machine, as they were when it was made. All times are of one solve."""
 
-    def __init__(self, rows: list[Row], simulated: Iterable[Row] | None = None) -> None:
+    def __init__(
+        self,
+        rows: list[Row],
+        simulated: Iterable[Row] | None = None,
+        profiled: Mapping[Cell, float] | None = None,
+    ) -> None:
         self._timed = _medians(rows, "wall_s")
+        self._known = {**(profiled or {}), **self._timed}
         self._simulated = _medians(rows if simulated is None else simulated, "sim_wall_s")
         self.stopped_at = {
             cell_of(row): row["budget_s"]
@@ -51,27 +58,23 @@ class Predictor:
     def expected(self, cell: Cell) -> float:
         if cell in self._timed:
             return self._timed[cell]
-        seconds = _scaled(cell, self._timed) or self._slowness * _guess(cell)
+        seconds = _scaled(cell, self._known) or _FIRST_GUESS_S * _work(cell)
         return max(seconds, 2 * self.stopped_at.get(cell, 0))
 
     def simulated_expected(self, cell: Cell) -> float:
         usual = _USUAL_SLOWDOWN * self.expected(cell)
         return self._simulated.get(cell) or max(_scaled(cell, self._simulated) or 0, usual)
 
+    def profile_expected(self, cell: Cell, simulated: bool) -> float:
+        if solver_of(cell.solver).algorithm.phases:
+            row_s = 2 * self.expected(cell) / cell.steps
+            return _SIMULATED_PROFILE_S if simulated else _PROFILED_ROWS * row_s
+        solves = _SIMULATED_SOLVES if simulated else _PROFILED_SOLVES
+        return solves * self.expected(cell) + _SIMULATED_PROFILE_S * simulated
+
     def _smaller(self, cell: Cell, known: Mapping[Cell, float]) -> dict[Cell, float]:
         curve = (cell._replace(steps=steps) for steps in self._steps if steps < cell.steps)
         return {each: known[each] for each in curve if each in known}
-
-    @functools.cached_property
-    def _slowness(self) -> float:
-        """Of this machine, against the first guesses."""
-        ratios = [
-            seconds / _guess(cell)
-            for cell, seconds in self._timed.items()
-            if solver_of(cell.solver).algorithm.name in _FIRST_GUESSES
-            and cell.steps >= _SMALLEST_BASE_STEPS
-        ]
-        return statistics.median(ratios or [1.0])
 
 
 def _medians(rows: Iterable[Row], column: str) -> dict[Cell, float]:
@@ -89,11 +92,6 @@ def _scaled(cell: Cell, known: Mapping[Cell, float]) -> float | None:
     bases = (c for c in known if c.solver == cell.solver and c.steps >= _SMALLEST_BASE_STEPS)
     base = min(bases, key=distance, default=None)
     return known[base] * _work(cell) / _work(base) if base else None
-
-
-def _guess(cell: Cell) -> float:
-    name = solver_of(cell.solver).algorithm.name
-    return _FIRST_GUESSES.get(name, _GUESS_FOR_OTHERS) * _work(cell)
 
 
 def _work(cell: Cell) -> float:

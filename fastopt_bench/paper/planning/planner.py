@@ -13,9 +13,9 @@ from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.meters.rounds import rounds
 from fastopt_bench.paper.claims import Paper
 from fastopt_bench.paper.planning.goals import Goal, open_goals
-from fastopt_bench.paper.planning.needs import Available, Setup
+from fastopt_bench.paper.planning.needs import Available, Setup, Task
 from fastopt_bench.paper.planning.remedies import datasets_by_setup, predictor_of
-from fastopt_bench.paper.planning.stored_runs import StoredRuns, Task
+from fastopt_bench.paper.planning.stored_runs import StoredRuns
 from fastopt_bench.sweep.executor import Executor
 from fastopt_bench.sweep.plan import PlanWarning, memory_shortage
 from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, SIMULATOR_START_S, Predictor
@@ -23,6 +23,7 @@ from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, SIMULATOR_START_S,
 _FIRST_BATCH_S = 25.0
 _FIRST_COMPILE_S = 1.0  # as if from disk; the first start shows whether that is so
 _CHECK_INTERVAL_S = 2.0
+_SHORT_GOAL_S = 3.0
 _WORKER_LIFE_S = 20.0  # a fresh process for every short round would take longer than the round
 _SIMULATOR = "the simulator"
 
@@ -38,7 +39,7 @@ class Planner:
     ) -> None:
         self._paper, self._runs, self._available = paper, stored_runs, available
         self._executor, self._clock = executor, clock
-        self._predictor = Predictor([])
+        self._predictors: dict[Setup, Predictor] = {}
         self._start_s: dict[str, float] = {}  # by what was started
         self._sample_s: dict[Task, float] = {}
         self._overheads_s: list[float] = []
@@ -63,14 +64,16 @@ class Planner:
             for name in self._starts(goal.samples):
                 sharing[name] += goal.value
 
-        def seconds_a_verdict(goal: Goal) -> float:
+        def rank(goal: Goal) -> tuple[bool, float]:
+            """By seconds a verdict, but no long work for a figure may take a verdict's time."""
+            seconds = self._sampling_s(goal.samples) + goal.later_s
             starts = self._starts(goal.samples).items()
-            shared = sum(seconds / sharing[name] for name, seconds in starts)
-            return (self._sampling_s(goal.samples) + goal.later_s) / goal.value + shared
+            shared = sum(start_s / sharing[name] for name, start_s in starts)
+            return goal.value < 1 and seconds > _SHORT_GOAL_S, seconds / goal.value + shared
 
         batch: dict[Task, int] = {}
         sampling_s, starts = 0.0, dict[str, float]()
-        for goal in sorted(goals, key=seconds_a_verdict):
+        for goal in sorted(goals, key=rank):
             more = {task: max(count, batch.get(task, 0)) for task, count in goal.samples.items()}
             added_s = self._sampling_s(more) - self._sampling_s({t: batch.get(t, 0) for t in more})
             with_goal = starts | self._starts(more)
@@ -98,30 +101,32 @@ class Planner:
     def _take(self, task: Task, deadline: float) -> bool:
         run, plan, cell = (self._runs.run(task.setup), self._runs.plan(task.setup), task.cell)
         before, began = self._runs.taken(task), self._clock()
-        doing = "simulating the caches for " * task.simulated + str(cell)
+        doing = "simulating the caches for " if task.simulated else "sampling " * task.profile
+        doing += str(cell)
         self._executor.announce(doing, max(deadline - began, 1))
         self._executor.load(plan, cell, task.simulated)
         loaded = self._clock()
         self._start_s.setdefault(_started_by(task), loaded - began)
-        if task.simulated:
-            self._executor.simulate(run, plan, cell)
-        elif need := memory_shortage([cell], task.setup.tuning):
+        if need := memory_shortage([cell], task.setup.tuning):
             self._executor.listener.warn(PlanWarning.LEFT_OUT(need=need))
+        elif task.profile:
+            self._executor.profile(run, plan, cell, task.simulated)
+        elif task.simulated:
+            self._executor.simulate(run, plan, cell)
         else:
             self._executor.sample(run, plan, cell, dict(task.until))
         if self._runs.taken(task) == before:
             self._failed.add(task)
             return False
         self._sample_s[task] = self._clock() - loaded
-        samples = run.samples(cell)
-        if samples and not task.simulated and samples[-1]["wall_s"] < SAMPLE_OVERHEAD_S / 10:
+        samples = [] if task.simulated or task.profile else run.samples(cell)
+        if samples and samples[-1]["wall_s"] < SAMPLE_OVERHEAD_S / 10:
             self._overheads_s.append(self._sample_s[task])
         return True
 
     def _learn(self) -> None:
-        self._predictor = predictor_of(
-            datasets_by_setup(self._paper, self._runs.datasets()).get(Setup())
-        )
+        known = datasets_by_setup(self._paper, self._runs.datasets())
+        self._predictors = {setup: predictor_of(known.get(setup)) for setup in (Setup(), *known)}
         self._overhead_s = statistics.median(self._overheads_s or [SAMPLE_OVERHEAD_S])
 
     def _missing(self, samples: dict[Task, int]) -> dict[Task, int]:
@@ -134,10 +139,13 @@ class Planner:
     def _each_s(self, task: Task) -> float:
         if task in self._sample_s:
             return self._sample_s[task]
+        predictor = self._predictors.get(task.setup, self._predictors[Setup()])
+        if task.profile:
+            return self._overhead_s + predictor.profile_expected(task.cell, task.simulated)
         if task.simulated:
-            return 2 * self._predictor.simulated_expected(task.cell)  # after a warm-up
+            return 2 * predictor.simulated_expected(task.cell)  # after a warm-up
         solves = 1 + SOLVERS[task.cell.solver].algorithm.warms_up
-        solving_s = solves * self._predictor.expected(task.cell)
+        solving_s = solves * predictor.expected(task.cell)
         return self._overhead_s + min(solving_s, dict(task.until).get("wall_s", solving_s))
 
     def _starts(self, samples: dict[Task, int]) -> dict[str, float]:

@@ -5,9 +5,11 @@ import shlex
 from dataclasses import replace
 from pathlib import Path
 
-from fastopt_bench.paper.claims import Kind, Paper
+from fastopt_bench.paper.claims import Paper
 from fastopt_bench.paper.planning.needs import Available, Need, Setup, need_of
 from fastopt_bench.paper.planning.stopping import can_stop, seconds_until_stopped
+from fastopt_bench.paper.projection.costs import sampled_cells
+from fastopt_bench.paper.projection.outlooks import with_projections
 from fastopt_bench.paper.verdicts.evidence import Decision
 from fastopt_bench.paper.verdicts.findings import (
     Finding,
@@ -21,13 +23,10 @@ from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.statistics import FEWEST_FOR_AN_INTERVAL
 from fastopt_bench.store.schema import TIMEOUT
 from fastopt_bench.store.tuning import stored_tuning, tuning_name
-from fastopt_bench.sweep.prediction import SAMPLE_OVERHEAD_S, Predictor
-from fastopt_bench.text.counts import show_count
+from fastopt_bench.sweep.prediction import Predictor
 
 MOST_SAMPLES = 24  # a claim that these leave open lies on its bound
 
-_LONG_ROUND_S = 30.0
-_START_S = 10.0
 _LEAST_MINUTES = 5
 
 
@@ -47,7 +46,8 @@ def predictor_of(data: Dataset | None) -> Predictor:
         return Predictor([])
     timed = [row for cell, rows in data.rows().items() if not data.crowded(cell) for row in rows]
     stopped = [row for row in data.last_rows.values() if row["status"] == TIMEOUT]
-    return Predictor(timed + stopped, (rows[0] for rows in data.rows("sim_wall_s").values()))
+    simulated = (rows[0] for rows in data.rows("sim_wall_s").values())
+    return Predictor(timed + stopped, simulated, sampled_cells(data))
 
 
 def samples_to_decide(finding: Finding, need: Need, known: dict[Setup, Dataset]) -> int:
@@ -68,7 +68,7 @@ def samples_to_decide(finding: Finding, need: Need, known: dict[Setup, Dataset])
 
 
 def judge_with_remedies(paper: Paper, datasets: list[Dataset], folder: Path) -> list[Finding]:
-    """The remedies are for the machine that the findings are from, and add to `folder`."""
+    """And with projections. The remedies are for the findings' machine, and add to `folder`."""
     known, available = datasets_by_setup(paper, datasets), Available.of(datasets[0].meta)
     predictor = predictor_of(next(iter(of_the_experiment(paper, datasets)), None))
     files = {
@@ -79,47 +79,21 @@ def judge_with_remedies(paper: Paper, datasets: list[Dataset], folder: Path) -> 
     use = "".join(f" --use {shlex.quote(f'{old}={new}')}" for old, new in paper.substitutes.items())
 
     def remedy(finding: Finding) -> Remedy | MissingHardware | None:
-        claim, decision, need = (
-            finding.claim,
-            finding.evidence.decision,
-            need_of(finding, available),
-        )
-        if isinstance(need, MissingHardware):
+        claim, decision = finding.claim, finding.evidence.decision
+        if isinstance(need := need_of(claim, available), MissingHardware):
             return None if decision.reached else need
         if not (samples := samples_to_decide(finding, need, known)):
             return None
         noisy = decision is Decision.NOISY
-        slow = [cell for cell in need.cells if can_stop(claim, cell, predictor) and not noisy]
-        if slow or claim.kind is Kind.BASE_CASE:  # which takes a run for each tuning
-            seconds = sum(seconds_until_stopped(paper, claim, cell, predictor) for cell in slow)
-            return _reproduce(seconds, out + use)
-        return _run(need, samples, noisy, predictor, out)
+        seconds = sum(
+            seconds_until_stopped(paper, claim, cell, predictor)
+            if can_stop(claim, cell, predictor) and not noisy
+            else predictor.expected(cell) * (samples if noisy else 1)
+            for cell in need.cells
+        )
+        # Cheaper claims go first, so it takes about as long again.
+        minutes = _LEAST_MINUTES * math.ceil(2 * seconds / 60 / _LEAST_MINUTES)
+        return Remedy(f"fastopt reproduce --time {minutes}m {out}{use}", 60 * minutes)
 
-    return [replace(each, remedy=remedy(each)) for each in judge_all(paper, datasets)]
-
-
-def _reproduce(seconds: float, out: str) -> Remedy:
-    """Cheaper claims go first, so it takes about as long again."""
-    minutes = _LEAST_MINUTES * (math.ceil(2 * seconds / 60 / _LEAST_MINUTES) or 1)
-    return Remedy(f"fastopt reproduce --time {minutes}m {out}", 60 * minutes)
-
-
-def _run(need: Need, samples: int, noisy: bool, predictor: Predictor, out: str) -> Remedy:
-    round_s = sum(predictor.expected(cell) + SAMPLE_OVERHEAD_S for cell in need.cells)
-    repeats = 1 if round_s > _LONG_ROUND_S and not noisy else samples
-    seconds = _START_S + repeats * round_s
-    words = [
-        f"fastopt run --solver {shlex.quote(','.join(need.solvers))}",
-        f"--T {_show_steps(need.steps)}",
-        f"--threads {','.join(map(str, need.threads))} --repeats {repeats} --budget none",
-        "--tuning paper",
-        "--style european" * (need.setups[0].style == "european"),
-        out,
-    ]
-    return Remedy(" ".join(filter(None, words)), seconds)
-
-
-def _show_steps(steps: list[int]) -> str:
-    doubling = len(steps) > 1 and steps[-1] == steps[0] << len(steps) - 1
-    shown = list(map(show_count, steps))
-    return f"{shown[0]}..{shown[-1]}" if doubling else ",".join(shown)
+    findings = with_projections(paper, judge_all(paper, datasets), datasets)
+    return [replace(each, remedy=remedy(each)) for each in findings]

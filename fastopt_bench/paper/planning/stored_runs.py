@@ -1,24 +1,17 @@
 """The runs in a folder that `reproduce` may build on, and those that it writes."""
 
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
-from fastopt_bench.paper.planning.needs import Setup
-from fastopt_bench.paper.planning.stopping import Until
+from fastopt_bench.paper.planning.needs import Setup, Task
 from fastopt_bench.report.dataset import REPRODUCE_KEY, Dataset, group_runs, same_code
+from fastopt_bench.store.profiles import count_profiles
 from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import LOWER_BOUNDS, Cell, fftw_route, machine_differences
+from fastopt_bench.store.schema import LOWER_BOUNDS, fftw_route, machine_differences
 from fastopt_bench.sweep.conditions import current_fftw_route
 from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.sweep.launch import new_run
 from fastopt_bench.sweep.plan import SweepPlan, make_plan
-
-
-class Task(NamedTuple):
-    setup: Setup
-    cell: Cell
-    simulated: bool = False
-    until: Until = ()
 
 
 class StoredRuns:
@@ -69,6 +62,8 @@ class StoredRuns:
     def taken(self, task: Task) -> int:
         """Samples in the run of its own. A solve that was stopped late enough counts as one."""
         run = self.run(task.setup)
+        if task.profile:
+            return count_profiles(run, task.cell, task.simulated)
         rows = run.samples(task.cell)
         if task.until and not rows and task.cell in run.cells:
             used = {name: run.cells[task.cell][-1][column] for name, column in LOWER_BOUNDS.items()}
