@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import io
 import logging
+import shutil
 import sys
+import textwrap
 from typing import TYPE_CHECKING
 
 import click
@@ -14,6 +16,8 @@ from fastopt_bench.text.display import terminal_text
 
 if TYPE_CHECKING:
     from fastopt_bench.report.table import TextTable
+
+_WIDEST = 110  # columns of prose
 
 
 def prepare_streams() -> None:
@@ -49,6 +53,22 @@ class WarningHandler(logging.Handler):
         if (message := record.getMessage()) not in self._said:
             self._said.add(message)
             warn(message)
+
+
+def print_wrapped(lines: list[str]) -> None:
+    """To the terminal's width, under each line's own indent. A pipe gets whole lines."""
+    width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
+    for line in map(terminal_text, lines):
+        indent = " " * (len(line) - len(line.lstrip()) + 2)
+        click.echo(
+            textwrap.fill(
+                line,
+                width,
+                subsequent_indent=indent,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        )
 
 
 def print_table(table: TextTable) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fastopt_bench.cli.accuracy import print_results
-from fastopt_bench.cli.output import print_table, warn
+from fastopt_bench.cli.output import print_table, print_wrapped, warn
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.targets import check_page
 from fastopt_bench.files import write_atomically
@@ -53,6 +53,7 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
     elif as_json:
         click.echo(json.dumps(list(map(answer.as_json, findings)), indent=2))
     else:
+        print_wrapped(answer.opening_lines(findings))
         print_table(answer.claims_table(findings))
     click.echo(page, err=as_json)
 

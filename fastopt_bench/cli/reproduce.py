@@ -6,13 +6,12 @@ from pathlib import Path
 
 import click
 
-from fastopt_bench.cli.output import tell, warn
+from fastopt_bench.cli.output import print_wrapped, tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.report import PAGE_NAME, accuracy_in, write_report
 from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.errors import InputError, RunError, shown
-from fastopt_bench.text.display import terminal_text
 
 _SHORTEST_KEPT_S = 30.0
 
@@ -63,12 +62,9 @@ def reproduce(
             "kernels, so allow 2m"
         )
     tell("drawing the figures and the report")
-    write_figures(
-        datasets[0], folder / FIGURES_NAME, Selection(published(datasets[0]))
-    )
+    write_figures(datasets[0], folder / FIGURES_NAME, Selection(published(datasets[0])))
     findings = write_report(datasets, folder, folder / PAGE_NAME, [], accuracy_in(folder))
-    for line in closing_lines(findings):
-        click.echo(terminal_text(line))
+    print_wrapped(closing_lines(findings))
     click.echo(folder / PAGE_NAME)
     if failures:
         raise RunError(f"{failures[0]}. The same command tries failed cells again")

@@ -1,9 +1,17 @@
-"""The verdicts as text: the answer in a few sentences, as tables, and as JSON."""
+"""The findings as text: the answer in a few lines, as a table, and as JSON."""
 
-from typing import Any, NamedTuple
+from collections import Counter
+from typing import Any
 
+from fastopt_bench.paper.opening import INTRODUCTION, headlines
 from fastopt_bench.paper.verdicts.evidence import Decision, Verdict
-from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware, Remedy, count_verdicts
+from fastopt_bench.paper.verdicts.findings import (
+    Finding,
+    Outlook,
+    Projection,
+    Remedy,
+    count_verdicts,
+)
 from fastopt_bench.paper.wording import reading, subject
 from fastopt_bench.report.solvers import algorithm_of, in_place_of
 from fastopt_bench.report.table import INTERVAL_NOTE, TextTable
@@ -17,43 +25,47 @@ MEANINGS = {
     Verdict.INCONCLUSIVE: "measured, but the data does not decide",
     Verdict.NOT_MEASURABLE: "these results lack what it takes",
 }
+CONDITIONS = (
+    '"Consistent" and "differs" mean that a claim holds or fails under other conditions than the '
+    "paper's."
+)
 
 _COUNTED = {verdict: (f"is {verdict}", f"are {verdict}") for verdict in Verdict}
 _COUNTED[Verdict.DIFFERS] = "differs", "differ"
 
-_MOST_CONTRARY, _MOST_AFFORDABLE = 5, 3
+_MOST_CONTRARY = 3
 
 
 def tally(findings: list[Finding]) -> str:
     counts = count_verdicts(findings)
-    *most, last = (
-        f"{count} {_COUNTED[verdict][count > 1]}" for verdict, count in counts.items() if count
+    each = (f"{count} {_COUNTED[verdict][count > 1]}" for verdict, count in counts.items() if count)
+    return f"Of the paper's {sum(counts.values())} printed claims, {_listed(*each)}."
+
+
+def outlooks(findings: list[Finding]) -> str:
+    """Empty if there is no projection."""
+    counts = Counter(f.projection.outlook for f in findings if f.projection and f.claim.printed)
+    each = [f"{counts[outlook]} {outlook}" for outlook in Outlook if counts[outlook]]
+    if not each:
+        return ""
+    return (
+        f"Projections for the paper's machine, which are not measurements, call {_listed(*each)}."
     )
-    each = f"{', '.join(most)} and {last}" if most else last
-    return f"Of the paper's {sum(counts.values())} printed claims, {each}."
 
 
-class Headline(NamedTuple):
-    finding: Finding
-    text: str  # what was measured and under which conditions, or what the results lack
+def _listed(*items: str) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def headlines(findings: list[Finding]) -> list[Headline]:
-    found = []
-    for finding in (each for each in findings if each.claim.headline):
-        evidence, remedy = finding.evidence, finding.remedy
-        if evidence.decision.reached:
-            said = (
-                *(each.text for each in evidence.conditions),
-                in_place_of(finding.claim.substitutes),
-            )
-            text = ", ".join(filter(None, [evidence.measured, *said]))
-        elif isinstance(remedy, Remedy):
-            text = f"{evidence.why}; to decide it takes roughly {show_cost(remedy.seconds)}"
-        else:
-            text = f"it takes {remedy.value}" if remedy else evidence.why
-        found.append(Headline(finding, text))
-    return found
+def unanswered(findings: list[Finding]) -> str:
+    """What the claims with neither a verdict nor a projection need. Empty if there are none."""
+    left = [f for f in findings if f.verdict is Verdict.NOT_MEASURABLE and not f.projection]
+    if not (left := [finding for finding in left if finding.claim.printed]):
+        return ""
+    caches = sum(bool(finding.claim.level) for finding in left)
+    which = counted(len(left), "claim") + " on cache misses" * (caches == len(left))
+    valgrind = ", with valgrind installed" * bool(caches)
+    return f"No answer yet for {which}; that takes fastopt reproduce --time 15m{valgrind}."
 
 
 def contrary(findings: list[Finding]) -> list[Finding]:
@@ -69,56 +81,37 @@ def in_short(finding: Finding) -> str:
     )
 
 
+def projected(finding: Finding) -> str:
+    projection = finding.projection
+    return f"{projection.outlook}: {projection.text}" if projection else ""
+
+
+def opening_lines(findings: list[Finding]) -> list[str]:
+    lines = [INTRODUCTION, ""]
+    for number, (finding, here, there) in enumerate(headlines(findings), 1):
+        lines.append(f"{number}. {finding.claim.headline}.")
+        for label, text in (("Measured here", here), ("On the paper's machine", there)):
+            lines.append(f"   {label}: {text[0].lower()}{text[1:]}")
+    return [*lines, ""]
+
+
 def closing_lines(findings: list[Finding]) -> list[str]:
     """What `reproduce` ends with."""
-    counts = count_verdicts(findings)
-    lines = ["The paper's headline claims:"]
-    lines += [
-        f"  {finding.claim.headline}: {in_short(finding)} ({text})"
-        for finding, text in headlines(findings)
-    ]
-    lines.append(f"The verdicts on all its {sum(counts.values())} printed claims:")
-    lines += [f"  {each:15}{count:3}  {MEANINGS[each]}" for each, count in counts.items() if count]
+    lines = [*opening_lines(findings), f"{tally(findings)} {CONDITIONS}"]
     if failing := contrary(findings):
-        lines.append("Claims that fail here:")
-        lines += [
-            f"  {subject(f.claim)}: {in_short(f)}. Paper: {f.claim.paper}; here "
-            f"{f.evidence.measured}{''.join(f', {c.text}' for c in f.evidence.conditions)}"
-            for f in failing[:_MOST_CONTRARY]
-        ]
-        lines += _and_more(len(failing) - _MOST_CONTRARY, "in the report")
-    printed = [finding for finding in findings if finding.claim.printed]
-    return lines + _more_time(printed) + _other_hardware(printed)
-
-
-def _more_time(findings: list[Finding]) -> list[str]:
-    costs = sorted(
-        (remedy.seconds, subject(finding.claim))
-        for finding in findings
-        if isinstance(remedy := finding.remedy, Remedy)
-    )
-    if not costs:
-        return []
-    rest = costs[_MOST_AFFORDABLE:]
-    return [
-        "More time could decide these; run again, it goes on from what it has:",
-        *(f"  {text}: roughly {show_cost(seconds)}" for seconds, text in costs[:_MOST_AFFORDABLE]),
-        *(_and_more(len(rest), f"of up to {show_cost(rest[-1][0])} each") if rest else []),
-    ]
-
-
-def _other_hardware(findings: list[Finding]) -> list[str]:
-    counts = {each.value: sum(f.remedy is each for f in findings) for each in MissingHardware}
-    lines = [f"  {counted(count, 'claim')}: {what}" for what, count in counts.items() if count]
-    return ["Other hardware would decide:", *lines] if lines else []
-
-
-def _and_more(count: int, text: str) -> list[str]:
-    return [f"  and {count} more, {text}"] if count > 0 else []
+        names = [f"{subject(f.claim)} ({in_short(f)})" for f in failing[:_MOST_CONTRARY]]
+        names += [f"{len(failing) - _MOST_CONTRARY} more"] * (len(failing) > _MOST_CONTRARY)
+        lines.append(f"What fails here: {'; '.join(names)}.")
+    lines += filter(None, [outlooks(findings), unanswered(findings)])
+    remedies = [f.remedy for f in findings if f.claim.headline and isinstance(f.remedy, Remedy)]
+    if remedies:
+        cheapest = min(remedies, key=lambda remedy: remedy.seconds)
+        lines.append(f"To measure the next of the five, go on with: {cheapest.command}")
+    return lines
 
 
 def claims_table(findings: list[Finding]) -> TextTable:
-    """The headline claims, and then the others that were measured."""
+    """The headline claims, and then the others that were measured or projected."""
     rows = [
         [
             subject(f.claim) + " (not printed)" * (not f.claim.printed),
@@ -126,16 +119,17 @@ def claims_table(findings: list[Finding]) -> TextTable:
             f.evidence.measured,
             str(f.evidence.threads or ""),
             f.verdict,
+            projected(f),
         ]
         for f in sorted(findings, key=lambda finding: not finding.claim.headline)
-        if f.verdict is not Verdict.NOT_MEASURABLE or f.claim.headline
+        if f.verdict is not Verdict.NOT_MEASURABLE or f.claim.headline or f.projection
     ]
-    notes = [INTERVAL_NOTE, tally(findings), "The page gives the conditions, and what is missing."]
+    notes = [INTERVAL_NOTE, tally(findings), *filter(None, [outlooks(findings)])]
+    notes.append("The page gives the conditions, and what is missing.")
     if substitutes := {old: new for f in findings for old, new in f.claim.substitutes.items()}:
         notes.insert(0, f"The claims are judged {in_place_of(substitutes)}.")
-    return TextTable(
-        "The paper's claims", ["claim", "paper", "measured", "p", "verdict"], rows, notes
-    )
+    header = ["claim", "paper", "measured", "p", "verdict", "projection"]
+    return TextTable("The paper's claims", header, rows, notes)
 
 
 def as_json(finding: Finding) -> dict[str, Any]:
@@ -155,4 +149,15 @@ def as_json(finding: Finding) -> dict[str, Any]:
         "remarks": list(evidence.remarks),
         "command": remedy.command if isinstance(remedy, Remedy) else None,
         "cost": f"roughly {show_cost(remedy.seconds)}" if isinstance(remedy, Remedy) else None,
+        "projection": finding.projection and _projection_as_json(finding.projection),
+    }
+
+
+def _projection_as_json(projection: Projection) -> dict[str, Any]:
+    return {
+        "outlook": projection.outlook.value,
+        "low": float(f"{projection.low:.3g}"),
+        "high": float(f"{projection.high:.3g}"),
+        "basis": projection.basis,
+        "text": projection.text,
     }

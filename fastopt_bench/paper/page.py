@@ -6,8 +6,10 @@ from typing import Any
 
 from fastopt_bench.paper import answer
 from fastopt_bench.paper.claims import Paper, Section, load_paper
+from fastopt_bench.paper.opening import INTRODUCTION, headlines
 from fastopt_bench.paper.planning.remedies import judge_with_remedies
-from fastopt_bench.paper.published import published as published_beside
+from fastopt_bench.paper.projection.checks import misses_table, times_table
+from fastopt_bench.paper.published import published
 from fastopt_bench.paper.verdicts.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
 from fastopt_bench.paper.verdicts.findings import (
     Finding,
@@ -15,7 +17,7 @@ from fastopt_bench.paper.verdicts.findings import (
     default_beside,
     of_the_experiment,
 )
-from fastopt_bench.paper.wording import reading, subject
+from fastopt_bench.paper.wording import reading, show_range, subject
 from fastopt_bench.report.dataset import Dataset
 from fastopt_bench.report.figures.catalogue import Drawing, drawings
 from fastopt_bench.report.figures.curves import curve_figure
@@ -52,28 +54,38 @@ def render_page(
     main = next(iter(experiment), datasets[0])
     paper = load_paper().with_substitutes(main.substitutes if experiment else {})
     findings = judge_with_remedies(paper, datasets, folder)
-    published = published_beside(main)
-    drawn = {drawing.name: drawing for drawing in drawings(main, Selection(published))}
+    beside_ours = published(main)
+    drawn = {drawing.name: drawing for drawing in drawings(main, Selection(beside_ours))}
     opening = drawn.pop("speedup" if drawn["speedup"].figure else "runtime")
-    if serial := Selection(published, threads=(1,)).cells(main, ["wall_s"]):
+    if serial := Selection(beside_ours, threads=(1,)).cells(main, ["wall_s"]):
         title = "Running time on one thread"
-        figure = curve_figure(main, title, {"wall_s": "time per solve (s)"}, serial, published)
+        figure = curve_figure(main, title, {"wall_s": "time per solve (s)"}, serial, beside_ours)
         drawn["runtime_serial"] = Drawing("runtime_serial", title, figure)
-    leads = speed_ups(main, Selection(published))
+    leads = speed_ups(main, Selection(beside_ours))
     beside = default_beside(main, datasets)
     sections = [_section(each, findings, drawn, main, beside) for each in paper.sections]
     page = fill(
         "paper/page.html.j2",
-        {"subject": subject, "reading": reading, "cost": show_cost, "in_short": answer.in_short},
+        {
+            "subject": subject,
+            "reading": reading,
+            "cost": show_cost,
+            "in_short": answer.in_short,
+            "range": lambda ends: show_range(*ends),
+        },
         machine=main.machine_line,
         accuracy=accuracy,
         counts=count_verdicts(findings),
-        headlines=answer.headlines(findings),
+        introduction=INTRODUCTION,
+        headlines=headlines(findings),
+        outlooks=answer.outlooks(findings),
+        unanswered=answer.unanswered(findings),
+        as_printed=main.as_printed,
         tally=answer.tally(findings),
         meanings=answer.MEANINGS,
         contrary=answer.contrary(findings),
         opening=opening,
-        opening_stacked=speedup_figure(main, leads, published, stacked=True) if leads else None,
+        opening_stacked=speedup_figure(main, leads, beside_ours, stacked=True) if leads else None,
         differences=_differences(paper, main),
         few_cores=main.cores < paper.machine["cores"],
         solvers=_solvers(paper, datasets),
@@ -82,19 +94,17 @@ def render_page(
         margin=MARGIN_WITHOUT_INTERVAL,
         notices=notices + _load_notices(main),
         substitutes=in_place_of(paper.substitutes),
-        main=details(main, published, list(drawn.values()), is_main=True),
+        main=details(main, beside_ours, list(drawn.values()), is_main=True),
         distances=distances_table(main),
-        others=[
-            _other_details(paper, data.without_auxiliary()) for data in datasets if data is not main
-        ],
+        others=[_other_details(data.without_auxiliary()) for data in datasets if data is not main],
     )
     return page, findings
 
 
-def _other_details(paper: Paper, data: Dataset) -> dict[str, Any]:
-    published = published_beside(data)
+def _other_details(data: Dataset) -> dict[str, Any]:
+    selection = Selection(published(data))
     return details(
-        data, published, [] if data.auxiliary else list(drawings(data, Selection(published)))
+        data, selection.published, [] if data.auxiliary else list(drawings(data, selection))
     )
 
 
@@ -116,17 +126,21 @@ def _section(
 ) -> dict[str, Any]:
     """Takes the section's figures out of `drawn`."""
     own = [finding for finding in findings if finding.claim in section.claims]
+    unanswered = [f for f in own if f.verdict is Verdict.NOT_MEASURABLE and not f.projection]
     figures = [drawn.pop(name) for name in section.figures if name in drawn and drawn[name].figure]
     tables = [beside_the_papers(data)] if "scaling" in section.figures else []
-    folded = [tunings_table(data, beside)] if beside and "runtime" in section.figures else []
+    folded = [misses_table(data)] if "cache_misses" in section.figures else []
+    if "runtime" in section.figures:
+        tables = [times_table(data)] if data.as_printed else []
+        folded = [tunings_table(data, beside)] if beside else []
     return {
         "title": section.title,
         "where": section.where,
         "figures": figures,
         "tables": [table for table in tables if table.rows],
         "folded": [table for table in folded if table.rows],
-        "measured": [each for each in own if each.verdict is not Verdict.NOT_MEASURABLE],
-        "unmeasured": [each for each in own if each.verdict is Verdict.NOT_MEASURABLE],
+        "answered": [each for each in own if each not in unanswered],
+        "unanswered": unanswered,
     }
 
 
@@ -205,9 +219,16 @@ def tunings_table(printed: Dataset, default: Dataset) -> TextTable:
         ]
         for cell in sorted(above.keys() & below.keys())
     ]
-    header = ["solver", "T", "p", "as printed", "by default", "ratio"]
+    header = [
+        "solver",
+        "T",
+        "p",
+        "as printed" if printed.as_printed else printed.tuning,
+        "by default",
+        "ratio",
+    ]
     note = (
-        "As printed, the base case is 8 steps and every loop uses all p threads. By default the "
-        "base case is larger, and a short loop uses fewer threads. Verdicts rest on the first."
+        "By default fft has a larger base case and keeps its stencil's powers, vanilla reads its "
+        "payoffs from an array, and a short loop uses fewer threads. Verdicts rest on the first."
     )
     return TextTable("The paper's tuning and the default", header, rows, [note])
