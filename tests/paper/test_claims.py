@@ -5,21 +5,20 @@ import shlex
 from pathlib import Path
 
 import pytest
+from profile_support import add_task_graph
 from support import around, made_up_run
 
-from fastopt_bench.cli.run import run as run_command
+from fastopt_bench.cli.reproduce import reproduce
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.paper.claims import load_paper
-from fastopt_bench.paper.planning.needs import Available, need_of
 from fastopt_bench.paper.planning.remedies import judge_with_remedies
 from fastopt_bench.paper.verdicts.evidence import Departure, Verdict
-from fastopt_bench.paper.verdicts.findings import MissingHardware, Remedy, count_verdicts, judge_all
+from fastopt_bench.paper.verdicts.findings import MissingHardware, count_verdicts, judge_all
 from fastopt_bench.pricing.option import plain_fields
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.growth import crossover_table
 from fastopt_bench.store.schema import FFTW_THROUGH_PYTHON, Cell
-from fastopt_bench.sweep.plan import make_plan, paper_option
-from fastopt_bench.sweep.resolve import resolve_config
+from fastopt_bench.sweep.plan import paper_option
 
 PAPER = load_paper()
 REPRODUCED, NOT_REPRODUCED, CONSISTENT, DIFFERS, INCONCLUSIVE, NOT_MEASURABLE = Verdict
@@ -97,7 +96,10 @@ def test_other_options_earn_no_verdict_and_other_tunings_a_marked_one(tmp_path):
     default = made_up_run(tmp_path, fast, tuning="default")
     assert finding(default, "speed-bsm-small").verdict == CONSISTENT
     found = finding([plain, tuned, default], "speed-bsm-small")
-    assert found.verdict == NOT_REPRODUCED and "our vanilla is vectorised" in found.reason
+    assert found.verdict == NOT_REPRODUCED and "our vanilla may differ" in found.reason
+    assert "the default tuning reverses this, with 99×" in found.reason
+    found = finding([made_up_run(tmp_path, bsm(around(1), around(9))), default], "speed-bsm-small")
+    assert "reverses" not in found.reason
     assert found.evidence.remarks[0].startswith("With the default tuning: 99×")
 
 
@@ -130,7 +132,7 @@ def test_a_pass_takes_both_baselines_and_is_against_the_better(tmp_path):
     assert finding(made_up_run(tmp_path, times), "speed-bopm-small").verdict == NOT_REPRODUCED
 
 
-def test_an_extrapolation_is_marked_and_never_reproduces(tmp_path):
+def test_a_smaller_t_earns_no_verdict(tmp_path):
     times = {
         ("ql-bopm", 2**15, 1): around(10),
         ("tiled-bopm", 2**19, 1): around(20),
@@ -140,7 +142,7 @@ def test_an_extrapolation_is_marked_and_never_reproduces(tmp_path):
     run.add(Cell("ql-bopm", 2**19, 1), status="skipped")
     found = finding(run, "speed-bopm-large")
     assert found.verdict == NOT_MEASURABLE and "budget" in found.reason
-    assert found.evidence.measured == "≈26,000×, extrapolated from 2^15"
+    assert found.evidence.measured == ""
     assert "tiled 200×" in found.evidence.remarks[0]
 
 
@@ -185,12 +187,11 @@ def test_energy(tmp_path, name, power, package, ram, verdict, measured):
     assert found.verdict == verdict and measured in found.evidence.measured
 
 
-def misses_run(folder, name, leads, threads=48, metric="l{}_misses", **more):
-    """The baseline has `leads` times the misses of fft, from T = 2^10 on one thread, and from as
-    much later as more threads' caches last."""
+def misses_run(folder, name, leads, whole=True, metric="l{}_misses", **more):
+    """The baseline has `leads` times the misses of fft, up to the paper's last T or half of it."""
     claim = next(each for each in PAPER.claims if each.id == name)
-    first = 1024 * claim.outgrown_on(threads) // claim.outgrown_at
-    by_steps = {first << index: lead for index, lead in enumerate(leads)}
+    last, threads = claim.last_steps >> (not whole), 48
+    by_steps = {last >> index: lead for index, lead in enumerate(reversed(leads))}
     names = claim.solver, *claim.against
 
     def counts(cell):
@@ -202,36 +203,29 @@ def misses_run(folder, name, leads, threads=48, metric="l{}_misses", **more):
 
 
 @pytest.mark.parametrize(
-    ("name", "leads", "verdict"),
+    ("name", "leads", "if_whole", "if_short"),
     [
-        ("l1-bopm-ql", [1, 5, 50], REPRODUCED),
-        ("l1-bopm-ql", [1, 1, 1, 1.5], NOT_REPRODUCED),
-        ("l1-bopm-ql", [5, 5, 5, 0.2], NOT_REPRODUCED),
-        ("l1-bopm-ql", [1, 1, 0.2], INCONCLUSIVE),
-        ("l1-bopm-zb", [50], INCONCLUSIVE),
-        ("l2-topm", [1, 0.1, 0.1, 0.1, 0.1, 99], CONSISTENT),
-        ("l2-bopm-zb", [0.5] * 9, REPRODUCED),
-        ("l2-bopm-zb", [0.5] * 8 + [3], NOT_REPRODUCED),
-        ("l2-bopm-zb", [0.5] * 3, INCONCLUSIVE),
-        ("l2-bsm", [1, 0.1, 0.1, 0.1, 0.1, 99], REPRODUCED),
-        ("l2-bsm", [1.2] * 6, REPRODUCED),
-        ("l2-bsm", [9] * 6, NOT_REPRODUCED),
-        ("l2-bsm", [0.1] * 6, NOT_REPRODUCED),
-        ("l2-bsm", [0.1] * 4, INCONCLUSIVE),
+        ("l1-bopm-ql", [1, 5, 50], REPRODUCED, REPRODUCED),
+        ("l1-bopm-ql", [1, 1, 1, 1.5], NOT_REPRODUCED, INCONCLUSIVE),
+        ("l1-bopm-ql", [5, 5, 5, 0.2], NOT_REPRODUCED, INCONCLUSIVE),
+        ("l1-bopm-zb", [50], INCONCLUSIVE, INCONCLUSIVE),
+        ("l2-topm", [1, 0.1, 0.1, 0.1, 0.1, 99], CONSISTENT, INCONCLUSIVE),
+        ("l2-bopm-zb", [0.5] * 9, REPRODUCED, INCONCLUSIVE),
+        ("l2-bopm-zb", [0.5] * 8 + [3], NOT_REPRODUCED, INCONCLUSIVE),
+        ("l2-bsm", [1, 0.1, 0.1, 0.1, 0.1, 99], REPRODUCED, REPRODUCED),
+        ("l2-bsm", [1.2] * 6, REPRODUCED, INCONCLUSIVE),
+        ("l2-bsm", [9] * 6, NOT_REPRODUCED, INCONCLUSIVE),
+        ("l2-bsm", [0.1] * 6, NOT_REPRODUCED, INCONCLUSIVE),
     ],
 )
-def test_misses_are_judged_on_the_whole_curve(tmp_path, name, leads, verdict):
-    assert finding(misses_run(tmp_path, name, leads), name).verdict == verdict
+def test_misses_are_judged_on_the_whole_curve(tmp_path, name, leads, if_whole, if_short):
+    verdicts = (finding(misses_run(tmp_path, name, leads, w), name).verdict for w in (True, False))
+    assert tuple(verdicts) == (if_whole, if_short)
 
 
-def test_48_caches_are_outgrown_later_than_one(tmp_path):
-    def verdict(threads):
-        names = "fft-bopm", "ql-bopm"
-        times = {(name, 2**k, threads): around(1) for name in names for k in range(10, 15)}
-        run = made_up_run(tmp_path, times, columns=lambda _: {"l1_misses": 1e6})
-        return finding(run, "l1-bopm-ql").verdict
-
-    assert (verdict(1), verdict(48)) == (DIFFERS, INCONCLUSIVE)
+def test_misses_are_said_in_a_sentence(tmp_path):
+    found = finding(misses_run(tmp_path, "l2-bopm-ql", [1, 1, 0.01]), "l2-bopm-ql")
+    assert found.evidence.measured.endswith("at 2^19, fft has 100.0× the misses of ql")
 
 
 @pytest.mark.parametrize(
@@ -240,8 +234,8 @@ def test_48_caches_are_outgrown_later_than_one(tmp_path):
         (800, around(900), REPRODUCED, "> 780× over ql"),
         (800, None, CONSISTENT, "> 780× over ql"),
         (800, around(400), NOT_REPRODUCED, "400×"),
-        (700, None, NOT_MEASURABLE, ""),
-        (5, None, NOT_MEASURABLE, ""),
+        (700, None, NOT_MEASURABLE, "> 680×"),
+        (5, None, NOT_MEASURABLE, "> 4.8×"),
     ],
 )
 def test_a_stopped_solve_can_make_a_claim_hold_but_not_fail(
@@ -259,11 +253,8 @@ def test_a_stopped_solve_can_make_a_claim_hold_but_not_fail(
 
 
 def test_misses_name_their_meter(tmp_path):
-    simulated = finding(misses_run(tmp_path, "l1-bsm", [9] * 4, 1, "sim_l{}_misses"), "l1-bsm")
-    assert simulated.verdict == INCONCLUSIVE and "cannot speak for 48" in simulated.reason
-    simulated = finding(misses_run(tmp_path, "l1-bsm", [9] * 8, 1, "sim_l{}_misses"), "l1-bsm")
-    assert simulated.verdict == DIFFERS
-    assert "simulated cache; fft does better" in simulated.reason
+    simulated = misses_run(tmp_path, "l1-bsm", [9] * 8, metric="sim_l{}_misses")
+    assert finding(simulated, "l1-bsm").verdict == NOT_MEASURABLE
     run = misses_run(tmp_path, "l1-bsm", [1] * 4, counters_scaled=True)
     run.meta["meters"]["l1_misses"] = {"source": "perf", "reason": None, "meaning": "no stores"}
     scaled = finding(run, "l1-bsm")
@@ -274,9 +265,8 @@ def test_misses_name_their_meter(tmp_path):
 @pytest.mark.parametrize(
     ("solver", "law", "verdict"),
     [
-        ("fft-bsm", lambda steps: steps * math.log2(steps) ** 2, REPRODUCED),
-        ("fft-bsm", lambda steps: steps, NOT_REPRODUCED),
-        ("fft-bsm", lambda steps: steps**1.5, NOT_REPRODUCED),
+        ("fft-bsm", lambda steps: steps * math.log2(steps) ** 2, CONSISTENT),
+        ("fft-bsm", lambda steps: steps**1.5, DIFFERS),
         ("vanilla-bsm", lambda steps: steps**2, REPRODUCED),
         ("vanilla-bsm", lambda steps: steps**1.5, NOT_REPRODUCED),
     ],
@@ -284,6 +274,43 @@ def test_misses_name_their_meter(tmp_path):
 def test_growth(tmp_path, solver, law, verdict):
     times = {(solver, 2**power, 1): around(1e-9 * law(2**power)) for power in range(12, 19)}
     assert finding(made_up_run(tmp_path, times), f"work-{solver}").verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "logs", "verdict"),
+    [
+        ("work", 2, REPRODUCED),
+        ("work", 1, NOT_REPRODUCED),
+        ("span", 0, CONSISTENT),
+        ("span", 1, DIFFERS),
+    ],
+)
+def test_counts_tell_a_factor_of_log_t(tmp_path, name, logs, verdict):
+    run = made_up_run(tmp_path, {("fft-bsm", 1024, 1): [1.0]})
+    for power in range(12, 17):
+        count = 2**power * power**logs
+        add_task_graph(run, "fft-bsm", 2**power, 1.0, operations=count, chain_operations=count)
+    found = finding(run, f"{name}-fft-bsm")
+    assert found.verdict == verdict and f"k = {logs}.0" in found.evidence.measured
+
+
+@pytest.mark.parametrize(
+    ("stopped", "cpu", "verdict", "seen"),
+    [
+        (False, XEON, REPRODUCED, "ql took 2 h, and fft took 500 ms"),
+        (False, "Other", CONSISTENT, "ql took 2 h"),
+        (True, XEON, CONSISTENT, "ql was stopped after 2 h"),
+    ],
+)
+def test_the_two_hours_take_a_finished_solve_on_the_papers_cpu(
+    tmp_path, stopped, cpu, verdict, seen
+):
+    times = {("fft-bopm", 2**19, 1): around(0.5), ("ql-bopm", 2**19, 1): [7200.0] * (not stopped)}
+    run = made_up_run(tmp_path, times, cpu)
+    if stopped:
+        run.add(Cell("ql-bopm", 2**19, 1), status="timeout", wall_at_least_s=7200.0)
+    found = finding(run, "serial-two-hours")
+    assert found.verdict == verdict and found.evidence.measured.startswith(seen)
 
 
 def test_three_single_samples_do_not_fix_an_exponent(tmp_path):
@@ -357,7 +384,7 @@ def test_claims_are_about_the_option_that_run_prices():
         assert stated | {"style": "american"} == plain_fields(paper_option(model))
 
 
-def test_each_suggested_command_measures_its_claims_cells_and_has_its_cost(tmp_path):
+def test_each_open_claim_has_a_command_or_the_hardware_that_it_lacks(tmp_path):
     run = made_up_run(tmp_path, {("ql-bopm", 2**15, 1): [6.0]}, cores=4)
     datasets = [Dataset([run])]
     findings = judge_with_remedies(PAPER, datasets, Path("my results"))
@@ -368,22 +395,15 @@ def test_each_suggested_command_measures_its_claims_cells_and_has_its_cost(tmp_p
         MissingHardware.CORES,
     )
     assert found["l2-bopm-ql"] is MissingHardware.COUNTERS
-    assert found["serial-two-hours"].command == "fastopt reproduce --time 50m --out 'my results'"
-    for each in findings:
-        remedy = found[each.claim.id]
-        if isinstance(remedy, Remedy) and remedy.command.startswith("fastopt run"):
-            flags = run_command.make_context("run", shlex.split(remedy.command)[2:]).params
-            given = {name: value for name, value in flags.items() if value}
-            plan = make_plan(resolve_config(given))
-            assert set(plan.cells) == set(need_of(each, Available.of(run.meta)).cells)
-            assert (plan.config.out, plan.config.style) == ("my results", each.claim.style)
-            assert plan.config.tuning.value.all_threads
+    # It is never stopped: 26 minutes at this pace, and as long again for the cheaper claims.
+    assert found["serial-two-hours"].command == "fastopt reproduce --time 55m --out 'my results'"
+    flags = reproduce.make_context("reproduce", shlex.split(found["speed-bsm-small"].command)[2:])
+    assert (flags.params["limit"], flags.params["out"]) == ("5m", "my results")
 
 
-@pytest.mark.parametrize("name", ["speed-bsm-small", "serial-subsecond", "work-fft-bsm"])
+@pytest.mark.parametrize("name", ["speed-bsm-small", "serial-subsecond"])
 def test_the_slow_route_to_fftw_is_a_condition_and_shares_no_curve(tmp_path, name):
     times = bsm(around(1), around(9)) | {("fft-bopm", 2**19, 1): around(0.5)}
-    times |= {("fft-bsm", 2**power, 1): around(2 ** (1.2 * power)) for power in range(12, 16)}
     direct, slow = (made_up_run(tmp_path, times, cpu=XEON) for _ in range(2))
     slow.meta["fftw"] = FFTW_THROUGH_PYTHON
     assert finding(direct, name).verdict == REPRODUCED

@@ -14,10 +14,11 @@ from fastopt_bench.paper.claims import load_paper
 HOSTILE = "<script>document.title='owned'</script><img src=x>"
 PROBE = """<iframe src="page.html" style="width:%dpx;height:900px"></iframe><script>
 onload = () => { const page = frames[0].document, root = page.documentElement;
-const figureTop = page.images[0].getBoundingClientRect().top;
+const {top: figureTop, width: figureWidth} = page.images[0].getBoundingClientRect();
 page.querySelectorAll('details').forEach(fold => fold.open = true);
 document.body.textContent = btoa(JSON.stringify({
-  figureTop, overflow: root.scrollWidth - root.clientWidth, title: page.title.slice(0, 8),
+  figureTop, figureWidth,
+  overflow: root.scrollWidth - root.clientWidth, title: page.title.slice(0, 8),
   images: [...page.images].map(image => image.naturalWidth), scripts: page.scripts.length,
   verdicts: [...page.querySelectorAll('.verdict')].filter(
     badge => badge.getBoundingClientRect().right <= root.clientWidth).length})) }</script>"""
@@ -53,10 +54,12 @@ def test_a_run_of_format_1_as_json(reference):
     assert [name for name, claim in claims.items() if not claim["printed"]] == ["speed-european"]
     verdicts = {name: claim["verdict"] for name, claim in claims.items()}
     assert "not reproduced" not in verdicts.values()
-    assert (verdicts["work-fft-bopm"], verdicts["l2-bsm"]) == ("consistent", "inconclusive")
+    assert (verdicts["work-fft-bopm"], verdicts["l2-bsm"]) == ("consistent", "not measurable")
+    assert "within T log²T" in claims["work-fft-bopm"]["reason"]
+    assert {claim["projection"] for claim in claims.values()} == {None}
     assert "2 threads instead of 48" in claims["speed-bsm-large"]["reason"]
     assert claims["speed-bopm-large"]["measured"].startswith("28,000× [20,000–30,000]†")
-    assert "hybrid with tile_side 128" in claims["l1-bopm-zb"]["reason"]
+    assert "hybrid with tile_side 128" in claims["speed-bsm-large"]["reason"]
     assert "vanilla" in " ".join(claims["speed-european"]["remarks"])
     assert all(
         claim["reason"] and bool(claim["command"]) == bool(claim["cost"])
@@ -73,7 +76,8 @@ def test_the_page_in_a_browser(reference, width):
     seen = in_chromium(reference[0], width)
     assert seen["overflow"] <= 0 and seen["verdicts"] == len(load_paper().claims)
     assert len(seen["images"]) >= 4 and min(seen["images"]) > 500
-    assert seen["figureTop"] < (300 if width > 1000 else 900)
+    assert seen["figureTop"] < (520 if width > 1000 else 1300)  # under the five claims
+    assert seen["figureWidth"] > min(0.85 * width, 900)
 
 
 def test_stored_text_stays_text(tmp_path):

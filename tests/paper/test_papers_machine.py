@@ -9,11 +9,12 @@ from support import around, made_up_run, option, tuned_price
 from fastopt_bench.compiled.threads import take_threads_used
 from fastopt_bench.paper.claims import Kind, load_paper
 from fastopt_bench.paper.planning.needs import Available, need_of
-from fastopt_bench.paper.verdicts.evidence import Decision, Evidence, Verdict
-from fastopt_bench.paper.verdicts.findings import Finding, judge_all
+from fastopt_bench.paper.verdicts.evidence import Verdict
+from fastopt_bench.paper.verdicts.findings import judge_all
 from fastopt_bench.report.dataset import group_runs
 
 PAPER = load_paper()
+COUNTED = Kind.WORK, Kind.SPAN  # which no machine changes
 METERS = ("energy_pkg_j", "energy_ram_j", "l1_misses", "l2_misses")
 
 
@@ -47,9 +48,12 @@ def cost(claim, cell, tuning, holds):
 
 
 @pytest.mark.parametrize("holds", [True, False])
-@pytest.mark.parametrize("claim", [c for c in PAPER.claims if c.printed], ids=lambda c: c.id)
+@pytest.mark.parametrize(
+    "claim", [c for c in PAPER.claims if c.printed and c.kind not in COUNTED], ids=lambda c: c.id
+)
+@pytest.mark.slow
 def test_every_printed_claim_can_be_reproduced_or_not(claim, holds, tmp_path):
-    need = need_of(Finding(claim, Evidence(Decision.PARTIAL)), Available(48, frozenset(METERS)))
+    need = need_of(claim, Available(48, frozenset(METERS)))
 
     def run_of(tuning):
         def columns(cell):

@@ -4,9 +4,11 @@ import contextlib
 import math
 import random
 import time
+from pathlib import Path
 
 import pytest
-from support import Warnings, around, fastopt, made_up_run, need_tool
+from profile_support import add_made_up_profile
+from support import Warnings, around, fastopt, made_up_run
 
 from fastopt_bench.cli.reproduce import _seconds
 from fastopt_bench.errors import InputError
@@ -15,12 +17,12 @@ from fastopt_bench.meters.energy import EnergyMeter
 from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.paper.answer import closing_lines
 from fastopt_bench.paper.claims import load_paper
-from fastopt_bench.paper.planning.needs import Available, Setup
+from fastopt_bench.paper.planning.needs import Available, Setup, Task
 from fastopt_bench.paper.planning.planner import Planner
 from fastopt_bench.paper.planning.remedies import judge_with_remedies
-from fastopt_bench.paper.planning.stored_runs import StoredRuns, Task
+from fastopt_bench.paper.planning.stored_runs import StoredRuns
 from fastopt_bench.paper.verdicts.evidence import Verdict
-from fastopt_bench.paper.verdicts.findings import count_verdicts, judge_all
+from fastopt_bench.paper.verdicts.findings import count_verdicts
 from fastopt_bench.report.dataset import group_runs
 from fastopt_bench.store.folder import load_runs
 from fastopt_bench.store.run import Run
@@ -35,7 +37,7 @@ NODE_METERS = ("energy_pkg_j", "energy_ram_j", "l1_misses", "l2_misses")
 
 
 class MadeUpExecutor:
-    """With times like those of a Zen 5 core, times `slowness`."""
+    """With times like those of a Zen 3 core, times `slowness`."""
 
     def __init__(self, folder, cores=2, meters=SIMULATOR, slowness=1, compile_s=8, **settings):
         machine = {"cpu": "Test CPU", "usable_cores": cores, "caches_kb": {"L1": 48}}
@@ -48,7 +50,7 @@ class MadeUpExecutor:
 
     def work(self, seconds):
         Planner(PAPER, self.stored_runs, self.available, self, lambda: self.now).work_until(seconds)
-        return judge_all(PAPER, self.stored_runs.datasets())
+        return judge_with_remedies(PAPER, self.stored_runs.datasets(), Path("results"))
 
     def load(self, plan, cell, simulated):
         name = "valgrind" if simulated else SOLVERS[cell.solver].algorithm.name
@@ -56,18 +58,33 @@ class MadeUpExecutor:
             self.started.add(name)
             self.now += 60 if simulated else self.compile_s
 
+    def seconds(self, plan, cell):
+        _, steps, threads = cell
+        printed = plan.config.tuning.as_printed
+        fft = (2.3e-9 if printed else 5e-10) * steps * math.log2(steps) ** 2
+        loop = (8.5e-9 if printed or cell.solver[:2] in ("ql", "zb") else 2e-10) * steps**2
+        nodes = 1 if cell.model == "bopm" else 2
+        return (nodes * self.slowness) * {
+            "fft": fft / min(threads, steps / 2**14 + 1, 6),
+            "leap": 1e-6 * steps**0.5,
+            "tiled": 1e-10 * steps**2 / threads,
+        }.get(SOLVERS[cell.solver].algorithm.name, loop / threads)
+
+    def profile(self, run, plan, cell, simulated):
+        seconds, is_fft = self.seconds(plan, cell), cell.solver.startswith("fft")
+        if simulated:
+            self.now += 25 * self.slowness + 25 * seconds * is_fft
+        else:
+            self.now += 0.05 + (1.7 * seconds if is_fft else 60 * seconds / cell.steps)
+        add_made_up_profile(run, cell, simulated, seconds)
+
     def simulate(self, run, plan, cell):
         self.sample(run, plan, cell, {}, simulated=True)
 
     def sample(self, run, plan, cell, until, simulated=False):
-        setup, (solver, steps, threads) = Setup(plan.config.style, plan.config.tuning.value), cell
+        setup, (solver, _, threads) = Setup(plan.config.style, plan.config.tuning.value), cell
         self.taken.append(task := Task(setup, cell, simulated, tuple(until.items())))
-        seconds = {
-            "fft": 3e-10 * steps * math.log2(steps) ** 2 / min(threads, steps / 2**14 + 1, 6),
-            "leap": 1e-6 * steps**0.5,
-            "vanilla": 2e-10 * steps**2 / threads,
-        }.get(SOLVERS[solver].algorithm.name, 5.5e-9 * steps**2 / threads) * self.slowness
-        seconds *= self.random.uniform(0.98, 1.02)
+        seconds = self.seconds(plan, cell) * self.random.uniform(0.98, 1.02)
         readings = dict.fromkeys(self.available.meters, 1e9 * seconds)
         counted = {name: value for name, value in readings.items() if name not in SIMULATOR}
         used = counted | {"wall_s": seconds}
@@ -94,13 +111,19 @@ def with_a_verdict(findings):
     return sum(count_verdicts(findings).values()) - count_verdicts(findings)[Verdict.NOT_MEASURABLE]
 
 
-@pytest.mark.parametrize(("slowness", "compile_s"), [(1, 8), (2, 12)])
-def test_two_cold_minutes_on_two_cores_give_twelve_verdicts(tmp_path, slowness, compile_s):
+def unanswered(findings):
+    return {
+        f.claim.id for f in findings if f.verdict is Verdict.NOT_MEASURABLE and not f.projection
+    }
+
+
+@pytest.mark.parametrize(("slowness", "compile_s"), [(1, 8), (1.5, 12)])
+def test_two_cold_minutes_on_two_cores_answer_all_but_the_caches(tmp_path, slowness, compile_s):
     executor = MadeUpExecutor(tmp_path, slowness=slowness, compile_s=compile_s)
     findings = executor.work(100)
+    assert unanswered(findings) == {claim.id for claim in PAPER.claims if claim.level}
     assert with_a_verdict(findings) >= 12 and 85 < executor.now < 105
-    findings = judge_with_remedies(PAPER, executor.stored_runs.datasets(), tmp_path)
-    assert len(closing_lines(findings)) < 30
+    assert len(closing_lines(findings)) < 25
 
 
 def test_a_machine_ten_times_slower_than_guessed_keeps_to_the_time(tmp_path):
@@ -130,33 +153,33 @@ def test_a_failing_solver_is_not_tried_for_ever(tmp_path):
     assert tried and len(tried) == len(set(tried))
 
 
+@pytest.mark.slow
 def test_the_papers_machine_leaves_no_claim_unmeasured_and_ends_early(tmp_path):
     executor = MadeUpExecutor(tmp_path, cores=48, meters=NODE_METERS)
     findings = executor.work(86400)
     assert Verdict.NOT_MEASURABLE not in {finding.verdict for finding in findings}
-    assert count_verdicts(findings)[Verdict.REPRODUCED] >= 25 and executor.now < 43200
+    assert count_verdicts(findings)[Verdict.REPRODUCED] >= 25 and executor.now < 80000
     costly = executor.taken.index(
         next(t for t in executor.taken if t.cell == ("ql-bopm", 2**19, 1))
     )
     assert costly > 0.7 * len(executor.taken)
 
 
-def test_twenty_minutes_on_two_cores_reach_the_simulator(tmp_path):
+def test_fifteen_minutes_on_two_cores_answer_every_claim(tmp_path):
     executor = MadeUpExecutor(tmp_path)
-    verdicts = {finding.claim.id: finding.verdict for finding in executor.work(1180)}
-    assert verdicts["l1-bopm-ql"] == verdicts["l2-topm"] == Verdict.INCONCLUSIVE
-    assert executor.now < 1250
+    assert unanswered(executor.work(880)) == set() and executor.now < 900
 
 
-def test_45_minutes_on_two_cores_decide_the_headline_claims_with_no_long_solve_finished(tmp_path):
-    executor = MadeUpExecutor(tmp_path, slowness=2)
-    found = {finding.claim.id: finding for finding in executor.work(2680)}
+@pytest.mark.slow
+def test_an_hour_on_two_cores_decides_the_speed_ups_with_no_long_solve_finished(tmp_path):
+    executor = MadeUpExecutor(tmp_path)
+    found = {finding.claim.id: finding for finding in executor.work(3000)}
     assert found["speed-bopm-large"].evidence.measured.startswith("> 78")
     assert found["speed-topm-large"].verdict == Verdict.CONSISTENT
-    assert found["serial-two-hours"].verdict == Verdict.REPRODUCED
     stopped = [task.cell for task in executor.taken if task.until]
-    assert len(stopped) == len(set(stopped)) and executor.now < 2750
+    assert len(stopped) == len(set(stopped)) and executor.now < 3050
     assert not executor.stored_runs.run(Setup()).samples(Cell("zb-bopm", 2**19, 2))
+    assert Cell("ql-bopm", 2**19, 1) not in stopped  # the two hours must be seen to the end
 
 
 def test_a_later_sweep_fills_the_gaps_and_does_not_thin_out_the_samples(tmp_path):
@@ -191,6 +214,7 @@ def test_reproduce_as_a_user_runs_it(tmp_path):
     assert rows and {row["host"] for row in rows} == {None}
 
 
+@pytest.mark.slow
 def test_a_real_baseline_is_stopped_at_its_bound_for_time_and_for_energy(tmp_path, monkeypatch):
     def ten_watts(self, per):
         return {"energy_pkg_j": 10 * (time.monotonic() - self.started) / per}
@@ -226,23 +250,6 @@ def test_a_solve_that_would_overrun_is_stopped(tmp_path):
             stored_runs.run(Setup()), stored_runs.plan(Setup()), Cell("ql-bopm", 2**20, 1)
         )
     assert time.monotonic() - began < 5 and not list(tmp_path.iterdir())
-
-
-@pytest.mark.slow
-def test_simulated_misses_are_stored_with_a_timed_sample(tmp_path):
-    need_tool("valgrind")
-    stored_runs, executor = local_executor(tmp_path, 600)
-    run, plan, cell = (
-        stored_runs.run(Setup()),
-        stored_runs.plan(Setup()),
-        Cell("vanilla-bsm", 2**11, 1),
-    )
-    with contextlib.closing(executor):
-        executor.sample(run, plan, cell)
-        executor.load(plan, cell, simulated=True)
-        executor.simulate(run, plan, cell)
-    [row] = Run.load(run.path).rows
-    assert row["wall_s"] < 0.1 and row["sim_l1_misses"] > 1e5 > row["sim_l2_misses"]
 
 
 def test_a_sweep_after_reproduce_gets_its_own_figures(tmp_path):

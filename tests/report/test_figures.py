@@ -57,9 +57,11 @@ def test_runtime_figure_shows_the_medians_and_nothing_skipped(tmp_path):
 def test_a_stopped_solve_is_an_arrow_and_never_a_point(tmp_path):
     run = made_up_run(tmp_path, TIMES | {("fft-bopm", 2**16, 48): [0.5]})
     run.add(Cell("ql-bopm", 2**16, 48), status="timeout", wall_at_least_s=30.0, budget_s=30.0)
-    for drawing, height in zip(drawings(Dataset([run]), "runtime"), (30, 60), strict=True):
+    # The speed-up of over 60× says nothing new beside the curve's 100×, so its arrow starts there.
+    for drawing, height in zip(drawings(Dataset([run]), "runtime"), (30, 100), strict=True):
         axes = drawing.figure.axes[0]
-        assert [a.xy for a in axes.texts if getattr(a, "arrow_patch", None)] == [(2**16, height)]
+        [start] = [each.xy for each in axes.texts if getattr(each, "arrow_patch", None)]
+        assert start == pytest.approx((2**16, height))
         [line] = [bars.lines[0] for bars in axes.containers if "ql" in bars.get_label()]
         assert max(line.get_xdata()) == 2**15 and axes.get_ylim()[1] > height
     assert "timeout, > 30 s" in summary_table(Dataset([run])).rows[13]
@@ -182,6 +184,18 @@ def test_default_figures_show_the_papers_curves_and_two_of_ours(tmp_path, cores,
         for each in second_set(data, selection(data), "runtime")
     }
     assert rest == {f"all/runtime_p{count}": len(names) for count in (1, 2, 48, 64)}
+
+
+def test_a_legend_says_which_solvers_are_not_in_the_paper(tmp_path):
+    names = "fft-bopm", "leap-bopm", "vanilla-bopm", "vanilla-bsm"
+    data = Dataset([made_up_run(tmp_path, {(name, 1024, 2): around(1) for name in names})])
+    runtime, speedup = (each.figure.legends[0] for each in drawings(data, "runtime"))
+    assert [text.get_text() for text in runtime.get_texts()] == [
+        "fft",
+        "leap, not in the paper",
+        "vanilla (pow at every node), not in the paper for bopm",
+    ]
+    assert "fewer threads than the paper's" in " ".join(speedup.get_title().get_text().split())
 
 
 def test_no_line_bridges_a_t_that_was_not_measured(reference):
