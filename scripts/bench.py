@@ -17,13 +17,12 @@ from side_by_side import Line
 from fastopt_bench.meters.machine import describe_machine
 from fastopt_bench.text.display import show_number
 
-PARTS = ("lattices", "prices", "contracts", "stochastic", "chains")
+PARTS = ("lattices", "projections", "prices", "contracts", "stochastic", "chains")
 
 
 def as_row(line: Line) -> str:
-    target = (
-        f"≥ {line.at_least:,g}" if line.at_least else f"≤ {line.at_most:g}" if line.at_most else ""
-    )
+    bounds = ("≥", line.at_least), ("≤", line.at_most)
+    target = ", ".join(f"{sign} {bound:,g}" for sign, bound in bounds if bound)
     interval = f" [{'–'.join(map(show_number, line.interval))}]" if line.interval else ""
     verdict = "**missed**" if line.verdict == "missed" else line.verdict
     cells = line.what, target, show_number(line.value) + interval, verdict, line.detail
