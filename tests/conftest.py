@@ -1,3 +1,4 @@
+import compileall
 import subprocess
 import sys
 from pathlib import Path
@@ -23,6 +24,8 @@ settings.load_profile("seeded")
 def pytest_sessionstart(session):
     """Parallel tests find the kernels on disk, where each worker would compile them all."""
     if session.config.pluginmanager.has_plugin("dsession"):
+        # Else, under PYTHONDONTWRITEBYTECODE, each of hundreds of processes parses the package.
+        compileall.compile_dir(TESTS.parent / "fastopt_bench", quiet=2)
         script = [sys.executable, TESTS / "compile_kernels.py"]
         for half in [subprocess.Popen([*script, name]) for name in ("lattice", "pricing")]:
             half.wait()  # if it failed, so will the tests, and they say more

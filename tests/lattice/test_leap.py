@@ -69,6 +69,7 @@ def test_price_and_greeks_match_narrow(family, count, most_handed_over):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_the_finest_lattice_is_within_its_step_of_the_continuous_price(model):
     for asked in (paper_option(model), option(dividend=0.08), option("call", style="european")):
         found, limit = price(asked, 2**32, f"leap-{model}"), price(asked, tolerance=1e-8)
@@ -107,6 +108,7 @@ def test_the_basis_is_orthonormal():
     )
 
 
+@pytest.mark.slow
 def test_a_full_cache_is_replaced_under_running_threads(monkeypatch):
     jobs = [(option(dividend=q), int(2 ** (9 + k / 2))) for k in range(16) for q in (0, 0.08)] * 3
     expected = [price(*job).price for job in jobs]

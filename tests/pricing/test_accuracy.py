@@ -33,6 +33,7 @@ def seeded_options(count, **fixed):
 
 
 @pytest.mark.parametrize("model", ["bopm", "topm", "bsm"])
+@pytest.mark.slow
 def test_default_steps_meet_the_promised_error(model):
     for asked in seeded_options(200):
         found = price(asked, solver=f"narrow-{model}").price

@@ -74,6 +74,7 @@ def sample(worker):
 
 
 @pytest.mark.parametrize(("steps", "budget"), [(128, "none"), (256, 20), (512, 0.9)])
+@pytest.mark.slow
 def test_a_first_call_is_no_sample(sample, steps, budget):
     row = sample("compiles", steps, budget=budget)
     assert row["wall_s"] < 0.1 and row["first_call"] is False and row["took_turns"] is False

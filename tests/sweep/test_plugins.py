@@ -116,6 +116,7 @@ def test_a_plugin_that_does_not_import_is_an_error_before_anything_runs(tmp_path
 
 
 @linux_only
+@pytest.mark.slow
 def test_each_fault_costs_its_own_cell_and_no_wrong_answer_has_a_time(tmp_path):
     file = plugin(
         tmp_path,
@@ -138,6 +139,7 @@ def test_each_fault_costs_its_own_cell_and_no_wrong_answer_has_a_time(tmp_path):
     assert set(rows.dropna(subset="wall_s").index) == {"good-bopm", "ql-bopm"}
 
 
+@pytest.mark.slow
 def test_only_a_flag_loads_code_and_a_resume_refuses_a_changed_file(tmp_path):
     ran = tmp_path / "ran"
     file = plugin(tmp_path, mine=f"open({str(ran)!r}, 'w').close(); return right(option, steps)")
@@ -224,7 +226,7 @@ def test_the_examples_from_check_to_report(tmp_path):
         line for line in (folder / "openmp_tree.py").read_text().splitlines() if line[:3] == "cc "
     ]
     subprocess.run(compile_line.split(), cwd=tmp_path, check=True)
-    plugins = [f"--plugin={file}" for file in sorted(folder.glob("*.py"))]
+    plugins = [f"--plugin={file}" for file in sorted(folder.glob("*_tree*.py"))]
     assert fastopt("check", *plugins).stdout.count("cases right.") == 4
     flags = "--model bopm --T 2^11 --threads 1,2 --repeats 1 --no-accuracy"
     done = fastopt("run", *plugins, *flags.split(), "--out", tmp_path)

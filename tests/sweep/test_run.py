@@ -33,6 +33,7 @@ from fastopt_bench.sweep.plan import paper_option
 from fastopt_bench.system.cores import usable_cores
 
 
+@pytest.mark.slow
 def test_a_sweep_as_a_user_runs_it(tmp_path):
     many = usable_cores() + 3
     flags = f"--solver fft-bopm,ql-bopm,quantlib --T 2^9..2^10 --threads 1,{many} --repeats 2"
@@ -79,6 +80,7 @@ def test_budget_skips_what_it_can_predict_and_resume_lifts_it(tmp_path):
     assert run.meta["config"]["budget"] == 0.05 and config_to_resume(run)["budget"] is None
 
 
+@pytest.mark.slow
 def test_an_overrun_is_stopped_and_the_sweep_goes_on(tmp_path):
     run, _ = sweep(tmp_path, solver="ql, narrow-bopm", T="2^19, 2^20", repeats=1, budget=0.5)
     status = {(row["solver"], row["steps"]): row["status"] for row in run.rows}

@@ -98,6 +98,7 @@ def test_a_killed_worker_costs_one_cell(start, tmp_path):
     assert "signal 9" in rows.reason[2]
 
 
+@pytest.mark.slow
 def test_a_hung_worker_is_noticed_without_a_budget(monkeypatch):
     monkeypatch.setattr(process, "HANG_S", 1)
     worker = process.Worker()
