@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/installed
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test test-slow lint smoke bench paper reference figures
+.PHONY: demo test test-slow lint smoke bench paper reference reference-runs figures
 
 demo: $(READY)  ## two minutes on the paper's claims: the figures and the report
 	$(BIN)/fastopt reproduce --time 2m
@@ -34,18 +34,26 @@ paper: $(READY)  ## the full experiment
 	$(BIN)/fastopt plot results
 	$(BIN)/fastopt report results
 
-reference: $(READY)  ## replace results/reference/; needs an idle machine, valgrind and an hour
-	rm -rf results/reference.new
-	$(BIN)/fastopt run --config reference --out results/reference.new
-	$(BIN)/fastopt reproduce --time 45m --anonymous --out results/reference.new
-	-$(BIN)/python scripts/bench.py --save results/reference.new/bench.json
+NEW := results/reference.new
+
+reference: $(READY)  ## replace results/reference/; needs an idle machine, valgrind and two hours
+	rm -rf $(NEW)
+	$(BIN)/fastopt run --config reference --no-accuracy --out $(NEW)
+	$(BIN)/fastopt run --tuning paper --solver ql-bopm --T 2^19 --repeats 1 --budget none \
+	  --no-accuracy --anonymous --out $(NEW)
+	$(BIN)/fastopt reproduce --time 20m --anonymous --out $(NEW)
+	for set in alo broadie-detemple hard dividends heston jumps; do \
+	  $(BIN)/fastopt accuracy --set $$set --anonymous --out $(NEW)/accuracy || exit; \
+	done
+	-$(BIN)/python scripts/bench.py --save $(NEW)/bench.json
 	rm -rf results/reference
-	mv results/reference.new results/reference
+	mv $(NEW) results/reference
 	$(MAKE) figures
 
 figures: $(READY)  ## redo the pictures and tables that the docs show
 	$(BIN)/fastopt plot results/reference
-	cp results/reference/figures/*/accuracy.png docs/accuracy.png
+	$(BIN)/fastopt plot results/reference/accuracy
+	cp results/reference/accuracy/figures/accuracy_alo.png docs/accuracy.png
 	$(BIN)/python scripts/draw_recursion.py docs/recursion.png
 	$(BIN)/python scripts/draw_leap.py docs/leap.png
 	$(BIN)/python scripts/write_tables.py

@@ -7,20 +7,23 @@ import json
 import re
 import sys
 import textwrap
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
-from fastopt_bench.paper import answer
+from fastopt_bench.paper import answer, opening
 from fastopt_bench.paper.claims import load_paper
 from fastopt_bench.paper.planning.remedies import judge_with_remedies
-from fastopt_bench.paper.verdicts.evidence import Verdict
+from fastopt_bench.paper.projection import checks
 from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware, of_the_experiment
 from fastopt_bench.paper.wording import subject
+from fastopt_bench.report.accuracy import group_accuracy_runs, scores_table
 from fastopt_bench.report.dataset import Dataset, group_runs
 from fastopt_bench.report.statistics import median
 from fastopt_bench.report.table import INTERVAL_NOTE, show_roughly
-from fastopt_bench.store.folder import load_runs
+from fastopt_bench.store.folder import load_measured, load_runs
 from fastopt_bench.store.schema import Cell
-from fastopt_bench.text.display import show_duration
+from fastopt_bench.text.display import markdown_text, show_duration
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 REFERENCE = CHECKOUT / "results" / "reference"
@@ -33,20 +36,21 @@ FINDINGS = judge_with_remedies(PAPER, DATASETS, REFERENCE)
 AS_PRINTED = of_the_experiment(PAPER, DATASETS)[0]
 [SWEEP] = [data for data in DATASETS if data.tuning == "default"]
 
-CRR = "CRR engine"
+CRR, FAST = "CRR engine", "QdFp, fast"
 COMPARISONS = [  # the job, QuantLib's way, and how its line of the benchmark begins
     *(
         (f"Lattice, T = 2^15, by `{name}`", CRR, f"QuantLib's CRR at 2^15 ÷ `{name}-bopm` at 2^15")
         for name in ("leap", "narrow", "fft", "tiled", "vanilla")
     ),
     ("Lattice, T = 2^15, by `fft` as printed", CRR, "QuantLib's CRR at 2^15 ÷ the printed"),
-    ("A row of `price_frame` within 1e-6", "QdFp, high precision", "QdFp high precision"),
-    ("One call of `price`, with five Greeks", "QdFp, accurate", "QdFp accurate"),
-    ("A row of `price_frame` within 1e-3", "QdFp, fast", "QdFp fast"),
+    ("A row of `price_frame` within 1e-3", FAST, "A row of `price_frame` at 1e-3"),
+    ("The same within 1e-6, with five Greeks", FAST, "A row of `price_frame` at 1e-6"),
+    ("One call of `price`, with five Greeks", FAST, "A whole call of `price`"),
     ("Implied volatility", "`impliedVolatility`", "QuantLib's `impliedVolatility`"),
     ("Cash dividends, within 1e-3", "Finite differences", "QuantLib ÷ ours with cash"),
     ("Bermudan dates, within 1e-3", "Finite differences", "QuantLib ÷ ours with Bermudan"),
     ("An American barrier, within 1e-3", "CRR barrier engine", "QuantLib ÷ ours with an American"),
+    ("Heston's model, within 1e-3", "Finite differences", "QuantLib's Heston engine"),
 ]
 
 
@@ -58,8 +62,28 @@ def duration(seconds: float) -> str:
     return show_duration(float(f"{seconds:.2g}"))
 
 
-def speed_up(line: dict) -> str:
-    return f"{show_roughly(line['value'])}× [{'–'.join(map(show_roughly, line['spread']))}]"
+def over_ours(line: dict) -> dict:
+    """A line that has QdFp fast below is turned over."""
+    if not line["what"].endswith("÷ QdFp fast"):
+        return line
+    return line | {
+        "value": 1 / line["value"],
+        "interval": [1 / end for end in reversed(line["interval"])],
+        "seconds": line["seconds"][::-1],
+        "at_least": 1 / line["at_most"],
+        "at_most": None,
+    }
+
+
+def with_interval(line: dict, unit: str = "") -> str:
+    ends = f" [{'–'.join(map(show_roughly, line['interval']))}]" if line["interval"] else ""
+    return f"{show_roughly(line['value'])}{unit}{ends}"
+
+
+def target(line: dict) -> str:
+    bounds = ("≥", line["at_least"]), ("≤", line["at_most"])
+    said = " and ".join(f"{sign} {float(f'{bound:.3g}'):,g}" for sign, bound in bounds if bound)
+    return f"{said}, {line['verdict']}"
 
 
 def serial(data: Dataset, solver: str, power: int) -> float | None:
@@ -79,22 +103,18 @@ def headlines() -> str:
     )
     ql, fft = (serial(AS_PRINTED, name, 15) for name in ("ql-bopm", "fft-bopm"))
     over = {"ql": show_roughly(ql / fft), "tiled": show_roughly(printed["value"] / tiled["value"])}
-    rows = [
-        [finding.claim.headline, answer.in_short(finding), text]
-        for finding, text in answer.headlines(FINDINGS)
-    ]
-    paragraphs = (
-        "`consistent` means that a claim holds, but not under the paper's own conditions. "
-        f"{answer.tally(FINDINGS)} [The manual](docs/reproduction.md) has each verdict.",
-        "**A tuned loop changes the picture.** At T = 2^15 on one core, the paper's FFT method is "
-        f"{over['ql']}× faster than its baseline, which calls `pow` at every node, but "
+    rows = [[each.claim.headline, here, there] for each, here, there in opening.headlines(FINDINGS)]
+    tuned = (
+        "**A tuned loop changes the picture.** At 32,768 steps on one core, the FFT method is "
+        f"{over['ql']}× faster than the paper's loop, which calls `pow` at every node, but "
         f"{over['tiled']}× faster than a tuned loop. Our own method, [`leap`](docs/leap.md), gives "
         f"the same price in {duration(leap['seconds'][1])}, which is "
         f"{show_roughly(leap['value'])}× [faster than QuantLib's tree](docs/performance.md). Its "
-        "work grows as √T times logarithms, though it hands a few options to slower methods.",
+        "work grows as √T times logarithms, though it hands a few options to slower methods."
     )
-    header = ["The paper's claim", "Verdict", f"On {BENCH['machine']['usable_cores']} cores"]
-    return "\n\n".join([table(header, rows), *(textwrap.fill(each, 100) for each in paragraphs)])
+    header = ["The paper's claim", "Measured here", "On the paper's machine"]
+    lead = f"{opening.INTRODUCTION} [The manual](docs/reproduction.md) judges all its claims."
+    return "\n\n".join([textwrap.fill(lead, 100), table(header, rows), textwrap.fill(tuned, 100)])
 
 
 def machine() -> str:
@@ -110,8 +130,9 @@ def machine() -> str:
 def quantlib() -> str:
     rows = []
     for job, theirs, start in COMPARISONS:
-        line = benched(start)
-        rows.append([job, theirs, *map(duration, line["seconds"]), speed_up(line)])
+        line = over_ours(benched(start))
+        times = map(duration, line["seconds"])
+        rows.append([job, theirs, *times, with_interval(line, "×"), target(line)])
     chain, first = benched("A contract of a chain"), benched("A first `fastopt price`")
     seconds = benched("`implied --file`, 1,000,000 contracts on two threads")
     memory = benched("`implied --file`, 1,000,000 contracts, GB")
@@ -125,12 +146,28 @@ def quantlib() -> str:
         f"takes {duration(first['value'])} to compile, and later ones take "
         f"{duration(benched('A warm')['value'])}, nearly all of it start-up."
     )
-    header = ["Job", "QuantLib's way", "QuantLib", "fastopt", "Speed-up"]
+    header = ["Job", "QuantLib's way", "QuantLib", "fastopt", "Speed-up", "Target"]
     return f"{table(header, rows)}\n\n{textwrap.fill(paragraph, 100)}"
 
 
+def targets() -> str:
+    counts = Counter(line["verdict"] for line in BENCH["lines"])
+    above = [benched(start) for *_, start in COMPARISONS]
+    rows = [
+        [line["what"], with_interval(line), target(line)]
+        for line in BENCH["lines"]
+        if line["verdict"] in ("missed", "unclear") and line not in above
+    ]
+    lead = (
+        f"Of the benchmark's targets, {counts['met']} are met, {counts['unclear']} are unclear and "
+        f"{counts['missed']} are missed. The table above has some of them, and this one has the "
+        "others that are not met."
+    )
+    return f"{textwrap.fill(lead, 100)}\n\n{table(['Ratio', 'Measured', 'Target'], rows)}"
+
+
 def solvers() -> str:
-    powers, names = (10, 12, 15, 19, 24, 32), ("leap", "narrow", "fft", "banded", "tiled", "ql")
+    powers, names = (10, 13, 16, 19, 24, 32), ("leap", "narrow", "fft", "banded", "tiled", "ql")
     rows = []
     for name in names:
         times = (serial(SWEEP, f"{name}-bopm", power) for power in powers)
@@ -139,34 +176,53 @@ def solvers() -> str:
 
 
 def measured(finding: Finding) -> str:
-    if finding.verdict is not Verdict.NOT_MEASURABLE:
+    if finding.evidence.measured:
         return finding.evidence.measured
     missing = finding.remedy
     return f"It takes {missing.value if isinstance(missing, MissingHardware) else 'a longer run'}"
 
 
 def verdicts() -> str:
-    """A row for each printed claim, but one for all the growth rates that agree."""
     judged = sorted((f for f in FINDINGS if f.claim.printed), key=lambda f: not f.claim.headline)
-    growth = [
-        f for f in judged if f.claim.id.startswith("work") and f.verdict is Verdict.REPRODUCED
-    ]
     rows = [
-        [subject(f.claim), f.claim.paper, measured(f), answer.in_short(f)]
+        [subject(f.claim), f.claim.paper, measured(f), answer.in_short(f), answer.projected(f)]
         for f in judged
-        if f not in growth
     ]
-    for law in dict.fromkeys(f.claim.paper for f in growth):
-        same = [f for f in growth if f.claim.paper == law]
-        exponents = ", ".join(f.evidence.measured.split()[0] for f in same)
-        names = ", ".join(f.claim.solver for f in same)
-        rows.append([f"{names}: growth of time with T", law, exponents, Verdict.REPRODUCED])
-    header = ["Claim", "Paper", "Measured", "Verdict"]
-    return f"{answer.tally(FINDINGS)}\n{INTERVAL_NOTE}\n\n{table(header, rows)}"
+    header = ["Claim", "Paper", "Measured", "Verdict", "Projected for the paper's machine"]
+    reversed_ones = [subject(f.claim) for f in judged if f.evidence.reversed_by_default]
+    notes = (
+        answer.tally(FINDINGS),
+        answer.outlooks(FINDINGS),
+        reversed_ones and f"The default tuning reverses these: {'; '.join(reversed_ones)}.",
+        INTERVAL_NOTE,
+    )
+    return f"{textwrap.fill(' '.join(filter(None, notes)), 100)}\n\n{table(header, rows)}"
+
+
+def projections() -> str:
+    both = checks.times_table(AS_PRINTED), checks.misses_table(AS_PRINTED)
+    return "\n\n".join(
+        f"{each.title}. {each.notes[0]}\n\n{table(each.header, each.rows)}" for each in both
+    )
+
+
+def accuracy() -> str:
+    """Each method's finest setting on the standard set."""
+    runs = load_measured(REFERENCE / "accuracy", print)[1]
+    [alo] = [each for each in group_accuracy_runs(runs) if each.name == "alo"]
+    shown = scores_table(replace(alo, scores=[scores[-1] for scores in alo.methods.values()]))
+    lead = (
+        f"These are the finest settings, on {alo.machine}. "
+        "`fastopt report results/reference/accuracy` has every setting, on all six sets."
+    )
+    notes = textwrap.fill(markdown_text(" ".join(shown.notes)), 100)
+    rows = [list(map(markdown_text, row)) for row in shown.rows]
+    return "\n\n".join([textwrap.fill(lead, 100), table(shown.header, rows), notes])
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (headlines, machine, quantlib, solvers, verdicts)}
+    writers = headlines, machine, quantlib, targets, solvers, verdicts, projections, accuracy
+    parts = {part.__name__: part for part in writers}
     for page in (CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))):
         old = page.read_text(encoding="utf-8")
         new = PART.sub(lambda found: f"{found[1]}{parts[found[2]]()}\n{found[3]}", old)
