@@ -32,7 +32,7 @@ from fastopt_bench.cli.main import fastopt
 from fastopt_bench.sweep.plan import make_plan
 from fastopt_bench.sweep.resolve import resolve_config
 
-PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+PAGES = [*sorted(CHECKOUT.glob("*.md")), *sorted(CHECKOUT.glob("docs/*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 EXAMPLES = {"sh", "console", "python"}
 
@@ -78,6 +78,8 @@ def rehearsal(command):
             1
         ] == "reproduce" or {"--resume", "--executor"} & set(flags):
             fastopt.commands[words[1]].make_context(words[1], flags)
+        case ["fastopt", "accuracy", *flags] if "--budget" not in flags:
+            fastopt.commands["accuracy"].make_context("accuracy", flags)
         case ["fastopt", "run", *_]:
             return shlex.join([*(word for word in words if word != "--estimate"), "--dry-run"])
         case ["make", *targets]:
