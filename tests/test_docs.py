@@ -32,7 +32,7 @@ from fastopt_bench.cli.main import fastopt
 from fastopt_bench.sweep.plan import make_plan
 from fastopt_bench.sweep.resolve import resolve_config
 
-PAGES = [*sorted(CHECKOUT.glob("*.md")), *sorted(CHECKOUT.glob("docs/*.md"))]
+PAGES = [CHECKOUT / "README.md", CHECKOUT / "CHANGELOG.md", *sorted(CHECKOUT.glob("docs/*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 EXAMPLES = {"sh", "console", "python"}
 
@@ -190,4 +190,5 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_the_manuals_pages():
     readme, *pages = PAGES
-    assert [page.name for page in pages if f"(docs/{page.name}" not in text_of(readme)] == []
+    links = [f"({page.relative_to(CHECKOUT).as_posix()}" for page in pages]
+    assert [link for link in links if link not in text_of(readme)] == []

@@ -26,6 +26,7 @@ def old(tmp_path):
         ([3], [], 0),
     ],
 )
+@pytest.mark.slow
 def test_a_slowdown_must_be_significant_and_large(old, tmp_path, samples, flags, status):
     made_up_run(tmp_path / "new", {CELL: samples})
     assert (

@@ -13,6 +13,8 @@ from fastopt_bench import InputError
 from fastopt_bench.cli.targets import check_output, check_page
 from fastopt_bench.files import write_atomically
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = "kind,spot,strike,years,rate,vol\n" + "put,100,100,1,5%,30%\n" * 200
 
 

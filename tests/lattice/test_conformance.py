@@ -71,6 +71,7 @@ def quantlib_crr(option, dt):
 
 @each_thread_count
 @pytest.mark.parametrize("name", EXACT)
+@pytest.mark.slow
 def test_quantlib_on_its_own_lattice(name, threads, monkeypatch):
     monkeypatch.setitem(models.MODELS, SOLVERS[name].model, quantlib_crr)
     for asked in (

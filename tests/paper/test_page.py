@@ -11,6 +11,8 @@ from support import DATA, around, made_up_run, need_tool
 from fastopt_bench.cli.report import report
 from fastopt_bench.paper.claims import load_paper
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<script>document.title='owned'</script><img src=x>"
 PROBE = """<iframe src="page.html" style="width:%dpx;height:900px"></iframe><script>
 onload = () => { const page = frames[0].document, root = page.documentElement;
@@ -70,7 +72,6 @@ def test_a_run_of_format_1_as_json(reference):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("width", [1400, 375])
 def test_the_page_in_a_browser(reference, width):
     seen = in_chromium(reference[0], width)

@@ -31,6 +31,8 @@ from fastopt_bench.sweep.config import SweepConfig
 from fastopt_bench.sweep.executor import Executor
 from fastopt_bench.sweep.process import OutOfTimeError
 
+pytestmark = pytest.mark.slow
+
 PAPER = load_paper()
 SIMULATOR = ("sim_l1_misses", "sim_l2_misses")
 NODE_METERS = ("energy_pkg_j", "energy_ram_j", "l1_misses", "l2_misses")
@@ -153,7 +155,6 @@ def test_a_failing_solver_is_not_tried_for_ever(tmp_path):
     assert tried and len(tried) == len(set(tried))
 
 
-@pytest.mark.slow
 def test_the_papers_machine_leaves_no_claim_unmeasured_and_ends_early(tmp_path):
     executor = MadeUpExecutor(tmp_path, cores=48, meters=NODE_METERS)
     findings = executor.work(86400)
@@ -170,7 +171,6 @@ def test_fifteen_minutes_on_two_cores_answer_every_claim(tmp_path):
     assert unanswered(executor.work(880)) == set() and executor.now < 900
 
 
-@pytest.mark.slow
 def test_an_hour_on_two_cores_decides_the_speed_ups_with_no_long_solve_finished(tmp_path):
     executor = MadeUpExecutor(tmp_path)
     found = {finding.claim.id: finding for finding in executor.work(3000)}
@@ -201,7 +201,6 @@ def test_bad_times(text):
         _seconds(text)
 
 
-@pytest.mark.slow
 def test_reproduce_as_a_user_runs_it(tmp_path):
     warm_up = "--solver default --T 2^12 --repeats 1 --threads 1,2 --no-accuracy"
     fastopt("run", *warm_up.split(), "--out", tmp_path / "elsewhere")
@@ -214,7 +213,6 @@ def test_reproduce_as_a_user_runs_it(tmp_path):
     assert rows and {row["host"] for row in rows} == {None}
 
 
-@pytest.mark.slow
 def test_a_real_baseline_is_stopped_at_its_bound_for_time_and_for_energy(tmp_path, monkeypatch):
     def ten_watts(self, per):
         return {"energy_pkg_j": 10 * (time.monotonic() - self.started) / per}

@@ -12,6 +12,8 @@ from fastopt_bench.paper.page import render_page
 from fastopt_bench.paper.reproduce import parse_substitutes
 from fastopt_bench.report.dataset import Dataset
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("typed", "said"),

@@ -114,6 +114,7 @@ def test_machines_and_options_are_never_joined_and_the_newest_cell_stands(tmp_pa
     assert len(list(tmp_path.glob("figures/**/runtime.png"))) == 3
 
 
+@pytest.mark.slow
 def test_plot_of_a_single_cell_lists_what_it_left_out(tmp_path):
     run = made_up_run(tmp_path, {("fft-topm", 1000, 1): [1.0]}, cpu="$\\bad{$")
     run.meta["meters"]["energy_pkg_j"] = {"source": None, "reason": "the stored reason"}
@@ -142,6 +143,7 @@ def test_a_figure_by_its_own_name_has_its_numbers_beside_it(tmp_path):
     assert math.isnan(stopped.value) and (stopped.low, stopped.interval) == (60, "lower bound")
 
 
+@pytest.mark.slow
 def test_plot_of_nothing_says_what_to_run(tmp_path):
     for path in (tmp_path, tmp_path / "absent"):
         assert "fastopt reproduce --time 2m" in fastopt("plot", path, status=2).stderr

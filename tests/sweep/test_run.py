@@ -32,8 +32,9 @@ from fastopt_bench.sweep.launch import config_to_resume
 from fastopt_bench.sweep.plan import paper_option
 from fastopt_bench.system.cores import usable_cores
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_a_sweep_as_a_user_runs_it(tmp_path):
     many = usable_cores() + 3
     flags = f"--solver fft-bopm,ql-bopm,quantlib --T 2^9..2^10 --threads 1,{many} --repeats 2"
@@ -66,7 +67,6 @@ def test_a_sweep_as_a_user_runs_it(tmp_path):
     )
 
 
-@pytest.mark.slow
 def test_budget_skips_what_it_can_predict_and_resume_lifts_it(tmp_path):
     flags = "--solver ql-bopm --T 2^10,2^13 --repeats 1 --no-accuracy --budget 0.05"
     fastopt("run", *flags.split(), "--out", tmp_path)
@@ -80,7 +80,6 @@ def test_budget_skips_what_it_can_predict_and_resume_lifts_it(tmp_path):
     assert run.meta["config"]["budget"] == 0.05 and config_to_resume(run)["budget"] is None
 
 
-@pytest.mark.slow
 def test_an_overrun_is_stopped_and_the_sweep_goes_on(tmp_path):
     run, _ = sweep(tmp_path, solver="ql, narrow-bopm", T="2^19, 2^20", repeats=1, budget=0.5)
     status = {(row["solver"], row["steps"]): row["status"] for row in run.rows}
@@ -188,7 +187,6 @@ def test_a_meter_that_said_yes_and_gives_null_is_warned_of_once(tmp_path, monkey
     assert facts_of(SweepWarning.NO_READING, warnings) == [{"reason": run.rows[0]["energy_reason"]}]
 
 
-@pytest.mark.slow
 def test_the_energy_meter_is_polled_during_a_long_solve():
     worker, polls = process.Worker(), []
     worker.prepare(Cell("ql-bopm", 2**19, 1), paper_option("bopm"))
@@ -253,7 +251,6 @@ def test_a_resume_says_its_cost_first(tmp_path):
     assert done.stderr.startswith("Resuming 1 cell") and "different machine" in done.stderr
 
 
-@pytest.mark.slow
 def test_the_slow_route_to_fftw_is_stored_warned_of_and_not_resumed_on_another(tmp_path):
     hide = "import fastopt_bench.lattice.kernels.fftw as f; f._private_copy = lambda _: None"
     (tmp_path / "sitecustomize.py").write_text(hide)

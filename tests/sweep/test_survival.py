@@ -15,7 +15,7 @@ from fastopt_bench.store.schema import Cell
 from fastopt_bench.sweep import process
 from fastopt_bench.sweep.plan import paper_option
 
-pytestmark = linux_only
+pytestmark = [linux_only, pytest.mark.slow]
 
 SHORT = ["--solver", "narrow-bopm", "--T", "64,128", "--repeats", "2", "--no-accuracy"]
 
@@ -62,10 +62,7 @@ def is_gone(worker):
 
 @pytest.mark.parametrize(
     "number",
-    [
-        signal.SIGINT,
-        *(pytest.param(n, marks=pytest.mark.slow) for n in (signal.SIGTERM, signal.SIGKILL)),
-    ],
+    [signal.SIGINT, signal.SIGTERM, signal.SIGKILL],
 )
 def test_a_signal_loses_nothing_and_leaves_no_worker(start, tmp_path, number):
     parent, worker = stuck_in_a_long_solve(start, tmp_path)
@@ -82,7 +79,6 @@ def test_a_signal_loses_nothing_and_leaves_no_worker(start, tmp_path, number):
     assert list(after.wall_s[:3]) == list(before.wall_s) and list(after.status[3:]) == ["timeout"]
 
 
-@pytest.mark.slow
 def test_a_killed_worker_costs_one_cell(start, tmp_path):
     flags = "--solver ql-bopm,narrow-bsm --T 64,2^19 --repeats 1 --budget none --no-accuracy"
     parent = start(*flags.split(), "--out", tmp_path)
@@ -98,7 +94,6 @@ def test_a_killed_worker_costs_one_cell(start, tmp_path):
     assert "signal 9" in rows.reason[2]
 
 
-@pytest.mark.slow
 def test_a_hung_worker_is_noticed_without_a_budget(monkeypatch):
     monkeypatch.setattr(process, "HANG_S", 1)
     worker = process.Worker()
@@ -117,7 +112,6 @@ def test_a_worker_out_of_memory_says_so():
         worker.ask("time", {"loops": 1})
 
 
-@pytest.mark.slow
 def test_a_full_disk_is_reported_and_the_file_stays_whole(tmp_path):
     fastopt("run", *SHORT, "--out", tmp_path)
     file = only_file(tmp_path)
@@ -138,14 +132,12 @@ def test_an_unwritable_folder_is_reported_before_measuring(tmp_path):
         assert "--out" in said and len(said.splitlines()) == 1
 
 
-@pytest.mark.slow
 def test_two_runs_into_one_folder(start, tmp_path):
     for parent in [start(*SHORT, "--out", tmp_path) for _ in range(2)]:
         parent.communicate(timeout=120)
     assert [len(Run.load(file).rows) for file in tmp_path.iterdir()] == [4, 4]
 
 
-@pytest.mark.slow
 def test_resume_refuses_another_option_or_machine(tmp_path):
     fastopt("run", *SHORT, "--out", tmp_path)
     file = only_file(tmp_path)

@@ -20,7 +20,7 @@ from fastopt_bench.sweep import process, sampler
 from fastopt_bench.sweep.plan import paper_option
 from fastopt_bench.system.sysfs import parse_cpus
 
-pytestmark = linux_only
+pytestmark = [linux_only, pytest.mark.slow]
 
 ONE, TWO = (Cell("ql-bopm", 1024, threads) for threads in (1, 2))
 
