@@ -49,7 +49,7 @@ class SetNote(Code):
         "itself, and any fault of its own counts against the other methods"
     )
     UNUSUAL = "{name}, {where}: {warning}"
-    BAD_ROW = "{name}, {where}: {error}. Mend that row or remove it, since it would change the set"
+    BAD_ROW = "{name}, {where}: {error} (mend or remove that row: skipping it would change the set)"
     NO_VALUE = "{column} is missing"
     TWO_COLUMNS = "{name} has {count} columns named {column}; keep one"
     SIZE = "{name} has {count:,} options; a set takes from 1 to {most:,}"
