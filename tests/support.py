@@ -32,6 +32,12 @@ EXACT = [name for name, solver in SOLVERS.items() if solver.exact]
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 
+def copy_of_the_package(folder):
+    """With its compiled kernels, less those that another test is just writing."""
+    ignored = shutil.ignore_patterns("*.tmp")
+    return shutil.copytree(CHECKOUT / "fastopt_bench", folder / "fastopt_bench", ignore=ignored)
+
+
 def need_tool(name):
     if not (path := shutil.which(name)):
         (pytest.fail if os.environ.get("FASTOPT_REQUIRE_TOOLS") else pytest.skip)(f"needs {name}")

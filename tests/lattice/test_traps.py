@@ -3,14 +3,21 @@
 import math
 import multiprocessing
 import os
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import CHECKOUT, EXACT, linux_only, option, priced_rows, tolerance, tuned_price
+from support import (
+    EXACT,
+    copy_of_the_package,
+    linux_only,
+    option,
+    priced_rows,
+    tolerance,
+    tuned_price,
+)
 
 from fastopt_bench import InputError, price
 from fastopt_bench.compiled.team import run_loop
@@ -150,7 +157,7 @@ def test_threads_work_after_a_fork():
 @pytest.mark.slow
 def test_a_change_in_an_inlined_file_is_not_hidden_by_the_cache(tmp_path):
     price(option(), 10, "banded-bopm")
-    package = shutil.copytree(CHECKOUT / "fastopt_bench", tmp_path / "fastopt_bench")
+    package = copy_of_the_package(tmp_path)
     program = (
         "from fastopt_bench import *\n"
         "o = Option(kind='put', spot=1, strike=1, years=1, rate=.1, vol=.3)\n"

@@ -6,13 +6,12 @@ Black-Scholes price at the rate plus the hazard (Merton, 1976).
 
 import io
 import json
-import shutil
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
-from support import CHECKOUT, option
+from support import copy_of_the_package, option
 
 from fastopt_bench import price
 
@@ -44,7 +43,7 @@ CALL = "--kind call --style european --spot 100 --strike 100 --years 1 --rate 5%
 
 
 def copy_of_package(folder, with_engine):
-    pricing = shutil.copytree(CHECKOUT / "fastopt_bench", folder / "fastopt_bench") / "pricing"
+    pricing = copy_of_the_package(folder) / "pricing"
 
     def replace(name, old, new):
         text = (pricing / name).read_text(encoding="utf-8")
