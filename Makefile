@@ -39,9 +39,9 @@ NEW := results/reference.new
 reference: $(READY)  ## replace results/reference/; needs an idle machine, valgrind and two hours
 	rm -rf $(NEW)
 	$(BIN)/fastopt run --config reference --no-accuracy --out $(NEW)
+	$(BIN)/fastopt reproduce --time 20m --anonymous --out $(NEW)
 	$(BIN)/fastopt run --tuning paper --solver ql-bopm --T 2^19 --repeats 1 --budget none \
 	  --no-accuracy --anonymous --out $(NEW)
-	$(BIN)/fastopt reproduce --time 20m --anonymous --out $(NEW)
 	for set in alo broadie-detemple hard dividends heston jumps; do \
 	  $(BIN)/fastopt accuracy --set $$set --anonymous --out $(NEW)/accuracy || exit; \
 	done
