@@ -75,7 +75,7 @@ def quotient(what: str, above: Median, below: Median, **target: float) -> Line:
     detail = f"{show_duration(above)} ÷ {show_duration(below)}"
     # Within a round both sides meet the same state of the machine.
     ratio = median([one / other for one, other in zip(above.rounds, below.rounds, strict=True)])
-    seconds, interval = (above, below), (ratio.low, ratio.high)
+    seconds, interval = (above, below), (ratio.low, ratio.high) if above.rounds[1:] else None
     return Line(what, ratio.value, detail=detail, seconds=seconds, interval=interval, **target)
 
 

@@ -58,6 +58,16 @@ def test_quantlib_agrees_with_the_references(name, engine, setting, within):
         assert pricer(found.options[row]) == pytest.approx(found.references[row], abs=within)
 
 
+@pytest.mark.parametrize("name", ["dividends", "hard"])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-4, 1e-5])
+def test_our_prices_are_within_their_tolerance_of_the_references(name, tolerance):
+    found = shipped_set(name)
+    for asked, right, known_to in zip(
+        found.options, found.references, found.precisions, strict=True
+    ):
+        assert abs(price(asked, tolerance=tolerance).price - right) <= tolerance + known_to, asked
+
+
 def test_quantlibs_tree_gains_from_each_of_its_settings():
     pytest.importorskip("QuantLib")
     put = Option(kind="put", spot=150, strike=100, years=1, rate=0.04, dividend=0.08, vol=0.5)

@@ -24,6 +24,9 @@ _LEAST_RATE_BUMP = 3e-7  # against rounding
 _ONE_SIDED_LOOSENESS = 9.0  # a one-sided difference errs by less even at the boundary
 _SAFETY = 1.25  # the usual factor on an error estimated from three grids
 _CROWDED_ERROR = 2.0  # in its place: dates closer than a step converge more slowly
+# Of the price. Before a dividend the exercise region closes faster than the first three levels can
+# follow, and they can then agree with each other while all are this far off.
+_COARSE_ERROR = 1e-5
 _NEAREST = 0.005  # in nodes: no level places the exercise boundary better
 _GREEKS_AIM = 0.7  # of the error allowed
 
@@ -111,6 +114,14 @@ def _is_side_unknown(fine: Any, coarse: Any) -> bool:
 
 
 @subkernel
+def _pays_cash(schedule: Schedule) -> bool:
+    cash = 0.0
+    for line in range(len(schedule)):
+        cash += schedule[line]["cash"]
+    return cash > 0
+
+
+@subkernel
 def _judge_price(mesh: Mesh, levels: Rows, index: int, price: _Limit, tolerance: float) -> _Limit:
     """Two levels can agree by chance, so the difference before theirs counts too."""
     first, second, third = levels[index - 2], levels[index - 1], levels[index]
@@ -124,6 +135,8 @@ def _judge_price(mesh: Mesh, levels: Rows, index: int, price: _Limit, tolerance:
         expected = abs(before - earlier) * ratio**4 if index > 2 else 0.0
         factor = _CROWDED_ERROR if len(mesh.schedule) > MANY_DATES else _SAFETY * third.gain
         error = max(factor * error, max(abs(last - before), expected))
+    if index == 2 and third.gain and _pays_cash(mesh.schedule):
+        error = max(error, _COARSE_ERROR * abs(third.price))
     error = error * (_UPWIND_ERROR if third.upwind else 1.0) + third.unresolved
     rounding = _ROUNDING * math.sqrt(third.steps + 10) * max(mesh.size, abs(third.price))
     last_level = error <= rounding or third.foreseen > _BUDGET
