@@ -58,7 +58,7 @@ def two_threads() -> Iterator[Line]:
         for _ in range(3):
             take()
         one, two = (costs.seconds(data(), Cell(solver, 2**power, p)) for p in (1, 2))
-        low, high = (round(end, 2) for end in one.over(two).widened())
+        low, high = (round(end, 2) for end in one.over(two).widened(data()))
         what = f"The printed `{solver}` at 2^{power}, gain on two threads against its projection"
         yield quotient(what, took[1], took[2], at_least=low, at_most=high)
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 from fastopt_bench.report.statistics import Estimate, median, more_than, ratio
@@ -83,6 +84,13 @@ class Dataset:
             if self.auxiliary
             else Dataset([run for run in self.runs if not _is_auxiliary(run)])
         )
+
+    @cached_property
+    def drift(self) -> float:
+        """How many times as long fixed work took in slow moments as in fast ones, by deciles."""
+        probes = sorted(row["probe_s"] for run in self.runs for row in run.rows if row["probe_s"])
+        tenth = len(probes) // 10
+        return probes[-1 - tenth] / probes[tenth] if probes else 1.0
 
     @property
     def models(self) -> list[str]:

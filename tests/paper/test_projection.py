@@ -185,6 +185,14 @@ def test_a_projection_beside_the_measurement_of_the_same_cell(tmp_path):
     ]
 
 
+def test_a_range_widens_by_as_much_as_the_machines_speed_varied(tmp_path):
+    def probe(cell):
+        return {"probe_s": 2e-3 if cell.solver == "ql-bopm" else 1e-3}
+
+    run = profiled_run(tmp_path, {("ql-bopm", 2**15, 1): [45.0]}, columns=probe)
+    assert times_table(Dataset([run])).rows[0][3:] == ["13 to 54 s", "45 s†", "yes"]
+
+
 def test_no_projection_is_drawn_as_a_point(tmp_path):
     times = {("ql-bopm", 1024, 1): [0.03]}
     data = Dataset([with_caches(profiled_run(tmp_path, times))])

@@ -18,7 +18,7 @@ def times_table(data: Dataset) -> TextTable:
         independent = cell.threads > 1 or costs.sampled_seconds(data, cell.solver, cell.steps)
         telling = independent and cell.steps >= SMALLEST_FITTED_STEPS and not data.crowded(cell)
         if telling and (ends := costs.seconds(data, cell)):
-            ends, whole = ends.widened(), data.estimates("wall_s")[cell]
+            ends, whole = ends.widened(data), data.estimates("wall_s")[cell]
             scale, unit = next((u for u in _TIME_UNITS if whole.value * u[0] >= 1), _TIME_UNITS[-1])
             rows[cell.solver, cell.threads] = [
                 *(cell.solver, show_count(cell.steps), str(cell.threads)),
@@ -28,6 +28,7 @@ def times_table(data: Dataset) -> TextTable:
             ]
     header = ["solver", "T", "p", "projected", "measured", "within"]
     note = "On this machine's cores, at the largest T that has both."
+    note += f" Its speed varied {data.drift:.1f}-fold." * (data.drift > costs.SAMPLING_ERROR)
     rows_in_order = [rows[key] for key in sorted(rows)]
     return TextTable("Projected times beside measured ones", header, rows_in_order, [note])
 
@@ -39,7 +40,7 @@ def misses_table(data: Dataset) -> TextTable:
         for level in (1, 2):
             if sampled := costs.misses(data, cell, level):
                 whole = data.samples(f"sim_l{level}_misses")[cell][0]
-                row += map(show_roughly, (sampled.low, whole))
+                row += (show_roughly(n) if n >= 10 else f"{n:.0f}" for n in (sampled.low, whole))
         rows += [row] * (len(row) > 2)
     header = ["solver", "T", "L1, sampled", "L1, whole", "L2, sampled", "L2, whole"]
     note = "On one simulated core. A few thousand misses depend on where memory happens to lie."

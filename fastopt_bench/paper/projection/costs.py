@@ -35,8 +35,10 @@ class Range(NamedTuple):
     def over(self, other: "Range") -> "Range":
         return Range(self.low / other.high, self.high / other.low)
 
-    def widened(self) -> "Range":
-        return Range(self.low / SAMPLING_ERROR, self.high * SAMPLING_ERROR)
+    def widened(self, data: Dataset) -> "Range":
+        """A profile is brief, so it may have met the machine at its fastest or at its slowest."""
+        factor = max(SAMPLING_ERROR, data.drift)
+        return Range(self.low / factor, self.high * factor)
 
 
 def sampled_seconds(data: Dataset, solver: str, steps: int) -> float | None:

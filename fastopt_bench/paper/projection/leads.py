@@ -16,7 +16,7 @@ def lead_here(claim: Claim, data: Dataset, steps: int, threads: int) -> Range | 
     known = [each for each in rivals if each]
     if not own or len(known) < len(rivals):
         return None
-    return Range(*map(min, zip(*known, strict=True))).over(own).widened()
+    return Range(*map(min, zip(*known, strict=True))).over(own).widened(data)
 
 
 def lead_there(claim: Claim, data: Dataset, steps: int) -> Range | None:

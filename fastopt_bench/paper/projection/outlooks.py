@@ -114,7 +114,7 @@ def _seconds(claim: Claim, data: Dataset) -> Projection | None:
     pace = costs.papers_pace(data, claim.solver) if leads.is_paced(claim, data) else 1.0
     if not (here and pace):
         return None
-    ends = here.widened().times(Range.of(1, pace))
+    ends = here.widened(data).times(Range.of(1, pace))
     basis = "The range runs from the time here" + (
         f" to {pace:.1f} times that, the pace of the paper's own table" if pace != 1 else ""
     )
@@ -126,7 +126,7 @@ def _growth(claim: Claim, data: Dataset) -> Projection | None:
     small, large = (costs.sampled_seconds(data, claim.solver, steps) for steps in (first, last))
     if not (small and large):
         return None
-    growths = Range.of(large / small).widened()
+    growths = Range.of(large / small).widened(data)
     ends = Range.of(*(math.log(growth, last / first) for growth in growths))
     basis = f"Sampled rows give the times at T = {show_count(first)} and {show_count(last)}"
     text = f"T^{ends.low:.2f} to T^{ends.high:.2f}"
@@ -171,7 +171,7 @@ def _base_case(claim: Claim, datasets: list[Dataset]) -> Projection | None:
         return None
     best = min(times, key=times.__getitem__)
     shares = Range.of(*(one / other for one, other in zip(times[best], papers, strict=True)))
-    ends = shares.widened()
+    ends = shares.widened(datasets[0])
     text = f"{best} steps take {show_range(*ends)} the time of {PAPERS_BASE_CASE}"
     return _projection(_decision(ends, claim.at_least), ends, text, _REPLAYED)
 
