@@ -106,11 +106,9 @@ def headlines() -> str:
     rows = [[each.claim.headline, here, there] for each, here, there in opening.headlines(FINDINGS)]
     tuned = (
         "**A tuned loop changes the picture.** At 32,768 steps on one core, the FFT method is "
-        f"{over['ql']}× faster than the paper's loop, which calls `pow` at every node, but "
-        f"{over['tiled']}× faster than a tuned loop. Our own method, [`leap`](docs/leap.md), gives "
-        f"the same price in {duration(leap['seconds'][1])}, which is "
-        f"{show_roughly(leap['value'])}× [faster than QuantLib's tree](docs/performance.md). Its "
-        "work grows as √T times logarithms, though it hands a few options to slower methods."
+        f"{over['ql']}× faster than the paper's loop, but {over['tiled']}× faster than a tuned "
+        f"one. Our [`leap`](docs/leap.md) gives the same price {show_roughly(leap['value'])}× "
+        "[faster than QuantLib's tree](docs/performance.md)."
     )
     header = ["The paper's claim", "Measured here", "On the paper's machine"]
     lead = f"{opening.INTRODUCTION} [The manual](docs/reproduction.md) judges all its claims."
