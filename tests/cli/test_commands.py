@@ -97,6 +97,7 @@ def test_solvers_lists_them_all():
     assert [line.split()[0] for line in lines] == list(SOLVERS)
 
 
+@pytest.mark.slow
 def test_doctor_fits_one_screen_and_writes_nothing(tmp_path):
     screen = fastopt("doctor", cwd=tmp_path).stdout
     assert len(screen.splitlines()) <= 24 and not list(tmp_path.iterdir())

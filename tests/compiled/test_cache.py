@@ -65,6 +65,7 @@ def install(tmp_path):
     return Install(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_change_in_a_callee_of_another_folder_replaces_the_code(install):
     assert install.run() == ("42 compiled", [])
     (install.package / "cli/main.py").write_text("# no kernel can call this")

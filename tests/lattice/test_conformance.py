@@ -21,7 +21,7 @@ LARGEST_STEPS = {"T²": 2**15, "T^1.5": 2**17}
 each_thread_count = pytest.mark.parametrize("threads", [1, 2])
 
 
-@each_thread_count
+@pytest.mark.parametrize("threads", [1, pytest.param(2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", EXACT)
 def test_reference_prices(name, threads):
     solver, checked = SOLVERS[name], 0

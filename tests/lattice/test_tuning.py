@@ -21,6 +21,7 @@ from fastopt_bench.lattice.tuning import PAPER
 
 
 @pytest.mark.parametrize(("name", "most_steps"), [("fft", 2**32), ("vanilla", 1024)])
+@pytest.mark.slow
 def test_the_papers_tuning_gives_the_reference_prices(name, most_steps):
     for asked, row in priced_rows("lattice_prices.csv"):
         steps, expected = int(row["steps"]), float(row["price"])

@@ -40,6 +40,7 @@ def test_default_steps_meet_the_promised_error(model):
         assert abs(found - quantlib.value(asked, HIGH_PRECISION)) <= 1e-5 * asked.strike, asked
 
 
+@pytest.mark.slow
 def test_american_greeks_against_bumped_quantlib_prices():
     def value(asked, **change):
         return quantlib.value(replace(asked, **change), HIGH_PRECISION)

@@ -109,6 +109,7 @@ assert not [name for name in sys.modules if ".adi" in name]
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
+@pytest.mark.slow
 def test_flags_give_a_price_and_its_volatility_back():
     found = json.loads(fastopt("price", *PUT, *CLARKE_PARROTT, "--vol", "25%", "--json").stdout)
     assert (found["method"], found["price"]) == ("adi", pytest.approx(5.2003, abs=1e-3))

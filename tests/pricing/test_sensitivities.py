@@ -17,6 +17,7 @@ def slope(value, asked, name, bump):
     return (value(high) - value(low)) / (2 * bump)
 
 
+@pytest.mark.slow
 def test_against_bumped_quantlib_prices():
     for asked in OPTIONS[:24]:
         found = price(asked, greeks="all")

@@ -70,6 +70,7 @@ def executing(folder, **settings):
         yield executor, new_run(plan), plan
 
 
+@pytest.mark.slow
 def test_profiles_are_stored_beside_the_samples_and_sum_to_a_solve(tmp_path):
     cells = [Cell(name, 2048, 1) for name in ("fft-bsm", "vanilla-bsm", "ql-bopm")]
     with executing(tmp_path) as (executor, run, plan):
