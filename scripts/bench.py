@@ -14,8 +14,8 @@ from pathlib import Path
 
 from side_by_side import Line
 
-from fastopt_bench.meters.machine import describe_machine
-from fastopt_bench.text.display import show_number
+from fastopt_bench.bench.meters.machine import describe_machine
+from fastopt_bench.common.text.display import show_number
 
 PARTS = ("lattices", "projections", "prices", "contracts", "stochastic", "chains")
 

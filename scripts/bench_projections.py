@@ -6,17 +6,17 @@ from pathlib import Path
 
 from side_by_side import Line, Median, medians, quotient, solve
 
+from fastopt_bench.bench.meters.clock import time_loop
+from fastopt_bench.bench.paper.claims import LAST_STEPS
+from fastopt_bench.bench.paper.projection import costs
+from fastopt_bench.bench.report.dataset import Dataset
+from fastopt_bench.bench.results.profiles import add_profile
+from fastopt_bench.bench.results.run import Run
+from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.bench.sweep.plan import paper_option
+from fastopt_bench.bench.sweep.profiles import Profiler
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import PAPER
-from fastopt_bench.meters.clock import time_loop
-from fastopt_bench.paper.claims import LAST_STEPS
-from fastopt_bench.paper.projection import costs
-from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.store.profiles import add_profile
-from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep.plan import paper_option
-from fastopt_bench.sweep.profiles import Profiler
 
 _LONGEST_S = 60
 _SAMPLING = {"at_least": 0.85, "at_most": 1.15}

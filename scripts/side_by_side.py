@@ -15,14 +15,14 @@ from typing import Any, NamedTuple, TypeVar
 import psutil
 
 from fastopt_bench import Option, price
+from fastopt_bench.bench.meters.rounds import time_in_rounds
+from fastopt_bench.bench.report.statistics import median
+from fastopt_bench.bench.sweep.plan import paper_option
+from fastopt_bench.common.text.display import show_duration
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import Tuning
-from fastopt_bench.meters.rounds import time_in_rounds
 from fastopt_bench.pricing import api, quantlib
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.report.statistics import median
-from fastopt_bench.sweep.plan import paper_option
-from fastopt_bench.text.display import show_duration
 
 Key = TypeVar("Key", bound=Hashable)
 

@@ -11,19 +11,19 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from fastopt_bench.paper import answer, opening
-from fastopt_bench.paper.claims import load_paper
-from fastopt_bench.paper.planning.remedies import judge_with_remedies
-from fastopt_bench.paper.projection import checks
-from fastopt_bench.paper.verdicts.findings import Finding, MissingHardware, of_the_experiment
-from fastopt_bench.paper.wording import subject
-from fastopt_bench.report.accuracy import group_accuracy_runs, scores_table
-from fastopt_bench.report.dataset import Dataset, group_runs
-from fastopt_bench.report.statistics import median
-from fastopt_bench.report.table import INTERVAL_NOTE, show_roughly
-from fastopt_bench.store.folder import load_measured, load_runs
-from fastopt_bench.store.schema import Cell
-from fastopt_bench.text.display import markdown_text, show_duration
+from fastopt_bench.bench.paper import answer, opening
+from fastopt_bench.bench.paper.claims import load_paper
+from fastopt_bench.bench.paper.planning.remedies import judge_with_remedies
+from fastopt_bench.bench.paper.projection import checks
+from fastopt_bench.bench.paper.verdicts.findings import Finding, MissingHardware, of_the_experiment
+from fastopt_bench.bench.paper.wording import subject
+from fastopt_bench.bench.report.accuracy import group_accuracy_runs, scores_table
+from fastopt_bench.bench.report.dataset import Dataset, group_runs
+from fastopt_bench.bench.report.statistics import median
+from fastopt_bench.bench.report.table import INTERVAL_NOTE, show_roughly
+from fastopt_bench.bench.results.folder import load_measured, load_runs
+from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.common.text.display import markdown_text, show_duration
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 REFERENCE = CHECKOUT / "results" / "reference"

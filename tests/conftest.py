@@ -8,7 +8,13 @@ from hypothesis import HealthCheck, settings
 
 TESTS = Path(__file__).parent
 # A sweep pins its worker to the same core as any other, so these tests take turns.
-SWEEPING = ("sweep/", "meters/", "paper/test_planner.py", "cli/test_other_machines.py")
+SWEEPING = (
+    "bench/sweep/",
+    "bench/workers/",
+    "bench/meters/",
+    "bench/paper/test_planner.py",
+    "cli/test_other_machines.py",
+)
 
 settings.register_profile(
     "seeded",

@@ -2,8 +2,8 @@
 
 import sys
 
-from fastopt_bench.meters.machine import Machine
-from fastopt_bench.system.sysfs import show_cpus
+from fastopt_bench.bench.meters.machine import Machine
+from fastopt_bench.common.system.sysfs import show_cpus
 
 CPUS = "sys/devices/system/cpu"
 PMUS = "sys/bus/event_source/devices"

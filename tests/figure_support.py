@@ -1,8 +1,8 @@
 """The figures of a dataset, as `fastopt plot` chooses them."""
 
-from fastopt_bench.paper.published import published
-from fastopt_bench.report.figures import catalogue
-from fastopt_bench.report.figures.selection import Selection
+from fastopt_bench.bench.paper.published import published
+from fastopt_bench.bench.report.figures import catalogue
+from fastopt_bench.bench.report.figures.selection import Selection
 
 
 def selection(data, **chosen):

@@ -2,8 +2,8 @@
 
 import math
 
-from fastopt_bench.store.profiles import PHASE, REPLAYED, SETUP, SOLVE, TASKS, add_profile
-from fastopt_bench.store.schema import Cell
+from fastopt_bench.bench.results.profiles import PHASE, REPLAYED, SETUP, SOLVE, TASKS, add_profile
+from fastopt_bench.bench.results.schema import Cell
 
 
 def add_task_graph(run, solver, steps, work_s, parallelism=2.0, **more):

@@ -13,16 +13,16 @@ import pandas as pd
 import pytest
 
 from fastopt_bench import Option
+from fastopt_bench.bench.results.run import Run
+from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.bench.sweep.config import SweepConfig
+from fastopt_bench.bench.sweep.executor import Listener
+from fastopt_bench.bench.sweep.launch import execute, new_run
+from fastopt_bench.bench.sweep.plan import make_plan
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.pricing.api import solve
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.store.run import Run
-from fastopt_bench.store.schema import Cell
-from fastopt_bench.sweep.config import SweepConfig
-from fastopt_bench.sweep.executor import Listener
-from fastopt_bench.sweep.launch import execute, new_run
-from fastopt_bench.sweep.plan import make_plan
 
 DATA = Path(__file__).parent / "data"
 CHECKOUT = Path(__file__).parent.parent

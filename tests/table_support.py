@@ -10,8 +10,8 @@ from click.testing import CliRunner
 from support import DATA
 
 from fastopt_bench.cli.main import fastopt
-from fastopt_bench.diagnostics import RefusalError
-from fastopt_bench.errors import InputError, RunError
+from fastopt_bench.common.diagnostics import RefusalError
+from fastopt_bench.common.errors import InputError, RunError
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.tables.chain.solve import as_chain, solve_chain
 from fastopt_bench.tables.io.files import read_table

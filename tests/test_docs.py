@@ -28,9 +28,9 @@ import tomllib
 import pytest
 from support import CHECKOUT, FASTOPT, need_tool
 
+from fastopt_bench.bench.sweep.plan import make_plan
+from fastopt_bench.bench.sweep.resolve import resolve_config
 from fastopt_bench.cli.main import fastopt
-from fastopt_bench.sweep.plan import make_plan
-from fastopt_bench.sweep.resolve import resolve_config
 
 PAGES = [CHECKOUT / "README.md", CHECKOUT / "CHANGELOG.md", *sorted(CHECKOUT.glob("docs/*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)

@@ -15,13 +15,13 @@ from fastopt_bench.cli.output import print_table, tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.solvers import plugin_flag
-from fastopt_bench.errors import InputError, RunError, unknown
-from fastopt_bench.text.display import terminal_text
+from fastopt_bench.common.errors import InputError, RunError, unknown
+from fastopt_bench.common.text.display import terminal_text
 
 if TYPE_CHECKING:
-    from fastopt_bench.accuracy.sets import OptionSet
-    from fastopt_bench.report.accuracy import SetResults
-    from fastopt_bench.sweep.config import SweepConfig
+    from fastopt_bench.bench.accuracy.sets import OptionSet
+    from fastopt_bench.bench.report.accuracy import SetResults
+    from fastopt_bench.bench.sweep.config import SweepConfig
 
 _LARGEST_SEED = 2**31  # NumPy's, with a row's number added, must stay under 2^32
 _SWEEP_FLAGS = ("budget", "repeats", "threads", "out", "anonymous")
@@ -64,14 +64,14 @@ def accuracy(
     A file is read as `fastopt price --file` reads it, with the same flags, and its column
     `reference` has the right prices. Exits 1 if a method crashes, or a plugin fails on an option.
     """
-    from fastopt_bench.accuracy.methods import chosen_methods
+    from fastopt_bench.bench.accuracy.methods import chosen_methods
+    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
+    from fastopt_bench.bench.report.figures.catalogue import accuracy_drawing, write_drawing
+    from fastopt_bench.bench.results.schema import FAILED
+    from fastopt_bench.bench.sweep.accuracy import AccuracyPlan, measure_accuracy, new_accuracy_run
+    from fastopt_bench.bench.sweep.plugins import load_plugins
     from fastopt_bench.cli.progress import ProgressDisplay
-    from fastopt_bench.files import ensure_writable
-    from fastopt_bench.report.accuracy import group_accuracy_runs
-    from fastopt_bench.report.figures.catalogue import accuracy_drawing, write_drawing
-    from fastopt_bench.store.schema import FAILED
-    from fastopt_bench.sweep.accuracy import AccuracyPlan, measure_accuracy, new_accuracy_run
-    from fastopt_bench.sweep.plugins import load_plugins
+    from fastopt_bench.common.files import ensure_writable
 
     config = _config({name: flags.pop(name) for name in _SWEEP_FLAGS})
     if not (words := re.findall(r"[^,;\s]+", ",".join(method))) and method:
@@ -109,7 +109,7 @@ for _flag in field_flags()(file_flags("")(click.Command("price"))).params:
 
 
 def print_results(sets: list[SetResults], as_json: bool) -> None:
-    from fastopt_bench.report import accuracy as tables
+    from fastopt_bench.bench.report import accuracy as tables
 
     if as_json:
         click.echo(json.dumps([each for one in sets for each in tables.as_json(one)], indent=2))
@@ -123,8 +123,8 @@ def print_results(sets: list[SetResults], as_json: bool) -> None:
 
 
 def _config(flags: dict[str, Any]) -> SweepConfig:
-    from fastopt_bench.sweep.resolve import resolve_config
-    from fastopt_bench.system.cores import usable_cores
+    from fastopt_bench.bench.sweep.resolve import resolve_config
+    from fastopt_bench.common.system.cores import usable_cores
 
     config = resolve_config(flags)
     if len(config.threads) > 1 or config.threads[0] > usable_cores():
@@ -133,7 +133,7 @@ def _config(flags: dict[str, Any]) -> SweepConfig:
 
 
 def _set(name: str, flags: dict[str, Any]) -> OptionSet:
-    from fastopt_bench.accuracy.sets import SHIPPED, set_of, shipped_set
+    from fastopt_bench.bench.accuracy.sets import SHIPPED, set_of, shipped_set
     from fastopt_bench.cli.price_file import read_file
     from fastopt_bench.lattice.solvers import spelling
 

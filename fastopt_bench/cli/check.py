@@ -10,13 +10,13 @@ import click
 
 from fastopt_bench.cli.output import warn
 from fastopt_bench.cli.solvers import plugin_flag
-from fastopt_bench.errors import InputError, RunError
-from fastopt_bench.text.counts import show_count
-from fastopt_bench.text.display import counted, terminal_text
+from fastopt_bench.common.errors import InputError, RunError
+from fastopt_bench.common.text.counts import show_count
+from fastopt_bench.common.text.display import counted, terminal_text
 
 if TYPE_CHECKING:
+    from fastopt_bench.bench.sweep.check import Checked
     from fastopt_bench.lattice.solvers import Solver
-    from fastopt_bench.sweep.check import Checked
 
 
 @click.command(short_help="Check that your own solvers give the right prices.")
@@ -26,9 +26,9 @@ def check(plugins: tuple[Path, ...]) -> None:
 
     With no --plugin, it checks the solvers of installed packages.
     """
-    from fastopt_bench.sweep.check import check_solver
-    from fastopt_bench.sweep.plugins import load_plugins
-    from fastopt_bench.sweep.process import Worker
+    from fastopt_bench.bench.sweep.check import check_solver
+    from fastopt_bench.bench.sweep.plugins import load_plugins
+    from fastopt_bench.bench.sweep.process import Worker
 
     solvers = load_plugins(plugins, warn, installed=not plugins)
     if not solvers:
@@ -45,8 +45,8 @@ def check(plugins: tuple[Path, ...]) -> None:
 
 
 def _lines(solver: Solver, checked: Checked) -> list[str]:
+    from fastopt_bench.bench.results.schema import Reason
     from fastopt_bench.pricing.option import plain_fields
-    from fastopt_bench.store.schema import Reason
 
     counts = {"wrong": len(checked.failures), "declined": checked.declined}
     counts["not tried after those failures"] = checked.not_tried

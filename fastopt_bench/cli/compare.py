@@ -7,9 +7,9 @@ import click
 
 from fastopt_bench.cli.output import print_table, warn
 from fastopt_bench.cli.repeats import Command
-from fastopt_bench.errors import InputError, RunError, shown
-from fastopt_bench.text.display import counted
-from fastopt_bench.text.numbers import parse_typed
+from fastopt_bench.common.errors import InputError, RunError, shown
+from fastopt_bench.common.text.display import counted
+from fastopt_bench.common.text.numbers import parse_typed
 
 
 @click.command(cls=Command)
@@ -21,11 +21,11 @@ def compare(old: Path, new: Path, threshold: str) -> None:
 
     OLD and NEW are each a run's file or a folder of them.
     """
-    from fastopt_bench.report import compare as comparison
-    from fastopt_bench.report.accuracy import group_accuracy_runs
-    from fastopt_bench.report.dataset import group_runs
-    from fastopt_bench.store.folder import load_measured
-    from fastopt_bench.store.schema import machine_differences
+    from fastopt_bench.bench.report import compare as comparison
+    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
+    from fastopt_bench.bench.report.dataset import group_runs
+    from fastopt_bench.bench.results.folder import load_measured
+    from fastopt_bench.bench.results.schema import machine_differences
 
     tolerated = parse_typed("--threshold", threshold, percent=True)
     if not 0 <= tolerated < float("inf"):

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fastopt_bench.cli.output import print_rows
-from fastopt_bench.errors import RunError
-from fastopt_bench.text.display import show_duration, show_number
+from fastopt_bench.common.errors import RunError
+from fastopt_bench.common.text.display import show_duration, show_number
 
 if TYPE_CHECKING:
-    from fastopt_bench.meters.status import MeterStatus
+    from fastopt_bench.bench.meters.status import MeterStatus
 
 _TRIAL = {"solver": "vanilla-bopm", "T": 2**13}  # it compiles soon, and its rows outgrow L1
 _MOST_TRIALS = 3  # a busy machine can spoil one reading of energy
@@ -27,13 +27,13 @@ _LAYOUT = {
 @click.command()
 def doctor() -> None:
     """Describe this machine, and try every meter around a real solve. Changes no setting."""
+    from fastopt_bench.bench.meters.cachesim import Geometry, simulator_status
+    from fastopt_bench.bench.meters.load import NOTICEABLE_CORES
+    from fastopt_bench.bench.sweep.conditions import missed_readings
+    from fastopt_bench.bench.sweep.config import SweepConfig
+    from fastopt_bench.bench.sweep.executor import Executor, Listener
+    from fastopt_bench.bench.sweep.plan import make_plan
     from fastopt_bench.lattice.kernels.fftw import FftwWarning, direct_plans
-    from fastopt_bench.meters.cachesim import Geometry, simulator_status
-    from fastopt_bench.meters.load import NOTICEABLE_CORES
-    from fastopt_bench.sweep.conditions import missed_readings
-    from fastopt_bench.sweep.config import SweepConfig
-    from fastopt_bench.sweep.executor import Executor, Listener
-    from fastopt_bench.sweep.plan import make_plan
 
     plan = make_plan(SweepConfig.model_validate(_TRIAL))
     [cell] = plan.cells

@@ -23,14 +23,14 @@ from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.targets import check_output
 from fastopt_bench.cli.valuation_text import greek_lines
-from fastopt_bench.diagnostics import RefusalError
-from fastopt_bench.errors import InputError
-from fastopt_bench.fields.parsing import parse_field
-from fastopt_bench.files import write_atomically
+from fastopt_bench.common.diagnostics import RefusalError
+from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.files import write_atomically
+from fastopt_bench.common.text.display import shown_digits
+from fastopt_bench.common.text.numbers import parse_typed
 from fastopt_bench.pricing.request import GREEK_SETS, Request, checked_request
+from fastopt_bench.tables.fields.parsing import parse_field
 from fastopt_bench.tables.schema.defaults import QUOTE_UNITS
-from fastopt_bench.text.display import shown_digits
-from fastopt_bench.text.numbers import parse_typed
 
 if TYPE_CHECKING:
     from fastopt_bench.tables.io.encoded import Encoded
@@ -143,7 +143,7 @@ def _solve_chain(
 
 
 def _draw(added: Added, expiries: Encoded, paths: tuple[Path, ...], source: str) -> None:
-    from fastopt_bench.drawing import render
+    from fastopt_bench.common.drawing import render
     from fastopt_bench.tables.chain.smile import MOST_PANELS, smile_figure, smiles_of
 
     smiles, count = smiles_of(added, expiries)

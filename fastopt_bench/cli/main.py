@@ -23,7 +23,7 @@ from fastopt_bench.cli.report import report
 from fastopt_bench.cli.reproduce import reproduce
 from fastopt_bench.cli.run import run
 from fastopt_bench.cli.solvers import solvers
-from fastopt_bench.errors import InputError, RunError
+from fastopt_bench.common.errors import InputError, RunError
 
 _CLEAN_UP_S = 3.0
 

@@ -8,11 +8,16 @@ from typing import Any, NamedTuple, TypeVar
 import click
 
 from fastopt_bench.cli.output import tell, warn
-from fastopt_bench.compiled.threads import MAX_THREADS
-from fastopt_bench.diagnostics import RefusalError
-from fastopt_bench.errors import InputError, shown
-from fastopt_bench.fields.expiry import as_day
-from fastopt_bench.fields.parsing import (
+from fastopt_bench.common.compiled.threads import MAX_THREADS
+from fastopt_bench.common.diagnostics import RefusalError
+from fastopt_bench.common.errors import InputError, shown
+from fastopt_bench.common.system.cores import usable_cores
+from fastopt_bench.common.text.counts import parse_count
+from fastopt_bench.common.text.dates import ORDERS, parse_date
+from fastopt_bench.pricing.fields import Field, Model, Pairs, Times, Word, fields_of, model_name
+from fastopt_bench.pricing.option import STYLES, Option, input_warning
+from fastopt_bench.tables.fields.expiry import as_day
+from fastopt_bench.tables.fields.parsing import (
     REQUIRED,
     MissingFieldError,
     flag_of,
@@ -20,13 +25,8 @@ from fastopt_bench.fields.parsing import (
     may_be_cash,
     option_from,
 )
-from fastopt_bench.fields.times import SCHEDULES, ex_date_warning
-from fastopt_bench.pricing.fields import Field, Model, Pairs, Times, Word, fields_of, model_name
-from fastopt_bench.pricing.option import STYLES, Option, input_warning
-from fastopt_bench.system.cores import usable_cores
+from fastopt_bench.tables.fields.times import SCHEDULES, ex_date_warning
 from fastopt_bench.tables.schema.defaults import BadDefault, UserDefaults, parse_defaults
-from fastopt_bench.text.counts import parse_count
-from fastopt_bench.text.dates import ORDERS, parse_date
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -200,7 +200,7 @@ def refuse(flags: Mapping[str, Any], why: str) -> None:
 
 
 def announce_compiling() -> None:
-    from fastopt_bench.compiled.jit import before_first_compile
+    from fastopt_bench.common.compiled.jit import before_first_compile
 
     message = "compiling the kernels for this machine; this happens once, and takes some seconds"
     before_first_compile(lambda: tell(message))

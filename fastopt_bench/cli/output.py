@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from fastopt_bench.errors import RunError
-from fastopt_bench.text.display import terminal_text
+from fastopt_bench.common.errors import RunError
+from fastopt_bench.common.text.display import terminal_text
 
 if TYPE_CHECKING:
-    from fastopt_bench.report.table import TextTable
+    from fastopt_bench.bench.report.table import TextTable
 
 _WIDEST = 110  # columns of prose
 

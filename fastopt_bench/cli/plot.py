@@ -11,12 +11,12 @@ import click
 from fastopt_bench.cli.option_flags import refuse
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.repeats import Command
-from fastopt_bench.errors import InputError, shown, unknown
-from fastopt_bench.text.counts import parse_counts
+from fastopt_bench.common.errors import InputError, shown, unknown
+from fastopt_bench.common.text.counts import parse_counts
 
 if TYPE_CHECKING:
-    from fastopt_bench.report.accuracy import SetResults
-    from fastopt_bench.report.dataset import Dataset
+    from fastopt_bench.bench.report.accuracy import SetResults
+    from fastopt_bench.bench.report.dataset import Dataset
 
 FIGURES_NAME = "figures"
 
@@ -44,17 +44,17 @@ def plot(
     FIGURE is runtime, energy, cache or scaling, or one figure's own name, such as accuracy. PATH is
     a run's file or a folder of them, by default results/. Each figure's numbers go beside it.
     """
-    from fastopt_bench.paper.published import published
-    from fastopt_bench.report.accuracy import group_accuracy_runs
-    from fastopt_bench.report.dataset import group_runs
-    from fastopt_bench.report.figures.catalogue import (
+    from fastopt_bench.bench.paper.published import published
+    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
+    from fastopt_bench.bench.report.dataset import group_runs
+    from fastopt_bench.bench.report.figures.catalogue import (
         KINDS,
         accuracy_drawing,
         write_drawing,
         write_figures,
     )
-    from fastopt_bench.report.figures.selection import Selection
-    from fastopt_bench.store.folder import load_measured
+    from fastopt_bench.bench.report.figures.selection import Selection
+    from fastopt_bench.bench.results.folder import load_measured
 
     first = words[0].lower().replace("-", "_") if words else None
     # `fastopt plot accuracy` means the folder of that name, if there is one.
@@ -106,9 +106,9 @@ def _chosen(
     solvers: tuple[str, ...],
     threads: tuple[str, ...],
 ) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    from fastopt_bench.bench.report.accuracy import of_sweep
+    from fastopt_bench.bench.report.solvers import algorithm_of
     from fastopt_bench.lattice.solvers import names_meant, spelling
-    from fastopt_bench.report.accuracy import of_sweep
-    from fastopt_bench.report.solvers import algorithm_of
 
     cells = [cell for data in datasets for cell in data.samples("wall_s")]
     known = {spelling(n): n for cell in cells for n in (cell.solver, algorithm_of(cell.solver))}

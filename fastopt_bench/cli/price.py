@@ -22,15 +22,15 @@ from fastopt_bench.cli.output import tell
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.targets import check_output
 from fastopt_bench.cli.valuation_text import greek_lines
-from fastopt_bench.files import write_atomically
+from fastopt_bench.common.files import write_atomically
+from fastopt_bench.common.text.display import shown_digits
+from fastopt_bench.common.text.numbers import parse_typed
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import DEFAULT_SOLVER
 from fastopt_bench.pricing.api import solve
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import GREEK_SETS, Request, checked_request
 from fastopt_bench.pricing.result import SECOND_GREEKS, Boundary, Result
-from fastopt_bench.text.display import shown_digits
-from fastopt_bench.text.numbers import parse_typed
 
 _JSON_FIELDS = (
     *("price", "delta", "gamma", "theta", "vega", "rho"),
@@ -128,7 +128,7 @@ def _boundary_file(boundary: Boundary, option: Option, extension: str) -> bytes:
         return "\n".join(["years_left,lower,upper", *rows, ""]).encode()
 
     from fastopt_bench.cli.boundary_figure import boundary_figure
-    from fastopt_bench.drawing import render
+    from fastopt_bench.common.drawing import render
 
     title = f"Early-exercise boundary of the {option.kind}"
     return render(boundary_figure(*arrays, option.strike, title), extension)

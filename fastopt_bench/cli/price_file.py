@@ -14,9 +14,10 @@ import numpy as np
 from fastopt_bench.cli.option_flags import defaults_of
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.targets import check_output
-from fastopt_bench.diagnostics import Diagnostic, RefusalError
-from fastopt_bench.errors import InputError, RunError
-from fastopt_bench.files import write_atomically
+from fastopt_bench.common.diagnostics import Diagnostic, RefusalError
+from fastopt_bench.common.errors import InputError, RunError
+from fastopt_bench.common.files import write_atomically
+from fastopt_bench.common.text.display import counted, show_cost
 from fastopt_bench.pricing.many import Advance
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Indices
@@ -27,7 +28,6 @@ from fastopt_bench.tables.results import Results
 from fastopt_bench.tables.schema.hints import Hint
 from fastopt_bench.tables.schema.names import field_finder
 from fastopt_bench.tables.schema.parse import ParsedTable, parse_table
-from fastopt_bench.text.display import counted, show_cost
 
 _ROWS_WORTH_A_WORD = 1000
 _LOG_INTERVAL_S = 10.0

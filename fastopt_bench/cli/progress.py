@@ -5,9 +5,9 @@ import time
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from fastopt_bench.diagnostics import Diagnostic
-from fastopt_bench.sweep.executor import Listener
-from fastopt_bench.text.display import show_cost, terminal_text
+from fastopt_bench.bench.sweep.executor import Listener
+from fastopt_bench.common.diagnostics import Diagnostic
+from fastopt_bench.common.text.display import show_cost, terminal_text
 
 _LOG_INTERVAL_S = 10.0
 

@@ -5,7 +5,7 @@ from collections import Counter
 import click
 
 from fastopt_bench.cli.output import warn
-from fastopt_bench.errors import shown
+from fastopt_bench.common.errors import shown
 
 
 class Command(click.Command):

@@ -12,12 +12,12 @@ from fastopt_bench.cli.accuracy import print_results
 from fastopt_bench.cli.output import print_table, print_wrapped, warn
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.targets import check_page
-from fastopt_bench.files import write_atomically
+from fastopt_bench.common.files import write_atomically
 
 if TYPE_CHECKING:
-    from fastopt_bench.paper.verdicts.findings import Finding
-    from fastopt_bench.report.accuracy import SetResults
-    from fastopt_bench.report.dataset import Dataset
+    from fastopt_bench.bench.paper.verdicts.findings import Finding
+    from fastopt_bench.bench.report.accuracy import SetResults
+    from fastopt_bench.bench.report.dataset import Dataset
 
 PAGE_NAME = "report.html"
 
@@ -32,10 +32,10 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
     PATH is a run's file or a folder of them, by default results/. Runs of `fastopt accuracy` follow
     the claims, or stand alone if there is no sweep.
     """
-    from fastopt_bench.paper import answer
-    from fastopt_bench.report.accuracy import group_accuracy_runs
-    from fastopt_bench.report.dataset import group_runs
-    from fastopt_bench.store.folder import load_measured
+    from fastopt_bench.bench.paper import answer
+    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
+    from fastopt_bench.bench.report.dataset import group_runs
+    from fastopt_bench.bench.results.folder import load_measured
 
     notices: list[str] = []
 
@@ -60,8 +60,8 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
 
 def accuracy_in(folder: Path) -> list[SetResults]:
     """For a command that has read the folder's sweeps, and warned of its bad files."""
-    from fastopt_bench.report.accuracy import group_accuracy_runs
-    from fastopt_bench.store.folder import load_measured
+    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
+    from fastopt_bench.bench.results.folder import load_measured
 
     return group_accuracy_runs(load_measured(folder, lambda warning: None)[1])
 
@@ -69,8 +69,8 @@ def accuracy_in(folder: Path) -> list[SetResults]:
 def write_report(
     datasets: list[Dataset], folder: Path, page: Path, notices: list[str], sets: list[SetResults]
 ) -> list[Finding]:
-    from fastopt_bench.paper.page import render_page
-    from fastopt_bench.report.page import accuracy_details, accuracy_page
+    from fastopt_bench.bench.paper.page import render_page
+    from fastopt_bench.bench.report.page import accuracy_details, accuracy_page
 
     check_page("--out", page)
     if datasets:

@@ -11,7 +11,7 @@ from fastopt_bench.cli.plot import FIGURES_NAME
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.report import PAGE_NAME, accuracy_in, write_report
 from fastopt_bench.cli.solvers import plugin_flag
-from fastopt_bench.errors import InputError, RunError, shown
+from fastopt_bench.common.errors import InputError, RunError, shown
 
 _SHORTEST_KEPT_S = 30.0
 
@@ -32,14 +32,14 @@ def reproduce(
     It measures first what decides most for its cost. Run again, it goes on from what it has.
     """
     began = time.monotonic()
+    from fastopt_bench.bench.paper.answer import closing_lines
+    from fastopt_bench.bench.paper.published import published
+    from fastopt_bench.bench.paper.reproduce import measure_claims, parse_substitutes
+    from fastopt_bench.bench.report.figures.catalogue import write_figures
+    from fastopt_bench.bench.report.figures.selection import Selection
+    from fastopt_bench.bench.sweep.plugins import load_plugins
+    from fastopt_bench.bench.sweep.resolve import resolve_config
     from fastopt_bench.cli.progress import ProgressDisplay
-    from fastopt_bench.paper.answer import closing_lines
-    from fastopt_bench.paper.published import published
-    from fastopt_bench.paper.reproduce import measure_claims, parse_substitutes
-    from fastopt_bench.report.figures.catalogue import write_figures
-    from fastopt_bench.report.figures.selection import Selection
-    from fastopt_bench.sweep.plugins import load_plugins
-    from fastopt_bench.sweep.resolve import resolve_config
 
     seconds = _seconds(limit)
     load_plugins(plugins, warn)
@@ -71,7 +71,7 @@ def reproduce(
 
 
 def _seconds(limit: str) -> float:
-    from fastopt_bench.sweep.resolve import resolve_config
+    from fastopt_bench.bench.sweep.resolve import resolve_config
 
     seconds = None
     with contextlib.suppress(InputError):

@@ -12,13 +12,13 @@ import click
 from fastopt_bench.cli.output import print_rows, print_table, tell, warn
 from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.solvers import plugin_flag
-from fastopt_bench.errors import InputError, RunError
-from fastopt_bench.text.counts import show_count
-from fastopt_bench.text.display import counted, show_cost
+from fastopt_bench.common.errors import InputError, RunError
+from fastopt_bench.common.text.counts import show_count
+from fastopt_bench.common.text.display import counted, show_cost
 
 if TYPE_CHECKING:
-    from fastopt_bench.store.run import Run
-    from fastopt_bench.sweep.plan import SweepPlan
+    from fastopt_bench.bench.results.run import Run
+    from fastopt_bench.bench.sweep.plan import SweepPlan
 
 
 def _list_option(*names: str, **settings: Any) -> Any:
@@ -65,12 +65,12 @@ def run(
     **flags: Any,
 ) -> None:
     """Time solvers over T and threads, into a parquet file. Flags override the config."""
-    from fastopt_bench.store.run import Run
-    from fastopt_bench.sweep.budget import cost_of_the_rest
-    from fastopt_bench.sweep.launch import config_to_resume, resumed_run
-    from fastopt_bench.sweep.plan import check_memory, make_plan
-    from fastopt_bench.sweep.plugins import check_same_plugins, load_plugins
-    from fastopt_bench.sweep.resolve import resolve_config
+    from fastopt_bench.bench.results.run import Run
+    from fastopt_bench.bench.sweep.budget import cost_of_the_rest
+    from fastopt_bench.bench.sweep.launch import config_to_resume, resumed_run
+    from fastopt_bench.bench.sweep.plan import check_memory, make_plan
+    from fastopt_bench.bench.sweep.plugins import check_same_plugins, load_plugins
+    from fastopt_bench.bench.sweep.resolve import resolve_config
 
     if resume and flags["out"] and Path(flags["out"]).resolve() != resume.parent.resolve():
         raise InputError("--resume writes to the file that it is given; leave --out away")
@@ -95,8 +95,8 @@ def run(
 
 
 def _list_cells(plan: SweepPlan, resume: Path | None) -> None:
-    from fastopt_bench.sweep.budget import Budget
-    from fastopt_bench.sweep.launch import resumed_run
+    from fastopt_bench.bench.sweep.budget import Budget
+    from fastopt_bench.bench.sweep.launch import resumed_run
 
     cells, config = plan.cells, plan.config
     if resume:
@@ -112,8 +112,8 @@ def _list_cells(plan: SweepPlan, resume: Path | None) -> None:
 
 
 def _estimate(plan: SweepPlan) -> None:
+    from fastopt_bench.bench.sweep.local import estimate_seconds
     from fastopt_bench.cli.progress import ProgressDisplay
-    from fastopt_bench.sweep.local import estimate_seconds
 
     with contextlib.closing(ProgressDisplay()) as display:
         seconds = estimate_seconds(plan, display)
@@ -125,10 +125,10 @@ def _estimate(plan: SweepPlan) -> None:
 
 
 def _measure(plan: SweepPlan, resume: Path | None, plugins: tuple[Path, ...]) -> Run:
+    from fastopt_bench.bench.results.lock import sole_writer
+    from fastopt_bench.bench.sweep.budget import cost_of_the_rest
+    from fastopt_bench.bench.sweep.launch import execute, new_run, resumed_run
     from fastopt_bench.cli.progress import ProgressDisplay
-    from fastopt_bench.store.lock import sole_writer
-    from fastopt_bench.sweep.budget import cost_of_the_rest
-    from fastopt_bench.sweep.launch import execute, new_run, resumed_run
 
     run = new_run(plan)
     with sole_writer(resume or run.path):
@@ -160,9 +160,9 @@ def _measure(plan: SweepPlan, resume: Path | None, plugins: tuple[Path, ...]) ->
 
 
 def _summarise(run: Run, full: bool) -> None:
-    from fastopt_bench.report.dataset import Dataset
-    from fastopt_bench.report.summary import short_summary, summary_table, unstable_cells
-    from fastopt_bench.store.schema import FAILED
+    from fastopt_bench.bench.report.dataset import Dataset
+    from fastopt_bench.bench.report.summary import short_summary, summary_table, unstable_cells
+    from fastopt_bench.bench.results.schema import FAILED
 
     data = Dataset([run])
     print_table((summary_table if full or not data.models else short_summary)(data))

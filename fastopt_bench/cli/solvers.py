@@ -22,8 +22,8 @@ plugin_flag = click.option(
 @click.option("--methods", is_flag=True, help="List the other pricers that `accuracy` compares.")
 def solvers(plugins: tuple[Path, ...], methods: bool) -> None:
     """List the solvers, their work, and whether each is available."""
+    from fastopt_bench.bench.sweep.plugins import load_plugins
     from fastopt_bench.pricing.register import METHODS
-    from fastopt_bench.sweep.plugins import load_plugins
 
     load_plugins(plugins, warn, methods=True)
     if not methods:
@@ -33,7 +33,7 @@ def solvers(plugins: tuple[Path, ...], methods: bool) -> None:
         ]
         print_rows(["solver", "work", "what it is", "available"], rows)
     if methods or (plugins and METHODS):
-        from fastopt_bench.accuracy.methods import OURS, QUANTLIBS
+        from fastopt_bench.bench.accuracy.methods import OURS, QUANTLIBS
 
         missing = SOLVERS["quantlib-bopm"].missing
         rows = [

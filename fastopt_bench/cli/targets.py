@@ -4,8 +4,8 @@ import mimetypes
 from collections.abc import Iterable
 from pathlib import Path
 
-from fastopt_bench.errors import InputError
-from fastopt_bench.files import ensure_file_writable, is_stream
+from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.files import ensure_file_writable, is_stream
 
 _PAGE_SUFFIXES = (".html", ".htm", ".xhtml")
 _OTHER_SUFFIXES = (".parquet", ".yaml", ".yml", ".xlsx", ".md")  # which Python's table may lack
@@ -54,7 +54,7 @@ def check_page(flag: str, path: Path) -> None:
 
 def _refuse_a_run(flag: str, path: Path) -> None:
     if _first_bytes(path).startswith(b"PAR1"):  # parquet's signature; pyarrow is slow to import
-        from fastopt_bench.store.run import is_run
+        from fastopt_bench.bench.results.run import is_run
 
         if is_run(path):
             raise InputError(f"{flag} {path} holds a run's measurements; choose another name")

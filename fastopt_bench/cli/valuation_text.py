@@ -2,10 +2,10 @@
 
 import math
 
+from fastopt_bench.common.text.display import shown_digits
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.result import SECOND_GREEKS, Result
-from fastopt_bench.text.display import shown_digits
 
 _UNITS = {
     "delta": ("per 1 of spot", None),

@@ -10,7 +10,7 @@ import math
 from enum import Enum
 from typing import NamedTuple, Protocol
 
-from fastopt_bench.errors import InvalidLatticeError
+from fastopt_bench.common.errors import InvalidLatticeError
 from fastopt_bench.lattice.models import Market, Model, Stencil
 
 MAX_STEPS = 2**32  # rounding shows at 2^36

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fastopt_bench.errors import InputError, unknown
+from fastopt_bench.common.errors import InputError, unknown
+from fastopt_bench.common.text.counts import show_count
 from fastopt_bench.lattice import algorithms
 from fastopt_bench.lattice.algorithms.registry import BUILT_IN, Algorithm, Plugin
 from fastopt_bench.lattice.models import MODELS
-from fastopt_bench.text.counts import show_count
 
 DEFAULT_SOLVER = "leap-bopm"
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fastopt_bench.compiled.team import FINISHED
+from fastopt_bench.common.compiled.team import FINISHED
 from fastopt_bench.lattice.kernels import fftw, recursion
 from fastopt_bench.lattice.kernels.grid import VALUE, root_cells
 from fastopt_bench.lattice.problem import Lattice, Region, RootCells, exercise_region

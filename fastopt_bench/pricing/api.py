@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from fastopt_bench.compiled.threads import MAX_THREADS
-from fastopt_bench.errors import InputError, InputWarning, shown
+from fastopt_bench.common.compiled.threads import MAX_THREADS
+from fastopt_bench.common.errors import InputError, InputWarning, shown
 from fastopt_bench.pricing.option import Option, input_warning
 from fastopt_bench.pricing.request import Request, checked_count, checked_request
 from fastopt_bench.pricing.result import Result

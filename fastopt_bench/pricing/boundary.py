@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats
-from fastopt_bench.compiled.simd import LANES
+from fastopt_bench.common.compiled.jit import Floats
+from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.pricing.option import Option, as_stock
 from fastopt_bench.pricing.result import Boundary
 

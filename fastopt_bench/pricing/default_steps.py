@@ -2,7 +2,7 @@
 
 import math
 
-from fastopt_bench.errors import InvalidLatticeError
+from fastopt_bench.common.errors import InvalidLatticeError
 from fastopt_bench.lattice.models import Model
 from fastopt_bench.lattice.problem import MAX_STEPS, is_valid, smallest_valid_steps
 from fastopt_bench.pricing.option import Option

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fastopt_bench.diagnostics import Code, RefusalError
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import FEATURES, Option, features_of
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Boundary

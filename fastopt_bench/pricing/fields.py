@@ -7,8 +7,8 @@ from datetime import timedelta
 from itertools import islice
 from typing import Any, NamedTuple
 
-from fastopt_bench.diagnostics import Diagnostic
-from fastopt_bench.errors import InputError, shown, unknown
+from fastopt_bench.common.diagnostics import Diagnostic
+from fastopt_bench.common.errors import InputError, shown, unknown
 
 DAYS_PER_YEAR = 365
 MAX_DATES = 10_000

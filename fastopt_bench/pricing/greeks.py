@@ -2,7 +2,7 @@
 
 import math
 
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.lattice.problem import FLOOR, Lattice, RootCells
 from fastopt_bench.pricing.continuous import deterministic_result
 from fastopt_bench.pricing.option import Option

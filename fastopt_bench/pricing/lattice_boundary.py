@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, Ints
+from fastopt_bench.common.compiled.jit import Floats, Ints
 from fastopt_bench.lattice.algorithms.banded import Band
 from fastopt_bench.lattice.kernels.grid import PAYOFF, VALUE, narrow_reach
 from fastopt_bench.lattice.models import MODELS

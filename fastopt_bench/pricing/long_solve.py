@@ -2,12 +2,12 @@
 
 import time
 
+from fastopt_bench.common.text.display import show_duration
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import Region, build_lattice, exercise_region
 from fastopt_bench.lattice.solvers import SOLVERS, Solver
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.pricing.option import Option
-from fastopt_bench.text.display import show_duration
 
 _LONG_SECONDS = 10
 _LEAST_WORK = 1e8  # units of `WORK`, none of which takes 20 ns

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.engines import (
     by_usual_engine,
     default_tolerances,

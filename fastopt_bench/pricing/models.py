@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.pricing.fields import Number, Parameters, described
 
 # Far beyond any market, and small enough that nothing computed from them overflows.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from fastopt_bench.errors import InputError, InvalidLatticeError
+from fastopt_bench.common.errors import InputError, InvalidLatticeError
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import Solver

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from operator import attrgetter, is_
 from typing import Any
 
-from fastopt_bench.diagnostics import Code, Diagnostic
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.fields import (
     DAYS_PER_YEAR,
     LARGEST,

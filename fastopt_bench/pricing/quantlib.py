@@ -6,7 +6,7 @@ from typing import Any
 
 import QuantLib as ql
 
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.models import Heston, Kou
 from fastopt_bench.pricing.option import KINDS, PLAIN_STYLES, Option, as_stock
 from fastopt_bench.pricing.result import Valuation

@@ -4,7 +4,7 @@ import math
 import operator
 from typing import Any, NamedTuple
 
-from fastopt_bench.errors import InputError, shown
+from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import DEFAULT_SOLVER, Solver, find_solver
 from fastopt_bench.lattice.tuning import DEFAULT, Tuning

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from fastopt_bench.diagnostics import Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.pricing.fields import Pairs, Times
 from fastopt_bench.pricing.option import FIELDS, Option, features_of
 from fastopt_bench.pricing.table import ADI, DETERMINISTIC, Note, PriceRow

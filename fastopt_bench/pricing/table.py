@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastopt_bench.diagnostics import Code, Diagnostic
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import Option, features_of, with_models
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result, new_result

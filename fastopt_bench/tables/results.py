@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, Diagnostic, in_words
-from fastopt_bench.fields.times import Periods
+from fastopt_bench.common.diagnostics import Code, Diagnostic, in_words
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import SECOND_GREEKS
 from fastopt_bench.pricing.table import GREEKS, Prices
+from fastopt_bench.tables.fields.times import Periods
 from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices, combine
 from fastopt_bench.tables.io.table import Added, Table, make_room
 from fastopt_bench.tables.schema.defaults import field_argument

@@ -18,10 +18,10 @@ import fourier
 import pandas as pd
 
 from fastopt_bench import Heston, InputError, InputWarning, Kou, Merton, Option, price
-from fastopt_bench.accuracy.sets import as_frame
+from fastopt_bench.bench.accuracy.sets import as_frame
 from fastopt_bench.pricing.engines import two_boundaries
 
-FOLDER = Path(__file__).resolve().parents[2] / "fastopt_bench" / "accuracy" / "data"
+FOLDER = Path(__file__).resolve().parents[2] / "fastopt_bench" / "bench" / "accuracy" / "data"
 STRIKE = 100.0
 LEAST_WORTH = 0.5  # as in both papers: a cheaper option would swamp the relative errors
 

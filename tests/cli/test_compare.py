@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from support import around, fastopt, made_up_run
 
-from fastopt_bench.report.compare import compare
-from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.store.schema import Cell
+from fastopt_bench.bench.report.compare import compare
+from fastopt_bench.bench.report.dataset import Dataset
+from fastopt_bench.bench.results.schema import Cell
 
 CELL = ("fft-bopm", 1024, 1)
 

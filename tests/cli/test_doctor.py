@@ -4,10 +4,10 @@ from click.testing import CliRunner
 from fake_rapl import FakePowercap
 from support import linux_only
 
+from fastopt_bench.bench.meters import perf_event, survey
+from fastopt_bench.bench.results.schema import SCHEMA
+from fastopt_bench.bench.sweep.sampler import Sampler
 from fastopt_bench.cli.doctor import doctor
-from fastopt_bench.meters import perf_event, survey
-from fastopt_bench.store.schema import SCHEMA
-from fastopt_bench.sweep.sampler import Sampler
 
 pytestmark = linux_only
 

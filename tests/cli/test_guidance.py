@@ -7,8 +7,8 @@ from click.testing import CliRunner
 from support import option
 
 from fastopt_bench import InputError, price
+from fastopt_bench.bench.sweep.resolve import read_config
 from fastopt_bench.cli.main import fastopt
-from fastopt_bench.sweep.resolve import read_config
 
 
 def test_help_lists_the_benchmark_first_and_pricing_apart():

@@ -14,11 +14,11 @@ from fake_rapl import FakePowercap
 from figure_support import drawings
 from support import DATA, linux_only, only_file, stored_rows
 
+from fastopt_bench.bench.report.dataset import Dataset
+from fastopt_bench.bench.results.run import Run
+from fastopt_bench.bench.sweep import process, sampler
 from fastopt_bench.cli.main import fastopt
-from fastopt_bench.report.dataset import Dataset
-from fastopt_bench.store.run import Run
-from fastopt_bench.sweep import process, sampler
-from fastopt_bench.system.sysfs import show_cpus
+from fastopt_bench.common.system.sysfs import show_cpus
 
 pytestmark = linux_only
 
@@ -99,7 +99,7 @@ def test_48_hyperthreads_give_no_verdict_on_48_cores(tmp_path, monkeypatch):
 def test_a_run_of_release_1_0_resumes_on_its_machine(tmp_path, monkeypatch):
     cores = fake.topology([[0], [1]], sizes=("32K", "1024K", "32768K"))
     fake.write(tmp_path / "root", cores | fake.x86("AuthenticAMD", 26, 2, "AMD EPYC"))
-    monkeypatch.setattr("fastopt_bench.system.cores.ROOT", tmp_path / "root")
+    monkeypatch.setattr("fastopt_bench.common.system.cores.ROOT", tmp_path / "root")
     file = shutil.copy(DATA / "format_v1.parquet", tmp_path / "old.parquet")
     before, meta = pq.read_table(file).to_pylist(), Run.load(file).meta
 

@@ -10,8 +10,8 @@ import pytest
 from support import option, tolerance
 
 from fastopt_bench import InputError, InvalidLatticeError, price
+from fastopt_bench.bench.sweep.plan import paper_option
 from fastopt_bench.lattice.leap import basis, plans
-from fastopt_bench.sweep.plan import paper_option
 
 MODELS = ("bopm", "topm", "bsm")
 

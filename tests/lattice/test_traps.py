@@ -20,7 +20,7 @@ from support import (
 )
 
 from fastopt_bench import InputError, price
-from fastopt_bench.compiled.team import run_loop
+from fastopt_bench.common.compiled.team import run_loop
 from fastopt_bench.lattice.algorithms import banded, pow_loops, vanilla
 from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid
 from fastopt_bench.lattice.models import MODELS

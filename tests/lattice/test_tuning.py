@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import linux_only, option, priced_rows, tolerance, tuned_price
 
 from fastopt_bench import price
-from fastopt_bench.compiled import team
-from fastopt_bench.compiled.threads import helpers, take_threads_used
+from fastopt_bench.common.compiled import team
+from fastopt_bench.common.compiled.threads import helpers, take_threads_used
 from fastopt_bench.lattice.algorithms import pow_loops, trapezoid
 from fastopt_bench.lattice.kernels import fftw
 from fastopt_bench.lattice.models import MODELS

@@ -9,8 +9,8 @@ import pytest
 from support import option, priced_rows
 
 from fastopt_bench import InputError, price
+from fastopt_bench.bench.sweep.plan import paper_option
 from fastopt_bench.pricing import quantlib
-from fastopt_bench.sweep.plan import paper_option
 
 HIGH_PRECISION = quantlib.fixed_point_engines()[-1][2]
 BLACK_SCHOLES = quantlib.reference_engine("european")[1]

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from support import option, priced_rows, reference_options
 
 from fastopt_bench import InputError, price
+from fastopt_bench.common.text.display import shown_digits
 from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.api import solve
 from fastopt_bench.pricing.request import checked_request
-from fastopt_bench.text.display import shown_digits
 
 QUANTLIB_ERROR = 5e-8  # of the prices in quantlib_prices.csv
 

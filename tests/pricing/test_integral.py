@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from numpy.polynomial import legendre
 
-from fastopt_bench.compiled.simd import LANES, load, splat, store
-from fastopt_bench.compiled.special import NORM_PDF_AT_0, exp, norm_cdf
+from fastopt_bench.common.compiled.simd import LANES, load, splat, store
+from fastopt_bench.common.compiled.special import NORM_PDF_AT_0, exp, norm_cdf
 from fastopt_bench.pricing.integral.orders import _collocation_points
 
 

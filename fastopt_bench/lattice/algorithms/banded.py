@@ -1,7 +1,7 @@
 """`banded`: the tuned loop over only the cells within the narrow reach of the root."""
 
-from fastopt_bench.compiled.jit import Floats, kernel
-from fastopt_bench.compiled.team import NODES_PER_CALL
+from fastopt_bench.common.compiled.jit import Floats, kernel
+from fastopt_bench.common.compiled.team import NODES_PER_CALL
 from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,

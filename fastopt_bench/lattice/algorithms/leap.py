@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.lattice.algorithms import trapezoid  # noqa: F401 (it registers narrow)
 from fastopt_bench.lattice.algorithms.banded import solve_banded
 from fastopt_bench.lattice.algorithms.registry import BUILT_IN, algorithm

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, Ints, kernel, subkernel
-from fastopt_bench.compiled.team import (
+from fastopt_bench.common.compiled.jit import Floats, Ints, kernel, subkernel
+from fastopt_bench.common.compiled.team import (
     NODES_PER_CALL,
     next_task,
     run_loop,

@@ -5,8 +5,8 @@ growing ones between them. Each is halved, in space if it is wide and in time if
 it is small: so some level of the cutting fits each cache, whatever its size.
 """
 
-from fastopt_bench.compiled.jit import Floats, Ints, kernel
-from fastopt_bench.compiled.team import (
+from fastopt_bench.common.compiled.jit import Floats, Ints, kernel
+from fastopt_bench.common.compiled.team import (
     NODES_PER_CALL,
     next_task,
     run_loop,

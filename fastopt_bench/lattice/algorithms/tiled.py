@@ -4,9 +4,9 @@ Tiles overlap: each copies its cells and their halo, and advances the copy. Reco
 costs a few percent, and makes all the tiles of a band independent.
 """
 
-from fastopt_bench.compiled.jit import Floats, Ints, kernel
-from fastopt_bench.compiled.simd import LANES, prefetch
-from fastopt_bench.compiled.team import next_task, run_loop, share, stages
+from fastopt_bench.common.compiled.jit import Floats, Ints, kernel
+from fastopt_bench.common.compiled.simd import LANES, prefetch
+from fastopt_bench.common.compiled.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,

@@ -2,8 +2,8 @@
 
 import threading
 
-from fastopt_bench.compiled.jit import Floats
-from fastopt_bench.compiled.team import PAUSED, run_threads
+from fastopt_bench.common.compiled.jit import Floats
+from fastopt_bench.common.compiled.team import PAUSED, run_threads
 from fastopt_bench.lattice.algorithms.banded import solve_banded
 from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels import fftw, recursion

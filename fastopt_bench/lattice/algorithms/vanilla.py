@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from fastopt_bench.compiled.jit import Floats, Ints, kernel
-from fastopt_bench.compiled.team import next_task, run_loop, share, stages
+from fastopt_bench.common.compiled.jit import Floats, Ints, kernel
+from fastopt_bench.common.compiled.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels.grid import lay_grid, root_cells
 from fastopt_bench.lattice.kernels.plain_loop import POW_COST, step_cells, step_cells_with_pow

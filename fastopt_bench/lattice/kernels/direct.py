@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, Ints, kernel, subkernel
-from fastopt_bench.compiled.simd import LANES, load, multiply_add, splat, store
+from fastopt_bench.common.compiled.jit import Floats, Ints, kernel, subkernel
+from fastopt_bench.common.compiled.simd import LANES, load, multiply_add, splat, store
 from fastopt_bench.lattice.kernels.grid import row_weights
 from fastopt_bench.lattice.problem import Lattice
 

@@ -26,9 +26,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from fastopt_bench.compiled.jit import Floats, Ints, allow_in_kernels, subkernel
-from fastopt_bench.compiled.threads import note_threads_used, take_threads_used
-from fastopt_bench.diagnostics import Code
+from fastopt_bench.common.compiled.jit import Floats, Ints, allow_in_kernels, subkernel
+from fastopt_bench.common.compiled.threads import note_threads_used, take_threads_used
+from fastopt_bench.common.diagnostics import Code
 
 FORWARD, BACKWARD = 0, 1
 

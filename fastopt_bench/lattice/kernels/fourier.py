@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastopt_bench.compiled.jit import Floats, Ints, subkernel
-from fastopt_bench.compiled.simd import LANES
+from fastopt_bench.common.compiled.jit import Floats, Ints, subkernel
+from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.lattice.kernels.fftw import BACKWARD, FORWARD, plan_line, transform
 from fastopt_bench.lattice.kernels.grid import row_weights
 from fastopt_bench.lattice.kernels.vector_loop import copy_cells

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, any_int, kernel, subkernel
-from fastopt_bench.compiled.simd import LANES
+from fastopt_bench.common.compiled.jit import Floats, any_int, kernel, subkernel
+from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.lattice.problem import FLOOR, Lattice, RootCells
 
 VALUE = 0

@@ -2,7 +2,7 @@
 
 import math
 
-from fastopt_bench.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.jit import Floats, subkernel
 from fastopt_bench.lattice.kernels.grid import BETWEEN, PAYOFF
 from fastopt_bench.lattice.problem import FLOOR, Lattice
 

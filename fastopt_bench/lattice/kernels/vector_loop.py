@@ -1,7 +1,7 @@
 """The tuned loop: rows advanced in place, a vector at a time, with neighbours by shuffle."""
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import (
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import (
     LANES,
     at_least,
     left_neighbours,

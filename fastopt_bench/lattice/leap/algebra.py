@@ -1,7 +1,7 @@
 """Arithmetic on short vectors of modes. Every size is a whole number of SIMD vectors."""
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import (
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import (
     LANES,
     load,
     load_pair,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats
+from fastopt_bench.common.compiled.jit import Floats
 
 _FASTEST_RATE = 1.7
 

@@ -2,8 +2,8 @@
 
 import math
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import LANES, load, multiply_add, splat, store
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import LANES, load, multiply_add, splat, store
 from fastopt_bench.lattice.leap.algebra import apply, combine, dot
 from fastopt_bench.lattice.leap.decay import INLET, ROW, SPARE, STEADY
 from fastopt_bench.lattice.leap.plans import TABLED_CELLS, Plan

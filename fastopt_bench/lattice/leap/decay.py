@@ -6,8 +6,8 @@ mode keeps over digit × 16^place rows.
 
 import math
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import (
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import (
     LANES,
     flushed,
     load,

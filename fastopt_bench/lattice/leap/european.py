@@ -2,7 +2,7 @@
 
 import math
 
-from fastopt_bench.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.jit import Floats, subkernel
 from fastopt_bench.lattice.problem import Lattice
 
 _DEAD = -36.0  # the logarithm of what is left of a frequency that no longer counts

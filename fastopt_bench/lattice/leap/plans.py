@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import LANES
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.lattice.leap.basis import Recipe, cascade, decay_rates, modes, whole_line_modes
 
 # For a boundary that starts beside the strike, and for one that starts far from it.

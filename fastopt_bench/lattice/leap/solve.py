@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fastopt_bench.compiled.jit import Floats, allow_in_kernels, inlined, kernel, subkernel
+from fastopt_bench.common.compiled.jit import Floats, allow_in_kernels, inlined, kernel, subkernel
 from fastopt_bench.lattice.kernels.grid import aligned_lines
 from fastopt_bench.lattice.leap.algebra import apply, dot
 from fastopt_bench.lattice.leap.cells import add_geometric, bring_to_table

@@ -7,8 +7,8 @@ b + 1, b + 3, …, and a move is one binomial step, which changes that parity.
 
 import math
 
-from fastopt_bench.compiled.jit import Floats, any_int, subkernel
-from fastopt_bench.compiled.simd import (
+from fastopt_bench.common.compiled.jit import Floats, any_int, subkernel
+from fastopt_bench.common.compiled.simd import (
     LANES,
     load,
     multiply,

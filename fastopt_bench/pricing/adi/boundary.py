@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats
-from fastopt_bench.diagnostics import Code, RefusalError
+from fastopt_bench.common.compiled.jit import Floats
+from fastopt_bench.common.diagnostics import Code, RefusalError
 from fastopt_bench.pricing.adi.mesh import mesh_for
 from fastopt_bench.pricing.adi.process import Process, process_of
 from fastopt_bench.pricing.adi.rollback import grid_of, solve

@@ -10,8 +10,8 @@ the padding is 0, so no loop has a special first or last turn.
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, allow_in_kernels, subkernel
-from fastopt_bench.compiled.simd import LANES, Vector, at_least, load, store
+from fastopt_bench.common.compiled.jit import Floats, allow_in_kernels, subkernel
+from fastopt_bench.common.compiled.simd import LANES, Vector, at_least, load, store
 
 Cells = Vector  # or one number, with one variance
 

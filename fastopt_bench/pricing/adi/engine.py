@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from fastopt_bench.diagnostics import Diagnostic
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.diagnostics import Diagnostic
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing import grid
 from fastopt_bench.pricing.adi.fourier import european
 from fastopt_bench.pricing.adi.mesh import mesh_for

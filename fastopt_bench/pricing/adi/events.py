@@ -3,7 +3,7 @@
 Here the values `u` have a row for each of the spots `s`, and a column for each variance.
 """
 
-from fastopt_bench.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.jit import Floats, subkernel
 
 
 @subkernel

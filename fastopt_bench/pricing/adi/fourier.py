@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastopt_bench.compiled.jit import Floats
+from fastopt_bench.common.compiled.jit import Floats
 from fastopt_bench.pricing.adi.process import Process
 from fastopt_bench.pricing.grid.schedule import Line, Terms
 from fastopt_bench.pricing.models import Heston, Kou, Merton

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, kernel, subkernel
-from fastopt_bench.compiled.simd import LANES, Lanes, Vector, lanewise, load, splat, store
-from fastopt_bench.compiled.special import NORM_PDF_AT_0, exp, norm_cdf
+from fastopt_bench.common.compiled.jit import Floats, kernel, subkernel
+from fastopt_bench.common.compiled.simd import LANES, Lanes, Vector, lanewise, load, splat, store
+from fastopt_bench.common.compiled.special import NORM_PDF_AT_0, exp, norm_cdf
 from fastopt_bench.pricing.adi.cells import aligned_zeros, padded
 from fastopt_bench.pricing.adi.process import Process
 from fastopt_bench.pricing.models import Kou

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, Ints, kernel
-from fastopt_bench.diagnostics import Code, RefusalError
+from fastopt_bench.common.compiled.jit import Floats, Ints, kernel
+from fastopt_bench.common.diagnostics import Code, RefusalError
 from fastopt_bench.pricing.adi.process import Process
 from fastopt_bench.pricing.grid.schedule import Line, Schedule, Terms
 

@@ -7,8 +7,8 @@ exact wherever the value is the payoff.
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import LANES
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.pricing.adi.cells import Cells, get, put, width_of
 
 # A term has three weights in a row: for the node before, the node itself and the node after.

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fastopt_bench.compiled.jit import Floats, any_int, subkernel
+from fastopt_bench.common.compiled.jit import Floats, any_int, subkernel
 from fastopt_bench.pricing.adi.events import lagrange
 from fastopt_bench.pricing.adi.scheme import Discretised
 

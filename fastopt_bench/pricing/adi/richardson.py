@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.pricing.adi.mesh import Mesh, NoMesh
 from fastopt_bench.pricing.adi.process import Process
 from fastopt_bench.pricing.adi.readings import Reading

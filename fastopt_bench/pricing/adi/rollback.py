@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, Ints, kernel, subkernel
+from fastopt_bench.common.compiled.jit import Floats, Ints, kernel, subkernel
 from fastopt_bench.pricing.adi import events, scheme
 from fastopt_bench.pricing.adi.jumps import jump_matrix
 from fastopt_bench.pricing.adi.mesh import Mesh

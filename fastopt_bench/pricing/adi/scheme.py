@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import LANES
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.pricing.adi.cells import get, padded, put, put_at_least, width_of, zeros
 from fastopt_bench.pricing.adi.jumps import add_jumps
 from fastopt_bench.pricing.adi.operators import A2, VARIANCE, a1_weight, add_derivatives

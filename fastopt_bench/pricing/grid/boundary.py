@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.compiled.jit import Floats
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.boundary import at_strike, of_strike_1
 from fastopt_bench.pricing.grid.mesh import check_variance, fitted
 from fastopt_bench.pricing.grid.rollback import roll_back

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from fastopt_bench.diagnostics import Code, Diagnostic
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.grid.deterministic import best_outcome
 from fastopt_bench.pricing.grid.mesh import check_variance
 from fastopt_bench.pricing.grid.richardson import extrapolate

@@ -10,7 +10,7 @@ strike, exercise boundary or dated barrier has to lie on a node.
 import math
 from typing import NamedTuple
 
-from fastopt_bench.compiled.jit import Floats, any_int, inlined, small_subkernel, subkernel
+from fastopt_bench.common.compiled.jit import Floats, any_int, inlined, small_subkernel, subkernel
 from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value, value_at
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, allow_in_kernels, inlined, subkernel
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.compiled.jit import Floats, allow_in_kernels, inlined, subkernel
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.grid.events import acts
 from fastopt_bench.pricing.grid.rollback import FEWEST_NODES, MANY_DATES, Solution, roll_back
 from fastopt_bench.pricing.grid.schedule import NO_LOWER, Schedule, Terms

@@ -2,7 +2,7 @@
 
 import math
 
-from fastopt_bench.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.jit import Floats, subkernel
 from fastopt_bench.pricing.grid import rows
 from fastopt_bench.pricing.grid.events import EXERCISED, Event
 from fastopt_bench.pricing.grid.rows import STENCIL, TIE, TINY, Row, polynomial

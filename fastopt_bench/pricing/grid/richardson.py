@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import any_int, inlined, kernel, subkernel
+from fastopt_bench.common.compiled.jit import any_int, inlined, kernel, subkernel
 from fastopt_bench.pricing.grid.mesh import LARGEST_VARIANCE, Mesh, mesh_for, solve_at, spacing_at
 from fastopt_bench.pricing.grid.rollback import MANY_DATES
 from fastopt_bench.pricing.grid.schedule import Schedule, Terms

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, inlined, kernel, subkernel
+from fastopt_bench.common.compiled.jit import Floats, inlined, kernel, subkernel
 from fastopt_bench.lattice.kernels.direct import BLOCK
 from fastopt_bench.pricing.grid import schemes
 from fastopt_bench.pricing.grid.events import Event, acts, apply_event, smooth_payoff

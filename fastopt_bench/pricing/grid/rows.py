@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from fastopt_bench.compiled.jit import Floats, inlined, subkernel
-from fastopt_bench.compiled.simd import LANES, load, store
+from fastopt_bench.common.compiled.jit import Floats, inlined, subkernel
+from fastopt_bench.common.compiled.simd import LANES, load, store
 from fastopt_bench.pricing.grid.schedule import Terms
 
 STENCIL = 6  # nodes that an interpolation reads

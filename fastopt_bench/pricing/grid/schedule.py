@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastopt_bench.compiled.jit import Floats
+from fastopt_bench.common.compiled.jit import Floats
 from fastopt_bench.pricing.option import SAME_TIME, Option
 
 Schedule = NDArray[np.void]

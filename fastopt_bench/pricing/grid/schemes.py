@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from fastopt_bench.compiled.jit import Floats, any_int, inlined, small_subkernel, subkernel
-from fastopt_bench.compiled.simd import LANES, at_least, lanes_above, load, store
-from fastopt_bench.compiled.special import exp
+from fastopt_bench.common.compiled.jit import Floats, any_int, inlined, small_subkernel, subkernel
+from fastopt_bench.common.compiled.simd import LANES, at_least, lanes_above, load, store
+from fastopt_bench.common.compiled.special import exp
 from fastopt_bench.lattice.kernels.direct import BLOCK, convolve
 from fastopt_bench.lattice.kernels.vector_loop import copy_cells
 from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import fields as fields_of
 from typing import Any
 
-from fastopt_bench.errors import InputError, InputWarning, unknown
+from fastopt_bench.common.errors import InputError, InputWarning, unknown
 from fastopt_bench.pricing.fields import checked_number
 from fastopt_bench.pricing.option import Option, input_warning
 from fastopt_bench.pricing.request import checked_tolerance

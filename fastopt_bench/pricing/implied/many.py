@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.compiled.jit import Floats
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.continuous import engine_of
 from fastopt_bench.pricing.engines import (
     default_tolerance,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import subkernel
+from fastopt_bench.common.compiled.jit import subkernel
 
 # A search's status. ROUGH has an answer too, but the engine missed its tolerance there. One that is
 # WAITING starts from the answer to its row's first quote.

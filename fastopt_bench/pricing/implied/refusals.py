@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.compiled.jit import Floats
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.implied.newton import ABOVE, AT_FLOOR, BELOW
 from fastopt_bench.pricing.implied.search import finish
 from fastopt_bench.pricing.implied.start import TOLERANCE, begin

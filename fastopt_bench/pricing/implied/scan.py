@@ -10,8 +10,8 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from fastopt_bench.diagnostics import Code, Diagnostic
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.continuous import continuous_result, engine_of
 from fastopt_bench.pricing.implied.search import between
 from fastopt_bench.pricing.option import SAME_TIME, Option

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, kernel, subkernel
+from fastopt_bench.common.compiled.jit import Floats, kernel, subkernel
 from fastopt_bench.pricing.engines import price_options
 from fastopt_bench.pricing.implied.newton import (
     LEAST_LOG_VOL,

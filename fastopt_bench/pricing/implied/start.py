@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, kernel, subkernel
+from fastopt_bench.common.compiled.jit import Floats, kernel, subkernel
 from fastopt_bench.pricing.implied.newton import (
     ABOVE,
     AT_FLOOR,

@@ -12,9 +12,9 @@ Here d = (log B(τ) − log B(τ − t) + μt) / (s√t), μ = r − q + s²/2 a
 
 import math
 
-from fastopt_bench.compiled.jit import Floats, inlined, subkernel
-from fastopt_bench.compiled.simd import LANES, Vector, load, splat, store, total
-from fastopt_bench.compiled.special import NORM_PDF_AT_0, exp, norm_cdf, sqrt
+from fastopt_bench.common.compiled.jit import Floats, inlined, subkernel
+from fastopt_bench.common.compiled.simd import LANES, Vector, load, splat, store, total
+from fastopt_bench.common.compiled.special import NORM_PDF_AT_0, exp, norm_cdf, sqrt
 from fastopt_bench.pricing.integral.orders import MOST_POINTS, MOST_TIMES, Order
 from fastopt_bench.pricing.integral.put import Put
 

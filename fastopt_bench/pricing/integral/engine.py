@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, any_int, inlined, kernel, subkernel
-from fastopt_bench.compiled.simd import LANES
+from fastopt_bench.common.compiled.jit import Floats, any_int, inlined, kernel, subkernel
+from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.pricing.integral.collocation import WORK, V, solve, start
 from fastopt_bench.pricing.integral.estimates import (
     GREEKS_FACTORS,

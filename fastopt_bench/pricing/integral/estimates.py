@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import subkernel
+from fastopt_bench.common.compiled.jit import subkernel
 from fastopt_bench.pricing.integral.put import Put, Value
 from fastopt_bench.pricing.table import ABSOLUTE_ERROR, RELATIVE_ERROR
 

@@ -6,7 +6,7 @@ could resolve. So the boundary is solved for that part alone.
 
 import math
 
-from fastopt_bench.compiled.jit import subkernel
+from fastopt_bench.common.compiled.jit import subkernel
 from fastopt_bench.pricing.integral.put import Put
 
 _DECAYS = 18.0  # the boundary is then within exp(−18) of its whole fall from the perpetual one

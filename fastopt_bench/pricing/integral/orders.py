@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import LANES
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.pricing.integral.put import Put
 
 # Collocation times, points of each time's integral, and points of the price's integral.

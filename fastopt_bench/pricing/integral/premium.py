@@ -8,9 +8,9 @@ first feels the boundary, which keeps gamma right however near the boundary the 
 
 import math
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import LANES, load, splat, store, total
-from fastopt_bench.compiled.special import NORM_PDF_AT_0, at_most_1, exp, norm_cdf, sqrt
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import LANES, load, splat, store, total
+from fastopt_bench.common.compiled.special import NORM_PDF_AT_0, at_most_1, exp, norm_cdf, sqrt
 from fastopt_bench.pricing.integral.collocation import POINTS, series_at
 from fastopt_bench.pricing.integral.orders import Order
 from fastopt_bench.pricing.integral.put import Put, Value

@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from fastopt_bench.compiled.jit import subkernel
-from fastopt_bench.compiled.special import NORM_PDF_AT_0
+from fastopt_bench.common.compiled.jit import subkernel
+from fastopt_bench.common.compiled.special import NORM_PDF_AT_0
 
 _ROOT_HALF = math.sqrt(0.5)
 

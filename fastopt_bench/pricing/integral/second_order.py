@@ -7,8 +7,8 @@ cheap and carry no noise from a change of order.
 import math
 from typing import Any
 
-from fastopt_bench.compiled.jit import Floats, subkernel
-from fastopt_bench.compiled.simd import LANES, load, store
+from fastopt_bench.common.compiled.jit import Floats, subkernel
+from fastopt_bench.common.compiled.simd import LANES, load, store
 from fastopt_bench.pricing.integral.collocation import V, series_at, solve
 from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import Order

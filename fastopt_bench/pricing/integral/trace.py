@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fastopt_bench.compiled.jit import Floats, any_int, kernel
-from fastopt_bench.compiled.simd import LANES, load, store
-from fastopt_bench.compiled.special import at_most_1, exp
+from fastopt_bench.common.compiled.jit import Floats, any_int, kernel
+from fastopt_bench.common.compiled.simd import LANES, load, store
+from fastopt_bench.common.compiled.special import at_most_1, exp
 from fastopt_bench.pricing.boundary import PARTS_LEFT, ends_at_expiry, from_put, of_strike_1
 from fastopt_bench.pricing.integral.collocation import WORK, series_at, solve, start
 from fastopt_bench.pricing.integral.horizon import over_horizon

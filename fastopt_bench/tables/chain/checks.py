@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, Diagnostic
-from fastopt_bench.fields.times import Locale
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.text.display import counted
 from fastopt_bench.pricing.table import Rows
 from fastopt_bench.tables.chain.pairs import Pairs
 from fastopt_bench.tables.chain.quotes import Quotes
+from fastopt_bench.tables.fields.times import Locale
 from fastopt_bench.tables.io.encoded import Encoded, Floats
 from fastopt_bench.tables.io.table import Added
 from fastopt_bench.tables.schema.cells import parse_cells
@@ -16,7 +17,6 @@ from fastopt_bench.tables.schema.columns import find_column
 from fastopt_bench.tables.schema.defaults import UserDefaults, scale_argument
 from fastopt_bench.tables.schema.parse import ParsedTable
 from fastopt_bench.tables.schema.round_trip import is_our_output
-from fastopt_bench.text.display import counted
 
 _FARTHEST_TYPICAL_STRIKE = 50  # in spots
 _FARTHEST_NEAREST_STRIKE = 5  # in spots, in a chain of several strikes

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.text.display import counted
 from fastopt_bench.pricing.implied.many import implied_table
 from fastopt_bench.pricing.many import price_table
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Options
 from fastopt_bench.tables.chain.pairs import Pairs
 from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices, Mask, first_rows, group_ids
-from fastopt_bench.text.display import counted
 
 _MOST_STEPS = 12
 _AGREEMENT = 1e-5  # in strikes: ten times the error of the least exact default price

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastopt_bench.fields.expiry import as_day
+from fastopt_bench.common.text.dates import readings
 from fastopt_bench.pricing.table import Rows
 from fastopt_bench.tables.chain.quotes import Quotes
+from fastopt_bench.tables.fields.expiry import as_day
 from fastopt_bench.tables.io.encoded import Encoded, Indices, Mask, group_ids
 from fastopt_bench.tables.schema.names import KEYS, TICKERS, key
 from fastopt_bench.tables.schema.parse import ParsedTable
 from fastopt_bench.tables.schema.symbols import part_of
-from fastopt_bench.text.dates import readings
 
 MOST_PAIRS = 7  # of an expiry: their median survives three bad quotes
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, RefusalError
-from fastopt_bench.errors import InputError
+from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.fields import checked_number
 from fastopt_bench.tables.io.encoded import Encoded, Floats, Mask, first_filled
 from fastopt_bench.tables.schema.cells import tidied

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
-from fastopt_bench.fields.times import SCHEDULES, has_dates
+from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.pricing.implied.many import implied_table
 from fastopt_bench.pricing.many import Advance
 from fastopt_bench.pricing.request import Request
@@ -18,6 +17,7 @@ from fastopt_bench.tables.chain.checks import (
 from fastopt_bench.tables.chain.forward import Fit, fit_forwards
 from fastopt_bench.tables.chain.pairs import Pairs, near_the_money
 from fastopt_bench.tables.chain.quotes import Quotes, choose_quotes
+from fastopt_bench.tables.fields.times import SCHEDULES, has_dates
 from fastopt_bench.tables.io.encoded import Encoded, first_filled
 from fastopt_bench.tables.results import Results, greek_names, spread, spread_diagnostics
 from fastopt_bench.tables.schema.parse import ParsedTable

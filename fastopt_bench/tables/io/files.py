@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from fastopt_bench.arrow_input import arrow_input
-from fastopt_bench.diagnostics import Code, RefusalError
+from fastopt_bench.common.arrow_input import arrow_input
+from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.text.decoding import decode, read_bytes
 from fastopt_bench.tables.io.csv_file import read_csv
 from fastopt_bench.tables.io.frames import arrow_cells
 from fastopt_bench.tables.io.json_file import read_json
 from fastopt_bench.tables.io.table import FieldOf, Table
 from fastopt_bench.tables.io.workbook import read_workbook
-from fastopt_bench.text.decoding import decode, read_bytes
 
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")  # so that broken JSON is not tried as CSV
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, RefusalError
-from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.json_records import MAX_DEPTH, Family, Record, find_families, flattened
 from fastopt_bench.tables.io.layout import from_titles

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.io.table import FieldOf
 
 MAX_DEPTH = 16  # vendors' replies go to about 8

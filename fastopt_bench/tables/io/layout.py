@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.text.dates import readings
+from fastopt_bench.common.text.numbers import is_number
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column, FieldOf, Table, is_blank
-from fastopt_bench.text.dates import readings
-from fastopt_bench.text.numbers import is_number
 
 HEADER_SEARCH_LINES = 50
 

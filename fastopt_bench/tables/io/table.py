@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Diagnostic
-from fastopt_bench.errors import InputError, shown
+from fastopt_bench.common.diagnostics import Diagnostic
+from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.tables.io.encoded import Encoded, Indices, Mask
 
 # The field that a column of this name may hold. By this alone a reader knows a header.

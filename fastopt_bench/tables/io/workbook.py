@@ -13,8 +13,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from fastopt_bench.diagnostics import Code, RefusalError
-from fastopt_bench.errors import InputError, unknown
+from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.errors import InputError, unknown
 from fastopt_bench.tables.io.layout import (
     HEADER_SEARCH_LINES,
     Layout,

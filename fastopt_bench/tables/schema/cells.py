@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, RefusalError
-from fastopt_bench.errors import InputError
-from fastopt_bench.fields.parsing import DATE_FIELDS, parse_field
-from fastopt_bench.fields.times import Locale
+from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.text.dates import readings
+from fastopt_bench.tables.fields.parsing import DATE_FIELDS, parse_field
+from fastopt_bench.tables.fields.times import Locale
 from fastopt_bench.tables.io.encoded import Encoded, Floats
 from fastopt_bench.tables.io.table import Column, Formula, is_blank, is_missing
 from fastopt_bench.tables.schema.names import NUMBER_FIELDS
-from fastopt_bench.text.dates import readings
 
 POINT = Locale(".", in_table=True)  # for a first look at cells, before the table's own is known
 

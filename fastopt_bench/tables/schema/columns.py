@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
-from fastopt_bench.errors import unknown
-from fastopt_bench.fields.parsing import FIELDS
-from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.errors import unknown
+from fastopt_bench.tables.fields.parsing import FIELDS
+from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.schema.cells import fits

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, Diagnostic
-from fastopt_bench.fields.expiry import as_day, has_time
-from fastopt_bench.fields.times import Locale
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.text.dates import ORDERS
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
+from fastopt_bench.tables.fields.expiry import as_day, has_time
+from fastopt_bench.tables.fields.times import Locale
 from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices
 from fastopt_bench.tables.io.table import Column
 from fastopt_bench.tables.schema.cells import day_numbers, parse_cells
@@ -20,7 +21,6 @@ from fastopt_bench.tables.schema.preamble import Preamble
 from fastopt_bench.tables.schema.sources import Source
 from fastopt_bench.tables.schema.symbols import parse_symbol, part_of
 from fastopt_bench.tables.schema.times import RowTimes
-from fastopt_bench.text.dates import ORDERS
 
 _ROWS_COMPARED = 1000
 # A count may include the last day, and a year may have 360 days. Business days differ by more.

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fastopt_bench.diagnostics import Argument, Code, RefusalError
-from fastopt_bench.errors import InputError, unknown
-from fastopt_bench.fields.parsing import flag_of, parse_fields
+from fastopt_bench.common.diagnostics import Argument, Code, RefusalError
+from fastopt_bench.common.errors import InputError, unknown
+from fastopt_bench.common.text.dates import is_ambiguous
+from fastopt_bench.common.text.numbers import parse_typed
 from fastopt_bench.pricing.fields import checked_number
+from fastopt_bench.tables.fields.parsing import flag_of, parse_fields
 from fastopt_bench.tables.schema.names import NUMBER_FIELDS
-from fastopt_bench.text.dates import is_ambiguous
-from fastopt_bench.text.numbers import parse_typed
 
 QUOTE_UNITS = ("currency", "underlying")
 

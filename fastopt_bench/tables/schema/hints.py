@@ -4,11 +4,11 @@ import difflib
 import math
 from collections.abc import Collection, Iterator, Mapping
 
-from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
-from fastopt_bench.fields.parsing import REQUIRED
-from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
 from fastopt_bench.pricing.fields import fields_of
 from fastopt_bench.pricing.option import COLUMNS, MODELS, STYLES
+from fastopt_bench.tables.fields.parsing import REQUIRED
+from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column
 from fastopt_bench.tables.schema.cells import fits, has_numbered_kinds, median_of, parse_cells

@@ -8,15 +8,8 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
-from fastopt_bench.diagnostics import Code, RefusalError
-from fastopt_bench.fields.expiry import as_day
-from fastopt_bench.fields.parsing import DATE_FIELDS, date_texts
-from fastopt_bench.fields.times import SCHEDULES, Locale
-from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.schema.cells import day_numbers, parse_cells, texts_in
-from fastopt_bench.tables.schema.defaults import UserDefaults
-from fastopt_bench.tables.schema.names import NUMBER_FIELDS
-from fastopt_bench.text.dates import (
+from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.text.dates import (
     ORDERS,
     ambiguity,
     is_ambiguous,
@@ -24,7 +17,14 @@ from fastopt_bench.text.dates import (
     parse_moment,
     readings,
 )
-from fastopt_bench.text.numbers import decimal_mark, is_number
+from fastopt_bench.common.text.numbers import decimal_mark, is_number
+from fastopt_bench.tables.fields.expiry import as_day
+from fastopt_bench.tables.fields.parsing import DATE_FIELDS, date_texts
+from fastopt_bench.tables.fields.times import SCHEDULES, Locale
+from fastopt_bench.tables.io.encoded import Encoded
+from fastopt_bench.tables.schema.cells import day_numbers, parse_cells, texts_in
+from fastopt_bench.tables.schema.defaults import UserDefaults
+from fastopt_bench.tables.schema.names import NUMBER_FIELDS
 
 Cells = Mapping[str, Encoded]  # by field
 

@@ -5,9 +5,9 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 
-from fastopt_bench.fields.parsing import FIELDS, MATURITY_FIELDS
 from fastopt_bench.pricing.fields import Number
 from fastopt_bench.pricing.option import COLUMNS
+from fastopt_bench.tables.fields.parsing import FIELDS, MATURITY_FIELDS
 from fastopt_bench.tables.schema.words import (
     fields_by_words,
     spelled_out,

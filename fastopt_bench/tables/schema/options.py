@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, RefusalError
-from fastopt_bench.errors import InputError
-from fastopt_bench.fields.parsing import MATURITY_FIELDS, REQUIRED, MissingFieldError
+from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.pricing.table import NUMBERS, Options, from_columns
+from fastopt_bench.tables.fields.parsing import MATURITY_FIELDS, REQUIRED, MissingFieldError
 from fastopt_bench.tables.io.encoded import Encoded, combine, first_filled
 from fastopt_bench.tables.io.table import Column, is_missing
 from fastopt_bench.tables.schema.columns import ColumnMap

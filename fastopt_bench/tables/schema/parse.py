@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fastopt_bench.diagnostics import Diagnostic, RefusalError
-from fastopt_bench.fields.parsing import DATE_FIELDS, check_one_maturity, parse_field
-from fastopt_bench.fields.times import Locale
+from fastopt_bench.common.diagnostics import Diagnostic, RefusalError
 from fastopt_bench.pricing.table import Options
+from fastopt_bench.tables.fields.parsing import DATE_FIELDS, check_one_maturity, parse_field
+from fastopt_bench.tables.fields.times import Locale
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Table
 from fastopt_bench.tables.schema.cells import multiplied

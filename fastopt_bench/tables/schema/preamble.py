@@ -5,16 +5,16 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from fastopt_bench.diagnostics import Code, Diagnostic
-from fastopt_bench.errors import shown
-from fastopt_bench.fields.parsing import DATE_FIELDS, WORD_FIELDS
-from fastopt_bench.fields.times import SCHEDULES
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.errors import shown
+from fastopt_bench.common.text.dates import readings
+from fastopt_bench.common.text.numbers import is_number
+from fastopt_bench.tables.fields.parsing import DATE_FIELDS, WORD_FIELDS
+from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.schema.cells import could_be
 from fastopt_bench.tables.schema.defaults import UserDefaults, field_argument
 from fastopt_bench.tables.schema.names import MATURITIES, OPTIONAL, fields_named, key
 from fastopt_bench.tables.schema.words import full_words
-from fastopt_bench.text.dates import readings
-from fastopt_bench.text.numbers import is_number
 
 _READ = ("spot", "strike", "rate", "years", "days", *DATE_FIELDS, *WORD_FIELDS)
 # The rank of a label among those of its field, after all the listed names.

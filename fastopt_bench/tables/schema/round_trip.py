@@ -7,9 +7,9 @@ on. When that output is read, a flag, or a column that was added later, takes th
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from fastopt_bench.fields.parsing import WORD_FIELDS
-from fastopt_bench.fields.times import SCHEDULES
 from fastopt_bench.pricing.option import COLUMNS
+from fastopt_bench.tables.fields.parsing import WORD_FIELDS
+from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.schema.defaults import UserDefaults

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code
-from fastopt_bench.errors import InputError
-from fastopt_bench.fields.parsing import parse_word
+from fastopt_bench.common.diagnostics import Code
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import KINDS
+from fastopt_bench.tables.fields.parsing import parse_word
 from fastopt_bench.tables.io.encoded import Encoded, Indices
 from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.schema.cells import parse_cells

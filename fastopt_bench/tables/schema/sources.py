@@ -8,12 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.diagnostics import Code, Diagnostic, RefusalError
-from fastopt_bench.errors import InputError
-from fastopt_bench.fields.expiry import as_day, has_time
-from fastopt_bench.fields.parsing import LARGEST_YIELD, MATURITY_FIELDS, PERCENT_FIELDS, may_be_cash
-from fastopt_bench.fields.times import Locale
+from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import COLUMNS
+from fastopt_bench.tables.fields.expiry import as_day, has_time
+from fastopt_bench.tables.fields.parsing import (
+    LARGEST_YIELD,
+    MATURITY_FIELDS,
+    PERCENT_FIELDS,
+    may_be_cash,
+)
+from fastopt_bench.tables.fields.times import Locale
 from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.io.table import Column
 from fastopt_bench.tables.schema.cells import (

@@ -5,11 +5,12 @@ from datetime import date, datetime
 from functools import partial
 from typing import Any, NamedTuple
 
-from fastopt_bench.diagnostics import Code, Diagnostic
-from fastopt_bench.errors import InputError
-from fastopt_bench.fields.expiry import TimeToExpiry, as_day, has_time
-from fastopt_bench.fields.parsing import MATURITY_FIELDS, MissingFieldError, maturity_from
-from fastopt_bench.fields.times import (
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.errors import InputError
+from fastopt_bench.pricing.fields import DAYS_PER_YEAR
+from fastopt_bench.tables.fields.expiry import TimeToExpiry, as_day, has_time
+from fastopt_bench.tables.fields.parsing import MATURITY_FIELDS, MissingFieldError, maturity_from
+from fastopt_bench.tables.fields.times import (
     SCHEDULES,
     Periods,
     day_of,
@@ -17,7 +18,6 @@ from fastopt_bench.fields.times import (
     has_dates,
     in_years,
 )
-from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.schema.defaults import UserDefaults, field_argument
 from fastopt_bench.tables.schema.names import MATURITIES

@@ -11,12 +11,12 @@ from support import option
 from table_support import command, options_in, refused, saved, warned
 
 from fastopt_bench import InputError
+from fastopt_bench.common.text.decoding import Guessed
+from fastopt_bench.common.text.numbers import parse_real
 from fastopt_bench.tables.io.csv_file import MAX_ROW_CELLS, Csv
 from fastopt_bench.tables.io.layout import Layout
 from fastopt_bench.tables.io.workbook import Workbook
 from fastopt_bench.tables.schema.columns import Columns
-from fastopt_bench.text.decoding import Guessed
-from fastopt_bench.text.numbers import parse_real
 
 CLEAN = "id,kind,spot,strike,years,rate,vol\nZürich,call,1270.5,1300,0.5,-0.0163,0.2\n"
 EXPECTED = option("call", 1270.5, 1300, 0.5, -0.0163, 0.2)

@@ -10,7 +10,8 @@ from support import option
 from table_support import options_in, refused, warned
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.fields.expiry import Expiry
+from fastopt_bench.common.text.dates import Ambiguous
+from fastopt_bench.tables.fields.expiry import Expiry
 from fastopt_bench.tables.schema.columns import Columns
 from fastopt_bench.tables.schema.conflicts import Conflict
 from fastopt_bench.tables.schema.hints import Hint
@@ -20,7 +21,6 @@ from fastopt_bench.tables.schema.sides import Sides
 from fastopt_bench.tables.schema.sources import Sources
 from fastopt_bench.tables.schema.symbols import parse_symbol
 from fastopt_bench.tables.schema.times import Dating
-from fastopt_bench.text.dates import Ambiguous
 
 PLAIN = "kind,spot,strike,years,rate,vol"
 ROW = "put,100,100,1,0.05,0.3"

@@ -1,0 +1,110 @@
+"""Giving each of a cell's threads a CPU of its own, and seeing whether they ran side by side.
+
+One affinity mask for all of them is not enough: on CPUs set apart with `isolcpus` the kernel
+balances no load, and every thread stays on the CPU where it began.
+"""
+
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from fastopt_bench.bench.meters.pinning import cpus_of, pin
+from fastopt_bench.common.system.sysfs import read_setting
+
+_IDLE_SHARE = 0.01  # of the busiest thread's CPU time; an allocator's housekeeping stays below it
+_SHARED_WORK = 0.25  # of the CPU time, at least, is not the busiest thread's
+# In cores kept busy. Side by side, that much shared work would keep 1.33 busy, and far below one
+# core the threads were asleep.
+_ONE_CORE = 0.5, 1.1
+# Of the time run. With a core each, threads wait for 0.04 of it or less; 48 on two, for over 0.5.
+_QUEUED = 0.5
+
+
+def thread_cpu_seconds() -> dict[int, float]:
+    """The CPU time of each thread of this process, whoever started it. Empty but on Linux."""
+    seconds = {}
+    if sys.platform == "linux":
+        for thread_id in (int(path.name) for path in Path("/proc/self/task").glob("*")):
+            with contextlib.suppress(OSError):  # it has ended meanwhile
+                # MAKE_THREAD_CPUCLOCK(id, CPUCLOCK_SCHED) in the kernel's posix-timers.h
+                seconds[thread_id] = time.clock_gettime(~thread_id << 3 | 6)
+    return seconds
+
+
+def cpu_seconds_since(before: dict[int, float]) -> dict[int, float]:
+    return {each: now - before.get(each, 0.0) for each, now in thread_cpu_seconds().items()}
+
+
+def busy_threads(used: dict[int, float]) -> set[int]:
+    least_s = _IDLE_SHARE * max(used.values(), default=0.0)
+    return {thread_id for thread_id, seconds in used.items() if seconds > least_s}
+
+
+def queued_seconds(pid: int | None) -> float:
+    """How long the threads of a process have waited for a CPU. 0 where the kernel does not say."""
+    stats = map(read_setting, Path(f"/proc/{pid}/task").glob("*/schedstat"))
+    return sum(int(text.split()[1]) for text in stats if text) / 1e9
+
+
+def took_turns(
+    threads: int, by_thread: Iterable[float], cpu_s: float, wall_s: float, queued_s: float
+) -> bool | None:
+    """Whether a cell's threads shared out work, but did not run side by side.
+
+    They either queued for CPUs, or kept one core busy between them, as behind a lock. `cpu_s` is
+    the whole process's, so it includes threads that have ended. None without their CPU times.
+    """
+    if (busiest_s := max(by_thread, default=None)) is None:
+        return None
+    shared = threads > 1 and cpu_s - busiest_s >= _SHARED_WORK * cpu_s
+    on_one_core = _ONE_CORE[0] * wall_s < cpu_s < _ONE_CORE[1] * wall_s
+    return shared and (on_one_core or queued_s >= _QUEUED * max(cpu_s, wall_s))
+
+
+class Placement:
+    """The CPUs of one cell. Each further thread takes one, and the solving thread keeps the rest.
+
+    Threads that a library starts for a single solve inherit that rest, and so have room too.
+    """
+
+    def __init__(self, cpus: list[int], one_each: bool, bystanders: Iterable[int] = ()) -> None:
+        self._cpus, self._one_each, self._bystanders = cpus, one_each, set(bystanders)
+        self._solving = threading.get_native_id()
+        self._placed: dict[int, int] = {}
+        self._lock = threading.Lock()
+        self._at_start = thread_cpu_seconds()
+        for thread_id in self._at_start.keys() - self._bystanders:  # a library's pool lives on
+            pin(cpus, thread_id)
+        pin(cpus[:1])  # a wider mask leaves it there, off the CPUs that the others take
+        self.pinned = pin(cpus)
+
+    def place_this_thread(self) -> None:
+        self._place(threading.get_native_id())
+
+    def place_busy_threads(self) -> bool:
+        """Place the threads that a library has set to work. Says whether there were any."""
+        new = self._busy_threads() - self._placed.keys()
+        if not (self._one_each and self.pinned) or len(new) + len(self._placed) > len(self._cpus):
+            return False
+        for thread_id in sorted(new):
+            self._place(thread_id)
+        return bool(new)
+
+    def cpus_now(self) -> list[int] | None:
+        """Those that the cell's threads may use by now, since a library can move them."""
+        return cpus_of({self._solving, *self._placed, *self._busy_threads()})
+
+    def _busy_threads(self) -> set[int]:
+        busy = busy_threads(cpu_seconds_since(self._at_start))
+        return busy - self._bystanders - {self._solving}
+
+    def _place(self, thread_id: int) -> None:
+        with self._lock:
+            free = [cpu for cpu in self._cpus if cpu not in self._placed.values()]
+            if self._one_each and self.pinned and free:
+                self._placed[thread_id] = free.pop()
+                pin([self._placed[thread_id]], thread_id)
+                pin(free or self._cpus, self._solving)  # none is free if it only waits for a pool

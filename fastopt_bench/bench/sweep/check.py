@@ -1,0 +1,161 @@
+"""Whether a plugin's solver gives the right prices, on the known traps and on random options."""
+
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.bench.sweep.agreement import reference_price
+from fastopt_bench.bench.sweep.plan import paper_option
+from fastopt_bench.bench.sweep.process import (
+    DeclinedError,
+    HungError,
+    OverrunError,
+    Worker,
+    WorkerError,
+)
+from fastopt_bench.common.diagnostics import Code
+from fastopt_bench.lattice.models import MODELS
+from fastopt_bench.lattice.problem import is_valid
+from fastopt_bench.lattice.solvers import Solver
+from fastopt_bench.pricing.option import Option, plain_fields
+
+_PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, dividend=0.01, vol=0.3)
+_USUAL_STEPS = 200
+_RANDOM_CASES = 24
+_LONGEST_SOLVE_S = 10.0
+_MOST_LOST_WORKERS = 3  # each costs a start
+_FEWEST_CONVERGED_STEPS = 50
+
+
+class LeftOut(Code):
+    NOT_CONVERGED = "another kind of tree is not yet near the continuous price at so small a T"
+    NO_LATTICE = "these options need a larger T than it takes"
+    REPEATED = "at the T that it takes, they repeat other cases"
+
+
+class Case(NamedTuple):
+    tests: str
+    option: Option
+    steps: int = _USUAL_STEPS
+    threads: int = 1
+
+
+class Failure(NamedTuple):
+    case: Case
+    what: str
+    right: float
+    found: float | None = None
+
+
+@dataclass
+class Checked:
+    passed: int = 0
+    declined: int = 0
+    not_tried: int = 0  # after failures that each lost a worker
+    moved: int = 0  # to a T that the solver takes
+    remembers: bool = False
+    another_tree: bool = False  # it claims the lattice's prices, but has those of such a tree
+    failures: list[Failure] = field(default_factory=list)
+    left_out: dict[LeftOut, list[Case]] = field(default_factory=dict)
+
+    @property
+    def right(self) -> bool:
+        return self.passed > 0 and not (self.failures or self.remembers)
+
+
+def check_solver(solver: Solver, worker: Worker) -> Checked:
+    checked, lost, longest_tried = Checked(), 0, 0
+    for case in _cases_for(solver, checked):
+        if lost >= _MOST_LOST_WORKERS:
+            checked.not_tried += 1
+            continue
+        right, allowed = reference_price(solver.model, solver.exact, case.option, case.steps)
+        cell = Cell(solver.name, case.steps, case.threads)
+        try:
+            worker.prepare(cell, case.option, budget_s=_LONGEST_SOLVE_S / 10)
+            found = worker.ask("time", {"loops": 1}, _LONGEST_SOLVE_S)["price"]
+            if not abs(found - right) <= allowed:
+                checked.failures.append(Failure(case, f"it gave {found:.12g}", right, found))
+                continue
+            if case.steps > longest_tried:  # the longer the solve, the more a cache shows
+                longest_tried = case.steps
+                option = plain_fields(case.option)
+                checked.remembers |= worker.remembers(cell, option, _LONGEST_SOLVE_S)
+            checked.passed += 1
+        except DeclinedError:
+            checked.declined += 1
+        except WorkerError as error:
+            late = f"it had not ended after {_LONGEST_SOLVE_S:g} s" * isinstance(
+                error, OverrunError
+            )
+            checked.failures.append(Failure(case, f"{error}{late}", right))
+            lost += _MOST_LOST_WORKERS if isinstance(error, (OverrunError, HungError)) else 1
+    checked.another_tree = solver.exact and _like_another_tree(solver.model, checked)
+    return checked
+
+
+def _like_another_tree(model: str, checked: Checked) -> bool:
+    """Whether most prices are not the lattice's, and yet all are as near the continuous one."""
+
+    def converged(failure: Failure) -> bool:
+        right, allowed = reference_price(model, False, failure.case.option, failure.case.steps)
+        return failure.found is not None and abs(failure.found - right) <= allowed
+
+    telling = [each for each in checked.failures if each.case.steps >= _FEWEST_CONVERGED_STEPS]
+    return len(telling) > checked.passed and all(map(converged, telling))
+
+
+def _cases_for(solver: Solver, checked: Checked) -> list[Case]:
+    """Each at the nearest T that the solver takes, odd or even as it was if that can be."""
+    least, most = solver.algorithm.min_steps, solver.algorithm.max_steps
+    kept: list[Case] = []
+    for case in _cases(solver.model):
+        steps = min(max(case.steps, least), most)
+        if (steps - case.steps) % 2 and least < most:
+            steps += 1 if steps == least else -1
+        moved = case._replace(steps=steps)
+        if not solver.exact and max(case.steps, steps) < _FEWEST_CONVERGED_STEPS:
+            checked.left_out.setdefault(LeftOut.NOT_CONVERGED, []).append(case)
+        elif not is_valid(MODELS[solver.model], case.option, steps):
+            checked.left_out.setdefault(LeftOut.NO_LATTICE, []).append(case)
+        elif any(moved[1:] == other[1:] for other in kept):
+            checked.left_out.setdefault(LeftOut.REPEATED, []).append(case)
+        else:
+            kept.append(moved)
+            checked.moved += steps != case.steps
+    return kept
+
+
+def _cases(model: str) -> Iterator[Case]:
+    yield Case("an ordinary put", _PUT)
+    yield Case("an ordinary call", replace(_PUT, kind="call", dividend=0.08))
+    yield Case("the paper's option", paper_option(model), 1024)
+    yield from (Case("a tiny T", _PUT, steps) for steps in (1, 2, 3))
+    yield from (Case("an odd T", _PUT, steps) for steps in (101, 255, 257))
+    yield Case("a put with q > r", replace(_PUT, spot=70, rate=0.03, dividend=0.08))
+    yield Case("no early exercise", replace(_PUT, kind="call", dividend=0.0))
+    yield Case("no early exercise", replace(_PUT, rate=0.0))
+    yield Case("an exercised root", replace(_PUT, spot=50))
+    yield Case("an exercised root", replace(_PUT, kind="call", spot=200, dividend=0.1))
+    two = replace(_PUT, years=5, vol=0.08)
+    yield Case("two boundaries", replace(two, spot=80, rate=-0.01, dividend=-0.04))
+    yield Case("two boundaries", replace(two, spot=20, rate=-0.01, dividend=-0.04))
+    yield Case("two boundaries", replace(two, kind="call", spot=125, rate=-0.04, dividend=-0.01))
+    yield Case("a European option", replace(_PUT, style="european"))
+    for threads, steps in ((2, 1000), (3, 1001), (7, 5)):
+        yield Case("several threads", _PUT, steps, threads)
+    draw = random.Random(2024)
+    for _ in range(_RANDOM_CASES):
+        option = Option(
+            kind=draw.choice(["call", "put"]),
+            spot=round(draw.uniform(60, 150), 2),
+            strike=100,
+            years=round(math.exp(draw.uniform(math.log(1 / 52), math.log(3))), 3),
+            rate=round(draw.uniform(0, 0.1), 3),
+            dividend=round(draw.uniform(0, 0.1), 3),
+            vol=round(draw.uniform(0.1, 0.8), 2),
+        )
+        yield Case("a random option", option, draw.randint(50, 500))

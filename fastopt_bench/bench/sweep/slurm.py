@@ -1,0 +1,295 @@
+"""Fanning a plan out over Slurm: one exclusive node for each model and thread count.
+
+A job is a local sweep into a shard, a file of its own in the run's `.jobs` folder. Shards and job
+numbers are all on disk, so any later `--resume` can go on gathering.
+"""
+
+import json
+import logging
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from fastopt_bench.bench.meters.machine import describe_machine
+from fastopt_bench.bench.results.run import Run
+from fastopt_bench.bench.results.schema import (
+    FAILED,
+    SKIPPED,
+    TIMEOUT,
+    Cell,
+    Reason,
+    machine_differences,
+)
+from fastopt_bench.bench.sweep.agreement import add_checked
+from fastopt_bench.bench.sweep.budget import Budget
+from fastopt_bench.bench.sweep.executor import Listener
+from fastopt_bench.bench.sweep.local import run_locally
+from fastopt_bench.bench.sweep.plan import SweepPlan
+from fastopt_bench.bench.sweep.sbatch import (
+    RefusedError,
+    SlurmWarning,
+    Submitter,
+    broken_jobs,
+    check_slurm,
+    never_starts,
+    queued_jobs,
+)
+from fastopt_bench.common.diagnostics import Diagnostic
+from fastopt_bench.common.errors import InputError, RunError
+from fastopt_bench.common.files import patiently, write_atomically
+from fastopt_bench.lattice.solvers import SOLVERS
+
+_FIRST_POLL_S, _LONGEST_POLL_S = 1.0, 30.0
+_EARLIER = ".earlier"  # what a shard held when its job began again on other hardware
+_MARKER_GRACE_S = 70.0  # an NFS client may keep a folder's old listing for a minute (acdirmax)
+
+
+def run_on_slurm(run: Run, plan: SweepPlan, listener: Listener) -> None:
+    folder = run.path.resolve().with_suffix(".jobs")
+    check_slurm(folder)
+    run.save()
+    folder.mkdir(exist_ok=True)
+    jobs: dict[Path, list[Cell]] = {}
+    for cell in plan.cells:
+        jobs.setdefault(folder / f"{cell.model}-{cell.threads}.parquet", []).append(cell)
+
+    queue = _Queue(run, plan, jobs, listener)
+    _gather(run, jobs, queue.waiting)
+    queue.held = [s for s in jobs if s not in queue.waiting and _unfinished(run, plan, jobs[s])]
+    queue.submit_held()
+    pause_s = _FIRST_POLL_S
+    while queue.waiting or queue.held:
+        listener.progress(queue.describe(), None)
+        time.sleep(pause_s)
+        pause_s = min(1.1 * pause_s, _LONGEST_POLL_S)
+        queue.refresh()
+        _gather(run, jobs, queue.waiting)
+        queue.check_can_start()
+        queue.submit_held()
+
+    cut_short = [shard for shard in jobs if _exists(shard) and not _ended_well(shard)]
+    for cell in (cell for shard in cut_short for cell in jobs[shard] if cell not in run.cells):
+        run.add(cell, status=FAILED, reason=Reason.JOB_ENDED())
+    run.save()
+    if cut_short:
+        raise RunError(
+            f"{len(cut_short)} of {len(jobs)} Slurm jobs ended early (time limit? see the logs in "
+            f"{folder}). What they measured is saved; go on with --resume"
+        )
+
+
+class _Queue:
+    """A run's shards whose jobs Slurm has, and those held back until it has room for them."""
+
+    def __init__(
+        self, run: Run, plan: SweepPlan, jobs: dict[Path, list[Cell]], listener: Listener
+    ) -> None:
+        self._run, self._plan, self._jobs, self._listener = run, plan, jobs, listener
+        self._warned: list[Diagnostic] = []
+        self._submitter = Submitter(plan.config.slurm, next(iter(jobs)).parent / "logs", self._warn)
+        self._in_the_way: set[str] = set()
+        self._unchanged: dict[str, str] = {}  # the jobs' reasons to wait
+        self._unchanged_since = 0.0
+        self._queued = queued_jobs()
+        self.waiting = self._still_queued([s for s in jobs if _exists(s.with_suffix(".job"))])
+        self.held: list[Path] = []
+        self._relay_warnings()
+
+    def refresh(self) -> None:
+        self._queued = queued_jobs()
+        before, self.waiting = self.waiting, self._still_queued(self.waiting)
+        _await_markers([shard for shard in before if shard not in self.waiting])
+        self._relay_warnings()
+
+    def describe(self) -> str:
+        text = f"{len(self.waiting)} of {len(self._jobs)} Slurm jobs are queued or running"
+        if self._queued is None:
+            text += " (Slurm's controller does not answer just now)"
+        elif reasons := sorted(set(self._reasons().values()) - {""}):
+            text += f" (Slurm's reason for the wait: {'; '.join(reasons)})"
+        return text + f", and {len(self.held)} wait for room in the queue" * bool(self.held)
+
+    def check_can_start(self) -> None:
+        """Stop waiting once only jobs that cannot start are left. They stay in the queue."""
+        reasons = self._reasons()
+        if reasons != self._unchanged:
+            self._unchanged, self._unchanged_since = reasons, time.monotonic()
+        waited_s = time.monotonic() - self._unchanged_since
+        if reasons and all(never_starts(reason, waited_s) for reason in reasons.values()):
+            raise RunError(
+                f"Slurm will not start these jobs: {', '.join(sorted(set(reasons.values())))}. "
+                f"Cancel them with `scancel {' '.join(reasons)}`, correct `slurm` in the config "
+                "(is `time` above the site's limit?), and use --resume with --config"
+            )
+
+    def _reasons(self) -> dict[str, str]:
+        numbers = map(_job_number, self.waiting)
+        return {number: (self._queued or {}).get(number, "") for number in numbers}
+
+    def submit_held(self) -> None:
+        if self._in_the_way and (self._queued is None or self._in_the_way <= self._queued.keys()):
+            return
+        self._in_the_way = set()
+        while self.held:
+            try:
+                self._submit(self.held[0])
+            except RefusedError as refusal:
+                # Sites word their limits freely. But if Slurm took a job just like this one, then
+                # only their number can be at fault.
+                self._in_the_way = {_job_number(shard) for shard in self.waiting}
+                if refusal.for_a_queue_limit:
+                    self._in_the_way |= set(queued_jobs() or ())
+                if not self._in_the_way:
+                    raise
+                self._warn(SlurmWarning.QUEUE_FULL(said=refusal.said))
+                return
+            self.waiting.append(self.held.pop(0))
+
+    def _submit(self, shard: Path) -> None:
+        run, cells, config = self._run, self._jobs[shard], self._plan.config
+        accuracy = config.accuracy and cells[0].threads == min(c.threads for c in self._plan.cells)
+        plan = replace(
+            self._plan, config=config.model_copy(update={"accuracy": accuracy}), cells=cells
+        )
+        Run(shard, run.meta, [row for cell in cells for row in run.cells.get(cell, ())]).save()
+        for suffix in (".done", ".warnings"):
+            shard.with_suffix(suffix).unlink(missing_ok=True)
+        number = self._submitter.submit(f"fastopt-{shard.stem}", measure_shard, shard, plan)
+        write_atomically(shard.with_suffix(".job"), number.encode())
+
+    def _still_queued(self, shards: list[Path]) -> list[Path]:
+        return [s for s in shards if self._queued is None or _job_number(s) in self._queued]
+
+    def _relay_warnings(self) -> None:
+        for path in (shard.with_suffix(".warnings") for shard in self._jobs):
+            for message in json.loads(patiently(path.read_bytes)) if _exists(path) else ():
+                self._warn(SlurmWarning.IN_A_JOB(warning=message))
+
+    def _warn(self, warning: Diagnostic) -> None:
+        if warning not in self._warned:
+            self._warned.append(warning)
+            self._listener.warn(warning)
+
+
+class _JobListener(Listener, logging.Handler):
+    """Writes the job's log, and leaves its warnings where the submitting command looks."""
+
+    def __init__(self, shard: Path) -> None:
+        super().__init__()
+        self._path = shard.with_suffix(".warnings")
+        self._warnings: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._warnings:  # each worker says it again
+            self.warn(message)
+
+    def warn(self, warning: Diagnostic | str) -> None:
+        super().warn(warning)
+        self._warnings.append(str(warning))
+        write_atomically(self._path, json.dumps(self._warnings).encode())
+
+
+def measure_shard(shard: Path, plan: SweepPlan) -> None:
+    """What a job does."""
+    listener = _JobListener(shard)
+    logging.getLogger("fastopt_bench").addHandler(listener)
+    for solver in plan.plugin_solvers:
+        SOLVERS.add(solver)
+    try:
+        run = Run.load(shard)
+        if run.meta["machine"] and machine_differences(run.meta["machine"], describe_machine()):
+            # A job that was requeued may hold samples that nobody has gathered yet.
+            earlier = shard.with_suffix(f".{time.time_ns()}{_EARLIER}")
+            Run(earlier, run.meta, run.rows).save()
+            run = Run(shard, run.meta | {"machine": {}, "meters": {}, "accuracy": {}})
+            run.save()
+        run_locally(run, plan, listener)
+    except (InputError, RunError) as error:
+        listener.warn(SlurmWarning.JOB_STOPPED(job=shard.stem, error=error))
+        raise
+    finally:
+        logging.getLogger("fastopt_bench").removeHandler(listener)
+    shard.with_suffix(".done").touch()  # Slurm's own states need accounting, and can mislead
+
+
+def _exists(path: Path) -> bool:
+    """Opening the folder makes NFS ask its server, where a look-up would trust an earlier miss."""
+    return path in patiently(lambda: list(path.parent.iterdir()))
+
+
+def _ended_well(shard: Path) -> bool:
+    return _exists(shard.with_suffix(".done"))
+
+
+def _job_number(shard: Path) -> str:
+    return patiently(shard.with_suffix(".job").read_text)
+
+
+def _await_markers(ended: list[Path]) -> None:
+    """Give what these jobs wrote last the time to show on this host."""
+    deadline = time.monotonic() + _MARKER_GRACE_S
+    broken = set() if all(map(_ended_well, ended)) else broken_jobs()
+    for shard in ended:
+        while not (
+            _ended_well(shard) or _job_number(shard) in broken or time.monotonic() > deadline
+        ):
+            time.sleep(_FIRST_POLL_S)
+
+
+def _unfinished(run: Run, plan: SweepPlan, cells: list[Cell]) -> bool:
+    budget = Budget(run, plan)
+    for cell in cells:
+        samples = run.samples(cell)
+        if cell not in run.cells or budget.samples_wanted(cell):
+            return True
+        if not samples and run.cells[cell][-1]["status"] not in (SKIPPED, TIMEOUT):
+            return True
+        simulated = plan.config.simulate_cache and cell.threads == 1
+        if simulated and samples and samples[0]["sim_l1_misses"] is None:
+            return True
+    return False
+
+
+def _gather(run: Run, jobs: dict[Path, list[Cell]], waiting: list[Path]) -> None:
+    for path, cells in jobs.items():
+        for earlier in _earlier_shards(path):
+            if not _merged(run, shard := Run.load(earlier)):
+                _keep_apart(run, shard)
+            run.save()
+            earlier.unlink()
+        if not _exists(path) or not (shard := Run.load(path)).meta["machine"]:
+            continue
+        if not _merged(run, shard) and path not in waiting:
+            name = _keep_apart(run, shard).name
+            path.unlink()
+            for cell in cells:
+                run.add(cell, status=FAILED, reason=Reason.OTHER_HARDWARE(name=name))
+    run.save()
+
+
+def _earlier_shards(shard: Path) -> list[Path]:
+    return patiently(lambda: sorted(shard.parent.glob(f"{shard.stem}.*{_EARLIER}")))
+
+
+def _merged(run: Run, shard: Run) -> bool:
+    """Take a shard's rows, unless they are from other hardware than the run's."""
+    if not run.meta["machine"]:
+        run.meta |= {key: shard.meta[key] for key in ("machine", "meters", "idle")}
+    if machine_differences(run.meta["machine"], shard.meta["machine"]):
+        return False
+    run.meta.setdefault("accuracy", {}).update(shard.meta.get("accuracy", {}))
+    run.meta["meters"] |= {name: m for name, m in shard.meta["meters"].items() if m["source"]}
+    for cell, rows in shard.cells.items():
+        if len(shard.samples(cell)) >= len(run.samples(cell)):
+            run.cells[cell] = []
+            for row in rows:
+                add_checked(run, cell, row)
+    return True
+
+
+def _keep_apart(run: Run, shard: Run) -> Path:
+    """Keep a shard from other hardware as a run of its own, since curves must not mix machines."""
+    kept = Run.create(run.path.parent, shard.meta)
+    kept.cells = shard.cells
+    kept.save()
+    return kept.path

@@ -1,0 +1,1 @@
+"""What both the benchmark and the pricer use: errors, text, files, system facts and the JIT."""

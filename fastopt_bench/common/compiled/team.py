@@ -1,0 +1,141 @@
+"""Threads that share a solve, and synchronise inside compiled code.
+
+A row takes microseconds, too little for a Python barrier. Numba's own pools do not fit either:
+their size is fixed at import, OpenMP does not survive a fork, and the fallback pool aborts when two
+threads use it.
+
+A loop is a series of phases, each of independent parts. Each thread takes its own part of every
+phase, which keeps that part in its cache, and takes another's only if that one is late. So no phase
+waits for a sleeping thread, and with more threads than cores a thread with nothing to do sleeps at
+once instead of spinning.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from fastopt_bench.common.compiled.atomics import (
+    atomic_increment,
+    atomic_read,
+    compare_and_swap,
+    pause,
+)
+from fastopt_bench.common.compiled.jit import Ints, subkernel
+from fastopt_bench.common.compiled.threads import cores_of_helpers, helpers, note_threads_used
+
+# Why a thread's kernel returns: the solve is over; it has had nothing to do for a while; or it is
+# the calling thread, which goes back to Python now and then so that Ctrl-C is heard.
+FINISHED, STALLED, PAUSED = -1, -2, -3
+
+# The shared state is in lines far enough apart not to share a cache line. The first holds the
+# settings, and the rest are the solver's.
+LINE = 16
+STOP, PATIENCE = 0, 1
+# A loop has a line for the count of finished tasks, then one for each part's next phase.
+_PARTS, _TASKS, _PHASES_PER_CALL, _PAUSE_AT, _DONE = 2, 3, 4, 5, LINE
+
+_SPINS_BEFORE_TAKING_OVER = 256
+_SPINS_BEFORE_SLEEPING = 50_000  # about a millisecond
+_SHORTEST_NAP_S, _LONGEST_NAP_S = 1e-4, 2e-2
+
+NODES_PER_CALL = 2**31  # between two pauses: about a second
+
+
+def run_threads(work: Callable[[int], int], state: Ints, count: int, threads: int) -> None:
+    """Call `work(thread)` on `count` of a pool of `threads` threads, until thread 0 has finished.
+
+    Helpers are woken once. Thread 0 must be able to do all the work alone.
+    """
+    if count == 1:
+        while work(0) != FINISHED:
+            pass
+        return
+    note_threads_used(count)
+    pool, over = helpers(threads), threading.Event()
+    state[PATIENCE] = _SPINS_BEFORE_SLEEPING if count <= cores_of_helpers() else 0
+    errors: list[BaseException] = []
+
+    def member(thread: int) -> None:
+        nap_s = _SHORTEST_NAP_S
+        try:
+            while (status := work(thread)) != FINISHED:
+                if status == STALLED and not over.wait(nap_s):
+                    nap_s = min(2 * nap_s, _LONGEST_NAP_S)
+        except BaseException as error:
+            errors.append(error)
+            state[STOP] = 1
+
+    try:
+        for thread in range(1, count):
+            pool.submit(member, thread)
+        member(0)
+    finally:  # the helpers leave by themselves, with no task in hand unless there was an error
+        state[STOP] = 1
+        over.set()
+    if errors:
+        raise errors[0]
+
+
+@subkernel
+def _try_part(state: Ints, part: int, phase: int) -> bool:
+    slot = (part + 2) * LINE
+    return atomic_read(state, slot) == phase and compare_and_swap(state, slot, phase, phase + 1)
+
+
+@subkernel
+def next_task(state: Ints, thread: int, finished_phase: int) -> tuple[int, int]:
+    """The (phase, part) to do next. A negative phase is for the kernel to return.
+
+    `finished_phase` is that of the task just done, or −1.
+    """
+    if finished_phase >= 0:
+        atomic_increment(state, _DONE)
+        if thread == 0 and finished_phase >= state[_PAUSE_AT]:
+            state[_PAUSE_AT] = finished_phase + state[_PHASES_PER_CALL]
+            return PAUSED, 0
+    parts, patience = state[_PARTS], state[PATIENCE]
+    for spins in range(patience + 1):
+        done = atomic_read(state, _DONE)
+        if done == state[_TASKS] or atomic_read(state, STOP):
+            return FINISHED, 0
+        phase = done // parts
+        look_around = spins in (_SPINS_BEFORE_TAKING_OVER, patience)
+        for offset in range(parts if look_around else 1):
+            part = (thread + offset) % parts
+            if _try_part(state, part, phase):
+                return phase, part
+        pause()
+    return STALLED, 0
+
+
+@subkernel
+def share(state: Ints, lo: int, hi: int, part: int) -> tuple[int, int]:
+    """One part's even share of [lo, hi)."""
+    parts = state[_PARTS]
+    return lo + (hi - lo) * part // parts, lo + (hi - lo) * (part + 1) // parts
+
+
+def run_loop(
+    work: Callable[..., int], phases: int, phase_nodes: int, parts: int, threads: int, *args: Any
+) -> None:
+    """Run the kernel `work(state, thread, *args)` on `parts` of a pool of `threads` threads."""
+    state = np.zeros((parts + 2) * LINE, np.int64)
+    state[_PARTS], state[_TASKS] = parts, parts * phases
+    state[_PHASES_PER_CALL] = state[_PAUSE_AT] = NODES_PER_CALL // phase_nodes
+    run_threads(lambda thread: work(state, thread, *args), state, parts, threads)
+
+
+def stages(phases: int, parts_of: Callable[[int], int]) -> Iterator[tuple[int, int, int]]:
+    """Cut a triangle into (phases left, phases to do, threads), where fewer threads start to pay.
+
+    `parts_of(phases left)` is asked each time the width halves, so helpers are woken at most
+    log₂(phases) times a solve, and only once if all of them are always wanted.
+    """
+    while phases > 0:
+        parts, rest = parts_of(phases), phases // 2
+        while rest and parts_of(rest) == parts:
+            rest //= 2
+        yield phases, phases - rest, parts
+        phases = rest

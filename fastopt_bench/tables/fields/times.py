@@ -1,0 +1,221 @@
+"""Times before expiry as typed: `0.5`, `91d` or a date; alone, in lists or with values.
+
+A date stays a date, and a count of periods a count, until the quote's day and the expiry are known.
+"""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, time, timedelta
+from itertools import islice
+from typing import Any, NamedTuple
+
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.errors import InputError, shown
+from fastopt_bench.common.text.dates import parse_date, readings
+from fastopt_bench.common.text.numbers import parse_real, parse_typed
+from fastopt_bench.pricing.fields import DAYS_PER_YEAR, MAX_DATES, Pairs, Times
+from fastopt_bench.pricing.option import COLUMNS
+from fastopt_bench.tables.fields.expiry import as_day, elapsed
+
+TIME_LISTS = tuple(name for name, field in COLUMNS.items() if isinstance(field.form, Times))
+PAIR_LISTS = {name: field.form for name, field in COLUMNS.items() if isinstance(field.form, Pairs)}
+SCHEDULES = (*PAIR_LISTS, *TIME_LISTS)
+
+_YEAR = timedelta(days=DAYS_PER_YEAR)
+_WITH_UNIT = re.compile(r"(.*\d) ?(d|days?|y|years?)", re.IGNORECASE)
+_WHOLE = re.compile(r"(\d{1,30})([.,]0+)?", re.ASCII)
+
+
+class Dividend(Code):
+    ON_EX_DATE = (
+        "the dividend of {day} is left out on that day, when a market's spot is already "
+        "ex-dividend; if the spot still includes it, give its time as 0"
+    )
+
+
+class Locale(NamedTuple):
+    """How a writer spells numbers and dates, as far as is known."""
+
+    decimal: str | None = None
+    date_order: str | None = None
+    in_table: bool = False
+
+    def number(self, name: str, text: str, percent: bool = False) -> float:
+        if self.in_table:
+            return parse_real(name, text, self.decimal, percent)
+        return parse_typed(name, text, percent)
+
+
+class Periods(NamedTuple):
+    """A lone whole number, which counts equal periods unless it `may_be_years`.
+
+    It is a date instead if it also reads `as_date`, and that day lies between the quote and expiry.
+    """
+
+    number: int
+    may_be_years: bool = False
+    as_date: date | None = None
+
+
+def parse_schedule(name: str, text: str, locale: Locale) -> Periods | tuple[Any, ...]:
+    if name in TIME_LISTS and (whole := _WHOLE.fullmatch(text.strip())):
+        number, as_date = int(whole[1]), next(iter(readings(text).values()), None)
+        if not (as_date and len(whole[1]) == len("yyyymmdd")):
+            return Periods(number, bool(whole[2]) or number == 1, as_date)
+    if name in TIME_LISTS and locale.decimal is None and re.fullmatch(r" *\d+,\d+ *", text):
+        raise InputError(
+            f"{name} {shown(text)} could be one time or two; "
+            "write decimals with a point, and separate times with ;"
+        )
+    items = _items(name, text, commas=locale.decimal != ",")
+    _check_count(name, len(items))
+    return tuple(parse_item(name, item, locale) for item in items)
+
+
+def parse_item(name: str, item: Any, locale: Locale) -> Any:
+    """One item of a schedule: text, or from Python a time or a pair whose time may be text."""
+    if isinstance(item, str):
+        return (_parse_time if name in TIME_LISTS else _parse_pair)(name, item.strip(), locale)
+    parts = tuple(islice(item, 3)) if is_list(item) else (item,)
+    if parts and isinstance(parts[0], str):
+        return _parse_time(name, parts[0].strip(), locale), *parts[1:]
+    if parts and isinstance(parts[0], date) and parts[0] != parts[0]:  # pandas's NaT
+        raise InputError(f"a time in {name} is missing; fill it in, or leave the item out")
+    return parts if is_list(item) else item
+
+
+def is_list(given: Any) -> bool:
+    return isinstance(given, Iterable) and getattr(given, "ndim", 1) != 0
+
+
+def times_in(name: str, text: str) -> list[str]:
+    """The times of a schedule as they were typed."""
+    items = _items(name, text)[:MAX_DATES]
+    return items if name in TIME_LISTS else [item.rpartition(":")[0] for item in items]
+
+
+def in_years(name: str, schedule: Any, start: date, maturity: float) -> Any:
+    """`schedule` as `Option` takes it, for an option that has `maturity` years to run from `start`.
+
+    If `start` has a time of day, a dividend falls as its day begins, and any other date has the
+    expiry's time of day.
+    """
+    day = as_day(start)
+    if isinstance(schedule, Periods):
+        if (
+            not schedule.as_date
+            or not 0 <= (schedule.as_date - day).days < maturity * DAYS_PER_YEAR + 1
+        ):
+            return _equal_periods(name, schedule, maturity)
+        schedule = [schedule.as_date]
+    if not isinstance(schedule, list | tuple):
+        return schedule
+
+    def years(when: Any) -> Any:
+        if not isinstance(when, date):
+            return when
+        if (then := as_day(when)) < day:
+            raise InputError(f"{name} has {then}, which is in the past on {day}; leave it out")
+        if not isinstance(start, datetime):
+            return (then - day).days / DAYS_PER_YEAR
+        if name == "cash_dividends":
+            midnight = datetime.combine(then, time(), start.tzinfo)
+            return elapsed(start, midnight) / _YEAR
+        expiry = _after(start, maturity)
+        return max(maturity - elapsed(datetime.combine(then, expiry.timetz()), expiry) / _YEAR, 0.0)
+
+    if name == "cash_dividends":  # a market's spot is without the dividend all through its ex-date
+        schedule = [item for item in schedule if day_of(item) != day]
+    return [
+        (years(item[0]), *item[1:]) if isinstance(item, list | tuple) and item else years(item)
+        for item in schedule
+    ]
+
+
+def has_dates(schedule: Any) -> bool:
+    if isinstance(schedule, Periods):
+        return schedule.as_date is not None
+    return isinstance(schedule, list | tuple) and any(map(day_of, schedule))
+
+
+def day_of(item: Any) -> date | None:
+    """The date of a schedule's item, if its time is one."""
+    when = item[0] if isinstance(item, list | tuple) and item else item
+    return as_day(when) if isinstance(when, date) else None
+
+
+def ex_date_warning(dividends: Any, day: date) -> Diagnostic | None:
+    on_day = isinstance(dividends, list | tuple) and day in map(day_of, dividends)
+    return Dividend.ON_EX_DATE(day=day) if on_day else None
+
+
+def _after(start: datetime, years: float) -> datetime:
+    """The moment that many years later, by the clocks of the same zone."""
+    try:
+        if not start.tzinfo:
+            return start + years * _YEAR
+        return (start.astimezone(UTC) + years * _YEAR).astimezone(start.tzinfo)
+    except OverflowError:
+        raise InputError("the expiry is too near the end of the calendar; correct it") from None
+
+
+def _equal_periods(name: str, periods: Periods, maturity: float) -> list[float]:
+    count = periods.number
+    if count < 1:
+        raise InputError(f"{name} must count 1 period or more, not {count}")
+    if periods.may_be_years and count <= maturity and not count == maturity == 1:
+        raise InputError(
+            f"{name} {count} could count periods or years; write {count}y for that time"
+            + (f", or {count} with no decimals for equal periods" if count > 1 else "")
+        )
+    _check_count(name, count)
+    return [maturity * (index / count) for index in range(1, count + 1)]
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > MAX_DATES:
+        raise InputError(f"{name} has {count:,} dates, and the limit is {MAX_DATES:,}; give fewer")
+
+
+def _items(name: str, text: str, commas: bool = True) -> list[str]:
+    """Semicolons always separate. Commas and spaces do where they cannot be part of one item."""
+    items: list[str] = []
+    for part in filter(None, map(str.strip, re.split(r"[;|\n]", text.strip().strip("[]")))):
+        if name in TIME_LISTS:
+            several = not readings(part) and not re.fullmatch(r"\S+ [a-zA-Z]+", part)
+        else:
+            several = part.count(":") > 1
+        if not several:
+            items.append(part)
+        else:
+            items += part.split(",") if commas and "," in part else part.split()
+    return [item.strip() for item in items if item.strip(", ")]
+
+
+def _parse_pair(name: str, text: str, locale: Locale) -> tuple[float | date, float]:
+    (when, colon, value), form = text.rpartition(":"), PAIR_LISTS[name]
+    if not colon:
+        raise InputError(
+            f"{name} needs a time and a value, such as {form.example}, not {shown(text)}"
+        )
+    number = locale.number(f"a value in {name}", value, percent=form.value.percent)
+    if number < 0 <= form.value.least:
+        raise InputError(f"a value in {name} must be zero or more, not {number:g}")
+    return _parse_time(name, when.strip(), locale), number
+
+
+def _parse_time(name: str, text: str, locale: Locale) -> float | date:
+    if readings(text):
+        return parse_date(name, text, locale.date_order)
+    unit = _WITH_UNIT.fullmatch(text)
+    try:
+        if re.fullmatch(r"\d\d?/\d{4}|0\d/\d\d", text):  # part of a date, and no fraction
+            raise InputError
+        number = locale.number(name, unit[1] if unit else text)
+    except InputError:
+        raise InputError(
+            f"a time in {name} must be like 0.25 (years), 91d or 2027-02-10, not {shown(text)}"
+        ) from None
+    if number < 0:
+        raise InputError(f"{name} has {shown(text)}, which is in the past; leave it out")
+    return number / DAYS_PER_YEAR if unit and unit[2][0] in "dD" else number
