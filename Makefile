@@ -20,13 +20,13 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/python scripts/write_tables.py --check
+	$(BIN)/python scripts/docs/write_tables.py --check
 
 smoke: $(READY)  ## the smoke benchmark, from a wheel and from a git URL, outside the checkout
-	$(BIN)/python scripts/smoke.py
+	$(BIN)/python scripts/release/smoke.py
 
 bench: $(READY)  ## the speed targets; needs an idle machine
-	$(BIN)/python scripts/bench.py
+	$(BIN)/python scripts/speed/bench.py
 
 paper: $(READY)  ## the full experiment
 	$(BIN)/fastopt run --config paper --estimate
@@ -45,7 +45,7 @@ reference: $(READY)  ## replace results/reference/; needs an idle machine, valgr
 	for set in alo broadie-detemple hard dividends heston jumps; do \
 	  $(BIN)/fastopt accuracy --set $$set --anonymous --out $(NEW)/accuracy || exit; \
 	done
-	-$(BIN)/python scripts/bench.py --save $(NEW)/bench.json
+	-$(BIN)/python scripts/speed/bench.py --save $(NEW)/bench.json
 	rm -rf results/reference
 	mv $(NEW) results/reference
 	$(MAKE) figures
@@ -54,9 +54,9 @@ figures: $(READY)  ## redo the pictures and tables that the docs show
 	$(BIN)/fastopt plot results/reference
 	$(BIN)/fastopt plot results/reference/accuracy
 	cp results/reference/accuracy/figures/accuracy_alo.png docs/accuracy.png
-	$(BIN)/python scripts/draw_recursion.py docs/recursion.png
-	$(BIN)/python scripts/draw_leap.py docs/leap.png
-	$(BIN)/python scripts/write_tables.py
+	$(BIN)/python scripts/docs/draw_recursion.py docs/recursion.png
+	$(BIN)/python scripts/docs/draw_leap.py docs/leap.png
+	$(BIN)/python scripts/docs/write_tables.py
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fastopt needs Python 3.11 or later: make PYTHON=python3.12")'

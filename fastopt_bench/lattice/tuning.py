@@ -1,7 +1,7 @@
 """The constants that suit a solver to a machine. None changes a price beyond rounding.
 
-`python scripts/calibrate.py` times each one's candidates on the solve named beside it. These values
-are from AMD EPYCs (Zen 3 and 5). Tiles are sized for 32 KB of L1.
+`python scripts/speed/calibrate.py` times each one's candidates on the solve named beside it.
+These values are from AMD EPYCs (Zen 3 and 5). Tiles are sized for 32 KB of L1.
 """
 
 from typing import Any, NamedTuple

@@ -32,7 +32,7 @@ def route(request):
 
 
 def metered(route, *arguments, **settings):
-    harness = [sys.executable, CHECKOUT / "scripts/fake_meters.py", route]
+    harness = [sys.executable, CHECKOUT / "scripts/platforms/fake_meters.py", route]
     command = [*harness, *FASTOPT, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=600, **settings)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr

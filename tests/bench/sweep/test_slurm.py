@@ -36,7 +36,7 @@ def cluster():
     if not hasattr(os, "geteuid") or os.geteuid() != 0:
         pytest.skip("starting Slurm needs root")
     need_tool("slurmctld")
-    script = CHECKOUT / "scripts/local_slurm.sh"
+    script = CHECKOUT / "scripts/platforms/local_slurm.sh"
     with (
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
         pytest.MonkeyPatch.context() as patch,

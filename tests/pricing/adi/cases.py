@@ -1,4 +1,4 @@
-"""Options under the four models, for the tests and for `scripts/check_stochastic.py`."""
+"""Options under the four models, for the tests and for `scripts/checks/check_stochastic.py`."""
 
 import csv
 import math

@@ -4,10 +4,10 @@
 # later calls reuse. The release's Python is started through its own loader, so nothing is mounted
 # and no emulator is registered with the kernel.
 #
-#   scripts/try_platform.sh forky amd64 DIR                 # both
-#   scripts/try_platform.sh trixie arm64 DIR test [ARG...]  # pytest's, with paths from tests/
-#   scripts/try_platform.sh trixie arm64 DIR smoke [FLAG...]  # those of `fastopt run`
-#   scripts/try_platform.sh trixie arm64 DIR install        # then use DIR/env/bin/python
+#   scripts/platforms/try_platform.sh forky amd64 DIR                 # both
+#   scripts/platforms/try_platform.sh trixie arm64 DIR test [ARG...]  # pytest's, with paths from tests/
+#   scripts/platforms/try_platform.sh trixie arm64 DIR smoke [FLAG...]  # those of `fastopt run`
+#   scripts/platforms/try_platform.sh trixie arm64 DIR install        # then use DIR/env/bin/python
 #
 # DEBIAN_MIRROR replaces the mirror that apt uses. PYTHON names a Python that has pip.
 # MORE_PACKAGES lists further Debian packages to unpack, with commas between them.
@@ -16,7 +16,7 @@ set -euo pipefail
 usage="usage: $0 RELEASE amd64|arm64 DIR [install|test|smoke [ARG...]]"
 release=${1:?$usage} arch=${2:?$usage} dir=$(realpath -m "${3:?$usage}") action=${4:-all}
 shift $(($# < 4 ? 3 : 4))
-checkout=$(realpath "$(dirname "$0")/..")
+checkout=$(realpath "$(dirname "$0")/../..")
 python=$dir/env/bin/python
 pip=("$(command -v "${PYTHON:-python3}")" -m pip --quiet)
 unset PYTHONPATH

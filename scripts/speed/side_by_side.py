@@ -26,7 +26,7 @@ from fastopt_bench.pricing.request import Request
 
 Key = TypeVar("Key", bound=Hashable)
 
-CHECKOUT = Path(__file__).resolve().parent.parent
+CHECKOUT = Path(__file__).resolve().parents[2]
 
 ROUNDS = 11  # the interval then leaves out the fastest round and the slowest
 _WINDOW_S = 0.03

@@ -1,4 +1,7 @@
-"""Draw the picture of the trapezoid recursion. Usage: python scripts/draw_recursion.py OUT.png"""
+"""Draw the picture of the trapezoid recursion.
+
+Usage: python scripts/docs/draw_recursion.py OUT.png
+"""
 
 import math
 import sys

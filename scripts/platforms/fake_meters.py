@@ -1,6 +1,6 @@
 """Run a command as on a machine with RAPL and hardware counters, whose right readings are known.
 
-    python scripts/fake_meters.py pmu|powercap COMMAND...
+    python scripts/platforms/fake_meters.py pmu|powercap COMMAND...
 
 RAPL comes through the kernel's `power` PMU, or through powercap's files. It needs Linux on x86-64,
 root, a C compiler and `unshare`. Only the command sees the made-up files.

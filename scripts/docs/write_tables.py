@@ -25,7 +25,7 @@ from fastopt_bench.bench.results.folder import load_measured, load_runs
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.common.text.display import markdown_text, show_duration
 
-CHECKOUT = Path(__file__).resolve().parent.parent
+CHECKOUT = Path(__file__).resolve().parents[2]
 REFERENCE = CHECKOUT / "results" / "reference"
 PART = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)
 

@@ -1,6 +1,6 @@
 """Time the candidates for each constant in fastopt_bench/lattice/tuning.py. Changes no file.
 
-Usage: python scripts/calibrate.py [NAME ...]
+Usage: python scripts/speed/calibrate.py [NAME ...]
 """
 
 import sys

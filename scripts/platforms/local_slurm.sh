@@ -2,8 +2,8 @@
 # A real one-node Slurm on loopback, for trying `fastopt run --executor slurm`. Run as root, with
 # Debian's slurm-wlm and munge installed. All its state lives in DIR.
 #
-#   scripts/local_slurm.sh start DIR && export SLURM_CONF=DIR/slurm.conf
-#   scripts/local_slurm.sh stop DIR
+#   scripts/platforms/local_slurm.sh start DIR && export SLURM_CONF=DIR/slurm.conf
+#   scripts/platforms/local_slurm.sh stop DIR
 set -euo pipefail
 
 usage="usage: $0 start|stop DIR [CONTROLLER_PORT NODE_PORT]"

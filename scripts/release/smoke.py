@@ -18,7 +18,7 @@ import matplotlib.image
 import pandas as pd
 import pyarrow.parquet as pq
 
-CHECKOUT = Path(__file__).resolve().parent.parent
+CHECKOUT = Path(__file__).resolve().parents[2]
 HULL_PUT = "--kind put --spot 50 --strike 50 --years 5/12 --rate 10% --json"
 HULL_PRICE = 4.283  # published, at T = 500 and a volatility of 40%
 CONTINUOUS_PRICE = 4.2842157  # from QuantLib's QdFp engine at high precision

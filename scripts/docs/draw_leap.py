@@ -1,4 +1,4 @@
-"""Draw the picture of leap's stays and moves. Usage: python scripts/draw_leap.py OUT.png"""
+"""Draw the picture of leap's stays and moves. Usage: python scripts/docs/draw_leap.py OUT.png"""
 
 import sys
 

@@ -4,9 +4,9 @@
 # its memory. Run as root, with debootstrap, cpio and qemu-system-x86; for arm64, with
 # qemu-system-arm and qemu-user-static. Later calls reuse DIR, which holds one architecture.
 #
-#   scripts/try_kernel.sh sockets DIR    # x86-64: two sockets of two cores, with SMT
-#   scripts/try_kernel.sh isolcpus DIR   # the same, with the sweep on isolated CPUs
-#   scripts/try_kernel.sh arm64 DIR      # two cores, and a PMU with cycles and instructions
+#   scripts/platforms/try_kernel.sh sockets DIR    # x86-64: two sockets of two cores, with SMT
+#   scripts/platforms/try_kernel.sh isolcpus DIR   # the same, with the sweep on isolated CPUs
+#   scripts/platforms/try_kernel.sh arm64 DIR      # two cores, and a PMU with cycles and instructions
 set -euo pipefail
 
 usage="usage: $0 sockets|isolcpus|arm64 DIR"
@@ -34,8 +34,8 @@ case $guest in
 esac
 for tool in "${qemu[0]}" cpio; do command -v "$tool" >/dev/null || fail "needs $tool"; done
 
-MORE_PACKAGES=linux-image-$arch "$scripts/try_platform.sh" trixie "$arch" "$dir" install
-cp "$scripts/check_guest.py" "$dir/"
+MORE_PACKAGES=linux-image-$arch "$scripts/platforms/try_platform.sh" trixie "$arch" "$dir" install
+cp "$scripts/platforms/check_guest.py" "$dir/"
 # Compiling takes many times longer in the guest, so it is done here, for any CPU of the kind.
 export NUMBA_CPU_NAME=generic
 (cd "$dir" && env/bin/python check_guest.py compile)

@@ -18,7 +18,7 @@ from fastopt_bench.pricing.engines import price_options
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Note, from_option
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
 from pricing.adi import cases
 
 TOLERANCES = (1e-2, 1e-3)
