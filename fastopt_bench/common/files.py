@@ -22,7 +22,7 @@ _ACL = "system.posix_acl_access"
 _PAUSES_S = (0.01, 0.05, 0.25, 1.0, 3.0)
 
 
-def patiently(action: Callable[[], _Result]) -> _Result:
+def retry(action: Callable[[], _Result]) -> _Result:
     """Do something to a file, and again for a few seconds if the error is of a passing kind."""
     for pause_s in _PAUSES_S:
         try:
@@ -51,7 +51,7 @@ def write_atomically(path: Path, data: bytes) -> None:
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        if patiently(lambda: is_stream(path)):
+        if retry(lambda: is_stream(path)):
             with path.open("ab") as file:
                 file.write(data)
             return
@@ -60,7 +60,7 @@ def write_atomically(path: Path, data: bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        patiently(lambda: scratch.replace(target))
+        retry(lambda: scratch.replace(target))
     except OSError as error:
         kept = "; what it held before is intact" if os.path.isfile(path) else ""  # noqa: PTH113
         raise RunError(

@@ -29,7 +29,7 @@ from fastopt_bench.bench.results.schema import (
 from fastopt_bench.common.arrow_input import arrow_input
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError
-from fastopt_bench.common.files import patiently, write_atomically
+from fastopt_bench.common.files import retry, write_atomically
 
 
 class Stored:
@@ -126,7 +126,7 @@ class Run(Stored):
 
 def read_file(path: Path) -> tuple[dict[str, Any], pa.Table]:
     with _reading(path):
-        file = pq.ParquetFile(arrow_input(patiently(path.read_bytes)))
+        file = pq.ParquetFile(arrow_input(retry(path.read_bytes)))
         return _checked_metadata(path, file.schema_arrow.metadata or {}), file.read()
 
 

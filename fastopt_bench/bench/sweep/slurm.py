@@ -36,7 +36,7 @@ from fastopt_bench.bench.sweep.sbatch import (
 )
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError, RunError
-from fastopt_bench.common.files import patiently, write_atomically
+from fastopt_bench.common.files import retry, write_atomically
 from fastopt_bench.lattice.solvers import SOLVERS
 
 _FIRST_POLL_S, _LONGEST_POLL_S = 1.0, 30.0
@@ -162,7 +162,7 @@ class _Queue:
 
     def _relay_warnings(self) -> None:
         for path in (shard.with_suffix(".warnings") for shard in self._jobs):
-            for message in json.loads(patiently(path.read_bytes)) if _exists(path) else ():
+            for message in json.loads(retry(path.read_bytes)) if _exists(path) else ():
                 self._warn(SlurmWarning.IN_A_JOB(warning=message))
 
     def _warn(self, warning: Diagnostic) -> None:
@@ -214,7 +214,7 @@ def measure_shard(shard: Path, plan: SweepPlan) -> None:
 
 def _exists(path: Path) -> bool:
     """Opening the folder makes NFS ask its server, where a look-up would trust an earlier miss."""
-    return path in patiently(lambda: list(path.parent.iterdir()))
+    return path in retry(lambda: list(path.parent.iterdir()))
 
 
 def _ended_well(shard: Path) -> bool:
@@ -222,7 +222,7 @@ def _ended_well(shard: Path) -> bool:
 
 
 def _job_number(shard: Path) -> str:
-    return patiently(shard.with_suffix(".job").read_text)
+    return retry(shard.with_suffix(".job").read_text)
 
 
 def _await_markers(ended: list[Path]) -> None:
@@ -268,7 +268,7 @@ def _gather(run: Run, jobs: dict[Path, list[Cell]], waiting: list[Path]) -> None
 
 
 def _earlier_shards(shard: Path) -> list[Path]:
-    return patiently(lambda: sorted(shard.parent.glob(f"{shard.stem}.*{_EARLIER}")))
+    return retry(lambda: sorted(shard.parent.glob(f"{shard.stem}.*{_EARLIER}")))
 
 
 def _merged(run: Run, shard: Run) -> bool:
