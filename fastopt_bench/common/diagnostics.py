@@ -10,35 +10,41 @@ from fastopt_bench.common.errors import InputError, shown
 
 
 class Code(Enum):
-    """A kind of diagnostic. A module lists its own in a subclass, each with its sentence.
+    """A kind of diagnostic that code branches on, or that is stored. Its value is its template.
 
-    Calling a code makes a diagnostic. The sentence names its facts in braces, as for `str.format`,
-    with three additions:
-
-    - `{--date}` and `{--style:european}` are flags, which a caller in Python sees as keywords.
-    - `{names: or }` joins a list with the text after the colon.
-    - A fact may itself be a diagnostic, for a clause that varies. None is left out.
+    Calling a code makes a diagnostic. Any other message needs no code: see `message`.
     """
 
-    def __call__(
-        self, *, row: int | None = None, field: str | None = None, **facts: Any
-    ) -> "Diagnostic":
-        return Diagnostic(self, facts, row, field)
+    def __call__(self, **facts: Any) -> "Diagnostic":
+        return Diagnostic(self.value, facts, self)
 
 
 class Diagnostic(NamedTuple):
-    """A warning or a refusal. Code looks at `code` and `facts`, and never at the words."""
+    """A warning or a refusal. Code looks at `code` and `facts`, and never at the text."""
 
-    code: Code
+    template: str
     facts: Mapping[str, Any]
-    row: int | None = None  # None if it is about the whole input
-    field: str | None = None
+    code: Code | None = None
 
     def words(self, in_python: bool = False) -> str:
-        return _Wording(in_python).vformat(self.code.value, (), {"field": self.field, **self.facts})
+        return _Wording(in_python).vformat(self.template, (), self.facts)
 
     def __str__(self) -> str:
         return self.words()
+
+
+def message(template: str, /, **facts: Any) -> Diagnostic:
+    """A diagnostic without a code, for text that differs between the command line and Python.
+
+    The template names its facts in braces, as for `str.format`, with three additions:
+
+    - `{--date}` and `{--style:european}` are flags, which a caller in Python sees as keywords.
+    - `{names: or }` joins a list with the text after the colon.
+    - A fact may itself be a diagnostic, for a clause that varies. None is omitted.
+
+    Pass a user's text as a fact, never as part of the template.
+    """
+    return Diagnostic(template, facts)
 
 
 class Argument(NamedTuple):

@@ -1,6 +1,6 @@
 import pickle
 
-from fastopt_bench.common.diagnostics import Argument, Code, RefusalError, in_words
+from fastopt_bench.common.diagnostics import Argument, Code, RefusalError, in_words, message
 
 
 class Example(Code):
@@ -32,3 +32,9 @@ def test_a_refusal_crosses_to_another_process():
     error = RefusalError(Example.SIZE(gap=1), in_python=True)
     copy = pickle.loads(pickle.dumps(error))
     assert (copy.diagnostic, str(copy)) == (error.diagnostic, str(error))
+
+
+def test_a_message_needs_no_code():
+    plain = message("{name!r} is unknown; give {--date}", name="{x}")
+    assert plain.code is None
+    assert plain.words(in_python=True) == "'{x}' is unknown; give date="
