@@ -16,6 +16,22 @@ SET_KEY = "set"  # in the metadata of a run of `fastopt accuracy`, and of no swe
 OK, SKIPPED, TIMEOUT, FAILED = "ok", "skipped", "timeout", "failed"
 FFTW_DIRECT, FFTW_THROUGH_PYTHON = "direct", "through Python"
 
+# The readings that grow with the work, and so can be scaled up from a share of a loop's rows.
+# Each has a column of the same name after `SAMPLED`, for the median of those estimates.
+SCALABLE = (
+    "wall_s",
+    "cpu_s",
+    "energy_pkg_j",
+    "energy_ram_j",
+    "l1_misses",
+    "l2_misses",
+    "cycles",
+    "instructions",
+    "sim_l1_misses",
+    "sim_l2_misses",
+)
+SAMPLED = "sampled_"
+
 SCHEMA = pa.schema(
     {
         "solver": pa.string(),
@@ -65,6 +81,10 @@ SCHEMA = pa.schema(
         "energy_ram_at_least_j": pa.float64(),
         "reason_code": pa.string(),
         "first_call": pa.bool_(),
+        **{SAMPLED + name: pa.float64() for name in SCALABLE},
+        "sampled_share": pa.float64(),
+        # The estimates behind each median, one for each sampled solve.
+        **{f"{SAMPLED}{name}_values": pa.list_(pa.float64()) for name in SCALABLE},
     }
 )
 
