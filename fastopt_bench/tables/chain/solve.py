@@ -79,7 +79,7 @@ def solve_chain(
     )
     if parsed.defaults.implied_dividend:  # a stale spot can give a short expiry a huge yield
         for own in prices.notes.values():
-            own[:] = [note for note in own if note.field != "dividend"]
+            own[:] = [note for note in own if note.facts.get("field") != "dividend"]
 
     columns = used | _contracts(parsed) | {"quote": quotes[:, 0]}
     columns |= {name: spread(vols[:, side], rows, count) for side, name in enumerate(VOLS)}
