@@ -14,6 +14,7 @@ from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.common.errors import InputError, RunError, shown
 
 _SHORTEST_KEPT_S = 30.0
+_DRAWING_S = 15.0  # kept back for the figures and the report
 
 
 @click.command(cls=Command, short_help="Try the paper's claims: plan, run, plot and report.")
@@ -34,9 +35,11 @@ def reproduce(
     began = time.monotonic()
     from fastopt_bench.bench.paper.answer import closing_lines
     from fastopt_bench.bench.paper.published import published
-    from fastopt_bench.bench.paper.reproduce import measure_claims, parse_substitutes
+    from fastopt_bench.bench.paper.reproduce import parse_substitutes, run_sweeps
+    from fastopt_bench.bench.report.dataset import group_runs
     from fastopt_bench.bench.report.figures.catalogue import write_figures
     from fastopt_bench.bench.report.figures.selection import Selection
+    from fastopt_bench.bench.results.folder import runs_in
     from fastopt_bench.bench.sweep.plugins import load_plugins
     from fastopt_bench.bench.sweep.resolve import resolve_config
     from fastopt_bench.cli.progress import ProgressDisplay
@@ -44,19 +47,20 @@ def reproduce(
     seconds = _seconds(limit)
     load_plugins(plugins, warn)
     substitutes = parse_substitutes(use)
-    config = resolve_config(
-        {"out": out, "anonymous": anonymous, "budget": "none", "accuracy": False}
-    )
+    config = resolve_config({"out": out, "anonymous": anonymous})
     folder = Path(config.out).expanduser()
+    deadline = began + seconds - min(_DRAWING_S, seconds / 3)
     try:
         with contextlib.closing(ProgressDisplay()) as display:
-            datasets, failures = measure_claims(config, substitutes, began, seconds, display)
+            failures = run_sweeps(config, substitutes, deadline, display)
     except SystemExit:
         tell("Stopped. What was measured is saved; the same command goes on from there.")
         raise
+    runs = runs_in(folder, lambda warning: None)
+    datasets = group_runs([run for run in runs if any(map(run.trusted_samples, run.cells))])
     if not datasets:
         raise RunError(
-            str(failures[0])
+            failures[0]
             if failures
             else f"--time {limit} ran out before the first sample; a first run compiles the "
             "kernels, so allow 2m"

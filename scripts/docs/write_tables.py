@@ -13,9 +13,12 @@ from pathlib import Path
 
 from fastopt_bench.bench.paper import answer, opening
 from fastopt_bench.bench.paper.claims import load_paper
-from fastopt_bench.bench.paper.planning.remedies import judge_with_remedies
-from fastopt_bench.bench.paper.projection import checks
-from fastopt_bench.bench.paper.verdicts.findings import Finding, MissingHardware, of_the_experiment
+from fastopt_bench.bench.paper.verdicts.findings import (
+    Finding,
+    MissingHardware,
+    judge_all,
+    of_the_experiment,
+)
 from fastopt_bench.bench.paper.wording import subject
 from fastopt_bench.bench.report.accuracy import group_accuracy_runs, scores_table
 from fastopt_bench.bench.report.dataset import Dataset, group_runs
@@ -32,7 +35,7 @@ PART = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)
 BENCH = json.loads((REFERENCE / "bench.json").read_text(encoding="utf-8"))
 DATASETS = group_runs(load_runs(REFERENCE, print))
 PAPER = load_paper()
-FINDINGS = judge_with_remedies(PAPER, DATASETS, REFERENCE)
+FINDINGS = judge_all(PAPER, DATASETS)
 AS_PRINTED = of_the_experiment(PAPER, DATASETS)[0]
 [SWEEP] = [data for data in DATASETS if data.tuning == "default"]
 
@@ -197,13 +200,6 @@ def verdicts() -> str:
     return f"{textwrap.fill(' '.join(filter(None, notes)), 100)}\n\n{table(header, rows)}"
 
 
-def projections() -> str:
-    both = checks.times_table(AS_PRINTED), checks.misses_table(AS_PRINTED)
-    return "\n\n".join(
-        f"{each.title}. {each.notes[0]}\n\n{table(each.header, each.rows)}" for each in both
-    )
-
-
 def accuracy() -> str:
     """Each method's finest setting on the standard set."""
     runs = load_measured(REFERENCE / "accuracy", print)[1]
@@ -219,7 +215,7 @@ def accuracy() -> str:
 
 
 def main() -> None:
-    writers = headlines, machine, quantlib, targets, solvers, verdicts, projections, accuracy
+    writers = headlines, machine, quantlib, targets, solvers, verdicts, accuracy
     parts = {part.__name__: part for part in writers}
     for page in (CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))):
         old = page.read_text(encoding="utf-8")

@@ -7,14 +7,13 @@ from typing import Any
 from fastopt_bench.bench.paper import answer
 from fastopt_bench.bench.paper.claims import Paper, Section, load_paper
 from fastopt_bench.bench.paper.opening import INTRODUCTION, headlines
-from fastopt_bench.bench.paper.planning.remedies import judge_with_remedies
-from fastopt_bench.bench.paper.projection.checks import misses_table, times_table
 from fastopt_bench.bench.paper.published import published
 from fastopt_bench.bench.paper.verdicts.evidence import MARGIN_WITHOUT_INTERVAL, Verdict
 from fastopt_bench.bench.paper.verdicts.findings import (
     Finding,
     count_verdicts,
     default_beside,
+    judge_all,
     of_the_experiment,
 )
 from fastopt_bench.bench.paper.wording import reading, show_range, subject
@@ -53,7 +52,7 @@ def render_page(
     experiment = of_the_experiment(load_paper(), datasets)
     main = next(iter(experiment), datasets[0])
     paper = load_paper().with_substitutes(main.substitutes if experiment else {})
-    findings = judge_with_remedies(paper, datasets, folder)
+    findings = judge_all(paper, datasets)
     beside_ours = published(main)
     drawn = {drawing.name: drawing for drawing in drawings(main, Selection(beside_ours))}
     opening = drawn.pop("speedup" if drawn["speedup"].figure else "runtime")
@@ -129,9 +128,8 @@ def _section(
     unanswered = [f for f in own if f.verdict is Verdict.NOT_MEASURABLE and not f.projection]
     figures = [drawn.pop(name) for name in section.figures if name in drawn and drawn[name].figure]
     tables = [beside_the_papers(data)] if "scaling" in section.figures else []
-    folded = [misses_table(data)] if "cache_misses" in section.figures else []
+    folded = []
     if "runtime" in section.figures:
-        tables = [times_table(data)] if data.as_printed else []
         folded = [tunings_table(data, beside)] if beside else []
     return {
         "title": section.title,

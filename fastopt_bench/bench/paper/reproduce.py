@@ -1,65 +1,168 @@
-"""One call of `reproduce`: from a folder and a time to the results in it."""
+"""`fastopt reproduce`: a fixed list of ordinary sweeps, run in order until the time is up.
 
-import contextlib
+The first sweeps give every curve one sample. Later ones add repeats, budget and the other claims.
+Sweeps with the same tuning and style resume one run, so a second call continues the first.
+"""
+
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from fastopt_bench.bench.meters.cachesim import simulator_status
-from fastopt_bench.bench.paper.claims import PAPERS_THREADS, load_paper
-from fastopt_bench.bench.paper.planning.goals import table_threads
-from fastopt_bench.bench.paper.planning.needs import Available, Setup
-from fastopt_bench.bench.paper.planning.planner import Planner
-from fastopt_bench.bench.paper.planning.stored_runs import StoredRuns
-from fastopt_bench.bench.report.dataset import Dataset
+from fastopt_bench.bench.meters.machine import describe_machine
+from fastopt_bench.bench.paper.claims import (
+    LAST_STEPS,
+    PAPERS_THREADS,
+    Claim,
+    Kind,
+    Paper,
+    load_paper,
+)
+from fastopt_bench.bench.report.dataset import REPRODUCE_KEY, same_code
 from fastopt_bench.bench.results.folder import runs_in
 from fastopt_bench.bench.results.lock import sole_writer
+from fastopt_bench.bench.results.run import Run
+from fastopt_bench.bench.results.schema import (
+    FAILED,
+    Cell,
+    fftw_route,
+    machine_differences,
+    physical_cores,
+)
 from fastopt_bench.bench.sweep.config import SweepConfig
-from fastopt_bench.bench.sweep.executor import Executor, Listener
-from fastopt_bench.bench.sweep.process import OutOfTimeError
-from fastopt_bench.common.diagnostics import Diagnostic
+from fastopt_bench.bench.sweep.executor import Listener
+from fastopt_bench.bench.sweep.launch import execute, new_run
+from fastopt_bench.bench.sweep.plan import SweepPlan, make_plan
 from fastopt_bench.common.errors import InputError, shown
-from fastopt_bench.lattice.solvers import find_solver, spelling
+from fastopt_bench.lattice.solvers import SOLVERS, find_solver, spelling
+from fastopt_bench.lattice.tuning import PAPER
 
-_SAVE_INTERVAL_S = 1.0  # saving takes a good part of a short sample's time
-_PAGE_S, _FIGURE_S = 9.0, 1.0  # to draw, afterwards
-_MOST_FOR_DRAWING, _GRACE = 0.45, 0.08  # of the whole time
+_OTHER_BASE_CASES = (4, 16, 64)
+# fft cannot be sampled, so its budget must hold one solve at the paper's largest T.
+_FFT_BUDGET_S = 60
 
 
-def measure_claims(
-    config: SweepConfig,
-    substitutes: dict[str, str],
-    began: float,
-    seconds: float,
-    listener: Listener,
-) -> tuple[list[Dataset], list[Diagnostic]]:
-    """This machine's results in the folder afterwards, and what failed. Leaves time to draw."""
-    folder, paper = Path(config.out).expanduser(), load_paper().with_substitutes(substitutes)
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(sole_writer(folder / "reproduce"))
-        executor = Executor(listener, config.events, _SAVE_INTERVAL_S)
-        meters = executor.meters
-        counted = all(meters.status[f"l{level}_misses"]["source"] for level in (1, 2))
-        as_in_the_paper = counted and meters.machine.usable_physical_cores >= PAPERS_THREADS
-        simulating = not as_in_the_paper and not simulator_status(config.cache.geometry)["reason"]
-        config = config.model_copy(update={"simulate_cache": simulating})
-        stored = runs_in(folder, listener.warn)
-        stored_runs = StoredRuns(config, meters.machine.facts(), stored, substitutes)
-        main = stored_runs.run(Setup())
-        stack.enter_context(sole_writer(main.path))
-        stack.enter_context(contextlib.closing(executor))  # which saves, so before the locks go
-        executor.record_conditions(main, stored_runs.plan(Setup()))
-        stored_runs.note_start(seconds)
+@dataclass(frozen=True)
+class Sweep:
+    cells: list[Cell]
+    repeats: int
+    budget_s: float
+    settings: dict[str, Any] = field(default_factory=dict)  # other keys of its config
 
-        available = Available.of(main.meta | {"meters": meters.status}, simulating)
-        kinds = 3 + 2 * bool(meters.energy.columns)
-        drawing_s = _PAGE_S + _FIGURE_S * kinds * len(table_threads(paper, available.cores))
-        deadline = began + seconds - min(drawing_s, _MOST_FOR_DRAWING * seconds)
-        executor.stop_at(deadline + _GRACE * seconds)
-        with contextlib.suppress(OutOfTimeError):
-            Planner(paper, stored_runs, available, executor, time.monotonic).work_until(deadline)
-        executor.warn_of_disturbances(main)
-        return stored_runs.datasets(), executor.failures
+
+def list_sweeps(paper: Paper, cores: int, simulate: bool) -> list[Sweep]:
+    """The sweeps for a machine with so many physical cores, the most important first."""
+    most = min(cores, PAPERS_THREADS)
+
+    def cells_of(claim: Claim, threads: int) -> list[Cell]:
+        return [Cell(name, steps, threads) for steps in claim.steps for name in claim.solvers]
+
+    speed = paper.plotted_claims
+    own = {claim.solver for claim in speed}
+    plugins = [name for name, solver in SOLVERS.items() if solver.algorithm.plugin]
+    curves = [
+        Cell(name, 2**power, threads)
+        for name in dict.fromkeys([*paper.contestants, *plugins])
+        for threads in sorted({1, most})
+        for power in range(10, LAST_STEPS[SOLVERS[name].model].bit_length())
+    ]
+    fft = [cell for cell in curves if cell.solver in own]
+    tuned_fft = [Cell(f"fft-{model}", steps, 1) for model, steps in LAST_STEPS.items()]
+    tuned_loops = [Cell(f"vanilla-{model}", steps, 1) for model, steps in LAST_STEPS.items()]
+    tuned = {"tuning": "default"}
+    by_kind = {claim.kind: claim for claim in paper.claims}
+    base_case = cells_of(by_kind[Kind.BASE_CASE], most)
+    european = cells_of(paper.claims[-1], most)
+    counts = {min(count, cores) for count in paper.scaling.milliseconds["fft-bopm"]}
+    scaling = [
+        Cell(paper.substitutes.get(name, name), steps, threads)
+        for name in paper.scaling.milliseconds
+        for steps in (paper.scaling.steps, LAST_STEPS["bopm"])
+        for threads in counts
+    ]
+    sweeps = [
+        Sweep(fft, 1, _FFT_BUDGET_S),
+        Sweep(curves, 1, 0.25),
+        Sweep(tuned_fft, 1, _FFT_BUDGET_S, tuned),
+        Sweep(tuned_loops, 1, 0.25, tuned),
+        Sweep(curves, 6, 1),
+        Sweep(scaling, 6, 6),
+        Sweep(european, 6, 1, {"style": "european"}),
+        Sweep(base_case, 6, 1),
+    ]
+    for steps in _OTHER_BASE_CASES:
+        sweeps.append(Sweep(base_case, 6, 1, {"tuning": PAPER._replace(leaf_steps=steps).settings}))
+    if simulate:
+        serial = [cell for cell in curves if cell.threads == 1]
+        sweeps.append(Sweep(serial, 1, 1, {"simulate_cache": True}))
+    return [*sweeps, Sweep(curves, 6, 20)]
+
+
+def run_sweeps(
+    config: SweepConfig, substitutes: dict[str, str], deadline: float, listener: Listener
+) -> list[str]:
+    """Measure into `config.out` until the monotonic time `deadline`. Returns what failed."""
+    folder, machine = Path(config.out).expanduser(), describe_machine()
+    paper = load_paper().with_substitutes(substitutes)
+    simulate = not simulator_status(config.cache.geometry)["reason"]
+    started = {"at": datetime.now(UTC).isoformat()}
+    failures: dict[Cell, str] = {}
+    with sole_writer(folder / "reproduce"):
+        runs = runs_in(folder, listener.warn)
+        for sweep in list_sweeps(paper, physical_cores(machine), simulate):
+            if time.monotonic() >= deadline:
+                break
+            plan = _plan(config, sweep)
+            fresh = new_run(plan)
+            aside = plan.config.style != "american" or plan.config.tuning.value != PAPER
+            fresh.meta |= {"machine": machine, REPRODUCE_KEY: {"aside": aside, "use": substitutes}}
+            run = next((old for old in reversed(runs) if _continues(old, fresh)), fresh)
+            if run is fresh:
+                runs.append(run)
+            run.meta[REPRODUCE_KEY]["starts"] = [started]
+            with sole_writer(run.path):
+                execute(run, plan, listener)
+            for cell, rows in run.cells.items():
+                if rows[-1]["status"] == FAILED:
+                    failures[cell] = f"{cell} failed: {rows[-1]['reason']}"
+    return list(failures.values())
+
+
+def _plan(config: SweepConfig, sweep: Sweep) -> SweepPlan:
+    """An ordinary plan, narrowed to the sweep's cells: each model's curves end at its own T."""
+    settings = {
+        "solver": [cell.solver for cell in sweep.cells],
+        "T": [cell.steps for cell in sweep.cells],
+        "threads": [cell.threads for cell in sweep.cells],
+        "repeats": sweep.repeats,
+        "budget": sweep.budget_s,
+        "tuning": "paper",
+        "accuracy": False,
+        "anonymous": config.anonymous,
+        "out": config.out,
+    }
+    plan = make_plan(SweepConfig.model_validate(settings | sweep.settings))
+    return replace(plan, cells=[cell for cell in plan.cells if cell in sweep.cells])
+
+
+def _continues(old: Run, fresh: Run) -> bool:
+    """Whether `old` can take the samples meant for `fresh`. Those of other code are not pooled."""
+    before, now = old.meta, fresh.meta
+    return (
+        REPRODUCE_KEY in before
+        and same_code(before, now)
+        and fftw_route(before) == fftw_route(now)
+        and before["options"] == now["options"]
+        and before[REPRODUCE_KEY].get("use", {}) == now[REPRODUCE_KEY]["use"]
+        and before["config"].get("tuning") == now["config"]["tuning"]
+        and before["config"]["anonymous"] == now["config"]["anonymous"]
+        and all(plugin in before.get("plugins", ()) for plugin in now["plugins"])
+        and not machine_differences(before["machine"], now["machine"])
+        and physical_cores(before["machine"]) == physical_cores(now["machine"])
+    )
 
 
 def parse_substitutes(typed: Sequence[str]) -> dict[str, str]:

@@ -1,22 +1,18 @@
 """For each kind of claim, data that must pass and data that must not."""
 
 import math
-import shlex
-from pathlib import Path
 
 import pytest
 from profile_support import add_task_graph
 from support import around, made_up_run
 
 from fastopt_bench.bench.paper.claims import load_paper
-from fastopt_bench.bench.paper.planning.remedies import judge_with_remedies
 from fastopt_bench.bench.paper.verdicts.evidence import Departure, Verdict
-from fastopt_bench.bench.paper.verdicts.findings import MissingHardware, count_verdicts, judge_all
+from fastopt_bench.bench.paper.verdicts.findings import judge_all
 from fastopt_bench.bench.report.dataset import Dataset, group_runs
 from fastopt_bench.bench.report.growth import crossover_table
 from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell
 from fastopt_bench.bench.sweep.plan import paper_option
-from fastopt_bench.cli.reproduce import reproduce
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.pricing.option import plain_fields
 
@@ -384,24 +380,6 @@ def test_claims_are_about_the_option_that_run_prices():
         assert stated | {"style": "american"} == plain_fields(paper_option(model))
 
 
-def test_each_open_claim_has_a_command_or_the_hardware_that_it_lacks(tmp_path):
-    run = made_up_run(tmp_path, {("ql-bopm", 2**15, 1): [6.0]}, cores=4)
-    datasets = [Dataset([run])]
-    findings = judge_with_remedies(PAPER, datasets, Path("my results"))
-    assert sum(count_verdicts(findings).values()) == len(findings) - 1  # the European claim
-    found = {each.claim.id: each.remedy for each in findings}
-    assert (found["energy-bsm-small"], found["plateau-small"]) == (
-        MissingHardware.RAPL,
-        MissingHardware.CORES,
-    )
-    assert found["l2-bopm-ql"] is MissingHardware.COUNTERS
-    # It is never stopped: 26 minutes at this pace, and as long again for the cheaper claims.
-    assert found["serial-two-hours"].command == "fastopt reproduce --time 55m --out 'my results'"
-    flags = reproduce.make_context("reproduce", shlex.split(found["speed-bsm-small"].command)[2:])
-    assert (flags.params["limit"], flags.params["out"]) == ("5m", "my results")
-
-
-@pytest.mark.parametrize("name", ["speed-bsm-small", "serial-subsecond"])
 def test_the_slow_route_to_fftw_is_a_condition_and_shares_no_curve(tmp_path, name):
     times = bsm(around(1), around(9)) | {("fft-bopm", 2**19, 1): around(0.5)}
     direct, slow = (made_up_run(tmp_path, times, cpu=XEON) for _ in range(2))

@@ -1,1 +1,0 @@
-"""Measuring what the paper's claims need, the most decisive first, within a set time."""
