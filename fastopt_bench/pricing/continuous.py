@@ -13,8 +13,8 @@ from fastopt_bench.pricing.engines import (
 )
 from fastopt_bench.pricing.option import Option, features_of
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.result import Result
-from fastopt_bench.pricing.table import DETERMINISTIC, FORMULA, from_option
+from fastopt_bench.pricing.result import Result, new_result
+from fastopt_bench.pricing.table import DETERMINISTIC, FORMULA, METHODS, from_option
 
 _CHECK_STEPS, _BANDED_CHECK_STEPS = 2**20, 2**16  # each takes milliseconds
 
@@ -31,7 +31,22 @@ def continuous_result(option: Option, request: Request) -> Result:
         steps, solver = found.steps, DEFAULT_SOLVER
     else:
         steps, solver = _lattice_to_check_on(option, found.method)
-    return found.as_result(request, steps, solver, prices.note(0))
+    return new_result(
+        price=found.price,
+        delta=found.delta,
+        gamma=found.gamma,
+        theta=found.theta,
+        steps=steps,
+        solver=solver,
+        note=prices.note(0),
+        price_error=found.price_error,
+        vega=found.vega if request.all_greeks else None,
+        rho=found.rho if request.all_greeks else None,
+        method=METHODS[found.method],
+        vanna=found.vanna if request.second_greeks else None,
+        volga=found.volga if request.second_greeks else None,
+        charm=found.charm if request.second_greeks else None,
+    )
 
 
 def deterministic_result(option: Option, all_greeks: bool = False) -> Result:

@@ -27,12 +27,11 @@ from fastopt_bench.pricing.fields import (
     model_name,
 )
 from fastopt_bench.pricing.models import Heston, Kou, Merton
+from fastopt_bench.pricing.records import NEGLIGIBLE_DEVIATION, SAME_TIME
 
 KINDS = ("call", "put")
 PLAIN_STYLES = ("american", "european")
 STYLES = (*PLAIN_STYLES, "bermudan")
-SAME_TIME = 1e-12  # times closer than this part of the time to expiry differ by rounding alone
-NEGLIGIBLE_DEVIATION = 1e-12  # of the log price at expiry; worth less than any tolerance
 
 _LARGEST_GROWTH = 200.0  # of rate × years, so that a discount factor stays within double precision
 # Beyond these, a percentage is more likely meant. A yield also stands for the cost of borrowing.

@@ -4,7 +4,6 @@ A table is a NumPy structured array. Python reads a column as `rows["spot"]`, an
 row as `rows[i].spot`.
 """
 
-import math
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,67 +16,25 @@ from numpy.typing import ArrayLike, NDArray
 from fastopt_bench.common.diagnostics import Code, Diagnostic
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import Option, features_of, with_models
-from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.result import Result, new_result
+from fastopt_bench.pricing.records import (  # noqa: F401
+    ABSOLUTE_ERROR,
+    ADI,
+    DETERMINISTIC,
+    FORMULA,
+    GRID,
+    INTEGRAL,
+    METHODS,
+    RELATIVE_ERROR,
+    UNSOLVED,
+    OptionRow,
+    PriceRow,
+    Rows,
+)
 
-Rows = NDArray[np.void]
 Indices = NDArray[np.intp]
+Priced = tuple[PriceRow, Sequence[Diagnostic]]  # one option's numbers, and the notes on them
 
-METHODS = ("unsolved", "lattice", "integral", "grid", "formula", "deterministic", "adi")
-UNSOLVED, LATTICE, INTEGRAL, GRID, FORMULA, DETERMINISTIC, ADI = range(7)
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
-
-# Vega and rho are within this part of their size, or this part of the strike.
-RELATIVE_ERROR, ABSOLUTE_ERROR = 1e-4, 1e-6
-
-
-class OptionRow(NamedTuple):
-    spot: float
-    strike: float
-    years: float
-    rate: float
-    dividend: float
-    vol: float
-    tolerance: float  # of the price, in its own units
-    features: int  # an index into `Options.features`; 0 for a plain option
-    call: bool
-    american: bool
-    future: bool
-
-
-class PriceRow(NamedTuple):
-    price: float = math.nan
-    price_error: float = math.nan
-    delta: float = math.nan
-    gamma: float = math.nan
-    theta: float = math.nan
-    vega: float = math.nan
-    rho: float = math.nan
-    steps: int = 0
-    method: int = UNSOLVED  # an index into `METHODS`
-    vanna: float = math.nan
-    volga: float = math.nan
-    charm: float = math.nan
-
-    def as_result(self, request: Request, steps: int, solver: str, note: str | None) -> Result:
-        return new_result(
-            price=self.price,
-            delta=self.delta,
-            gamma=self.gamma,
-            theta=self.theta,
-            steps=steps,
-            solver=solver,
-            note=note,
-            price_error=self.price_error,
-            vega=self.vega if request.all_greeks else None,
-            rho=self.rho if request.all_greeks else None,
-            method=METHODS[self.method],
-            vanna=self.vanna if request.second_greeks else None,
-            volga=self.volga if request.second_greeks else None,
-            charm=self.charm if request.second_greeks else None,
-        )
-
-
 NUMBERS = OptionRow._fields[:6]
 OPTION, PRICE = (
     np.dtype([*row.__annotations__.items()], align=True) for row in (OptionRow, PriceRow)
@@ -110,10 +67,13 @@ class Note(Code):
     FROM_SOLVER = "{text}"
 
 
-def shortfall_note(times: float, strike: float) -> Diagnostic:
-    """For a vega or a rho whose error is `times` what is allowed."""
-    absolute = times * ABSOLUTE_ERROR * strike
-    return Note.VEGA_AND_RHO_MISSED(relative=times * RELATIVE_ERROR, absolute=absolute)
+def greek_error_note(ratio: float, strike: float) -> Diagnostic:
+    """For a vega or a rho whose error is `ratio` times what is allowed."""
+    absolute = ratio * ABSOLUTE_ERROR * strike
+    return Note.VEGA_AND_RHO_MISSED(relative=ratio * RELATIVE_ERROR, absolute=absolute)
+
+
+shortfall_note = greek_error_note
 
 
 class Options(NamedTuple):
