@@ -27,8 +27,8 @@ def check(plugins: tuple[Path, ...]) -> None:
     With no --plugin, it checks the solvers of installed packages.
     """
     from fastopt_bench.bench.sweep.check import check_solver
-    from fastopt_bench.bench.sweep.plugins import load_plugins
-    from fastopt_bench.bench.sweep.process import Worker
+    from fastopt_bench.bench.workers.plugins import load_plugins
+    from fastopt_bench.bench.workers.process import Worker
 
     solvers = load_plugins(plugins, warn, installed=not plugins)
     if not solvers:

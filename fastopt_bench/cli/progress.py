@@ -5,7 +5,7 @@ import time
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from fastopt_bench.bench.sweep.executor import Listener
+from fastopt_bench.bench.workers.executor import Listener
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.text.display import show_cost, terminal_text
 

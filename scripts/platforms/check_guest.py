@@ -17,7 +17,7 @@ import psutil
 from fastopt_bench.bench.meters.machine import describe_machine
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep.plan import paper_option
-from fastopt_bench.bench.sweep.process import Worker
+from fastopt_bench.bench.workers.process import Worker
 
 SOLVER = "ql-bopm"
 SHOWN = "steps threads cpus pinned threads_used short_of_cores took_turns cycles instructions"

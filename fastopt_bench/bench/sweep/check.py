@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep.agreement import reference_price
 from fastopt_bench.bench.sweep.plan import paper_option
-from fastopt_bench.bench.sweep.process import (
+from fastopt_bench.bench.workers.process import (
     DeclinedError,
     HungError,
     OverrunError,

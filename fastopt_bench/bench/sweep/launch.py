@@ -7,11 +7,11 @@ from typing import Any
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.tuning import stored_tuning
 from fastopt_bench.bench.sweep.conditions import provenance
-from fastopt_bench.bench.sweep.executor import Listener
 from fastopt_bench.bench.sweep.local import run_locally
 from fastopt_bench.bench.sweep.plan import SweepPlan
-from fastopt_bench.bench.sweep.plugins import stored_plugins
 from fastopt_bench.bench.sweep.slurm import run_on_slurm
+from fastopt_bench.bench.workers.executor import Listener
+from fastopt_bench.bench.workers.plugins import stored_plugins
 from fastopt_bench.common.errors import InputError
 
 # Later resumes keep these; the cells that a resume asks for hold for that resume alone.

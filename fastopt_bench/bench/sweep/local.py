@@ -25,11 +25,11 @@ from fastopt_bench.bench.results.schema import (
 )
 from fastopt_bench.bench.sweep.budget import Budget
 from fastopt_bench.bench.sweep.conditions import SweepWarning
-from fastopt_bench.bench.sweep.executor import Executor, Listener
 from fastopt_bench.bench.sweep.plan import SweepPlan, check_memory, out_of_range
 from fastopt_bench.bench.sweep.prediction import Predictor
-from fastopt_bench.bench.sweep.process import WorkerError
 from fastopt_bench.bench.sweep.sampler import cell_facts
+from fastopt_bench.bench.workers.executor import Executor, Listener
+from fastopt_bench.bench.workers.process import WorkerError
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.display import show_duration
@@ -142,7 +142,7 @@ def _simulate(run: Run, plan: SweepPlan, executor: Executor) -> None:
 
 
 def _measure_accuracy(run: Run, plan: SweepPlan, executor: Executor) -> None:
-    from fastopt_bench.bench.sweep.accuracy import (
+    from fastopt_bench.bench.accuracy.measure import (
         beside_a_sweep,  # which loads the readers of tables
     )
 

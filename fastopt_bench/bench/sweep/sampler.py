@@ -22,7 +22,7 @@ from fastopt_bench.bench.results.schema import (
     Reason,
 )
 from fastopt_bench.bench.sweep.plan import SweepPlan
-from fastopt_bench.bench.sweep.process import DeclinedError, OverrunError, Worker, WorkerError
+from fastopt_bench.bench.workers.process import DeclinedError, OverrunError, Worker, WorkerError
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.system.cores import usable_cores
 from fastopt_bench.common.system.sysfs import show_cpus

@@ -13,7 +13,7 @@ from fastopt_bench.bench.meters.cachesim import (
 from fastopt_bench.bench.results.profiles import Record
 from fastopt_bench.bench.results.schema import Cell, Reason, Row, cell_of
 from fastopt_bench.bench.sweep.plan import SweepPlan
-from fastopt_bench.bench.sweep.process import OverrunError, Worker
+from fastopt_bench.bench.workers.process import OverrunError, Worker
 
 _TRANSLATION_ALLOWANCE_S = 15.0  # valgrind instruments code as it first meets it
 _IN_A_CHILD = "its work is in a child process, which the simulator does not follow"

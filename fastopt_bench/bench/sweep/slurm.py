@@ -22,7 +22,6 @@ from fastopt_bench.bench.results.schema import (
 )
 from fastopt_bench.bench.sweep.agreement import add_checked
 from fastopt_bench.bench.sweep.budget import Budget
-from fastopt_bench.bench.sweep.executor import Listener
 from fastopt_bench.bench.sweep.local import run_locally
 from fastopt_bench.bench.sweep.plan import SweepPlan
 from fastopt_bench.bench.sweep.sbatch import (
@@ -34,6 +33,7 @@ from fastopt_bench.bench.sweep.sbatch import (
     never_starts,
     queued_jobs,
 )
+from fastopt_bench.bench.workers.executor import Listener
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError, RunError
 from fastopt_bench.common.files import retry, write_atomically

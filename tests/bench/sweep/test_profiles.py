@@ -10,9 +10,9 @@ from fastopt_bench.bench.paper.projection import costs
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.bench.sweep.executor import Executor
 from fastopt_bench.bench.sweep.launch import new_run
 from fastopt_bench.bench.sweep.task_graph import Event, replay
+from fastopt_bench.bench.workers.executor import Executor
 from fastopt_bench.lattice.kernels import fftw
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice

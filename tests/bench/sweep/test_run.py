@@ -23,12 +23,13 @@ from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.summary import short_summary
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell, Reason
-from fastopt_bench.bench.sweep import executor, process, sampler
+from fastopt_bench.bench.sweep import sampler
 from fastopt_bench.bench.sweep.agreement import add_checked
 from fastopt_bench.bench.sweep.budget import Budget
 from fastopt_bench.bench.sweep.conditions import SweepWarning
 from fastopt_bench.bench.sweep.launch import config_to_resume
 from fastopt_bench.bench.sweep.plan import paper_option
+from fastopt_bench.bench.workers import executor, process
 from fastopt_bench.common.system.cores import usable_cores
 from fastopt_bench.lattice.kernels.fftw import FftwWarning
 

@@ -12,8 +12,8 @@ from support import FASTOPT, fastopt, linux_only, only_file, stored_rows, wait_f
 
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.bench.sweep import process
 from fastopt_bench.bench.sweep.plan import paper_option
+from fastopt_bench.bench.workers import process
 
 pytestmark = [linux_only, pytest.mark.slow]
 

@@ -16,8 +16,9 @@ from fastopt_bench.bench.meters.perf_event import SOFTWARE, Event
 from fastopt_bench.bench.meters.pinning import choose_cpus, kept_within
 from fastopt_bench.bench.meters.survey import Meters
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.bench.sweep import process, sampler
+from fastopt_bench.bench.sweep import sampler
 from fastopt_bench.bench.sweep.plan import paper_option
+from fastopt_bench.bench.workers import process
 from fastopt_bench.common.system.sysfs import parse_cpus
 
 pytestmark = [linux_only, pytest.mark.slow]

@@ -14,9 +14,9 @@ from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.schema import Cell, Reason
 from fastopt_bench.bench.sweep.check import LeftOut, check_solver
 from fastopt_bench.bench.sweep.plan import out_of_range
-from fastopt_bench.bench.sweep.plugins import load_plugins
-from fastopt_bench.bench.sweep.process import PluginOutput, Worker
 from fastopt_bench.bench.sweep.sampler import Sampler
+from fastopt_bench.bench.workers.plugins import load_plugins
+from fastopt_bench.bench.workers.process import PluginOutput, Worker
 from fastopt_bench.lattice.solvers import SOLVERS
 
 PLUGIN = """

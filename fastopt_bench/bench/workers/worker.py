@@ -33,9 +33,9 @@ from fastopt_bench.bench.meters.placement import (
 from fastopt_bench.bench.results.profiles import Record
 from fastopt_bench.bench.sweep import agreement
 from fastopt_bench.bench.sweep.plan import paper_option
-from fastopt_bench.bench.sweep.plugin_import import PluginImporter
-from fastopt_bench.bench.sweep.process import SHORT_STEPS
 from fastopt_bench.bench.sweep.profiles import Profiler
+from fastopt_bench.bench.workers.plugin_import import PluginImporter
+from fastopt_bench.bench.workers.process import SHORT_STEPS
 from fastopt_bench.common.compiled.threads import on_helper_start, take_threads_used
 from fastopt_bench.common.errors import InputWarning
 from fastopt_bench.lattice.algorithms.registry import Plugin

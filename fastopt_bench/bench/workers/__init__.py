@@ -1,0 +1,1 @@
+"""The processes that measure, and the executor that drives them, for sweeps and accuracy runs."""
