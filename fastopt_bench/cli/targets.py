@@ -54,7 +54,7 @@ def check_page(flag: str, path: Path) -> None:
 
 def _refuse_a_run(flag: str, path: Path) -> None:
     if _first_bytes(path).startswith(b"PAR1"):  # parquet's signature; pyarrow is slow to import
-        from fastopt_bench.bench.results.run import is_run
+        from fastopt_bench.bench.results.file import is_run
 
         if is_run(path):
             raise InputError(f"{flag} {path} holds a run's measurements; choose another name")

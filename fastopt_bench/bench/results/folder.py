@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from fastopt_bench.bench.results.accuracy import AccuracyRun
-from fastopt_bench.bench.results.run import Run, read_file
-from fastopt_bench.bench.results.schema import SET_KEY
+from fastopt_bench.bench.results.run import AccuracyRun, Run, load_run
 from fastopt_bench.common.errors import InputError
 
 _REFERENCE = "reference"
@@ -40,7 +38,7 @@ def runs_in(folder: Path, tell: Callable[[str], None]) -> list[Run]:
 
 
 def stored_at(path: Path, tell: Callable[[str], None]) -> list[Run | AccuracyRun]:
-    return stored_in(path, tell) if path.is_dir() else [_load(path)]
+    return stored_in(path, tell) if path.is_dir() else [load_run(path)]
 
 
 def stored_in(folder: Path, tell: Callable[[str], None]) -> list[Run | AccuracyRun]:
@@ -48,21 +46,14 @@ def stored_in(folder: Path, tell: Callable[[str], None]) -> list[Run | AccuracyR
     runs = []
     for file in sorted(folder.glob("*.parquet")):
         try:
-            runs.append(_load(file))
+            runs.append(load_run(file))
         except InputError as error:
-            tell(f"{error} (passed over)")
+            tell(f"{error} (skipped)")
     return sorted(runs, key=lambda run: run.meta["created"])
-
-
-def _load(path: Path) -> Run | AccuracyRun:
-    meta, table = read_file(path)
-    if SET_KEY in meta:
-        return AccuracyRun.of_file(path, meta, table)
-    return Run.of_file(path, meta, table)
 
 
 def _measured(runs: list[Run | AccuracyRun]) -> tuple[list[Run], list[AccuracyRun]]:
     return (
         [run for run in runs if isinstance(run, Run) and any(map(run.trusted_samples, run.cells))],
-        [run for run in runs if isinstance(run, AccuracyRun) and run.entries],
+        [run for run in runs if isinstance(run, AccuracyRun) and run.cells],
     )

@@ -1,165 +1,216 @@
-"""One run: its rows by cell, its metadata, and its file."""
+"""One run: its metadata and its rows, grouped by configuration."""
 
-import contextlib
-import io
 import json
 import secrets
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
+from fastopt_bench.bench.results.file import (
+    Contents,
+    append_to_journal,
+    read_file,
+    reading,
+    write_file,
+)
 from fastopt_bench.bench.results.schema import (
+    ACCURACY_SCHEMA,
+    BY_OPTION,
     FAILED,
     FORMAT_VERSION,
-    METADATA_KEY,
     OK,
-    REQUIRED_COLUMNS,
-    REQUIRED_METADATA,
     SCHEMA,
-    SET_KEY,
+    SKIPPED,
+    TIMEOUT,
     Cell,
+    Entry,
+    Meta,
     Row,
     cell_of,
     plugin_tolerance,
 )
-from fastopt_bench.common.arrow_input import arrow_input
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError
-from fastopt_bench.common.files import retry, write_atomically
+
+Key = TypeVar("Key", Cell, Entry)
+
+# A checkpoint rewrites the file if that takes less than half of the shortest sample, or at most 2%
+# of the time since the last rewrite. Otherwise it appends to the journal.
+_CHEAP_REWRITE_S = 0.02
+_REWRITE_SHARE = 0.02
 
 
-class Stored:
-    """What a sweep's run and an accuracy run share."""
+class Stored(Generic[Key]):
+    """A run of either kind. `cells` holds the rows of each configuration, oldest first."""
 
-    schema: pa.Schema = SCHEMA
-    required_columns: tuple[str, ...] = REQUIRED_COLUMNS
+    schema: pa.Schema
+    required_columns: tuple[str, ...]
 
-    def __init__(self, path: Path, meta: dict[str, Any], rows: Iterable[Row] = ()) -> None:
+    def __init__(self, path: Path, meta: Meta, rows: Iterable[Row] = ()) -> None:
         self.path, self.meta = path, meta
+        self.cells: dict[Key, list[Row]] = {}
+        for row in rows:
+            self.cells.setdefault(self.key_of(row), []).append(row)
+        self._changes: list[dict[str, Any]] = []  # since the last checkpoint
+        self._saved_meta = self._digest = ""
+        self._rewrite_s = self._rewritten_at = 0.0
+
+    @staticmethod
+    def key_of(row: Row) -> Key:
+        raise NotImplementedError
 
     @classmethod
-    def create(cls, folder: Path, meta: dict[str, Any]) -> Self:
+    def create(cls, folder: Path, meta: Meta) -> Self:
         now = datetime.now(UTC)
         path = folder / f"run-{now:%Y%m%d-%H%M%S}-{secrets.token_hex(4)}.parquet"
         return cls(path, {"format_version": FORMAT_VERSION, "created": now.isoformat(), **meta})
 
     @classmethod
-    def of_file(cls, path: Path, meta: dict[str, Any], table: pa.Table) -> Self:
-        """From what `read_file` gave."""
+    def of_contents(cls, path: Path, contents: Contents) -> Self:
+        table = contents.table
         for field in cls.schema:
             if field.name not in table.column_names:
                 table = table.append_column(field, pa.nulls(table.num_rows, field.type))
         added_later = [field for field in table.schema if field.name not in cls.schema.names]
         schema = pa.schema([*cls.schema, *added_later])
-        with _reading(path):
+        with reading(path):
             table = table.select(schema.names).cast(schema)
+            rows = table.to_pylist()
         if any(table[name].null_count for name in cls.required_columns):
             raise InputError(f"cannot read {path}: it lacks columns that every run has")
-        run = cls(path, meta, table.to_pylist())
+        run = cls(path, contents.meta, rows)
         run.schema = schema
+        for change in contents.changes:
+            if "meta" in change:
+                run.meta = change["meta"]
+            else:
+                run._put(change["index"], change["row"])
         return run
-
-    @property
-    def rows(self) -> list[Row]:
-        raise NotImplementedError
-
-    def new_row(self, columns: Row) -> Row:
-        row = dict.fromkeys(type(self).schema.names) | columns
-        if isinstance(reason := row["reason"], Diagnostic):
-            row |= {"reason": str(reason), "reason_code": reason.code.name}
-        return row
-
-    def table(self) -> pa.Table:
-        return pa.Table.from_pylist(self.rows, self.schema)
-
-    def save(self) -> None:
-        table = self.table().replace_schema_metadata({METADATA_KEY: json.dumps(self.meta)})
-        buffer = io.BytesIO()
-        pq.write_table(table, buffer, compression="zstd")
-        write_atomically(self.path, buffer.getvalue())
-
-
-class Run(Stored):
-    """A sweep's."""
-
-    def __init__(self, path: Path, meta: dict[str, Any], rows: Iterable[Row] = ()) -> None:
-        super().__init__(path, meta)
-        self.cells: dict[Cell, list[Row]] = {}
-        for row in rows:
-            self.cells.setdefault(cell_of(row), []).append(row)
-
-    @classmethod
-    def load(cls, path: Path) -> "Run":
-        meta, table = read_file(path)
-        if SET_KEY in meta:
-            raise InputError(f"{path} is a run of `fastopt accuracy`; name a sweep's file")
-        return cls.of_file(path, meta, table)
 
     @property
     def rows(self) -> list[Row]:
         return [row for rows in self.cells.values() for row in rows]
 
-    def samples(self, cell: Cell) -> list[Row]:
-        return [row for row in self.cells.get(cell, ()) if row["status"] == OK]
+    def samples(self, key: Key) -> list[Row]:
+        return [row for row in self.cells.get(key, ()) if row["status"] == OK]
+
+    def add(self, key: Key, **columns: Any) -> Row:
+        """Add a row. It replaces a last row that was skipped or timed out, but never a failure."""
+        rows = self.cells.get(key, [])
+        index = len(rows)
+        if rows and rows[-1]["status"] in (SKIPPED, TIMEOUT):
+            index -= 1
+        return self._put(index, key.columns | columns | {"repeat": len(self.samples(key))})
+
+    def amend(self, row: Row, **columns: Any) -> Row:
+        """Replace some columns of one of this run's rows. Returns the new row."""
+        rows = self.cells[self.key_of(row)]
+        return self._put(rows.index(row), row | columns)
+
+    def table(self) -> pa.Table:
+        return pa.Table.from_pylist(self.rows, self.schema)
+
+    def save(self) -> None:
+        """Rewrite the parquet file, so that it holds the whole run."""
+        start = time.thread_time()
+        self._digest = write_file(self.path, self.meta, self.table())
+        self._rewrite_s, self._rewritten_at = time.thread_time() - start, time.monotonic()
+        self._changes, self._saved_meta = [], json.dumps(self.meta)
+
+    def checkpoint(self) -> None:
+        """Put `meta` and the work of `add` and `amend` on disk, at a cost that does not grow."""
+        affordable_s = _REWRITE_SHARE * (time.monotonic() - self._rewritten_at)
+        if self._rewrite_s <= max(_CHEAP_REWRITE_S, affordable_s):
+            self.save()
+            return
+        meta = json.dumps(self.meta)
+        if meta != self._saved_meta:
+            self._changes.append({"meta": self.meta})
+        append_to_journal(self.path, self._digest, self._changes)
+        self._changes, self._saved_meta = [], meta
+
+    def _put(self, index: int, columns: Row) -> Row:
+        reason = columns.get("reason")
+        if isinstance(reason, Diagnostic):
+            code = reason.code.name if reason.code else None
+            columns = columns | {"reason": str(reason), "reason_code": code}
+        columns = {name: _storable(value) for name, value in columns.items() if value is not None}
+        row = dict.fromkeys(self.schema.names) | columns
+        self.cells.setdefault(self.key_of(row), [])[index : index + 1] = [row]
+        self._changes.append({"index": index, "row": columns})
+        return row
+
+
+class Run(Stored[Cell]):
+    """A sweep. A row is a sample of one solver at one T and thread count."""
+
+    schema = SCHEMA
+    required_columns = ("solver", "model", "steps", "threads", "repeat", "status")
+    key_of = staticmethod(cell_of)
+
+    @classmethod
+    def load(cls, path: Path) -> "Run":
+        run = load_run(path)
+        if not isinstance(run, Run):
+            raise InputError(f"{path} is a run of `fastopt accuracy`; name a sweep's file")
+        return run
 
     def trusted_samples(self, cell: Cell) -> list[Row]:
-        """None once the cell has given a wrong price: its samples were right only by chance."""
-        last = self.cells[cell][-1]
-        wrong = last["status"] == FAILED and last["price"] is not None
-        if distance := last["distance_from_continuous"]:  # which release 1.2 held to no bound
-            option = self.meta["options"][cell.model]
-            wrong |= abs(distance) > plugin_tolerance(
-                option, cell.steps, last["price"], exact=False
-            )
-        return [] if wrong else self.samples(cell)
+        """None if the configuration ever gave a wrong price: the others were right by chance."""
+        return [] if self.wrong_price(cell) else self.samples(cell)
 
-    def add(self, cell: Cell, **columns: Any) -> None:
-        """Add a row, in place of any earlier one that says why the cell was not measured."""
-        samples = self.samples(cell)
-        row = self.new_row(cell._asdict() | columns)
-        self.cells[cell] = [*samples, row | {"model": cell.model, "repeat": len(samples)}]
+    def wrong_price(self, cell: Cell) -> Row | None:
+        """The first row in which this configuration's price was wrong."""
+        for row in self.cells.get(cell, ()):
+            if row["status"] == FAILED and row["price"] is not None:
+                return row
+            # Release 1.2 stored this distance without checking it.
+            if distance := row["distance_from_continuous"]:
+                option = self.meta["options"][cell.model]
+                if abs(distance) > plugin_tolerance(option, cell.steps, row["price"], exact=False):
+                    return row
+        return None
 
-
-def read_file(path: Path) -> tuple[dict[str, Any], pa.Table]:
-    with _reading(path):
-        file = pq.ParquetFile(arrow_input(retry(path.read_bytes)))
-        return _checked_metadata(path, file.schema_arrow.metadata or {}), file.read()
+    def outcome(self, cell: Cell) -> Row:
+        """The row whose status stands for the configuration: a wrong price, or else the last."""
+        return self.wrong_price(cell) or self.cells[cell][-1]
 
 
-@contextlib.contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, pa.ArrowException) as error:
-        cause = getattr(error, "strerror", None) or "it is truncated, or not a parquet file"
-        raise InputError(f"cannot read {path}: {cause}") from None
+class AccuracyRun(Stored[Entry]):
+    """A run of `fastopt accuracy`. A row is a sample of one method at one setting."""
+
+    schema = ACCURACY_SCHEMA
+    required_columns = ("method", "setting", "status")
+
+    @staticmethod
+    def key_of(row: Row) -> Entry:
+        return Entry(row["method"], row["setting"])
+
+    @classmethod
+    def load(cls, path: Path) -> "AccuracyRun":
+        return cls.of_contents(path, read_file(path))
+
+    @property
+    def entries(self) -> dict[Entry, list[Row]]:
+        return self.cells
 
 
-def is_run(path: Path) -> bool:
-    """Whether a file holds measurements, of any format version and whatever its name."""
-    try:
-        with path.open("rb") as file:
-            return METADATA_KEY in (pq.read_schema(file).metadata or {})
-    except (OSError, pa.ArrowException):
-        return False
+def load_run(path: Path, by_option: bool = True) -> Run | AccuracyRun:
+    """Read a run. Without `by_option`, an accuracy run's large list columns are left null."""
+    contents = read_file(path, without=() if by_option else BY_OPTION)
+    if "set" in contents.meta:
+        return AccuracyRun.of_contents(path, contents)
+    return Run.of_contents(path, contents)
 
 
-def _checked_metadata(path: Path, stored: dict[bytes, bytes]) -> dict[str, Any]:
-    foreign = InputError(f"cannot read {path}: it is not a fastopt result")
-    try:
-        meta = json.loads(stored[METADATA_KEY])
-        newer = meta["format_version"] > FORMAT_VERSION
-    except (KeyError, TypeError, ValueError):
-        raise foreign from None
-    if newer:
-        raise InputError(
-            f"cannot read {path}: it has format version {meta['format_version']}, and this fastopt "
-            f"reads up to {FORMAT_VERSION}; upgrade fastopt"
-        )
-    if not all(isinstance(meta.get(key), kind) for key, kind in REQUIRED_METADATA.items()):
-        raise foreign
-    return dict(meta)
+def _storable(value: Any) -> Any:
+    """Escape lone surrogates, which a plugin's message may hold and parquet cannot."""
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    if isinstance(value, list | tuple):
+        return [_storable(each) for each in value]
+    return value

@@ -1,7 +1,7 @@
 """Format version 1. Columns and metadata keys may be added; none may change or go."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import pyarrow as pa
 
@@ -11,9 +11,9 @@ from fastopt_bench.common.text.display import counted
 
 FORMAT_VERSION = 1
 METADATA_KEY = b"fastopt"
-SET_KEY = "set"  # in the metadata of a run of `fastopt accuracy`, and of no sweep
 
 OK, SKIPPED, TIMEOUT, FAILED = "ok", "skipped", "timeout", "failed"
+PRICED, DECLINED = "priced", "declined"  # an option's outcome in an accuracy run, if not `FAILED`
 FFTW_DIRECT, FFTW_THROUGH_PYTHON = "direct", "through Python"
 
 # The readings that grow with the work, and so can be scaled up from a share of a loop's rows.
@@ -88,6 +88,30 @@ SCHEMA = pa.schema(
     }
 )
 
+# Lists, with an entry for each option that no earlier sample of that method and setting had.
+BY_OPTION = {
+    "set_rows": pa.int32(),
+    "options": pa.string(),
+    "references": pa.float64(),
+    "outcomes": pa.string(),
+    "prices": pa.float64(),
+    "standard_errors": pa.float64(),
+    "whys": pa.string(),
+}
+
+# An accuracy run has a sweep's columns, with measurements per option, and no solver, model or T.
+ACCURACY_SCHEMA = pa.schema(
+    [
+        *SCHEMA,
+        ("method", pa.string()),
+        ("setting", pa.string()),
+        ("options_tried", pa.int64()),
+        ("options_timed", pa.int64()),  # those that it did not decline
+        ("seed", pa.int64()),  # null unless it draws random numbers
+        *((name, pa.list_(kind)) for name, kind in BY_OPTION.items()),
+    ]
+)
+
 # Where the row of a stopped solve has what it had used by then, for each measured column.
 LOWER_BOUNDS = {
     "wall_s": "wall_at_least_s",
@@ -96,7 +120,6 @@ LOWER_BOUNDS = {
 }
 
 # What a file must hold, and of what type, to be read at all.
-REQUIRED_COLUMNS = ("solver", "model", "steps", "threads", "repeat", "status")
 REQUIRED_METADATA = {
     "created": str,
     "config": dict,
@@ -118,6 +141,35 @@ MACHINE_IDENTITY = (
 _CONTINUOUS_ERROR = 1e-6  # in strikes: the most that the continuous price has by default
 
 Row = dict[str, Any]
+
+
+class Meta(TypedDict, total=False):
+    """A run's metadata, as docs/results.md describes it. Keys of other releases are kept too."""
+
+    format_version: int
+    created: str
+    commit: str | None
+    versions: dict[str, str]
+    fftw: str
+    config: dict[str, Any]
+    machine: dict[str, Any]
+    meters: dict[str, dict[str, Any]]  # by column
+    idle: dict[str, float | None]
+
+    # Sweeps
+    options: dict[str, dict[str, Any]]  # by model
+    plugins: list[dict[str, Any]]
+    resumes: list[dict[str, Any]]
+    reproduce: dict[str, Any]
+    accuracy: dict[str, dict[str, Any]]  # by model
+    sampling_checks: list[dict[str, Any]]
+    work_span: list[dict[str, Any]]
+    profiles: list[dict[str, Any]]  # written by release 1.3 only
+
+    # Accuracy runs
+    set: dict[str, Any]
+    methods: dict[str, dict[str, Any]]
+    empty_call_s: list[float]
 
 
 class Reason(Code):
@@ -158,6 +210,8 @@ class Reason(Code):
 
 
 class Cell(NamedTuple):
+    """A configuration in a sweep."""
+
     solver: str
     steps: int
     threads: int
@@ -166,8 +220,30 @@ class Cell(NamedTuple):
     def model(self) -> str:
         return self.solver.rpartition("-")[2]
 
+    @property
+    def columns(self) -> Row:
+        return self._asdict() | {"model": self.model}
+
     def __str__(self) -> str:
         return f"{self.solver} at T = {show_count(self.steps)} on {counted(self.threads, 'thread')}"
+
+
+class Entry(NamedTuple):
+    """A configuration in an accuracy run."""
+
+    method: str
+    setting: str  # as `setting_text` writes it
+
+    @property
+    def columns(self) -> Row:
+        return self._asdict()
+
+    def __str__(self) -> str:
+        return f"{self.method} at {self.setting}" if self.setting else self.method
+
+
+def setting_text(stored: Any) -> str:
+    return "" if stored is None else str(stored)
 
 
 def cell_of(row: Row) -> Cell:
@@ -187,7 +263,7 @@ def physical_cores(machine: dict[str, Any]) -> int:
     return int(min(filter(None, counts), default=1))
 
 
-def plugin_versions(meta: dict[str, Any]) -> dict[str, tuple[str, str]]:
+def plugin_versions(meta: Meta) -> dict[str, tuple[str, str]]:
     """By solver, its file's hash and its package. Two versions of one never share a curve."""
     return {
         name: (each["sha256"], each.get("package", ""))
@@ -196,7 +272,7 @@ def plugin_versions(meta: dict[str, Any]) -> dict[str, tuple[str, str]]:
     }
 
 
-def fftw_route(meta: dict[str, Any]) -> str:
+def fftw_route(meta: Meta) -> str:
     """Releases up to 1.2 stored none, and called FFTW directly in PyPI's wheels for Linux."""
     return str(meta.get("fftw", FFTW_DIRECT))
 

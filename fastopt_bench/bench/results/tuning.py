@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fastopt_bench.bench.results.schema import Meta
 from fastopt_bench.lattice.tuning import NAMED, Tuning
 
 # Releases before 1.2 convolved short reaches directly, and called each FFT from Python.
@@ -12,7 +13,7 @@ _OF_RELEASE_1_0 = _HYBRID._replace(tile_side=128)  # which stored none
 PAPER_OF_1_2 = "paper of 1.2"
 
 
-def stored_tuning(meta: dict[str, Any]) -> Tuning:
+def stored_tuning(meta: Meta) -> Tuning:
     stored = meta["config"].get("tuning", _OF_RELEASE_1_0.settings)
     return Tuning(**{name: stored[name] for name in Tuning._fields if name in stored})
 
@@ -27,7 +28,7 @@ def tuning_name(tuning: Tuning) -> str:
     return _name(base, NAMED[base].settings, tuning.settings)
 
 
-def stored_tuning_name(meta: dict[str, Any]) -> str:
+def stored_tuning_name(meta: Meta) -> str:
     """Two runs have the same name only if their solvers worked alike."""
     stored = meta["config"].get("tuning", _OF_RELEASE_1_0.settings)
     if "all_threads" not in meta["config"].get("tuning", {}):
@@ -35,7 +36,7 @@ def stored_tuning_name(meta: dict[str, Any]) -> str:
     return tuning_name(stored_tuning(meta))
 
 
-def released_tuning_name(meta: dict[str, Any]) -> str:
+def released_tuning_name(meta: Meta) -> str:
     """As the release that stored the run called it, so that `paper` has both its meanings."""
     tuning = stored_tuning(meta)
     if tuning.all_threads:
