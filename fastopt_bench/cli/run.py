@@ -161,7 +161,7 @@ def _measure(plan: SweepPlan, resume: Path | None, plugins: tuple[Path, ...]) ->
 
 def _summarise(run: Run, full: bool) -> None:
     from fastopt_bench.bench.report.dataset import Dataset
-    from fastopt_bench.bench.report.summary import short_summary, summary_table, unstable_cells
+    from fastopt_bench.bench.report.sweep_tables import short_summary, summary_table, unstable_cells
     from fastopt_bench.bench.results.schema import FAILED
 
     data = Dataset([run])

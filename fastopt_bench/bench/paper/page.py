@@ -26,7 +26,7 @@ from fastopt_bench.bench.report.figures.style import legend_order
 from fastopt_bench.bench.report.page import details, fill
 from fastopt_bench.bench.report.solvers import algorithm_of, in_place_of, solver_of
 from fastopt_bench.bench.report.statistics import median, ratio
-from fastopt_bench.bench.report.summary import distances_table
+from fastopt_bench.bench.report.sweep_tables import distances_table
 from fastopt_bench.bench.report.table import (
     INTERVAL_NOTE,
     TextTable,

@@ -21,7 +21,7 @@ from fastopt_bench.bench.report.figures.catalogue import Drawing
 from fastopt_bench.bench.report.growth import crossover_table, growth_table
 from fastopt_bench.bench.report.published import Published
 from fastopt_bench.bench.report.scaling import scaling_table
-from fastopt_bench.bench.report.summary import distances_table
+from fastopt_bench.bench.report.sweep_tables import distances_table
 from fastopt_bench.bench.report.table import TextTable
 from fastopt_bench.common.drawing import render
 

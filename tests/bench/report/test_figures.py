@@ -12,7 +12,7 @@ from fastopt_bench.bench.report import scaling
 from fastopt_bench.bench.report.dataset import Dataset, group_runs
 from fastopt_bench.bench.report.figures.catalogue import second_set
 from fastopt_bench.bench.report.figures.style import look
-from fastopt_bench.bench.report.summary import short_summary, summary_table, unstable_cells
+from fastopt_bench.bench.report.sweep_tables import short_summary, summary_table, unstable_cells
 from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.cli.plot import plot

@@ -20,7 +20,7 @@ from support import (
 from fastopt_bench import InputError, price
 from fastopt_bench.bench.meters.perf_event import SOFTWARE, Event
 from fastopt_bench.bench.report.dataset import Dataset
-from fastopt_bench.bench.report.summary import short_summary
+from fastopt_bench.bench.report.sweep_tables import short_summary
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell, Reason
 from fastopt_bench.bench.sweep import sampler

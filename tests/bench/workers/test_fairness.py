@@ -9,7 +9,7 @@ from support import around, facts_of, fastopt, made_up_run, plan_of
 from fastopt_bench import InputError
 from fastopt_bench.bench.meters.survey import Meters
 from fastopt_bench.bench.report.dataset import Dataset
-from fastopt_bench.bench.report.summary import short_summary
+from fastopt_bench.bench.report.sweep_tables import short_summary
 from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.schema import Cell, Reason
 from fastopt_bench.bench.sweep.check import LeftOut, check_solver
