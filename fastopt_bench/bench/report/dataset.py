@@ -7,8 +7,21 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
 from fastopt_bench.bench.report.statistics import Estimate, median, more_than, ratio
-from fastopt_bench.bench.results.profiles import profiled
+from fastopt_bench.bench.report.summary import (
+    MEASURED,
+    MISSING,
+    QUANTITIES,
+    REPRODUCE_KEY,
+    TOTAL_ENERGY,
+    Point,
+    meter_source,
+    same_code,
+    summarise,
+)
+from fastopt_bench.bench.results.profiles import profiled, stored_work_span
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import (
     FFTW_DIRECT,
@@ -25,10 +38,8 @@ from fastopt_bench.bench.results.schema import (
 from fastopt_bench.bench.results.tuning import stored_tuning, stored_tuning_name
 from fastopt_bench.common.text.display import counted
 
-TOTAL_ENERGY = "energy_total_j"
 SLOW_FFTW = "with each transform slowed by a call through Python"
 FIRST_CALL = "with a plugin's first call at some T, which may include compiling"
-REPRODUCE_KEY = "reproduce"  # in the metadata of the runs that `fastopt reproduce` makes
 
 _ENERGY_PARTS = ("energy_pkg_j", "energy_ram_j")
 _SYMBOLS = {"S": "spot", "K": "strike", "E": "years", "r": "rate", "q": "dividend", "vol": "vol"}
@@ -45,10 +56,43 @@ class Dataset:
         self.last_rows: dict[Cell, Row] = {
             cell: rows[-1] for run in runs for cell, rows in run.cells.items()
         }
+        self._points: dict[str, dict[Cell, Point]] = {}
         self._rows: dict[str, dict[Cell, list[Row]]] = {}
         self._samples: dict[str, dict[Cell, list[float]]] = {}
         self._estimates: dict[str, dict[Cell, Estimate]] = {}
         self._profiled: dict[tuple[str, str, str], dict[int, float]] = {}
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each configuration and quantity, with `Point`'s fields and the count `n`."""
+        points = [point for quantity in QUANTITIES for point in summarise(self.runs, quantity)]
+        frame = pd.DataFrame(points, columns=list(Point._fields)).drop(columns="rows")
+        return frame.assign(n=frame["samples"].map(len))
+
+    def points(self, quantity: str = "wall_s") -> dict[Cell, Point]:
+        """The summary's rows that have a value of `quantity`, which may be any numeric column."""
+        if quantity not in self._points:
+            points = summarise(self.runs, quantity)
+            self._points[quantity] = {each.cell: each for each in points if each.kind != MISSING}
+        return self._points[quantity]
+
+    def measured(self, quantity: str = "wall_s") -> dict[Cell, Point]:
+        """The points from whole solves."""
+        return {cell: each for cell, each in self.points(quantity).items() if each.kind == MEASURED}
+
+    def work_span(self) -> dict[Cell, tuple[float, float]]:
+        """The counted operations of `fft`: in all, and on its critical path."""
+        found = {
+            Cell(each["solver"], each["steps"], 1): (each["operations"], each["chain_operations"])
+            for run in self.runs
+            for each in (*stored_work_span(run.meta), *run.meta.get("work_span", ()))
+        }
+        return dict(sorted(found.items()))
+
+    @property
+    def sampling_checks(self) -> list[dict[str, Any]]:
+        """Each has a configuration's fields, and the `ratio` of sampled to whole time."""
+        return [check for run in self.runs for check in run.meta.get("sampling_checks", ())]
 
     @property
     def cores(self) -> int:
@@ -94,7 +138,7 @@ class Dataset:
 
     @property
     def models(self) -> list[str]:
-        present = {cell.model for cell in self.samples("wall_s")}
+        present = {cell.model for cell in self.measured()}
         return [m for m in _MODEL_ORDER if m in present] + sorted(present - set(_MODEL_ORDER))
 
     @property
@@ -229,8 +273,7 @@ class Dataset:
         return max(row["threads_used"] or 0 for row in self.basis(cell, metric)) or None
 
     def source(self, metric: str) -> str | None:
-        measured = (run for run in reversed(self.runs) if _rows_with(run, metric))
-        return next((_source(run, metric) for run in measured), None)
+        return meter_source(self.runs, metric)
 
     def meaning(self, metric: str) -> str:
         """What a cache meter counts; where the run does not say, which meter it was."""
@@ -242,7 +285,7 @@ class Dataset:
 
     def why_missing(self, metric: str) -> str:
         if metric == TOTAL_ENERGY:
-            part = "energy_ram_j" if self.samples("energy_pkg_j") else "energy_pkg_j"
+            part = "energy_ram_j" if self.points("energy_pkg_j") else "energy_pkg_j"
             lead = "a total needs RAM energy too, and " if part == "energy_ram_j" else ""
             return lead + self.why_missing(part)
         column = _ROW_REASONS.get(metric.partition("_")[0], "counter_reason")
@@ -268,10 +311,6 @@ def machine_line(meta: dict[str, Any]) -> str:
 
 def nearest_first(counts: Iterable[int], wanted: int) -> list[int]:
     return sorted(set(counts), key=lambda count: (abs(math.log(count / wanted)), count))
-
-
-def same_code(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    return all(one.get(key) == other.get(key) for key in ("commit", "versions"))
 
 
 def group_runs(runs: list[Run]) -> list[Dataset]:

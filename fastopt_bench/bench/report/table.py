@@ -7,15 +7,22 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from fastopt_bench.bench.report.statistics import Estimate
-from fastopt_bench.common.text.display import latex_text, markdown_text, spreadsheet_text
-
-FEW_SAMPLES_MARK = "†"
-INTERVAL_NOTE = (
-    f"In brackets: the 95% confidence interval; with {FEW_SAMPLES_MARK}, too few samples for one, "
-    "so their range. With >, a lower bound from a solve that was stopped."
+from fastopt_bench.bench.report.summary import SAMPLED, Point
+from fastopt_bench.common.text.display import (
+    decimal_places,
+    latex_text,
+    markdown_text,
+    show_duration,
+    show_number,
+    spreadsheet_text,
+    time_unit,
 )
 
-_TIME_UNITS = ((1.0, "s"), (1e3, "ms"))
+FEW_SAMPLES_MARK, SAMPLED_MARK = "†", "~"
+INTERVAL_NOTE = (
+    f"In brackets: 95% CI, or min–max if there are too few samples ({FEW_SAMPLES_MARK}). "
+    "> marks a lower bound from a solve that timed out."
+)
 
 
 @dataclass
@@ -26,61 +33,47 @@ class TextTable:
     notes: list[str] = field(default_factory=list)
 
 
-def show_estimate(estimate: Estimate, unit: str = "×") -> str:
-    """To the first digit that the interval leaves in doubt, with its ends rounded outward."""
-    if estimate.is_bound:
-        return show_value(estimate, unit)
-    places = _decimal_places(estimate)
-    text = _rounded(estimate.value, places, round) + unit
-    if estimate.low != estimate.high:
-        ends = (
-            _rounded(estimate.low, places, math.floor),
-            _rounded(estimate.high, places, math.ceil),
-        )
-        text += f" [{(' to ' if estimate.low < 0 else '–').join(ends)}]"
-    return text + ("" if estimate.confident else FEW_SAMPLES_MARK)
-
-
-def supported(estimate: Estimate) -> float:
-    """The value, rounded to the digits that its samples support."""
-    return round(estimate.value, _decimal_places(estimate))
-
-
 def show_value(estimate: Estimate, unit: str = "×") -> str:
     """As `show_estimate`, without the interval."""
     if estimate.is_bound:
-        return f"> {show_roughly(estimate.value, math.floor)}{unit}"
-    text = _rounded(estimate.value, _decimal_places(estimate), round) + unit
-    return text + ("" if estimate.confident else FEW_SAMPLES_MARK)
+        return f"> {show_number(estimate.value, math.floor)}{unit}"
+    return show_number(estimate.value) + unit + ("" if estimate.confident else FEW_SAMPLES_MARK)
+
+
+def show_estimate(estimate: Estimate, unit: str = "×") -> str:
+    """The value and its interval, whose ends are rounded outward."""
+    if estimate.is_bound or estimate.low == estimate.high:
+        return show_value(estimate, unit)
+    ends = show_number(estimate.low, math.floor), show_number(estimate.high, math.ceil)
+    interval = (" to " if estimate.low < 0 else "–").join(ends)
+    mark = "" if estimate.confident else FEW_SAMPLES_MARK
+    return f"{show_number(estimate.value)}{unit} [{interval}]{mark}"
 
 
 def show_time(estimate: Estimate, show: Callable[[Estimate, str], str] = show_estimate) -> str:
     """In one unit, that of the median."""
-    scale, unit = next((each for each in _TIME_UNITS if estimate.value * each[0] >= 1), (1e6, "µs"))
-    return show(estimate.mapped(lambda seconds: seconds * scale), f" {unit}")
+    size, unit = time_unit(estimate.value)
+    return show(estimate.mapped(lambda seconds: seconds / size), f" {unit}")
+
+
+def show_point(point: Point) -> str:
+    """A time such as "450 ms", "~44 min" if it is sampled, or "> 20 s" for a lower bound."""
+    if point.kind == SAMPLED:
+        return SAMPLED_MARK + show_duration(point.value)
+    return show_time(point.estimate, show_value)
+
+
+def supported(estimate: Estimate) -> float:
+    return round(estimate.value, decimal_places(estimate.value))
 
 
 def show_roughly(value: float, towards: Callable[[float], int] = round, digits: int = 2) -> str:
-    """To so many significant digits."""
-    return _rounded(value, digits - 1 - _exponent(value), towards)
+    return show_number(value, towards, digits)
 
 
-def _decimal_places(estimate: Estimate) -> int:
-    first_digit = -_exponent(estimate.value)
-    most = first_digit + (2 if estimate.confident else 1)
-    if estimate.low == estimate.high:
-        return most
-    in_doubt = -_exponent((estimate.high - estimate.low) / 2)
-    keeps_the_low_end = -_exponent(estimate.low) if estimate.low > 0 else first_digit
-    return max(min(in_doubt, most), first_digit, keeps_the_low_end)
-
-
-def _exponent(value: float) -> int:
-    return math.floor(math.log10(abs(value)) + 1e-9) if value else 0
-
-
-def _rounded(value: float, places: int, towards: Callable[[float], int]) -> str:
-    return f"{towards(round(value * 10.0**places, 6)) / 10.0**places:,.{max(places, 0)}f}"
+def table_files(table: TextTable) -> dict[str, str]:
+    """The table's text by file suffix."""
+    return {"md": as_markdown(table), "tex": as_latex(table)}
 
 
 def as_markdown(table: TextTable) -> str:

@@ -7,6 +7,8 @@ Each record has a `part`, the `steps` that it is for, and that part's costs.
 import statistics
 from typing import Any
 
+import numpy as np
+
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import Cell
 
@@ -16,6 +18,8 @@ SOLVE = "solve"  # a whole `fft`, summed from a sample of its tasks
 TASKS = "tasks"  # the task graph of an `fft`: its work, its span, and its replays
 
 REPLAYED = {threads: f"on_{threads}_s" for threads in (1, 2, 4, 8, 16, 32)}
+
+_WIDTHS = 512  # points of the midpoint rule over a loop's rows
 
 Record = dict[str, Any]
 
@@ -50,3 +54,43 @@ def profiled(runs: list[Run], solver: str, part: str, cost: str) -> dict[int, fl
 
 def _key(cell: Cell, simulated: bool) -> dict[str, Any]:
     return {"solver": cell.solver, "steps": cell.steps, "simulated": simulated}
+
+
+def sampled_by_profiles(meta: dict[str, Any], quantity: str) -> dict[Cell, list[float]]:
+    """An estimate of a whole solve on one thread from each profile, at each power of two."""
+    cost = "seconds" if quantity == "wall_s" else quantity
+    found: dict[Cell, list[float]] = {}
+    for profile in meta.get("profiles", ()):
+        parts: dict[str, dict[int, float]] = {"solve": {}, "phase": {}, "setup": {}}
+        for record in profile["records"]:
+            if cost in record:
+                parts[record["part"]][record["steps"]] = record[cost]
+        totals = parts["solve"]
+        if parts["phase"]:
+            for power in range(10, profile["steps"].bit_length()):
+                steps, rows_a_phase = 2**power, 1
+                if profile["solver"] == "zb-bopm":
+                    rows_a_phase = min(meta["config"]["tuning"]["tile_side"], steps // 2)
+                widths = (np.arange(_WIDTHS) + 0.5) * steps / _WIDTHS
+                phases = _cost_at(parts["phase"], widths).mean() * steps / rows_a_phase
+                totals[steps] = phases + (_cost_at(parts["setup"], steps) if parts["setup"] else 0)
+        for steps, total in totals.items():
+            found.setdefault(Cell(profile["solver"], steps, 1), []).append(float(total))
+    return found
+
+
+def stored_work_span(meta: dict[str, Any]) -> list[dict[str, Any]]:
+    """The counted operations of `fft`, each with its `solver` and `steps`."""
+    return [
+        record | {"solver": profile["solver"]}
+        for profile in meta.get("profiles", ())
+        for record in profile["records"]
+        if record["part"] == "tasks"
+    ]
+
+
+def _cost_at(costs: dict[int, float], widths: Any) -> Any:
+    """The cost per node is interpolated between the profiled widths."""
+    known = sorted(costs)
+    per_node = [costs[width] / width for width in known]
+    return widths * np.interp(np.log(widths), np.log(known), per_node)

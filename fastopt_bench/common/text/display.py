@@ -2,18 +2,58 @@
 
 import math
 import re
+from collections.abc import Callable
 
 from fastopt_bench.common.text.numbers import is_number
 
-_TIME_UNITS = ((172800, 86400, "days"), (5400, 3600, "h"), (120, 60, "min"), (1, 1, "s"))
-_LONG_UNITS = ((86400, "days"), (3600, "h"), (60, "min"))
+# From how many seconds on a unit is used, its length in seconds, and its symbol.
+_TIME_UNITS = (
+    (172800, 86400, "days"),
+    (7200, 3600, "h"),
+    (120, 60, "min"),
+    (1, 1, "s"),
+    (1e-3, 1e-3, "ms"),
+)
 _MOST_DIGITS = 12
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {c: "\\" + c for c in "&%$#_{}"}
 
 
-def show_number(value: float) -> str:
-    """Three significant digits, without an exponent in the everyday range."""
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
+def decimal_places(value: float, digits: int | None = None) -> int:
+    """The rule for every measured number: two significant digits, or three if the first is 1.
+
+    Rounding then never changes a number by more than 2.5%. `digits` overrides the rule.
+    """
+    mantissa, _, exponent = f"{abs(value):.2e}".partition("e")
+    if digits is None:
+        digits = 3 if mantissa.startswith("1") else 2
+    return digits - 1 - int(exponent)
+
+
+def show_rounded(value: float, places: int, towards: Callable[[float], int] = round) -> str:
+    # The inner rounding keeps `floor` from turning 0.29 * 100 into 28.
+    rounded = towards(round(value * 10.0**places, 6)) / 10.0**places
+    return f"{rounded:,.{max(places, 0)}f}"
+
+
+def show_number(
+    value: float, towards: Callable[[float], int] = round, digits: int | None = None
+) -> str:
+    """Rounded by `decimal_places`, and without an exponent in the everyday range."""
+    if not value or not math.isfinite(value):
+        return f"{value:g}"
+    places = decimal_places(value, digits)
+    if abs(value) < 1e-4:
+        return f"{value:.{(digits or 2) - 1}e}"
+    return show_rounded(value, places, towards)
+
+
+def show_ratio(value: float) -> str:
+    return f"{show_number(value)}×"
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The unit in which to show a duration: its length in seconds, and its symbol."""
+    return next((unit[1:] for unit in _TIME_UNITS if seconds >= unit[0]), (1e-6, "µs"))
 
 
 def shown_digits(value: float, error: float) -> str:
@@ -29,15 +69,13 @@ def shown_digits(value: float, error: float) -> str:
 
 
 def show_duration(seconds: float) -> str:
-    for least, size, unit in (*_TIME_UNITS, (1e-3, 1e-3, "ms")):
-        if seconds >= least:
-            return f"{show_number(seconds / size)} {unit}"
-    return f"{show_number(seconds * 1e6)} µs"
+    size, unit = time_unit(seconds)
+    return f"{show_number(seconds / size)} {unit}"
 
 
 def show_cost(seconds: float) -> str:
     """A predicted time, which is good to a digit or two."""
-    size, unit = next((each for each in _LONG_UNITS if seconds >= 2 * each[0]), (1, "s"))
+    size, unit = time_unit(max(seconds, 1))
     return f"{max(float(f'{seconds / size:.2g}'), 1):,.0f} {unit}"
 
 
