@@ -54,7 +54,7 @@ class Dataset:
         self.runs = runs
         self.meta = runs[-1].meta
         self.last_rows: dict[Cell, Row] = {
-            cell: rows[-1] for run in runs for cell, rows in run.cells.items()
+            cell: run.outcome(cell) for run in runs for cell in run.cells
         }
         self._points: dict[str, dict[Cell, Point]] = {}
         self._rows: dict[str, dict[Cell, list[Row]]] = {}

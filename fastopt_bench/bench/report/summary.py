@@ -105,7 +105,7 @@ def meter_source(runs: list[Run], quantity: str) -> str | None:
     return None
 
 
-def same_code(one: dict[str, Any], other: dict[str, Any]) -> bool:
+def same_code(one: schema.Meta, other: schema.Meta) -> bool:
     return all(one.get(key) == other.get(key) for key in ("commit", "versions"))
 
 
@@ -158,7 +158,7 @@ def _point(cell: Cell, quantity: str, evidence: _Evidence, at_least: float) -> P
         estimate = more_than(at_least)
     else:
         estimate = Estimate(math.nan, math.nan, math.nan, False)
-    last = run.cells[cell][-1] if cell in run.cells else {"status": schema.SKIPPED}
+    last = run.outcome(cell) if cell in run.cells else {"status": schema.SKIPPED}
     first_calls = sum(bool(row["first_call"]) for row in rows)
     return Point(
         **cell._asdict(),
