@@ -7,7 +7,8 @@ from click.testing import CliRunner
 from support import option
 
 from fastopt_bench import InputError, price
-from fastopt_bench.bench.sweep.resolve import read_config
+from fastopt_bench.bench.sweep.config import SweepConfig
+from fastopt_bench.bench.workers.config import read_config
 from fastopt_bench.cli.main import fastopt
 
 
@@ -37,4 +38,4 @@ def test_an_unknown_solver_gets_three_names(typed, nearest):
 def test_a_misplaced_key_is_told_its_place(tmp_path, text, advice):
     (path := tmp_path / "c.yaml").write_text(text)
     with pytest.raises(InputError, match=advice):
-        read_config(path)
+        read_config(path, SweepConfig)

@@ -1,57 +1,38 @@
 """What a sweep is asked to do. Flags, YAML and stored configs all pass through this one model."""
 
+# ruff: noqa: RUF012 (pydantic copies each default)
+
 import contextlib
-import math
 import re
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from fastopt_bench.bench.meters.cachesim import LINE_BYTES, Geometry
-from fastopt_bench.common.compiled.threads import MAX_THREADS
+from fastopt_bench.bench.workers.config import (
+    MeasuringConfig,
+    Section,
+    Truth,
+    listed,
+    scalar,
+    split_names,
+)
 from fastopt_bench.common.errors import InputError, shown, unknown
-from fastopt_bench.common.system.cores import usable_cores
 from fastopt_bench.common.text.counts import parse_count, parse_counts
-from fastopt_bench.common.text.numbers import parse_typed
 from fastopt_bench.lattice import tuning
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import SOLVERS, spelling
-from fastopt_bench.pricing.option import PLAIN_STYLES, STYLES
+from fastopt_bench.pricing.option import FEATURES, PLAIN_STYLES, STYLES
 from fastopt_bench.tables.fields.parsing import parse_field
 
-MAX_REPEATS = 1000
-
 _LARGEST_SETTING = 2**14
-_SECONDS = {"": 1, "ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600}
-_TRUTH = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 _OWN_OPTIONS = (
     *("array", "clusters", "error", "exclusive", "job-name", "nodes", "ntasks-per-node", "output"),
     *("oversubscribe", "parsable", "quiet", "test-only", "wait", "wrap"),
 )
-
-
-def _scalar(parse: Callable[[str], Any]) -> BeforeValidator:
-    def validate(given: Any) -> Any:
-        if isinstance(given, (list, dict)):
-            raise InputError("takes a single value")
-        return None if given is None else parse(str(given).strip())
-
-    return BeforeValidator(validate)
-
-
-def _listed(parse: Callable[[str], list[Any]], order: Callable[..., Any] = list) -> BeforeValidator:
-    def validate(given: Any) -> list[Any]:
-        if isinstance(given, dict):
-            raise InputError("takes a value or a list of values")
-        text = ", ".join(map(str, given)) if isinstance(given, list) else str(given)
-        if not (values := parse(text)):
-            raise InputError("is empty; give a value, or leave it out")
-        return list(order(dict.fromkeys(values)))
-
-    return BeforeValidator(validate)
 
 
 def _choice(what: str, text: str, known: Iterable[str]) -> str:
@@ -60,54 +41,19 @@ def _choice(what: str, text: str, known: Iterable[str]) -> str:
     return text.lower()
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^,;\s]+", text)
-
-
 def _models(text: str) -> list[str]:
-    names = [_choice("model", word, [*MODELS, "all"]) for word in _words(text)]
+    names = [_choice("model", word, [*MODELS, "all"]) for word in split_names(text)]
     return list(MODELS) if "all" in names else names
 
 
 def _solvers(text: str) -> list[str]:
     names = [*SOLVERS, *(solver.algorithm.name for solver in SOLVERS.values()), "all", "default"]
     known = {spelling(name): name for name in names}
-    for word in _words(text):
+    for word in split_names(text):
         if spelling(word) not in known:
             error = unknown("solver", word, names)
             raise InputError(f"{error} (for a solver of your own, name its file with --plugin)")
-    return [known[spelling(word)] for word in _words(text)]
-
-
-def _threads(text: str) -> list[int]:
-    text = re.sub(r"\bmax\b", str(usable_cores()), text, flags=re.IGNORECASE)
-    return parse_counts(text, MAX_THREADS, doubling=False)
-
-
-def _budget(text: str) -> float | None:
-    if text.lower() in ("none", "null", "~", "inf", ".inf"):
-        return None
-    number = text.lower().rstrip("mshin")
-    unit = _SECONDS.get(text.lower()[len(number) :], math.nan)
-    try:
-        seconds = parse_typed("budget", number) * unit
-    except InputError:
-        seconds = math.nan
-    if not 0 < seconds < math.inf:
-        raise InputError(f"{shown(text)} is not a time; give seconds above 0, 10m, 2h, or none")
-    return seconds
-
-
-def _truth(text: str) -> bool:
-    if text.lower() not in _TRUTH:
-        raise InputError(f"must be true or false, not {shown(text)}")
-    return _TRUTH[text.lower()]
-
-
-def _event_code(text: str) -> int:
-    if not re.fullmatch(r"0x[0-9a-f]{1,16}", text.lower()):
-        raise InputError(f"{shown(text)} is not a raw event code; write it in hex, like 0x4f2e")
-    return int(text, 16)
+    return [known[spelling(word)] for word in split_names(text)]
 
 
 def _slurm_name(text: str) -> str:
@@ -147,12 +93,6 @@ def _sbatch_options(given: Any) -> list[str]:
     return options
 
 
-def _folder(text: str) -> str:
-    if not text or "\x00" in text:
-        raise InputError("must name a folder")
-    return text
-
-
 def not_for_a_sweep(what: str) -> InputError:
     return InputError(
         f"a sweep times plain American and European options, so it takes no {what}; remove that "
@@ -167,7 +107,7 @@ def _style(text: str) -> str:
 
 
 def _field(name: str) -> BeforeValidator:
-    return _scalar(lambda text: parse_field(name, text))
+    return scalar(lambda text: parse_field(name, text))
 
 
 def _setting(least: int, power_of_two: bool = False) -> BeforeValidator:
@@ -183,20 +123,17 @@ def _setting(least: int, power_of_two: bool = False) -> BeforeValidator:
             raise InputError("the recursion halves its rows, so this must be a power of two")
         return value
 
-    return _scalar(parse)
+    return scalar(parse)
 
 
-_Truth = Annotated[bool, _scalar(_truth)]
-_Size = Annotated[int, _scalar(lambda text: parse_count(text, 2**20))]
-_SlurmName = Annotated[str | None, _scalar(_slurm_name)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+_Size = Annotated[int, scalar(lambda text: parse_count(text, 2**20))]
+_SlurmName = Annotated[str | None, scalar(_slurm_name)]
 
 
 class OptionChanges(Section):
     """Where the option differs from the paper's."""
+
+    top_level_keys = ("style",)
 
     kind: Annotated[str | None, _field("kind")] = None
     spot: Annotated[float | None, _field("spot")] = None
@@ -212,11 +149,6 @@ class OptionChanges(Section):
         if self.years is not None and self.days is not None:
             raise InputError("give years or days, not both")
         return self
-
-
-class Events(Section):
-    l1: Annotated[int | None, _scalar(_event_code)] = None
-    l2: Annotated[int | None, _scalar(_event_code)] = None
 
 
 class Cache(Section):
@@ -244,12 +176,14 @@ class Cache(Section):
 class TuningSection(Section):
     """Stored in full, since the defaults may change between releases."""
 
+    takes_a_name = True
+
     leaf_rows: Annotated[int, _setting(1, power_of_two=True)] = tuning.DEFAULT.leaf_rows
     leaf_steps: Annotated[int | None, _setting(2, power_of_two=True)] = None
     direct_reach: Annotated[int | None, _setting(0)] = None
     tile_side: Annotated[int, _setting(1)] = tuning.DEFAULT.tile_side
-    all_threads: _Truth = tuning.DEFAULT.all_threads
-    as_printed: _Truth = tuning.DEFAULT.as_printed
+    all_threads: Truth = tuning.DEFAULT.all_threads
+    as_printed: Truth = tuning.DEFAULT.as_printed
 
     @model_validator(mode="before")
     @classmethod
@@ -270,31 +204,28 @@ class Slurm(Section):
     account: _SlurmName = None
     constraint: _SlurmName = None
     qos: _SlurmName = None
-    time: Annotated[int, _scalar(_slurm_minutes)] = 240
+    time: Annotated[int, scalar(_slurm_minutes)] = 240
     options: Annotated[list[str], BeforeValidator(_sbatch_options)] = []
 
 
-class SweepConfig(Section):
-    model: Annotated[list[str], _listed(_models)] = list(MODELS)
-    solver: Annotated[list[str], _listed(_solvers)] = ["default"]
-    T: Annotated[list[int], _listed(lambda text: parse_counts(text, MAX_STEPS, True), sorted)] = [
+class SweepConfig(MeasuringConfig):
+    refusals = {name: str(not_for_a_sweep(name)) for name in FEATURES}
+
+    model: Annotated[list[str], listed(_models)] = list(MODELS)
+    solver: Annotated[list[str], listed(_solvers)] = ["default"]
+    T: Annotated[list[int], listed(lambda text: parse_counts(text, MAX_STEPS, True), sorted)] = [
         2**power for power in range(10, 15)
     ]
-    threads: Annotated[list[int], _listed(_threads, sorted)] = [1]
-    repeats: Annotated[int, _scalar(lambda text: parse_count(text, MAX_REPEATS))] = 6
-    budget: Annotated[float | None, _scalar(_budget)] = 20.0
-    style: Annotated[str, _scalar(_style)] = "american"
+    style: Annotated[str, scalar(_style)] = "american"
     option: OptionChanges = OptionChanges()
-    out: Annotated[str, _scalar(_folder)] = "results"
-    simulate_cache: _Truth = False
+    simulate_cache: Truth = False
     cache: Cache = Cache()
-    events: Events = Events()
     tuning: TuningSection = TuningSection()
-    accuracy: _Truth = True
-    anonymous: _Truth = False
-    executor: Annotated[
-        str, _scalar(lambda text: _choice("executor", text, ("local", "slurm")))
-    ] = "local"
+    accuracy: Truth = True
+    sampling: Truth = True
+    executor: Annotated[str, scalar(lambda text: _choice("executor", text, ("local", "slurm")))] = (
+        "local"
+    )
     slurm: Slurm = Slurm()
 
     def stored(self) -> dict[str, Any]:

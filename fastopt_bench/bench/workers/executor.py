@@ -16,10 +16,10 @@ from fastopt_bench.bench.results.schema import FAILED, Cell, Reason, Row
 from fastopt_bench.bench.sweep import conditions
 from fastopt_bench.bench.sweep.agreement import add_checked
 from fastopt_bench.bench.sweep.conditions import SweepWarning
-from fastopt_bench.bench.sweep.config import Events
 from fastopt_bench.bench.sweep.plan import SweepPlan
 from fastopt_bench.bench.sweep.sampler import Sampler
 from fastopt_bench.bench.sweep.simulator import Simulator
+from fastopt_bench.bench.workers.config import Events
 from fastopt_bench.bench.workers.process import OutOfTimeError, Worker, WorkerError
 from fastopt_bench.common.diagnostics import Diagnostic
 
