@@ -1,17 +1,22 @@
-"""The methods that take part: ours, QuantLib's, any solver with T as its setting, and plugins'."""
+"""The methods and their settings: ours, QuantLib's, plugins', and solvers with T as the setting."""
 
 import importlib
-from collections.abc import Callable, Sequence
-from functools import partial
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from fastopt_bench.common.errors import InputError, unknown
+from fastopt_bench.common.errors import InputError, InvalidLatticeError, shown, unknown
+from fastopt_bench.common.text.counts import parse_counts
+from fastopt_bench.common.text.numbers import is_number, parse_typed
 from fastopt_bench.lattice.models import MODELS
-from fastopt_bench.lattice.problem import build_lattice
+from fastopt_bench.lattice.problem import MAX_STEPS, build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS, Solver, names_meant, spelling
 from fastopt_bench.pricing.api import price
+from fastopt_bench.pricing.continuous import engine_of
+from fastopt_bench.pricing.models import Kou
 from fastopt_bench.pricing.option import Option, as_stock, features_of, is_deterministic
-from fastopt_bench.pricing.register import METHODS, Method
+from fastopt_bench.pricing.register import METHODS, Method, stored_setting
 from fastopt_bench.tables.api import price_frame
 
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
@@ -20,8 +25,10 @@ EMPTY_CALL = Method(
 )
 
 _USUAL_SOLVERS = ("leap-bopm", "fft-bopm", "vanilla-bopm")
-_FEWEST_POWER, _MOST_POWER, _POWERS = 5, 24, 5  # of 2, for T
-_MOST_WORK = 2**26  # by a solver's law, which leaves a loop 2^13 steps and the paper's fft 2^17
+# A solver gets five values of T, which are powers of two between these exponents.
+_LOWEST_EXPONENT, _HIGHEST_EXPONENT, _SOLVER_SETTINGS = 5, 24, 5
+_MOST_SETTINGS = 100
+_MOST_WORK = 2**26  # by a solver's complexity: T is at most 2^13 for a loop, and 2^17 for fft
 
 
 def _by_call(tolerance: float, threads: int) -> Callable[[Option], float]:
@@ -32,55 +39,79 @@ def _by_table(tolerance: float, threads: int) -> Callable[[Any], Any]:
     return lambda frame: price_frame(frame, threads=threads, tolerance=tolerance)["price"]
 
 
-def _beyond(*supported: str) -> Callable[[Option], str | None]:
-    """Declines an option with any other feature than these."""
+def _declines_without_engine(option: Option) -> str | None:
+    try:
+        engine_of(option)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _supports_only(*supported: str) -> Callable[[Option], str | None]:
+    """A `declines` function for a method that supports only these features of an option."""
 
     def declines(option: Option) -> str | None:
-        others = [name for name in features_of(option) if name not in supported]
-        if others or is_deterministic(option):
-            return f"it does not support {' and '.join(others) or 'a zero vol, time or price'}"
+        if others := [name for name in features_of(option) if name not in supported]:
+            return f"it does not support {' and '.join(others)}"
+        if is_deterministic(option):
+            return "it does not support a zero volatility, time to expiry, spot or strike"
         return None
 
     return declines
 
 
-def _beyond_bates(option: Option) -> str | None:
+def _declines_without_model(option: Option) -> str | None:
     if not (option.heston or option.jumps) or option.underlying == "future":
         return "it is for a stock under Heston's, Merton's or Bates's model"
-    return _beyond("heston", "jumps")(option)
+    if isinstance(option.jumps, Kou):
+        return "QuantLib has no engine for an American option under Kou's model"
+    return _supports_only("heston", "jumps")(option)
 
 
 def _quantlib(name: str, summary: str, *settings: Any, declines: Any = None) -> Method:
     def bind(setting: Any, threads: int) -> Any:
         return importlib.import_module("fastopt_bench.pricing.quantlib").pricer(name, setting)
 
-    declines = declines or _beyond()
+    declines = declines or _supports_only()
     return Method(f"quantlib-{name}", summary, settings or (None,), bind, declines=declines)
 
 
 OURS = (
-    Method("continuous", "fastopt's price to a tolerance, by a call", TOLERANCES, _by_call),
-    Method("continuous-table", "The same, by price_frame", TOLERANCES, _by_table, batch=True),
+    Method(
+        "continuous",
+        "fastopt.price; the setting is the tolerance",
+        TOLERANCES,
+        _by_call,
+        declines=_declines_without_engine,
+    ),
+    Method(
+        "continuous-table",
+        "The same, vectorised: price_frame",
+        TOLERANCES,
+        _by_table,
+        batch=True,
+        declines=_declines_without_engine,
+    ),
 )
 QUANTLIBS = (
     _quantlib("baw", "Barone-Adesi and Whaley's approximation"),
     _quantlib("bjerksund", "Bjerksund and Stensland's approximation"),
     _quantlib("ju", "Ju and Zhong's approximation"),
     _quantlib("qdplus", "Li's QD+ approximation"),
-    _quantlib("qdfp", "Andersen, Lake and Offengenden's", "fast", "accurate", "high precision"),
+    _quantlib("qdfp", "Andersen, Lake and Offengenden", "fast", "accurate", "high precision"),
     # QuantLib misses exercise at expiry if n * (1 / n) rounds to under 1, as it does for 1,601.
-    _quantlib("tree", "Joshi's tree, of so many steps", 25, 101, 401, 1599),
+    _quantlib("tree", "Joshi's tree; the setting is the steps", 25, 101, 401, 1599),
     _quantlib(
         "fd",
-        "Finite differences, of so many steps and nodes",
+        "Finite differences; the setting is the steps and the nodes",
         *(50, 100, 200, 400, 800),
-        declines=_beyond("cash_dividends"),
+        declines=_supports_only("cash_dividends"),
     ),
     _quantlib(
         "heston",
-        "Heston's or Bates's grid, of so many steps and spots",
+        "Finite differences for Heston and Bates; the setting is the steps and the spot nodes",
         *(25, 50, 100, 200),
-        declines=_beyond_bates,
+        declines=_declines_without_model,
     ),
 )
 
@@ -89,18 +120,27 @@ def of_solver(solver: Solver) -> Method:
     facts = solver.algorithm
 
     def bind(steps: int, threads: int) -> Callable[[Option], Any]:
-        def by_plugin(option: Option) -> Any:
-            """Not by `price`, whose refusal of a NaN would count as declining the option."""
-            build_lattice(MODELS[solver.model], stock := as_stock(option), steps)  # or refuse T
+        def solve(option: Option) -> Any:
+            try:
+                if not facts.plugin:
+                    return price(option, steps, solver.name, threads).price
+                stock = as_stock(option)
+                build_lattice(MODELS[solver.model], stock, steps)
+            except InvalidLatticeError as error:  # T is too small for this option: decline it
+                raise NotImplementedError(str(error)) from None
             return solver.function(stock, steps, threads)
 
-        return by_plugin if facts.plugin else lambda o: price(o, steps, solver.name, threads).price
+        return solve
 
     def declines(option: Option) -> object:
-        return _beyond()(option) or (facts.declines and facts.declines(as_stock(option)))
+        reason = _supports_only()(option)
+        if reason or not facts.declines:
+            return reason
+        return facts.declines(as_stock(option))
 
-    top = max(p for p in range(_MOST_POWER + 1) if facts.work_at(2**p) <= _MOST_WORK)
-    powers = (_FEWEST_POWER + (top - _FEWEST_POWER) * n // (_POWERS - 1) for n in range(_POWERS))
+    top = max(p for p in range(_HIGHEST_EXPONENT + 1) if facts.work_at(2**p) <= _MOST_WORK)
+    span, gaps = top - _LOWEST_EXPONENT, _SOLVER_SETTINGS - 1
+    powers = (_LOWEST_EXPONENT + span * n // gaps for n in range(_SOLVER_SETTINGS))
     steps = {min(max(2**power, facts.min_steps), facts.max_steps) for power in powers}
     return Method(
         solver.name, facts.summary, tuple(sorted(steps)), bind, False, declines, facts.plugin
@@ -113,15 +153,11 @@ def find_method(name: str) -> Method:
     return named.get(name) or of_solver(SOLVERS[name])
 
 
-def usual_methods() -> list[Method]:
-    """Those that are built in, and can run here."""
-    peers = () if SOLVERS["quantlib-bopm"].missing else QUANTLIBS
-    return [*OURS, *(of_solver(SOLVERS[name]) for name in _USUAL_SOLVERS), *peers]
-
-
 def default_methods(options: Sequence[Option]) -> list[Method]:
-    """Those of the usual ones that take any of these options."""
-    return [m for m in usual_methods() if not (m.declines and all(map(m.declines, options)))]
+    """The built-in methods that are installed, and that support any of these options."""
+    peers = () if SOLVERS["quantlib-bopm"].missing else QUANTLIBS
+    usual = [*OURS, *(of_solver(SOLVERS[name]) for name in _USUAL_SOLVERS), *peers]
+    return [m for m in usual if not (m.declines and all(map(m.declines, options)))]
 
 
 def plugin_methods() -> list[Method]:
@@ -132,17 +168,20 @@ def plugin_methods() -> list[Method]:
 
 
 def chosen_methods(words: Sequence[str], options: Sequence[Option]) -> list[Method]:
-    """A word is a name, its beginning as in `leap` or `quantlib`, or `all` for the default."""
+    """A word is a name, a prefix such as `leap` or `quantlib`, or `all` for the default."""
     default = [*default_methods(options), *plugin_methods()]
     in_default = [method.name for method in default]
     usual = [method.name for method in (*OURS, *QUANTLIBS)]
     known = list(dict.fromkeys([*in_default, *usual, *SOLVERS]))
     names: list[str] = []
     for word in words or ["all"]:
-        meant = partial(names_meant, word)
-        exact = [name for name in known if spelling(name) == spelling(word)]
-        everything = in_default * (spelling(word) in ("all", "default"))
-        found = exact or everything or meant(in_default) or meant(usual) or meant(known)[:1]
+        found = [name for name in known if spelling(name) == spelling(word)]
+        if not found and spelling(word) in ("all", "default"):
+            found = in_default
+        if not found:
+            found = names_meant(word, in_default) or names_meant(word, usual)
+        if not found:
+            found = names_meant(word, known)[:1]
         if not found:
             error = unknown("method", word, known)
             raise InputError(f"{error} (for a method of your own, name its file with --plugin)")
@@ -151,3 +190,54 @@ def chosen_methods(words: Sequence[str], options: Sequence[Option]) -> list[Meth
     if peers and (missing := SOLVERS["quantlib-bopm"].missing):
         raise InputError(f"{peers[0]} {missing}")
     return list(map(find_method, dict.fromkeys(names)))
+
+
+def bind_method(method: Method, setting: Any, threads: int) -> Callable[[Any], Any]:
+    """The pricing function at a setting in its JSON form, which may stand for a plugin's object."""
+    assert method.bind
+    own = next((each for each in method.settings if stored_setting(each) == setting), setting)
+    return method.bind(own, threads)
+
+
+def parse_settings(method: Method, given: str | list[Any]) -> tuple[Any, ...]:
+    """The settings that a config gives for a method, from coarse to fine."""
+    items = re.split(r";|,\s", given) if isinstance(given, str) else given
+    texts = filter(None, (str(item).strip() for item in items))
+    values = [value for text in texts for value in _parse_setting(method, text)]
+    if not 1 <= len(values) <= _MOST_SETTINGS:
+        raise InputError(f"give 1 to {_MOST_SETTINGS} values, such as [50, 100]")
+    return tuple(sorted_settings({str(value): value for value in values}.values()))
+
+
+def _parse_setting(method: Method, text: str) -> list[Any]:
+    """A list, since the text may be a range such as 2^5..2^10."""
+    usual = {str(each): each for each in method.settings}
+    if text in usual:
+        return [usual[text]]
+    if method.settings == (None,):
+        raise InputError("this method has no setting; remove the line")
+    if method.name in SOLVERS:
+        facts = SOLVERS[method.name].algorithm
+        steps = parse_counts(text, facts.max_steps, doubling=True)
+        if min(steps, default=facts.min_steps) < facts.min_steps:
+            raise InputError(f"this solver takes at least {facts.min_steps} steps")
+        return steps
+    kinds = set(map(type, method.settings))
+    if kinds == {int} and not (method.plugin and is_number(text)):
+        return parse_counts(text, MAX_STEPS, doubling=True)
+    if method.plugin and str in kinds and not is_number(text):
+        return [text]
+    if not (method.plugin or method in OURS):
+        raise unknown("setting", text, usual)
+    number = parse_typed("the setting", text)
+    if not math.isfinite(number) or (method in OURS and number <= 0):
+        raise InputError(f"the setting {shown(text)} is out of range")
+    return [int(number) if number.is_integer() and float not in kinds else number]
+
+
+def sorted_settings(settings: Iterable[Any]) -> list[Any]:
+    """From coarse to fine: counts ascend, and tolerances descend. Words keep their order."""
+    values = list(settings)
+    if not all(type(each) in (int, float) for each in values):
+        return values
+    return sorted(values, reverse=any(each % 1 for each in values))

@@ -3,12 +3,11 @@
 import random
 
 import pytest
-from support import facts_of, option
+from support import option
 
-from fastopt_bench import Heston, Kou, Option, price
+from fastopt_bench import Heston, InputError, Kou, Option, price
 from fastopt_bench.bench.accuracy.methods import find_method
-from fastopt_bench.bench.accuracy.sets import SHIPPED, SetNote, columns_of, set_of, shipped_set
-from fastopt_bench.common.diagnostics import RefusalError
+from fastopt_bench.bench.accuracy.sets import SHIPPED, columns_of, parse_option, set_of, shipped_set
 from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.option import with_models
 from fastopt_bench.tables.io.files import read_table
@@ -93,8 +92,9 @@ def test_quantlibs_kept_instrument_prices_any_strike_kind_and_future():
         {"cash_dividends": [(0.5, 1)], "vol_curve": [(0.5, 0.2)]},
     ],
 )
-def test_an_option_reaches_the_worker_whole(more):
+def test_an_option_reaches_the_worker_and_the_stored_run_whole(more):
     assert Option(**with_models(columns_of(option(**more)))) == option(**more)
+    assert parse_option(repr(option(**more))) == option(**more)
 
 
 def test_references_are_read_like_the_rest_of_the_file_and_hold_to_their_last_digit(tmp_path):
@@ -109,13 +109,20 @@ def test_references_are_read_like_the_rest_of_the_file_and_hold_to_their_last_di
 
 def test_a_file_with_no_references_is_graded_by_fastopt_and_says_so(tmp_path):
     found, said = own_set(tmp_path, f"{HEADER},price\n{HULL},9\n")
-    assert found.self_graded and facts_of(SetNote.SELF_GRADED, said) == [{"name": "mine.csv"}]
+    assert found.self_graded and len(said) == 1 and "`reference`" in said[0]
     assert found.references == [pytest.approx(4.2842157, abs=1e-7)]
 
 
 @pytest.mark.parametrize("row", [f"{HULL},", f"{HULL},abc", f"{HULL},-1", "put,50,50,1,0.1,-4,1"])
 def test_a_bad_row_is_refused_by_its_line(tmp_path, row):
-    with pytest.raises(RefusalError) as refusal:
+    with pytest.raises(InputError, match=r"mine\.csv, line 3: "):
         own_set(tmp_path, f"{HEADER},reference\n{HULL},4.28\n{row}\n{HULL},4.28\n")
-    said = refusal.value.diagnostic
-    assert said.code is SetNote.BAD_ROW and said.facts["where"] == "line 3"
+
+
+@pytest.mark.parametrize(
+    "text", ["", "1", "print(end='ran')", "Option(kind=open('x'))", "Heston(kappa=1)", "(" * 999]
+)
+def test_a_stored_option_is_never_evaluated(text, capsys):
+    with pytest.raises(InputError, match="damaged"):
+        parse_option(text)
+    assert not capsys.readouterr().out

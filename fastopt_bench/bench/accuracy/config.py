@@ -1,0 +1,71 @@
+"""What `fastopt accuracy` is asked to do, and the methods and settings that follow from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from fastopt_bench.bench.accuracy.methods import OURS, chosen_methods, parse_settings
+from fastopt_bench.bench.accuracy.sets import OptionSet
+from fastopt_bench.bench.workers.config import Budget, MeasuringConfig, listed, scalar, split_names
+from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.text.counts import parse_count
+from fastopt_bench.lattice.solvers import names_meant, spelling
+from fastopt_bench.pricing.register import METHODS, Method
+
+_LARGEST_SEED = 2**31  # NumPy's seed, with a row's number added, must stay under 2^32
+
+
+class AccuracyConfig(MeasuringConfig):
+    budget: Budget = 3.0
+    set: Annotated[str, scalar(str)] = "alo"
+    method: Annotated[list[str], listed(split_names)] = Field(default_factory=list)
+    seed: Annotated[int, scalar(lambda text: parse_count(text, _LARGEST_SEED))] = 1
+    settings: dict[str, Any] = Field(default_factory=dict)  # by method, as typed
+
+
+@dataclass(frozen=True)
+class AccuracyPlan:
+    config: AccuracyConfig
+    set: OptionSet
+    methods: list[Method]  # each with the settings to measure
+    configured: frozenset[str] = frozenset()  # the methods whose settings the config gave
+
+    def may_skip(self, method: Method) -> bool:
+        """Whether a slow setting may be skipped. One that the user chose never is."""
+        return method.name not in self.configured and spelling(method.name) not in METHODS
+
+
+def make_plan(
+    config: AccuracyConfig, options: OptionSet, warn: Callable[[str], None] = print
+) -> AccuracyPlan:
+    """Without `method`, the default methods, the loaded plugins', and any that `settings` names."""
+    words = config.method or ["all", *config.settings]
+    methods = {method.name: method for method in chosen_methods(words, options.options)}
+    configured: dict[str, Method] = {}
+    for word, given in config.settings.items():
+        names = names_meant(word, methods)
+        if not names:
+            warn(f"the settings of {word} are not used: the methods are {', '.join(methods)}")
+            continue
+        try:
+            if len(names) > 1:
+                raise InputError(f"this could mean {' or '.join(names)}; name one method")
+            if names[0] in configured:
+                raise InputError(f"{names[0]} has settings already; keep one line")
+            method = methods[names[0]]
+            configured[method.name] = replace(method, settings=parse_settings(method, given))
+        except InputError as error:
+            raise InputError(f"settings of {word}: {error}") from None
+    planned = [configured.get(name) or _gradable(each, options) for name, each in methods.items()]
+    return AccuracyPlan(config, options, planned, frozenset(configured))
+
+
+def _gradable(method: Method, options: OptionSet) -> Method:
+    """Leave out those of our default tolerances that the references are too coarse to grade."""
+    if method not in OURS:
+        return method
+    finest = max(options.precisions) / 10
+    tolerances = tuple(each for each in method.settings if each >= finest)
+    return replace(method, settings=tolerances or method.settings[:1])
