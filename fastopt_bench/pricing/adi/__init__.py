@@ -8,6 +8,6 @@ one variance, and the same code solves in one dimension.
 """
 
 from fastopt_bench.pricing.adi.boundary import exercise_boundary
-from fastopt_bench.pricing.adi.engine import price_options
+from fastopt_bench.pricing.adi.engine import price_option, price_options
 
-__all__ = ["exercise_boundary", "price_options"]
+__all__ = ["exercise_boundary", "price_option", "price_options"]

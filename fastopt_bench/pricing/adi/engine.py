@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing import grid
 from fastopt_bench.pricing.adi.fourier import european
@@ -13,11 +12,9 @@ from fastopt_bench.pricing.adi.richardson import extrapolate
 from fastopt_bench.pricing.grid.schedule import Line, schedule_of, terms_of
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.table import Note, Options, PriceRow, Prices, from_option
+from fastopt_bench.pricing.table import Note, Options, Priced, Prices
 
 _NEGLIGIBLE_VARIANCE = 1e-20  # worth 1e-10 of the strike
-
-_Priced = tuple[PriceRow, list[Diagnostic]]
 
 
 def price_options(options: Options, request: Request) -> Prices:
@@ -26,17 +23,25 @@ def price_options(options: Options, request: Request) -> Prices:
     for row, tolerance in enumerate(options.rows["tolerance"].tolist()):
         try:
             if (option := options.option(row)).heston or option.jumps:
-                found, notes = _price(option, tolerance, request.all_greeks)
+                found, notes = price_option(option, tolerance, request)
                 prices.rows[row] = found
                 prices.add_note(row, *notes)
         except InputError as error:
             prices.errors[row] = error
-    if not request.all_greeks:
-        prices.rows["vega"] = prices.rows["rho"] = math.nan
     return prices
 
 
-def _price(option: Option, tolerance: float, all_greeks: bool) -> _Priced:
+def price_option(option: Option, tolerance: float, request: Request) -> Priced | None:
+    """Price an option that has `heston` or `jumps`, and leave any other to the next engine."""
+    if not (option.heston or option.jumps):
+        return None
+    found, notes = _price(option, tolerance, request.all_greeks)
+    if not request.all_greeks:
+        found = found._replace(vega=math.nan, rho=math.nan)
+    return found, notes
+
+
+def _price(option: Option, tolerance: float, all_greeks: bool) -> Priced:
     schedule = schedule_of(option, ())
     today, *lines = map(Line._make, schedule.tolist())
     terms = terms_of(option)._replace(spot=option.spot - today.cash)
@@ -65,9 +70,10 @@ def _price(option: Option, tolerance: float, all_greeks: bool) -> _Priced:
     return held, notes
 
 
-def _deterministic(option: Option, deviation: float, tolerance: float) -> _Priced:
+def _deterministic(option: Option, deviation: float, tolerance: float) -> Priced:
     """Where the model cannot matter, the Black-Scholes grid has the exact answer."""
     still = replace(option, vol=0.0, heston=None, jumps=None)
-    prices = grid.price_options(from_option(still, tolerance), Request(all_greeks=True))
-    error = min(option.spot, option.strike) * deviation * (deviation**2 < _NEGLIGIBLE_VARIANCE)
-    return prices.only()._replace(price_error=error), prices.notes.get(0, [])
+    found, notes = grid.price_option(still, tolerance, Request(all_greeks=True))
+    negligible = deviation**2 < _NEGLIGIBLE_VARIANCE
+    error = min(option.spot, option.strike) * deviation if negligible else 0.0
+    return found._replace(price_error=error), notes

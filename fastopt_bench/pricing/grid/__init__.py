@@ -6,6 +6,6 @@ finer grids of a `mesh` until the prices agree.
 """
 
 from fastopt_bench.pricing.grid.boundary import exercise_boundary
-from fastopt_bench.pricing.grid.engine import price_options
+from fastopt_bench.pricing.grid.engine import price_option, price_options
 
-__all__ = ["exercise_boundary", "price_options"]
+__all__ = ["exercise_boundary", "price_option", "price_options"]

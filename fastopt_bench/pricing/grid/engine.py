@@ -1,9 +1,11 @@
 """The grid as an engine: today's event, the deterministic limit, and finite differences."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.grid.deterministic import best_outcome
 from fastopt_bench.pricing.grid.mesh import check_variance
@@ -17,142 +19,149 @@ from fastopt_bench.pricing.grid.schedule import (
     variance_of,
     with_vol,
 )
+from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.records import ABSOLUTE_ERROR, DETERMINISTIC, GRID, OptionRow, PriceRow
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import (
-    ABSOLUTE_ERROR,
-    DETERMINISTIC,
-    GRID,
     Note,
-    OptionRow,
     Options,
-    PriceRow,
+    Priced,
     Prices,
-    shortfall_note,
+    from_columns,
+    greek_error_note,
 )
 
 _NEGLIGIBLE_VARIANCE = 1e-24
-_NOTHING = 1e-60  # a smaller price is the floor that keeps denormals out
+_NEGLIGIBLE_PRICE = 1e-60  # a smaller price is the floor that keeps denormals out
+
+_KNOCKED_OUT = message("the spot is at or past a barrier, so the option is knocked out")
+_KNOCKED_BY_DIVIDEND = message("today's dividend takes the spot past the barrier")
+_EXERCISED_AT_BARRIER = message("the spot is at a barrier, so the holder exercises")
+_PAST_BARRIER = message("the spot is at or past a barrier, which counts only at barrier_times")
+_NO_VARIANCE = message("the spot, volatility or time left is 0, so the price is deterministic")
 
 
-class GridNote(Code):
-    KNOCKED_OUT = "the spot is at or past a barrier, so the option is knocked out"
-    KNOCKED_BY_DIVIDEND = "today's dividend takes the spot past the barrier"
-    EXERCISED_AT_BARRIER = "the spot is at a barrier, so the holder exercises"
-    PAST_DATED_BARRIER = "the spot is at or past a barrier, which counts only at barrier_times"
-    DETERMINISTIC = "the spot, volatility or time left is 0, so the price is deterministic"
-
-
-class _Priced(NamedTuple):
-    """A row of the table of prices, and its notes."""
-
-    price: float
-    price_error: float = 0.0
-    delta: float = 0.0
-    gamma: float = 0.0
-    theta: float = 0.0
-    vega: float = 0.0
-    rho: float = 0.0
-    steps: int = 0
-    method: int = DETERMINISTIC
-    notes: tuple[Diagnostic, ...] = ()
+def price_option(option: Option, tolerance: float, request: Request) -> Priced:
+    """Price an option by finite differences, or exactly if its path is deterministic."""
+    schedule, terms = schedule_of(option), terms_of(option)
+    return _price(schedule, terms, option.vol, option.plain, tolerance, request)
 
 
 def price_options(options: Options, request: Request) -> Prices:
-    """Price any options by finite differences, or exactly where the path is deterministic.
-
-    Parameters
-    ----------
-    options
-        Valid options, each with a tolerance above 0.
-    request
-        Says whether vega and rho are wanted, and whether they may be as loose as the tolerance.
-
-    Returns
-    -------
-    Prices
-        A row for each option. One that is refused has an entry in `errors`.
-    """
+    """`price_option` for each row of a table. The strikes of one expiry share their schedule."""
     prices = Prices.blank(len(options.rows))
-    shared: dict[tuple[object, ...], tuple[Schedule, Terms]] = {}  # by the rows of one expiry
-    for row, own in enumerate(map(OptionRow._make, options.rows.tolist())):
-        spot, strike, tolerance, features = own.spot, own.strike, own.tolerance, own.features
-        looseness = float(
-            request.all_greeks
-        )  # the error allowed to vega and rho, ÷ that by default
-        if request.loose_greeks and (strike or spot):
-            looseness *= max(tolerance / (ABSOLUTE_ERROR * (strike or spot)), 1.0)
+    for row, fields in enumerate(options.rows.tolist()):
+        own = OptionRow._make(fields)
+        features = tuple(options.features[own.features].items())
         try:
-            if (key := own._replace(spot=0.0, strike=0.0, vol=0.0, tolerance=0.0)) not in shared:
-                shared[key] = schedule_of(option := options.option(row)), terms_of(option)
-            schedule, terms = shared[key]
-            # A plain payoff with no strike is linear, so its volatility does not matter.
-            schedule = with_vol(schedule, own.vol if strike or features else 0.0)
-            priced = _today(schedule, Terms(spot, strike, *terms[2:]), tolerance, looseness)
+            schedule, terms = _shared_schedule(
+                own.years, own.rate, own.dividend, own.call, own.american, own.future, features
+            )
+            terms = Terms(own.spot, own.strike, *terms[2:])
+            found, notes = _price(schedule, terms, own.vol, not features, own.tolerance, request)
         except InputError as error:
             prices.errors[row] = error
             continue
-        if terms.american and not features:  # more time is never worth less
-            priced = priced._replace(theta=min(priced.theta, 0.0))
-        prices.rows[row] = PriceRow(*priced[:-1])
-        prices.add_note(row, *priced.notes)
-    if not request.all_greeks:
-        prices.rows["vega"] = prices.rows["rho"] = math.nan
+        prices.rows[row] = found
+        prices.add_note(row, *notes)
     return prices
 
 
-def _today(schedule: Schedule, terms: Terms, tolerance: float, looseness: float) -> _Priced:
-    """Apply today's event to the value of holding on."""
+@lru_cache(maxsize=8)  # a search for implied volatilities prices the same expiries in every round
+def _shared_schedule(
+    years: float,
+    rate: float,
+    dividend: float,
+    call: bool,
+    american: bool,
+    future: bool,
+    features: tuple[tuple[str, Any], ...],
+) -> tuple[Schedule, Terms]:
+    """The schedule and the terms, but for the spot, the strike and the volatility."""
+    market = {"years": years, "rate": rate, "dividend": dividend}
+    kind = {"call": call, "american": american, "future": future}
+    option = from_columns(1, [dict(features)], features=1, **market, **kind).option(0)
+    return schedule_of(option), terms_of(option)
+
+
+def _price(
+    schedule: Schedule, terms: Terms, vol: float, plain: bool, tolerance: float, request: Request
+) -> Priced:
+    if plain and not terms.strike:  # the payoff is linear, so the volatility does not matter
+        vol = 0.0
+    found, notes = _apply_todays_event(with_vol(schedule, vol), terms, tolerance, request)
+    if plain and terms.american and found.theta > 0:  # more time is never worth less
+        found = found._replace(theta=0.0)
+    if not request.all_greeks:
+        found = PriceRow(*found[:5], steps=found.steps, method=found.method)
+    return found, notes
+
+
+def _exact(price: float, delta: float = 0.0) -> PriceRow:
+    return PriceRow(price, 0.0, delta, 0.0, 0.0, 0.0, 0.0, 0, DETERMINISTIC)
+
+
+def _apply_todays_event(
+    schedule: Schedule, terms: Terms, tolerance: float, request: Request
+) -> Priced:
     today = Line._make(schedule.item(0))
     cash = today.cash
+    payoff = terms.sign * (terms.spot - terms.strike)
     outside = not terms.lower < terms.spot < terms.upper
     if outside and (terms.continuous or today.check):
-        return _knocked(terms)
+        return _knocked_out(terms)
 
     after = terms._replace(spot=max(terms.spot - cash, 0.0)) if cash else terms
     if terms.continuous and after.spot <= terms.lower:
-        held = _knocked(after)._replace(notes=(GridNote.KNOCKED_BY_DIVIDEND(),))
+        held, _ = _knocked_out(after)
+        notes: Sequence[Diagnostic] = [_KNOCKED_BY_DIVIDEND]
     else:
-        held = _continuation(schedule, after, tolerance, looseness)
+        held, notes = _continuation(schedule, after, tolerance, request)
     if cash > terms.spot:
         held = held._replace(delta=0.0)
-    if outside and not held.notes:
-        held = held._replace(notes=(GridNote.PAST_DATED_BARRIER(),))
-    payoff = terms.sign * (terms.spot - terms.strike)
+    if outside and not notes:
+        notes = [_PAST_BARRIER]
     if today.exercise and payoff > 0 and payoff >= held.price and (cash or len(schedule) > 1):
-        return _Priced(payoff, held.price_error, terms.sign, 0.0, 0.0, 0.0, 0.0, *held[-3:])
-    return held
+        held = held._replace(
+            price=payoff, delta=terms.sign, gamma=0.0, theta=0.0, vega=0.0, rho=0.0
+        )
+    return held, notes
 
 
-def _knocked(terms: Terms) -> _Priced:
+def _knocked_out(terms: Terms) -> Priced:
     payoff = terms.sign * (terms.spot - terms.strike)
     if terms.american and terms.spot in (terms.lower, terms.upper) and payoff > terms.rebate:
-        return _Priced(payoff, delta=terms.sign, notes=(GridNote.EXERCISED_AT_BARRIER(),))
-    return _Priced(terms.rebate, notes=(GridNote.KNOCKED_OUT(),))
+        return _exact(payoff, delta=terms.sign), [_EXERCISED_AT_BARRIER]
+    return _exact(terms.rebate), [_KNOCKED_OUT]
 
 
-def _continuation(schedule: Schedule, terms: Terms, tolerance: float, looseness: float) -> _Priced:
-    today, spot = Line._make(schedule.item(min(1, len(schedule) - 1))), terms.spot
-    schedule, variance = schedule[1:], today.vol**2 * today.years
+def _continuation(schedule: Schedule, terms: Terms, tolerance: float, request: Request) -> Priced:
+    """The value of holding the option past today's event."""
+    first, spot = Line._make(schedule.item(min(1, len(schedule) - 1))), terms.spot
+    schedule, variance = schedule[1:], first.vol**2 * first.years
     if variance < _NEGLIGIBLE_VARIANCE:
         variance = variance_of(schedule)
     if variance < _NEGLIGIBLE_VARIANCE or not spot:
         price, delta, gamma, rho = best_outcome(schedule, terms)
         vega, error, steps = 0.0, min(spot, terms.strike) * math.sqrt(variance), 0
-        method, notes = DETERMINISTIC, [GridNote.DETERMINISTIC()]
+        method, notes = DETERMINISTIC, [_NO_VARIANCE]
     else:
-        found = extrapolate(schedule, terms, tolerance, looseness)
-        price, error, delta, gamma, vega, rho, shortfall, side_unknown, steps = found
+        scale, tolerance_factor = terms.strike or spot, 1.0 if request.all_greeks else 0.0
+        if request.loose_greeks:
+            tolerance_factor *= max(tolerance / (ABSOLUTE_ERROR * scale), 1.0)
+        found = extrapolate(schedule, terms, tolerance, tolerance_factor)
+        price, error, delta, gamma, vega, rho, greek_error_ratio, side_unknown, steps = found
         if math.isnan(price):
             check_variance(variance_of(schedule))
             raise InputError("the grid overflowed; check rate, dividend, vol and years")
         method, notes = GRID, [Note.SIDE_UNKNOWN()] if side_unknown else []
         if error > tolerance:
             notes.append(Note.TOLERANCE_MISSED(tolerance=tolerance, error=error))
-        if price < _NOTHING * max(terms.strike, spot, terms.rebate):
-            return _Priced(0.0, error, steps=steps, method=method, notes=tuple(notes))
-        if shortfall > looseness:
-            notes.append(shortfall_note(shortfall, terms.strike or spot))
+        if price < _NEGLIGIBLE_PRICE * max(terms.strike, spot, terms.rebate):
+            return _exact(0.0)._replace(price_error=error, steps=steps, method=method), notes
+        if greek_error_ratio > tolerance_factor:
+            notes.append(greek_error_note(greek_error_ratio, scale))
     # The pricing equation gives theta, with every date drawing nearer alike.
-    vol, rate, dividend = today.vol, today.rate, today.dividend
+    vol, rate, dividend = first.vol, first.rate, first.dividend
     theta = rate * price - (rate - dividend) * spot * delta - (vol * spot) ** 2 * gamma / 2
-    return _Priced(price, error, delta, gamma, theta, vega, rho + 0.0, steps, method, tuple(notes))
+    return PriceRow(price, error, delta, gamma, theta, vega, rho + 0.0, steps, method), notes
