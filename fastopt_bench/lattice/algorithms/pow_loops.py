@@ -22,7 +22,7 @@ from fastopt_bench.common.compiled.team import (
     stages,
 )
 from fastopt_bench.lattice.algorithms.registry import algorithm
-from fastopt_bench.lattice.kernels.plain_loop import POW_COST, payoff_by_pow
+from fastopt_bench.lattice.kernels.plain_loop import POW_COST, payoff_by_pow, row_of
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.tuning import Tuning
 
@@ -57,10 +57,12 @@ def _roll_back(value: Floats, lattice: Lattice, time: int, fewest_ups: int, stop
 
 
 @kernel
-def _work_rows(state: Ints, thread: int, value: Floats, lattice: Lattice, first_time: int) -> int:
+def _work_rows(
+    state: Ints, thread: int, value: Floats, lattice: Lattice, first_time: int, band: int, gap: int
+) -> int:
     phase, part = next_task(state, thread, -1)
     while phase >= 0:
-        time = first_time - phase
+        time = first_time - row_of(phase, band, gap)
         lo, hi = share(state, 0, time + 1, part)
         _roll_back(value, lattice, time, lo, hi)
         phase, part = next_task(state, thread, phase)
@@ -99,12 +101,14 @@ def _work_rhombi(
     first_wave: int,
     batches: int,
     batch: int,
+    spacing: int,
 ) -> int:
     phase, part = next_task(state, thread, -1)
     while phase >= 0:
         wave, first = first_wave - phase // batches, phase % batches * batch
         lo, hi = share(state, first, max(min(first + batch, wave + 1), first), part)
-        for tile in range(lo, hi):
+        for index in range(lo, hi):
+            tile = index * spacing
             _roll_back_tile(by_ups, by_downs, lattice, (wave - tile) * side, tile * side, side)
         phase, part = next_task(state, thread, phase)
     return phase
@@ -112,7 +116,7 @@ def _work_rhombi(
 
 def _first_rows(lattice: Lattice, _: Tuning) -> Callable[[int], None]:
     value, first_time = _expiry(lattice), lattice.steps + _TODAY - 1
-    return lambda count: run_loop(_work_rows, count, 1, 1, 1, value, lattice, first_time)
+    return lambda count: run_loop(_work_rows, count, 1, 1, 1, value, lattice, first_time, 1, 0)
 
 
 def _edges(lattice: Lattice) -> tuple[Floats, Floats]:
@@ -123,7 +127,7 @@ def _edges(lattice: Lattice) -> tuple[Floats, Floats]:
 def _first_waves(lattice: Lattice, _: Tuning) -> Callable[[int], None]:
     """A wave runs along the same two arrays, and so misses as often, whatever its tiles' side."""
     first_wave = lattice.steps + _TODAY - 1
-    tiles = *_edges(lattice), lattice, 1, first_wave, 1, first_wave + 1
+    tiles = *_edges(lattice), lattice, 1, first_wave, 1, first_wave + 1, 1
     return lambda count: run_loop(_work_rhombi, count, 1, 1, 1, *tiles)
 
 
@@ -131,18 +135,85 @@ def _tile_side(steps: int, tuning: Tuning) -> int:
     return min(tuning.tile_side, (steps + 1) // 2)  # as in Par-bin-ops
 
 
+class QlLoop:
+    """The array of a `ql` solve, and its rows."""
+
+    def __init__(self, lattice: Lattice, threads: int, tuning: Tuning) -> None:
+        self._lattice, self._threads, self._tuning = lattice, threads, tuning
+        self.value = _expiry(lattice)
+        self.rows = lattice.steps
+
+    def row_cost(self, left: int) -> int:
+        return left * POW_COST if self._lattice.american else left
+
+    def parts_of(self, left: int) -> int:
+        tuning = self._tuning
+        grain = tuning.pow_nodes_per_thread if self._lattice.american else tuning.nodes_per_thread
+        return tuning.loop_threads(self._threads, left, grain)
+
+    def run(self, left: int, count: int, parts: int, band: int = 1, gap: int = 0) -> None:
+        rows = self.value, self._lattice, left + _TODAY - 1, band, gap
+        run_loop(_work_rows, count, self.row_cost(left), parts, self._threads, *rows)
+
+
+class ZbLoop:
+    """The arrays of a `zb` solve, and its waves. Wave n has n + 1 tiles, and runs before n − 1."""
+
+    def __init__(self, lattice: Lattice, threads: int, tuning: Tuning) -> None:
+        self._lattice, self._threads, self._tuning = lattice, threads, tuning
+        self.by_ups, self._by_downs = _edges(lattice)
+        self._latest = lattice.steps + _TODAY - 1
+        self.side = _tile_side(lattice.steps, tuning)
+        self.waves = self._latest // self.side + 1
+        self.node_cost = POW_COST if lattice.american else 1
+
+    def tile_nodes(self, wave: int) -> int:
+        """Expiry cuts a corner off the tiles of the first two waves."""
+        side, rows = self.side, self._latest - wave * self.side + 1
+        if rows <= side:
+            return rows * (rows + 1) // 2
+        missing_rows = max(2 * side - 1 - rows, 0)
+        return side**2 - missing_rows * (missing_rows + 1) // 2
+
+    def parts_of(self, tiles: int) -> int:
+        return self._tuning.loop_threads(self._threads, tiles, 1)
+
+    def run_all(self) -> None:
+        # A wide wave is cut into batches, between which Ctrl-C is heard.
+        batch = self._threads * max(1, NODES_PER_CALL // (self.side**2 * self.node_cost))
+        for left, count, parts in stages(self.waves, self.parts_of):
+            self._run(self.side, left - 1, count, parts, -(-left // batch), batch, 1)
+
+    def run_some(self, wave: int, count: int, tiles: int) -> None:
+        """Run up to `tiles` evenly spaced tiles in each of `count` waves, from `wave` on."""
+        spacing = max((wave + 2 - count) // tiles, 1)
+        self._run(self.side, wave, count, self.parts_of(wave + 1), 1, tiles, spacing)
+
+    def touch(self, wave: int) -> None:
+        """Leave the caches as the wave before this one does, by a wave of one-node tiles."""
+        width = min((wave + 2) * self.side, self._latest)
+        self._run(1, width, 1, self.parts_of(wave + 1), 1, width + 1, 1)
+
+    def _run(
+        self, side: int, wave: int, count: int, parts: int, batches: int, batch: int, spacing: int
+    ) -> None:
+        cost = min(wave + 1, batch) * side**2 * self.node_cost
+        tiles = self.by_ups, self._by_downs, self._lattice, side, wave, batches, batch, spacing
+        run_loop(_work_rhombi, count * batches, cost, parts, self._threads, *tiles)
+
+
 @algorithm(
-    "ql", "The paper's row-by-row baseline, with pow at every node", phases=_first_rows, **_FACTS
+    "ql",
+    "The paper's row-by-row baseline, with pow at every node",
+    phases=_first_rows,
+    loop=QlLoop,
+    **_FACTS,
 )
 def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
-    value = _expiry(lattice)
-    grain = tuning.pow_nodes_per_thread if lattice.american else tuning.nodes_per_thread
-    for left, count, parts in stages(
-        lattice.steps, lambda left: tuning.loop_threads(threads, left, grain)
-    ):
-        first_time = left + _TODAY - 1
-        run_loop(_work_rows, count, left * POW_COST, parts, threads, value, lattice, first_time)
-    root = value.size // 2
+    loop = QlLoop(lattice, threads, tuning)
+    for left, count, parts in stages(loop.rows, loop.parts_of):
+        loop.run(left, count, parts)
+    value, root = loop.value, loop.value.size // 2
     return RootCells(value.item(root - 2), value.item(root), value.item(root + 2))
 
 
@@ -151,17 +222,10 @@ def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     "The paper's tiled baseline, with pow at every node",
     phases=_first_waves,
     tile_side=_tile_side,
+    loop=ZbLoop,
     **_FACTS,
 )
 def solve_zb(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
-    by_ups, by_downs = _edges(lattice)
-    side = _tile_side(lattice.steps, tuning)
-    waves = (lattice.steps + _TODAY - 1) // side + 1
-    tile_nodes = side**2 * POW_COST
-    batch = threads * max(1, NODES_PER_CALL // tile_nodes)  # a wider wave takes several phases
-    for left, count, parts in stages(waves, lambda left: tuning.loop_threads(threads, left, 1)):
-        batches = -(-left // batch)
-        tiles = by_ups, by_downs, lattice, side, left - 1, batches, batch
-        nodes = min(left, batch) * tile_nodes
-        run_loop(_work_rhombi, count * batches, nodes, parts, threads, *tiles)
-    return RootCells(*by_ups[:3].tolist())
+    loop = ZbLoop(lattice, threads, tuning)
+    loop.run_all()
+    return RootCells(*loop.by_ups[:3].tolist())

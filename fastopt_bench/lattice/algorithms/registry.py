@@ -48,7 +48,9 @@ class Algorithm:
     package: str | None = None  # an optional one that it needs
     declines: Callable[[Any], object] | None = None
     plugin: Plugin | None = None
-    # For a loop that can be sampled. Given (lattice, tuning), it sets up a solve, and returns a
+    # For a loop that can be sampled: given (lattice, threads, tuning), it sets a solve up.
+    loop: Callable[..., Any] | None = None
+    # For a loop that can be profiled. Given (lattice, tuning), it sets up a solve, and returns a
     # function that does its first so many phases: its rows, or its waves of tiles.
     phases: Callable[..., Callable[[int], None]] | None = None
     # Given (steps, tuning), the side of its tiles. It is 1 in the loop that `phases` sets up.
@@ -58,6 +60,10 @@ class Algorithm:
     def approximate(self) -> bool:
         """Whether it approximates the lattice price. QuantLib's tree is a lattice of its own."""
         return not (self.exact or self.package)
+
+    @property
+    def can_be_sampled(self) -> bool:
+        return self.loop is not None
 
     @property
     def warms_up(self) -> bool:

@@ -2,6 +2,8 @@
 
 import threading
 
+import numpy as np
+
 from fastopt_bench.common.compiled.jit import Floats
 from fastopt_bench.common.compiled.team import PAUSED, run_threads
 from fastopt_bench.lattice.algorithms.banded import solve_banded
@@ -47,12 +49,32 @@ def _solve(lattice: Lattice, threads: int, tuning: Tuning, narrow: bool) -> Root
     if region is Region.INTERVAL:
         return solve_banded(lattice, threads, tuning)._replace(note=_TWO_BOUNDARIES)
     linear = region is Region.NOWHERE
-    return fftw.with_plans(lambda plans: _recurse(lattice, threads, tuning, linear, narrow, plans))
+    solve = fftw.with_plans(lambda plans: _recurse(lattice, threads, tuning, linear, narrow, plans))
+    return root_cells(solve[1][VALUE])
+
+
+def count_fft_operations(lattice: Lattice, tuning: Tuning) -> tuple[float, float] | None:
+    """The work and the span of `fft`, counted in one solve. None if it does not recurse.
+
+    An operation is a cell of the base case, or one of the n·log₂n of a transform. The span leaves
+    out the transforms that a helper thread can take, which the paper's proof runs in parallel.
+    """
+    region = exercise_region(lattice)
+    if lattice.rows == 0 or region is Region.INTERVAL:
+        return None
+    linear = region is Region.NOWHERE
+    solve = fftw.with_plans(lambda plans: _recurse(lattice, 1, tuning, linear, False, plans))
+    state, levels = solve[0], solve[3]
+    lengths = 4 * levels["reach"]  # about that of each of a level's transforms
+    by_level = levels["points"] * np.log2(lengths)
+    on_chain = by_level if linear else by_level[lengths < tuning.threaded_transform]
+    cells = state[recursion.BASE_CELLS]
+    return float(cells + by_level.sum()), float(cells + on_chain.sum())
 
 
 def _recurse(
     lattice: Lattice, threads: int, tuning: Tuning, linear: bool, narrow: bool, plans: fftw.Plans
-) -> RootCells:
+) -> recursion.Solve:
     leaf_rows = tuning.base_case_rows(lattice.stride)
     sizes = tuning.longest_direct_reach(narrow), tuning.threaded_transform, tuning.transform_piece
     solve = recursion.begin(lattice, linear, narrow, leaf_rows, *sizes, tuning.as_printed)
@@ -73,7 +95,7 @@ def _recurse(
 
     run_threads(work_on, state, count, threads)
     _workspace.kept = work  # but not after an error, when a helper may still be writing to it
-    return root_cells(solve[1][VALUE])
+    return solve
 
 
 class _Workspace(threading.local):

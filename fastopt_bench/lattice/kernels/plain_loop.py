@@ -10,6 +10,14 @@ POW_COST = 64  # of a node that calls pow, in nodes that do not
 
 
 @subkernel
+def row_of(phase: int, band: int, gap: int) -> int:
+    """The row that a phase computes. A sampled solve skips `gap` rows after every `band` rows."""
+    if gap == 0:
+        return phase
+    return phase + phase // band * gap
+
+
+@subkernel
 def step_cells(grid: Floats, lattice: Lattice, step: int, lo: int, hi: int) -> None:
     """Compute lattice cells [lo, hi), counted from the root, of the grid's `step`-th step.
 

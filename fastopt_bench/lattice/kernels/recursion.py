@@ -43,6 +43,7 @@ from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid, copy_ce
 from fastopt_bench.lattice.problem import FLOOR, Lattice
 
 Records = Any  # an array of `_LEVEL_RECORD` or of `CONVOLUTION`
+Solve = tuple[Ints, Floats, Floats, Records, Records]  # state, grid, taps, levels and tasks
 _LEVEL_RECORD = np.dtype(
     [
         (name, np.int64)
@@ -124,7 +125,7 @@ def begin(
     threaded_transform: int,
     piece: int,
     as_printed: bool,
-) -> tuple[Ints, Floats, Floats, Records, Records]:
+) -> Solve:
     """The state of a solve of at least one row. A `linear` one is a single convolution."""
     rows = lattice.steps // 2 if lattice.paired else lattice.steps
     count = 1
