@@ -10,13 +10,14 @@ from support import DATA, fastopt, made_up_run, only_file, stored_rows
 
 from fastopt_bench import InputError, load_results
 from fastopt_bench.bench.report.dataset import group_runs
-from fastopt_bench.bench.results.run import Run
+from fastopt_bench.bench.results.run import Run, load_run
 from fastopt_bench.bench.sweep.launch import config_to_resume, resumed_run
 from fastopt_bench.bench.sweep.plan import make_plan
 from fastopt_bench.bench.sweep.resolve import resolve_config
 
 PROGRAMS = {
-    name: runpy.run_path(str(DATA / f"program_{name}.py")) for name in ("v1", "v1_1", "v1_2")
+    name: runpy.run_path(str(DATA / f"program_{name}.py"))
+    for name in ("v1", "v1_1", "v1_2", "v1_3")
 }
 RELEASED = {name: json.loads((DATA / f"program_{name}.json").read_text()) for name in PROGRAMS}
 STORED = [DATA / "format_v1.parquet", *sorted(DATA.glob("reference_v1*/*.parquet"))]
@@ -34,7 +35,14 @@ def breaks(then, now, within, where=""):
         yield f"{where}: was {then!r}, is {now!r}"
 
 
-@pytest.mark.parametrize(("release", "part"), [(r, part) for r in RELEASED for part in RELEASED[r]])
+def parts():
+    for release, seen in RELEASED.items():
+        for part in seen:
+            is_slow = release == "v1_3" and part in ("methods", "stored_runs", "figures")
+            yield pytest.param(release, part, marks=[pytest.mark.slow] if is_slow else [])
+
+
+@pytest.mark.parametrize(("release", "part"), list(parts()))
 def test_its_program_sees_what_it_saw(release, part, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # Release 1.0's default price was good to 1e-5 × strike, and later contracts to 1e-6 × strike.
@@ -45,11 +53,13 @@ def test_its_program_sees_what_it_saw(release, part, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("file", STORED, ids=lambda file: file.stem)
 def test_its_runs_open_whole_and_survive_saving(file, tmp_path):
-    raw, run = pq.read_table(file), Run.load(shutil.copy(file, tmp_path / file.name))
+    raw, run = pq.read_table(file), load_run(shutil.copy(file, tmp_path / file.name))
     meta = json.loads(raw.schema.metadata[b"fastopt"])
     run.save()
     assert pq.read_table(run.path).select(raw.column_names).to_pylist() == raw.to_pylist()
-    assert Run.load(run.path).meta == meta
+    assert load_run(run.path).meta == meta
+    if "set" in meta:  # an accuracy run cannot be resumed
+        return
     flags = {"solver": "fft"} if meta.get("plugins") else {}  # a plugin's code is never stored
     config = resolve_config(flags, None, config_to_resume(run)).stored()
     assert (config["T"], config["threads"]) == (meta["config"]["T"], meta["config"]["threads"])
