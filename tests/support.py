@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 from fastopt_bench import Option
+from fastopt_bench.bench.results.folder import load_measured
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep.config import SweepConfig
@@ -82,6 +83,11 @@ def fastopt(*arguments, status=0, env=None, **settings):
     )
     assert "Traceback" not in done.stderr and done.returncode == status, done.stderr
     return done
+
+
+def load_runs(path, tell=pytest.fail):
+    """The sweeps at `path` that hold a measurement."""
+    return load_measured(path, tell)[0]
 
 
 def only_file(folder):

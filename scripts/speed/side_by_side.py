@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import psutil
 
 from fastopt_bench import Option, price
-from fastopt_bench.bench.meters.rounds import time_in_rounds
+from fastopt_bench.bench.meters.clock import SELF_WARMING_S, loops_to_fill, time_loop
 from fastopt_bench.bench.report.statistics import median
 from fastopt_bench.bench.sweep.plan import paper_option
 from fastopt_bench.common.text.display import show_duration
@@ -144,4 +144,14 @@ def solve(
 def medians(
     works: dict[Key, Callable[[], object]], rounds: int = ROUNDS, window_s: float = _WINDOW_S
 ) -> dict[Key, Median]:
-    return {key: Median(each) for key, each in time_in_rounds(works, rounds, window_s).items()}
+    """The median time of each work, in this process. A short work is warmed up, then looped."""
+    samples: dict[Key, list[float]] = {key: [] for key in works}
+    order = list(works)
+    for _ in range(rounds):
+        for key in order:
+            seconds = time_loop(works[key], 1)[0].wall_s
+            if seconds < SELF_WARMING_S:
+                seconds = time_loop(works[key], loops_to_fill(window_s, seconds))[0].wall_s
+            samples[key].append(seconds)
+        order.reverse()  # so that no work always follows the same one
+    return {key: Median(each) for key, each in samples.items()}

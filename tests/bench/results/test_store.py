@@ -6,10 +6,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import CHECKOUT, DATA, around, fastopt, made_up_run
+from support import CHECKOUT, DATA, around, fastopt, load_runs, made_up_run
 
 from fastopt_bench import InputError, InputWarning, load_results
-from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import machine_differences
 from fastopt_bench.bench.sweep.config import SweepConfig
