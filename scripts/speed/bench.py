@@ -17,7 +17,7 @@ from side_by_side import Line
 from fastopt_bench.bench.meters.machine import describe_machine
 from fastopt_bench.common.text.display import show_number
 
-PARTS = ("lattices", "projections", "prices", "contracts", "stochastic", "chains")
+PARTS = ("lattices", "sampling", "prices", "contracts", "stochastic", "chains")
 
 
 def as_row(line: Line) -> str:
