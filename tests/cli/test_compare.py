@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import around, fastopt, made_up_run
 
-from fastopt_bench.bench.report.compare import compare
+from fastopt_bench.bench.compare import compare
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.results.schema import Cell
 
