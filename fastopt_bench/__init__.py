@@ -1,6 +1,6 @@
 """Lattice pricing of American options. The names below are the whole public API."""
 
-from fastopt_bench.bench.results.frame import load_results
+from fastopt_bench.bench.load import load_results
 from fastopt_bench.common.errors import InputError, InputWarning, InvalidLatticeError
 from fastopt_bench.pricing.api import price
 from fastopt_bench.pricing.implied import implied_vol

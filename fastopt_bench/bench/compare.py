@@ -6,7 +6,8 @@ from enum import Enum
 
 import numpy as np
 
-from fastopt_bench.bench.report.accuracy import SetResults, show_error, show_seconds
+from fastopt_bench.bench.accuracy.results import SetResults, show_error, show_seconds
+from fastopt_bench.bench.accuracy.scores import Score, by_option, measures
 from fastopt_bench.bench.report.dataset import SLOW_FFTW, Dataset
 from fastopt_bench.bench.report.statistics import Estimate, median, ratio
 from fastopt_bench.bench.report.table import (
@@ -24,7 +25,6 @@ from fastopt_bench.bench.results.schema import (
     machine_differences,
     price_tolerance,
 )
-from fastopt_bench.bench.results.scores import Score, by_option, measures
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.counts import show_count
 from fastopt_bench.common.text.display import counted

@@ -19,8 +19,8 @@ from fastopt_bench.common.errors import InputError, RunError, unknown
 from fastopt_bench.common.text.display import terminal_text
 
 if TYPE_CHECKING:
+    from fastopt_bench.bench.accuracy.results import SetResults
     from fastopt_bench.bench.accuracy.sets import OptionSet
-    from fastopt_bench.bench.report.accuracy import SetResults
     from fastopt_bench.bench.sweep.config import SweepConfig
 
 _LARGEST_SEED = 2**31  # NumPy's, with a row's number added, must stay under 2^32
@@ -65,7 +65,7 @@ def accuracy(
     `reference` has the right prices. Exits 1 if a method crashes, or a plugin fails on an option.
     """
     from fastopt_bench.bench.accuracy.methods import chosen_methods
-    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
+    from fastopt_bench.bench.accuracy.results import group_accuracy_runs
     from fastopt_bench.bench.report.figures.catalogue import accuracy_drawing, write_drawing
     from fastopt_bench.bench.results.schema import FAILED
     from fastopt_bench.bench.sweep.accuracy import AccuracyPlan, measure_accuracy, new_accuracy_run
@@ -109,7 +109,7 @@ for _flag in field_flags()(file_flags("")(click.Command("price"))).params:
 
 
 def print_results(sets: list[SetResults], as_json: bool) -> None:
-    from fastopt_bench.bench.report import accuracy as tables
+    from fastopt_bench.bench.accuracy import results as tables
 
     if as_json:
         click.echo(json.dumps([each for one in sets for each in tables.as_json(one)], indent=2))

@@ -22,7 +22,7 @@ def compare(old: Path, new: Path, threshold: str) -> None:
     OLD and NEW are each a run's file or a folder of them.
     """
     from fastopt_bench.bench import compare as comparison
-    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
+    from fastopt_bench.bench.accuracy.results import group_accuracy_runs
     from fastopt_bench.bench.report.dataset import group_runs
     from fastopt_bench.bench.results.folder import load_measured
     from fastopt_bench.bench.results.schema import machine_differences

@@ -15,7 +15,7 @@ from fastopt_bench.common.errors import InputError, shown, unknown
 from fastopt_bench.common.text.counts import parse_counts
 
 if TYPE_CHECKING:
-    from fastopt_bench.bench.report.accuracy import SetResults
+    from fastopt_bench.bench.accuracy.results import SetResults
     from fastopt_bench.bench.report.dataset import Dataset
 
 FIGURES_NAME = "figures"
@@ -44,8 +44,8 @@ def plot(
     FIGURE is runtime, energy, cache or scaling, or one figure's own name, such as accuracy. PATH is
     a run's file or a folder of them, by default results/. Each figure's numbers go beside it.
     """
+    from fastopt_bench.bench.accuracy.results import group_accuracy_runs
     from fastopt_bench.bench.paper.published import published
-    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
     from fastopt_bench.bench.report.dataset import group_runs
     from fastopt_bench.bench.report.figures.catalogue import (
         KINDS,
@@ -106,7 +106,7 @@ def _chosen(
     solvers: tuple[str, ...],
     threads: tuple[str, ...],
 ) -> tuple[tuple[str, ...], tuple[int, ...]]:
-    from fastopt_bench.bench.report.accuracy import of_sweep
+    from fastopt_bench.bench.accuracy.results import of_sweep
     from fastopt_bench.bench.report.solvers import algorithm_of
     from fastopt_bench.lattice.solvers import names_meant, spelling
 

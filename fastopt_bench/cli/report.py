@@ -15,8 +15,8 @@ from fastopt_bench.cli.targets import check_page
 from fastopt_bench.common.files import write_atomically
 
 if TYPE_CHECKING:
+    from fastopt_bench.bench.accuracy.results import SetResults
     from fastopt_bench.bench.paper.verdicts.findings import Finding
-    from fastopt_bench.bench.report.accuracy import SetResults
     from fastopt_bench.bench.report.dataset import Dataset
 
 PAGE_NAME = "report.html"
@@ -32,8 +32,8 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
     PATH is a run's file or a folder of them, by default results/. Runs of `fastopt accuracy` follow
     the claims, or stand alone if there is no sweep.
     """
+    from fastopt_bench.bench.accuracy.results import group_accuracy_runs
     from fastopt_bench.bench.paper import answer
-    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
     from fastopt_bench.bench.report.dataset import group_runs
     from fastopt_bench.bench.results.folder import load_measured
 
@@ -60,7 +60,7 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
 
 def accuracy_in(folder: Path) -> list[SetResults]:
     """For a command that has read the folder's sweeps, and warned of its bad files."""
-    from fastopt_bench.bench.report.accuracy import group_accuracy_runs
+    from fastopt_bench.bench.accuracy.results import group_accuracy_runs
     from fastopt_bench.bench.results.folder import load_measured
 
     return group_accuracy_runs(load_measured(folder, lambda warning: None)[1])

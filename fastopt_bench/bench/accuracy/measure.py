@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import Any
 
 from fastopt_bench.bench.accuracy.methods import EMPTY_CALL, OURS, default_methods, of_solver
+from fastopt_bench.bench.accuracy.scores import measures, scores_of
 from fastopt_bench.bench.accuracy.sets import OptionSet, columns_of, shipped_set
 from fastopt_bench.bench.meters.rounds import rounds
 from fastopt_bench.bench.results.accuracy import DECLINED, AccuracyRun, Entry, setting_text
 from fastopt_bench.bench.results.schema import FAILED, LOWER_BOUNDS, OK, SKIPPED, TIMEOUT, Reason
-from fastopt_bench.bench.results.scores import measures, scores_of
 from fastopt_bench.bench.sweep.conditions import provenance
 from fastopt_bench.bench.sweep.config import SweepConfig
 from fastopt_bench.bench.workers.executor import Executor, Listener

@@ -8,7 +8,7 @@ import jinja2
 import yaml
 from matplotlib.figure import Figure
 
-from fastopt_bench.bench.report.accuracy import (
+from fastopt_bench.bench.accuracy.results import (
     SetResults,
     fastest_table,
     of_sweep,

@@ -8,7 +8,7 @@ from support import CHECKOUT, fastopt, linux_only, only_file
 
 from fastopt_bench import load_results
 from fastopt_bench.bench.accuracy import measure as accuracy
-from fastopt_bench.bench.results.scores import scores_of
+from fastopt_bench.bench.accuracy.scores import scores_of
 from fastopt_bench.bench.sweep.config import SweepConfig
 from fastopt_bench.bench.workers.executor import Listener
 from fastopt_bench.bench.workers.plugins import load_plugins

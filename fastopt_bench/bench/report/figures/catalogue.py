@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from fastopt_bench.bench.report.accuracy import SetResults, of_sweep
+from fastopt_bench.bench.accuracy.results import SetResults, of_sweep
 from fastopt_bench.bench.report.dataset import TOTAL_ENERGY, Dataset
 from fastopt_bench.bench.report.figures.accuracy import accuracy_figure
 from fastopt_bench.bench.report.figures.curves import curve_figure

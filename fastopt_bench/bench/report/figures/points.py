@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-from fastopt_bench.bench.report.accuracy import SetResults
+from fastopt_bench.bench.accuracy.results import SetResults
+from fastopt_bench.bench.accuracy.scores import MEASURES
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.published import SPEED_UP, Ranges
 from fastopt_bench.bench.report.statistics import Estimate
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.bench.results.scores import MEASURES
 
 Points = list[dict[str, Any]]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from statistics import median as middle
 from typing import Any
 
+from fastopt_bench.bench.accuracy.scores import Score, scores_of
 from fastopt_bench.bench.report.dataset import Dataset, machine_line
 from fastopt_bench.bench.report.statistics import median
 from fastopt_bench.bench.report.table import (
@@ -17,7 +18,6 @@ from fastopt_bench.bench.report.table import (
 )
 from fastopt_bench.bench.results.accuracy import AccuracyRun, Entry
 from fastopt_bench.bench.results.schema import SKIPPED, Row, machine_differences
-from fastopt_bench.bench.results.scores import Score, scores_of
 from fastopt_bench.common.text.counts import show_count
 from fastopt_bench.common.text.display import counted, show_duration, shown_digits
 

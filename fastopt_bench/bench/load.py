@@ -79,7 +79,7 @@ def _frame_of(run: Run) -> pd.DataFrame:
 
 
 def _accuracy_frame(run: AccuracyRun) -> pd.DataFrame:
-    from fastopt_bench.bench.results.scores import MEASURES, scores_of
+    from fastopt_bench.bench.accuracy.scores import MEASURES, scores_of
 
     frame, scores = _samples(run), {score.entry: score for score in scores_of(run)}
     own = [scores.get(entry) for entry, rows in run.entries.items() for _ in rows]
