@@ -6,8 +6,9 @@ from enum import Enum
 
 import numpy as np
 
-from fastopt_bench.bench.accuracy.results import SetResults, show_error, show_seconds
-from fastopt_bench.bench.accuracy.scores import Score, by_option, measures
+from fastopt_bench.bench.accuracy.results import SetResults
+from fastopt_bench.bench.accuracy.scores import Score, by_option, error_measures
+from fastopt_bench.bench.accuracy.tables import show_error, show_seconds
 from fastopt_bench.bench.report.dataset import SLOW_FFTW, Dataset
 from fastopt_bench.bench.report.statistics import Estimate, median, ratio
 from fastopt_bench.bench.report.table import (
@@ -193,7 +194,7 @@ def _errors_side_by_side(
     was, still = one["outcomes"][in_one] == PRICED, other["outcomes"][in_other] == PRICED
     references = other["references"][in_other][was & still]
     was_off, is_off = (
-        measures(np.abs(side["prices"][rows][was & still] - references), references, math.inf)
+        error_measures(np.abs(side["prices"][rows][was & still] - references), references, math.inf)
         for side, rows in ((one, in_one), (other, in_other))
     )
     shown = [

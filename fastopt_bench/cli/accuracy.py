@@ -109,7 +109,7 @@ for _flag in field_flags()(file_flags("")(click.Command("price"))).params:
 
 
 def print_results(sets: list[SetResults], as_json: bool) -> None:
-    from fastopt_bench.bench.accuracy import results as tables
+    from fastopt_bench.bench.accuracy import tables
 
     if as_json:
         click.echo(json.dumps([each for one in sets for each in tables.as_json(one)], indent=2))

@@ -11,7 +11,8 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from fastopt_bench.bench.accuracy.results import group_accuracy_runs, scores_table
+from fastopt_bench.bench.accuracy.results import group_accuracy_runs
+from fastopt_bench.bench.accuracy.tables import scores_table
 from fastopt_bench.bench.paper import answer, opening
 from fastopt_bench.bench.paper.claims import load_paper
 from fastopt_bench.bench.paper.verdicts.findings import (

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from fastopt_bench.bench.accuracy.methods import EMPTY_CALL, OURS, default_methods, of_solver
-from fastopt_bench.bench.accuracy.scores import measures, scores_of
+from fastopt_bench.bench.accuracy.scores import error_measures, scores_of
 from fastopt_bench.bench.accuracy.sets import OptionSet, columns_of, shipped_set
 from fastopt_bench.bench.meters.rounds import rounds
 from fastopt_bench.bench.results.accuracy import DECLINED, AccuracyRun, Entry, setting_text
@@ -73,7 +73,7 @@ def new_accuracy_run(plan: AccuracyPlan) -> AccuracyRun:
         | {
             "count": len(options.options),
             "self_graded": options.self_graded,
-            "precision": measures(options.precisions, options.references, least_worth),
+            "precision": error_measures(options.precisions, options.references, least_worth),
             "least_worth": least_worth,
             "worth_less": sum(each <= least_worth for each in options.references),
         },

@@ -1,39 +1,43 @@
-"""From the prices and times in a run of `fastopt accuracy` to each method's errors and its time."""
+"""The summary table's rows for an accuracy run: the time and errors of each method and setting."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastopt_bench.bench.results.accuracy import (
+from fastopt_bench.bench.report.statistics import Estimate, median
+from fastopt_bench.bench.results.run import AccuracyRun
+from fastopt_bench.bench.results.schema import (
     BY_OPTION,
     DECLINED,
+    FAILED,
+    OK,
     PRICED,
-    AccuracyRun,
+    SKIPPED,
     Entry,
+    Row,
     setting_text,
 )
-from fastopt_bench.bench.results.schema import FAILED, OK, SKIPPED, Row
 
 MEASURES = ("rms_error", "rms_relative_error", "max_error", "max_relative_error")
 
 _FEWEST_FOR_AN_INTERVAL = 5  # options
 _RESAMPLES = 400
 _WORST_OPTIONS = 3
-_LARGEST_ERROR = 1e100  # whose square is still a number
+_LARGEST_ERROR = 1e100  # so that its square does not overflow
 
 Priced = dict[str, NDArray[Any]]  # `by_option` for the options that were priced, with `errors`
 
 
 class Score(NamedTuple):
-    """One method at one setting. These fields are the keys of `accuracy --json`."""
+    """One method at one setting. The fields up to `run` are the keys of `accuracy --json`."""
 
     method: str
     setting: Any
     priced: int = 0
     declined: int = 0
     failed: int = 0
-    seconds: float | None = None  # an option
+    seconds: float | None = None  # per option
     rms_error: float | None = None
     rms_relative_error: float | None = None
     max_error: float | None = None
@@ -42,23 +46,31 @@ class Score(NamedTuple):
     subsample: bool = False
     rms_error_interval: tuple[float, float] | None = None  # for a subsample
     rms_relative_error_interval: tuple[float, float] | None = None
-    rms_standard_error: float | None = None  # of those that the method gave
+    rms_standard_error: float | None = None  # of the standard errors that the method returned
     batch: bool = False
     seed: int | None = None
     sample_seconds: tuple[float, ...] = ()
-    reason: str | None = None  # why it has no time, or else the first option that it did not price
+    reason: str | None = None  # why the setting failed, or why its first unpriced option did
     note: str | None = None
     worst_options: tuple[dict[str, Any], ...] = ()
+    run: str = ""
+    status: str = OK
 
     @property
     def entry(self) -> Entry:
         return Entry(self.method, setting_text(self.setting))
 
+    @property
+    def estimate(self) -> Estimate:
+        """The time per option, with its interval. The score must have a time."""
+        assert self.seconds is not None
+        return median(self.sample_seconds)._replace(value=self.seconds)
 
-def measures(errors: ArrayLike, references: ArrayLike, least_worth: float) -> dict[str, Any]:
+
+def error_measures(errors: ArrayLike, references: ArrayLike, least_worth: float) -> dict[str, Any]:
     """An option that is worth less than `least_worth` has no relative error."""
     found: dict[str, Any] = dict.fromkeys(MEASURES)
-    for name, values in _both_kinds(errors, references, least_worth).items():
+    for name, values in _absolute_and_relative(errors, references, least_worth).items():
         if values.size:
             found |= {f"rms_{name}": _rms(values), f"max_{name}": float(values.max())}
     return found
@@ -70,17 +82,30 @@ def scores_of(run: AccuracyRun) -> list[Score]:
     for name, facts in run.meta["methods"].items():
         widest: Priced | None = None  # of its coarser settings, the finest with the most options
         for setting in facts["settings"]:
-            score = Score(name, setting, batch=facts["batch"])
-            if (rows := run.entries.get(score.entry)) and rows[-1]["status"] != SKIPPED:
-                score, priced = _filled(score, rows, run.meta["set"], widest)
-                scores.append(score)
-                if priced and not (widest and score.priced < len(widest["prices"])):
-                    widest = priced
+            score = Score(name, setting, batch=facts["batch"], run=run.path.name)
+            rows = run.cells.get(score.entry)
+            if not rows or rows[-1]["status"] == SKIPPED:
+                continue
+            score, priced = _filled(score, rows, run.meta["set"], widest)
+            scores.append(score)
+            if priced and (widest is None or score.priced >= len(widest["prices"])):
+                widest = priced
     return scores
 
 
+def stored_points(run: AccuracyRun) -> list[dict[str, Any]]:
+    """The scores as a sweep keeps them in its metadata, with the keys of earlier releases too."""
+    return [
+        score._replace(worst_options=(), run="")._asdict()
+        | {"setting": score.entry.setting, "wall_s": score.sample_seconds}
+        | {"worst": score.max_error, "median": score.median_error}
+        for score in scores_of(run)
+        if score.seconds
+    ]
+
+
 def by_option(rows: list[Row]) -> dict[str, NDArray[Any]]:
-    """The lists of an entry's samples, joined."""
+    """The per-option columns of one setting's samples, concatenated."""
     joined = {name: [each for row in rows for each in row[name] or ()] for name in BY_OPTION}
     numeric = ("references", "prices", "standard_errors")
     return {name: np.array(joined[name], float if name in numeric else object) for name in joined}
@@ -90,7 +115,8 @@ def _filled(
     score: Score, rows: list[Row], of_set: dict[str, Any], coarser: Priced | None
 ) -> tuple[Score, Priced | None]:
     if rows[-1]["status"] != OK:
-        return score._replace(failed=of_set["count"], reason=rows[-1]["reason"]), None
+        failure = {name: rows[-1][name] for name in ("status", "reason")}
+        return score._replace(failed=of_set["count"], **failure), None
     each = by_option(rows)
     counts = {name: int(np.sum(each["outcomes"] == name)) for name in (PRICED, DECLINED, FAILED)}
     unpriced = np.flatnonzero(each["outcomes"] == (FAILED if counts[FAILED] else DECLINED))
@@ -121,7 +147,9 @@ def _times(rows: list[Row], count: int) -> dict[str, Any]:
 
 def _errors(priced: Priced, least_worth: float) -> dict[str, Any]:
     errors, prices, references = priced["errors"], priced["prices"], priced["references"]
-    found = measures(errors, references, least_worth) | {"median_error": float(np.median(errors))}
+    found = error_measures(errors, references, least_worth) | {
+        "median_error": float(np.median(errors))
+    }
     if (given := priced["standard_errors"][np.isfinite(priced["standard_errors"])]).size:
         found["rms_standard_error"] = _rms(np.minimum(np.abs(given), _LARGEST_ERROR))
     found["worst_options"] = tuple(
@@ -133,7 +161,7 @@ def _errors(priced: Priced, least_worth: float) -> dict[str, Any]:
 
 
 def _intervals(priced: Priced, coarser: Priced | None, least_worth: float) -> dict[str, Any]:
-    """The bootstrap's middle 95% of each RMS error, widened for what the subsample has missed.
+    """A 95% bootstrap interval of each RMS error, widened for what the subsample has missed.
 
     A few options often make most of a method's error, and no resampling of the others can tell. But
     a coarser setting has priced more of them, and shows by what factor the subsample understates.
@@ -142,10 +170,12 @@ def _intervals(priced: Priced, coarser: Priced | None, least_worth: float) -> di
     wider = coarser or priced
     inside = np.isin(wider["set_rows"], priced["set_rows"])
     on_all, on_these = (
-        measures(wider["errors"][rows], wider["references"][rows], least_worth)
+        error_measures(wider["errors"][rows], wider["references"][rows], least_worth)
         for rows in (slice(None), inside)
     )
-    for name, values in _both_kinds(priced["errors"], priced["references"], least_worth).items():
+    for name, values in _absolute_and_relative(
+        priced["errors"], priced["references"], least_worth
+    ).items():
         if values.size >= _FEWEST_FOR_AN_INTERVAL:
             resampled = [_rms(draw.choice(values, values.size)) for _ in range(_RESAMPLES)]
             low, high = np.quantile(resampled, [0.025, 0.975]).tolist()
@@ -155,7 +185,9 @@ def _intervals(priced: Priced, coarser: Priced | None, least_worth: float) -> di
     return found
 
 
-def _both_kinds(errors: Any, references: Any, least_worth: float) -> dict[str, NDArray[Any]]:
+def _absolute_and_relative(
+    errors: Any, references: Any, least_worth: float
+) -> dict[str, NDArray[Any]]:
     errors, references = np.asarray(errors), np.asarray(references)
     worth = references > least_worth
     return {"error": errors, "relative_error": errors[worth] / references[worth]}

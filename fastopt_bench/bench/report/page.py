@@ -8,13 +8,8 @@ import jinja2
 import yaml
 from matplotlib.figure import Figure
 
-from fastopt_bench.bench.accuracy.results import (
-    SetResults,
-    fastest_table,
-    of_sweep,
-    scores_table,
-    worst_options,
-)
+from fastopt_bench.bench.accuracy.results import SetResults, of_sweep
+from fastopt_bench.bench.accuracy.tables import fastest_table, scores_table, worst_options
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.figures.accuracy import accuracy_figure
 from fastopt_bench.bench.report.figures.catalogue import Drawing

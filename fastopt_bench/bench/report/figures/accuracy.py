@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fastopt_bench.bench.accuracy.results import MEASURE_NAMES, SetResults, show_error, unpriced
+from fastopt_bench.bench.accuracy.results import SetResults
 from fastopt_bench.bench.accuracy.scores import Score
+from fastopt_bench.bench.accuracy.tables import MEASURE_NAMES, show_error, unpriced
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.figures.style import dress, look, look_among
 from fastopt_bench.bench.report.solvers import algorithm_of, is_plugin
