@@ -1,24 +1,244 @@
-"""The page layout that all figures share.
+"""Figures as plain data, and the one renderer that draws them with Matplotlib.
 
-Figures are drawn at the width of a printed page, so the sizes of text are those that readers see.
+A `Chart` holds rows of `Panel`s, a panel holds `Trace`s, and a trace holds `Mark`s. Figures are
+drawn at their printed width, so font sizes are the ones that readers see.
 """
 
+import contextlib
+import functools
 import io
+import itertools
+import logging
+import logging.handlers
+import math
 import textwrap
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import matplotlib as mpl
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from fastopt_bench.common.curve_labels import label_curves
+from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.text.display import terminal_text
+
+FORMATS = ("png", "pdf", "svg")
 TEXT_POINTS, SMALL_POINTS = 9, 7.5
 GREY = "#555555"
 
-_PAGE_INCHES, _COLUMN_INCHES, _ROW_INCHES = 7.2, 4.0, 2.3
+# The user's matplotlibrc and style sheet override these.
+_DEFAULTS: dict[Any, Any] = {
+    "font.size": TEXT_POINTS,
+    "axes.titlesize": "medium",
+    "legend.fontsize": "small",
+    "figure.titleweight": "bold",
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.6,
+    "savefig.dpi": 180,
+}
+# Journals refuse Type 3 fonts, and TeX would run a label as code. The salt makes SVG repeatable.
+_FIXED: dict[Any, Any] = {"pdf.fonttype": 42, "text.usetex": False, "svg.hashsalt": "fastopt"}
+_UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+_PAGE_INCHES, _COLUMN_INCHES, _ROW_INCHES = 7.2, 4.2, 2.3
+_NARROWEST_PANEL_INCHES = 1.8
+_CHARACTER_WIDTH = 0.56  # a generous mean, as a fraction of the font size
+_MOST_TICKS = 7
+_ARROW_POINTS = 15
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Look:
+    color: str
+    marker: str = "o"
+    line: str = "-"  # empty for markers only
+    weight: float = 1.0  # scales the marker and the line
+
+
+@dataclass(frozen=True)
+class Mark:
+    """One point. A `y` of NaN leaves a gap in the line."""
+
+    x: float
+    y: float
+    low: float | None = None  # the ends of its error bar
+    high: float | None = None
+    hollow: bool = False  # the line to a hollow marker is dashed
+    bound: bool = False  # a lower bound, drawn as an arrow so that it cannot pass for a value
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class Trace:
+    name: str  # its key in `Style.labels`
+    label: str
+    look: Look
+    marks: Sequence[Mark]
+    note: str = ""  # follows the label, even if that is replaced
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    scale: str = "log"  # or "linear", or "log2" for an x axis
+    ticks: Sequence[float] = ()  # for "log2", in place of the powers of two
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A reference line, or the shaded region below it. It is left out if far from the data."""
+
+    axis: str
+    value: float
+    text: str = ""
+    shade: bool = False
+
+
+@dataclass(frozen=True)
+class Panel:
+    x: Axis
+    y: Axis
+    traces: Sequence[Trace]
+    title: str = ""
+    subtitle: str = ""
+    guides: Sequence[Guide] = ()
+    message: str = ""  # shown in the middle of an empty panel
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    panels: Sequence[Sequence[Panel]]
+    share_y: bool = True  # within each row
+    label_ends: bool = False  # label the curves themselves, in place of a legend
+    row_inches: float = _ROW_INCHES
+
+    @property
+    def all_panels(self) -> list[Panel]:
+        return [panel for row in self.panels for panel in row]
+
+    @property
+    def full_caption(self) -> str:
+        """All the text that a bare figure leaves out."""
+        first, *others = self.all_panels
+        titles = [self.title] if others else [self.title, first.title, first.subtitle]
+        return _printable(". ".join(filter(None, [*titles, self.caption])))
+
+    def stacked(self) -> "Chart":
+        return replace(self, panels=[[panel] for panel in self.all_panels])
+
+
+@dataclass(frozen=True)
+class Style:
+    formats: Sequence[str] = ("png", "pdf")
+    bare: bool = False  # no title and no caption
+    labels: Mapping[str, str] = field(default_factory=dict)
+    mplstyle: str | None = None  # a style sheet's path, or the name of one of Matplotlib's
+
+
+DEFAULT_STYLE = Style()
+
+
+def render_chart(chart: Chart, style: Style = DEFAULT_STYLE) -> dict[str, bytes]:
+    """The contents of the figure's file, for each of the style's formats."""
+    figure = draw(chart, style)
+    return {extension: render(figure, extension, style) for extension in style.formats}
+
+
+def draw(chart: Chart, style: Style = DEFAULT_STYLE) -> Figure:
+    rows, columns = len(chart.panels), max(map(len, chart.panels))
+    usual_size = _usual_size(rows, columns, chart.row_inches)
+    with styled(style, usual_size):
+        width, height = mpl.rcParams["figure.figsize"]
+        is_users_size = (width, height) != usual_size
+        if columns > 1 and width < columns * _NARROWEST_PANEL_INCHES:
+            chart = chart.stacked()
+            height *= len(chart.panels) / rows
+            rows, columns = len(chart.panels), 1
+        figure = Figure(figsize=(width, height), layout="constrained")
+        shared: Any = "row" if chart.share_y else False
+        grid = figure.subplots(rows, columns, squeeze=False, sharey=shared)
+        drawn = []
+        for row, cells in zip(chart.panels, grid, strict=True):
+            for axes in cells[len(row) :]:
+                axes.remove()
+            drawn += zip(row, cells, strict=False)
+        for panel, axes in drawn:
+            _draw_panel(axes, panel)
+            if len(drawn) > 1 or not style.bare:
+                title = "\n".join(filter(None, [panel.title, panel.subtitle]))
+                axes.set_title(_printable(title), parse_math=False)
+            if axes in grid[:, 0] or not chart.share_y:
+                axes.set_ylabel(_wrapped(panel.y.label, height / rows - 0.5), parse_math=False)
+        for panel, axes in drawn:
+            _set_limits(axes, panel, chart.label_ends)
+        handles = {
+            _label(trace, style): _line_style(trace.look)
+            for panel in chart.all_panels
+            for trace in panel.traces
+            if trace.label and not chart.label_ends
+        }
+        legend = [Line2D([], [], label=label, **look) for label, look in handles.items()]
+        title, caption = ("", "") if style.bare else (chart.title, chart.caption)
+        finish(figure, title, legend, caption, legend_fits=is_users_size)
+        _fix_layout(figure)
+        if chart.label_ends:
+            for panel, axes in drawn:
+                _label_ends(axes, panel, style)
+    return figure
+
+
+def render(figure: Figure, extension: str, style: Style = DEFAULT_STYLE) -> bytes:
+    buffer = io.BytesIO()
+    with styled(style):
+        _fix_layout(figure)
+        figure.savefig(buffer, format=extension, metadata=_UNDATED.get(extension))
+    return buffer.getvalue()
+
+
+@contextlib.contextmanager
+def styled(
+    style: Style = DEFAULT_STYLE, size: tuple[float, float] = (_PAGE_INCHES, _COLUMN_INCHES)
+) -> Iterator[None]:
+    """Apply our defaults and the user's settings, and log Matplotlib's warnings as our own."""
+    logged = logging.handlers.BufferingHandler(capacity=10**6)
+    logged.setLevel(logging.WARNING)
+    logging.getLogger("matplotlib").addHandler(logged)
+    try:
+        with warnings.catch_warnings(record=True) as caught, mpl.rc_context():
+            warnings.simplefilter("always", UserWarning)
+            defaults = _DEFAULTS | {"figure.figsize": size}
+            mpl.rcParams.update({k: v for k, v in defaults.items() if k not in _matplotlibrc()})
+            if style.mplstyle:
+                _use_style_sheet(style.mplstyle)
+            if mpl.rcParams["text.usetex"]:
+                _log.warning("text.usetex is ignored; for TeX's look, set font.family: cmr10")
+            mpl.rcParams.update(_FIXED)
+            yield
+    finally:
+        logging.getLogger("matplotlib").removeHandler(logged)
+    messages = [str(each.message) for each in caught] + [r.getMessage() for r in logged.buffer]
+    for message in dict.fromkeys(map(_reworded, messages)):
+        _log.warning(message)
 
 
 def panels(rows: int, columns: int, sharey: bool = True) -> tuple[Figure, Any]:
-    size = (_PAGE_INCHES if columns > 1 else _COLUMN_INCHES, _ROW_INCHES * rows + 1.5)
-    figure = Figure(figsize=size, layout="constrained")
+    """An empty grid, for a figure that marks and traces cannot describe."""
+    figure = Figure(figsize=_usual_size(rows, columns, _ROW_INCHES), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, sharey="row" if sharey else False)
 
 
@@ -28,35 +248,217 @@ def light_grid(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def finish(figure: Figure, title: str, handles: list[Any], caption: str) -> None:
-    inches = figure.get_figwidth()
-    figure.suptitle(title, fontweight="bold", fontsize=TEXT_POINTS + 1, parse_math=False)
-    for axes in figure.axes:
-        axes.tick_params(which="both", labelsize=TEXT_POINTS)
-        for label in (axes.xaxis.label, axes.yaxis.label):
-            label.set_fontsize(TEXT_POINTS)
-    longest = max(len(handle.get_label()) for handle in handles)
-    legend = figure.legend(
-        handles=handles,
-        loc="outside lower center",
-        ncols=max(min(len(handles), int(inches / (0.55 + 0.058 * longest))), 1),
-        frameon=False,
-        fontsize=TEXT_POINTS - 1,
-        columnspacing=1.2,
-        title=textwrap.fill(caption, int(inches * 16.5)),
-        title_fontsize=SMALL_POINTS,
-    )
-    for text in (*legend.get_texts(), legend.get_title()):
-        text.set_parse_math(False)
-    below_inches = legend.get_window_extent().height / figure.dpi
-    figure.set_figheight(figure.get_figheight() + max(below_inches - 0.6, 0))
+def finish(
+    figure: Figure, title: str, handles: list[Any], caption: str, legend_fits: bool = False
+) -> None:
+    """Add a title above the panels, and a legend and a caption below them.
+
+    The figure grows to hold them. With `legend_fits`, its height already allows for the legend.
+    """
+    width, height = figure.get_size_inches()
+    title_inches = caption_inches = legend_inches = 0.0
+    if title:
+        heading = figure.suptitle(_wrapped(title, width / 1.3), parse_math=False)
+        title_inches = heading.get_window_extent().height / figure.dpi + 0.1
+    if caption:
+        text = _wrapped(caption, width / mpl.font_manager.font_scalings["small"])
+        placing: dict[str, Any] = {"va": "bottom", "transform": figure.dpi_scale_trans}
+        note = figure.text(0.08, 0.05, text, fontsize="small", parse_math=False, **placing)
+        caption_inches = note.get_window_extent().height / figure.dpi + 0.1
+    for columns in range(len(handles), 0, -1):
+        legend = figure.legend(
+            handles,
+            [handle.get_label() for handle in handles],
+            loc="lower center",
+            bbox_to_anchor=(width / 2, caption_inches),
+            bbox_transform=figure.dpi_scale_trans,
+            ncols=columns,
+            frameon=False,
+            columnspacing=1.2,
+            borderaxespad=0,
+        )
+        for label in legend.get_texts():
+            label.set_parse_math(False)
+        legend_width, legend_inches = legend.get_window_extent().size / figure.dpi
+        if legend_width <= width or columns == 1:
+            break
+        legend.remove()
+    height += title_inches + caption_inches + (0 if legend_fits else legend_inches)
+    below = min((caption_inches + legend_inches) / height, 0.9)
+    figure.set_figheight(height)
+    figure.set_layout_engine("constrained", rect=(0, below, 1, 1 - below))
 
 
-def render(figure: Figure, extension: str) -> bytes:
-    buffer = io.BytesIO()
-    undated = {"CreationDate": None} if extension == "pdf" else None
-    if layout := figure.get_layout_engine():  # once for all formats, and without a trial drawing
+def _usual_size(rows: int, columns: int, row_inches: float) -> tuple[float, float]:
+    return _PAGE_INCHES if columns > 1 else _COLUMN_INCHES, row_inches * rows + 0.5
+
+
+@functools.cache
+def _matplotlibrc() -> set[str]:
+    """The settings that the user's matplotlibrc makes."""
+    return set(mpl.rc_params_from_file(mpl.matplotlib_fname(), use_default_template=False))
+
+
+def _use_style_sheet(name: str) -> None:
+    try:
+        matplotlib.style.use(name)
+    except (OSError, ValueError, ImportError, TypeError):
+        raise InputError(
+            f"--mplstyle: cannot read {name}; give a style sheet in UTF-8, with lines such as "
+            "'font.size: 8', or the name of one of Matplotlib's styles"
+        ) from None
+
+
+def _reworded(warning: str) -> str:
+    if "missing from font" in warning or "natively" in warning:
+        return (
+            "the figure's font lacks some characters, which are drawn as boxes; set font.family "
+            "in matplotlibrc to a font that has them"
+        )
+    if "collapsed to zero" in warning:
+        return "a figure is too small for its text; enlarge figure.figsize, or reduce font.size"
+    return f"Matplotlib: {warning.strip().splitlines()[0]}"
+
+
+def _printable(text: str) -> str:
+    """A file name that is not UTF-8 holds lone surrogates, which no font or file can take."""
+    return terminal_text(text.encode(errors="replace").decode())
+
+
+def _wrapped(text: str, inches: float) -> str:
+    characters = 72 * inches / (_CHARACTER_WIDTH * mpl.rcParams["font.size"])
+    return textwrap.fill(_printable(text), max(int(characters), 20), break_on_hyphens=False)
+
+
+def _fix_layout(figure: Figure) -> None:
+    """Lay the figure out once for all formats."""
+    if layout := figure.get_layout_engine():
         layout.execute(figure)
-        figure.set_layout_engine(None)
-    figure.savefig(buffer, format=extension, dpi=180, metadata=undated)
-    return buffer.getvalue()
+        figure.set_layout_engine("none")
+
+
+def _label(trace: Trace, style: Style, separator: str = " ") -> str:
+    label = style.labels.get(trace.name, trace.label)
+    return _printable(f"{label}{separator}({trace.note})" if trace.note else label)
+
+
+def _line_style(look: Look) -> dict[str, Any]:
+    return {
+        "color": look.color,
+        "marker": look.marker,
+        "linestyle": look.line,
+        "linewidth": look.weight * mpl.rcParams["lines.linewidth"],
+        "markersize": look.weight * mpl.rcParams["lines.markersize"],
+        "zorder": 2.2 + 0.5 / look.weight,  # a heavy curve must not hide a light one
+    }
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    axes.set_xlabel(_printable(panel.x.label), parse_math=False)
+    for trace in panel.traces:
+        _draw_trace(axes, trace)
+    if panel.message:
+        placing: dict[str, Any] = {"transform": axes.transAxes, "ha": "center", "va": "center"}
+        text = _wrapped(panel.message, 2)
+        axes.text(0.5, 0.5, text, parse_math=False, fontsize="small", **placing)
+        axes.set_xticks([])
+
+
+def _draw_trace(axes: Axes, trace: Trace) -> None:
+    style = _line_style(trace.look)
+    values = [mark for mark in trace.marks if not mark.bound]
+    segments = itertools.pairwise(values) if trace.look.line else ()
+    for dashed, group in itertools.groupby(segments, lambda ends: any(m.hollow for m in ends)):
+        starts, ends = zip(*group, strict=True)
+        line = style | {"marker": "", "zorder": style["zorder"] - 0.01}
+        if dashed:
+            line |= {"linestyle": (0, (3 / trace.look.weight, 2 / trace.look.weight))}
+        axes.plot(*zip(*((mark.x, mark.y) for mark in (starts[0], *ends)), strict=True), **line)
+    for hollow in (False, True):
+        marks = [mark for mark in values if mark.hollow == hollow]
+        face = "white" if hollow else trace.look.color
+        markers = style | {"linestyle": "", "markerfacecolor": face, "label": trace.name}
+        axes.plot([mark.x for mark in marks], [mark.y for mark in marks], **markers)
+    if bars := [(mark.x, mark.low, mark.high) for mark in values if mark.low is not None]:
+        axes.vlines(*zip(*bars, strict=True), color=trace.look.color, linewidth=0.8)
+    for mark in trace.marks:
+        at: dict[str, Any] = {"xy": (mark.x, mark.y), "textcoords": "offset points"}
+        if mark.bound:
+            axes.plot(mark.x, mark.y, **style | {"marker": "_", "markersize": 7})
+            arrow = {"arrowstyle": "<|-", "shrinkA": 0, "shrinkB": 0, "color": trace.look.color}
+            axes.annotate("", xytext=(0, _ARROW_POINTS), arrowprops=arrow, **at)
+        if mark.text:
+            # Towards the middle of the panel, so that it stays inside.
+            is_first = mark is trace.marks[0]
+            at |= {"xytext": (5 if is_first else -5, -3), "ha": "left" if is_first else "right"}
+            axes.annotate(mark.text, color=trace.look.color, fontsize="small", va="top", **at)
+
+
+def _set_limits(axes: Axes, panel: Panel, label_ends: bool) -> None:
+    """Call it once every panel is drawn, since panels may share their y axis."""
+    marks = [mark for trace in panel.traces for mark in trace.marks]
+    if not marks:
+        return
+    if panel.x.scale == "log2":
+        _base_two_axis(axes, [mark.x for mark in marks], panel.x.ticks)
+    else:
+        axes.set_xscale(panel.x.scale)
+        axes.margins(x=0.25 if label_ends else 0.05)
+    peers = axes.get_shared_y_axes().get_siblings(axes)
+    extents = [peer.dataLim for peer in peers if math.isfinite(peer.dataLim.y0)]
+    low, high = min(box.y0 for box in extents), max(box.y1 for box in extents)
+    if panel.y.scale == "linear":
+        axes.set_ylim(min(low, 0), 1.08 * high)
+    elif low <= 0:  # as when a whole solve fits in the cache
+        axes.set_yscale("symlog", linthresh=1)
+        axes.set_ylim(-0.3, 3 * max(high, 1))
+    else:
+        near = [g.value for g in panel.guides if g.axis == "y" and low / 20 < g.value < high * 20]
+        low, high = min([low, *near]), max([high, *near])
+        has_arrows = any(getattr(text, "arrow_patch", None) for p in peers for text in p.texts)
+        # An axis of less than a decade might have no tick.
+        margin = max((high / low) ** (0.14 if has_arrows else 0.08), math.sqrt(12 * low / high))
+        axes.set_ylim(low / margin, high * margin)
+        axes.set_yscale("log")
+    for axis, (start, end) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+        if axis.get_scale() != "log" or end > 10 * start or panel.x.scale == "log2":
+            axis.minorticks_off()
+    for guide in panel.guides:
+        _draw_guide(axes, guide)
+
+
+def _base_two_axis(axes: Axes, places: list[float], ticks: Sequence[float]) -> None:
+    low, high = math.floor(math.log2(min(places))), math.ceil(math.log2(max(places)))
+    axes.set_xscale("log", base=2)
+    if ticks:
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    else:
+        powers = range(high, low - 1, -((high - low) // _MOST_TICKS + 1))
+        axes.set_xticks([2**power for power in powers], [f"$2^{{{power}}}$" for power in powers])
+    axes.set_xlim(2 ** (low - 0.6), 2 ** (high + 0.6))
+
+
+def _draw_guide(axes: Axes, guide: Guide) -> None:
+    start, end = axes.get_xlim() if guide.axis == "x" else axes.get_ylim()
+    if not start < guide.value < end:
+        return
+    text: dict[str, Any] = {"fontsize": "small", "color": GREY, "ha": "right", "va": "bottom"}
+    if guide.axis == "x":
+        axes.axvline(guide.value, color=GREY, linewidth=0.7, linestyle=":")
+        across = axes.get_xaxis_transform()
+        axes.text(guide.value, 0.02, guide.text, transform=across, rotation=90, **text)
+    elif guide.shade:
+        axes.axhspan(start, guide.value, color="#ececec", zorder=0)
+        axes.text(0.99, 0.005, guide.text, transform=axes.transAxes, **text)
+    else:
+        axes.axhline(guide.value, color=GREY, linewidth=0.7, linestyle=":")
+        axes.text(0.99, guide.value, guide.text, transform=axes.get_yaxis_transform(), **text)
+
+
+def _label_ends(axes: Axes, panel: Panel, style: Style) -> None:
+    curves = []
+    for trace in panel.traces:
+        if points := [(mark.x, mark.y) for mark in trace.marks if not math.isnan(mark.y)]:
+            curves.append((_label(trace, style, "\n"), trace.look.color, points))
+    if curves:
+        label_curves(axes, curves)
