@@ -1,7 +1,6 @@
-"""Figures as plain data, and the one renderer that draws them with Matplotlib.
+"""The one renderer, which draws a `Chart` with Matplotlib.
 
-A `Chart` holds rows of `Panel`s, a panel holds `Trace`s, and a trace holds `Mark`s. Figures are
-drawn at their printed width, so font sizes are the ones that readers see.
+Figures are drawn at their printed width, so font sizes are the ones that readers see.
 """
 
 import contextlib
@@ -13,8 +12,7 @@ import logging.handlers
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -23,11 +21,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fastopt_bench.common.charts import (
+    DEFAULT_STYLE,
+    ROW_INCHES,
+    Chart,
+    Guide,
+    Look,
+    Panel,
+    Style,
+    Trace,
+)
 from fastopt_bench.common.curve_labels import label_curves
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.display import terminal_text
 
-FORMATS = ("png", "pdf", "svg")
 TEXT_POINTS, SMALL_POINTS = 9, 7.5
 GREY = "#555555"
 
@@ -51,106 +58,13 @@ _DEFAULTS: dict[Any, Any] = {
 _FIXED: dict[Any, Any] = {"pdf.fonttype": 42, "text.usetex": False, "svg.hashsalt": "fastopt"}
 _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
-_PAGE_INCHES, _COLUMN_INCHES, _ROW_INCHES = 7.2, 4.2, 2.3
+_PAGE_INCHES, _COLUMN_INCHES = 7.2, 4.2
 _NARROWEST_PANEL_INCHES = 1.8
 _CHARACTER_WIDTH = 0.56  # a generous mean, as a fraction of the font size
 _MOST_TICKS = 7
 _ARROW_POINTS = 15
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Look:
-    color: str
-    marker: str = "o"
-    line: str = "-"  # empty for markers only
-    weight: float = 1.0  # scales the marker and the line
-
-
-@dataclass(frozen=True)
-class Mark:
-    """One point. A `y` of NaN leaves a gap in the line."""
-
-    x: float
-    y: float
-    low: float | None = None  # the ends of its error bar
-    high: float | None = None
-    hollow: bool = False  # the line to a hollow marker is dashed
-    bound: bool = False  # a lower bound, drawn as an arrow so that it cannot pass for a value
-    text: str = ""
-
-
-@dataclass(frozen=True)
-class Trace:
-    name: str  # its key in `Style.labels`
-    label: str
-    look: Look
-    marks: Sequence[Mark]
-    note: str = ""  # follows the label, even if that is replaced
-
-
-@dataclass(frozen=True)
-class Axis:
-    label: str
-    scale: str = "log"  # or "linear", or "log2" for an x axis
-    ticks: Sequence[float] = ()  # for "log2", in place of the powers of two
-
-
-@dataclass(frozen=True)
-class Guide:
-    """A reference line, or the shaded region below it. It is left out if far from the data."""
-
-    axis: str
-    value: float
-    text: str = ""
-    shade: bool = False
-
-
-@dataclass(frozen=True)
-class Panel:
-    x: Axis
-    y: Axis
-    traces: Sequence[Trace]
-    title: str = ""
-    subtitle: str = ""
-    guides: Sequence[Guide] = ()
-    message: str = ""  # shown in the middle of an empty panel
-
-
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    caption: str
-    panels: Sequence[Sequence[Panel]]
-    share_y: bool = True  # within each row
-    label_ends: bool = False  # label the curves themselves, in place of a legend
-    row_inches: float = _ROW_INCHES
-
-    @property
-    def all_panels(self) -> list[Panel]:
-        return [panel for row in self.panels for panel in row]
-
-    @property
-    def full_caption(self) -> str:
-        """All the text that a bare figure leaves out."""
-        first, *others = self.all_panels
-        titles = [self.title] if others else [self.title, first.title, first.subtitle]
-        return _printable(". ".join(filter(None, [*titles, self.caption])))
-
-    def stacked(self) -> "Chart":
-        return replace(self, panels=[[panel] for panel in self.all_panels])
-
-
-@dataclass(frozen=True)
-class Style:
-    formats: Sequence[str] = ("png", "pdf")
-    bare: bool = False  # no title and no caption
-    labels: Mapping[str, str] = field(default_factory=dict)
-    mplstyle: str | None = None  # a style sheet's path, or the name of one of Matplotlib's
-
-
-DEFAULT_STYLE = Style()
 
 
 def render_chart(chart: Chart, style: Style = DEFAULT_STYLE) -> dict[str, bytes]:
@@ -181,7 +95,7 @@ def draw(chart: Chart, style: Style = DEFAULT_STYLE) -> Figure:
             _draw_panel(axes, panel)
             if len(drawn) > 1 or not style.bare:
                 title = "\n".join(filter(None, [panel.title, panel.subtitle]))
-                axes.set_title(_printable(title), parse_math=False)
+                axes.set_title(terminal_text(title), parse_math=False)
             if axes in grid[:, 0] or not chart.share_y:
                 axes.set_ylabel(_wrapped(panel.y.label, height / rows - 0.5), parse_math=False)
         for panel, axes in drawn:
@@ -238,7 +152,7 @@ def styled(
 
 def panels(rows: int, columns: int, sharey: bool = True) -> tuple[Figure, Any]:
     """An empty grid, for a figure that marks and traces cannot describe."""
-    figure = Figure(figsize=_usual_size(rows, columns, _ROW_INCHES), layout="constrained")
+    figure = Figure(figsize=_usual_size(rows, columns, ROW_INCHES), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, sharey="row" if sharey else False)
 
 
@@ -320,14 +234,9 @@ def _reworded(warning: str) -> str:
     return f"Matplotlib: {warning.strip().splitlines()[0]}"
 
 
-def _printable(text: str) -> str:
-    """A file name that is not UTF-8 holds lone surrogates, which no font or file can take."""
-    return terminal_text(text.encode(errors="replace").decode())
-
-
 def _wrapped(text: str, inches: float) -> str:
     characters = 72 * inches / (_CHARACTER_WIDTH * mpl.rcParams["font.size"])
-    return textwrap.fill(_printable(text), max(int(characters), 20), break_on_hyphens=False)
+    return textwrap.fill(terminal_text(text), max(int(characters), 20), break_on_hyphens=False)
 
 
 def _fix_layout(figure: Figure) -> None:
@@ -339,7 +248,7 @@ def _fix_layout(figure: Figure) -> None:
 
 def _label(trace: Trace, style: Style, separator: str = " ") -> str:
     label = style.labels.get(trace.name, trace.label)
-    return _printable(f"{label}{separator}({trace.note})" if trace.note else label)
+    return terminal_text(f"{label}{separator}({trace.note})" if trace.note else label)
 
 
 def _line_style(look: Look) -> dict[str, Any]:
@@ -354,7 +263,7 @@ def _line_style(look: Look) -> dict[str, Any]:
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
-    axes.set_xlabel(_printable(panel.x.label), parse_math=False)
+    axes.set_xlabel(terminal_text(panel.x.label), parse_math=False)
     for trace in panel.traces:
         _draw_trace(axes, trace)
     if panel.message:

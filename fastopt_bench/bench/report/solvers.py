@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Iterable
 
 from fastopt_bench.bench.report.dataset import Dataset
-from fastopt_bench.common.drawing import Look
+from fastopt_bench.common.charts import Look
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.solvers import SOLVERS, names_meant, solver_of
 

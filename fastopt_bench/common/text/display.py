@@ -98,5 +98,5 @@ def markdown_text(text: str) -> str:
 
 
 def terminal_text(text: str) -> str:
-    """`text` without the control characters that would steer a terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    """`text` without control characters, or the lone surrogates of a name that is not UTF-8."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
