@@ -1,7 +1,6 @@
 """`fastopt compare`"""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -34,22 +33,21 @@ def compare(old: Path, new: Path, threshold: str) -> None:
         )
     if tolerated > 1 and "%" not in threshold:
         warn(f"--threshold {threshold} means {tolerated:.0%}; did you mean {threshold}%?")
-    sweeps, accuracy_runs = zip(*(load_measured(path, warn) for path in (old, new)), strict=True)
-    pairs: list[Any] = comparison.same_sets(*map(group_accuracy_runs, accuracy_runs))
-    compared = [comparison.compare_methods(one, other, tolerated) for one, other in pairs]
-    if all(sweeps):
-        before, after = (group_runs(runs)[0] for runs in sweeps)
-        pairs.insert(0, (before, after))
-        compared.insert(0, comparison.compare(before, after, tolerated))
-    if not pairs:
+    sweeps, accuracy_runs = zip(
+        *(load_measured(path, warn, strict=True) for path in (old, new)), strict=True
+    )
+    experiments = comparison.same_experiments(*map(group_runs, sweeps))
+    sets = comparison.same_sets(*map(group_accuracy_runs, accuracy_runs))
+    if not experiments and not sets:
         raise InputError("compare takes two sweeps, or two accuracy runs of one set and method")
-    if differences := machine_differences(*(side.runs[-1].meta["machine"] for side in pairs[0])):
-        warn(
-            f"these are different machines ({'; '.join(differences)}), so times differ for that too"
-        )
-    for table, _ in compared:
-        print_table(table)
-    if regressions := sum(count for _, count in compared):
-        raise RunError(f"{counted(regressions, 'cell')} regressed; see the last column")
-    changes = "changed price" if all(sweeps) else "larger error"
+    machines = [side.runs[-1].meta["machine"] for side in (experiments or sets)[0]]
+    if differences := machine_differences(*machines):
+        warn(f"the machines differ ({'; '.join(differences)}), which affects the times")
+    compared = [comparison.compare(*pair, tolerated) for pair in experiments]
+    compared += [comparison.compare_methods(*pair, tolerated) for pair in sets]
+    for each in compared:
+        print_table(each.table)
+    if regressions := sum(each.regressions for each in compared):
+        raise RunError(f"{counted(regressions, 'configuration')} regressed; see the last column")
+    changes = "changed price" if experiments else "larger error"
     click.echo(f"No significant slowdown above {tolerated * 100:g}%, and no {changes}.")

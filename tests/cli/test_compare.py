@@ -1,12 +1,22 @@
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from support import around, fastopt, made_up_run
 
-from fastopt_bench.bench.compare import compare
+from fastopt_bench.bench.compare import Change, compare
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.cli.main import fastopt as commands
+from fastopt_bench.common.errors import InputError, RunError
 
 CELL = ("fft-bopm", 1024, 1)
+
+
+def gate(*arguments):
+    """The exit status, and the regressions that the table names."""
+    done = CliRunner().invoke(commands, ["compare", *map(str, arguments)], env={"COLUMNS": "200"})
+    status = {type(None): 0, RunError: 1, InputError: 2}[type(done.exception)]
+    return status, [c.value for c in Change if c.is_regression and c.value in done.stdout]
 
 
 @pytest.fixture
@@ -23,15 +33,14 @@ def old(tmp_path):
         (around(1.1), ["--threshold", "0.05"], 1),
         (around(0.5), [], 0),
         ([0.8, 0.9, 1.3, 1.4, 1.5, 2], [], 0),
-        ([3], [], 0),
+        ([3], [], 1),
+        ([1.25], [], 0),
+        ([1, 3], [], 0),
     ],
 )
-@pytest.mark.slow
 def test_a_slowdown_must_be_significant_and_large(old, tmp_path, samples, flags, status):
     made_up_run(tmp_path / "new", {CELL: samples})
-    assert (
-        "SLOWER" in fastopt("compare", old, tmp_path / "new", *flags, status=status).stdout
-    ) == status
+    assert gate(old, tmp_path / "new", *flags) == (status, ["SLOWER"] * status)
 
 
 def probed_run(folder, slowdown, probe_s, power):
@@ -68,16 +77,53 @@ def test_a_changed_price(old, tmp_path):
     assert "PRICE CHANGED" in fastopt("compare", old, new.path, status=1).stdout
 
 
-@pytest.mark.parametrize(("status", "word"), [("failed", "FAILS"), ("timeout", "SLOWER")])
-def test_a_cell_that_no_longer_finishes(old, tmp_path, status, word):
-    new = made_up_run(tmp_path, {("zb-bopm", 8, 1): [1]})
-    new.add(Cell(*CELL), status=status, budget_s=20.0)
+@pytest.mark.parametrize(
+    ("status", "budget_s", "named"),
+    [
+        ("failed", 20.0, ["FAILS"]),
+        ("timeout", 20.0, ["SLOWER"]),
+        ("timeout", 1.1, ["SLOWER"]),
+        ("skipped", 20.0, ["SLOWER"]),
+        ("skipped", None, ["NO LONGER RUNS"]),
+        ("skipped", 0.5, []),  # the old time would not have fitted this budget either
+    ],
+)
+def test_a_configuration_that_no_longer_finishes(old, tmp_path, status, budget_s, named):
+    made_up_run(tmp_path, {CELL: around(1)})  # an earlier, good run in the folder hides nothing
+    new = made_up_run(tmp_path, {})
+    new.add(Cell(*CELL), status=status, budget_s=budget_s)
     new.save()
-    assert word in fastopt("compare", old, new.path, status=1).stdout
+    assert gate(old, tmp_path) == gate(old, new.path) == (len(named), named)
+
+
+def test_a_damaged_run_is_not_replaced_by_an_older_one(old, tmp_path):
+    made_up_run(tmp_path, {CELL: around(1)})
+    made_up_run(tmp_path, {CELL: around(9)}).path.write_bytes(b"PAR1")
+    assert gate(old, tmp_path) == (2, [])
+
+
+def test_every_tuning_that_both_sides_measured_is_compared(old, tmp_path):
+    made_up_run(old.parent, {CELL: around(1)}, tuning="default")
+    made_up_run(tmp_path, {CELL: around(2)})
+    made_up_run(tmp_path, {CELL: around(1)}, tuning="default")
+    assert gate(old.parent, tmp_path) == (1, ["SLOWER"])
 
 
 def test_runs_that_cannot_be_compared(old, tmp_path):
     other_option = made_up_run(tmp_path, {CELL: around(1)}, option={"vol": 0.5})
-    assert "different options" in fastopt("compare", old, other_option.path, status=2).stderr
     other_cells = made_up_run(tmp_path, {("zb-bopm", 8, 1): [1]})
-    assert "no cell in common" in fastopt("compare", old, other_cells.path, status=2).stderr
+    assert gate(old, other_option.path) == gate(old, other_cells.path) == (2, [])
+
+
+@pytest.mark.slow
+def test_a_slowdown_that_leaves_room_for_few_samples_fails_the_gate(tmp_path):
+    plugin = (
+        "import time\nfrom fastopt_bench import price, register_solver\n"
+        "@register_solver('mine-bopm')\ndef solve(option, steps, threads):\n"
+        "    time.sleep({})\n    return price(option, steps, 'vanilla-bopm').price\n"
+    )
+    flags = "--plugin mine.py --solver mine-bopm --T 64 --budget 2 --no-accuracy"
+    for side, seconds in (("old", 0.01), ("new", 0.8)):
+        (tmp_path / "mine.py").write_text(plugin.format(seconds))
+        fastopt("run", *flags.split(), "--out", side, cwd=tmp_path)
+    assert gate(tmp_path / "old", tmp_path / "new") == (1, ["SLOWER"])

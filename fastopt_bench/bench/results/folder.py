@@ -17,43 +17,50 @@ def load_runs(path: Path, tell: Callable[[str], None]) -> list[Run]:
     return sweeps
 
 
-def load_measured(path: Path, tell: Callable[[str], None]) -> tuple[list[Run], list[AccuracyRun]]:
-    """The sweeps and accuracy runs in a file or a folder that hold a measurement, oldest first."""
+def load_measured(
+    path: Path, tell: Callable[[str], None], strict: bool = False
+) -> tuple[list[Run], list[AccuracyRun]]:
+    """The sweeps and accuracy runs in a file or a folder that hold a measurement, oldest first.
+
+    With `strict`, nothing that could hide a regression is skipped: a sweep in which everything
+    failed is included, and a run that cannot be read is an error.
+    """
     if not path.exists():
         raise InputError(f"{path} does not exist; make results with: {_FIRST_RESULTS}")
-    found = _measured(stored_at(path, tell))
-    if not any(found) and any(found := _measured(stored_in(path / _REFERENCE, tell))):
-        tell(
-            f"{path} holds no run of yours, so this is the reference run in {path / _REFERENCE}, "
-            "from another machine"
-        )
-    if not any(found):
-        raise InputError(f"no measured results in {path}; make some: {_FIRST_RESULTS}")
-    return found
+    for place in (path, path / _REFERENCE):
+        runs = stored_at(place, tell, strict) if place.exists() else []
+        sweeps = [run for run in runs if isinstance(run, Run) and run.cells]
+        if not strict:
+            sweeps = [run for run in sweeps if any(map(run.trusted_samples, run.cells))]
+        accuracy_runs = [run for run in runs if isinstance(run, AccuracyRun) and run.cells]
+        if sweeps or accuracy_runs:
+            if place != path:
+                tell(
+                    f"{path} holds no run of yours, so this is the reference run in {place}, "
+                    "from another machine"
+                )
+            return sweeps, accuracy_runs
+    raise InputError(f"no measured results in {path}; make some: {_FIRST_RESULTS}")
 
 
 def runs_in(folder: Path, tell: Callable[[str], None]) -> list[Run]:
-    """The sweeps, oldest first."""
-    return [run for run in stored_in(folder, tell) if isinstance(run, Run)]
+    """The sweeps in a folder, oldest first."""
+    runs = stored_at(folder, tell) if folder.exists() else []
+    return [run for run in runs if isinstance(run, Run)]
 
 
-def stored_at(path: Path, tell: Callable[[str], None]) -> list[Run | AccuracyRun]:
-    return stored_in(path, tell) if path.is_dir() else [load_run(path)]
-
-
-def stored_in(folder: Path, tell: Callable[[str], None]) -> list[Run | AccuracyRun]:
-    """Oldest first."""
+def stored_at(
+    path: Path, tell: Callable[[str], None], strict: bool = False
+) -> list[Run | AccuracyRun]:
+    """The run in a file, or those in a folder, oldest first."""
+    if not path.is_dir():
+        return [load_run(path)]
     runs = []
-    for file in sorted(folder.glob("*.parquet")):
+    for file in sorted(path.glob("*.parquet")):
         try:
             runs.append(load_run(file))
         except InputError as error:
+            if strict and file.name.startswith("run-"):
+                raise
             tell(f"{error} (skipped)")
     return sorted(runs, key=lambda run: run.meta["created"])
-
-
-def _measured(runs: list[Run | AccuracyRun]) -> tuple[list[Run], list[AccuracyRun]]:
-    return (
-        [run for run in runs if isinstance(run, Run) and any(map(run.trusted_samples, run.cells))],
-        [run for run in runs if isinstance(run, AccuracyRun) and run.cells],
-    )
