@@ -1,4 +1,7 @@
-"""`load_results`: stored runs as one DataFrame."""
+"""`load_results`: stored runs as one DataFrame.
+
+The work is in `frames`, which is imported late so that importing the package does not load pandas.
+"""
 
 from __future__ import annotations
 
@@ -7,101 +10,93 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fastopt_bench.common.errors import InputError, InputWarning, shown
+from fastopt_bench.common.errors import InputError, InputWarning, shown, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fastopt_bench.bench.results.accuracy import AccuracyRun
-    from fastopt_bench.bench.results.run import Run, Stored
-
-_OPTION_FIELDS = ("kind", "style", "spot", "strike", "years", "rate", "dividend", "vol")
+_LEVELS = ("sample", "summary", "option")
 
 
-def load_results(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """The samples of a run, or of all the runs in a folder, oldest first.
+def load_results(path: str | os.PathLike[str], level: str = "sample") -> pd.DataFrame:
+    """Read stored runs into one DataFrame.
 
     Parameters
     ----------
-    path
-        A run's parquet file, or a folder that holds some. Its subfolders are not read.
+    path : str or path-like
+        A run's parquet file, or a folder of runs. Subfolders are not read.
+    level : {"sample", "summary", "option"}, optional
+        What a row is:
+
+        - "sample" (default): one timing, from every run, oldest first.
+        - "summary": one point of the figures. This is a solver, T and thread count of a sweep, or
+          a method and setting of ``fastopt accuracy``. If several runs measured the same point,
+          it is taken from the run that the figures use.
+        - "option": one option at one such method and setting. Sweeps have no such rows.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each sample, and one for each cell that was not measured: see `status`. Beside the
-        stored columns it has `run` (the file's name), `created`, `commit`, `machine` (the CPU),
-        `cores`, `tuning` (its name), `as_printed` (false for release 1.2's `paper`),
-        `plugin_sha256`, and the option that was priced: `kind`, `style`, `spot`, `strike`,
-        `years`, `rate`, `dividend` and `vol`. The rows of
-        `fastopt accuracy` have instead their `set`, `method` and `setting`, and that setting's
-        `seconds`, counts and errors.
+        Every level has the columns `run` (the file's name) and `machine` (the CPU). The rows of
+        ``fastopt accuracy`` have `set`, `method` and `setting`.
+
+        - "sample": the stored columns, with `created`, `commit` and `plugin_sha256`. A sweep adds
+          its `tuning` and the option's fields. A configuration that was not measured has one row,
+          whose `status` and `reason` say why.
+        - "summary": the time in seconds per solve or per option as `value`, with its interval from
+          `low` to `high`. That is a 95% confidence interval if `confident` is true, and otherwise
+          the range of the `n` samples. `kind` is "measured", "sampled", "lower bound" or "missing".
+          A sweep adds the median of each measured quantity, such as `energy_pkg_j`. An accuracy
+          run adds the keys of ``fastopt accuracy --json``.
+        - "option": the option's fields, its `reference` price, the method's `price`, the absolute
+          `error` and the `relative_error`. `outcome` is "priced", "declined" or "failed".
 
     Raises
     ------
     InputError
-        If there is no run at `path`. An unreadable file in a folder is passed over, with an
-        `InputWarning`.
+        If `level` is unknown, or `path` holds no run with rows at that level.
+
+    Warns
+    -----
+    InputWarning
+        For each unreadable file in a folder. The other files are still read.
+
+    References
+    ----------
+    .. [1] L. Andersen, M. Lake and D. Offengenden, "High-performance American option pricing",
+       Journal of Computational Finance 20(1), 2016. The set "alo" is from this paper.
+
+    Examples
+    --------
+    The repository has stored runs on each standard set of options.
+
+    >>> from fastopt_bench import load_results
+    >>> summary = load_results("results/reference/accuracy", level="summary")
+    >>> tree = summary.query("set == 'alo' and method == 'vanilla-bopm'")
+    >>> tree.setting.tolist()
+    [32, 128, 512, 2048, 8192]
+
+    Find where Barone-Adesi and Whaley's approximation is least accurate:
+
+    >>> options = load_results("results/reference/accuracy", level="option")
+    >>> baw = options.query("set == 'alo' and method == 'quantlib-baw'")
+    >>> worst = baw.loc[baw.error.idxmax()]
+    >>> print(f"{worst.error:.2f} at spot {worst.spot:g} and volatility {worst.vol:.0%}")
+    0.25 at spot 150 and volatility 60%
     """
     import pandas as pd
 
-    from fastopt_bench.bench.results.folder import stored_at
-    from fastopt_bench.bench.results.run import Run
+    from fastopt_bench.bench.frames import frames_at
 
     if not isinstance(path, (str, os.PathLike)):
         raise InputError(f"path must name a run's file or a folder, not {shown(path)}")
-    place, passed_over = Path(path).expanduser(), list[str]()
-    runs = stored_at(place, passed_over.append)
-    for message in passed_over:
+    if not isinstance(level, str) or level not in _LEVELS:
+        raise unknown("level", level, _LEVELS)
+    place, unreadable = Path(path).expanduser(), list[str]()
+    frames = list(frames_at(place, level, unreadable.append))
+    for message in unreadable:
         warnings.warn(message, InputWarning, stacklevel=2)
-    if not runs:
-        raise InputError(f"{place} holds no run; name the folder that `--out` was given")
-    frames = [_frame_of(run) if isinstance(run, Run) else _accuracy_frame(run) for run in runs]
+    if not frames:
+        wanted = "run of `fastopt accuracy`" if level == "option" else "run"
+        raise InputError(f"{place} holds no {wanted}; name the folder that `--out` was given")
     return pd.concat(frames, ignore_index=True)
-
-
-def _frame_of(run: Run) -> pd.DataFrame:
-    from fastopt_bench.bench.results.schema import plugin_versions
-    from fastopt_bench.bench.results.tuning import released_tuning_name, stored_tuning
-
-    frame, meta = _samples(run), run.meta
-    hashes = {name: sha256 for name, (sha256, _) in plugin_versions(meta).items()}
-    options = {
-        field: frame["model"].map({model: each[field] for model, each in meta["options"].items()})
-        for field in _OPTION_FIELDS
-    }
-    return frame.assign(
-        tuning=released_tuning_name(meta),
-        as_printed=stored_tuning(meta).as_printed,
-        plugin_sha256=frame["solver"].map(hashes).astype(object),
-        **options,
-    )
-
-
-def _accuracy_frame(run: AccuracyRun) -> pd.DataFrame:
-    from fastopt_bench.bench.accuracy.scores import MEASURES, scores_of
-
-    frame, scores = _samples(run), {score.entry: score for score in scores_of(run)}
-    own = [scores.get(entry) for entry, rows in run.entries.items() for _ in rows]
-    names = ("seconds", "priced", "declined", "failed", "subsample", *MEASURES)
-    plugins = {name: facts["plugin"] or {} for name, facts in run.meta["methods"].items()}
-    return frame.assign(
-        set=run.meta["set"]["name"],
-        plugin_sha256=[plugins[method].get("sha256") for method in frame["method"]],
-        **{name: [score and getattr(score, name) for score in own] for name in names},
-    )
-
-
-def _samples(run: Stored) -> pd.DataFrame:
-    import pandas as pd
-
-    from fastopt_bench.bench.results.schema import physical_cores
-
-    frame, meta = run.table().to_pandas(), run.meta
-    return frame.assign(
-        run=run.path.name,
-        created=pd.Timestamp(meta["created"]),
-        commit=meta.get("commit"),
-        machine=meta["machine"].get("cpu"),
-        cores=physical_cores(meta["machine"]),
-    )

@@ -31,7 +31,7 @@ class SetResults:
     about: dict[str, Any] = field(default_factory=dict)  # the metadata's `set`
     empty_call_s: float | None = None
     runs: list[AccuracyRun] = field(default_factory=list)  # those that have a score here
-    rows: dict[Entry, list[Row]] = field(default_factory=dict)  # the samples behind each score
+    rows: dict[Entry, list[Row]] = field(default_factory=dict)  # also of skipped settings
 
     @property
     def methods(self) -> dict[str, list[Score]]:
@@ -109,6 +109,7 @@ def _of_runs(runs: list[AccuracyRun], warn: Callable[[str], None]) -> SetResults
         for score in scores_of(whole):
             if score.entry not in newest:
                 newest[score.entry], rows[score.entry] = score, whole.cells[score.entry]
+        rows |= {entry: own for entry, own in whole.cells.items() if entry not in rows}
 
     settings: dict[str, list[Any]] = {}
     for run in used:

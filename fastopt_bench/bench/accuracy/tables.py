@@ -102,15 +102,9 @@ def _notes(results: SetResults) -> list[str]:
         notes.append(f"{FEW_SAMPLES_MARK} Fewer than six timings.")
     if results.empty_call_s:
         notes.append(f"Each call includes an overhead of {show_duration(results.empty_call_s)}.")
-    skipped = [
-        str(entry)
-        for run in results.runs
-        for entry, rows in run.cells.items()
-        if rows[-1]["status"] == SKIPPED and entry not in results.rows
-        if entry.method in results.methods
-    ]
+    skipped = [str(entry) for entry, rows in results.rows.items() if rows[-1]["status"] == SKIPPED]
     if skipped:
-        notes.append(f"Skipped as too slow for the budget: {', '.join(dict.fromkeys(skipped))}.")
+        notes.append(f"Skipped as too slow for the budget: {', '.join(skipped)}.")
     for score in scores:
         if score.seed:
             notes.append(f"{score.method} draws random numbers, with seed {score.seed}.")

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from fastopt_bench.bench.report.compare import compare_methods
 from support import DATA, around, made_up_run, option
 
 from fastopt_bench import InputError, load_results
 from fastopt_bench.bench.accuracy.results import group_accuracy_runs
 from fastopt_bench.bench.accuracy.sets import OptionSet
 from fastopt_bench.bench.accuracy.tables import fastest_table, scores_table
+from fastopt_bench.bench.compare import compare_methods
 from fastopt_bench.bench.report.figures.accuracy import accuracy_figure
 from fastopt_bench.bench.results.accuracy import Entry
 from fastopt_bench.bench.results.folder import runs_in
