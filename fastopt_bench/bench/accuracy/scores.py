@@ -21,7 +21,7 @@ from fastopt_bench.bench.results.schema import (
 
 MEASURES = ("rms_error", "rms_relative_error", "max_error", "max_relative_error")
 
-_FEWEST_FOR_AN_INTERVAL = 5  # options
+FEWEST_FOR_AN_INTERVAL = 5  # options
 _RESAMPLES = 400
 _WORST_OPTIONS = 3
 _LARGEST_ERROR = 1e100  # so that its square does not overflow
@@ -176,7 +176,7 @@ def _intervals(priced: Priced, coarser: Priced | None, least_worth: float) -> di
     for name, values in _absolute_and_relative(
         priced["errors"], priced["references"], least_worth
     ).items():
-        if values.size >= _FEWEST_FOR_AN_INTERVAL:
+        if values.size >= FEWEST_FOR_AN_INTERVAL:
             resampled = [_rms(draw.choice(values, values.size)) for _ in range(_RESAMPLES)]
             low, high = np.quantile(resampled, [0.025, 0.975]).tolist()
             key = f"rms_{name}"
