@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import json
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from fastopt_bench.cli.option_flags import count_of, field_flags, file_flags
+from fastopt_bench.cli.option_flags import field_flags, file_flags
 from fastopt_bench.cli.output import print_table, tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
 from fastopt_bench.cli.repeats import Command
@@ -19,20 +18,30 @@ from fastopt_bench.common.errors import InputError, RunError, unknown
 from fastopt_bench.common.text.display import terminal_text
 
 if TYPE_CHECKING:
+    from fastopt_bench.bench.accuracy.config import AccuracyConfig, AccuracyPlan
     from fastopt_bench.bench.accuracy.results import SetResults
     from fastopt_bench.bench.accuracy.sets import OptionSet
-    from fastopt_bench.bench.sweep.config import SweepConfig
+    from fastopt_bench.bench.results.run import AccuracyRun
 
-_LARGEST_SEED = 2**31  # NumPy's, with a row's number added, must stay under 2^32
-_SWEEP_FLAGS = ("budget", "repeats", "threads", "out", "anonymous")
+# The flags of `price --file`, by their keys in a config. `fastopt price --help` lists them.
+_FILE_FLAGS = {
+    flag.opts[0].lstrip("-").replace("-", "_"): flag
+    for flag in field_flags()(file_flags("")(click.Command("price"))).params
+    if isinstance(flag, click.Option) and flag.name not in ("file", "out", "threads")
+}
 
 
-@click.command(cls=Command, short_help="Compare pricers, and yours, by error against time.")
+@click.command(cls=Command, short_help="Compare pricers, including yours, by error against time.")
+@click.option(
+    "--config",
+    "config_file",
+    metavar="FILE",
+    type=Path,
+    help="A YAML file with these flags as keys, and `settings`; or a stored run, to repeat it.",
+)
 @click.option(
     "--set",
-    "set_name",
     metavar="NAME|FILE",
-    default="alo",
     help="alo, broadie-detemple, hard, dividends, heston, jumps, or a file.  [default: alo]",
 )
 @click.option(
@@ -42,70 +51,50 @@ _SWEEP_FLAGS = ("budget", "repeats", "threads", "out", "anonymous")
     help="See `fastopt solvers --methods`.  [default: all]",
 )
 @plugin_flag
-@click.option(
-    "--budget", metavar="SECONDS", default="3", help="For each setting, or none.  [default: 3]"
-)
-@click.option("--repeats", metavar="N", help="Rounds.  [default: 6]")
-@click.option("--threads", metavar="N", help="For each method.  [default: 1]")
-@click.option("--seed", metavar="N", default="1", help="Of subsamples and methods.  [default: 1]")
-@click.option("--out", metavar="DIR", help="For the run and its figure.  [default: results]")
-@click.option("--anonymous", is_flag=True, help="Store no host name.")
+@click.option("--budget", metavar="SECONDS", help="Time per setting, or none.  [default: 3]")
+@click.option("--repeats", metavar="N", help="Samples per setting.  [default: 6]")
+@click.option("--threads", metavar="N", help="Threads per method.  [default: 1]")
+@click.option("--seed", metavar="N", help="Seed of subsamples and random methods.  [default: 1]")
+@click.option("--out", metavar="DIR", help="Folder for the run and figures.  [default: results]")
+@click.option("--anonymous", is_flag=True, default=None, help="Store no host name.")
 @click.option("--json", "as_json", is_flag=True, help="Print each setting's results as JSON.")
 def accuracy(
-    set_name: str,
-    method: tuple[str, ...],
-    plugins: tuple[Path, ...],
-    seed: str,
-    as_json: bool,
-    **flags: Any,
+    config_file: Path | None, plugins: tuple[Path, ...], as_json: bool, **flags: Any
 ) -> None:
-    """Time each method at each of its settings over a set of options, and find its errors.
+    """Measure each method's time and error at each of its settings, over a set of options.
 
-    A file is read as `fastopt price --file` reads it, with the same flags, and its column
-    `reference` has the right prices. Exits 1 if a method crashes, or a plugin fails on an option.
+    A file of options is read as by `fastopt price --file`, with the same flags. Its column
+    `reference` has the reference prices. Exits 1 if a method crashes, or if a plugin fails on an
+    option.
     """
-    from fastopt_bench.bench.accuracy.methods import chosen_methods
+    from fastopt_bench.bench.accuracy.measure import measure_accuracy, new_accuracy_run
     from fastopt_bench.bench.accuracy.results import group_accuracy_runs
-    from fastopt_bench.bench.report.figures.catalogue import accuracy_drawing, write_drawing
     from fastopt_bench.bench.results.schema import FAILED
-    from fastopt_bench.bench.sweep.accuracy import AccuracyPlan, measure_accuracy, new_accuracy_run
-    from fastopt_bench.bench.sweep.plugins import load_plugins
     from fastopt_bench.cli.progress import ProgressDisplay
     from fastopt_bench.common.files import ensure_writable
 
-    config = _config({name: flags.pop(name) for name in _SWEEP_FLAGS})
-    if not (words := re.findall(r"[^,;\s]+", ",".join(method))) and method:
-        raise InputError("--method takes a value; give one, or leave the flag out")
-    first_seed = count_of("--seed", seed, _LARGEST_SEED)
-    load_plugins(plugins, warn, methods=True)
-    options = _set(set_name, flags)
-    plan = AccuracyPlan(config, options, chosen_methods(words, options.options), first_seed)
+    plan = _plan(config_file and config_file.expanduser(), plugins, flags)
     run = new_accuracy_run(plan)
     ensure_writable(run.path.parent)
     try:
         with contextlib.closing(ProgressDisplay()) as display:
             measure_accuracy(run, plan, display)
     except SystemExit:
-        tell("Stopped." + f" What was measured is saved in {run.path}" * run.path.exists())
+        tell(f"Stopped. The samples so far are in {run.path}" if run.path.exists() else "Stopped.")
         raise
-    [results] = group_accuracy_runs([run])
+    [results] = group_accuracy_runs([run], warn)
     print_results([results], as_json)
-    figures = write_drawing(accuracy_drawing(results), run.path.parent / FIGURES_NAME)
-    for path in (*figures[:1], run.path):
+    for path in (*_draw_with_earlier_runs(run), run.path):
         click.echo(path, err=as_json)
-    own = {each.name for each in plan.methods if each.plugin}
+    own = {method.name for method in plan.methods if method.plugin}
     for score in results.scores:
-        if (score.failed and score.method in own) or run.entries[score.entry][-1][
-            "status"
-        ] == FAILED:
+        if score.status == FAILED or (score.failed and score.method in own):
             raise RunError(f"{score.entry} failed: {score.reason}")
 
 
-# Those that the messages about a file may ask for. `fastopt price --help` lists them.
-for _flag in field_flags()(file_flags("")(click.Command("price"))).params:
-    if isinstance(_flag, click.Option) and _flag.name not in ("file", *_SWEEP_FLAGS):
-        _flag.hidden = True
-        accuracy.params.append(_flag)
+for _flag in _FILE_FLAGS.values():
+    _flag.hidden = True
+    accuracy.params.append(_flag)
 
 
 def print_results(sets: list[SetResults], as_json: bool) -> None:
@@ -122,28 +111,104 @@ def print_results(sets: list[SetResults], as_json: bool) -> None:
             click.echo(terminal_text("\n".join(["\nEach method's worst option", *lines])))
 
 
-def _config(flags: dict[str, Any]) -> SweepConfig:
-    from fastopt_bench.bench.sweep.resolve import resolve_config
+def _draw_with_earlier_runs(run: AccuracyRun) -> list[Path]:
+    """Redraw the set's figures and table as `plot` would. Returns each figure's first file."""
+    from fastopt_bench.bench.accuracy.figures import set_drawings
+    from fastopt_bench.bench.accuracy.results import group_accuracy_runs
+    from fastopt_bench.bench.report.figures.catalogue import write_drawing
+    from fastopt_bench.bench.results.folder import load_measured
+
+    folder, paths = run.path.parent, []
+    for results in group_accuracy_runs(load_measured(folder, warn)[1], warn):
+        if any(each.path == run.path for each in results.runs):
+            for drawing in set_drawings(results):
+                paths += write_drawing(drawing, folder / FIGURES_NAME)[:1]
+    return paths
+
+
+def _plan(file: Path | None, plugins: tuple[Path, ...], flags: dict[str, Any]) -> AccuracyPlan:
+    from fastopt_bench.bench.accuracy.config import make_plan, stored_config, stored_set
+    from fastopt_bench.bench.results.run import AccuracyRun, load_run
+    from fastopt_bench.bench.workers.plugins import load_plugins
+
+    earlier = load_run(file) if file and file.suffix.lower() == ".parquet" else None
+    if earlier is None:
+        config, reading = _config(flags, file, {})
+    elif isinstance(earlier, AccuracyRun):
+        config, reading = _config(flags, None, stored_config(earlier))
+    else:
+        raise InputError(f"--config: {file} is a sweep; name a run of `fastopt accuracy`")
+    load_plugins(plugins, warn, methods=True)
+
+    name = config.set
+    if file and flags["set"] is None and (file.parent / name).is_file():
+        name = str(file.parent / name)  # a config and its set travel together
+    if earlier is None:
+        return make_plan(config, _set(name, reading), warn)
+    if flags["set"] is None:
+        _refuse_file_flags(reading)
+    options = stored_set(earlier) if flags["set"] is None else _set(name, reading)
+    plan = make_plan(config, options, lambda unused_settings: None)
+    for method in plan.methods:
+        before = earlier.meta["methods"].get(method.name, {}).get("plugin")
+        if before and method.plugin and before["sha256"] != method.plugin.sha256:
+            warn(f"{method.plugin.file} has changed since {file} measured {method.name}")
+    return plan
+
+
+def _config(
+    flags: dict[str, Any], file: Path | None, stored: dict[str, Any]
+) -> tuple[AccuracyConfig, dict[str, Any]]:
+    """The config, and the values of the flags that say how to read a file of options."""
+    from pydantic import create_model
+
+    from fastopt_bench.bench.accuracy.config import AccuracyConfig
+    from fastopt_bench.bench.workers.config import layered_config
     from fastopt_bench.common.system.cores import usable_cores
 
-    config = resolve_config(flags)
+    keys: dict[str, Any] = dict.fromkeys(_FILE_FLAGS, (Any, None))
+    model = create_model("AccuracyConfig", __base__=AccuracyConfig, **keys)
+    given = {key: flags[key] for key in flags if key in AccuracyConfig.model_fields}
+    given["method"] = list(given["method"]) or None
+    config, places = layered_config(model, given, file, stored)
     if len(config.threads) > 1 or config.threads[0] > usable_cores():
-        raise InputError(f"--threads takes one count here, of at most the {usable_cores()} cores")
-    return config
+        place = places.get(("threads",), "--threads")
+        raise InputError(f"{place}: give one count, of at most the {usable_cores()} usable cores")
+
+    reading = {}
+    for key, flag in _FILE_FLAGS.items():
+        name, value = str(flag.name), getattr(config, key)
+        if value is None or flags[name] not in (None, ()):
+            reading[name] = flags[name]
+            continue
+        if isinstance(value, list) and not flag.multiple:
+            raise InputError(f"{places[key,]}: takes a single value")
+        try:
+            items = [flag.type(each) for each in (value if isinstance(value, list) else [value])]
+        except click.BadParameter as error:
+            raise InputError(f"{places[key,]}: {error.message}") from None
+        reading[name] = tuple(items) if flag.multiple else items[0]
+    return config, reading
 
 
-def _set(name: str, flags: dict[str, Any]) -> OptionSet:
+def _refuse_file_flags(reading: dict[str, Any]) -> None:
+    for flag in _FILE_FLAGS.values():
+        if reading[str(flag.name)]:
+            raise InputError(f"{flag.opts[0]} applies only to a file given as --set; leave it out")
+
+
+def _set(name: str, reading: dict[str, Any]) -> OptionSet:
     from fastopt_bench.bench.accuracy.sets import SHIPPED, set_of, shipped_set
     from fastopt_bench.cli.price_file import read_file
     from fastopt_bench.lattice.solvers import spelling
 
     if spelling(name) in SHIPPED:
-        if given := [flag for flag in accuracy.params if flags.get(str(flag.name))]:
-            raise InputError(f"{given[0].opts[0]} is for a file of your own; leave it out")
+        _refuse_file_flags(reading)
         return shipped_set(spelling(name))
-    if not ((path := Path(name).expanduser()).exists() or path.suffix):
+    path = Path(name).expanduser()
+    if not (path.exists() or path.suffix):
         raise InputError(f"{unknown('set', name, SHIPPED)} (or name a file)")
-    parsed = read_file(flags | {"file": path, "out": None})
+    parsed = read_file(reading | {"file": path, "out": None})
     for warning in parsed.warnings:
         warn(str(warning))
-    return set_of(path.name, parsed, lambda warning: warn(str(warning)))
+    return set_of(path.name, parsed, warn)

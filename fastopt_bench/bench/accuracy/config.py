@@ -7,7 +7,10 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from fastopt_bench.bench.accuracy.methods import OURS, chosen_methods, parse_settings
-from fastopt_bench.bench.accuracy.sets import OptionSet
+from fastopt_bench.bench.accuracy.scores import by_option
+from fastopt_bench.bench.accuracy.sets import SHIPPED, OptionSet, parse_option, shipped_set
+from fastopt_bench.bench.results.run import AccuracyRun
+from fastopt_bench.bench.results.schema import SKIPPED, Entry, setting_text
 from fastopt_bench.bench.workers.config import Budget, MeasuringConfig, listed, scalar, split_names
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.counts import parse_count
@@ -69,3 +72,35 @@ def _gradable(method: Method, options: OptionSet) -> Method:
     finest = max(options.precisions) / 10
     tolerances = tuple(each for each in method.settings if each >= finest)
     return replace(method, settings=tolerances or method.settings[:1])
+
+
+def stored_config(run: AccuracyRun) -> dict[str, Any]:
+    """The config that measures the same methods and settings as `run` did."""
+    skipped = {entry for entry, rows in run.cells.items() if rows[-1]["status"] == SKIPPED}
+    settings = {
+        name: [each for each in facts["settings"] if Entry(name, setting_text(each)) not in skipped]
+        for name, facts in run.meta["methods"].items()
+    }
+    known = {k: v for k, v in run.meta["config"].items() if k in AccuracyConfig.model_fields}
+    return known | {"method": list(settings), "settings": settings}
+
+
+def stored_set(run: AccuracyRun) -> OptionSet:
+    """The set that `run` measured. A user's set is rebuilt from the run, and needs no file."""
+    about = run.meta["set"]
+    if about["name"] in SHIPPED and (same := shipped_set(about["name"])).sha256 == about["sha256"]:
+        return same
+    stored = by_option(run.rows)
+    texts = dict(zip(stored["set_rows"], stored["options"], strict=True))
+    prices = dict(zip(stored["set_rows"], stored["references"].tolist(), strict=True))
+    if len(texts) != about["count"]:
+        raise InputError(
+            f"{run.path} holds only {len(texts):,} of the {about['count']:,} options of "
+            f"{about['name']}; give that file with --set"
+        )
+    return OptionSet(
+        **{key: about[key] for key in ("name", "title", "source", "self_graded")},
+        options=[parse_option(texts[row]) for row in sorted(texts)],
+        references=[prices[row] for row in sorted(texts)],
+        precisions=[about["precision"]["max_error"]] * len(texts),
+    )
