@@ -7,16 +7,39 @@ _MOST_CHOICES = 24  # about two lines of names
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used."""
+    """An argument, a file or a config cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> from fastopt_bench import InputError, Option
+    >>> try:
+    ...     Option(kind="put", spot=-1, strike=50, years=1, rate=0.05, vol=0.2)
+    ... except InputError as error:
+    ...     print("spot" in str(error))
+    True
+    """
 
 
 class InvalidLatticeError(InputError):
     """The lattice has too few steps for this option, so one of its weights is negative.
 
-    Attributes
+    Parameters
     ----------
-    smallest_steps
-        The smallest number of steps that works, or None if no allowed number is enough.
+    message : str
+        The cause and the remedy.
+    smallest_steps : int or None
+        The smallest number of steps that works, or None if no allowed number is enough. It is also
+        an attribute.
+
+    Examples
+    --------
+    >>> from fastopt_bench import InvalidLatticeError, Option, price
+    >>> put = Option(kind="put", spot=50, strike=50, years=1, rate=0.1, vol=0.03)
+    >>> try:
+    ...     price(put, steps=5)
+    ... except InvalidLatticeError as error:
+    ...     print(error.smallest_steps)
+    12
     """
 
     def __init__(self, message: str, smallest_steps: int | None = None) -> None:
@@ -25,7 +48,19 @@ class InvalidLatticeError(InputError):
 
 
 class InputWarning(UserWarning):
-    """The input was used as given, but was probably meant otherwise."""
+    """The input was used as given, but is probably a mistake, such as 20 for a volatility of 20%.
+
+    Examples
+    --------
+    To treat every such warning as an error:
+
+    >>> import warnings
+    >>> from fastopt_bench import InputWarning, Option, price
+    >>> with warnings.catch_warnings(action="error", category=InputWarning):
+    ...     price(Option(kind="put", spot=50, strike=50, years=1, rate=0.05, vol=20))
+    Traceback (most recent call last):
+    fastopt_bench.common.errors.InputWarning: ...
+    """
 
 
 class RunError(Exception):
@@ -49,7 +84,7 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     if len(by_lower_case) > _MOST_CHOICES:
         nearest = difflib.get_close_matches(typed, by_lower_case, n=3, cutoff=0)
         names = ", ".join(by_lower_case[choice] for choice in nearest)
-        listing = "; `fastopt solvers` lists them all" * (what == "solver")
+        listing = "; `fastopt solvers` lists them all" if what == "solver" else ""
         return InputError(f"unknown {what} {shown(name)}; the nearest are {names}{listing}")
     return InputError(
         f"unknown {what} {shown(name)}; choose from {', '.join(by_lower_case.values())}"

@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a full disk never leaves half of one."""
+"""Reading and writing files safely. A crash or a full disk never leaves half of one."""
 
 import contextlib
 import errno
@@ -9,26 +9,29 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from fastopt_bench.common.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _Result = TypeVar("_Result")
 
 # NFS calls a file stale when another host has just replaced it. Windows refuses to replace a file
 # that is being read, and the other way round.
-_PASSING_ERRORS = {errno.EACCES} if sys.platform == "win32" else {errno.ESTALE}
+_TRANSIENT_ERRORS = {errno.EACCES} if sys.platform == "win32" else {errno.ESTALE}
 _ACL = "system.posix_acl_access"
 _PAUSES_S = (0.01, 0.05, 0.25, 1.0, 3.0)
 
 
 def retry(action: Callable[[], _Result]) -> _Result:
-    """Do something to a file, and again for a few seconds if the error is of a passing kind."""
+    """Call `action`, and repeat it for a few seconds while it raises a transient file error."""
     for pause_s in _PAUSES_S:
         try:
             return action()
         except OSError as error:
-            if error.errno not in _PASSING_ERRORS:
+            if error.errno not in _TRANSIENT_ERRORS:
                 raise
         time.sleep(pause_s)
     return action()
@@ -41,7 +44,7 @@ def is_stream(path: Path) -> bool:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """Replace a file's content whole or not at all, keeping who may use it and any link to it.
+    """Replace a file's content atomically, keeping its permissions and any link to it.
 
     Raises
     ------
@@ -72,7 +75,7 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 
 def _copy_access(old: Path, new: Path) -> None:
-    """The group, owner, ACL and mode, each if `old` exists and this user may set it."""
+    """Copy the group, owner, ACL and mode, as far as `old` exists and this user may set them."""
     if sys.platform != "win32":
         with contextlib.suppress(OSError):
             os.chown(new, -1, old.stat().st_gid)
@@ -107,3 +110,16 @@ def ensure_file_writable(path: Path) -> None:
     if path.exists() and not os.access(path, os.W_OK):  # replacing it would need no permission
         raise InputError(f"{path} is read-only; choose another name")
     ensure_writable(Path(os.path.realpath(path)).parent if path.is_symlink() else path.parent)
+
+
+def arrow_input(data: bytes) -> "pa.BufferReader":
+    """A reader over a copy that Arrow owns.
+
+    Arrow's threads may let go of their input after a read has returned. If Python owns it, that
+    takes the interpreter's lock, which aborts a process that is exiting (apache/arrow#34314).
+    """
+    import pyarrow as pa  # here, since pricing one option does not need it
+
+    copy = pa.allocate_buffer(len(data))
+    memoryview(copy).cast("B")[:] = data
+    return pa.BufferReader(copy)

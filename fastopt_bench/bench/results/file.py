@@ -23,9 +23,8 @@ from fastopt_bench.bench.results.schema import (
     REQUIRED_METADATA,
     Meta,
 )
-from fastopt_bench.common.arrow_input import arrow_input
 from fastopt_bench.common.errors import InputError, RunError
-from fastopt_bench.common.files import retry, write_atomically
+from fastopt_bench.common.files import arrow_input, retry, write_atomically
 
 # Parquet's own checksums cover the pages, but not their headers or the metadata. This key holds
 # the SHA-256 of the whole file, taken with a placeholder where the digest itself stands.

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from fastopt_bench.common.arrow_input import arrow_input
+from fastopt_bench.common.files import arrow_input
 
 
 @pytest.mark.parametrize("data", [b"", bytes(range(256))], ids=len)
