@@ -19,10 +19,10 @@ from fastopt_bench.bench.report.table import (
     show_estimate,
     show_point,
 )
-from fastopt_bench.bench.results.accuracy import PRICED
 from fastopt_bench.bench.results.schema import (
     FAILED,
     OK,
+    PRICED,
     Cell,
     Row,
     fftw_route,

@@ -138,7 +138,7 @@ MACHINE_IDENTITY = (
     "governor",
 )
 
-_CONTINUOUS_ERROR = 1e-6  # in strikes: the most that the continuous price has by default
+_CONTINUOUS_ERROR = 1e-6  # the continuous price's largest default error, relative to the strike
 
 Row = dict[str, Any]
 
@@ -173,15 +173,18 @@ class Meta(TypedDict, total=False):
 
 
 class Reason(Code):
-    """Why a row is no sample. `reason` holds the sentence, and `reason_code` the name."""
+    """Why a row holds no measurement. `reason` holds the sentence, and `reason_code` the name."""
 
     OVER_BUDGET = (
-        "{what} is predicted to take {predicted}, over the budget of {budget_s:g} s; lift it with "
-        "--budget none"
+        "{what} is predicted to take {predicted}, over the budget of {budget_s:g} s; raise "
+        "--budget, or remove it with --budget none"
     )
     OUT_OF_RANGE = "{refusal}"
     DECLINED = "{why}"
-    OVERRAN = "{place}stopped at the budget of {budget_s:g} s; lift it with --budget none"
+    OVERRAN = (
+        "{place}timed out at the budget of {budget_s:g} s; raise --budget, or remove it with "
+        "--budget none"
+    )
     DECIDED = "stopped once it had run long enough to decide its claims"
     OUT_OF_TIME = "stopped when --time ran out"
     WORKER_FAILED = "{error}"
@@ -198,11 +201,11 @@ class Reason(Code):
         "continuous price, {right:.8g}; find the fault with `fastopt check`"
     )
     REMEMBERS = (
-        "it remembers its answers: a repeated call is far quicker than one for a slightly "
-        "different option; keep nothing that depends on the option, as `lru_cache` would"
+        "it caches its results: a repeated call is far faster than one for a slightly "
+        "different option; remove any cache that depends on the option, such as `lru_cache`"
     )
     TOO_FINE = "too few options would fit the budget of {budget_s:g} s; raise --budget"
-    NO_END = "{place}it had not ended after {limit_s:g} s; if it is only slow, raise --budget"
+    NO_END = "{place}it had not finished after {limit_s:g} s; if it is only slow, raise --budget"
     JOB_ENDED = "its Slurm job ended before reaching it"
     OTHER_HARDWARE = (
         "its job ran on different hardware, and is kept as {name}; set slurm.constraint"
@@ -251,8 +254,10 @@ def cell_of(row: Row) -> Cell:
 
 
 def mostly_took_turns(samples: list[Row]) -> bool:
-    """One such sample alone may be a passing disturbance. Release 1.2 marked lone threads too."""
-    return 2 * sum(bool(row["took_turns"]) and row["threads"] > 1 for row in samples) > len(samples)
+    """Whether most samples show CPU contention. One alone may be a passing disturbance."""
+    # Release 1.2 marked samples on one thread too.
+    contended = [row for row in samples if row["took_turns"] and row["threads"] > 1]
+    return len(contended) > len(samples) / 2
 
 
 def physical_cores(machine: dict[str, Any]) -> int:
@@ -273,7 +278,10 @@ def plugin_versions(meta: Meta) -> dict[str, tuple[str, str]]:
 
 
 def fftw_route(meta: Meta) -> str:
-    """Releases up to 1.2 stored none, and called FFTW directly in PyPI's wheels for Linux."""
+    """How the run reached the FFT.
+
+    Releases up to 1.2 stored none, and called FFTW directly in PyPI's wheels for Linux.
+    """
     return str(meta.get("fftw", FFTW_DIRECT))
 
 
