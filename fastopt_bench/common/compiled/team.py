@@ -15,14 +15,14 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from llvmlite import binding as llvm
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
-from fastopt_bench.common.compiled.atomics import (
-    atomic_increment,
-    atomic_read,
-    compare_and_swap,
-    pause,
-)
 from fastopt_bench.common.compiled.jit import Ints, subkernel
+from fastopt_bench.common.compiled.simd import element_pointer
 from fastopt_bench.common.compiled.threads import cores_of_helpers, helpers, note_threads_used
 
 # Why a thread's kernel returns: the solve is over; it has had nothing to do for a while; or it is
@@ -41,6 +41,51 @@ _SPINS_BEFORE_SLEEPING = 50_000  # about a millisecond
 _SHORTEST_NAP_S, _LONGEST_NAP_S = 1e-4, 2e-2
 
 NODES_PER_CALL = 2**31  # between two pauses: about a second
+
+# ARM's own hint, `yield`, does nothing on a core without a sibling; `isb sy` really waits.
+_ARM_WAIT = "llvm.aarch64.isb", [ir.IntType(32)(15)]
+_WAIT_HINTS = {"x86_64": ("llvm.x86.sse2.pause", []), "aarch64": _ARM_WAIT, "arm64": _ARM_WAIT}
+
+
+@intrinsic
+def atomic_read(_typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = element_pointer(context, builder, signature, args)
+        return builder.load_atomic(pointer, "acquire", 8)
+
+    return types.int64(array, types.intp), emit
+
+
+@intrinsic
+def atomic_increment(_typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = element_pointer(context, builder, signature, args)
+        builder.atomic_rmw("add", pointer, ir.IntType(64)(1), "acq_rel")
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
+def compare_and_swap(_typing: Any, array: Any, index: Any, expected: Any, new: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = element_pointer(context, builder, signature, args)
+        outcome = builder.cmpxchg(pointer, args[2], args[3], "acq_rel", "acquire")
+        return builder.extract_value(outcome, 1)
+
+    return types.boolean(array, types.intp, types.int64, types.int64), emit
+
+
+@intrinsic
+def pause(_typing: Any) -> Any:
+    """Tell the core that this is a wait, so that it spares its sibling thread and the bus."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+        if hint := _WAIT_HINTS.get(llvm.get_process_triple().partition("-")[0]):
+            name, operands = hint
+            prototype = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+            builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), operands)
+
+    return types.void(), emit
 
 
 def run_threads(work: Callable[[int], int], state: Ints, count: int, threads: int) -> None:

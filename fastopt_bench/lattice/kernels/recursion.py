@@ -17,15 +17,20 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.common.compiled.atomics import (
+from fastopt_bench.common.compiled.jit import Floats, Ints, allow_in_kernels, kernel, subkernel
+from fastopt_bench.common.compiled.simd import LANES
+from fastopt_bench.common.compiled.team import (
+    FINISHED,
+    LINE,
+    PATIENCE,
+    PAUSED,
+    STALLED,
+    STOP,
     atomic_increment,
     atomic_read,
     compare_and_swap,
     pause,
 )
-from fastopt_bench.common.compiled.jit import Floats, Ints, allow_in_kernels, kernel, subkernel
-from fastopt_bench.common.compiled.simd import LANES
-from fastopt_bench.common.compiled.team import FINISHED, LINE, PATIENCE, PAUSED, STALLED, STOP
 from fastopt_bench.lattice.kernels.direct import BLOCK, convolve, stencil_powers
 from fastopt_bench.lattice.kernels.fourier import (
     CONVOLUTION,

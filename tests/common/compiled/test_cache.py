@@ -9,7 +9,7 @@ import grimp
 import pytest
 from support import fastopt, linux_only
 
-from fastopt_bench.common.compiled.sources import PACKAGE, sources_of
+from fastopt_bench.common.compiled.cache import PACKAGE, sources_of
 
 CALLEE = """
 from fastopt_bench.common.compiled.jit import inlined
