@@ -2,7 +2,7 @@
 
 Numba's own cache looks at a function's own file only, so it misses a change in a callee. It also
 numbers its files through an index, which two processes can leave pointing at code for another CPU.
-Here a file's name says all that its code depends on, so there is no index and nothing to lock.
+Here a file's name encodes everything that its code depends on, so there is no index and no lock.
 """
 
 import contextlib
@@ -13,7 +13,7 @@ import logging
 import pickle
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -50,16 +50,25 @@ class KernelCache(caching.NullCache):
         self._name = f"{module.stem}.{function.__name__}"
         self._sources = digest_of_sources(module)  # now, since an upgrade may replace the files
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with _costing_only_a_compile():
+            return self._load(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with _costing_only_a_compile():
+            self._save(signature, compiled)
+
     @functools.cached_property
     def _numba_cache(self) -> Any:
-        """For its choice of folder and its way of packing code. None if no folder is writable."""
+        """Numba's cache, which chooses the folder and packs code. None if nothing is writable."""
         try:
             return caching.FunctionCache(self._function)
         except (RuntimeError, OSError):
             _warn(f"no folder can hold the compiled kernels, so every run compiles; {_ELSEWHERE}")
             return None
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
         context.refresh()
         if not self._numba_cache:
             return None
@@ -72,13 +81,12 @@ class KernelCache(caching.NullCache):
             _warn(f"cannot read {path} ({error.strerror}), so its kernel is compiled again")
             return None
         checksum, packed = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        with contextlib.suppress(Exception):  # unpickling can raise anything
-            if checksum == _checksum(path, packed):  # damaged machine code would crash, or lie
-                return self._numba_cache._impl.rebuild(context, pickle.loads(packed))
-        _warn(f"{path} is damaged, so its kernel is compiled again")
-        return None
+        if checksum != _checksum(path, packed):  # damaged machine code could give wrong prices
+            _warn(f"{path} is damaged, so its kernel is compiled again")
+            return None
+        return self._numba_cache._impl.rebuild(context, pickle.loads(packed))
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def _save(self, signature: Any, compiled: Any) -> None:
         if not (self._numba_cache and self._numba_cache._impl.check_cachable(compiled)):
             return
         path = self._path(signature, compiled.codegen)
@@ -102,12 +110,24 @@ class KernelCache(caching.NullCache):
         return Path(self._numba_cache.cache_path, f"{self._name}.{self._sources}.{digest}.kernel")
 
 
+@contextlib.contextmanager
+def _costing_only_a_compile() -> Iterator[None]:
+    """The cache calls private parts of Numba, which any release of it may change."""
+    try:
+        yield
+    except Exception as error:
+        _warn(
+            f"the kernel cache does not work with Numba {numba.__version__} ({error!r}), so every "
+            "run compiles; upgrade fastopt, or install an earlier Numba"
+        )
+
+
 def _checksum(path: Path, packed: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + packed).digest()
 
 
 def _warn(message: str) -> None:
-    """Once, and through logging, since a filter can turn Python's warnings into errors."""
+    """Warn once, through logging, since a filter can turn Python's warnings into errors."""
     global _warned
     if not _warned:
         _warned = True

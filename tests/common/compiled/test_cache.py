@@ -114,6 +114,21 @@ def test_a_cache_that_cannot_be_written_costs_one_warning(install, before, cause
     assert cause in warning and "NUMBA_CACHE_DIR" in warning
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del n.Cache._index_key",
+        pytest.param("del n.FunctionCache", marks=pytest.mark.slow),
+        pytest.param("n.CompileResultCacheImpl.reduce = None", marks=pytest.mark.slow),
+        pytest.param("n.CompileResultCacheImpl.check_cachable = None", marks=pytest.mark.slow),
+    ],
+)
+def test_a_change_in_numba_s_private_parts_costs_one_compile_and_one_warning(install, change):
+    printed, [warning] = install.run(before=f"import numba.core.caching as n; {change}")
+    assert printed == "42 compiled"
+    assert "Numba" in warning
+
+
 @pytest.mark.slow
 def test_first_runs_at_once_keep_each_cpu_s_and_each_setting_s_code_apart(install):
     kinds = [{}, {"NUMBA_CPU_NAME": "generic"}, {"NUMBA_BOUNDSCHECK": "1"}]
