@@ -25,14 +25,16 @@ from fastopt_bench.common.compiled.jit import Ints, subkernel
 from fastopt_bench.common.compiled.simd import element_pointer
 from fastopt_bench.common.compiled.threads import cores_of_helpers, helpers, note_threads_used
 
-# Why a thread's kernel returns: the solve is over; it has had nothing to do for a while; or it is
-# the calling thread, which goes back to Python now and then so that Ctrl-C is heard.
-FINISHED, STALLED, PAUSED = -1, -2, -3
+# The reasons for which a thread's kernel returns to Python.
+FINISHED = -1  # the solve is over
+STALLED = -2  # it found no work
+PAUSED = -3  # the calling thread returns now and then, so that Ctrl-C is heard
+OUT_OF_WORK = -4  # it did some work, and then found no more
 
 # The shared state is in lines far enough apart not to share a cache line. The first holds the
 # settings, and the rest are the solver's.
 LINE = 16
-STOP, PATIENCE = 0, 1
+STOP, SPIN_LIMIT = 0, 1
 # A loop has a line for the count of finished tasks, then one for each part's next phase.
 _PARTS, _TASKS, _PHASES_PER_CALL, _PAUSE_AT, _DONE = 2, 3, 4, 5, LINE
 
@@ -99,14 +101,20 @@ def run_threads(work: Callable[[int], int], state: Ints, count: int, threads: in
         return
     note_threads_used(count)
     pool, over = helpers(threads), threading.Event()
-    state[PATIENCE] = _SPINS_BEFORE_SLEEPING if count <= cores_of_helpers() else 0
+    a_core_each = count <= cores_of_helpers()
+    state[SPIN_LIMIT] = _SPINS_BEFORE_SLEEPING if a_core_each else 0
     errors: list[BaseException] = []
 
     def member(thread: int) -> None:
         nap_s = _SHORTEST_NAP_S
         try:
             while (status := work(thread)) != FINISHED:
-                if status == STALLED and not over.wait(nap_s):
+                # A thread that has to share its core keeps its long naps, or it would only
+                # interrupt those that are working.
+                if status != STALLED and a_core_each:
+                    nap_s = _SHORTEST_NAP_S
+                if status != PAUSED:
+                    over.wait(nap_s)
                     nap_s = min(2 * nap_s, _LONGEST_NAP_S)
         except BaseException as error:
             errors.append(error)
@@ -131,7 +139,7 @@ def _try_part(state: Ints, part: int, phase: int) -> bool:
 
 @subkernel
 def next_task(state: Ints, thread: int, finished_phase: int) -> tuple[int, int]:
-    """The (phase, part) to do next. A negative phase is for the kernel to return.
+    """The (phase, part) to do next. A negative phase is a status, which the kernel returns.
 
     `finished_phase` is that of the task just done, or −1.
     """
@@ -140,19 +148,19 @@ def next_task(state: Ints, thread: int, finished_phase: int) -> tuple[int, int]:
         if thread == 0 and finished_phase >= state[_PAUSE_AT]:
             state[_PAUSE_AT] = finished_phase + state[_PHASES_PER_CALL]
             return PAUSED, 0
-    parts, patience = state[_PARTS], state[PATIENCE]
-    for spins in range(patience + 1):
+    parts, spin_limit = state[_PARTS], state[SPIN_LIMIT]
+    for spins in range(spin_limit + 1):
         done = atomic_read(state, _DONE)
         if done == state[_TASKS] or atomic_read(state, STOP):
             return FINISHED, 0
         phase = done // parts
-        look_around = spins in (_SPINS_BEFORE_TAKING_OVER, patience)
+        look_around = spins in (_SPINS_BEFORE_TAKING_OVER, spin_limit)
         for offset in range(parts if look_around else 1):
             part = (thread + offset) % parts
             if _try_part(state, part, phase):
                 return phase, part
         pause()
-    return STALLED, 0
+    return (OUT_OF_WORK if finished_phase >= 0 else STALLED), 0
 
 
 @subkernel

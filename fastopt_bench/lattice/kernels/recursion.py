@@ -17,13 +17,21 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.common.compiled.jit import Floats, Ints, allow_in_kernels, kernel, subkernel
+from fastopt_bench.common.compiled.jit import (
+    Floats,
+    Ints,
+    allow_in_kernels,
+    any_int,
+    kernel,
+    subkernel,
+)
 from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.common.compiled.team import (
     FINISHED,
     LINE,
-    PATIENCE,
+    OUT_OF_WORK,
     PAUSED,
+    SPIN_LIMIT,
     STALLED,
     STOP,
     atomic_increment,
@@ -277,6 +285,7 @@ def _recurse(
 ) -> int:
     root = grid.shape[1] // 2
     leftmost, rightmost = root - state[_CONE], root + state[_CONE] + 1
+    if_blocked = STALLED
     while True:
         if state[LEVEL] > state[_TOP] and not _next_tree(state, lattice, grid, levels, work):
             return FINISHED
@@ -305,7 +314,7 @@ def _recurse(
                 # To do what no helper has begun is quicker than to wait for one.
                 convolve_now = compare_and_swap(state, flag, POSTED, IDLE)
                 if not _await(state, flag):
-                    return FINISHED if atomic_read(state, STOP) else STALLED
+                    return FINISHED if atomic_read(state, STOP) else if_blocked
             state[LEVEL] = n + 1
         elif node.rows <= state[_LEAF_ROWS]:
             _base_case(state, node, lattice, grid, levels, work)
@@ -317,6 +326,7 @@ def _recurse(
         else:
             node.stage = CLOSE
             _push(state, levels, n - 1, lo, split, n, node.target)
+        if_blocked = OUT_OF_WORK
         if convolve_now:
             _convolve(state, 0, n, lattice, taps, levels, tasks, plans, work, spectra)
         if node.rows >= state[PAUSE_ROWS] and stage in (_OPEN, CLOSE):
@@ -325,8 +335,8 @@ def _recurse(
 
 @subkernel
 def _await(state: Ints, flag: int) -> bool:
-    """Whether no helper has the task in hand, by the time that patience runs out."""
-    for _ in range(state[PATIENCE] + 1):
+    """Whether no helper has the task in hand, after spinning up to the limit."""
+    for _ in range(state[SPIN_LIMIT] + 1):
         if atomic_read(state, flag) != _TAKEN:
             return True
         pause()
@@ -334,9 +344,9 @@ def _await(state: Ints, flag: int) -> bool:
 
 
 @subkernel
-def _take_task(state: Ints) -> int:
+def _take_task(state: Ints, if_none: int) -> int:
     """The level of a posted convolution, the longest first, or why the helper should return."""
-    for _ in range(state[PATIENCE] + 1):
+    for _ in range(state[SPIN_LIMIT] + 1):
         if atomic_read(state, STOP):
             return FINISHED
         for n in range(state[LEVELS] - 1, state[FIRST_SHARED] - 1, -1):
@@ -344,7 +354,7 @@ def _take_task(state: Ints) -> int:
             if atomic_read(state, flag) == POSTED and compare_and_swap(state, flag, POSTED, _TAKEN):
                 return n
         pause()
-    return STALLED
+    return if_none
 
 
 @kernel
@@ -367,9 +377,9 @@ def work_on(
     spectra = work.view(np.complex128)
     if thread == 0:
         return _recurse(state, lattice, grid, taps, levels, tasks, plans, work, spectra)
-    n = _take_task(state)
+    n = _take_task(state, any_int(STALLED))
     while n >= 0:
         _convolve(state, thread, n, lattice, taps, levels, tasks, plans, work, spectra)
         atomic_increment(state, flag_of(n))  # from taken to done
-        n = _take_task(state)
+        n = _take_task(state, any_int(OUT_OF_WORK))
     return n
