@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from fastopt_bench.common.compiled.simd import aligned_floats
 from fastopt_bench.common.compiled.team import FINISHED
 from fastopt_bench.lattice.kernels import fftw, recursion
 from fastopt_bench.lattice.kernels.grid import VALUE, root_cells
@@ -51,7 +52,7 @@ class SteppedSolve:
             self._first_shared = self._state[recursion.FIRST_SHARED] = least_rows.bit_length() - 1
         self._state[recursion.PAUSE_ROWS] = self._levels[self._first_shared]["rows"]
         self._state[recursion.SCRATCH_EACH] = 0  # the helper has this thread's scratch space
-        self.work = fftw.aligned_floats(scratch + each)
+        self.work = aligned_floats(scratch + each)
         self._plans, self._arguments = plans, (lattice, plans.table, self.work, *solve)
         self._open: list[int] = []
         self.level, self.at_fork, self.finished = levels, False, False

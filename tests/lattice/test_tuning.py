@@ -13,9 +13,9 @@ from support import linux_only, option, priced_rows, tolerance, tuned_price
 
 from fastopt_bench import price
 from fastopt_bench.common.compiled import team
+from fastopt_bench.common.compiled.simd import aligned_floats
 from fastopt_bench.common.compiled.threads import helpers, take_threads_used
 from fastopt_bench.lattice.algorithms import pow_loops, trapezoid
-from fastopt_bench.lattice.kernels import fftw
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.tuning import PAPER
 
@@ -79,7 +79,7 @@ def test_the_recursion_reads_only_what_it_wrote_and_stays_in_its_workspace(
     blocks = []
 
     def poisoned(_, size):
-        blocks.append(fftw.aligned_floats(size + 8192))
+        blocks.append(aligned_floats(size + 8192))
         blocks[-1][:] = np.nan
         return blocks[-1][4096:-4096]
 

@@ -7,11 +7,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from fastopt_bench.common.compiled.jit import Floats, allow_in_kernels
 
 LANES = 8
 
@@ -19,6 +22,14 @@ Vector = Any  # in annotations; the type exists only inside kernels
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT32 = ir.IntType(32)
+
+
+@allow_in_kernels
+def aligned_floats(count: int) -> Floats:
+    """An uninitialised array that starts on a cache line, so that no vector straddles two."""
+    block = np.empty(count + LANES)
+    skip = -(np.int64(block.ctypes.data) // 8) % LANES
+    return block[skip : skip + count]
 
 
 class _VectorType(types.Type):
@@ -72,9 +83,9 @@ def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
         lower_builtin(operation, *operands)(emit)
 
 
-for _name in ("add", "sub", "mul", "truediv"):
-    for _operation in (_name, f"i{_name}"):
-        _define_operator(getattr(operator, _operation), f"f{_name[-3:]}")
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, f"i{_name}"), _instruction)
 
 
 class Lanes:
@@ -187,9 +198,10 @@ def swap_pairs(_typing: Any, vector: Any) -> Any:
 
 @intrinsic
 def multiply(_typing: Any, a: Any, b: Any) -> Any:
-    return _vector(_vector, _vector), lambda _context, builder, _signature, args: builder.fmul(
-        *args
-    )
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.fmul(*args)
+
+    return _vector(_vector, _vector), emit
 
 
 @intrinsic

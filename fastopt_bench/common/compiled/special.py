@@ -23,7 +23,7 @@ def _interpolant(function: Callable[[float], float], degree: int, radius: float)
 
 
 def _scaled_mills_ratio(t: float) -> float:
-    """(d + 4)·Φ(−d) / φ(d), which is nearly level in t = (d − 4) / (d + 4)."""
+    """(d + 4)·Φ(−d) / φ(d), which is nearly constant in t = (d − 4) / (d + 4)."""
     d = _MILLS_SCALE * (1 + t) / (1 - t)
     if d < 5:
         return (d + _MILLS_SCALE) * math.erfc(d / 2**0.5) / 2 * math.exp(d * d / 2) / NORM_PDF_AT_0
@@ -33,7 +33,7 @@ def _scaled_mills_ratio(t: float) -> float:
     return (d + _MILLS_SCALE) / inverse
 
 
-# tests/pricing/test_integral.py holds their relative errors to 1e-13 and 1e-12.
+# Their relative errors are below 1e-13 and 1e-12.
 _EXP = _interpolant(math.exp, 9, _LN_2 / 2)
 _MILLS = _interpolant(_scaled_mills_ratio, 17, 1.0)
 
@@ -51,7 +51,7 @@ def _polynomial(coefficients: Sequence[float], x: Lanes) -> Lanes:
 
 @lanewise
 def exp(x: Lanes) -> Lanes:
-    """For x below 709."""
+    """Valid for x below 709, where the result overflows."""
     x = x.if_below(_LEAST_EXPONENT, _LEAST_EXPONENT, x)
     rounded = x * (1 / _LN_2) + _ROUNDER
     return _polynomial(_EXP, (rounded - _ROUNDER) * -_LN_2 + x) * rounded.shift_bits_left(52)
@@ -59,7 +59,7 @@ def exp(x: Lanes) -> Lanes:
 
 @lanewise
 def sqrt(x: Lanes) -> Lanes:
-    """Of |x|, since rounding can take a difference below 0."""
+    """The square root of |x|, since rounding can take a difference below 0."""
     return x.call("fabs").call("sqrt")
 
 

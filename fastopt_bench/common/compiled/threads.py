@@ -54,6 +54,6 @@ def note_threads_used(threads: int) -> None:
 
 
 def take_threads_used() -> int:
-    """The most threads, this one included, that its solves gave work at once since last asked."""
+    """The most threads that this thread's solves have used since the last call, itself included."""
     most, _pools.most_used = _pools.most_used, 1
     return most

@@ -5,13 +5,12 @@ costs a few percent, and makes all the tiles of a band independent.
 """
 
 from fastopt_bench.common.compiled.jit import Floats, Ints, kernel
-from fastopt_bench.common.compiled.simd import LANES, prefetch
+from fastopt_bench.common.compiled.simd import LANES, aligned_floats, prefetch
 from fastopt_bench.common.compiled.team import next_task, run_loop, share, stages
 from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,
     PAYOFF,
-    aligned_lines,
     lay_grid,
     root_cells,
 )
@@ -33,7 +32,7 @@ def _work(
 ) -> int:
     root = grid.shape[1] // 2
     halo = tile_rows + LANES
-    tile = aligned_lines(1, tile_cells + 2 * halo)[0]
+    tile = aligned_floats(tile_cells + 2 * halo)
     phase, part = next_task(state, thread, -1)
     while phase >= 0:
         band = bands_done + phase

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats
+from fastopt_bench.common.compiled.simd import aligned_floats
 from fastopt_bench.common.compiled.team import PAUSED, run_threads
 from fastopt_bench.lattice.algorithms.banded import solve_banded
 from fastopt_bench.lattice.algorithms.registry import algorithm
@@ -108,7 +109,7 @@ class _Workspace(threading.local):
         if work is not None and size <= work.size <= max(2 * size, _IDLE_FLOATS):
             return work
         del work
-        return fftw.aligned_floats(size)
+        return aligned_floats(size)
 
 
 _workspace = _Workspace()

@@ -27,6 +27,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from fastopt_bench.common.compiled.jit import Floats, Ints, allow_in_kernels, subkernel
+from fastopt_bench.common.compiled.simd import aligned_floats
 from fastopt_bench.common.compiled.threads import note_threads_used, take_threads_used
 from fastopt_bench.common.diagnostics import Code
 
@@ -67,11 +68,6 @@ def _load_libraries_unpinned() -> None:
 _load_libraries_unpinned()
 
 import pyfftw  # noqa: E402
-
-
-def aligned_floats(count: int) -> Floats:
-    """Uninitialised, and starting on a cache line."""
-    return pyfftw.empty_aligned(count, np.float64, n=64)
 
 
 @allow_in_kernels

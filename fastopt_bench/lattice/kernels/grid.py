@@ -5,10 +5,8 @@ A grid is one 2-D array, each line aligned for vectors, with the root in its mid
 
 import math
 
-import numpy as np
-
-from fastopt_bench.common.compiled.jit import Floats, any_int, kernel, subkernel
-from fastopt_bench.common.compiled.simd import LANES
+from fastopt_bench.common.compiled.jit import Floats, kernel, subkernel
+from fastopt_bench.common.compiled.simd import LANES, aligned_floats
 from fastopt_bench.lattice.problem import FLOOR, Lattice, RootCells
 
 VALUE = 0
@@ -38,14 +36,6 @@ def narrow_reach(lattice: Lattice, rows: int) -> int:
     return min(rows, math.ceil(drift * rows + _DEVIATIONS * math.sqrt(variance_bound * rows)))
 
 
-@kernel
-def aligned_lines(lines: int, width: int) -> Floats:
-    """An uninitialised 2-D array whose lines start on cache lines. `width` is whole vectors."""
-    block = np.empty(lines * width + LANES)
-    skip = -(np.int64(block.ctypes.data) // 8) % LANES
-    return block[skip : skip + lines * width].reshape(lines, width)
-
-
 @subkernel
 def _fill_payoffs(line: Floats, lo: int, hi: int, log_root: float, spacing: float) -> None:
     root = line.size // 2
@@ -65,7 +55,7 @@ def lay_grid(lattice: Lattice, reach: int, margin: int) -> Floats:
     At least `margin` more cells on each side, and two vectors, can be read and overwritten freely.
     """
     root = (reach + margin + 4 * LANES) // LANES * LANES
-    grid = aligned_lines(any_int(4), 2 * root)
+    grid = aligned_floats(4 * 2 * root).reshape(4, 2 * root)
     value, payoff, between = grid[VALUE], grid[PAYOFF], grid[BETWEEN]
     lo, hi = root - reach - 2, root + reach + 2
     spacing = 2 * lattice.dx if lattice.paired else lattice.dx

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats, subkernel
-from fastopt_bench.common.compiled.simd import LANES
+from fastopt_bench.common.compiled.simd import LANES, aligned_floats
 from fastopt_bench.lattice.leap.basis import Recipe, cascade, decay_rates, modes, whole_line_modes
 
 # For a boundary that starts beside the strike, and for one that starts far from it.
@@ -118,9 +118,10 @@ class _PlanCache:
         self._lock = threading.Lock()
 
     def _start_afresh(self) -> None:
-        block = np.zeros(_CACHE_NUMBERS + LANES)
-        self.numbers = block[-(block.ctypes.data // 8) % LANES :][:_CACHE_NUMBERS]
+        numbers = aligned_floats(_CACHE_NUMBERS)
         self._used = _KEYS * _FIELDS
+        numbers[: self._used] = 0  # the directory, before another thread can read it
+        self.numbers = numbers
 
     def add(self, key: int) -> None:
         with self._lock:

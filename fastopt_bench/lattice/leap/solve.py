@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from fastopt_bench.common.compiled.jit import Floats, allow_in_kernels, inlined, kernel, subkernel
-from fastopt_bench.lattice.kernels.grid import aligned_lines
+from fastopt_bench.common.compiled.simd import aligned_floats
 from fastopt_bench.lattice.leap.algebra import apply, dot
 from fastopt_bench.lattice.leap.cells import add_geometric, bring_to_table
 from fastopt_bench.lattice.leap.decay import ROW, lines_needed, tabulate
@@ -102,8 +102,9 @@ def leap(cache: Floats, lattice: Lattice, most_amplification: float, values: Flo
             return Outcome(key, 0.0)
         b += (b + 1 - steps) % stride
         count = max((last - b - 1) // stride + 1, 0)
-        lines = aligned_lines(lines_needed(steps // stride), plan.size)
-        free = aligned_lines(len(lines), plan.free_size)
+        height = lines_needed(steps // stride)
+        lines = aligned_floats(height * plan.size).reshape(height, plan.size)
+        free = aligned_floats(height * plan.free_size).reshape(height, plan.free_size)
         felt = int(max(drift, 0.0) + (_BOUNDARY_DEVIATIONS + 0.5) * deviation) // stride
         _lay_rows(lattice, b, min(count, felt), cache, plan, lines, free)
         noise = _ROUNDING + 0.05 * BASIS_ERROR / deviation
