@@ -1,1 +1,1 @@
-"""`leap`: from one move of the exercise boundary to the next. docs/algorithms.md has the method."""
+"""`leap`: from one move of the exercise boundary to the next. docs/leap.md has the method."""

@@ -77,7 +77,7 @@ def _padded(array: Floats, fill: float = 0.0) -> Floats:
 
 
 def _crossing(move: Floats) -> Floats:
-    """As `algebra.cross` reads it: a line for each pair of modes, with neighbours exchanged."""
+    """As `modes.cross` reads it: a line for each pair of modes, with neighbours exchanged."""
     full = _padded(move)
     lines = np.empty((len(full) // 2, len(full)))
     lines[:, 0::2], lines[:, 1::2] = full[1::2, 0::2].T, full[0::2, 1::2].T

@@ -1,15 +1,36 @@
-"""One lattice by leaps: today's values near the root, or the reason why the method declines."""
+"""One lattice by leaps: the payoff goes into modes, and today's values near the root come out."""
 
 import math
 from typing import NamedTuple
 
 from fastopt_bench.common.compiled.jit import Floats, allow_in_kernels, inlined, kernel, subkernel
-from fastopt_bench.common.compiled.simd import aligned_floats
-from fastopt_bench.lattice.leap.algebra import apply, dot
-from fastopt_bench.lattice.leap.cells import add_geometric, bring_to_table
-from fastopt_bench.lattice.leap.decay import ROW, lines_needed, tabulate
-from fastopt_bench.lattice.leap.european import add_european
-from fastopt_bench.lattice.leap.plans import BASIS_ERROR, NO_KEY, Plan, find_plan, plan_key
+from fastopt_bench.common.compiled.simd import (
+    LANES,
+    aligned_floats,
+    load,
+    multiply_add,
+    splat,
+    store,
+)
+from fastopt_bench.lattice.leap.modes import (
+    INLET,
+    ROW,
+    SPARE,
+    STEADY,
+    apply,
+    combine,
+    dot,
+    lines_needed,
+    tabulate,
+)
+from fastopt_bench.lattice.leap.plans import (
+    BASIS_ERROR,
+    NO_KEY,
+    TABLED_CELLS,
+    Plan,
+    find_plan,
+    plan_key,
+)
 from fastopt_bench.lattice.leap.walk import payoff, walk
 from fastopt_bench.lattice.problem import Lattice, stock_growth
 
@@ -21,6 +42,7 @@ _BOUNDARY_DEVIATIONS = 7.5  # beyond which early exercise adds nothing
 _AMPLE_CARRY, _CARRY_POWER = 4e-3, 1.4
 _ROUNDING = 1e-15  # of a cell
 _MOST_LOPSIDED = 20.0  # of the weights up and down
+_LOG_NEGLIGIBLE = -36.0  # a frequency that has decayed by this much no longer counts
 
 
 class Outcome(NamedTuple):
@@ -163,3 +185,107 @@ def _add_row(
     for k in range(exercised, values.size):
         w = dot(cache, phi + (k - exercised) * plan.size, lines[ROW], plan.size)
         values[k] += w * math.exp((distance + k * stride) * log_rho)
+
+
+@subkernel
+def add_geometric(
+    lines: Floats, first: float, log_ratio: float, count: int, cache: Floats, plan: Plan
+) -> None:
+    """Add to ROW a geometric sequence on its first `count` cells."""
+    size, ratio = plan.size, math.exp(log_ratio)
+    summed, block, shifted = lines[SPARE], lines[INLET], lines[STEADY]  # all free until the walk
+    blocks, rest = divmod(count, TABLED_CELLS)
+    for mode in range(0, size, LANES):
+        partial, term = splat(0.0), 1.0
+        store(summed, mode, partial)
+        for cell in range(min(count, TABLED_CELLS)):
+            partial = multiply_add(
+                splat(term), load(cache, plan.cells + cell * size + mode), partial
+            )
+            term *= ratio
+            if cell + 1 == rest:
+                store(summed, mode, partial)
+        store(block, mode, partial)
+    # Each binary digit of `blocks` pushes the sum outwards, and puts a block in before it.
+    power, length = plan.powers, TABLED_CELLS
+    while blocks:
+        factor = math.exp(log_ratio * length)
+        if blocks & 1:
+            apply(shifted, cache, power, size, summed, size, size)
+            combine(summed, 1.0, block, factor, shifted, size)
+        if blocks > 1:
+            apply(shifted, cache, power, size, block, size, size)
+            combine(block, 1.0, block, factor, shifted, size)
+        blocks, power, length = blocks >> 1, power + size * size, 2 * length
+    combine(lines[ROW], 1.0, lines[ROW], first, summed, size)
+
+
+@subkernel
+def bring_to_table(lines: Floats, cell: int, cache: Floats, plan: Plan) -> int:
+    """Shift ROW inwards until its cell `cell` is a tabled one, and return where that one's φ is."""
+    size, row, spare = plan.size, lines[ROW], lines[SPARE]
+    blocks, rest = divmod(cell, TABLED_CELLS)
+    power = plan.powers
+    while blocks:
+        if blocks & 1:
+            for mode in range(size):
+                spare[mode] = dot(cache, power + mode * size, row, size)
+            combine(row, 1.0, spare, 0.0, spare, size)
+        blocks, power = blocks >> 1, power + size * size
+    return plan.cells + rest * size
+
+
+@subkernel
+def _turn(angle: float) -> complex:
+    """exp(i·angle). The special cases of `cmath.rect` are slow to compile."""
+    return complex(math.cos(angle), math.sin(angle))
+
+
+@subkernel
+def _expm1(grown: float, half_turn: complex) -> complex:
+    """exp(x + iy) − 1, accurate near 0, from expm1(x) and exp(iy/2)."""
+    doubled = 2 * half_turn.imag * (1 + grown)
+    return complex(grown - doubled * half_turn.imag, doubled * half_turn.real)
+
+
+@subkernel
+def add_european(
+    values: Floats, start: int, lattice: Lattice, last: int, count: int, reach: int
+) -> None:
+    """Add today's value of the payoff on the `count` cells of expiry's row that end at `last`.
+
+    This is the value with no early exercise, summed over the few dozen frequencies that survive.
+    `values[k]` is k row cells right of lattice cell `start`. Influence travels `reach` cells.
+    """
+    stride, steps = 1 + lattice.paired, lattice.steps
+    farthest = max(abs(last), abs(last - stride * count)) + abs(start) + stride * values.size
+    period = (reach + farthest) // stride | 1
+    spread, skew = lattice.down + lattice.up, lattice.up - lattice.down
+    stock, spacing = math.exp(lattice.log_moneyness + last * lattice.dx), stride * lattice.dx
+    log_discount = steps * math.log1p(-lattice.leak)
+    cell_growth, whole_growth = math.expm1(-spacing), math.expm1(-spacing * count)
+
+    # Half of a frequency's phase over one lattice cell, one row cell, and the whole payoff; and its
+    # phase from `last` to `start`. Each turns by a fixed factor from one frequency to the next.
+    angle = math.pi / period
+    turns = (angle / stride, angle, angle * count, 2 * angle / stride * (start - last))
+    by_step, by_cell = _turn(turns[0]), _turn(turns[1])
+    by_whole, by_offset = _turn(turns[2]), _turn(turns[3])
+    step = cell = whole = offset = complex(1.0)
+    for harmonic in range(period // 2 + 1):
+        loss = lattice.leak + 2 * spread * step.imag**2
+        turn = 2 * skew * step.real * step.imag
+        log_size = steps / 2 * math.log1p(loss * (loss - 2) + turn * turn)
+        if log_size - log_discount < _LOG_NEGLIGIBLE:
+            break
+        # The payoff's transform is two geometric sums.
+        strikes = _expm1(0.0, whole) / _expm1(0.0, cell) if harmonic else complex(count)
+        stocks = _expm1(whole_growth, whole) / _expm1(cell_growth, cell)
+        size = math.exp(log_size) * (2 if harmonic else 1) / period
+        wave = size * _turn(steps * math.atan2(turn, 1 - loss)) * offset
+        wave, onward = wave * (strikes - stock * stocks), cell * cell
+        for k in range(values.size):
+            values[k] += wave.real
+            wave *= onward
+        step, cell = step * by_step, cell * by_cell
+        whole, offset = whole * by_whole, offset * by_offset

@@ -17,8 +17,7 @@ from fastopt_bench.common.compiled.simd import (
     store,
     total,
 )
-from fastopt_bench.lattice.leap.algebra import apply, combine, cross, dot
-from fastopt_bench.lattice.leap.decay import (
+from fastopt_bench.lattice.leap.modes import (
     DECAYS,
     INLET,
     LOSS,
@@ -27,6 +26,10 @@ from fastopt_bench.lattice.leap.decay import (
     STEADY,
     STEADY_MOVED,
     age,
+    apply,
+    combine,
+    cross,
+    dot,
     survivors,
 )
 from fastopt_bench.lattice.leap.plans import Plan
