@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 from fastopt_bench.common.compiled.team import NODES_PER_CALL, stages
 from fastopt_bench.common.compiled.threads import cores_of_helpers, helpers
-from fastopt_bench.lattice.algorithms.pow_loops import QlLoop, ZbLoop
+from fastopt_bench.lattice.algorithms.baselines import QlLoop, VanillaLoop, ZbLoop
 from fastopt_bench.lattice.algorithms.trapezoid import count_fft_operations, solve_fft
-from fastopt_bench.lattice.algorithms.vanilla import VanillaLoop
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import Plain, build_lattice
 from fastopt_bench.lattice.solvers import Solver

@@ -8,7 +8,7 @@ import pytest
 from fastopt_bench import Option
 from fastopt_bench.common.compiled import team
 from fastopt_bench.common.compiled.threads import take_threads_used
-from fastopt_bench.lattice.algorithms.pow_loops import ZbLoop
+from fastopt_bench.lattice.algorithms.baselines import ZbLoop
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import FLOOR, build_lattice
 from fastopt_bench.lattice.sampling import count_operations, sampled_solve

@@ -20,9 +20,8 @@ from support import (
 )
 
 from fastopt_bench import InputError, price
-from fastopt_bench.common.compiled.team import run_loop
-from fastopt_bench.lattice.algorithms import banded, pow_loops, vanilla
-from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid
+from fastopt_bench.lattice.algorithms import banded, baselines
+from fastopt_bench.lattice.kernels.grid import VALUE
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS
@@ -81,11 +80,10 @@ def test_no_loop_meets_a_denormal(style):
     lattice = build_lattice(MODELS["bopm"], option(style=style), 8000)
     band = banded.Band(lattice, keep=4000)
     band.advance_until(2000)
-    grid = lay_grid(lattice, lattice.rows, 0)
-    run_loop(vanilla._work, 4000, 8000, 1, 1, grid, lattice, 0, 8002, False)
-    tree = pow_loops._expiry(lattice)
-    run_loop(pow_loops._work_rows, 4000, 8000, 1, 1, tree, lattice, 8001)
-    for values in (band.grid[VALUE], grid[VALUE], tree[::2]):
+    loops = [loop(lattice, 1, DEFAULT) for loop in (baselines.VanillaLoop, baselines.QlLoop)]
+    for loop in loops:
+        loop.run(8000, 4000, 1)
+    for values in (band.grid[VALUE], loops[0].grid[VALUE], loops[1].value[::2]):
         assert values.min() > SMALLEST_NORMAL
 
 

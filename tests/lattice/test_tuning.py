@@ -15,7 +15,7 @@ from fastopt_bench import price
 from fastopt_bench.common.compiled import team
 from fastopt_bench.common.compiled.simd import aligned_floats
 from fastopt_bench.common.compiled.threads import helpers, take_threads_used
-from fastopt_bench.lattice.algorithms import pow_loops, trapezoid
+from fastopt_bench.lattice.algorithms import baselines, trapezoid
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.tuning import PAPER
 
@@ -92,8 +92,8 @@ def test_the_recursion_reads_only_what_it_wrote_and_stays_in_its_workspace(
 
 
 def test_a_wave_of_rhombi_that_outlasts_a_call(monkeypatch):
-    for module in (pow_loops, team):
-        monkeypatch.setattr(module, "NODES_PER_CALL", 2 * 50**2 * pow_loops.POW_COST)
+    for module in (baselines, team):
+        monkeypatch.setattr(module, "NODES_PER_CALL", 2 * 50**2 * baselines.POW_COST)
     expected = price(option(), 777, "ql-bopm").price
     for threads in (1, 3):
         found = tuned_price(option(), 777, "zb-bopm", threads, tile_side=50)
@@ -154,7 +154,7 @@ def test_the_papers_tuning_runs_each_loop_on_all_48_threads(name):
 @pytest.mark.parametrize("name", ["ql-bopm", "zb-bopm", "vanilla-topm"])
 def test_helpers_are_woken_once_however_often_the_caller_pauses(name, monkeypatch):
     expected, woken, submit = price(option(), 2000, name).price, [], ThreadPoolExecutor.submit
-    for module in (pow_loops, team):
+    for module in (baselines, team):
         monkeypatch.setattr(module, "NODES_PER_CALL", 10_000)
     monkeypatch.setattr(ThreadPoolExecutor, "submit", lambda *a: woken.append(a) or submit(*a))
     found = tuned_price(option(), 2000, name, 4, PAPER, tile_side=100).price

@@ -1,10 +1,12 @@
-"""`ql` and `zb`, the paper's binomial baselines, which call pow for the payoff at every node.
+"""The paper's baselines: `ql`, `zb` and `vanilla`. Each is a class that `sampling` can run in part.
 
-The tree starts two steps before today, so that today's row has three nodes.
+`ql` and `zb` are binomial, and call pow for the payoff at every node. Their tree starts two steps
+before today, so that today's row has three nodes. `ql` stores a node with a downs and b ups at
+b − a: it overwrites the node two steps later, whose two users are done by then. `zb` stores it at
+b, and passes each tile's edge on in a second array. So a row takes 16 bytes per node in `ql` and 8
+in `zb`, as in Par-bin-ops, which matters to their cache misses.
 
-`ql` stores a node with a downs and b ups at b − a: it overwrites the node two steps later, whose
-two users are done by then. `zb` stores it at b, and passes each tile's edge on in a second array.
-So a row takes 16 bytes a node in `ql` and 8 in `zb`, as in Par-bin-ops: cache misses depend on it.
+`vanilla` is the plain nested loop for any model, with each row shared among the threads.
 """
 
 import math
@@ -22,7 +24,14 @@ from fastopt_bench.common.compiled.team import (
     stages,
 )
 from fastopt_bench.lattice.algorithms.registry import algorithm
-from fastopt_bench.lattice.kernels.plain_loop import POW_COST, payoff_by_pow, row_of
+from fastopt_bench.lattice.kernels.grid import lay_grid, root_cells
+from fastopt_bench.lattice.kernels.plain_loop import (
+    POW_COST,
+    payoff_by_pow,
+    row_of,
+    step_cells,
+    step_cells_with_pow,
+)
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.tuning import Tuning
 
@@ -229,3 +238,74 @@ def solve_zb(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     loop = ZbLoop(lattice, threads, tuning)
     loop.run_all()
     return RootCells(*loop.by_ups[:3].tolist())
+
+
+@kernel
+def _work_steps(
+    state: Ints,
+    thread: int,
+    grid: Floats,
+    lattice: Lattice,
+    done: int,
+    half: int,
+    with_pow: bool,
+    band: int,
+    gap: int,
+) -> int:
+    phase, part = next_task(state, thread, -1)
+    while phase >= 0:
+        row = row_of(phase, band, gap)
+        lo, hi = share(state, row + 1 - half, half - row, part)
+        if with_pow:
+            step_cells_with_pow(grid, lattice, done + row + 1, lo, hi)
+        else:
+            step_cells(grid, lattice, done + row + 1, lo, hi)
+        phase, part = next_task(state, thread, phase)
+    return phase
+
+
+def _first_steps(lattice: Lattice, tuning: Tuning) -> Callable[[int], None]:
+    grid, half = lay_grid(lattice, lattice.rows, 0), lattice.rows * lattice.stride
+    with_pow = tuning.as_printed and lattice.american
+    return lambda count: run_loop(
+        _work_steps, count, 1, 1, 1, grid, lattice, 0, half, with_pow, 1, 0
+    )
+
+
+class VanillaLoop:
+    """The grid of a `vanilla` solve, and its rows, which here are single steps."""
+
+    def __init__(self, lattice: Lattice, threads: int, tuning: Tuning) -> None:
+        self._lattice, self._threads, self._tuning = lattice, threads, tuning
+        self._stride = lattice.stride
+        self._with_pow = tuning.as_printed and lattice.american
+        self.grid = lay_grid(lattice, lattice.rows, 0)
+        self.rows = lattice.rows * self._stride
+
+    def row_cost(self, left: int) -> int:
+        nodes = 2 * left // self._stride
+        return nodes * POW_COST if self._with_pow else nodes
+
+    def parts_of(self, left: int) -> int:
+        nodes = 2 * left // self._stride
+        return self._tuning.loop_threads(self._threads, nodes, self._tuning.nodes_per_thread)
+
+    def run(self, left: int, count: int, parts: int, band: int = 1, gap: int = 0) -> None:
+        done, half = self.rows - left, left + self._stride
+        rows = self.grid, self._lattice, done, half, self._with_pow, band, gap
+        run_loop(_work_steps, count, self.row_cost(left), parts, self._threads, *rows)
+
+
+@algorithm(
+    "vanilla",
+    "The plain nested loop, parallel within a row",
+    bytes_per_step=48,
+    in_default_sweep=True,
+    phases=_first_steps,
+    loop=VanillaLoop,
+)
+def solve_vanilla(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
+    loop = VanillaLoop(lattice, threads, tuning)
+    for left, count, parts in stages(loop.rows, loop.parts_of):
+        loop.run(left, count, parts)
+    return root_cells(loop.grid[loop.rows % 2])
