@@ -10,7 +10,7 @@ from fastopt_bench.common.compiled.team import PAUSED, run_threads
 from fastopt_bench.lattice.algorithms.banded import solve_banded
 from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels import fftw, recursion
-from fastopt_bench.lattice.kernels.grid import VALUE, lay_grid, root_cells
+from fastopt_bench.lattice.kernels.grid import VALUE, root_cells
 from fastopt_bench.lattice.problem import Lattice, Region, RootCells, exercise_region
 from fastopt_bench.lattice.tuning import Tuning
 
@@ -45,11 +45,11 @@ def solve_narrow(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
 
 def _solve(lattice: Lattice, threads: int, tuning: Tuning, narrow: bool) -> RootCells:
     region = exercise_region(lattice)
-    if lattice.rows == 0:
-        return root_cells(lay_grid(lattice, 0, 0)[VALUE])
     if region is Region.INTERVAL:
         return solve_banded(lattice, threads, tuning)._replace(note=_TWO_BOUNDARIES)
-    linear = region is Region.NOWHERE
+    linear = region is Region.NOWHERE  # then one convolution does it all, and there is no base case
+    if lattice.rows <= (0 if linear else tuning.base_case_rows(lattice.stride)):
+        return RootCells(*recursion.base_case_alone(lattice))
     solve = fftw.with_plans(lambda plans: _recurse(lattice, threads, tuning, linear, narrow, plans))
     return root_cells(solve[1][VALUE])
 

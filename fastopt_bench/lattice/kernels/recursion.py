@@ -129,6 +129,16 @@ def _lay_out(lattice: Lattice, levels: Records, tasks: Records, state: Ints) -> 
 
 
 @kernel
+def base_case_alone(lattice: Lattice) -> tuple[float, float, float]:
+    """Today's three cells of a lattice that is no taller than the base case."""
+    rows = lattice.steps // 2 if lattice.paired else lattice.steps
+    grid = lay_grid(lattice, rows, any_int(0))
+    value, root = grid[VALUE], grid.shape[1] // 2
+    advance_trapezoid(value, grid[PAYOFF], grid[BETWEEN], lattice, root - 1, root + 2, rows, 0)
+    return value[root - 1], value[root], value[root + 1]
+
+
+@kernel
 def begin(
     lattice: Lattice,
     linear: bool,
