@@ -1,6 +1,6 @@
 """The figures of a dataset, as `fastopt plot` chooses them."""
 
-from fastopt_bench.bench.paper.published import published
+from fastopt_bench.bench.paper.claims import published
 from fastopt_bench.bench.report.figures import catalogue
 from fastopt_bench.bench.report.figures.selection import Selection
 

@@ -45,7 +45,7 @@ def plot(
     a run's file or a folder of them, by default results/. Each figure's numbers go beside it.
     """
     from fastopt_bench.bench.accuracy.results import group_accuracy_runs
-    from fastopt_bench.bench.paper.published import published
+    from fastopt_bench.bench.paper.claims import published
     from fastopt_bench.bench.report.dataset import group_runs
     from fastopt_bench.bench.report.figures.catalogue import (
         KINDS,

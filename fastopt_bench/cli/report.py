@@ -16,8 +16,7 @@ from fastopt_bench.common.files import write_atomically
 
 if TYPE_CHECKING:
     from fastopt_bench.bench.accuracy.results import SetResults
-    from fastopt_bench.bench.paper.verdicts.findings import Finding
-    from fastopt_bench.bench.report.dataset import Dataset
+    from fastopt_bench.bench.paper.findings import Findings
 
 PAGE_NAME = "report.html"
 
@@ -25,16 +24,18 @@ PAGE_NAME = "report.html"
 @click.command(cls=Command)
 @click.argument("path", type=Path, default="results")
 @click.option("--out", metavar="FILE", type=Path, help="The page.  [default: PATH/report.html]")
-@click.option("--json", "as_json", is_flag=True, help="Print the verdicts as JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print the verdict on each claim as JSON.")
 def report(path: Path, out: Path | None, as_json: bool) -> None:
-    """Hold the paper's claims to stored results, in one HTML page.
+    """Write stored results as one HTML page.
 
-    PATH is a run's file or a folder of them, by default results/. Runs of `fastopt accuracy` follow
-    the claims, or stand alone if there is no sweep.
+    PATH is a run's file or a folder of them, by default results/. If the newest run is the paper's
+    experiment, the page opens with what it found. Otherwise it opens with the run's own table and
+    figures.
     """
     from fastopt_bench.bench.accuracy.results import group_accuracy_runs
-    from fastopt_bench.bench.paper import answer
+    from fastopt_bench.bench.paper.findings import Findings
     from fastopt_bench.bench.report.dataset import group_runs
+    from fastopt_bench.bench.report.sweep_tables import short_summary
     from fastopt_bench.bench.results.folder import load_measured
 
     notices: list[str] = []
@@ -47,35 +48,29 @@ def report(path: Path, out: Path | None, as_json: bool) -> None:
     sets = group_accuracy_runs(accuracy_runs)
     folder = path if path.is_dir() else path.parent
     page = out or folder / PAGE_NAME
-    findings = write_report(group_runs(sweeps), folder, page, notices, sets)
-    if not sweeps:
+    findings = Findings(group_runs(sweeps), folder) if sweeps else None
+    write_report(page, findings, sets, notices)
+    if not findings:
         print_results(sets, as_json)
     elif as_json:
-        click.echo(json.dumps(list(map(answer.as_json, findings)), indent=2))
+        click.echo(json.dumps(list(map(findings.as_json, findings.by_id.values())), indent=2))
+    elif findings.is_experiment:
+        print_findings(findings)
+        print_table(findings.table())
     else:
-        print_wrapped(answer.opening_lines(findings))
-        print_table(answer.claims_table(findings))
+        print_table(short_summary(findings.shown))
     click.echo(page, err=as_json)
 
 
-def accuracy_in(folder: Path) -> list[SetResults]:
-    """For a command that has read the folder's sweeps, and warned of its bad files."""
-    from fastopt_bench.bench.accuracy.results import group_accuracy_runs
-    from fastopt_bench.bench.results.folder import load_measured
-
-    return group_accuracy_runs(load_measured(folder, lambda warning: None)[1])
+def print_findings(findings: Findings) -> None:
+    for paragraph in findings.paragraphs():
+        print_wrapped([paragraph, ""])
 
 
 def write_report(
-    datasets: list[Dataset], folder: Path, page: Path, notices: list[str], sets: list[SetResults]
-) -> list[Finding]:
+    page: Path, findings: Findings | None, sets: list[SetResults], notices: list[str]
+) -> None:
     from fastopt_bench.bench.paper.page import render_page
-    from fastopt_bench.bench.report.page import accuracy_details, accuracy_page
 
     check_page("--out", page)
-    if datasets:
-        text, findings = render_page(datasets, folder, notices, accuracy_details(sets))
-    else:
-        text, findings = accuracy_page(sets, notices), []
-    write_atomically(page, text.encode(errors="replace"))
-    return findings
+    write_atomically(page, render_page(findings, sets, notices).encode(errors="replace"))

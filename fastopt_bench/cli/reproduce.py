@@ -6,10 +6,10 @@ from pathlib import Path
 
 import click
 
-from fastopt_bench.cli.output import print_wrapped, tell, warn
+from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
 from fastopt_bench.cli.repeats import Command
-from fastopt_bench.cli.report import PAGE_NAME, accuracy_in, write_report
+from fastopt_bench.cli.report import PAGE_NAME, print_findings, write_report
 from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.common.errors import InputError, RunError, shown
 
@@ -33,13 +33,14 @@ def reproduce(
     It measures first what decides most for its cost. Run again, it goes on from what it has.
     """
     began = time.monotonic()
-    from fastopt_bench.bench.paper.answer import closing_lines
-    from fastopt_bench.bench.paper.published import published
+    from fastopt_bench.bench.accuracy.results import group_accuracy_runs
+    from fastopt_bench.bench.paper.claims import published
+    from fastopt_bench.bench.paper.findings import Findings
     from fastopt_bench.bench.paper.reproduce import parse_substitutes, run_sweeps
     from fastopt_bench.bench.report.dataset import group_runs
     from fastopt_bench.bench.report.figures.catalogue import write_figures
     from fastopt_bench.bench.report.figures.selection import Selection
-    from fastopt_bench.bench.results.folder import runs_in
+    from fastopt_bench.bench.results.folder import load_measured, runs_in
     from fastopt_bench.bench.sweep.plugins import load_plugins
     from fastopt_bench.bench.sweep.resolve import resolve_config
     from fastopt_bench.cli.progress import ProgressDisplay
@@ -67,8 +68,10 @@ def reproduce(
         )
     tell("drawing the figures and the report")
     write_figures(datasets[0], folder / FIGURES_NAME, Selection(published(datasets[0])))
-    findings = write_report(datasets, folder, folder / PAGE_NAME, [], accuracy_in(folder))
-    print_wrapped(closing_lines(findings))
+    findings = Findings(datasets, folder)
+    sets = group_accuracy_runs(load_measured(folder, lambda warning: None)[1])
+    write_report(folder / PAGE_NAME, findings, sets, [])
+    print_findings(findings)
     click.echo(folder / PAGE_NAME)
     if failures:
         raise RunError(f"{failures[0]}. The same command tries failed cells again")

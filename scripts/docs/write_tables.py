@@ -11,10 +11,6 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from fastopt_bench.bench.accuracy.results import group_accuracy_runs
-from fastopt_bench.bench.accuracy.tables import scores_table
-from fastopt_bench.bench.paper import answer, opening
-from fastopt_bench.bench.paper.claims import load_paper
 from fastopt_bench.bench.paper.verdicts.findings import (
     Finding,
     MissingHardware,
@@ -22,6 +18,11 @@ from fastopt_bench.bench.paper.verdicts.findings import (
     of_the_experiment,
 )
 from fastopt_bench.bench.paper.wording import subject
+
+from fastopt_bench.bench.accuracy.results import group_accuracy_runs
+from fastopt_bench.bench.accuracy.tables import scores_table
+from fastopt_bench.bench.paper import answer, opening
+from fastopt_bench.bench.paper.claims import load_paper
 from fastopt_bench.bench.report.dataset import Dataset, group_runs
 from fastopt_bench.bench.report.statistics import median
 from fastopt_bench.bench.report.table import INTERVAL_NOTE, show_roughly

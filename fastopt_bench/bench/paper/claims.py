@@ -10,8 +10,10 @@ import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from fastopt_bench.bench.report.dataset import Dataset
-from fastopt_bench.bench.report.solvers import solver_of
-from fastopt_bench.common.text.counts import parse_counts
+from fastopt_bench.bench.report.published import Mark, Published
+from fastopt_bench.bench.report.solvers import algorithm_of, solver_of
+from fastopt_bench.common.text.counts import parse_counts, show_count
+from fastopt_bench.common.text.display import counted
 
 PAPERS_THREADS = 48
 PAPERS_BASE_CASE = 8  # steps
@@ -25,8 +27,7 @@ class Kind(StrEnum):
     BASE_CASE = auto()
     ENERGY = auto()
     ENERGY_PARTS = auto()
-    FEWER_MISSES = auto()
-    MORE_MISSES = auto()
+    MISSES = auto()
     NO_WINNER = auto()
     PLATEAU = auto()
     GAIN = auto()
@@ -47,7 +48,7 @@ class Claim(_Entry):
     solver: str
     paper: str
     steps: Annotated[list[int], BeforeValidator(lambda text: parse_counts(text, 2**32, True))]
-    headline: str = ""
+    note: str = ""
     substitutes: dict[str, str] = {}  # by contestant, the solver that has taken its place here
     against: list[str] = []
     style: str = "american"
@@ -67,14 +68,54 @@ class Claim(_Entry):
         return [self.solver, *self.against]
 
     @property
-    def last_steps(self) -> int:
-        return LAST_STEPS[self.model]
+    def fewest_threads(self) -> int:
+        """Half the paper's count. A ratio on 2 cores says nothing of a claim about 48."""
+        return math.ceil(self.threads / 2)
 
     @property
-    def is_paced(self) -> bool:
-        """Whether the one-core times in the paper's scaling table bear on it."""
-        on_time = self.kind in (Kind.SPEED, Kind.SECONDS, Kind.ENERGY, Kind.ENERGY_PARTS)
-        return on_time and self.style == "american" and not self.substitutes
+    def subject(self) -> str:
+        return f"{self.solver} {self.describe(load_paper().kinds[self.kind].subject)}"
+
+    @property
+    def test(self) -> str:
+        return self.describe(load_paper().kinds[self.kind].test)
+
+    @property
+    def caveat(self) -> str:
+        """How a failure could come from fastopt's solvers, which are not the authors' code."""
+        paper = load_paper()
+        if self.substitutes:
+            return paper.caveats["substitute"]
+        if any(algorithm_of(name) == "vanilla" for name in self.solvers):
+            return paper.caveats["vanilla"]
+        return paper.kinds[self.kind].caveat or paper.caveats["compiler"]
+
+    def describe(self, template: str) -> str:
+        first = show_count(self.steps[0])
+        size = f"T ≥ {first}" if self.onward else f"T = {first}"
+        if self.threads == 1:
+            size += ", serial"
+        if self.style == "european":
+            size += ", European"
+        return template.format(
+            solver=algorithm_of(self.solver),
+            against=" and ".join(map(algorithm_of, self.against)),
+            size=size,
+            first=first,
+            last=show_count(self.steps[-1]),
+            every=" at every T measured" if self.onward else "",
+            threads=counted(self.threads, "thread"),
+            level=self.level,
+            at_least=f"{self.at_least:,g}",
+            at_most=f"{self.at_most:g}",
+            bound=f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}",
+        )
+
+
+class Wording(_Entry):
+    subject: str
+    test: str
+    caveat: str = ""
 
 
 class Section(_Entry):
@@ -95,17 +136,30 @@ class ScalingTable(_Entry):
     steps: int
     milliseconds: dict[str, dict[int, int]]
 
+    @property
+    def baseline_efficiency(self) -> float:
+        """The parallel efficiency of the paper's `ql` on all its cores."""
+        times = self.milliseconds["ql-bopm"]
+        return times[1] / times[PAPERS_THREADS] / PAPERS_THREADS
+
 
 class Paper(_Entry):
     machine: dict[str, Any]
     options: dict[str, dict[str, Any]]
     scaling: ScalingTable
+    models: dict[str, str]
+    kinds: dict[Kind, Wording]
+    caveats: dict[str, str]
+    verdicts: dict[str, str]
     sections: list[Section]
     substitutes: dict[str, str] = {}
 
     @property
     def claims(self) -> list[Claim]:
         return [claim for section in self.sections for claim in section.claims]
+
+    def claim(self, name: str) -> Claim:
+        return next(claim for claim in self.claims if claim.id == name)
 
     @property
     def plotted_claims(self) -> list[Claim]:
@@ -146,12 +200,14 @@ class Paper(_Entry):
         if model not in data.models or model not in self.options:
             return False
         stored = data.option(model)
-        return all(
-            math.isclose(value, other, rel_tol=1e-4)
-            if isinstance(other := stored.get(name), float) and isinstance(value, (int, float))
-            else value == other
-            for name, value in (self.options[model] | {"style": style}).items()
-        )
+        fields = self.options[model] | {"style": style}
+        return all(_same(value, stored.get(name)) for name, value in fields.items())
+
+
+def _same(stated: Any, stored: Any) -> bool:
+    if isinstance(stored, float):
+        return math.isclose(stated, stored, rel_tol=1e-4)
+    return bool(stated == stored)
 
 
 @functools.cache
@@ -159,3 +215,15 @@ def load_paper() -> Paper:
     return Paper.model_validate(
         yaml.safe_load(Path(__file__).with_name("claims.yaml").read_bytes())
     )
+
+
+def published(data: Dataset) -> Published:
+    """The paper's numbers for figures and tables, for the options that `data` has priced too."""
+    paper = load_paper()
+    marks = [
+        Mark(claim.model, claim.steps[0], claim.at_least, claim.paper)
+        for claim in paper.plotted_claims
+        if paper.priced_in(data, claim.model, claim.style)
+    ]
+    table = paper.scaling.milliseconds if paper.priced_in(data, "bopm") else {}
+    return Published(PAPERS_THREADS, paper.contestants, marks, paper.scaling.steps, table, {})

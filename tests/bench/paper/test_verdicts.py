@@ -1,16 +1,14 @@
 """For each kind of claim, data that must pass and data that must not."""
 
-import math
+from pathlib import Path
 
 import pytest
-from profile_support import add_task_graph
 from support import around, made_up_run
 
 from fastopt_bench.bench.paper.claims import load_paper
-from fastopt_bench.bench.paper.verdicts.evidence import Departure, Verdict
-from fastopt_bench.bench.paper.verdicts.findings import judge_all
-from fastopt_bench.bench.report.dataset import Dataset, group_runs
-from fastopt_bench.bench.report.growth import crossover_table
+from fastopt_bench.bench.paper.findings import Findings
+from fastopt_bench.bench.paper.verdicts import Verdict
+from fastopt_bench.bench.report.dataset import SLOW_FFTW, group_runs
 from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell
 from fastopt_bench.bench.sweep.plan import paper_option
 from fastopt_bench.lattice.tuning import DEFAULT
@@ -23,7 +21,7 @@ XEON = "Intel(R) Xeon(R) Platinum 8160 CPU @ 2.10GHz"
 
 def finding(runs, name):
     datasets = group_runs(runs if isinstance(runs, list) else [runs])
-    return next(each for each in judge_all(PAPER, datasets) if each.claim.id == name)
+    return Findings(datasets, Path("results")).by_id[name]
 
 
 def bsm(fft, vanilla, threads=48):
@@ -36,8 +34,10 @@ def bsm(fft, vanilla, threads=48):
     [
         (around(1), around(9), 48, REPRODUCED),
         (around(1), around(7), 48, NOT_REPRODUCED),
-        (around(1), around(9), 2, CONSISTENT),
-        (around(1), around(7), 2, DIFFERS),
+        (around(1), around(9), 24, CONSISTENT),
+        (around(1), around(7), 24, DIFFERS),
+        (around(1), around(9), 23, NOT_MEASURABLE),
+        (around(1), around(7), 2, NOT_MEASURABLE),
         (around(1), around(8.05), 48, INCONCLUSIVE),
         ([1], [9], 48, INCONCLUSIVE),
         ([1], [30], 48, REPRODUCED),
@@ -46,20 +46,19 @@ def bsm(fft, vanilla, threads=48):
 def test_verdict_follows_the_interval_and_the_threads(tmp_path, fft, vanilla, threads, verdict):
     found = finding(made_up_run(tmp_path, bsm(fft, vanilla, threads)), "speed-bsm-small")
     assert found.verdict == verdict
-    assert ("2 threads instead of 48" in found.reason) == (threads == 2)
-    assert ("better than the paper says" in found.reason) == (vanilla == [30])
+    assert bool(found.conditions) == (threads != 48) and found.measured
 
 
 @pytest.mark.parametrize(
     ("columns", "machine", "verdict", "said"),
     [
         ({"threads_used": 48, "pinned": True, "short_of_cores": False}, {}, REPRODUCED, "paper's"),
-        ({"threads_used": 1}, {}, CONSISTENT, "vanilla using only 1 of the 48"),
+        ({"threads_used": 1}, {}, CONSISTENT, "vanilla using at most 1 of the 48"),
         ({"pinned": False, "short_of_cores": False}, {}, CONSISTENT, "not pinned"),
-        ({"short_of_cores": True}, {}, NOT_MEASURABLE, "a physical core each"),
-        ({"oversubscribed": True}, {}, NOT_MEASURABLE, "a physical core each"),
-        ({}, {"physical_cores": 24}, NOT_MEASURABLE, "a physical core each"),
-        ({"pinned": False}, {"system": "Linux"}, NOT_MEASURABLE, "a physical core each"),
+        ({"short_of_cores": True}, {}, NOT_MEASURABLE, "oversubscribed"),
+        ({"oversubscribed": True}, {}, NOT_MEASURABLE, "oversubscribed"),
+        ({}, {"physical_cores": 24}, NOT_MEASURABLE, "oversubscribed"),
+        ({"pinned": False}, {"system": "Linux"}, NOT_MEASURABLE, "oversubscribed"),
     ],
 )
 def test_threads_count_only_if_they_had_cores_and_work(tmp_path, columns, machine, verdict, said):
@@ -69,12 +68,12 @@ def test_threads_count_only_if_they_had_cores_and_work(tmp_path, columns, machin
     assert found.verdict == verdict and said in found.reason
 
 
-def test_each_idle_solver_is_named_with_its_own_count(tmp_path):
-    used = {"fft-bopm": 48, "zb-bopm": 3, "ql-bopm": 32}
-    times = {(name, 1024, 48): around(1 if name == "fft-bopm" else 99) for name in used}
-    run = made_up_run(tmp_path, times, columns=lambda cell: {"threads_used": used[cell.solver]})
-    reason = finding(run, "speed-bopm-small").reason
-    assert all(said in reason for said in ("zb using only 3 ", "ql using only 32 ", "of the 48"))
+@pytest.mark.parametrize(("seconds", "verdict"), [(9, CONSISTENT), (7, DIFFERS)])
+def test_a_sampled_baseline_never_reproduces_a_claim(tmp_path, seconds, verdict):
+    run = made_up_run(tmp_path, bsm(around(1), []))
+    run.add(Cell("vanilla-bsm", 1024, 48), status="skipped", sampled_wall_s_values=around(seconds))
+    found = finding(run, "speed-bsm-small")
+    assert (found.verdict, found.measured) == (verdict, f"{seconds}.0× (sampled)")
 
 
 def test_the_papers_thread_count_goes_before_a_larger_one(tmp_path):
@@ -90,22 +89,10 @@ def test_other_options_earn_no_verdict_and_other_tunings_a_marked_one(tmp_path):
     tuned = made_up_run(tmp_path, fast, tuning={"leaf_rows": 8})
     assert 'the tuning "default with leaf_rows 8"' in finding(tuned, "speed-bsm-small").reason
     default = made_up_run(tmp_path, fast, tuning="default")
-    assert finding(default, "speed-bsm-small").verdict == CONSISTENT
+    found = finding(default, "speed-bsm-small")
+    assert (found.verdict, found.measured) == (CONSISTENT, "99× (tuned)")
     found = finding([plain, tuned, default], "speed-bsm-small")
     assert found.verdict == NOT_REPRODUCED and "our vanilla may differ" in found.reason
-    assert "the default tuning reverses this, with 99×" in found.reason
-    found = finding([made_up_run(tmp_path, bsm(around(1), around(9))), default], "speed-bsm-small")
-    assert "reverses" not in found.reason
-    assert found.evidence.remarks[0].startswith("With the default tuning: 99×")
-
-
-def test_the_default_tuning_is_quoted_only_on_the_same_threads(tmp_path):
-    serial = {(solver, steps, 1): times for (solver, steps, _), times in bsm([1], [9]).items()}
-    runs = [
-        made_up_run(tmp_path, bsm(around(1), around(2))),
-        made_up_run(tmp_path, serial, tuning="default"),
-    ]
-    assert "default tuning" not in " ".join(finding(runs, "speed-bsm-small").evidence.remarks)
 
 
 @pytest.mark.parametrize("direct_reach", [0, 400])
@@ -137,9 +124,7 @@ def test_a_smaller_t_earns_no_verdict(tmp_path):
     run = made_up_run(tmp_path, times)
     run.add(Cell("ql-bopm", 2**19, 1), status="skipped")
     found = finding(run, "speed-bopm-large")
-    assert found.verdict == NOT_MEASURABLE and "budget" in found.reason
-    assert found.evidence.measured == ""
-    assert "tiled 200×" in found.evidence.remarks[0]
+    assert (found.verdict, found.measured) == (NOT_MEASURABLE, "")
 
 
 @pytest.mark.parametrize(
@@ -163,14 +148,14 @@ def test_ahead_at_every_t(tmp_path, leads, verdict):
 @pytest.mark.parametrize(
     ("name", "power", "package", "ram", "verdict", "measured"),
     [
-        ("energy-bopm-small", 12, 10, 10, REPRODUCED, "90.0% less"),
-        ("energy-bopm-small", 12, 4, 4, NOT_REPRODUCED, "75.0% less"),
-        ("energy-bopm-small", 12, 10, None, CONSISTENT, "90.0% less"),
-        ("energy-bopm-above-60000", 16, 5000, 5000, REPRODUCED, "0.0200% as much"),
-        ("energy-bopm-above-60000", 16, 90, 90, NOT_REPRODUCED, "1.11% as much"),
-        ("energy-bopm-above-60000", 19, 5000, 5000, INCONCLUSIVE, "0.0200% as much"),
-        ("energy-parts-bopm", 14, 2, 2, REPRODUCED, "package: 50.0% less"),
-        ("energy-parts-bopm", 14, 9, 0.5, NOT_REPRODUCED, "RAM: 2.00× as much"),
+        ("energy-bopm-small", 12, 10, 10, REPRODUCED, "90% less"),
+        ("energy-bopm-small", 12, 4, 4, NOT_REPRODUCED, "75% less"),
+        ("energy-bopm-small", 12, 10, None, CONSISTENT, "90% less"),
+        ("energy-bopm-above-60000", 16, 5000, 5000, REPRODUCED, "99.98% less"),
+        ("energy-bopm-above-60000", 16, 90, 90, NOT_REPRODUCED, "98% less"),
+        ("energy-bopm-above-60000", 19, 5000, 5000, INCONCLUSIVE, "99.98% less"),
+        ("energy-parts-bopm", 14, 2, 2, REPRODUCED, "package: 50% less"),
+        ("energy-parts-bopm", 14, 9, 0.5, NOT_REPRODUCED, "RAM: 2.0× as much"),
     ],
 )
 def test_energy(tmp_path, name, power, package, ram, verdict, measured):
@@ -180,13 +165,13 @@ def test_energy(tmp_path, name, power, package, ram, verdict, measured):
 
     times = {(each, 2**power, 48): around(1) for each in ("fft-bopm", "ql-bopm", "zb-bopm")}
     found = finding(made_up_run(tmp_path, times, columns=joules), name)
-    assert found.verdict == verdict and measured in found.evidence.measured
+    assert found.verdict == verdict and measured in found.measured
 
 
-def misses_run(folder, name, leads, whole=True, metric="l{}_misses", **more):
+def misses_run(folder, name, leads, whole=True, metric="l{}_misses", threads=48, **more):
     """The baseline has `leads` times the misses of fft, up to the paper's last T or half of it."""
     claim = next(each for each in PAPER.claims if each.id == name)
-    last, threads = claim.last_steps >> (not whole), 48
+    last = claim.steps[-1] if whole else claim.steps[-2]
     by_steps = {last >> index: lead for index, lead in enumerate(reversed(leads))}
     names = claim.solver, *claim.against
 
@@ -199,39 +184,55 @@ def misses_run(folder, name, leads, whole=True, metric="l{}_misses", **more):
 
 
 @pytest.mark.parametrize(
-    ("name", "leads", "if_whole", "if_short"),
+    ("name", "leads", "verdict"),
     [
-        ("l1-bopm-ql", [1, 5, 50], REPRODUCED, REPRODUCED),
-        ("l1-bopm-ql", [1, 1, 1, 1.5], NOT_REPRODUCED, INCONCLUSIVE),
-        ("l1-bopm-ql", [5, 5, 5, 0.2], NOT_REPRODUCED, INCONCLUSIVE),
-        ("l1-bopm-zb", [50], INCONCLUSIVE, INCONCLUSIVE),
-        ("l2-topm", [1, 0.1, 0.1, 0.1, 0.1, 99], CONSISTENT, INCONCLUSIVE),
-        ("l2-bopm-zb", [0.5] * 9, REPRODUCED, INCONCLUSIVE),
-        ("l2-bopm-zb", [0.5] * 8 + [3], NOT_REPRODUCED, INCONCLUSIVE),
-        ("l2-bsm", [1, 0.1, 0.1, 0.1, 0.1, 99], REPRODUCED, REPRODUCED),
-        ("l2-bsm", [1.2] * 6, REPRODUCED, INCONCLUSIVE),
-        ("l2-bsm", [9] * 6, NOT_REPRODUCED, INCONCLUSIVE),
-        ("l2-bsm", [0.1] * 6, NOT_REPRODUCED, INCONCLUSIVE),
+        ("l1-bopm-ql", [1, 5, 50], REPRODUCED),
+        ("l1-bopm-ql", [1, 1, 1, 1.5], NOT_REPRODUCED),
+        ("l1-bopm-ql", [5, 5, 5, 0.2], NOT_REPRODUCED),
+        ("l1-bopm-zb", [50], INCONCLUSIVE),
+        ("l2-topm", [1, 0.1, 0.1, 0.1, 0.1, 99], CONSISTENT),
+        ("l2-bopm-zb", [0.5] * 9, REPRODUCED),
+        ("l2-bopm-zb", [0.5] * 8 + [3], NOT_REPRODUCED),
+        ("l2-bsm", [1, 0.1, 0.1, 0.1, 0.1, 99], REPRODUCED),
+        ("l2-bsm", [1.2] * 6, REPRODUCED),
+        ("l2-bsm", [9] * 6, NOT_REPRODUCED),
+        ("l2-bsm", [0.1] * 6, NOT_REPRODUCED),
     ],
 )
-def test_misses_are_judged_on_the_whole_curve(tmp_path, name, leads, if_whole, if_short):
-    verdicts = (finding(misses_run(tmp_path, name, leads, w), name).verdict for w in (True, False))
-    assert tuple(verdicts) == (if_whole, if_short)
+def test_misses_are_judged_on_a_curve_that_reaches_the_papers_t(tmp_path, name, leads, verdict):
+    assert finding(misses_run(tmp_path, name, leads), name).verdict == verdict
+    assert finding(misses_run(tmp_path, name, leads, whole=False), name).verdict == INCONCLUSIVE
+
+
+@pytest.mark.parametrize(
+    ("metric", "threads", "lead", "verdict"),
+    [
+        ("sim_l{}_misses", 1, 9, CONSISTENT),
+        ("sim_l{}_misses", 1, 0.5, DIFFERS),
+        ("l{}_misses", 1, 0.5, DIFFERS),
+        ("l{}_misses", 2, 9, NOT_MEASURABLE),
+    ],
+)
+def test_misses_on_one_core_are_a_named_condition(tmp_path, metric, threads, lead, verdict):
+    run = misses_run(tmp_path, "l1-bopm-zb", [lead] * 3, metric=metric, threads=threads)
+    found = finding(run, "l1-bopm-zb")
+    assert found.verdict == verdict
+    assert ("simulated" in found.reason) == metric.startswith("sim")
 
 
 def test_misses_are_said_in_a_sentence(tmp_path):
     found = finding(misses_run(tmp_path, "l2-bopm-ql", [1, 1, 0.01]), "l2-bopm-ql")
-    assert found.evidence.measured.endswith("at 2^19, fft has 100.0× the misses of ql")
+    assert found.measured.startswith("fft has 100× the misses of ql at T = 2^19")
 
 
 @pytest.mark.parametrize(
     ("ql_stopped_at", "zb", "verdict", "measured"),
     [
-        (800, around(900), REPRODUCED, "> 780× over ql"),
-        (800, None, CONSISTENT, "> 780× over ql"),
+        (800, around(900), REPRODUCED, "over 780×"),
+        (800, None, CONSISTENT, "over 780×"),
         (800, around(400), NOT_REPRODUCED, "400×"),
-        (700, None, NOT_MEASURABLE, "> 680×"),
-        (5, None, NOT_MEASURABLE, "> 4.8×"),
+        (700, None, NOT_MEASURABLE, ""),
+        (5, None, NOT_MEASURABLE, ""),
     ],
 )
 def test_a_stopped_solve_can_make_a_claim_hold_but_not_fail(
@@ -242,27 +243,23 @@ def test_a_stopped_solve_can_make_a_claim_hold_but_not_fail(
     bounds = {"energy_pkg_at_least_j": 400, "energy_ram_at_least_j": 200}
     run.add(Cell("ql-bopm", 2**19, 48), status="timeout", wall_at_least_s=ql_stopped_at, **bounds)
     found = finding(run, "speed-bopm-large")
-    assert found.verdict == verdict and found.evidence.measured.startswith(measured)
-    assert ("stopped too soon" in found.reason) == (verdict == NOT_MEASURABLE)
+    assert found.verdict == verdict and found.measured.startswith(measured)
+    assert ("too soon" in found.reason) == (verdict == NOT_MEASURABLE)
     if not zb:
-        assert finding(run, "energy-bopm-large").evidence.measured == "> 99.5% less over ql"
+        assert finding(run, "energy-bopm-large").measured == "over 99.5% less"
 
 
 def test_misses_name_their_meter(tmp_path):
-    simulated = misses_run(tmp_path, "l1-bsm", [9] * 8, metric="sim_l{}_misses")
-    assert finding(simulated, "l1-bsm").verdict == NOT_MEASURABLE
     run = misses_run(tmp_path, "l1-bsm", [1] * 4, counters_scaled=True)
     run.meta["meters"]["l1_misses"] = {"source": "perf", "reason": None, "meaning": "no stores"}
     scaled = finding(run, "l1-bsm")
-    assert scaled.verdict == CONSISTENT and "scaled up" in scaled.reason
-    assert scaled.evidence.remarks == ("L1 misses here: no stores",)
+    assert scaled.verdict == CONSISTENT and "multiplexed" in scaled.reason
+    assert "Misses here: no stores" in scaled.remarks
 
 
 @pytest.mark.parametrize(
     ("solver", "law", "verdict"),
     [
-        ("fft-bsm", lambda steps: steps * math.log2(steps) ** 2, CONSISTENT),
-        ("fft-bsm", lambda steps: steps**1.5, DIFFERS),
         ("vanilla-bsm", lambda steps: steps**2, REPRODUCED),
         ("vanilla-bsm", lambda steps: steps**1.5, NOT_REPRODUCED),
     ],
@@ -283,19 +280,21 @@ def test_growth(tmp_path, solver, law, verdict):
 )
 def test_counts_tell_a_factor_of_log_t(tmp_path, name, logs, verdict):
     run = made_up_run(tmp_path, {("fft-bsm", 1024, 1): [1.0]})
-    for power in range(12, 17):
-        count = 2**power * power**logs
-        add_task_graph(run, "fft-bsm", 2**power, 1.0, operations=count, chain_operations=count)
+    counts = {2**power: 2**power * power**logs for power in range(12, 17)}
+    run.meta["work_span"] = [
+        {"solver": "fft-bsm", "steps": steps, "operations": count, "chain_operations": count}
+        for steps, count in counts.items()
+    ]
     found = finding(run, f"{name}-fft-bsm")
-    assert found.verdict == verdict and f"k = {logs}.0" in found.evidence.measured
+    assert found.verdict == verdict and f"log^{logs}.0" in found.measured
 
 
 @pytest.mark.parametrize(
     ("stopped", "cpu", "verdict", "seen"),
     [
-        (False, XEON, REPRODUCED, "ql took 2 h, and fft took 500 ms"),
-        (False, "Other", CONSISTENT, "ql took 2 h"),
-        (True, XEON, CONSISTENT, "ql was stopped after 2 h"),
+        (False, XEON, REPRODUCED, "500 ms against 2.0 h: 14,400×"),
+        (False, "Other", CONSISTENT, "500 ms against 2.0 h"),
+        (True, XEON, CONSISTENT, "over 14,000×"),
     ],
 )
 def test_the_two_hours_take_a_finished_solve_on_the_papers_cpu(
@@ -306,13 +305,12 @@ def test_the_two_hours_take_a_finished_solve_on_the_papers_cpu(
     if stopped:
         run.add(Cell("ql-bopm", 2**19, 1), status="timeout", wall_at_least_s=7200.0)
     found = finding(run, "serial-two-hours")
-    assert found.verdict == verdict and found.evidence.measured.startswith(seen)
+    assert found.verdict == verdict and found.measured.startswith(seen)
 
 
 def test_three_single_samples_do_not_fix_an_exponent(tmp_path):
-    times = {("fft-bsm", 2**power, 1): [2 ** (1.2 * power)] for power in (12, 13, 14)}
-    found = finding(made_up_run(tmp_path, times), "work-fft-bsm")
-    assert found.verdict == INCONCLUSIVE and "†" in found.evidence.measured
+    times = {("vanilla-bsm", 2**power, 1): [4.0**power] for power in (12, 13, 14)}
+    assert finding(made_up_run(tmp_path, times), "work-vanilla-bsm").verdict == INCONCLUSIVE
 
 
 @pytest.mark.parametrize(
@@ -326,12 +324,22 @@ def test_three_single_samples_do_not_fix_an_exponent(tmp_path):
 )
 def test_the_plateau(tmp_path, milliseconds, verdict):
     times = {("fft-bopm", 2**15, p): around(ms / 1e3) for p, ms in milliseconds.items()}
-    assert finding(made_up_run(tmp_path, times), "plateau-small").verdict == verdict
+    run = made_up_run(tmp_path, times, columns=lambda cell: {"threads_used": cell.threads})
+    assert finding(run, "plateau-small").verdict == verdict
+
+
+def test_a_plateau_from_unused_threads_does_not_reproduce_the_papers(tmp_path):
+    papers = PAPER.scaling.milliseconds["fft-bopm"]
+    times = {("fft-bopm", 2**15, p): around(ms / 1e3) for p, ms in papers.items()}
+    run = made_up_run(tmp_path, times, columns=lambda cell: {"threads_used": min(cell.threads, 8)})
+    found = finding(run, "plateau-small")
+    assert found.verdict == INCONCLUSIVE and "at most 8 threads" in found.reason
+    assert not found.needs_longer_run
 
 
 @pytest.mark.parametrize(
     ("gains", "threads", "verdict"),
-    [((1.2, 3), 8, REPRODUCED), ((1, 1), 8, NOT_REPRODUCED), ((1, 1), 2, DIFFERS)],
+    [((1.2, 3), 8, REPRODUCED), ((1, 1), 8, NOT_REPRODUCED), ((1, 1), 4, DIFFERS)],
 )
 def test_scales_better_at_larger_t(tmp_path, gains, threads, verdict):
     times = {}
@@ -368,23 +376,16 @@ def test_the_base_case(tmp_path, seconds, verdict):
     assert finding(runs[:1], "base-case").verdict == NOT_MEASURABLE
 
 
-def test_crossovers(tmp_path):
-    laws = {"fft-bsm": lambda t: 1e-6 * t**1.6, "vanilla-bsm": lambda t: 2.5e-8 * t**2}
-    times = {(n, 2**k, 1): around(law(2**k)) for n, law in laws.items() for k in range(12, 17)}
-    table = crossover_table(Dataset([made_up_run(tmp_path, times)]))
-    assert table.rows == [["fft-bsm", "vanilla-bsm", "2^13", "2^14", "1"]]
-
-
 def test_claims_are_about_the_option_that_run_prices():
     for model, stated in PAPER.options.items():
         assert stated | {"style": "american"} == plain_fields(paper_option(model))
 
 
+@pytest.mark.parametrize("name", ["speed-bsm-small", "serial-subsecond"])
 def test_the_slow_route_to_fftw_is_a_condition_and_shares_no_curve(tmp_path, name):
     times = bsm(around(1), around(9)) | {("fft-bopm", 2**19, 1): around(0.5)}
     direct, slow = (made_up_run(tmp_path, times, cpu=XEON) for _ in range(2))
     slow.meta["fftw"] = FFTW_THROUGH_PYTHON
     assert finding(direct, name).verdict == REPRODUCED
-    conditions = finding([direct, slow], name).evidence.conditions
-    assert [each.departure for each in conditions] == [Departure.SLOW_FFTW]
+    assert finding([direct, slow], name).conditions == [SLOW_FFTW]
     assert len({data.name for data in group_runs([direct, slow])}) == 2

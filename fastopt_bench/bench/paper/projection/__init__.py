@@ -1,1 +1,0 @@
-"""What measurements here imply for the paper's T and cores. A projection is never a verdict."""

@@ -1,1 +1,0 @@
-"""Judging the claims by stored results. Nothing here runs a solver."""
