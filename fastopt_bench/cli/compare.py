@@ -37,7 +37,7 @@ def compare(old: Path, new: Path, threshold: str) -> None:
         *(load_measured(path, warn, strict=True) for path in (old, new)), strict=True
     )
     experiments = comparison.same_experiments(*map(group_runs, sweeps))
-    sets = comparison.same_sets(*map(group_accuracy_runs, accuracy_runs))
+    sets = comparison.same_sets(*(group_accuracy_runs(runs, warn) for runs in accuracy_runs))
     if not experiments and not sets:
         raise InputError("compare takes two sweeps, or two accuracy runs of one set and method")
     machines = [side.runs[-1].meta["machine"] for side in (experiments or sets)[0]]
