@@ -10,7 +10,6 @@ from click.testing import CliRunner
 from support import DATA
 
 from fastopt_bench.cli.main import fastopt
-from fastopt_bench.common.diagnostics import RefusalError
 from fastopt_bench.common.errors import InputError, RunError
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.tables.chain.solve import as_chain, solve_chain
@@ -63,7 +62,7 @@ def solved(folder, content, **fields):
 
 
 def options_in(parsed):
-    """What the engines are given for each row. For an error, its code, or else its text."""
+    """What the engines are given for each row. For an error, its text."""
     found = []
     for row, error in enumerate(parsed.errors):
         try:
@@ -71,29 +70,35 @@ def options_in(parsed):
                 raise error
             found.append(parsed.options.option(row))
         except InputError as refusal:
-            found.append(code_of(refusal))
+            found.append(str(refusal))
     return found
 
 
-def code_of(error):
-    return error.diagnostic.code if isinstance(error, RefusalError) else error and str(error)
+class Naming:
+    """Equal to any message that mentions all of these values, columns or flags."""
+
+    def __init__(self, *facts):
+        self.facts = facts
+
+    def __eq__(self, text):
+        return all(str(fact) in str(text) for fact in self.facts)
+
+    def __repr__(self):
+        return f"Naming{self.facts}"
 
 
 def warned(parsed):
-    """The code of each warning about the whole table, with the flag that is its remedy."""
-    remedies = (getattr(each.facts.get("remedy"), "flag", None) for each in parsed.warnings)
-    return list(zip((each.code for each in parsed.warnings), remedies, strict=True))
+    """For each warning about the whole table, the flag that it offers, or else its text."""
+    return [getattr(each.facts.get("remedy"), "flag", str(each)) for each in parsed.warnings]
 
 
-def row_codes(results, row):
-    return [column[row].code for column in results.row_warnings if column[row]]
+def row_warnings(results, row):
+    return [str(column[row]) for column in results.row_warnings if column[row]]
 
 
 @contextlib.contextmanager
-def refused(code):
-    """Yields a dict, which afterwards holds the facts of the refusal."""
-    facts = {}
-    with pytest.raises(RefusalError) as caught:
-        yield facts
-    assert caught.value.diagnostic.code is code, caught.value
-    facts.update(caught.value.diagnostic.facts)
+def refused(*facts):
+    """Expects an `InputError` that mentions all of these."""
+    with pytest.raises(InputError) as caught:
+        yield caught
+    assert str(caught.value) == Naming(*facts)

@@ -86,12 +86,12 @@ def implied(quote: str | None, as_json: bool, plot: tuple[Path, ...], **flags: A
 def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json: bool) -> None:
     from fastopt_bench.pricing.api import solve
     from fastopt_bench.pricing.implied.many import implied_one
-    from fastopt_bench.tables.chain.solve import Unsolvable
+    from fastopt_bench.tables.chain.solve import EXPIRED
     from fastopt_bench.tables.results import greek_names
 
     option = one_option(flags, vol=_ANY_VOL)
     if option.years == 0:
-        raise RefusalError(Unsolvable.EXPIRED())
+        raise RefusalError(EXPIRED)
     if flags["quote_in"] == "underlying":
         quote = parse_field("quote", f"{quote * option.spot:.15g}")
     announce_compiling()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic, in_words
+from fastopt_bench.common.diagnostics import Diagnostic, in_words, message
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import SECOND_GREEKS
@@ -17,15 +17,9 @@ from fastopt_bench.tables.io.table import Added, Table, make_room
 from fastopt_bench.tables.schema.defaults import field_argument
 from fastopt_bench.tables.schema.names import own_name
 from fastopt_bench.tables.schema.parse import ParsedTable
-from fastopt_bench.tables.schema.times import Dating
 
 _MOST_NAMES = 30
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-class Output(Code):
-    RENAMED = "the input's column {each}"
-    KEPT_AS = "{name} is kept as {new_name}"
 
 
 @dataclass(frozen=True)
@@ -50,7 +44,8 @@ class Results:
 
 
 def greek_names(request: Request) -> tuple[str, ...]:
-    return (GREEKS if request.all_greeks else GREEKS[:3]) + SECOND_GREEKS * request.second_greeks
+    names = GREEKS if request.all_greeks else GREEKS[:3]
+    return names + SECOND_GREEKS if request.second_greeks else names
 
 
 def spread(numbers: Floats, rows: Indices, count: int) -> Floats:
@@ -73,17 +68,16 @@ def spread_diagnostics(prices: Prices, rows: Indices, count: int) -> tuple[Encod
 def renaming_warnings(table: Table, added: Collection[str]) -> list[Diagnostic]:
     names = [column.name for column in table.kept]
     pairs = zip(names, make_room(names, added), strict=True)
-    each = [Output.KEPT_AS(name=name, new_name=new) for name, new in pairs if name != new]
-    return [Output.RENAMED(each=each)] if each else []
+    renamed = [f"{name} is kept as {new}" for name, new in pairs if name != new]
+    return [message("the input's column {renamed}", renamed=renamed)] if renamed else []
 
 
 def is_plain(parsed: ParsedTable) -> bool:
     """Whether every column is a field under its own name, so that there is nothing to tell."""
     mapping = parsed.mapping
     own = all(own_name(column.name) == field for field, column in mapping.columns.items())
-    assumed = any(warning.code is Dating.TODAY for warning in parsed.warnings)
     told = parsed.table.found_at or parsed.locale.date_order
-    return own and not (parsed.constants or assumed or mapping.unread or told)
+    return own and not (parsed.constants or parsed.times.today or mapping.unread or told)
 
 
 def what_was_read(parsed: ParsedTable, in_python: bool = False) -> list[str]:
@@ -117,9 +111,8 @@ def _constants(parsed: ParsedTable) -> Iterator[tuple[str, Any, object]]:
     for field, rival in (("dividend", None), ("style", "exercise_times")):
         if known.isdisjoint((field, rival)):
             yield field, COLUMNS[field].default, "the default"
-    for warning in parsed.warnings:
-        if warning.code is Dating.TODAY:
-            yield "date", warning.facts["day"], "today"
+    if parsed.times.today:
+        yield "date", parsed.times.today, "today"
 
 
 def _shown_value(value: Any) -> str:

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
-from fastopt_bench.common.diagnostics import Argument, Code, RefusalError
+from fastopt_bench.common.diagnostics import Argument, RefusalError, message
 from fastopt_bench.common.errors import InputError, shown
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -58,10 +58,6 @@ _PLACES = {"et": "America/New_York", "ct": "America/Chicago", "pt": "America/Los
 _LONGEST = 80
 
 
-class Ambiguous(Code):
-    DATE = "{field} {ambiguity}; give {remedy}, or write the year first and in full"
-
-
 def parse_date(name: str, text: str, order: str | None = None) -> date:
     """`order`, one of ORDERS, is the writer's if known. It settles `03/04/2026`."""
     found = readings(text)
@@ -73,7 +69,14 @@ def parse_date(name: str, text: str, order: str | None = None) -> date:
         raise InputError(f"{name} {shown(text)} is not a date in the order {order}; correct it")
     if is_ambiguous(text):
         remedy = order_argument(list(found))
-        raise RefusalError(Ambiguous.DATE(field=name, ambiguity=ambiguity(text), remedy=remedy))
+        raise RefusalError(
+            message(
+                "{field} {ambiguity}; give {remedy}, or write the year first and in full",
+                field=name,
+                ambiguity=ambiguity(text),
+                remedy=remedy,
+            )
+        )
     return next(iter(found.values()))
 
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError, shown
 
 _MARKS = (
@@ -20,17 +20,6 @@ _LATIN1_TO_WINDOWS = {
     byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)
 }
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-
-
-class Guessed(Code):
-    CODE_PAGE = (
-        "{path} is not UTF-8 and was read as Windows-1252; if its text looks wrong, "
-        "name the code page with --encoding"
-    )
-    STRAY_BYTES = (
-        "{path} is UTF-8 but for {count:,} of its bytes, the first on line {line}, which were "
-        "read as Windows-1252; if its text looks wrong, name the code page with --encoding"
-    )
 
 
 def read_text(
@@ -79,10 +68,20 @@ def _guess(path: Path, data: bytes) -> tuple[str, Diagnostic]:
     strays = len(text) - len(_STRAY_BYTE.sub("", text))
     valid = len(text) - len(text.encode("ascii", "ignore")) - strays
     if 4 * valid < strays and not data.startswith(codecs.BOM_UTF8):
-        return _as_windows(data), Guessed.CODE_PAGE(path=path)
+        return _as_windows(data), message(
+            "{path} is not UTF-8 and was read as Windows-1252; if its text looks wrong, name the "
+            "code page with --encoding",
+            path=path,
+        )
     line = _STRAY_BYTE.split(text, maxsplit=1)[0].count("\n") + 1
     text = _STRAY_BYTE.sub(lambda stray: _as_windows(bytes([ord(stray[0]) & 0xFF])), text)
-    return text, Guessed.STRAY_BYTES(path=path, count=strays, line=line)
+    return text, message(
+        "{path} is UTF-8 except for {count:,} of its bytes, the first on line {line}, which were "
+        "read as Windows-1252; if its text looks wrong, name the code page with --encoding",
+        path=path,
+        count=strays,
+        line=line,
+    )
 
 
 def _as_windows(data: bytes) -> str:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.text.display import counted
 from fastopt_bench.pricing.table import Rows
 from fastopt_bench.tables.chain.pairs import Pairs
@@ -28,39 +28,7 @@ _TOUCHING = 1e-3  # bands this close meet, given that prices are rounded
 _VENDORS_RATIO = 1.15  # vendors' rates, dividends and day counts explain less than this
 # In its last hours an option far from the money has a huge volatility, but not a huge deviation.
 _HUGE_VOL, _HUGE_DEVIATION = 5.0, 1.0
-
-
-class Check(Code):
-    STRIKE_UNITS = (
-        "a typical strike is {ratio:.4g} times the spot; check that both are in one unit, "
-        "and if it is the strikes that are not, give {remedy}"
-    )
-    QUOTES_TOO_LARGE = (
-        "most quotes are more than any such option can be worth; if they are in cents, or for "
-        "100 shares, give {remedy}"
-    )
-    QUOTES_TOO_SMALL = "the quotes are far too small for the spot and the strikes; {remedy}"
-    PARITY = (
-        "in {wrong:,} of {tried:,} expiries, most calls and puts near the money have volatilities "
-        "whose bid-ask bands do not meet{gap}. The forward or the style is wrong: give "
-        "{--dividend:implied} for dividends, a cost of borrowing or a stale spot, "
-        "{--underlying:future} for options on a future, or {--style:european} for most options "
-        "on an index"
-    )
-    HUGE_VOL = "the volatility is over 500% a year; check the quote, the spot and the expiry"
-    GAP = ", with calls typically {points:.2g} points {way}"
-    VENDORS_VOLS = (
-        "over {contracts}, the typical volatility is {ours:.3g}%, but {theirs:.3g}% "
-        "in the column {column}; {remedy}"
-    )
-
-
-class Remedy(Code):
-    SCALE = "if they are in another unit, give {scale}"
-    IN_UNDERLYING = "if quotes are in units of the underlying, give {--quote-in:underlying}"
-    CHECK_INPUTS = (
-        "check the spot, the date, the hours left ({--expiry-time}) and the units ({scale})"
-    )
+_IN_UNDERLYING = message("if quotes are in units of the underlying, give {--quote-in:underlying}")
 
 
 def units_warning(options: Rows, quotes: Floats, defaults: UserDefaults) -> Diagnostic | None:
@@ -74,7 +42,10 @@ def units_warning(options: Rows, quotes: Floats, defaults: UserDefaults) -> Diag
 
 def huge_vols(vols: Floats, years: Floats) -> Encoded:
     """A warning for each row whose implied volatility cannot be meant."""
-    return Encoded.at((vols > _HUGE_VOL) & (vols**2 * years > _HUGE_DEVIATION**2), Check.HUGE_VOL())
+    return Encoded.at(
+        (vols > _HUGE_VOL) & (vols**2 * years > _HUGE_DEVIATION**2),
+        message("the volatility is over 500% a year; check the quote, the spot and the expiry"),
+    )
 
 
 def parity_warning(pairs: Pairs, quotes: Quotes, vols: Floats) -> Diagnostic | None:
@@ -99,8 +70,25 @@ def parity_warning(pairs: Pairs, quotes: Quotes, vols: Floats) -> Diagnostic | N
         return None
     gaps = (mid[0] - mid[1])[apart & wrong[groups]]
     gap = 100 * np.median(gaps[gaps == gaps]) if np.isfinite(gaps).any() else 0
-    size = Check.GAP(points=abs(gap), way="higher" if gap > 0 else "lower") if gap else None
-    return Check.PARITY(wrong=wrong.sum(), tried=np.count_nonzero(tried), gap=size)
+    size = (
+        message(
+            ", with calls typically {points:.2g} points {way}",
+            points=abs(gap),
+            way="higher" if gap > 0 else "lower",
+        )
+        if gap
+        else None
+    )
+    return message(
+        "in {wrong:,} of {tried:,} expiries, most calls and puts near the money have volatilities "
+        "whose bid-ask bands do not meet{gap}. The forward or the style is wrong: give "
+        "{--dividend:implied} for dividends, a cost of borrowing or a stale spot, "
+        "{--underlying:future} for options on a future, or {--style:european} for most options on "
+        "an index",
+        wrong=wrong.sum(),
+        tried=np.count_nonzero(tried),
+        gap=size,
+    )
 
 
 def vendor_warning(parsed: ParsedTable, results: Added) -> Diagnostic | None:
@@ -121,13 +109,15 @@ def vendor_warning(parsed: ParsedTable, results: Added) -> Diagnostic | None:
         return None
     tiny = np.nanmax(results["quote"]) <= 1 and ratio < unit
     in_underlying = tiny and parsed.defaults.quote_in != "underlying"
-    remedy = Remedy.IN_UNDERLYING if in_underlying else Remedy.CHECK_INPUTS
-    return Check.VENDORS_VOLS(
+    remedy = _IN_UNDERLYING if in_underlying else "check the spot, the times and the units"
+    return message(
+        "over {contracts}, the typical volatility is {ours:.3g}%, but {theirs:.3g}% in the column "
+        "{column}; {remedy}",
         contracts=counted(int(both.sum()), "contract"),
         ours=100 * np.median(ours[both]),
         theirs=100 * unit * np.median(theirs[both]),
         column=column,
-        remedy=remedy(scale=scale_argument("quote")),
+        remedy=remedy,
     )
 
 
@@ -143,7 +133,12 @@ def strike_warning(options: Rows, defaults: UserDefaults) -> Diagnostic | None:
     if not (far or (none_near and len(np.unique(ratios)) >= _SEVERAL)):
         return None
     factor = defaults.scales.get("strike", 1) * 10.0 ** -round(math.log10(typical))
-    return Check.STRIKE_UNITS(ratio=typical, remedy=scale_argument("strike", factor))
+    return message(
+        "a typical strike is {ratio:.4g} times the spot; check that both are in one unit, and if "
+        "it is the strikes that are not, give {remedy}",
+        ratio=typical,
+        remedy=scale_argument("strike", factor),
+    )
 
 
 def _quote_units(options: Rows, quotes: Floats, defaults: UserDefaults) -> Diagnostic | None:
@@ -154,13 +149,21 @@ def _quote_units(options: Rows, quotes: Floats, defaults: UserDefaults) -> Diagn
     if len(quotes) < _SEVERAL - 1:
         return None
     if 2 * np.count_nonzero(quotes >= ceiling) > len(quotes):
-        return Check.QUOTES_TOO_LARGE(remedy=scale_argument("quote", 0.01))
+        return message(
+            "most quotes exceed the option's upper bound; if they are in cents or per 100 shares, "
+            "give {remedy}",
+            remedy=scale_argument("quote", 0.01),
+        )
     if deep.any():
         too_small = 2 * np.count_nonzero(quotes[deep] < payoff[deep] / 5) > np.count_nonzero(deep)
     else:
         too_small = near.any() and (quotes / spot).max() < _LEAST_QUOTE
     if not too_small:
         return None
+    rescale = message("if they are in another unit, give {scale}", scale=scale_argument("quote"))
     in_underlying = (quotes * spot < ceiling).all() and defaults.quote_in != "underlying"
-    remedy = Remedy.IN_UNDERLYING if in_underlying else Remedy.SCALE
-    return Check.QUOTES_TOO_SMALL(remedy=remedy(scale=scale_argument("quote")))
+    remedy = _IN_UNDERLYING if in_underlying else rescale
+    return message(
+        "the quotes are far too small for the spot and the strikes; {remedy}",
+        remedy=remedy,
+    )

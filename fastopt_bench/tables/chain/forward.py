@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.text.display import counted
 from fastopt_bench.pricing.implied.many import implied_table
 from fastopt_bench.pricing.many import price_table
@@ -25,17 +25,6 @@ _AGREEMENT = 1e-5  # in strikes: ten times the error of the least exact default 
 _LARGEST_STEP = 0.2  # in yield × years
 # The slope of call less put against yield × years is about -spot. Early exercise flattens it.
 _SLOPES = (-2.0, -0.05)
-
-
-class Forward(Code):
-    FOUND = (
-        "implied dividend: {yields: to } over {expiries}, each the median of {pairs: to } "
-        "near the money"
-    )
-    NO_PAIR = "no call and put of this expiry give a yield, so {instead}"
-    NO_PAIRS = "in {expiries}, no call and put of one strike give a yield, so {instead}"
-    INTERPOLATED = "it is interpolated from the other expiries"
-    ZERO = "it is taken as 0"
 
 
 class Fit(NamedTuple):
@@ -70,15 +59,37 @@ def fit_forwards(
     if (own := stock & (counts > 0)).any():
         span = dict.fromkeys(f"{100 * end(yields[own]):.3g}%" for end in (np.min, np.max))
         least, most = counts[own].min(), counts[own].max()
-        used = [least] * int(least < most) + [counted(most, "pair")]
-        findings.append(Forward.FOUND(yields=list(span), expiries=expiries(own), pairs=used))
+        used = counted(most, "pair") if least == most else f"{least} to {most} pairs"
+        findings.append(
+            message(
+                "implied dividend: {yields: to } over {expiries}, each the median of {pairs} "
+                "near the money",
+                yields=list(span),
+                expiries=expiries(own),
+                pairs=used,
+            )
+        )
     for unpaired, instead in (
-        (~np.isnan(yields), Forward.INTERPOLATED),
-        (np.isnan(yields), Forward.ZERO),
+        (~np.isnan(yields), "it is interpolated from the other expiries"),
+        (np.isnan(yields), "it is taken as 0"),
     ):
         if (rows := stock & ~own & unpaired).any():
-            row_warnings.append(Encoded.at(rows, Forward.NO_PAIR(instead=instead())))
-            warnings.append(Forward.NO_PAIRS(expiries=expiries(rows), instead=instead()))
+            row_warnings.append(
+                Encoded.at(
+                    rows,
+                    message(
+                        "no call-put pair of this expiry implies a yield, so {instead}",
+                        instead=instead,
+                    ),
+                )
+            )
+            warnings.append(
+                message(
+                    "in {expiries}, no call-put pair implies a yield, so {instead}",
+                    expiries=expiries(rows),
+                    instead=instead,
+                )
+            )
     return Fit(fitted, columns, row_warnings, warnings, findings)
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.diagnostics import message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.fields import checked_number
 from fastopt_bench.tables.io.encoded import Encoded, Floats, Mask, first_filled
@@ -15,15 +15,6 @@ from fastopt_bench.tables.schema.parse import ParsedTable
 
 # A market is too wide if it is both of these. A cheap option's is often the first alone.
 _WIDE_ASK_TO_BID, _WIDE_IN_SPOTS = 3, 0.05
-
-
-class Market(Code):
-    CROSSED = "the bid is above the ask"
-    ONE_SIDED = "there is no two-sided market"
-    STALE = "{why}, so the quote is the last price, which may be stale"
-    NO_PRICE = "{why} and no last price; fill in a quote, or leave the row out"
-    WIDE = "the ask is so far above the bid that their mid says little; check both"
-    OUTSIDE = "the quote is not between the bid and the ask; check which is right"
 
 
 class Quotes(NamedTuple):
@@ -55,16 +46,39 @@ def choose_quotes(parsed: ParsedTable, readable: Mask) -> Quotes:
     usable = readable & first_filled(errors).is_none()
     stale, crossed = usable & by_last & (last > 0), (bid > ask) & (ask > 0)
     warnings = []
-    for rows, why in ((crossed, Market.CROSSED()), (~crossed, Market.ONE_SIDED())):
-        warnings.append(Encoded.at(rows & stale, Market.STALE(why=why)))
+    for rows, why in (
+        (crossed, message("the bid is above the ask")),
+        (~crossed, message("there is no two-sided market")),
+    ):
+        warnings.append(
+            Encoded.at(
+                rows & stale,
+                message("{why}, so the quote is the last price, which may be stale", why=why),
+            )
+        )
         unquoted = rows & usable & by_last & ~stale
-        errors.append(Encoded.at(unquoted, RefusalError(Market.NO_PRICE(why=why))))
+        errors.append(
+            Encoded.at(
+                unquoted,
+                InputError(f"{why} and no last price; fill in a quote, or leave the row out"),
+            )
+        )
 
     spots = parsed.options.rows["spot"]
     wide = by_mid & (ask / _WIDE_ASK_TO_BID > bid) & (ask - bid > _WIDE_IN_SPOTS * spots)
     outside = by_own & (bid > 0) & (bid <= ask) & ((own < bid) | (own > ask))
-    warnings.append(Encoded.at(usable & wide, Market.WIDE()))
-    warnings.append(Encoded.at(usable & outside, Market.OUTSIDE()))
+    warnings.append(
+        Encoded.at(
+            usable & wide,
+            message("the bid-ask spread is so wide that the mid price is unreliable; check both"),
+        )
+    )
+    warnings.append(
+        Encoded.at(
+            usable & outside,
+            message("the quote is not between the bid and the ask; check which is right"),
+        )
+    )
 
     chosen = [usable & by_own, usable & by_mid, stale]
     quote = np.select(chosen, [own, tidied((bid + ask) / 2), last], np.nan)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.diagnostics import Diagnostic, RefusalError, message
 from fastopt_bench.pricing.implied.many import implied_table
 from fastopt_bench.pricing.many import Advance
 from fastopt_bench.pricing.request import Request
@@ -24,18 +24,10 @@ from fastopt_bench.tables.schema.parse import ParsedTable
 from fastopt_bench.tables.schema.round_trip import TERMS, used_columns
 
 VOLS = ("implied_vol", "implied_vol_bid", "implied_vol_ask")
-
-
-class Unsolvable(Code):
-    EXPIRED = (
-        "the contract expires on the quote's date, so no volatility follows from its price; give "
-        "both a time of day, with {--date} and {--expiry-time}, or the time left as days, such as "
-        "0.25"
-    )
-    FUTURE = (
-        "a future is its own forward, so no dividend is left to imply; leave out "
-        "{--dividend:implied}, or take the underlying for a stock"
-    )
+EXPIRED = message(
+    "the contract expires on the quote's date, so it has no implied volatility; add a time of day "
+    "to both with {--date} and {--expiry-time}, or give the time to expiry in days, such as 0.25"
+)
 
 
 class Chain(NamedTuple):
@@ -51,8 +43,13 @@ class Chain(NamedTuple):
 def as_chain(parsed: ParsedTable) -> Chain:
     terms = parsed.options.rows
     if parsed.defaults.implied_dividend and terms.size and terms["future"].all():
-        raise RefusalError(Unsolvable.FUTURE())
-    expired = Encoded.at(terms["years"] == 0, RefusalError(Unsolvable.EXPIRED()))
+        raise RefusalError(
+            message(
+                "a future is its own forward, so no dividend is left to imply; leave out "
+                "{--dividend:implied}, or take the underlying for a stock"
+            )
+        )
+    expired = Encoded.at(terms["years"] == 0, RefusalError(EXPIRED))
     errors = parsed.errors.filled_from(expired)
     quotes = choose_quotes(parsed, errors.is_none())
     pairs = near_the_money(parsed, errors.is_none(), quotes)

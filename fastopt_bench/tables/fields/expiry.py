@@ -4,28 +4,12 @@ import contextlib
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.diagnostics import Diagnostic, RefusalError, message
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 
 # A trading day's 6.5 hours are 2% of this time, and so move its implied volatility by 1%.
 _DAYS_FOR_HOURS_TO_MATTER = 14
-
-
-class Expiry(Code):
-    BEFORE_DATE = "the expiry {expiry} is before the date {start}; check both"
-    BEFORE_TODAY = "the expiry {expiry} is before today, {start}; give {--date}"
-    NO_ZONE = (
-        "the {without} has no time zone, so it is taken to be in the {other}'s, {zone}; "
-        "if it is not, write its zone after the time, as in 16:00 America/New_York"
-    )
-    NO_TIME = (
-        "the quote's time of day is not counted, because the expiry has none; "
-        "give one with {--expiry-time}, such as 16:00"
-    )
-    NO_QUOTE_TIME = (
-        "the expiry's time of day is not counted, because the quote has none; "
-        "give one with its date, as in {--date:2026-03-03 10:00}"
-    )
 
 
 class TimeToExpiry(NamedTuple):
@@ -70,8 +54,10 @@ def time_to_expiry(quoted: date | None, expiry: date, closing: time | None = Non
         span, warning = as_day(expiry) - as_day(start), _dropped_time(start, expiry)
         start, expiry = as_day(start), as_day(expiry)
     if span < timedelta(0):
-        code = Expiry.BEFORE_DATE if quoted else Expiry.BEFORE_TODAY
-        raise RefusalError(code(expiry=expiry, start=start))
+        if quoted:
+            raise InputError(f"the expiry {expiry} is before the date {start}; check both")
+        template = "the expiry {expiry} is before today, {start}; give {--date}"
+        raise RefusalError(message(template, expiry=expiry, start=start))
     days = span / timedelta(days=1)
     matters = days < _DAYS_FOR_HOURS_TO_MATTER or (closing and not has_time(start))
     return TimeToExpiry(days / DAYS_PER_YEAR, start, warning if matters else None)
@@ -99,10 +85,24 @@ def _assumed_zone(start: datetime, expiry: datetime) -> Diagnostic | None:
     if bool(start.tzinfo) == bool(expiry.tzinfo):
         return None
     without, other = ("expiry", "quote") if start.tzinfo else ("quote", "expiry")
-    return Expiry.NO_ZONE(without=without, other=other, zone=start.tzinfo or expiry.tzinfo)
+    return message(
+        "the {without} has no time zone, so it is taken to be in the {other}'s, {zone}; if it is "
+        "not, write its zone after the time, as in 16:00 America/New_York",
+        without=without,
+        other=other,
+        zone=start.tzinfo or expiry.tzinfo,
+    )
 
 
 def _dropped_time(start: date, expiry: date) -> Diagnostic | None:
     if has_time(start):
-        return Expiry.NO_TIME()
-    return Expiry.NO_QUOTE_TIME() if has_time(expiry) else None
+        return message(
+            "the quote's time of day is ignored because the expiry has none; "
+            "give one with {--expiry-time}, such as 16:00"
+        )
+    if has_time(expiry):
+        return message(
+            "the expiry's time of day is ignored because the quote has none; "
+            "add one to the date, as in {--date:2026-03-03 10:00}"
+        )
+    return None

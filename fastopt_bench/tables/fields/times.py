@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from itertools import islice
 from typing import Any, NamedTuple
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.common.text.dates import parse_date, readings
 from fastopt_bench.common.text.numbers import parse_real, parse_typed
@@ -24,13 +24,6 @@ SCHEDULES = (*PAIR_LISTS, *TIME_LISTS)
 _YEAR = timedelta(days=DAYS_PER_YEAR)
 _WITH_UNIT = re.compile(r"(.*\d) ?(d|days?|y|years?)", re.IGNORECASE)
 _WHOLE = re.compile(r"(\d{1,30})([.,]0+)?", re.ASCII)
-
-
-class Dividend(Code):
-    ON_EX_DATE = (
-        "the dividend of {day} is left out on that day, when a market's spot is already "
-        "ex-dividend; if the spot still includes it, give its time as 0"
-    )
 
 
 class Locale(NamedTuple):
@@ -145,8 +138,13 @@ def day_of(item: Any) -> date | None:
 
 
 def ex_date_warning(dividends: Any, day: date) -> Diagnostic | None:
-    on_day = isinstance(dividends, list | tuple) and day in map(day_of, dividends)
-    return Dividend.ON_EX_DATE(day=day) if on_day else None
+    if not isinstance(dividends, list | tuple) or day not in map(day_of, dividends):
+        return None
+    return message(
+        "the dividend of {day} is ignored on its ex-date, when the spot is already ex-dividend; "
+        "if the spot still includes it, give its time as 0",
+        day=day,
+    )
 
 
 def _after(start: datetime, years: float) -> datetime:

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from fastopt_bench.common.diagnostics import Code, RefusalError
-from fastopt_bench.common.files import arrow_input
+from fastopt_bench.common.arrow_input import arrow_input
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.layout import (
     HEADER_SEARCH_LINES,
-    Layout,
     Record,
     Sheet,
     header_score,
     is_units,
+    no_header,
     table_from,
 )
 from fastopt_bench.tables.io.table import Column, FieldOf, Table
@@ -29,19 +29,6 @@ _DELIMITERS = ",;\t|"
 _LONGEST_CELL = 2**24
 _LONG_FILE = 2**17  # characters, from which Arrow is tried first
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
-
-
-class Csv(Code):
-    TOO_WIDE = (
-        "{path}, line {line}: the row has too many cells, for the limit is {limit:,}; "
-        "give each option a line of its own"
-    )
-    WIDE_HEADER = (
-        "{path}, line {line}: the header has {count:,} cells, far more than the rows; "
-        "remove the empty columns"
-    )
-    OPEN_QUOTE = "{path}, line {line}: a quote is never closed; close or remove it"
-    BAD_QUOTES = "{path}, line {line}: {cause}; check its quotes"
 
 
 def read_csv(path: Path, text: str, field_of: FieldOf, footnote: bool) -> Table:
@@ -56,7 +43,10 @@ def read_csv(path: Path, text: str, field_of: FieldOf, footnote: bool) -> Table:
 
     records = _records(path, io.StringIO(text, newline="").readlines(), first, delimiter)
     if (named := len(records[0].cells)) * len(records) > 10 * len(text) + 10**6:
-        raise RefusalError(Csv.WIDE_HEADER(path=path, line=first + 1, count=named))
+        raise InputError(
+            f"{path}, line {first + 1}: the header has {named:,} cells, far more than the rows; "
+            "remove the empty columns"
+        )
     return table_from(Sheet(path, above, records, delimiter), field_of, footnote)
 
 
@@ -69,7 +59,7 @@ def _find_header(path: Path, lines: list[str], field_of: FieldOf) -> tuple[int, 
     best = max(itertools.product(range(len(lines)), _DELIMITERS), key=score, default=None)
     if best is None or not score(best):
         _check_lines(path, lines, _DELIMITERS)
-        raise RefusalError(Layout.NO_HEADER(path=path))
+        raise no_header(path)
     return best
 
 
@@ -121,14 +111,14 @@ def _records(path: Path, lines: list[str], first: int, delimiter: str) -> list[R
     try:
         for record in reader:
             if len(record) > MAX_ROW_CELLS:
-                raise RefusalError(Csv.TOO_WIDE(path=path, line=number, limit=MAX_ROW_CELLS))
+                raise _too_wide(path, number)
             if any(map(str.strip, record)):
                 records.append(Record(number, record))
             number = first + reader.line_num + 1
     except csv.Error as error:
-        raise RefusalError(Csv.BAD_QUOTES(path=path, line=number, cause=error)) from None
+        raise InputError(f"{path}, line {number}: {error}; check its quotes") from None
     if (last := records.pop()).cells != [last_line]:
-        raise RefusalError(Csv.OPEN_QUOTE(path=path, line=last.line))
+        raise InputError(f"{path}, line {last.line}: a quote is never closed; close or remove it")
     return records
 
 
@@ -139,4 +129,11 @@ def _check_lines(path: Path, lines: list[str], delimiters: str) -> None:
         too_wide = re.compile(f"(?:{cell}{delimiter}){{{MAX_ROW_CELLS}}}")
         for number, line in enumerate(lines, 1):
             if len(line) >= MAX_ROW_CELLS and too_wide.match(line):
-                raise RefusalError(Csv.TOO_WIDE(path=path, line=number, limit=MAX_ROW_CELLS))
+                raise _too_wide(path, number)
+
+
+def _too_wide(path: Path, line: int) -> InputError:
+    return InputError(
+        f"{path}, line {line}: the row has more than {MAX_ROW_CELLS:,} cells; "
+        "put each option on its own line"
+    )

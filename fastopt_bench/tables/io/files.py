@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from fastopt_bench.common.diagnostics import Code, RefusalError
-from fastopt_bench.common.files import arrow_input
+from fastopt_bench.common.arrow_input import arrow_input
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.decoding import decode, read_bytes
 from fastopt_bench.tables.io.csv_file import read_csv
 from fastopt_bench.tables.io.frames import arrow_cells
@@ -17,12 +17,6 @@ from fastopt_bench.tables.io.workbook import read_workbook
 
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")  # so that broken JSON is not tried as CSV
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\[\]])')
-
-
-class Format(Code):
-    NO_SHEETS = "--sheet is for an .xlsx workbook, and {path} is not one; leave it out"
-    OLD_WORKBOOK = "{path} is an old or encrypted workbook; save it as plain .xlsx or .csv"
-    BAD_PARQUET = "{path} cannot be read as parquet ({cause}); write it again"
 
 
 def read_table(
@@ -52,11 +46,11 @@ def read_table(
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(path, data, field_of, footnote, sheet)
     if sheet is not None:
-        raise RefusalError(Format.NO_SHEETS(path=path))
+        raise InputError(f"--sheet is for an .xlsx workbook, and {path} is not one; leave it out")
     if data.startswith(b"PAR1"):
         return _read_parquet(path, data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise RefusalError(Format.OLD_WORKBOOK(path=path))
+        raise InputError(f"{path} is an old or encrypted workbook; save it as plain .xlsx or .csv")
     text, guessed = decode(path, data, encoding)
     del data
     if _JSON.match(text) or path.suffix.lower() in _JSON_SUFFIXES:
@@ -73,5 +67,5 @@ def _read_parquet(path: Path, data: bytes) -> Table:
         table = arrow_cells(pq.ParquetFile(arrow_input(data)).read())
     except (pa.ArrowException, OSError, UnicodeError) as error:
         cause = str(error).partition("\n")[0][:100].rstrip(".")
-        raise RefusalError(Format.BAD_PARQUET(path=path, cause=cause)) from None
+        raise InputError(f"{path} cannot be read as parquet ({cause}); write it again") from None
     return replace(table, origins=table.origins + 1, origin_name="row")

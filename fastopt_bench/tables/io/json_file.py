@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.diagnostics import message
+from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.json_records import MAX_DEPTH, Family, Record, find_families, flattened
@@ -24,50 +25,49 @@ _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|[_:]")
 _LONGEST_INTEGER = 300  # in digits: a longer one is no number that a float holds
 
 
-class Json(Code):
-    SYNTAX = "{path}, line {line}: {cause}; correct the JSON"
-    TOO_DEEP = "{path} is nested more than {limit} deep; save just the part that holds the options"
-    KEY_TWICE = "{path}: a record has the key {name!r} twice; rename or remove one"
-    NO_RECORDS = (
-        "{path} has no records; give objects such as "
-        '{{"kind": "put", "strike": 100}}, in a list, under keys or one a line'
-    )
-    UNSHARED_KEYS = "{path} has {count:,} keys, which its records do not share; remove them"
-    NO_OBJECT = "the record is {value!r}, and not an object with keys; correct or remove it"
-    OTHER_RECORDS = (
-        "the records at {where} are unlike the others, and are not read; "
-        "if they are options, save them as a file of their own"
-    )
-
-
 def read_json(path: Path, text: str, field_of: FieldOf) -> Table:
     try:
         documents = list(_documents(path, text))
         families = find_families(documents[0] if len(documents) == 1 else documents, field_of)
     except json.JSONDecodeError as error:
-        raise RefusalError(Json.SYNTAX(path=path, line=error.lineno, cause=error.msg)) from None
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}; correct the JSON") from None
     except RecursionError:
-        raise RefusalError(Json.TOO_DEEP(path=path, limit=MAX_DEPTH)) from None
+        raise InputError(
+            f"{path} is nested more than {MAX_DEPTH} deep; save just the part that holds the "
+            "options"
+        ) from None
     if not families:
-        raise RefusalError(Json.NO_RECORDS(path=path))
+        raise InputError(
+            f'{path} has no records; give objects such as {{"kind": "put", "strike": 100}}, in a '
+            "list, under keys or one a line"
+        )
     records = families[0].records
     above, rows = _with_surroundings(records, field_of)
 
     columns: list[Column] = []
     for name, cells in _by_column(rows, field_of):
         if len(columns) * len(rows) > 10 * len(text) + 10**6:
-            raise RefusalError(Json.UNSHARED_KEYS(path=path, count=len(columns)))
+            raise InputError(
+                f"{path} has {len(columns):,} keys that most of its records lack; give all records "
+                "the same keys"
+            )
         listed = field_of(name) in SCHEDULES
         columns.append(Column(name, Encoded.of(_cell(c, listed) for c in cells), len(columns)))
     columns += _from_keys(records, {field_of(column.name) or "" for column in columns})
     errors = {
-        number: RefusalError(Json.NO_OBJECT(value=record.value))
+        number: InputError(
+            f"the record is {shown(record.value)}, not an object; correct or remove it"
+        )
         for number, record in enumerate(records, 1)
         if not isinstance(record.value, dict)
     }
     read = {record.path for record in records}
     others = [
-        Json.OTHER_RECORDS(where=_where(family.records))
+        message(
+            "the records at {where} have a different structure and are not read; if they are "
+            "options, save them in a separate file",
+            where=_where(family.records),
+        )
         for family in families[1:]
         if _are_contracts(family) and _lies_apart(family.records[0], read)
     ]
@@ -82,7 +82,9 @@ def _documents(path: Path, text: str) -> Iterator[Any]:
         record: dict[str, Any] = {}
         for name, value in pairs:
             if name in record:
-                raise RefusalError(Json.KEY_TWICE(path=path, name=name))
+                raise InputError(
+                    f"{path}: a record has the key {shown(name)} twice; rename or remove one"
+                )
             record[name] = value
         return record
 

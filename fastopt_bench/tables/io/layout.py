@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.diagnostics import Diagnostic, message
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.dates import readings
 from fastopt_bench.common.text.numbers import is_number
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.table import Column, FieldOf, Table, is_blank
 
 HEADER_SEARCH_LINES = 50
+NAMES_OF_A_HEADER = 3  # a title or a cover sheet may well mention a date and a rate
 
 _MOST_UNNAMED_COLUMNS = 64
 _SENTENCE = re.compile(r"[^\W\d]{4,}:? [^\W\d]+ [^\W\d]")
@@ -27,23 +29,6 @@ _UNIT_WORDS = """usd eur gbp jpy chf inr btc eth ccy currency dollars? cents? pe
     [ymd]{2,4}[-/.][ymd]{2,3}[-/.][ymd]{2,4}"""
 _UNIT = re.compile(rf"[\[(].*[\])]|(?:(?:{'|'.join(_UNIT_WORDS.split())})\b|[-%$€£¥/ ])+")
 _OF_CONTRACTS = {"strike", "kind", "expiry"}
-
-
-class Layout(Code):
-    NO_HEADER = (
-        "{path} has no header with a known name, such as kind, spot or strike; "
-        "add one, or name its columns with --column FIELD=NAME"
-    )
-    OTHER_HEADER = (
-        "{path}: line {line} is a header that differs from the one on line {first}; "
-        "give every section the same columns, or a file of its own"
-    )
-    OTHER_BLOCKS = (
-        "{count:,} lines, from line {line} on, are under other headers, and are not read as options"
-    )
-    FOOTNOTE = "line {line} is taken for a footnote: {text!r}"
-    UNQUOTED = "the row has more cells than the header; quote any value that holds {delimiter!r}"
-    UNNAMED = "the row has more cells than the header; name every column"
 
 
 class Record(NamedTuple):
@@ -58,6 +43,13 @@ class Sheet(NamedTuple):
     above: list[list[str]]
     records: list[Record]
     delimiter: str = ""
+
+
+def no_header(path: Path) -> InputError:
+    return InputError(
+        f"{path} has no header with a known name, such as kind, spot or strike; "
+        "add one, or name its columns with --column FIELD=NAME"
+    )
 
 
 def header_score(cells: Iterable[Any], field_of: FieldOf) -> float:
@@ -83,7 +75,11 @@ def table_from(sheet: Sheet, field_of: FieldOf, footnote: bool) -> Table:
     warnings: list[Diagnostic] = []
     last = rows[-1].cells if rows else []
     if footnote and _width(last) == 1 and _SENTENCE.match(str(last[0])):
-        warnings.append(Layout.FOOTNOTE(line=rows.pop().line, text=last[0]))
+        warnings.append(
+            message(
+                "line {line} is skipped as a footnote: {text!r}", line=rows.pop().line, text=last[0]
+            )
+        )
     units = rows[0].cells if rows and is_units(rows[0].cells) else None
     rows = [row for row in rows if row.cells != units]
     above = [line for line in sheet.above if _width(line)]
@@ -93,7 +89,14 @@ def table_from(sheet: Sheet, field_of: FieldOf, footnote: bool) -> Table:
         titles, above = [first_title if each is None else each for each in titles], above[:-1]
     if others:
         above += map(as_texts, others)
-        warnings.append(Layout.OTHER_BLOCKS(count=len(others), line=others[0].line))
+        warnings.append(
+            message(
+                "{count:,} lines from line {line} on have other headers "
+                "and are not read as options",
+                count=len(others),
+                line=others[0].line,
+            )
+        )
 
     columns, too_long = _columns(header.cells, rows, sheet.delimiter)
     for index, unit in enumerate((units or [])[: len(columns)]):
@@ -102,8 +105,12 @@ def table_from(sheet: Sheet, field_of: FieldOf, footnote: bool) -> Table:
         sections = Encoded.of(title or "" for title in titles)
         named = _fields(header.cells, field_of)
         columns += [Column("section", sections), *from_titles(sections, named)]
-    code = Layout.UNQUOTED if sheet.delimiter else Layout.UNNAMED
-    errors = dict.fromkeys(too_long, RefusalError(code(delimiter=sheet.delimiter)))
+    remedy = f"quote any value that contains {sheet.delimiter!r}"
+    if not sheet.delimiter:
+        remedy = "name every column"
+    errors = dict.fromkeys(
+        too_long, InputError(f"the row has more cells than the header; {remedy}")
+    )
     origins = np.array([row.line for row in rows], np.intp)
     return Table(columns, origins, above, errors, warnings, sheet.delimiter in ("", ","))
 
@@ -128,23 +135,33 @@ def _sections(
     A title is a line with one cell, just above a header. The first section's title is None.
     """
     own = _spelled(header.cells)
+
+    def is_header(cells: list[Any]) -> bool:
+        if has_value(cells):
+            return False
+        return _spelled(cells) == own or header_score(cells, field_of) >= NAMES_OF_A_HEADER
+
     rows: list[Record] = []
     titles: list[str | None] = []
     others: list[Record] = []
     title, block = None, rows
     for record in records:
-        if has_value(record.cells) or (
-            not (same := _spelled(record.cells) == own) and header_score(record.cells, field_of) < 3
-        ):
+        if not is_header(record.cells):
             block.append(record)
-            titles += [title] * (block is rows)
+            if block is rows:
+                titles.append(title)
             continue
+        same = _spelled(record.cells) == own
         if not same and _fields(record.cells, field_of) & _OF_CONTRACTS:
-            raise RefusalError(Layout.OTHER_HEADER(path=path, line=record.line, first=header.line))
+            raise InputError(
+                f"{path}: line {record.line} is a header that differs from the one on line "
+                f"{header.line}; give every section the same columns, or a file of its own"
+            )
         title = _title(block.pop().cells) if block and _title(block[-1].cells) else ""
         del titles[len(rows) :]
         block = rows if same else others
-        others += [record] * (not same)
+        if not same:
+            others.append(record)
     return rows, titles, others
 
 

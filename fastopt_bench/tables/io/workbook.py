@@ -13,33 +13,28 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from fastopt_bench.common.diagnostics import Code, RefusalError
-from fastopt_bench.common.errors import InputError, unknown
+from fastopt_bench.common.diagnostics import message
+from fastopt_bench.common.errors import InputError, shown, unknown
 from fastopt_bench.tables.io.layout import (
     HEADER_SEARCH_LINES,
-    Layout,
+    NAMES_OF_A_HEADER,
     Record,
     Sheet,
     as_texts,
     has_value,
     header_score,
     is_units,
+    no_header,
     table_from,
 )
 from fastopt_bench.tables.io.table import FieldOf, Formula, Table, is_blank
 
-_NAMES_OF_A_TABLE = 3  # a cover sheet may well mention a date and a rate
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
 # A library that writes formulas stores 0 as each result, and asks for them all to be calculated.
 _TO_BE_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 # In a number format: quoted or escaped text, padding, and colours or conditions in brackets.
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 _UNSHOWN = re.compile(r"[_*].|\[[^]]*]")
-
-
-class Workbook(Code):
-    DAMAGED = "{path} cannot be read as a workbook ({cause!r}); save it again as .xlsx or .csv"
-    OTHER_SHEET = "only the sheet {name!r} is read; for {other!r}, name it with --sheet"
 
 
 def read_workbook(
@@ -51,14 +46,24 @@ def read_workbook(
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
-        raise RefusalError(Workbook.DAMAGED(path=path, cause=str(error))) from None
+        raise InputError(
+            f"{path} cannot be read as a workbook ({shown(str(error))}); save it again as .xlsx or "
+            ".csv"
+        ) from None
     scores = [header_score(record.cells, field_of) for record in records[:HEADER_SEARCH_LINES]]
     if not any(scores):
-        raise RefusalError(Layout.NO_HEADER(path=path))
+        raise no_header(path)
     first = scores.index(max(scores))
     above = list(map(as_texts, records[:first]))
     table = table_from(Sheet(path, above, records[first:]), field_of, footnote)
-    unread = [Workbook.OTHER_SHEET(name=name, other=other) for other in others[:1]]
+    unread = [
+        message(
+            "only the sheet {name!r} is read; for {other!r}, name it with --sheet",
+            name=name,
+            other=other,
+        )
+        for other in others[:1]
+    ]
     return replace(table, warnings=[*table.warnings, *unread])
 
 
@@ -83,7 +88,7 @@ def _chosen_sheet(
     def score(name: str) -> float:
         head = itertools.islice(records(name), HEADER_SEARCH_LINES)
         return min(
-            max((header_score(r.cells, field_of) for r in head), default=0), _NAMES_OF_A_TABLE
+            max((header_score(r.cells, field_of) for r in head), default=0), NAMES_OF_A_HEADER
         )
 
     names = [sheet.title for sheet in books[0].worksheets]

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, RefusalError
-from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.common.text.dates import readings
 from fastopt_bench.tables.fields.parsing import DATE_FIELDS, parse_field
 from fastopt_bench.tables.fields.times import Locale
@@ -24,13 +23,6 @@ _FEW = 200
 _PLAIN_NUMBER = r"^(-?[0-9]{1,20}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?)?$"  # or nothing
 
 
-class Cell(Code):
-    UNCALCULATED = (
-        "{field} is the formula {cell!r}, which was never calculated; "
-        "open the workbook in a spreadsheet program, and save it"
-    )
-
-
 def parse_cells(
     field: str, cells: Encoded, locale: Locale = POINT, percent: bool = False, strict: bool = False
 ) -> Encoded:
@@ -43,7 +35,10 @@ def parse_cells(
         if is_blank(cell) or (is_missing(cell) and not strict):
             return None
         if isinstance(cell, Formula):
-            return RefusalError(Cell.UNCALCULATED(field=field, cell=cell))
+            return InputError(
+                f"{field} is the formula {shown(cell)}, which was never calculated; open the "
+                "workbook in a spreadsheet program, and save it"
+            )
         if percent and isinstance(cell, str) and "%" not in cell:
             cell += "%"
         try:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
-from fastopt_bench.common.errors import unknown
+from fastopt_bench.common.diagnostics import Diagnostic, RefusalError, message
+from fastopt_bench.common.errors import InputError, shown, unknown
 from fastopt_bench.tables.fields.parsing import FIELDS
 from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.io.encoded import Encoded, combine
@@ -31,13 +31,6 @@ from fastopt_bench.tables.schema.words import full_words
 _MARKET_KEYS = {*KEYS["bid"], *KEYS["ask"], *KEYS["last"], "openint", "openinterest", "oi"}
 _LARGEST_VOL = 5
 _COUNT = re.compile(r"(\d+|[1-9][\d,]*,\d{3})(\.0)?")
-
-
-class Columns(Code):
-    RIVAL = "{field} is read from {column}, and {other} is not read; to change that, give {remedy}"
-    TWIN = "{field} is read from {column}; to read {other}, give {remedy}"
-    TWINS_DIFFER = "the column {name} appears twice, and differs; give {remedy}"
-    NAMED_TWICE = "the column {name!r} appears twice; rename or remove one"
 
 
 class ColumnMap(NamedTuple):
@@ -174,11 +167,17 @@ def _rival_warnings(
         if not (twins or matters) or _same(column, other):
             continue
         if twins and column.name.strip() == other.name.strip():
-            raise RefusalError(Columns.TWINS_DIFFER(name=name, remedy="one of them another name"))
+            raise InputError(f"the column {name} appears twice with different values; rename one")
         if twins and field in FIELDS:
-            raise RefusalError(Columns.TWINS_DIFFER(name=name, remedy=remedy))
-        code = Columns.TWIN if twins else Columns.RIVAL
-        yield code(field=field, column=column, other=other, remedy=remedy)
+            template = "the column {name} appears twice with different values; give {remedy}"
+            raise RefusalError(message(template, name=name, remedy=remedy))
+        yield message(
+            "{field} is read from {column}, and {other} is not read; to change that, give {remedy}",
+            field=field,
+            column=column,
+            other=other,
+            remedy=remedy,
+        )
 
 
 def _same(first: Column, second: Column) -> bool:
@@ -191,7 +190,7 @@ def _named(table: Table, name: str) -> Column:
     for spelled in (str, own_name, key):
         same = [column for column in table.columns if spelled(column.name) == spelled(name)]
         if len(same) > 1:
-            raise RefusalError(Columns.NAMED_TWICE(name=name))
+            raise InputError(f"the column {shown(name)} appears twice; rename or remove one")
         if same:  # one side's column stands for the pair
             pairs = (column for column in table.columns if same[0] in column.derived_from)
             return next(pairs, same[0]) if side_and_stem(name)[0] else same[0]

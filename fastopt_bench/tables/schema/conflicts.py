@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.text.dates import ORDERS
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 from fastopt_bench.tables.fields.expiry import as_day, has_time
@@ -26,25 +26,6 @@ _ROWS_COMPARED = 1000
 # A count may include the last day, and a year may have 360 days. Business days differ by more.
 _SAME_DAYS, _SAME_SHARE = 1.0, 0.02
 _SAME_NUMBER = 0.01  # a spot above the header may be of a moment later
-
-
-class Conflict(Code):
-    FILLS_GAPS = (
-        "{default} serves only rows that get no value from {source}; "
-        "to use it for all, add {remedy}"
-    )
-    ABOVE = (
-        "the {field} is {text} above the header, but {typical:g} in {source}, which is read; "
-        "to read the other, give {remedy}"
-    )
-    MATURITY = (
-        "the time to expiry is {days:.4g} days by {used}, which is read, but {other_days:.4g} by "
-        "{other}; to read that instead, give {remedy}"
-    )
-    SEVERAL_STOCKS = (
-        "the symbols are of {roots: and }, but one spot serves all rows; "
-        "if the stocks differ, add a column spot"
-    )
 
 
 class _Maturity(NamedTuple):
@@ -72,8 +53,12 @@ def gap_warnings(
             given = field in defaults.fields
             default = field_argument(field) if given else f"the {field} above the header"
             remedy = column_argument(own, "")
-            yield Conflict.FILLS_GAPS(
-                field=own, default=default, source=sources[own], remedy=remedy
+            yield message(
+                "{default} applies only to rows with no value in {source}; to apply it to all "
+                "rows, add {remedy}",
+                default=default,
+                source=sources[own],
+                remedy=remedy,
             )
 
 
@@ -86,7 +71,9 @@ def preamble_warnings(
         [stated] = parse_cells(field, Encoded.of([text]), locale).floats()
         own = (numbers := source.values.floats())[np.isfinite(numbers)]
         if own.size and (abs(own - stated) > _SAME_NUMBER * abs(stated)).all():
-            yield Conflict.ABOVE(
+            yield message(
+                "the {field} is {text} above the header, but {typical:g} in {source}, which is "
+                "read; to read the other, give {remedy}",
                 field=field,
                 text=text,
                 typical=np.median(own),
@@ -99,7 +86,11 @@ def stock_warnings(mapping: ColumnMap) -> Iterator[Diagnostic]:
     symbols = () if mapping.symbols is None else filter(None, mapping.symbols.distinct)
     roots = {symbol.root.rstrip("W0123456789") for symbol in symbols}
     if len(roots) > 1 and "spot" not in mapping.columns:
-        yield Conflict.SEVERAL_STOCKS(roots=sorted(roots)[:2])
+        yield message(
+            "the symbols refer to {roots: and }, but all rows use the same spot; if these are "
+            "different underlyings, add a column spot",
+            roots=sorted(roots)[:2],
+        )
 
 
 def maturity_warnings(
@@ -123,7 +114,9 @@ def maturity_warnings(
         for row in np.flatnonzero(misses(other) > 0)[:1]:
             if used := next((way for way in ways if misses(way)[row] <= 0), None):
                 choice = ("days", other.column.name) if other.field == "dte" else (used.field, "")
-                yield Conflict.MATURITY(
+                yield message(
+                    "the time to expiry is {days:.4g} days according to {used}, which is used, "
+                    "but {other_days:.4g} according to {other}; to use that instead, give {remedy}",
                     days=days[row],
                     used=used,
                     other_days=other.days[row],

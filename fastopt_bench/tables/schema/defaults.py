@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fastopt_bench.common.diagnostics import Argument, Code, RefusalError
-from fastopt_bench.common.errors import InputError, unknown
+from fastopt_bench.common.diagnostics import Argument, Code
+from fastopt_bench.common.errors import InputError, shown, unknown
 from fastopt_bench.common.text.dates import is_ambiguous
 from fastopt_bench.common.text.numbers import parse_typed
 from fastopt_bench.pricing.fields import checked_number
@@ -21,7 +21,6 @@ class BadDefault(Code):
         "an implied dividend is found from the quotes of calls and puts, so it is only for "
         "`fastopt implied --file` and `implied_frame`; give the yield as a number"
     )
-    ZERO_SCALE = "the scale of {field} must be above 0, not {factor!r}"
 
 
 @dataclass(frozen=True)
@@ -90,5 +89,5 @@ def _factor(name: str, given: Any) -> float:
     what = f"the scale of {name}"
     factor = checked_number(what, parse_typed(what, given) if isinstance(given, str) else given)
     if not factor:
-        raise RefusalError(BadDefault.ZERO_SCALE(field=name, factor=given))
+        raise InputError(f"the scale of {name} must be above 0, not {shown(given)}")
     return factor

@@ -4,7 +4,7 @@ import difflib
 import math
 from collections.abc import Collection, Iterator, Mapping
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError, message
 from fastopt_bench.pricing.fields import fields_of
 from fastopt_bench.pricing.option import COLUMNS, MODELS, STYLES
 from fastopt_bench.tables.fields.parsing import REQUIRED
@@ -44,21 +44,7 @@ _SPOTS_PER_STRIKE = 10
 
 
 class Hint(Code):
-    UNREAD = "the column {column} is not read; if it holds the {field}, give {remedy}"
-    MODEL = "the column {column} is not read; for the {model} model, the columns are {names}"
-    NO_COLUMNS = "{each:. And }"
-    NO_COLUMN = "there is no column {field}; give {ways: or }, or name one with {remedy}"
-    SIMILAR = "there is no column {field}; give {remedy} if that is it{volume}, or {ways: or }"
-    VOLUME = " (it holds whole numbers, and is taken for the volume)"
-    NO_QUOTE = "there is no column quote, bid and ask, or last; name one with {remedy}"
-    JOINT_BOOK = (
-        "the column {bid} looks like a bid and an ask in one, and a last trade may be far from "
-        "them; split it in two, or to do without it, give {instead}"
-    )
-    UNREAD_BOOK = (
-        "the columns {bid} and {ask} look like a bid and an ask, and a last trade may be far from "
-        "them; to read them, give {remedy}, or to do without them, {instead}"
-    )
+    NO_COLUMNS = "{each:; also, }"  # the command line words this differently for an empty table
 
 
 def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[Diagnostic]:
@@ -66,7 +52,12 @@ def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[
     for column in unread[:_MOST_COLUMNS]:
         if (model := _suggested_model(column.name)) and not _is_all_zero(column):
             names = [name for name, each in COLUMNS.items() if each.flag == model]
-            yield Hint.MODEL(column=column, model=model, names=names)
+            yield message(
+                "the column {column} is not read; for the {model} model, the columns are {names}",
+                column=column,
+                model=model,
+                names=names,
+            )
             continue
         # Under any name, a style other than the default changes the price.
         styled = any(str(cell).strip().lower() in STYLES[1:] for cell in column.sample)
@@ -76,7 +67,12 @@ def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[
         worded = field == "style" and not is_loose(column.name)  # as in is_european
         if worded or field in SCHEDULES or fits(field, column, share=0):
             remedy = column_argument(field, column.name)
-            yield Hint.UNREAD(field=field, column=column, remedy=remedy)
+            yield message(
+                "the column {column} is not read; if it holds the {field}, give {remedy}",
+                field=field,
+                column=column,
+                remedy=remedy,
+            )
 
 
 def check_book(mapping: ColumnMap, defaults: UserDefaults) -> None:
@@ -92,10 +88,21 @@ def check_book(mapping: ColumnMap, defaults: UserDefaults) -> None:
         priced = (c for c in named if any(map(str.isdigit, "".join(map(str, c.sample)))))
         return columns.get(side) or next(priced, None)
 
-    if (bid := column_for("bid")) and (ask := column_for("ask")):
-        remedy, instead = column_argument("bid", bid.name, ask=ask.name), column_argument("bid", "")
-        code = Hint.JOINT_BOOK if bid is ask else Hint.UNREAD_BOOK
-        raise RefusalError(code(bid=bid, ask=ask, remedy=remedy, instead=instead))
+    bid, ask = column_for("bid"), column_for("ask")
+    if bid is None or ask is None:
+        return
+    if bid is ask:
+        template = (
+            "the column {bid} seems to hold both the bid and the ask, and the last price may be "
+            "stale; split the column in two, or give {instead} to ignore it"
+        )
+    else:
+        template = (
+            "the columns {bid} and {ask} seem to hold the bid and the ask, and the last price may "
+            "be stale; give {remedy} to read them, or {instead} to ignore them"
+        )
+    remedy, instead = column_argument("bid", bid.name, ask=ask.name), column_argument("bid", "")
+    raise RefusalError(message(template, bid=bid, ask=ask, remedy=remedy, instead=instead))
 
 
 def check_required(
@@ -120,14 +127,17 @@ def _missing(field: str, unread: list[Column], strikes: Encoded | None) -> Diagn
         c for c in unread if _resembles(field, c.name) or (field == "kind" and fits(field, c, 1))
     )
     offers = [(name, c) for c in similar for name in names if _is_plausible(name, c, strikes)]
-    if not offers:
-        code = Hint.NO_QUOTE if field == "quote" else Hint.NO_COLUMN
-        return code(field=field, ways=ways, remedy=column_argument(field))
-    name, column = min(offers, key=lambda offer: _unlikelihood(*offer))
-    volume = Hint.VOLUME() if field == key(column.name) == "vol" else None
-    code = Hint.NO_QUOTE if field == "quote" else Hint.SIMILAR
-    remedy = column_argument(name, column.name)
-    return code(field=field, column=column, ways=ways, volume=volume, remedy=remedy)
+    template = "there is no column {field}; give {ways: or }, or name one with {remedy}"
+    remedy = column_argument(field)
+    if offers:
+        name, column = min(offers, key=lambda offer: _unlikelihood(*offer))
+        template = "there is no column {field}; give {remedy} if that is it, or {ways: or }"
+        remedy = column_argument(name, column.name)
+        if field == "vol" and key(column.name) == "vol":
+            template += "; that column has whole numbers, so it was taken for the volume"
+    if field == "quote":
+        template = "there is no column quote, bid and ask, or last; name one with {remedy}"
+    return message(template, field=field, ways=ways, remedy=remedy)
 
 
 def _is_plausible(field: str, column: Column, strikes: Encoded | None) -> bool:

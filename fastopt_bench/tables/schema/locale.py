@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
-from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.diagnostics import RefusalError, message
 from fastopt_bench.common.text.dates import (
     ORDERS,
     ambiguity,
@@ -27,10 +27,6 @@ from fastopt_bench.tables.schema.defaults import UserDefaults
 from fastopt_bench.tables.schema.names import NUMBER_FIELDS
 
 Cells = Mapping[str, Encoded]  # by field
-
-
-class Unsettled(Code):
-    DATE_ORDER = "the date {ambiguity}, and nothing in the table settles it; give {remedy}"
 
 
 def find_locale(
@@ -91,7 +87,13 @@ def _date_order(
     if mixed or one_cell or cells.keys() & {"years", "days"}:
         return None  # the rows that need an ambiguous date are lost, and no others
     remedy = order_argument(best)
-    raise RefusalError(Unsettled.DATE_ORDER(ambiguity=ambiguity(ambiguous[0]), remedy=remedy))
+    raise RefusalError(
+        message(
+            "the date {ambiguity}, and the rest of the table does not show which; give {remedy}",
+            ambiguity=ambiguity(ambiguous[0]),
+            remedy=remedy,
+        )
+    )
 
 
 def _contradictions(

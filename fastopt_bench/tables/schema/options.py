@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, RefusalError
-from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.diagnostics import RefusalError, message
+from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.pricing.table import NUMBERS, Options, from_columns
 from fastopt_bench.tables.fields.parsing import MATURITY_FIELDS, REQUIRED, MissingFieldError
@@ -15,11 +15,6 @@ from fastopt_bench.tables.io.table import Column, is_missing
 from fastopt_bench.tables.schema.columns import ColumnMap
 from fastopt_bench.tables.schema.defaults import field_argument
 from fastopt_bench.tables.schema.symbols import Symbol, parse_symbol
-
-
-class Missing(Code):
-    CELL = "{field} is missing; fill it in, or give {remedy}"
-    SYMBOL = "{field} is missing, and {cell!r} is no symbol like XYZ260417C00075000; correct it"
 
 
 def to_options(
@@ -80,8 +75,17 @@ def _with_remedies(errors: Encoded, symbols: Column | None, sourced: Collection[
             return error
         field = to_expiry if error.field == "years" else error.field
         if field in Symbol._fields and not is_missing(cell) and not parse_symbol(cell):
-            return RefusalError(Missing.SYMBOL(field=field, cell=cell))
-        return RefusalError(Missing.CELL(field=field, remedy=field_argument(field)))
+            return InputError(
+                f"{field} is missing, and {shown(cell)} is no symbol like XYZ260417C00075000; "
+                "correct it"
+            )
+        return RefusalError(
+            message(
+                "{field} is missing; fill it in, or give {remedy}",
+                field=field,
+                remedy=field_argument(field),
+            )
+        )
 
     if symbols is None:
         return errors.map(remedied)

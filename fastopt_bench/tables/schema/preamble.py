@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import shown
 from fastopt_bench.common.text.dates import readings
 from fastopt_bench.common.text.numbers import is_number
@@ -24,11 +24,6 @@ _ZERO = re.compile(r"0([.,]0*)? ?%?")
 _LABELLED = re.compile(r"(\D{2,30}?) *(?:[:=]|(?<=as of) ) *(.+)", re.IGNORECASE)
 _QUOTES_ON = re.compile(r"(?!.*\bexp).*\b(?:quotes?|prices|chain)\b.* (?:on|as of) (.+)", re.I)
 _NAME_OF_STOCK = re.compile(r"[A-Z^$][A-Z0-9.]{0,7} \(.+\)")
-
-
-class Above(Code):
-    STATED = "the {field} above the header ({texts: or })"
-    UNCLEAR = "{stated} is unclear, and is not read; give {remedy}"
 
 
 class Preamble(NamedTuple):
@@ -54,12 +49,22 @@ def read_preamble(
             continue
         if field not in _READ and all(_ZERO.fullmatch(text) for text in texts):
             continue
-        stated = Above.STATED(field=field, texts=list(map(shown, texts[:3])))
+        stated = message(
+            "the {field} above the header ({texts: or })",
+            field=field,
+            texts=list(map(shown, texts[:3])),
+        )
         if rivals & defaults.given:
             preamble.overruled.append(stated)
         elif len(texts) > 1 or field not in _READ:  # a dividend may be a yield or cash
             remedy = field_argument(field)
-            preamble.warnings.append(Above.UNCLEAR(field=field, stated=stated, remedy=remedy))
+            preamble.warnings.append(
+                message(
+                    "{stated} is ambiguous and is not read; give {remedy}",
+                    stated=stated,
+                    remedy=remedy,
+                )
+            )
         else:
             preamble.texts[field] = texts[0]
     return preamble

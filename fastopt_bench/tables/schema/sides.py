@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code
+from fastopt_bench.common.diagnostics import message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import KINDS
 from fastopt_bench.tables.fields.parsing import parse_word
@@ -28,13 +28,6 @@ _NUMBERED_COPY = re.compile(r"(\.1|_duplicated_0)$")  # as pandas and Polars nam
 _PER_CONTRACT = {*QUOTE_FIELDS, "vol"}
 
 _Pair = tuple[Column, Column]
-
-
-class Sides(Code):
-    ASSUMED = (
-        "nothing says which of the repeated columns are the calls, so the left ones are taken; "
-        "if that is wrong, start their names with Put, and the others' with Call"
-    )
 
 
 def unfold(table: Table, mapped: Mapping[str, str]) -> Table:
@@ -71,13 +64,20 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> Table:
         Column(stem or "symbol", merged(pair), None, (kept[pair[0]], kept[pair[1]]), pair[0].unit)
         for stem, pair in named.items()
     ]
-    assumed = [Sides.ASSUMED()] if repeated and not first else []
+    warnings = list(table.warnings)
+    if repeated and not first:
+        warnings.append(
+            message(
+                "the repeated columns are not labelled, so the calls are assumed to be on the "
+                "left; if that is wrong, start the left names with Put and the others with Call"
+            )
+        )
     return replace(
         table,
         columns=[*kept.values(), *derived],
         origins=table.origins[rows],
         sides=Encoded(list(KINDS), sides).take(np.arange(len(rows))),
-        warnings=[*table.warnings, *assumed],
+        warnings=warnings,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
+from fastopt_bench.common.diagnostics import Diagnostic, RefusalError, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.tables.fields.expiry import as_day, has_time
@@ -50,34 +50,6 @@ _MOST_TYPICAL_YEARS = 20  # listed options run to 5, and warrants to 15
 _OTHER_UNITS = re.compile(r"\b(cents?|pence|bps?|thousand(th)?s?|months?|weeks?|hours?)\b|000")
 
 
-class Sources(Code):
-    AS_PERCENT = "the column {column} is so large that it is read as percent"
-    NUMBERED_KINDS = (
-        "the column {column} has numbers, so 1 is read as a call and 0 or -1 as a put; "
-        "if that is wrong, write call and put"
-    )
-    OTHER_UNIT = (
-        "the column {column} is in {unit!r}, and is read as it stands; to convert it, give {remedy}"
-    )
-    LOOSE_NAME = (
-        "the column {column} is read as the {field}; if it is something else, give {remedy}"
-    )
-    CASH_AS_YIELD = (
-        "the column {column} is a yield, and goes above 25% a year; for amounts of cash use "
-        "{remedy}, or a column cash_dividends"
-    )
-    NOT_PERCENT = (
-        "the column {column} is read as percent, which makes a typical volatility {typical:.3g}%; "
-        "if its numbers are fractions, give {remedy}"
-    )
-    DAYS_AS_YEARS = (
-        "the column {column} is read as years, and is typically {typical:g}; "
-        "if it counts days, give {remedy}"
-    )
-    NOTHING_TO_SCALE = "{scale} is for a column, and none is read as the {field}; leave it out"
-    CONFLICT = "the {field} is {own}, but {other} in {part}"
-
-
 class Source(NamedTuple):
     """Each of `values` is a value of the field, None or an InputError."""
 
@@ -97,7 +69,13 @@ def read_sources(mapping: ColumnMap, defaults: UserDefaults, locale: Locale) -> 
     for field, factor in defaults.scales.items():
         if mapping.columns.keys().isdisjoint(QUOTE_FIELDS if field == "quote" else [field]):
             scale = scale_argument(field, factor)
-            raise RefusalError(Sources.NOTHING_TO_SCALE(field=field, scale=scale))
+            raise RefusalError(
+                message(
+                    "{scale} is for a column, and none is read as the {field}; leave it out",
+                    field=field,
+                    scale=scale,
+                )
+            )
     own = [_from_column(field, mapping, defaults, locale) for field in mapping.cells]
     return [*own, *_from_parts(mapping, defaults)]
 
@@ -139,12 +117,23 @@ def _from_column(field: str, mapping: ColumnMap, defaults: UserDefaults, locale:
     warnings = list(_column_warnings(field, column, defaults))
     if field == "kind" and has_numbered_kinds(column):
         cells = cells.map(lambda cell: numbered_kind(cell) or cell)
-        warnings.append(Sources.NUMBERED_KINDS(field=field, column=column))
+        warnings.append(
+            message(
+                "the column {column} has numbers, so 1 is read as a call and 0 or -1 as a put; if "
+                "that is wrong, write call and put",
+                column=column,
+            )
+        )
     values = parse_cells(field, cells, locale, percent, strict)
     vendors_vol = field == "vol" != own_name(column.name) and field not in mapping.recorded
     if vendors_vol and not percent and _look_like_percent(cells, values):
         values = parse_cells(field, cells, locale, percent := True)
-        warnings.append(Sources.AS_PERCENT(field=field, column=column))
+        warnings.append(
+            message(
+                "the values in the column {column} are so large that they are read as percentages",
+                column=column,
+            )
+        )
     if field not in {*mapping.recorded, *defaults.scales}:
         warnings += _size_warnings(field, column, values, percent)
 
@@ -160,10 +149,20 @@ def _column_warnings(field: str, column: Column, defaults: UserDefaults) -> Iter
     unit, wrong = column.unit.lower(), {"years": "day", "days": "year", "dte": "year"}.get(field)
     if (_OTHER_UNITS.search(unit) or (wrong and wrong in unit)) and field not in defaults.scales:
         remedy = scale_argument(field)
-        yield Sources.OTHER_UNIT(field=field, column=column, unit=column.unit, remedy=remedy)
+        yield message(
+            "the column {column} is in {unit!r} and is not converted; to convert it, give {remedy}",
+            column=column,
+            unit=column.unit,
+            remedy=remedy,
+        )
     loose = is_loose(column.name) and field not in {*defaults.columns, "underlying"}
     if loose and field in OPTIONAL:
-        yield Sources.LOOSE_NAME(field=field, column=column, remedy=column_argument(field, ""))
+        yield message(
+            "the column {column} is read as the {field}; if it is something else, give {remedy}",
+            field=field,
+            column=column,
+            remedy=column_argument(field, ""),
+        )
 
 
 def _size_warnings(
@@ -173,13 +172,30 @@ def _size_warnings(
     large_yield = field == "dividend" and not percent and (values.floats() > LARGEST_YIELD).any()
     if large_yield and any(combine(may_be_cash, values, column.cells).distinct):
         remedy = field_argument("cash_dividends")
-        yield Sources.CASH_AS_YIELD(field=field, column=column, remedy=remedy)
+        yield message(
+            "the column {column} is read as a yield, but exceeds 25% a year; for cash amounts, "
+            "use {remedy} or a column cash_dividends",
+            column=column,
+            remedy=remedy,
+        )
     if field == "vol" and percent and 0 < (typical := median_of(values)) < _LEAST_TYPICAL_VOL:
         remedy = scale_argument(field, 100)
-        yield Sources.NOT_PERCENT(field=field, column=column, typical=100 * typical, remedy=remedy)
+        yield message(
+            "the column {column} is read as percent, which makes a typical volatility "
+            "{typical:.3g}%; if its numbers are fractions, give {remedy}",
+            column=column,
+            typical=100 * typical,
+            remedy=remedy,
+        )
     if field == "years" and (typical := median_of(values)) > _MOST_TYPICAL_YEARS:
         remedy = column_argument("days", column.name)
-        yield Sources.DAYS_AS_YEARS(field=field, column=column, typical=typical, remedy=remedy)
+        yield message(
+            "the column {column} is read as years, and is typically {typical:g}; if it counts "
+            "days, give {remedy}",
+            column=column,
+            typical=typical,
+            remedy=remedy,
+        )
 
 
 def _look_like_percent(cells: Encoded, vols: Encoded) -> bool:
@@ -206,7 +222,13 @@ def _from_parts(mapping: ColumnMap, defaults: UserDefaults) -> Iterator[Source]:
 def _conflict(source: Source, own: Any, other: Any) -> Diagnostic | None:
     if as_day(own) == other or None in (own, other) or isinstance(own, InputError):
         return None
-    return Sources.CONFLICT(field=source.field, own=own, other=other, part=source.part)
+    return message(
+        "the {field} is {own}, but {other} in {part}",
+        field=source.field,
+        own=own,
+        other=other,
+        part=source.part,
+    )
 
 
 def _with_time_of(moment: date, day: Any) -> Any:

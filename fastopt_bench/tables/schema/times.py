@@ -5,7 +5,7 @@ from datetime import date, datetime
 from functools import partial
 from typing import Any, NamedTuple
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 from fastopt_bench.tables.fields.expiry import TimeToExpiry, as_day, has_time
@@ -27,12 +27,6 @@ TIME_FIELDS = (*MATURITIES, "date", "expiry_time", "quote_time")
 _MOST_DAYS = 100_000
 
 
-class Dating(Code):
-    TODAY = "nothing gives the date, so it is taken as today, {day}; for another day, give {--date}"
-    NO_EFFECT = "{default} has no effect, since no time to expiry is counted from a date"
-    SEVERAL_DAYS = "the rows are of several days, so each counts only later dividends"
-
-
 class RowTimes(NamedTuple):
     """Any row may hold an InputError in place of its value."""
 
@@ -40,6 +34,7 @@ class RowTimes(NamedTuple):
     starts: Encoded  # the date or the moment from which the years count
     expiries: Encoded  # None where there is only a count of days or years
     schedules: dict[str, Encoded]  # by field, with each time in years
+    today: date | None  # if it had to be assumed as the quote date
     warnings: list[Diagnostic]
 
 
@@ -56,6 +51,10 @@ def row_times(
     columns = {name: values[name] for name in TIME_FIELDS if name in values}
     years, starts, warnings = _years_and_starts(columns, constants, count)
     expiries = columns.get("expiry", Encoded.constant(constants.get("expiry"), count))
+    today = _assumed_date(values, constants)
+    if today:
+        template = "the quote date is unknown, so today ({day}) is assumed; give it with {--date}"
+        warnings.insert(0, message(template, day=today))
     warnings = [*_date_warnings(values, constants, defaults), *warnings]
     days = [as_day(start) for start in starts.distinct if isinstance(start, date)]
     schedules = {}
@@ -65,8 +64,8 @@ def row_times(
             in_years(field, shared, min(days), 0.0)
         found = combine(partial(_schedule, field, shared), values[field], starts, years)
         schedules[field] = found.map(lambda pair: pair[0])
-        warnings += {each.code: each for _, row in found.distinct for each in row}.values()
-    return RowTimes(years, starts, expiries, schedules, warnings)
+        warnings += {each.template: each for _, row in found.distinct for each in row}.values()
+    return RowTimes(years, starts, expiries, schedules, today, warnings)
 
 
 def _years_and_starts(
@@ -90,7 +89,7 @@ def _years_and_starts(
         return found.years, found.start or _start(own, columns), found.warning
 
     found = combine(of_row, *columns.values(), today)
-    warnings = {each.code: each for *_, each in found.distinct if each}
+    warnings = {each.template: each for *_, each in found.distinct if each}
     return found.map(lambda row: row[0]), found.map(lambda row: row[1]), list(warnings.values())
 
 
@@ -136,11 +135,19 @@ def _date_warnings(
     needed = {"expiry_time": has_expiry, "date": has_expiry or dated_events}
     for field in ("date", "expiry_time"):
         if field in defaults.fields and not needed[field]:
-            yield Dating.NO_EFFECT(field=field, default=field_argument(field))
+            yield message(
+                "{default} has no effect, since no time to expiry is counted from a date",
+                default=field_argument(field),
+            )
+
+
+def _assumed_date(values: Mapping[str, Encoded], constants: Mapping[str, Any]) -> date | None:
+    schedules = (each for field in values.keys() & SCHEDULES for each in values[field].distinct)
+    has_expiry = "expiry" in {*values, *constants}
     counted = any(not values[name].is_none().any() for name in values.keys() & {"years", "days"})
     known = "date" in values or {"expiry", "dte"} <= values.keys()
-    if (dated_events or (has_expiry and not counted)) and not known:
-        yield Dating.TODAY(day=date.today())
+    needed = any(map(has_dates, schedules)) or (has_expiry and not counted)
+    return date.today() if needed and not known else None
 
 
 def _schedule(
@@ -160,7 +167,10 @@ def _schedule(
         day = as_day(start)
         ahead = [item for item in schedule if (day_of(item) or day) >= day]
         if schedule is shared and len(ahead) < len(schedule):  # in a history of quotes
-            schedule, warnings = ahead, [Dating.SEVERAL_DAYS()]
+            schedule = ahead
+            warnings.append(
+                message("the quotes span several days, so each row includes only later dividends")
+            )
         warnings += filter(None, [ex_date_warning(schedule, day)])
     try:
         return in_years(field, schedule, start, years), warnings

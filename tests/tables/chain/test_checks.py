@@ -1,35 +1,30 @@
 """Values that cannot be meant get a warning, and those that can do not."""
 
 import pytest
-from table_support import CHAINS, command, read, row_codes, solved, warned
-
-from fastopt_bench.pricing.option import Unusual
-from fastopt_bench.tables.chain.checks import Check
-from fastopt_bench.tables.chain.quotes import Market
-from fastopt_bench.tables.schema.sources import Sources
+from table_support import CHAINS, Naming, command, read, row_warnings, solved, warned
 
 
 def test_rows_that_cannot_be_meant(tmp_path):
     rows = {
-        "put,141,142,2,0.05,2.11,253,": [Market.WIDE, Check.HUGE_VOL],
-        "put,141,142,2,0.05,2.11,25.3,": [Market.WIDE],
-        "put,141,142,2,0.05,,,90": [Check.HUGE_VOL],
-        "call,100,100,91,0.05,6.55,6.59,4.6": [Market.OUTSIDE],
-        "call,100,100,91,-0.6,6.55,6.59,": [Unusual.PERCENT],
+        "put,141,142,2,0.05,2.11,253,": [Naming("spread"), Naming("500%")],
+        "put,141,142,2,0.05,2.11,25.3,": [Naming("spread")],
+        "put,141,142,2,0.05,,,90": [Naming("500%")],
+        "call,100,100,91,0.05,6.55,6.59,4.6": [Naming("quote", "bid", "ask")],
+        "call,100,100,91,-0.6,6.55,6.59,": [Naming("-0.6", "-60%")],
         "call,100,100,91,-0.007,6.55,6.59,6.55": [],
         "put,70,100,91,0.05,0.01,0.5,": [],
         "put,70,100,0.02,0.05,0.01,0.02,": [],  # half an hour from expiry, at over 1,000%
     }
     results, _ = solved(tmp_path, "\n".join(["kind,strike,spot,days,rate,bid,ask,quote", *rows]))
-    assert [row_codes(results, row) for row in range(len(rows))] == list(rows.values())
+    assert [row_warnings(results, row) for row in range(len(rows))] == list(rows.values())
     assert results.columns["implied_vol"][-1] > 10 and not any(results.errors)
 
 
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        ("years,Vol (%)\n1,0.3", [(Sources.NOT_PERCENT, "--scale vol=100")]),
-        ("years,vol\n91,0.3", [(Sources.DAYS_AS_YEARS, "--column days=years")]),
+        ("years,Vol (%)\n1,0.3", ["--scale vol=100"]),
+        ("years,vol\n91,0.3", ["--column days=years"]),
         ("years,Vol (%)\n10,3", []),
     ],
 )

@@ -8,10 +8,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from table_support import CHAINS, command, saved, solved
+from table_support import CHAINS, Naming, command, saved, solved
 
 from fastopt_bench import InputError, InputWarning, implied_frame, price_frame
-from fastopt_bench.tables.chain.checks import Check
 
 COIN = "--rate 0 --date 2026-03-03 --style european"
 MARKETS = {
@@ -114,28 +113,26 @@ def test_a_stale_spot_on_a_short_expiry_gets_no_warning():
 
 
 @pytest.mark.parametrize(
-    ("change", "code", "words"),
+    ("change", "words"),
     [
-        (lambda f: f.assign(iv=30.5), None, None),
-        (lambda f: f.assign(iv=0.3, bid=np.nan, quote=f.bid, ask=np.nan), None, None),
-        (lambda f: f.assign(iv=0.45), Check.VENDORS_VOLS, "30%, but 45% in the column 'iv'"),
+        (lambda f: f.assign(iv=30.5), None),
+        (lambda f: f.assign(iv=0.3, bid=np.nan, quote=f.bid, ask=np.nan), None),
+        (lambda f: f.assign(iv=0.45), "30%, but 45% in the column 'iv'"),
         (
             lambda f: f.assign(bid=100 * f.bid, ask=100 * f.ask),
-            Check.QUOTES_TOO_LARGE,
             "quote=0.01",
         ),
-        (lambda f: f.assign(strike=10 * f.strike), Check.STRIKE_UNITS, "--scale strike=0.1"),
+        (lambda f: f.assign(strike=10 * f.strike), "--scale strike=0.1"),
         (
             lambda f: f.assign(bid=f.bid / 100, ask=f.ask / 100),
-            Check.QUOTES_TOO_SMALL,
             "--quote-in",
         ),
-        (lambda f: f.assign(spot=101.0), Check.PARITY, "points lower"),
+        (lambda f: f.assign(spot=101.0), "points lower"),
     ],
 )
-def test_inputs_that_cannot_be_right_are_noticed(tmp_path, change, code, words):
+def test_inputs_that_cannot_be_right_are_noticed(tmp_path, change, words):
     _, found = solved(tmp_path, change(quoted()).to_csv(index=False), rate=0.045)
-    assert [(each.code, words in str(each)) for each in found] == [(code, True)] * bool(code)
+    assert found == ([Naming(words)] if words else [])
 
 
 def test_a_futures_rho_holds_the_future_fixed():

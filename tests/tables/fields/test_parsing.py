@@ -3,9 +3,9 @@ from datetime import date, timedelta
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from table_support import Naming
 
 from fastopt_bench import InputError, price
-from fastopt_bench.tables.fields.expiry import Expiry
 from fastopt_bench.tables.fields.parsing import maturity_from, option_from, parse_fields
 
 PUT = {"kind": "put", "spot": "100", "strike": "100", "rate": "5%", "vol": "30%"}
@@ -137,17 +137,17 @@ def test_a_put_with_six_hours_left():
 @pytest.mark.parametrize(
     ("quoted", "expiry", "days", "warning"),
     [
-        ("2026-03-03 10:00", "2026-03-05", 2, Expiry.NO_TIME),
-        ("2026-03-03", "2026-03-05 16:00", 2, Expiry.NO_QUOTE_TIME),
-        ("2026-03-04 02:00Z", "2026-03-05 00:00-05:00", 2, Expiry.NO_TIME),
-        ("2026-03-03 16:00Z", "2026-03-05 16:00", 2, Expiry.NO_ZONE),
+        ("2026-03-03 10:00", "2026-03-05", 2, Naming("--expiry-time")),
+        ("2026-03-03", "2026-03-05 16:00", 2, Naming("--date")),
+        ("2026-03-04 02:00Z", "2026-03-05 00:00-05:00", 2, Naming("--expiry-time")),
+        ("2026-03-03 16:00Z", "2026-03-05 16:00", 2, Naming("zone", "UTC")),
         ("2026-03-03 10:00", "2026-04-17", 45, None),
     ],
 )
 def test_a_time_that_is_dropped_gets_a_warning_near_expiry(quoted, expiry, days, warning):
     found = maturity_from(parse_fields({"date": quoted, "expiry": expiry}))
     assert found.years == days / 365
-    assert (found.warning and found.warning.code) is warning
+    assert found.warning == warning
 
 
 def test_dates_on_the_day_of_expiry_stay_before_an_expiry_in_hours():

@@ -8,15 +8,11 @@ import table_support
 from hypothesis import given
 from hypothesis import strategies as st
 from support import option
-from table_support import command, options_in, refused, saved, warned
+from table_support import Naming, command, options_in, refused, saved, warned
 
 from fastopt_bench import InputError
-from fastopt_bench.common.text.decoding import Guessed
 from fastopt_bench.common.text.numbers import parse_real
-from fastopt_bench.tables.io.csv_file import MAX_ROW_CELLS, Csv
-from fastopt_bench.tables.io.layout import Layout
-from fastopt_bench.tables.io.workbook import Workbook
-from fastopt_bench.tables.schema.columns import Columns
+from fastopt_bench.tables.io.csv_file import MAX_ROW_CELLS
 
 CLEAN = "id,kind,spot,strike,years,rate,vol\nZürich,call,1270.5,1300,0.5,-0.0163,0.2\n"
 EXPECTED = option("call", 1270.5, 1300, 0.5, -0.0163, 0.2)
@@ -49,7 +45,7 @@ def test_as_spreadsheets_save_it(read, content):
 
 def test_a_guessed_code_page_is_announced_and_can_be_named(read):
     content = CLEAN.replace("Zürich", "Łódź").encode("cp1250")
-    assert warned(read(content)) == [(Guessed.CODE_PAGE, None)]
+    assert warned(read(content)) == [Naming("Windows-1252", "--encoding")]
     assert list(read(content, encoding="cp1250").table.columns[0].cells) == ["Łódź"]
 
 
@@ -62,7 +58,7 @@ def test_an_ambiguous_number_is_refused_until_the_mark_is_named(read):
 
 def test_an_unquoted_comma_does_not_shift_the_columns_into_a_wrong_price(read):
     parsed = read(f"{HEADER}\nput,1,270.5,1300,1,0.05,0.2\n")
-    assert options_in(parsed) == [Layout.UNQUOTED]
+    assert options_in(parsed) == [Naming("more cells", "','")]
     assert list(parsed.table.columns[-1].cells) == ["0.2"]
 
 
@@ -70,11 +66,11 @@ def test_an_unquoted_comma_does_not_shift_the_columns_into_a_wrong_price(read):
 def test_a_row_past_the_limit_is_refused_before_its_cells_are_built(read, before):
     content = before + "1," * 1_000_000
     tracemalloc.start()
-    with refused(Csv.TOO_WIDE) as facts:
+    with refused(f"{MAX_ROW_CELLS:,} cells"):
         read(content)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert facts["limit"] == MAX_ROW_CELLS and peak < 10 * len(content)
+    assert peak < 10 * len(content)
 
 
 def test_one_wide_row_does_not_widen_all_the_others(read):
@@ -88,19 +84,18 @@ def test_delimiters_inside_quotes_do_not_count_towards_the_limit(read):
 
 
 @pytest.mark.parametrize(
-    ("content", "code", "line"),
+    ("content", "fact"),
     [
-        ("", Layout.NO_HEADER, None),
-        (HEADER + ",Spot", Columns.TWINS_DIFFER, None),
-        (HEADER + '\nput,"1,1,1,0,1\nput,1,1,1,0,1\n', Csv.OPEN_QUOTE, 2),
-        ("kind,strike,bid\nc,1,2\nkind,bid,strike\np,2,1", Layout.OTHER_HEADER, 3),
-        (b"PK\x03\x04...", Workbook.DAMAGED, None),
+        ("", "--column"),
+        (HEADER + ",Spot", "--column spot=Spot"),
+        (HEADER + '\nput,"1,1,1,0,1\nput,1,1,1,0,1\n', "line 2: a quote"),
+        ("kind,strike,bid\nc,1,2\nkind,bid,strike\np,2,1", "line 3 is a header"),
+        (b"PK\x03\x04...", "workbook"),
     ],
 )
-def test_files_that_cannot_be_read_say_why(read, content, code, line):
-    with refused(code) as facts:
+def test_files_that_cannot_be_read_say_why(read, content, fact):
+    with refused(fact):
         read(content)
-    assert facts.get("line") == line
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):

@@ -7,9 +7,6 @@ from support import DATA, option
 from table_support import CHAINS, command, options_in, read, refused, saved, warned
 
 from fastopt_bench.tables.io import csv_file
-from fastopt_bench.tables.io.files import Format
-from fastopt_bench.tables.schema.hints import Hint
-from fastopt_bench.tables.schema.sources import Sources
 
 PUT = {"kind": "put", "spot": 100, "strike": 100, "days": 45, "rate": 0.05, "vol": 0.3}
 EXPECTED = option(years=45 / 365)
@@ -42,11 +39,11 @@ def test_parquet_keeps_its_types_and_names_a_bad_row(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "code"),
-    [(b"PAR1 and no more", Format.BAD_PARQUET), (b"\xd0\xcf\x11\xe0", Format.OLD_WORKBOOK)],
+    ("content", "fact"),
+    [(b"PAR1 and no more", "parquet"), (b"\xd0\xcf\x11\xe0", ".xlsx")],
 )
-def test_a_binary_file_that_cannot_be_read_is_refused_by_name(tmp_path, content, code):
-    with refused(code):
+def test_a_binary_file_that_cannot_be_read_is_refused_by_name(tmp_path, content, fact):
+    with refused(fact):
         read(tmp_path, content)
 
 
@@ -59,9 +56,8 @@ def test_the_titles_of_sections_give_what_their_header_lacks(tmp_path):
 
 def test_sections_of_two_stocks_do_not_share_a_spot(tmp_path):
     first = (CHAINS / "sections.csv").read_text()
-    with refused(Hint.NO_COLUMNS) as facts:
+    with refused("--spot"):
         read(tmp_path, first + first.replace("82.40", "90"), True, fields={"rate": "0"})
-    assert [each.field for each in facts["each"]] == ["spot"]
 
 
 def test_a_row_of_units_is_no_option(tmp_path):
@@ -72,7 +68,7 @@ def test_a_row_of_units_is_no_option(tmp_path):
         EXPECTED
     ]
     in_cents = read(tmp_path, content.format("cents"))
-    assert warned(in_cents) == [(Sources.OTHER_UNIT, "--scale strike=X")]
+    assert warned(in_cents) == ["--scale strike=X"]
 
 
 @pytest.mark.parametrize(

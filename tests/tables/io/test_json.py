@@ -5,11 +5,9 @@ import json
 import pandas as pd
 import pytest
 from support import option
-from table_support import command, options_in, read, refused, saved, warned
+from table_support import Naming, command, options_in, read, refused, saved, warned
 
-from fastopt_bench.tables.io.json_file import Json
 from fastopt_bench.tables.io.json_records import MAX_DEPTH
-from fastopt_bench.tables.schema.preamble import Above
 
 DAY, EXPIRY, DAY_S, EXPIRY_S = "2026-03-03", "2026-06-02", 1772496000, 1780358400
 BOOKS = {"call": {"bid": 6.55, "ask": 6.59}, "put": {"bid": 5.41, "ask": 5.45}}
@@ -109,7 +107,7 @@ def test_terms_above_the_records_are_read_or_named(tmp_path):
     reply = terms | {"cash_dividends": [[0.5, 1]], "options": [{"strike": 100, "vol": 0.3}]}
     parsed = read(tmp_path, json.dumps(reply))
     assert options_in(parsed) == [option(style="european")]
-    assert warned(parsed) == [(Above.UNCLEAR, "--cash-dividend")]
+    assert warned(parsed) == ["--cash-dividend"]
 
 
 def test_a_record_that_is_unlike_its_list_loses_only_its_row(tmp_path):
@@ -117,31 +115,35 @@ def test_a_record_that_is_unlike_its_list_loses_only_its_row(tmp_path):
     records = [put | {"dividend": 0}, None, put | {"dividend": {"yield": 0.1}}]
     records.append(put | {"cash_dividends": {"0.5": 1}})
     good, nothing, nested, paying = options_in(read(tmp_path, json.dumps(records)))
-    assert (good, nothing, paying) == (option(), Json.NO_OBJECT, option(cash_dividends=[(0.5, 1)]))
+    assert (good, nothing, paying) == (
+        option(),
+        Naming("record is None"),
+        option(cash_dividends=[(0.5, 1)]),
+    )
     assert nested.startswith("dividend must be a number")
 
 
 def test_options_that_are_left_out_are_named(tmp_path):
     reply = {"listed": FLAT, "more": {"otc": [FLAT[0]]}}
     [warning] = read(tmp_path, json.dumps(reply), True, fields={"rate": "0"}).warnings
-    assert warning == Json.OTHER_RECORDS(where="more.otc[]")
+    assert warning == Naming("more.otc[]")
 
 
 @pytest.mark.parametrize(
-    ("content", "code"),
+    ("content", "fact"),
     [
-        (json.dumps([list(FLAT[0])]), Json.NO_RECORDS),
-        ('{"spot": 1, "spot": 2}', Json.KEY_TWICE),
-        ('{"spot": 1}\n{"spot": }', Json.SYNTAX),
-        ("[" * 100_000, Json.TOO_DEEP),
-        ('{"a":' * (MAX_DEPTH + 1) + json.dumps(FLAT) + "}" * (MAX_DEPTH + 1), Json.TOO_DEEP),
+        (json.dumps([list(FLAT[0])]), "no records"),
+        ('{"spot": 1, "spot": 2}', "'spot' twice"),
+        ('{"spot": 1}\n{"spot": }', "line 2"),
+        ("[" * 100_000, f"{MAX_DEPTH} deep"),
+        ('{"a":' * (MAX_DEPTH + 1) + json.dumps(FLAT) + "}" * (MAX_DEPTH + 1), f"{MAX_DEPTH} deep"),
         (
             json.dumps([{"strike": 1, "bid": 1, f"k{n}": 1} for n in range(2000)]),
-            Json.UNSHARED_KEYS,
+            "keys",
         ),
     ],
     ids=range(6),
 )
-def test_what_holds_no_table_is_refused(tmp_path, content, code):
-    with refused(code):
+def test_what_holds_no_table_is_refused(tmp_path, content, fact):
+    with refused(fact):
         read(tmp_path, content)

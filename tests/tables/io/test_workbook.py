@@ -5,9 +5,7 @@ from datetime import datetime
 import openpyxl
 import pytest
 from support import option
-from table_support import command, options_in, read, saved
-
-from fastopt_bench.tables.schema.cells import Cell
+from table_support import Naming, command, options_in, read, saved
 
 HEADER = ["kind", "spot", "strike", "years", "rate", "vol", "dividend"]
 PUT = ["put", 100, 100, 1, 0.05, 0.3]
@@ -72,8 +70,8 @@ def test_a_formula_counts_only_once_it_is_calculated(tmp_path):
     content = workbook(Sheet=[HEADER, [*PUT, "=1-1"], [*PUT, 0]])
     zero, saved_by_a_spreadsheet = {b"<v></v>": b"<v>0</v>"}, {b' fullCalcOnLoad="1"': b""}
     for changes, first in (
-        ({}, Cell.UNCALCULATED),
-        (zero, Cell.UNCALCULATED),
+        ({}, Naming("dividend", "=1-1")),
+        (zero, Naming("dividend", "=1-1")),
         (zero | saved_by_a_spreadsheet, option()),
         ({b"<v></v>": b"<v>0.5</v>"}, option(dividend=0.5)),
     ):

@@ -4,11 +4,8 @@ from functools import partial
 
 import pytest
 import table_support
-from table_support import refused, warned
+from table_support import Naming, refused, warned
 
-from fastopt_bench.tables.schema.columns import Columns
-from fastopt_bench.tables.schema.conflicts import Conflict
-from fastopt_bench.tables.schema.hints import Hint
 from fastopt_bench.tables.schema.names import fields_named, side_and_stem
 
 CALL = {"kind": "call", "spot": "100", "strike": "100", "days": "91", "rate": "5%"}
@@ -60,7 +57,7 @@ def test_the_top_of_a_book_is_read_and_not_the_last_trade(read):
 
 def test_two_names_that_are_both_guessed_get_a_warning_if_they_differ(read):
     parsed = read("close_bid,last_bid,ask\n1,2,3", quoted=True, fields=CALL)
-    assert warned(parsed) == [(Columns.RIVAL, "--column bid=last_bid")]
+    assert warned(parsed) == ["--column bid=last_bid"]
 
 
 def test_a_flag_wins_over_a_name_that_is_only_guessed(read):
@@ -71,9 +68,8 @@ def test_a_flag_wins_over_a_name_that_is_only_guessed(read):
 @pytest.mark.parametrize("trade", ["last", "price"])
 def test_no_last_trade_is_used_while_a_bid_and_an_ask_may_lie_unread(read, trade):
     content = f"{trade},bid_size,ask_size,dealer bid,dealer ask\n4.6,1,1,6.55,6.59"
-    with refused(Hint.UNREAD_BOOK) as facts:
+    with refused("--column bid='dealer bid' --column ask='dealer ask'"):
         read(content, quoted=True, fields=CALL)
-    assert facts["remedy"].flag == "--column bid='dealer bid' --column ask='dealer ask'"
     assert "bid" not in read(content, True, fields=CALL, columns={"bid": ""}).values
     assert not read(content.replace("dealer", "underlying"), True, fields=CALL).warnings
 
@@ -97,9 +93,8 @@ def test_no_last_trade_is_used_while_a_bid_and_an_ask_may_lie_unread(read, trade
 def test_a_hint_is_checked_against_the_columns_values(read, field, content, offered):
     header, *rows = content.splitlines()
     content = "\n".join([f"{header},dividend", *(f"{row},0" for row in rows)])
-    with refused(Hint.NO_COLUMNS) as facts:
+    with refused(f"--column {offered}"):
         read(content, fields=CALL | {"vol": "0.3", field: None})
-    assert [each.facts["remedy"].flag for each in facts["each"]] == [f"--column {offered}"]
 
 
 @pytest.mark.parametrize(
@@ -117,7 +112,7 @@ def test_two_times_to_expiry_are_both_named_with_the_flag_that_chooses(
 ):
     fields = CALL | {"vol": "0.3", "days": None}
     [warning] = read(content, fields=fields).warnings
-    assert (warning.code, warning.facts["days"]) == (Conflict.MATURITY, pytest.approx(used))
+    assert warning.facts["days"] == pytest.approx(used)
     if choice:
         assert warning.facts["other_days"] == other
         assert warning.facts["remedy"].keyword == f"columns={choice}"
@@ -141,32 +136,20 @@ def test_sources_that_agree_get_no_warning(read, content):
 
 def test_an_unread_column_is_judged_by_its_values_too(read):
     fields = CALL | {"vol": "0.3"}
-    assert warned(read("strike,model\n100,European", fields=fields)) == [
-        (Hint.UNREAD, "--column style=model")
-    ]
+    assert warned(read("strike,model\n100,European", fields=fields)) == ["--column style=model"]
     assert not read("Dividend: 0\nstrike,divRate\n100,0", fields=fields).warnings
 
 
-@pytest.mark.parametrize(
-    ("name", "code"),
-    [
-        ("kappa", Hint.MODEL),
-        ("heston", Hint.MODEL),
-        ("jump_rate", Hint.MODEL),
-        ("heston_kapa", Hint.MODEL),
-        ("theta", None),
-    ],
-)
-def test_a_column_that_may_be_a_models_is_not_passed_over(read, name, code):
-    parsed = read(f"vol,{name}\n0.3,2", fields=CALL)
-    assert [each.code for each in parsed.warnings] == [code] * bool(code)
+@pytest.mark.parametrize("name", ["kappa", "heston", "jump_rate", "heston_kapa"])
+def test_a_column_that_may_be_a_models_is_not_passed_over(read, name):
+    assert read(f"vol,theta,{name}\n0.3,2,2", fields=CALL).warnings == [Naming(repr(name), "model")]
 
 
 def test_a_bid_and_an_ask_in_one_column_are_not_passed_over(read):
-    with refused(Hint.JOINT_BOOK):
+    with refused("'Bid/Ask'", "--column bid="):
         read("Last,Bid/Ask\n4.6,6.55/6.59", quoted=True, fields=CALL)
 
 
 def test_a_spot_above_the_header_that_the_column_contradicts_is_named(read):
     parsed = read("Last: 90\nspot,vol\n100,0.3", fields=CALL | {"spot": None})
-    assert warned(parsed) == [(Conflict.ABOVE, "--column spot=")]
+    assert warned(parsed) == ["--column spot="]

@@ -7,20 +7,10 @@ import table_support
 from hypothesis import given
 from hypothesis import strategies as st
 from support import option
-from table_support import options_in, refused, warned
+from table_support import Naming, options_in, refused, warned
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.common.text.dates import Ambiguous
-from fastopt_bench.tables.fields.expiry import Expiry
-from fastopt_bench.tables.schema.columns import Columns
-from fastopt_bench.tables.schema.conflicts import Conflict
-from fastopt_bench.tables.schema.hints import Hint
-from fastopt_bench.tables.schema.locale import Unsettled
-from fastopt_bench.tables.schema.options import Missing
-from fastopt_bench.tables.schema.sides import Sides
-from fastopt_bench.tables.schema.sources import Sources
 from fastopt_bench.tables.schema.symbols import parse_symbol
-from fastopt_bench.tables.schema.times import Dating
 
 PLAIN = "kind,spot,strike,years,rate,vol"
 ROW = "put,100,100,1,0.05,0.3"
@@ -51,7 +41,7 @@ def test_other_names_and_places(read, content):
 def test_a_fields_own_name_wins_and_its_rival_is_named(read):
     parsed = read(f"underlying_price,{PLAIN},expiry\n90,{ROW},soon")
     assert options_in(parsed) == [option()]
-    assert warned(parsed) == [(Columns.RIVAL, "--column spot=underlying_price")]
+    assert warned(parsed) == ["--column spot=underlying_price"]
     assert [column.name for column in parsed.mapping.unread] == ["underlying_price", "expiry"]
 
 
@@ -64,7 +54,7 @@ def test_a_name_with_two_meanings_is_told_by_its_cells(read):
 @pytest.mark.parametrize("name", ["Div", "dividends", "borrow", "Barrier", "is_european", "stlye"])
 def test_an_unread_column_that_may_matter_is_pointed_out(read, name):
     [warning] = read(f"{PLAIN},{name}\n{ROW},0.1").warnings
-    assert (warning.code, warning.facts["column"].name) == (Hint.UNREAD, name)
+    assert warning.facts["column"].name == name
 
 
 def test_any_column_can_be_named_or_left_out(read):
@@ -80,10 +70,10 @@ def test_any_column_can_be_named_or_left_out(read):
 
 def test_a_flag_fills_only_what_is_missing_and_says_so(read):
     content = f"{PLAIN}\nput,90,100,1,0.05,0.3\nput,N/A,100,,0.05,0.3"
-    assert options_in(read(content)) == [option(spot=90), Missing.CELL]
+    assert options_in(read(content)) == [option(spot=90), Naming("years", "--years")]
     parsed = read(content, fields={"spot": "100", "days": "45"})
     assert options_in(parsed) == [option(spot=90), PUT]
-    assert warned(parsed)[0] == (Conflict.FILLS_GAPS, "--column spot=")
+    assert warned(parsed)[0] == "--column spot="
     assert options_in(read(content, fields={"spot": "100"}, columns={"spot": ""}))[0].spot == 100
 
 
@@ -97,14 +87,12 @@ def test_dates_that_no_row_needs_need_not_be_clear(read):
     assert options_in(read(f"Date: 03/04/2026\n{PLAIN}\n{ROW}")) == [option()]
     content = f"{PLAIN},expiry\n{ROW},03/04/2036\nput,100,100,,0.05,0.3,03/04/2036"
     good, bad = options_in(read(content))
-    assert good == option() and bad is Ambiguous.DATE
+    assert good == option() and bad == Naming("03/04/2036", "--date-order")
 
 
 def test_an_unknown_dividend_is_not_taken_for_none(read):
     assert "dividend" in options_in(read(f"{PLAIN},dividend\n{ROW},N/A"))[0]
-    assert warned(read(f"{PLAIN},dividend\n{ROW},0.38")) == [
-        (Sources.CASH_AS_YIELD, "--cash-dividend")
-    ]
+    assert warned(read(f"{PLAIN},dividend\n{ROW},0.38")) == ["--cash-dividend"]
     assert not warned(read(f"{PLAIN},dividend\n{ROW},38%"))
 
 
@@ -119,12 +107,11 @@ def test_a_volume_is_never_priced_as_a_volatility(read):
 )
 def test_day_and_month_are_settled_by_the_table_or_by_the_flag(read, name, cell, days):
     content = "kind,spot,strike,rate,vol,date,expiry,{}\np,1,100,0,1,03/04/2026,06/05/2026,{}"
-    with refused(Unsettled.DATE_ORDER) as facts:
+    with refused("--date-order dmy or mdy"):
         read(content.format("note", ""))
-    assert facts["remedy"].flag == "--date-order dmy or mdy"
     assert options_in(read(content.format("note", ""), date_order="dmy"))[0].years == 33 / 365
     if days == 61:  # which fits neither order
-        with refused(Unsettled.DATE_ORDER):
+        with refused("--date-order dmy or mdy"):
             read(content.format(name, cell))
     else:
         assert options_in(read(content.format(name, cell)))[0].years == days / 365
@@ -135,8 +122,8 @@ def test_without_a_date_the_days_to_expiry_stand_before_today_does(read):
     paying = read(content, fields={"cash_dividends": "2020-03-13:1"})
     assert options_in(paying)[0] == option(years=45 / 365, cash_dividends=[(10 / 365, 1)])
     undated = read(content, columns={"dte": ""})
-    assert undated.warnings == [Dating.TODAY(day=date.today())]
-    assert options_in(undated) == [Expiry.BEFORE_TODAY]
+    assert undated.warnings == [Naming(date.today(), "--date")]
+    assert options_in(undated) == [Naming("2020-04-17", "--date")]
 
 
 @pytest.mark.parametrize(
@@ -151,7 +138,7 @@ def test_without_a_date_the_days_to_expiry_stand_before_today_does(read):
 )
 def test_calls_and_puts_side_by_side(read, content):
     parsed = read(content, fields=MARKET | {"days": "45", "date": None})
-    assert options_in(parsed) == [CALL, PUT] and Sides.ASSUMED() not in parsed.warnings
+    assert options_in(parsed) == [CALL, PUT] and Naming("calls", "left") not in parsed.warnings
 
 
 def test_each_side_keeps_its_own_quotes_and_an_empty_side_is_no_contract(read):
@@ -165,7 +152,7 @@ def test_each_side_keeps_its_own_quotes_and_an_empty_side_is_no_contract(read):
         3,
         5,
     ]
-    assert parsed.warnings == [Sides.ASSUMED()] and list(parsed.table.origins) == [2, 2, 3]
+    assert parsed.warnings == [Naming("calls", "left")] and list(parsed.table.origins) == [2, 2, 3]
     flipped = read(f"Puts,,,Calls\n{body}", quoted=True, fields=fields)
     assert list(flipped.values["kind"]) == ["call", "put", "call"] and list(
         flipped.values["bid"]
@@ -189,8 +176,8 @@ def test_a_symbol_that_is_wrong_or_disagrees_is_named(read):
     content = "symbol,strike,vol\nXYZ260417P00090000,100,0.3\nXYZ April,100,0.3"
     parsed = read(content, fields=MARKET)
     [conflict] = filter(None, (column[0] for column in parsed.row_warnings))
-    assert conflict == Sources.CONFLICT(field="strike", own=100, other=90, part="the symbol")
-    assert parsed.errors[1].diagnostic == Missing.SYMBOL(field="expiry", cell="XYZ April")
+    assert conflict == Naming("strike", 100, 90, "symbol")
+    assert parsed.errors[1] == Naming("expiry", "XYZ April")
 
 
 @pytest.mark.parametrize(
@@ -215,9 +202,7 @@ def test_no_hint_proposes_a_column_that_makes_no_sense(read, name):
 def test_names_that_differ_only_in_case_or_by_a_side(read):
     fields, quoted = MARKET | {"days": "45", "date": None}, "kind,strike,LAST,Last\nput,100,3,{}"
     assert not warned(read(quoted.format(3), True, fields=fields))
-    assert warned(read(quoted.format(4), True, fields=fields)) == [
-        (Columns.TWIN, "--column last=Last")
-    ]
+    assert warned(read(quoted.format(4), True, fields=fields)) == ["--column last=Last"]
     content = "days_to_expiry,call_days_to_expiry,call_iv,strike,put_iv,put_days_to_expiry\n"
     parsed = read(content + "45,45,0.3,100,0.3,45", fields={"spot": "100", "rate": "5%"})
     assert options_in(parsed) == [CALL, PUT] and not warned(parsed)
@@ -227,7 +212,7 @@ def test_a_date_is_clear_if_its_other_reading_falls_after_the_expiries(read):
     content = "kind,strike,vol,expiry,date_pulled\nput,100,0.3,2026-03-20,03/04/2026"
     fields = MARKET | {"date": None}
     assert options_in(read(content, fields=fields))[0].years == 16 / 365
-    with refused(Unsettled.DATE_ORDER):
+    with refused("--date-order dmy or mdy"):
         read(content.replace("03-20", "04-17"), fields=fields)
 
 
@@ -236,7 +221,7 @@ def test_a_kind_that_is_a_number_is_read_and_the_reading_is_stated(read, cells):
     content = "PutOrCall,strike,days,vol\n{},100,45,0.3\n{},100,45,0.3\n2,100,45,0.3"
     parsed = read(content.format(*cells), fields=MARKET | {"date": None})
     assert options_in(parsed)[:2] == [CALL, PUT] and "unknown kind '2'" in options_in(parsed)[2]
-    assert warned(parsed) == [(Sources.NUMBERED_KINDS, None)]
+    assert warned(parsed) == [Naming("PutOrCall", "1 is read as a call")]
 
 
 def test_a_ticker_is_not_taken_for_the_kind_of_underlying(read):
@@ -271,6 +256,6 @@ def test_any_table_gives_options_or_messages(tmp_path_factory, data, header, quo
         parsed = table_support.read(tmp_path_factory.mktemp("any"), content, quoted, None, fields)
     except InputError as error:
         named = {*header, "quote", "vol", "header", "date", "bid"}
-        assert re.search(rf"\b({'|'.join(named)})\b.*; (give|add|name) ", str(error))
+        assert re.search(rf"\b({'|'.join(named)})\b.*; (give|add|name|rename) ", str(error))
     else:
         assert all(each.rate == 0.05 for each in options_in(parsed) if isinstance(each, Option))
