@@ -33,8 +33,8 @@ from fastopt_bench.tables.fields.parsing import parse_field
 from fastopt_bench.tables.schema.defaults import QUOTE_UNITS
 
 if TYPE_CHECKING:
+    from fastopt_bench.tables.io.cell_table import Added
     from fastopt_bench.tables.io.encoded import Encoded
-    from fastopt_bench.tables.io.table import Added
 
 _QUOTE_TOLERANCE = 1e-7  # in strikes
 _ANY_VOL = 0.2  # an option needs one, and the search ignores it

@@ -21,8 +21,8 @@ from fastopt_bench.common.text.display import counted, show_cost
 from fastopt_bench.pricing.many import Advance
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Indices
+from fastopt_bench.tables.io.cell_table import Added, Table
 from fastopt_bench.tables.io.files import read_table
-from fastopt_bench.tables.io.table import Added, Table
 from fastopt_bench.tables.io.writing import as_csv, as_parquet
 from fastopt_bench.tables.results import Results
 from fastopt_bench.tables.schema.hints import Hint

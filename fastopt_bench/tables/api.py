@@ -65,7 +65,7 @@ def price_frame(
         If an argument is bad, or if neither a column nor an argument gives a field that is needed.
     """
     from fastopt_bench.tables.io.frames import frame_cells, frame_with
-    from fastopt_bench.tables.prices import price_rows
+    from fastopt_bench.tables.results import price_rows
     from fastopt_bench.tables.schema.parse import parse_table
 
     request, cores = checked_request(steps, solver, tolerance, greeks), _cores(threads)

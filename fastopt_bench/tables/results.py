@@ -1,20 +1,22 @@
-"""What a table gives, and the words for it: results, and what was read."""
+"""A table's results, and the report of what was read."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fastopt_bench.common.diagnostics import Diagnostic, in_words, message
+from fastopt_bench.pricing.many import Advance, price_table
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import SECOND_GREEKS
 from fastopt_bench.pricing.table import GREEKS, Prices
 from fastopt_bench.tables.fields.times import Periods
+from fastopt_bench.tables.io.cell_table import Added, Table, make_room
 from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices, combine
-from fastopt_bench.tables.io.table import Added, Table, make_room
 from fastopt_bench.tables.schema.defaults import field_argument
+from fastopt_bench.tables.schema.hints import strike_warning
 from fastopt_bench.tables.schema.names import own_name
 from fastopt_bench.tables.schema.parse import ParsedTable
 
@@ -123,3 +125,28 @@ def _shown_value(value: Any) -> str:
         listed = " ".join(":".join(map(_shown_value, item)) for item in items)
         return listed + (f" and {len(value) - 4:,} more" if len(value) > 4 else "")
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def price_rows(
+    parsed: ParsedTable,
+    request: Request,
+    threads: int,
+    advance: Advance | None = None,
+    announce: Callable[[str], None] | None = None,
+) -> Results:
+    """The price and the Greeks that were asked for, and with a tolerance the price's error."""
+    table, rows = parsed.table, np.flatnonzero(parsed.errors.is_none())
+    if advance:
+        advance(len(table) - len(rows))
+    prices = price_table(parsed.options.take(rows), request, threads, advance, announce)
+
+    names = ["price", *greek_names(request)]
+    names += ["price_error"] * (request.tolerance is not None)
+    columns: dict[str, Any] = {} if table.sides is None else {"kind": table.sides.objects()}
+    columns |= {name: spread(prices.rows[name], rows, len(table)) for name in names}
+    errors, notes = spread_diagnostics(prices, rows, len(table))
+    warnings = renaming_warnings(table, [*columns, "error", "warning"])
+    warnings += filter(None, [strike_warning(parsed.options.rows, parsed.defaults)])
+    return Results(
+        columns, parsed.errors.filled_from(errors), [*parsed.row_warnings, *notes], warnings
+    )

@@ -1,25 +1,20 @@
 """Signs that a chain's inputs cannot be right. Each check gives a warning that names the remedy."""
 
-import math
-
 import numpy as np
 
 from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.text.display import counted
-from fastopt_bench.pricing.table import Rows
-from fastopt_bench.tables.chain.pairs import Pairs
-from fastopt_bench.tables.chain.quotes import Quotes
+from fastopt_bench.pricing.records import Rows
+from fastopt_bench.tables.chain.quotes import Pairs, Quotes
 from fastopt_bench.tables.fields.times import Locale
+from fastopt_bench.tables.io.cell_table import Added
 from fastopt_bench.tables.io.encoded import Encoded, Floats
-from fastopt_bench.tables.io.table import Added
 from fastopt_bench.tables.schema.cells import parse_cells
-from fastopt_bench.tables.schema.columns import find_column
+from fastopt_bench.tables.schema.columns import find_column, is_our_output
 from fastopt_bench.tables.schema.defaults import UserDefaults, scale_argument
+from fastopt_bench.tables.schema.hints import strike_warning
 from fastopt_bench.tables.schema.parse import ParsedTable
-from fastopt_bench.tables.schema.round_trip import is_our_output
 
-_FARTHEST_TYPICAL_STRIKE = 50  # in spots
-_FARTHEST_NEAREST_STRIKE = 5  # in spots, in a chain of several strikes
 _SEVERAL = 3
 _LEAST_QUOTE = 1e-4  # in spots: a day at the money is worth this at a volatility of 0.5%
 _NEAR, _DEEP = 0.05, 0.02  # of the spot: a strike near the money, and one clearly in it
@@ -118,26 +113,6 @@ def vendor_warning(parsed: ParsedTable, results: Added) -> Diagnostic | None:
         theirs=100 * unit * np.median(theirs[both]),
         column=column,
         remedy=remedy,
-    )
-
-
-def strike_warning(options: Rows, defaults: UserDefaults) -> Diagnostic | None:
-    with np.errstate(all="ignore"):
-        ratios = options["strike"] / options["spot"]
-    ratios = ratios[(options["spot"] > 0) & (ratios > 0) & (ratios < math.inf)]
-    if not ratios.size:
-        return None
-    typical = np.median(ratios)
-    none_near = np.abs(np.log(ratios)).min() > math.log(_FARTHEST_NEAREST_STRIKE)
-    far = abs(np.log(typical)) > math.log(_FARTHEST_TYPICAL_STRIKE)
-    if not (far or (none_near and len(np.unique(ratios)) >= _SEVERAL)):
-        return None
-    factor = defaults.scales.get("strike", 1) * 10.0 ** -round(math.log10(typical))
-    return message(
-        "a typical strike is {ratio:.4g} times the spot; check that both are in one unit, and if "
-        "it is the strikes that are not, give {remedy}",
-        ratio=typical,
-        remedy=scale_argument("strike", factor),
     )
 
 

@@ -17,7 +17,7 @@ from fastopt_bench.pricing.implied.many import implied_table
 from fastopt_bench.pricing.many import price_table
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Options
-from fastopt_bench.tables.chain.pairs import Pairs
+from fastopt_bench.tables.chain.quotes import Pairs
 from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices, Mask, first_rows, group_ids
 
 _MOST_STEPS = 12

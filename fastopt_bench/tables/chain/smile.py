@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fastopt_bench.common.drawing import GREY, TEXT_POINTS, finish, light_grid, panels
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
-from fastopt_bench.tables.fields.expiry import as_day
+from fastopt_bench.tables.fields.times import as_day
 from fastopt_bench.tables.io.encoded import Encoded, first_rows, group_ids
 
 MOST_PANELS = 60

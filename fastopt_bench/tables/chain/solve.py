@@ -1,5 +1,6 @@
 """The third stage as a whole: the implied volatility of every contract in a chain."""
 
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +16,13 @@ from fastopt_bench.tables.chain.checks import (
     vendor_warning,
 )
 from fastopt_bench.tables.chain.forward import Fit, fit_forwards
-from fastopt_bench.tables.chain.pairs import Pairs, near_the_money
-from fastopt_bench.tables.chain.quotes import Quotes, choose_quotes
+from fastopt_bench.tables.chain.quotes import Pairs, Quotes, choose_quotes, near_the_money
+from fastopt_bench.tables.fields.parsing import WORD_FIELDS
 from fastopt_bench.tables.fields.times import SCHEDULES, has_dates
 from fastopt_bench.tables.io.encoded import Encoded, first_filled
 from fastopt_bench.tables.results import Results, greek_names, spread, spread_diagnostics
+from fastopt_bench.tables.schema.columns import TERMS
 from fastopt_bench.tables.schema.parse import ParsedTable
-from fastopt_bench.tables.schema.round_trip import TERMS, used_columns
 
 VOLS = ("implied_vol", "implied_vol_bid", "implied_vol_ask")
 EXPIRED = message(
@@ -127,3 +128,26 @@ def _contracts(parsed: ParsedTable) -> dict[str, Any]:
         name: np.where(aligned, parsed.values[name].floats(), np.nan)
         for name in ("strike", "spot", "years")
     }
+
+
+def used_columns(
+    values: Mapping[str, Encoded], terms: Collection[str], count: int
+) -> dict[str, Any]:
+    """A column `used_…` for each of `terms`, in a form that `price` reads."""
+    columns: dict[str, Any] = {}
+    for term in (name for name in TERMS if name in terms):
+        column = values.get(term, Encoded.constant(None, count))
+        if term in SCHEDULES:
+            columns[f"used_{term}"] = column.map(_as_typed).objects()
+        elif term in WORD_FIELDS:
+            columns[f"used_{term}"] = column.map(lambda w: w if type(w) is str else None).objects()
+        else:
+            columns[f"used_{term}"] = column.floats()
+    return columns
+
+
+def _as_typed(schedule: Any) -> str | None:
+    """A time alone gets its unit, or a lone 2.0 could be taken for a count of periods."""
+    items = schedule if isinstance(schedule, list) else ()
+    texts = (":".join(map(str, each)) if isinstance(each, tuple) else f"{each}y" for each in items)
+    return ";".join(texts) or None

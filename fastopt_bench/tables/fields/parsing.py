@@ -20,15 +20,17 @@ from fastopt_bench.pricing.fields import (
     model_name,
 )
 from fastopt_bench.pricing.option import COLUMNS, MODELS, Option, with_models
-from fastopt_bench.tables.fields.expiry import TimeToExpiry, as_day, time_to_expiry
 from fastopt_bench.tables.fields.times import (
     SCHEDULES,
     TIME_LISTS,
     Locale,
+    TimeToExpiry,
+    as_day,
     in_years,
     is_list,
     parse_item,
     parse_schedule,
+    time_to_expiry,
     times_in,
 )
 

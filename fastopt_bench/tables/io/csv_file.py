@@ -11,17 +11,17 @@ import pyarrow as pa
 
 from fastopt_bench.common.arrow_input import arrow_input
 from fastopt_bench.common.errors import InputError
+from fastopt_bench.tables.io.cell_table import Column, FieldOf, Table
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.layout import (
     HEADER_SEARCH_LINES,
-    Record,
     Sheet,
+    SheetRow,
     header_score,
     is_units,
     no_header,
     table_from,
 )
-from fastopt_bench.tables.io.table import Column, FieldOf, Table
 
 MAX_ROW_CELLS = 16_384  # as many as a spreadsheet has
 
@@ -97,7 +97,7 @@ def _regular_columns(text: str, delimiter: str) -> list[Column] | None:
     return columns
 
 
-def _records(path: Path, lines: list[str], first: int, delimiter: str) -> list[Record]:
+def _records(path: Path, lines: list[str], first: int, delimiter: str) -> list[SheetRow]:
     """The rows that are not blank."""
     _check_lines(path, lines, delimiter)
     csv.field_size_limit(_LONGEST_CELL)
@@ -113,7 +113,7 @@ def _records(path: Path, lines: list[str], first: int, delimiter: str) -> list[R
             if len(record) > MAX_ROW_CELLS:
                 raise _too_wide(path, number)
             if any(map(str.strip, record)):
-                records.append(Record(number, record))
+                records.append(SheetRow(number, record))
             number = first + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {number}: {error}; check its quotes") from None

@@ -9,10 +9,10 @@ import pyarrow as pa
 from fastopt_bench.common.arrow_input import arrow_input
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.decoding import decode, read_bytes
+from fastopt_bench.tables.io.cell_table import FieldOf, Table
 from fastopt_bench.tables.io.csv_file import read_csv
 from fastopt_bench.tables.io.frames import arrow_cells
 from fastopt_bench.tables.io.json_file import read_json
-from fastopt_bench.tables.io.table import FieldOf, Table
 from fastopt_bench.tables.io.workbook import read_workbook
 
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")  # so that broken JSON is not tried as CSV

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastopt_bench.common.errors import InputError
+from fastopt_bench.tables.io.cell_table import Added, Column, Table, make_room
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.table import Added, Column, Table, make_room
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,8 +15,8 @@ from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.dates import readings
 from fastopt_bench.common.text.numbers import is_number
+from fastopt_bench.tables.io.cell_table import Column, FieldOf, Table, is_blank
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.table import Column, FieldOf, Table, is_blank
 
 HEADER_SEARCH_LINES = 50
 NAMES_OF_A_HEADER = 3  # a title or a cover sheet may well mention a date and a rate
@@ -31,7 +31,7 @@ _UNIT = re.compile(rf"[\[(].*[\])]|(?:(?:{'|'.join(_UNIT_WORDS.split())})\b|[-%$
 _OF_CONTRACTS = {"strike", "kind", "expiry"}
 
 
-class Record(NamedTuple):
+class SheetRow(NamedTuple):
     line: int
     cells: list[Any]
 
@@ -41,7 +41,7 @@ class Sheet(NamedTuple):
 
     path: Path
     above: list[list[str]]
-    records: list[Record]
+    records: list[SheetRow]
     delimiter: str = ""
 
 
@@ -59,7 +59,7 @@ def header_score(cells: Iterable[Any], field_of: FieldOf) -> float:
     return len(fields) / (2 if fields and any(map(is_number, texts)) else 1)
 
 
-def as_texts(record: Record) -> list[str]:
+def as_texts(record: SheetRow) -> list[str]:
     return ["" if cell is None else str(cell) for cell in record.cells]
 
 
@@ -128,8 +128,8 @@ def _fields(names: Iterable[Any], field_of: FieldOf) -> set[str]:
 
 
 def _sections(
-    path: Path, header: Record, records: list[Record], field_of: FieldOf
-) -> tuple[list[Record], list[str | None], list[Record]]:
+    path: Path, header: SheetRow, records: list[SheetRow], field_of: FieldOf
+) -> tuple[list[SheetRow], list[str | None], list[SheetRow]]:
     """The rows under each copy of the header, each row's title, and the lines of other blocks.
 
     A title is a line with one cell, just above a header. The first section's title is None.
@@ -141,9 +141,9 @@ def _sections(
             return False
         return _spelled(cells) == own or header_score(cells, field_of) >= NAMES_OF_A_HEADER
 
-    rows: list[Record] = []
+    rows: list[SheetRow] = []
     titles: list[str | None] = []
-    others: list[Record] = []
+    others: list[SheetRow] = []
     title, block = None, rows
     for record in records:
         if not is_header(record.cells):
@@ -195,7 +195,7 @@ def _kind_in(title: str) -> str:
 
 
 def _columns(
-    header: list[Any], rows: list[Record], delimiter: str
+    header: list[Any], rows: list[SheetRow], delimiter: str
 ) -> tuple[list[Column], list[int]]:
     """The columns, and the lines that have cells beyond the header."""
     too_long, named = [], len(header)

@@ -15,11 +15,12 @@ from typing import Any
 
 from fastopt_bench.common.diagnostics import message
 from fastopt_bench.common.errors import InputError, shown, unknown
+from fastopt_bench.tables.io.cell_table import FieldOf, Formula, Table, is_blank
 from fastopt_bench.tables.io.layout import (
     HEADER_SEARCH_LINES,
     NAMES_OF_A_HEADER,
-    Record,
     Sheet,
+    SheetRow,
     as_texts,
     has_value,
     header_score,
@@ -27,7 +28,6 @@ from fastopt_bench.tables.io.layout import (
     no_header,
     table_from,
 )
-from fastopt_bench.tables.io.table import FieldOf, Formula, Table, is_blank
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
 # A library that writes formulas stores 0 as each result, and asks for them all to be calculated.
@@ -69,7 +69,7 @@ def read_workbook(
 
 def _chosen_sheet(
     data: bytes, field_of: FieldOf, name: str | None
-) -> tuple[str, list[str], list[Record]]:
+) -> tuple[str, list[str], list[SheetRow]]:
     """The sheet's name, the names of others that hold options, and its records."""
     import openpyxl
 
@@ -82,7 +82,7 @@ def _chosen_sheet(
     parts = (archive.read(part) for part in archive.namelist() if part.endswith("workbook.xml"))
     calculated = not any(map(_TO_BE_CALCULATED.search, parts))
 
-    def records(name: str) -> Iterator[Record]:
+    def records(name: str) -> Iterator[SheetRow]:
         return _records(books[0][name], books[1][name], calculated)
 
     def score(name: str) -> float:
@@ -107,13 +107,13 @@ def _chosen_sheet(
     return name, others, found
 
 
-def _records(computed: Any, typed: Any, calculated: bool) -> Iterator[Record]:
+def _records(computed: Any, typed: Any, calculated: bool) -> Iterator[SheetRow]:
     for sheet in (computed, typed):
         sheet.reset_dimensions()  # some programs store a wrong size
     for line, rows in enumerate(zip(computed.rows, typed.rows, strict=True), 1):
         cells = [_value(*pair, calculated) for pair in zip(*rows, strict=True)]
         if not all(map(is_blank, cells)):
-            yield Record(line, cells)
+            yield SheetRow(line, cells)
 
 
 def _value(computed: Any, typed: Any, calculated: bool) -> Any:
@@ -130,7 +130,7 @@ def _value(computed: Any, typed: Any, calculated: bool) -> Any:
     return value
 
 
-def _fill_merged(records: list[Record], left: int, top: int, right: int, bottom: int) -> None:
+def _fill_merged(records: list[SheetRow], left: int, top: int, right: int, bottom: int) -> None:
     """A merged cell holds for all its rows, and in a row of values for all its columns too."""
     first, end = (bisect.bisect_left(records, n, key=lambda r: r.line) for n in (top, bottom + 1))
     if first == end or records[first].line != top or len(records[first].cells) < left:

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastopt_bench.common.text.display import spreadsheet_text
+from fastopt_bench.tables.io.cell_table import Added, Column, Table, make_room
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.table import Added, Column, Table, make_room
 
 _ROWS_AT_ONCE = 2**16
 _MAY_BE_FORMULA = r"^[\s\pZ\pC]*[-=+@]|^[\t\r]"

@@ -1,19 +1,34 @@
-"""From a column's cells to the values of a field."""
+"""From a column's cells to the values of a field.
+
+The decimal mark and the order of dates are decided by a majority of the table's cells, so that one
+bad cell cannot change how the others are read.
+"""
 
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
 import numpy as np
 
+from fastopt_bench.common.diagnostics import RefusalError, message
 from fastopt_bench.common.errors import InputError, shown
-from fastopt_bench.common.text.dates import readings
-from fastopt_bench.tables.fields.parsing import DATE_FIELDS, parse_field
-from fastopt_bench.tables.fields.times import Locale
+from fastopt_bench.common.text.dates import (
+    ORDERS,
+    ambiguity,
+    is_ambiguous,
+    order_argument,
+    parse_moment,
+    readings,
+)
+from fastopt_bench.common.text.numbers import decimal_mark, is_number
+from fastopt_bench.tables.fields.parsing import DATE_FIELDS, date_texts, parse_field
+from fastopt_bench.tables.fields.times import SCHEDULES, Locale, as_day
+from fastopt_bench.tables.io.cell_table import Column, Formula, is_blank, is_missing
 from fastopt_bench.tables.io.encoded import Encoded, Floats
-from fastopt_bench.tables.io.table import Column, Formula, is_blank, is_missing
+from fastopt_bench.tables.schema.defaults import UserDefaults
 from fastopt_bench.tables.schema.names import NUMBER_FIELDS
 
 POINT = Locale(".", in_table=True)  # for a first look at cells, before the table's own is known
@@ -21,6 +36,9 @@ POINT = Locale(".", in_table=True)  # for a first look at cells, before the tabl
 _DIGITS = 15  # that a double always holds
 _FEW = 200
 _PLAIN_NUMBER = r"^(-?[0-9]{1,20}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?)?$"  # or nothing
+
+Cells = Mapping[str, Encoded]  # by field
+_STRIKE_AND_KIND = re.compile(r" *([$\d][\d.,' ]*?)[ -]?(call|put|[cp]e?) *", re.IGNORECASE)
 
 
 def parse_cells(
@@ -133,3 +151,110 @@ def _plain_numbers(cells: Encoded) -> Floats | None:
         return None
     numbers = pc.if_else(pc.equal(texts, ""), None, texts).cast("float64")
     return numbers.to_numpy(zero_copy_only=False)
+
+
+def find_locale(
+    cells: Cells, symbol_expiries: Encoded | None, defaults: UserDefaults, expect_point: bool
+) -> Locale:
+    """Where the numbers do not show their decimal mark, a point is taken only if `expect_point`."""
+    return Locale(
+        defaults.decimal or _decimal_mark(cells, expect_point),
+        defaults.date_order or _date_order(cells, symbol_expiries, defaults),
+        in_table=True,
+    )
+
+
+def settled_date(text: str, expiries: Iterable[Any]) -> date:
+    """The one reading of an ambiguous date that falls after none of the expiries."""
+    first = min((as_day(each) for each in expiries if isinstance(each, date)), default=date.max)
+    orders = [order for order, day in readings(text).items() if day <= first]
+    return parse_moment("date", text, orders[0] if len(orders) == 1 else None)
+
+
+def _decimal_mark(cells: Cells, expect_point: bool) -> str | None:
+    votes: Counter[str | None] = Counter()
+    has_comma = False
+    for field in cells.keys() & NUMBER_FIELDS:
+        for text, count in texts_in(cells[field]).items():
+            votes[decimal_mark(text)] += count
+            has_comma = has_comma or ("," in text and is_number(text))
+    if not votes["."] and not votes[","]:
+        return "." if expect_point and not has_comma else None
+    points, commas = max(votes["."], expect_point), votes[","]
+    if min(points, commas) > 1 or points == commas:
+        return None  # the table mixes them, and loses only its ambiguous numbers
+    return "." if points > commas else ","
+
+
+def _date_order(
+    cells: Cells, symbol_expiries: Encoded | None, defaults: UserDefaults
+) -> str | None:
+    dated = cells.keys() & {*DATE_FIELDS, *SCHEDULES}
+    texts: Counter[str] = Counter()
+    for field in dated:
+        for cell, count in texts_in(cells[field]).items():
+            texts.update(dict.fromkeys(filter(readings, date_texts(field, [cell])), count))
+    ambiguous = sorted(filter(is_ambiguous, texts))
+    if not ambiguous:
+        return None
+    unreadable = {o: sum(n for text, n in texts.items() if o not in readings(text)) for o in ORDERS}
+    against = {
+        order: (count + _contradictions(order, cells, symbol_expiries, defaults), count)
+        for order, count in unreadable.items()
+        if count <= 1 and any(order in readings(text) for text in ambiguous)
+    }
+    best = [order for order in against if against[order] == min(against.values())]
+    if len(best) == 1:
+        return best[0]
+    mixed = all(unreadable[order] for order in best)
+    one_cell = sum(map(texts.__getitem__, ambiguous)) == 1 < min(len(cells[f]) for f in dated)
+    if mixed or one_cell or cells.keys() & {"years", "days"}:
+        return None  # the rows that need an ambiguous date are lost, and no others
+    remedy = order_argument(best)
+    raise RefusalError(
+        message(
+            "the date {ambiguity}, and the rest of the table does not show which; give {remedy}",
+            ambiguity=ambiguity(ambiguous[0]),
+            remedy=remedy,
+        )
+    )
+
+
+def _contradictions(
+    order: str, cells: Cells, symbol_expiries: Encoded | None, defaults: UserDefaults
+) -> int:
+    """How many expiries are before their dates, or differ from their symbols or counts of days."""
+
+    def values(field: str) -> Encoded:
+        if field in cells:
+            return parse_cells(field, cells[field], Locale(".", order, in_table=True))
+        if field == "expiry" and symbol_expiries is not None:
+            return symbol_expiries
+        return Encoded.of([defaults.fields.get(field)])
+
+    day, expiry = day_numbers(values("date")), day_numbers(values("expiry"))
+    count = (day > expiry).sum() + (abs(expiry - day - values("dte").floats()) > 1).sum()
+    if symbol_expiries is not None:
+        count += (abs(expiry - day_numbers(symbol_expiries)) > 0).sum()
+    return int(count)
+
+
+def part_of(symbols: Encoded, name: str) -> Encoded:
+    """One attribute of each row's `Symbol`."""
+    parts = Encoded.of(getattr(symbol, name, None) for symbol in symbols.distinct)
+    return Encoded(parts.values, parts.codes[symbols.codes])
+
+
+def split_strikes(cells: Encoded) -> tuple[Encoded, Encoded | None]:
+    """Cells such as `62.00C` as the strike's text, and the kind if any has one."""
+    parts = None if cells.numbers is not None else cells.map(_strike_and_kind)
+    if parts is None or not any(kind for _, kind in parts.distinct):
+        return cells, None
+    return parts.map(lambda part: part[0]), parts.map(lambda part: part[1])
+
+
+def _strike_and_kind(cell: Any) -> tuple[Any, str | None]:
+    match = _STRIKE_AND_KIND.fullmatch(cell) if isinstance(cell, str) and len(cell) < 80 else None
+    if not match:
+        return cell, None
+    return match[1], "call" if match[2][0] in "cC" else "put"

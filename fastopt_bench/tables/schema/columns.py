@@ -1,4 +1,8 @@
-"""Which column of a table holds which field."""
+"""Which column of a table holds which field.
+
+`implied` writes each term that did not come straight from a column as `used_rate`, `used_style` and
+so on. When its output is read again, a flag or a column added later overrides such a term.
+"""
 
 import operator
 import re
@@ -9,28 +13,34 @@ import numpy as np
 
 from fastopt_bench.common.diagnostics import Diagnostic, RefusalError, message
 from fastopt_bench.common.errors import InputError, shown, unknown
+from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.tables.fields.parsing import FIELDS
+from fastopt_bench.tables.fields.symbols import parse_symbol
 from fastopt_bench.tables.fields.times import SCHEDULES
+from fastopt_bench.tables.io.cell_table import Column, Table
 from fastopt_bench.tables.io.encoded import Encoded, combine
-from fastopt_bench.tables.io.table import Column, Table
-from fastopt_bench.tables.schema.cells import fits
+from fastopt_bench.tables.schema.cells import fits, split_strikes
 from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument
 from fastopt_bench.tables.schema.names import (
     KEYS,
     MATURITIES,
     fields_named,
+    full_words,
     is_loose,
     key,
     own_name,
     side_and_stem,
 )
-from fastopt_bench.tables.schema.round_trip import recorded_columns
-from fastopt_bench.tables.schema.symbols import parse_symbol, split_strikes
-from fastopt_bench.tables.schema.words import full_words
 
 _MARKET_KEYS = {*KEYS["bid"], *KEYS["ask"], *KEYS["last"], "openint", "openinterest", "oi"}
 _LARGEST_VOL = 5
 _COUNT = re.compile(r"(\d+|[1-9][\d,]*,\d{3})(\.0)?")
+
+_RESULTS = {name: name for name in ("kind", "strike", "spot", "years")} | {"vol": "implied_vol"}
+TERMS = sorted(
+    (name for name in COLUMNS if name not in _RESULTS), key=lambda n: not COLUMNS[n].plain
+)
+_BEHIND_YEARS = ("days", "expiry", "dte", "symbol", "expiry_time", "quote_time")
 
 
 class ColumnMap(NamedTuple):
@@ -195,3 +205,37 @@ def _named(table: Table, name: str) -> Column:
             pairs = (column for column in table.columns if same[0] in column.derived_from)
             return next(pairs, same[0]) if side_and_stem(name)[0] else same[0]
     raise unknown("column", name, [column.name.strip() for column in table.kept][:100])
+
+
+def is_our_output(table: Table) -> bool:
+    return {*_RESULTS.values(), "implied_vol_bid"} <= {column.name for column in table.columns}
+
+
+def recorded_columns(table: Table, defaults: UserDefaults) -> dict[str, Column | None]:
+    """The column to read, or None, for each field that an earlier `implied` has settled."""
+    by_name = {column.name: column for column in table.columns}
+    names = {term: f"used_{term}" for term in TERMS} | (_RESULTS if is_our_output(table) else {})
+    recorded: dict[str, Column | None] = {}
+    for field, name in names.items():
+        if name in by_name and field not in defaults.columns:
+            later = table.columns[table.columns.index(by_name[name]) + 1 :]
+            rivals = [*KEYS[field], *(KEYS["days"] if field == "years" else ())]
+            if not any(key(column.name) in rivals for column in later):
+                recorded[field] = (
+                    None if field in TERMS and _overruled(field, defaults) else by_name[name]
+                )
+    if "years" in recorded and defaults.columns.keys().isdisjoint(_BEHIND_YEARS):
+        return recorded | dict.fromkeys(_BEHIND_YEARS)
+    return {field: column for field, column in recorded.items() if field != "years"}
+
+
+def _overruled(term: str, defaults: UserDefaults) -> bool:
+    """Whether a flag replaces the term, or cannot hold together with it."""
+    fields = defaults.fields
+    return (
+        term in fields
+        or (term == "style" and "exercise_times" in fields)
+        or (term == "exercise_times" and fields.get("style", "bermudan") != "bermudan")
+        or (term in ("dividend", "cash_dividends") and fields.get("underlying") == "future")
+        or (term == "dividend" and defaults.implied_dividend)
+    )

@@ -4,26 +4,36 @@ import difflib
 import math
 from collections.abc import Collection, Iterator, Mapping
 
+import numpy as np
+
 from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError, message
 from fastopt_bench.pricing.fields import fields_of
 from fastopt_bench.pricing.option import COLUMNS, MODELS, STYLES
+from fastopt_bench.pricing.records import Rows
 from fastopt_bench.tables.fields.parsing import REQUIRED
 from fastopt_bench.tables.fields.times import SCHEDULES
+from fastopt_bench.tables.io.cell_table import Column
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.table import Column
 from fastopt_bench.tables.schema.cells import fits, has_numbered_kinds, median_of, parse_cells
 from fastopt_bench.tables.schema.columns import ColumnMap
-from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument, field_argument
+from fastopt_bench.tables.schema.defaults import (
+    UserDefaults,
+    column_argument,
+    field_argument,
+    scale_argument,
+)
 from fastopt_bench.tables.schema.names import (
     FIELDS_BY_KEY,
     KEYS,
     MATURITIES,
     OPTIONAL,
     fields_named,
+    full_words,
     is_loose,
     key,
+    looks_like,
+    words_of,
 )
-from fastopt_bench.tables.schema.words import full_words, looks_like, words_of
 
 _MOST_COLUMNS = 1000
 # A name with one of these in it may hold the field, as may one with the field's own name in it.
@@ -41,6 +51,9 @@ _MARKET_WORDS |= {"delta", "gamma", "theta", "vega", "rho", "input", "implied", 
 # A column is offered for a field only if its median is in this range. It may be in percent.
 _USUAL = {"rate": (-0.1, 25), "vol": (1e-3, 500), "years": (0, 30), "days": (0, 11_000)}
 _SPOTS_PER_STRIKE = 10
+_SEVERAL_STRIKES = 3
+_FARTHEST_TYPICAL_STRIKE = 50  # in spots
+_FARTHEST_NEAREST_STRIKE = 5  # in spots, in a chain of several strikes
 
 
 class Hint(Code):
@@ -211,4 +224,24 @@ def _mentions(words: list[str], field: str) -> bool:
         stem in "".join(words) if len(stem) > 4 else any(word.startswith(stem) for word in words)
         for stem in (key(field), *_STEMS.get(field, ()))
         if len(stem) > 2
+    )
+
+
+def strike_warning(options: Rows, defaults: UserDefaults) -> Diagnostic | None:
+    with np.errstate(all="ignore"):
+        ratios = options["strike"] / options["spot"]
+    ratios = ratios[(options["spot"] > 0) & (ratios > 0) & (ratios < math.inf)]
+    if not ratios.size:
+        return None
+    typical = np.median(ratios)
+    none_near = np.abs(np.log(ratios)).min() > math.log(_FARTHEST_NEAREST_STRIKE)
+    far = abs(np.log(typical)) > math.log(_FARTHEST_TYPICAL_STRIKE)
+    if not (far or (none_near and len(np.unique(ratios)) >= _SEVERAL_STRIKES)):
+        return None
+    factor = defaults.scales.get("strike", 1) * 10.0 ** -round(math.log10(typical))
+    return message(
+        "a typical strike is {ratio:.4g} times the spot; check that both are in one unit, and if "
+        "it is the strikes that are not, give {remedy}",
+        ratio=typical,
+        remedy=scale_argument("strike", factor),
     )

@@ -4,39 +4,45 @@ Each field comes from the first of these that has it: a column, a symbol, the us
 the lines above the header.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fastopt_bench.common.diagnostics import Diagnostic, RefusalError
-from fastopt_bench.pricing.table import Options
-from fastopt_bench.tables.fields.parsing import DATE_FIELDS, check_one_maturity, parse_field
-from fastopt_bench.tables.fields.times import Locale
-from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.io.table import Table
-from fastopt_bench.tables.schema.cells import multiplied
-from fastopt_bench.tables.schema.columns import ColumnMap, map_columns
-from fastopt_bench.tables.schema.conflicts import (
-    gap_warnings,
-    maturity_warnings,
-    preamble_warnings,
-    stock_warnings,
+import numpy as np
+
+from fastopt_bench.common.diagnostics import Diagnostic, RefusalError, message
+from fastopt_bench.common.errors import InputError, shown
+from fastopt_bench.pricing.option import COLUMNS
+from fastopt_bench.pricing.table import NUMBERS, Options, from_columns
+from fastopt_bench.tables.fields.parsing import (
+    DATE_FIELDS,
+    MATURITY_FIELDS,
+    REQUIRED,
+    MissingFieldError,
+    check_one_maturity,
+    parse_field,
 )
-from fastopt_bench.tables.schema.defaults import BadDefault, UserDefaults
+from fastopt_bench.tables.fields.symbols import Symbol, parse_symbol
+from fastopt_bench.tables.fields.times import Locale
+from fastopt_bench.tables.io.cell_table import Column, Table, is_missing
+from fastopt_bench.tables.io.encoded import Encoded, combine, first_filled
+from fastopt_bench.tables.schema.cells import find_locale, multiplied, part_of, settled_date
+from fastopt_bench.tables.schema.columns import ColumnMap, map_columns
+from fastopt_bench.tables.schema.defaults import NEEDS_A_CHAIN, UserDefaults, field_argument
 from fastopt_bench.tables.schema.hints import check_book, check_required, unread_warnings
-from fastopt_bench.tables.schema.locale import find_locale, settled_date
 from fastopt_bench.tables.schema.names import QUOTE_FIELDS, TABLE_FIELDS
-from fastopt_bench.tables.schema.options import to_options
 from fastopt_bench.tables.schema.preamble import Preamble, read_preamble
 from fastopt_bench.tables.schema.sides import unfold
 from fastopt_bench.tables.schema.sources import (
     Source,
+    gap_warnings,
     merged,
+    preamble_warnings,
     read_sources,
+    stock_warnings,
     with_constants,
 )
-from fastopt_bench.tables.schema.symbols import part_of
-from fastopt_bench.tables.schema.times import RowTimes, row_times
+from fastopt_bench.tables.schema.times import RowTimes, maturity_warnings, row_times
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ def parse_table(table: Table, defaults: UserDefaults, quoted: bool = False) -> P
         If a field that is needed has no source, or if no row can be read as the defaults say.
     """
     if defaults.implied_dividend and not quoted:
-        raise RefusalError(BadDefault.NEEDS_A_CHAIN())
+        raise RefusalError(NEEDS_A_CHAIN)
     solved_for = ["vol"] * quoted + ["dividend"] * defaults.implied_dividend
     unwanted = solved_for if quoted else QUOTE_FIELDS
 
@@ -138,3 +144,78 @@ def _with_settled_date(defaults: UserDefaults, values: Mapping[str, Encoded]) ->
     expiries = values["expiry"].distinct if "expiry" in values else []
     day = settled_date(defaults.ambiguous_date, expiries)
     return replace(defaults, fields={**defaults.fields, "date": day}, ambiguous_date=None)
+
+
+def to_options(
+    values: Mapping[str, Encoded], mapping: ColumnMap, sourced: Collection[str]
+) -> tuple[Options, Encoded]:
+    """An option for every row, and for each the first error in its cells, or None.
+
+    Whether the numbers are in range is left to the engines, which check all rows at once.
+    `sourced` are the fields that the table itself gives.
+    """
+    count = len(mapping.table)
+    nothing = Encoded.constant(None, count)
+    styles = values.get("style", nothing)
+    further = [name for name in values if name in COLUMNS and not COLUMNS[name].plain]
+
+    def features_of(style: Any, *cells: Any) -> dict[str, Any] | InputError:
+        own = {name: cell for name, cell in zip(further, cells, strict=True) if cell is not None}
+        if any(isinstance(cell, InputError) for cell in cells):
+            return {}  # the row has its error, and no engine may see the cell
+        if style == "bermudan" and "exercise_times" not in own:
+            return MissingFieldError("exercise_times")
+        if style == "bermudan" or (style is None and own.get("exercise_times")):
+            own["style"] = "bermudan"
+        return own
+
+    features = combine(features_of, styles, *(values[name] for name in further))
+    required = (name for name in REQUIRED if name in values)
+    errors = first_filled(
+        [
+            mapping.table.row_errors(),
+            *(_errors_in(values[name]) for name in values if name in COLUMNS),
+            *(Encoded.at(values[name].is_none(), MissingFieldError(name)) for name in required),
+            _errors_in(features),
+        ]
+    )
+    options = from_columns(
+        count,
+        [each if isinstance(each, dict) else {} for each in features.distinct],
+        **{name: values[name].floats(0.0) for name in NUMBERS if name in values},
+        call=values["kind"].where(lambda kind: kind == "call"),
+        american=styles.where(lambda style: style in (None, "american")),
+        future=values.get("underlying", nothing).where(lambda what: what == "future"),
+        features=np.where(features.where(bool) & errors.is_none(), features.codes + 1, 0),
+    )
+    return options, _with_remedies(errors, mapping.columns.get("symbol"), sourced)
+
+
+def _errors_in(values: Encoded) -> Encoded:
+    return values.only(values.is_a(InputError))
+
+
+def _with_remedies(errors: Encoded, symbols: Column | None, sourced: Collection[str]) -> Encoded:
+    """A missing field is blamed on the row's symbol, if that should have given it."""
+    to_expiry = next((name for name in MATURITY_FIELDS if name in sourced), "years")
+
+    def remedied(error: Any, cell: Any = None) -> Any:
+        if not isinstance(error, MissingFieldError):
+            return error
+        field = to_expiry if error.field == "years" else error.field
+        if field in Symbol._fields and not is_missing(cell) and not parse_symbol(cell):
+            return InputError(
+                f"{field} is missing, and {shown(cell)} is no symbol like XYZ260417C00075000; "
+                "correct it"
+            )
+        return RefusalError(
+            message(
+                "{field} is missing; fill it in, or give {remedy}",
+                field=field,
+                remedy=field_argument(field),
+            )
+        )
+
+    if symbols is None:
+        return errors.map(remedied)
+    return combine(remedied, errors, symbols.cells.only(errors.is_a(MissingFieldError)))

@@ -13,8 +13,7 @@ from fastopt_bench.tables.fields.parsing import DATE_FIELDS, WORD_FIELDS
 from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.schema.cells import could_be
 from fastopt_bench.tables.schema.defaults import UserDefaults, field_argument
-from fastopt_bench.tables.schema.names import MATURITIES, OPTIONAL, fields_named, key
-from fastopt_bench.tables.schema.words import full_words
+from fastopt_bench.tables.schema.names import MATURITIES, OPTIONAL, fields_named, full_words, key
 
 _READ = ("spot", "strike", "rate", "years", "days", *DATE_FIELDS, *WORD_FIELDS)
 # The rank of a label among those of its field, after all the listed names.

@@ -12,8 +12,9 @@ from fastopt_bench.common.diagnostics import message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import KINDS
 from fastopt_bench.tables.fields.parsing import parse_word
+from fastopt_bench.tables.fields.symbols import parse_symbol
+from fastopt_bench.tables.io.cell_table import Column, Table
 from fastopt_bench.tables.io.encoded import Encoded, Indices
-from fastopt_bench.tables.io.table import Column, Table
 from fastopt_bench.tables.schema.cells import parse_cells
 from fastopt_bench.tables.schema.names import (
     QUOTE_FIELDS,
@@ -22,7 +23,6 @@ from fastopt_bench.tables.schema.names import (
     own_name,
     side_and_stem,
 )
-from fastopt_bench.tables.schema.symbols import parse_symbol
 
 _NUMBERED_COPY = re.compile(r"(\.1|_duplicated_0)$")  # as pandas and Polars name a second Bid
 _PER_CONTRACT = {*QUOTE_FIELDS, "vol"}

@@ -1,4 +1,4 @@
-"""The sources of each field's values within a table, and how several of them are merged."""
+"""Where each field's values come from, how sources are merged, and warnings if they disagree."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,22 +11,22 @@ import numpy as np
 from fastopt_bench.common.diagnostics import Diagnostic, RefusalError, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import COLUMNS
-from fastopt_bench.tables.fields.expiry import as_day, has_time
 from fastopt_bench.tables.fields.parsing import (
     LARGEST_YIELD,
     MATURITY_FIELDS,
     PERCENT_FIELDS,
     may_be_cash,
 )
-from fastopt_bench.tables.fields.times import Locale
+from fastopt_bench.tables.fields.times import Locale, as_day, has_time
+from fastopt_bench.tables.io.cell_table import Column
 from fastopt_bench.tables.io.encoded import Encoded, combine
-from fastopt_bench.tables.io.table import Column
 from fastopt_bench.tables.schema.cells import (
     has_numbered_kinds,
     median_of,
     multiplied,
     numbered_kind,
     parse_cells,
+    part_of,
     texts_in,
 )
 from fastopt_bench.tables.schema.columns import ColumnMap
@@ -37,17 +37,20 @@ from fastopt_bench.tables.schema.defaults import (
     scale_argument,
 )
 from fastopt_bench.tables.schema.names import (
+    MATURITIES,
     OPTIONAL,
     QUOTE_FIELDS,
     is_loose,
     own_name,
     says_percent,
 )
-from fastopt_bench.tables.schema.symbols import part_of
+from fastopt_bench.tables.schema.preamble import Preamble
 
 _LEAST_TYPICAL_VOL, _LARGEST_TYPICAL_VOL = 0.01, 4
 _MOST_TYPICAL_YEARS = 20  # listed options run to 5, and warrants to 15
 _OTHER_UNITS = re.compile(r"\b(cents?|pence|bps?|thousand(th)?s?|months?|weeks?|hours?)\b|000")
+
+_SAME_NUMBER = 0.01  # a spot above the header may be of a moment later
 
 
 class Source(NamedTuple):
@@ -235,3 +238,69 @@ def _with_time_of(moment: date, day: Any) -> Any:
     """A flag's time of day serves the rows that have only its date."""
     same = isinstance(day, date) and not has_time(day) and as_day(day) == as_day(moment)
     return moment if same else day
+
+
+def gap_warnings(
+    values: Mapping[str, Encoded],
+    sources: Mapping[str, Source],
+    constants: Mapping[str, Any],
+    defaults: UserDefaults,
+) -> Iterator[Diagnostic]:
+    """One for each value for all rows that the table overrides in some row."""
+    for field, constant in constants.items():
+        rivals = MATURITIES if field in MATURITIES else (field,)
+        own = next((name for name in rivals if name in values), None)
+        if own and _differs(values[own], constant):
+            given = field in defaults.fields
+            default = field_argument(field) if given else f"the {field} above the header"
+            remedy = column_argument(own, "")
+            yield message(
+                "{default} applies only to rows with no value in {source}; to apply it to all "
+                "rows, add {remedy}",
+                default=default,
+                source=sources[own],
+                remedy=remedy,
+            )
+
+
+def preamble_warnings(
+    preamble: Preamble, sources: Mapping[str, Source], locale: Locale
+) -> Iterator[Diagnostic]:
+    """One for each number above the header that no row of its column comes near."""
+    for field in sorted(preamble.shadowed.keys() & sources.keys() & {"spot", "rate"}):
+        text, source = preamble.shadowed[field], sources[field]
+        [stated] = parse_cells(field, Encoded.of([text]), locale).floats()
+        own = (numbers := source.values.floats())[np.isfinite(numbers)]
+        if own.size and (abs(own - stated) > _SAME_NUMBER * abs(stated)).all():
+            yield message(
+                "the {field} is {text} above the header, but {typical:g} in {source}, which is "
+                "read; to read the other, give {remedy}",
+                field=field,
+                text=text,
+                typical=np.median(own),
+                source=source,
+                remedy=column_argument(field, ""),
+            )
+
+
+def stock_warnings(mapping: ColumnMap) -> Iterator[Diagnostic]:
+    symbols = () if mapping.symbols is None else filter(None, mapping.symbols.distinct)
+    roots = {symbol.root.rstrip("W0123456789") for symbol in symbols}
+    if len(roots) > 1 and "spot" not in mapping.columns:
+        yield message(
+            "the symbols refer to {roots: and }, but all rows use the same spot; if these are "
+            "different underlyings, add a column spot",
+            roots=sorted(roots)[:2],
+        )
+
+
+def _differs(column: Encoded, value: Any) -> bool:
+    """Whether some row has another value. A date agrees with any time on that day."""
+    if isinstance(value, float):
+        return bool((column.floats(value) != value).any())
+    if isinstance(value, date):
+        return any(
+            each != value if has_time(each) and has_time(value) else as_day(each) != as_day(value)
+            for each in filter(None, column.distinct)
+        )
+    return any(each not in (None, value) for each in column.distinct)

@@ -5,26 +5,39 @@ from datetime import date, datetime
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.text.dates import ORDERS
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
-from fastopt_bench.tables.fields.expiry import TimeToExpiry, as_day, has_time
 from fastopt_bench.tables.fields.parsing import MATURITY_FIELDS, MissingFieldError, maturity_from
+from fastopt_bench.tables.fields.symbols import parse_symbol
 from fastopt_bench.tables.fields.times import (
     SCHEDULES,
+    Locale,
     Periods,
+    TimeToExpiry,
+    as_day,
     day_of,
     ex_date_warning,
     has_dates,
+    has_time,
     in_years,
 )
-from fastopt_bench.tables.io.encoded import Encoded, combine
-from fastopt_bench.tables.schema.defaults import UserDefaults, field_argument
+from fastopt_bench.tables.io.cell_table import Column
+from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices, combine
+from fastopt_bench.tables.schema.cells import day_numbers, parse_cells, part_of
+from fastopt_bench.tables.schema.columns import ColumnMap, find_column
+from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument, field_argument
 from fastopt_bench.tables.schema.names import MATURITIES
 
 TIME_FIELDS = (*MATURITIES, "date", "expiry_time", "quote_time")
 
 _MOST_DAYS = 100_000
+_ROWS_COMPARED = 1000
+# A count may include the last day, and a year may have 360 days. Business days differ by more.
+_SAME_DAYS, _SAME_SHARE = 1.0, 0.02
 
 
 class RowTimes(NamedTuple):
@@ -176,3 +189,73 @@ def _schedule(
         return in_years(field, schedule, start, years), warnings
     except InputError as error:
         return error.with_traceback(None), warnings
+
+
+class _Maturity(NamedTuple):
+    """One of a table's ways to give the time to expiry."""
+
+    field: str
+    column: Column
+    days: Floats
+
+    def __str__(self) -> str:
+        return f"{self.column} and the date" if self.field == "expiry" else str(self.column)
+
+
+def maturity_warnings(
+    mapping: ColumnMap, times: RowTimes, constants: Mapping[str, Any], defaults: UserDefaults
+) -> Iterator[Diagnostic]:
+    """One if the dates, or a count of days or years, give another time than the one used."""
+    if not {*defaults.columns, *defaults.scales, *mapping.recorded}.isdisjoint(MATURITIES):
+        return  # the user has chosen
+    count = len(mapping.table)
+    rows = np.arange(0, count, count // _ROWS_COMPARED + 1)
+    days = DAYS_PER_YEAR * times.years.take(rows).floats()
+
+    def misses(way: _Maturity) -> Floats:
+        return abs(way.days - days) - _SAME_DAYS - _SAME_SHARE * days
+
+    counts, by_order = _counts(mapping, rows), _by_dates(mapping, rows, constants.get("date"))
+    # Dates that are not read may be ambiguous, and then the order that agrees best is taken.
+    dates = sorted(by_order, key=lambda way: (np.isnan(way.days).sum(), (misses(way) > 0).sum()))
+    ways = [*counts, *dates[:1]]
+    for other in ways:
+        for row in np.flatnonzero(misses(other) > 0)[:1]:
+            if used := next((way for way in ways if misses(way)[row] <= 0), None):
+                choice = ("days", other.column.name) if other.field == "dte" else (used.field, "")
+                yield message(
+                    "the time to expiry is {days:.4g} days according to {used}, which is used, "
+                    "but {other_days:.4g} according to {other}; to use that instead, give {remedy}",
+                    days=days[row],
+                    used=used,
+                    other_days=other.days[row],
+                    other=other,
+                    remedy=column_argument(*choice),
+                )
+                return
+
+
+def _counts(mapping: ColumnMap, rows: Indices) -> Iterator[_Maturity]:
+    for field, unit in (("years", DAYS_PER_YEAR), ("days", 1), ("dte", 1)):
+        if column := _column(mapping, field):
+            days = unit * parse_cells(field, column.cells.take(rows)).floats()
+            yield _Maturity(field, column, days)
+
+
+def _by_dates(mapping: ColumnMap, rows: Indices, day: Any) -> Iterator[_Maturity]:
+    """The days from each row's date to its expiry, in each order of day and month."""
+    expiry, dated = _column(mapping, "expiry"), _column(mapping, "date")
+    if not (column := expiry or _column(mapping, "symbol")):
+        return
+    cells, starts = column.cells.take(rows), dated.cells.take(rows) if dated else Encoded.of([day])
+    for locale in (Locale(".", order, in_table=True) for order in ORDERS):
+        if expiry:
+            ends = parse_cells("expiry", cells, locale)
+        else:
+            ends = part_of(cells.map(parse_symbol), "expiry")
+        days = day_numbers(ends) - day_numbers(parse_cells("date", starts, locale))
+        yield _Maturity("expiry", column, days)
+
+
+def _column(mapping: ColumnMap, field: str) -> Column | None:
+    return mapping.columns.get(field) or find_column(mapping.table, field)

@@ -250,7 +250,7 @@ def test_a_file_that_will_take_long_says_so_before_it_starts(tmp_path, monkeypat
         raise InputError("the work has started")
 
     monkeypatch.setattr("fastopt_bench.tables.chain.solve.implied_table", stop)
-    monkeypatch.setattr("fastopt_bench.tables.prices.price_table", stop)
+    monkeypatch.setattr("fastopt_bench.tables.results.price_table", stop)
     monkeypatch.setattr("fastopt_bench.cli.price_file._LONG_SECONDS", 1)
     flags = f"{line} --kind put --spot 100 --years 1 --rate 5% --threads 1 --cash-dividend 0.5:1"
     for rows, long in ((10, False), (100_000, True)):

@@ -7,7 +7,7 @@ import pytest
 from support import option
 from table_support import Naming, command, options_in, read, refused, saved, warned
 
-from fastopt_bench.tables.io.json_records import MAX_DEPTH
+from fastopt_bench.tables.io.json_file import MAX_DEPTH
 
 DAY, EXPIRY, DAY_S, EXPIRY_S = "2026-03-03", "2026-06-02", 1772496000, 1780358400
 BOOKS = {"call": {"bid": 6.55, "ask": 6.59}, "put": {"bid": 5.41, "ask": 5.45}}

@@ -10,7 +10,7 @@ from support import option
 from table_support import Naming, options_in, refused, warned
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.tables.schema.symbols import parse_symbol
+from fastopt_bench.tables.fields.symbols import parse_symbol
 
 PLAIN = "kind,spot,strike,years,rate,vol"
 ROW = "put,100,100,1,0.05,0.3"

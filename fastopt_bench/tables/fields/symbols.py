@@ -4,8 +4,6 @@ import re
 from datetime import date
 from typing import Any, NamedTuple
 
-from fastopt_bench.tables.io.encoded import Encoded
-
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _PARTS = {
     "root": r"(?P<root>[A-Z][A-Z0-9./]{0,6}?)",
@@ -32,7 +30,6 @@ _FORMS = (
     r"{name}(?: [A-Z]{{2}})? (?P<m>\d\d?)/(?P<d>\d\d?)/{year} {kind} ?{strike}(?: [A-Z]+)?",
 )
 _PATTERNS = [re.compile(form.format(**_PARTS), re.ASCII) for form in _FORMS]
-_STRIKE_AND_KIND = re.compile(r" *([$\d][\d.,' ]*?)[ -]?(call|put|[cp]e?) *", re.IGNORECASE)
 
 
 class Symbol(NamedTuple):
@@ -62,24 +59,3 @@ def parse_symbol(cell: Any) -> Symbol | None:
     else:
         strike = float(parts["strike"].replace(",", "").replace("D", "."))
     return Symbol(parts["root"], "put" if is_put else "call", strike, expiry)
-
-
-def part_of(symbols: Encoded, name: str) -> Encoded:
-    """One attribute of each row's `Symbol`."""
-    parts = Encoded.of(getattr(symbol, name, None) for symbol in symbols.distinct)
-    return Encoded(parts.values, parts.codes[symbols.codes])
-
-
-def split_strikes(cells: Encoded) -> tuple[Encoded, Encoded | None]:
-    """Cells such as `62.00C` as the strike's text, and the kind if any has one."""
-    parts = None if cells.numbers is not None else cells.map(_strike_and_kind)
-    if parts is None or not any(kind for _, kind in parts.distinct):
-        return cells, None
-    return parts.map(lambda part: part[0]), parts.map(lambda part: part[1])
-
-
-def _strike_and_kind(cell: Any) -> tuple[Any, str | None]:
-    match = _STRIKE_AND_KIND.fullmatch(cell) if isinstance(cell, str) and len(cell) < 80 else None
-    if not match:
-        return cell, None
-    return match[1], "call" if match[2][0] in "cC" else "put"
