@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from fastopt_bench.common.arrow_input import arrow_input
 from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.files import arrow_input
 from fastopt_bench.tables.io.cell_table import Column, FieldOf, Table
 from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.io.layout import (

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from fastopt_bench.common.arrow_input import arrow_input
 from fastopt_bench.common.errors import InputError
+from fastopt_bench.common.files import arrow_input
 from fastopt_bench.common.text.decoding import decode, read_bytes
 from fastopt_bench.tables.io.cell_table import FieldOf, Table
 from fastopt_bench.tables.io.csv_file import read_csv
