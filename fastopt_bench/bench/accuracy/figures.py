@@ -19,6 +19,7 @@ _ERROR_AGAINST_TIME, _CONVERGENCE = "Error against time", "Convergence"
 _ROW_INCHES = 3.1
 _FEWEST_IN_A_SWEEP = 10  # options; with its small budget, many subsamples would be mere noise
 _PLAIN_SETS = ("alo", "broadie-detemple", "hard")  # which `price` solves by the integral equation
+_INTEGRAL = "integral equation"
 _OLD_NAMES = {
     "continuous table": "continuous-table",
     "QuantLib QdFp": "quantlib-qdfp",
@@ -129,10 +130,9 @@ def _curves(results: SetResults, methods: list[str], fewest: int) -> tuple[Curve
 def _remarks(results: SetResults, curves: Curves, left_out: list[str]) -> list[str]:
     remarks = caveats(results.only(list(curves)))
     if any(score.subsample for scores in curves.values() for score in scores):
-        remarks.append(
-            "Hollow markers: random subsamples, with the 95% CI of an RMS error; their maximum "
-            "errors are lower bounds."
-        )
+        remarks.append("Hollow markers: random subsamples. Error bars: 95% CI.")
+    if any(_label(method, results) == _INTEGRAL for method in curves):
+        remarks.append(f"The {_INTEGRAL} is fastopt's method “continuous”.")
     return remarks + left_out
 
 
@@ -162,7 +162,7 @@ def _panel(
                 ends = [max(end, floor) for end in getattr(score, f"{measure}_interval", 0) or ()]
                 low, high = ends or (None, None)
                 marks.append(Mark(x_of(score), max(error, floor), low, high, score.subsample))
-        note = ", ".join(filter(None, [*_qualifiers(scores), notes.get(method)]))
+        note = ", ".join(filter(None, [notes.get(method), *_qualifiers(scores)]))
         name = names[method]
         traces.append(Trace(method, _label(name, results), looks[name], marks, note))
     guide = Guide("y", floor, f"reference accuracy: {show_error(floor)}", shade=True)
@@ -172,7 +172,7 @@ def _panel(
 def _label(method: str, results: SetResults) -> str:
     if method not in ("continuous", "continuous-table"):
         return method
-    return "integral equation" if results.about.get("name", "alo") in _PLAIN_SETS else "fastopt"
+    return _INTEGRAL if results.about.get("name", "alo") in _PLAIN_SETS else "fastopt"
 
 
 def _qualifiers(scores: list[Score]) -> list[str]:
