@@ -125,7 +125,7 @@ def _estimate(plan: SweepPlan) -> None:
 
 
 def _measure(plan: SweepPlan, resume: Path | None, plugins: tuple[Path, ...]) -> Run:
-    from fastopt_bench.bench.results.lock import sole_writer
+    from fastopt_bench.bench.results.file import sole_writer
     from fastopt_bench.bench.sweep.budget import cost_of_the_rest
     from fastopt_bench.bench.sweep.launch import execute, new_run, resumed_run
     from fastopt_bench.cli.progress import ProgressDisplay

@@ -22,8 +22,8 @@ from fastopt_bench.bench.paper.claims import (
     load_paper,
 )
 from fastopt_bench.bench.report.dataset import REPRODUCE_KEY, same_code
+from fastopt_bench.bench.results.file import sole_writer
 from fastopt_bench.bench.results.folder import runs_in
-from fastopt_bench.bench.results.lock import sole_writer
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import (
     FAILED,

@@ -9,11 +9,14 @@ import hashlib
 import io
 import json
 import os
+import sys
+import tempfile
 import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import filelock
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -24,7 +27,7 @@ from fastopt_bench.bench.results.schema import (
     Meta,
 )
 from fastopt_bench.common.errors import InputError, RunError
-from fastopt_bench.common.files import arrow_input, retry, write_atomically
+from fastopt_bench.common.files import arrow_input, ensure_writable, retry, write_atomically
 
 # Parquet's own checksums cover the pages, but not their headers or the metadata. This key holds
 # the SHA-256 of the whole file, taken with a placeholder where the digest itself stands.
@@ -108,6 +111,44 @@ def is_run(path: Path) -> bool:
             return METADATA_KEY in (pq.read_schema(file).metadata or {})
     except InputError:
         return False
+
+
+@contextlib.contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Keep two sweeps from writing one run, where the file system has locks."""
+    ensure_writable(path.parent)
+    if not _has_locks(path.parent):
+        yield
+        return
+    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"))
+    try:
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"another fastopt is writing {path}; wait for it, or stop it") from None
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
+def _has_locks(folder: Path) -> bool:
+    """Whether locks work here. They fail on NFS without its lock service, and on some Lustre.
+
+    Depending on its release, filelock then reports another holder, raises, or leaves a marker file
+    that would outlive a killed sweep. Locking a private file tells that case from a real conflict.
+    """
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.NamedTemporaryFile(dir=folder, prefix=".") as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
 
 
 def _journal_of(path: Path) -> Path:

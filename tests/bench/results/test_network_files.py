@@ -8,7 +8,7 @@ import pytest
 from support import around, made_up_run
 
 from fastopt_bench import InputError
-from fastopt_bench.bench.results.lock import sole_writer
+from fastopt_bench.bench.results.file import sole_writer
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.common import files
 from fastopt_bench.common.errors import RunError
