@@ -17,9 +17,9 @@ from fastopt_bench.bench.results.folder import load_measured
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep.config import SweepConfig
-from fastopt_bench.bench.sweep.executor import Listener
 from fastopt_bench.bench.sweep.launch import execute, new_run
 from fastopt_bench.bench.sweep.plan import make_plan
+from fastopt_bench.bench.workers.executor import Listener
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import DEFAULT
 from fastopt_bench.pricing.api import solve

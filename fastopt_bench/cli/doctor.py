@@ -31,8 +31,8 @@ def doctor() -> None:
     from fastopt_bench.bench.meters.load import NOTICEABLE_CORES
     from fastopt_bench.bench.sweep.conditions import missed_readings
     from fastopt_bench.bench.sweep.config import SweepConfig
-    from fastopt_bench.bench.sweep.executor import Executor, Listener
     from fastopt_bench.bench.sweep.plan import make_plan
+    from fastopt_bench.bench.workers.executor import Executor, Listener
     from fastopt_bench.lattice.kernels.fftw import FftwWarning, direct_plans
 
     plan = make_plan(SweepConfig.model_validate(_TRIAL))

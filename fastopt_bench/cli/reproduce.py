@@ -41,8 +41,8 @@ def reproduce(
     from fastopt_bench.bench.report.figures.catalogue import write_figures
     from fastopt_bench.bench.report.figures.selection import Selection
     from fastopt_bench.bench.results.folder import load_measured, runs_in
-    from fastopt_bench.bench.sweep.plugins import load_plugins
     from fastopt_bench.bench.sweep.resolve import resolve_config
+    from fastopt_bench.bench.workers.plugins import load_plugins
     from fastopt_bench.cli.progress import ProgressDisplay
 
     seconds = _seconds(limit)

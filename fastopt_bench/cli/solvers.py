@@ -22,7 +22,7 @@ plugin_flag = click.option(
 @click.option("--methods", is_flag=True, help="List the other pricers that `accuracy` compares.")
 def solvers(plugins: tuple[Path, ...], methods: bool) -> None:
     """List the solvers, their work, and whether each is available."""
-    from fastopt_bench.bench.sweep.plugins import load_plugins
+    from fastopt_bench.bench.workers.plugins import load_plugins
     from fastopt_bench.pricing.register import METHODS
 
     load_plugins(plugins, warn, methods=True)

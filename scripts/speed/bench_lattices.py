@@ -16,7 +16,7 @@ from side_by_side import (
 from fastopt_bench import price
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep.plan import paper_option
-from fastopt_bench.bench.sweep.process import Worker
+from fastopt_bench.bench.workers.process import Worker
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import PAPER
 

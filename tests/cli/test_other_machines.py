@@ -16,7 +16,8 @@ from support import DATA, linux_only, only_file, stored_rows
 
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.results.run import Run
-from fastopt_bench.bench.sweep import process, sampler
+from fastopt_bench.bench.sweep import sampler
+from fastopt_bench.bench.workers import process
 from fastopt_bench.cli.main import fastopt
 from fastopt_bench.common.system.sysfs import show_cpus
 

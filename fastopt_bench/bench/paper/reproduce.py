@@ -33,9 +33,9 @@ from fastopt_bench.bench.results.schema import (
     physical_cores,
 )
 from fastopt_bench.bench.sweep.config import SweepConfig
-from fastopt_bench.bench.sweep.executor import Listener
 from fastopt_bench.bench.sweep.launch import execute, new_run
 from fastopt_bench.bench.sweep.plan import SweepPlan, make_plan
+from fastopt_bench.bench.workers.executor import Listener
 from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.lattice.solvers import SOLVERS, find_solver, spelling
 from fastopt_bench.lattice.tuning import PAPER
