@@ -12,7 +12,7 @@ from fastopt_bench.common.errors import RunError
 from fastopt_bench.common.text.display import show_duration, show_number
 
 if TYPE_CHECKING:
-    from fastopt_bench.bench.meters.status import MeterStatus
+    from fastopt_bench.bench.meters.meter import MeterStatus
 
 _TRIAL = {"solver": "vanilla-bopm", "T": 2**13}  # it compiles soon, and its rows outgrow L1
 _MOST_TRIALS = 3  # a busy machine can spoil one reading of energy
@@ -28,7 +28,7 @@ _LAYOUT = {
 def doctor() -> None:
     """Describe this machine, and try every meter around a real solve. Changes no setting."""
     from fastopt_bench.bench.meters.cachesim import Geometry, simulator_status
-    from fastopt_bench.bench.meters.load import NOTICEABLE_CORES
+    from fastopt_bench.bench.meters.survey import NOTICEABLE_CORES
     from fastopt_bench.bench.sweep.conditions import missed_readings
     from fastopt_bench.bench.sweep.config import SweepConfig
     from fastopt_bench.bench.sweep.plan import make_plan

@@ -12,15 +12,15 @@ from typing import Any
 from fastopt_bench.bench.meters import perf_event
 from fastopt_bench.bench.meters.events import COUNTER_COLUMNS
 from fastopt_bench.bench.meters.machine import Machine
-from fastopt_bench.bench.meters.perf_event import Count, Event
-from fastopt_bench.bench.meters.pinning import cpus_of, kept_within
-from fastopt_bench.bench.meters.status import (
+from fastopt_bench.bench.meters.meter import (
     MeterStatus,
     UnavailableError,
     joined_reasons,
     missing,
     working,
 )
+from fastopt_bench.bench.meters.perf_event import Count, Event
+from fastopt_bench.bench.meters.pinning import cpus_of, kept_within
 from fastopt_bench.common.system.sysfs import show_cpus
 
 _TRIAL_S = 0.05  # the kernel gives events turns of 1 to 10 ms when counters are too few

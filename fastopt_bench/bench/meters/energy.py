@@ -4,6 +4,13 @@ import time
 from typing import Any
 
 from fastopt_bench.bench.meters.machine import Machine
+from fastopt_bench.bench.meters.meter import (
+    MeterStatus,
+    UnavailableError,
+    joined_reasons,
+    missing,
+    working,
+)
 from fastopt_bench.bench.meters.rapl import (
     AbsentError,
     RaplCounters,
@@ -11,13 +18,6 @@ from fastopt_bench.bench.meters.rapl import (
     open_power_pmu,
     open_powercap,
     open_pyrapl,
-)
-from fastopt_bench.bench.meters.status import (
-    MeterStatus,
-    UnavailableError,
-    joined_reasons,
-    missing,
-    working,
 )
 
 SHORTEST_SPAN_S = 0.1  # RAPL updates about once a millisecond

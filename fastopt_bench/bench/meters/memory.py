@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 
 from fastopt_bench.bench.meters.machine import Machine
-from fastopt_bench.bench.meters.status import MeterStatus, missing, working
+from fastopt_bench.bench.meters.meter import MeterStatus, missing, working
 
 _STATUS = Path("/proc/self/status")
 _CLEAR_REFS = Path("/proc/self/clear_refs")

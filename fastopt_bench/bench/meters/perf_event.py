@@ -12,7 +12,7 @@ import sys
 from typing import NamedTuple
 
 from fastopt_bench.bench.meters.machine import Machine
-from fastopt_bench.bench.meters.status import UnavailableError
+from fastopt_bench.bench.meters.meter import UnavailableError
 
 HARDWARE, SOFTWARE, CACHE, RAW = 0, 1, 3, 4
 

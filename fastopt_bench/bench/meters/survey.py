@@ -1,16 +1,19 @@
-"""Every meter of this machine, opened and tried once."""
+"""Every meter of this machine, opened and tried once, and the load from other processes."""
 
 import time
 from typing import Any
 
+import psutil
+
 from fastopt_bench.bench.meters.clock import CPU_TICK_S
 from fastopt_bench.bench.meters.counters import counter_status
 from fastopt_bench.bench.meters.energy import EnergyMeter
-from fastopt_bench.bench.meters.load import LoadWatch
 from fastopt_bench.bench.meters.machine import Machine
 from fastopt_bench.bench.meters.memory import memory_status
+from fastopt_bench.bench.meters.meter import MeterStatus, working
 from fastopt_bench.bench.meters.perf_event import Event
-from fastopt_bench.bench.meters.status import MeterStatus, working
+
+NOTICEABLE_CORES = 0.3
 
 _IDLE_S = 0.3
 
@@ -35,7 +38,7 @@ class Meters:
         self.energy.start()
         start = time.perf_counter()
         time.sleep(_IDLE_S)
-        watts = self.energy.stop(per=time.perf_counter() - start)
+        watts = self.energy.read(per=time.perf_counter() - start)
         load.stop()
         return {
             "pkg_w": watts.get("energy_pkg_j"),
@@ -45,3 +48,30 @@ class Meters:
 
     def close(self) -> None:
         self.energy.close()
+
+
+class LoadWatch:
+    """The cores that other processes kept busy, averaged over all the spans watched."""
+
+    def __init__(self) -> None:
+        self.watched_s = 0.0
+        self._others_s = 0.0
+        self.start()
+
+    def start(self) -> None:
+        self._since = time.perf_counter(), _busy_seconds() - time.process_time()
+
+    def stop(self, worker_cpu_s: float = 0.0) -> None:
+        self._others_s += _busy_seconds() - time.process_time() - self._since[1] - worker_cpu_s
+        self.watched_s += time.perf_counter() - self._since[0]  # last, so as to span both readings
+
+    @property
+    def other_cores(self) -> float:
+        cores = self._others_s / self.watched_s if self.watched_s else 0.0
+        # The kernel counts in ticks of 10 ms, so a short span can seem more than full.
+        return min(max(cores, 0.0), float(psutil.cpu_count() or cores))
+
+
+def _busy_seconds() -> float:
+    times = psutil.cpu_times()
+    return sum(getattr(times, name, 0.0) for name in ("user", "nice", "system"))

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from fastopt_bench.bench.meters.cachesim import simulator_status
-from fastopt_bench.bench.meters.load import NOTICEABLE_CORES, LoadWatch
-from fastopt_bench.bench.meters.status import missing
-from fastopt_bench.bench.meters.survey import Meters
+from fastopt_bench.bench.meters.meter import missing
+from fastopt_bench.bench.meters.survey import NOTICEABLE_CORES, LoadWatch, Meters
 from fastopt_bench.bench.results.run import Run, Stored
 from fastopt_bench.bench.results.schema import (
     FFTW_DIRECT,

@@ -8,10 +8,9 @@ from typing import Any
 
 from fastopt_bench.bench.meters.clock import CPU_TICK_S, SELF_WARMING_S, loops_to_fill
 from fastopt_bench.bench.meters.energy import SHORTEST_SPAN_S
-from fastopt_bench.bench.meters.load import LoadWatch
+from fastopt_bench.bench.meters.meter import joined_reasons
 from fastopt_bench.bench.meters.placement import busy_threads, queued_seconds, took_turns
-from fastopt_bench.bench.meters.status import joined_reasons
-from fastopt_bench.bench.meters.survey import Meters
+from fastopt_bench.bench.meters.survey import LoadWatch, Meters
 from fastopt_bench.bench.results.schema import (
     FAILED,
     LOWER_BOUNDS,

@@ -194,7 +194,7 @@ class Commands:
 
     def simulate(self) -> float:
         """Under callgrind: dump the misses of a second solve, and say how long that took."""
-        from fastopt_bench.bench.meters.callgrind_client import dump_misses_of, start_simulating
+        from fastopt_bench.bench.meters.cachesim import dump_misses_of, start_simulating
 
         start_simulating()
         self._solve()
@@ -204,7 +204,7 @@ class Commands:
         return self._profiler.timed()
 
     def simulate_parts(self, widest: int) -> list[Record]:
-        from fastopt_bench.bench.meters.callgrind_client import dump_misses_of, start_simulating
+        from fastopt_bench.bench.meters.cachesim import dump_misses_of, start_simulating
 
         start_simulating()
         return self._profiler.simulated(dump_misses_of, widest)

@@ -12,7 +12,7 @@ pytestmark = linux_only
 
 SWEEPS = """
 import sys
-from fastopt_bench.bench.meters.callgrind_client import dump_misses_of, start_simulating
+from fastopt_bench.bench.meters.cachesim import dump_misses_of, start_simulating
 data = bytes([1]) * int(sys.argv[1])
 start_simulating()
 work = lambda: [data.find(2) for _ in range(4)]

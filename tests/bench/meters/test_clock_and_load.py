@@ -9,9 +9,9 @@ import psutil
 import pytest
 from support import linux_only
 
-from fastopt_bench.bench.meters import clock, load
-from fastopt_bench.bench.meters.load import NOTICEABLE_CORES, LoadWatch
+from fastopt_bench.bench.meters import clock, survey
 from fastopt_bench.bench.meters.memory import PeakMemory
+from fastopt_bench.bench.meters.survey import NOTICEABLE_CORES, LoadWatch
 
 
 def test_loop_is_timed_per_call(monkeypatch):
@@ -40,7 +40,7 @@ def test_another_process_shows_as_load():
 
 def test_load_is_never_more_than_the_machine_has(monkeypatch):
     cores = psutil.cpu_count()
-    monkeypatch.setattr(load, "_busy_seconds", lambda: (cores + 1) * time.perf_counter())
+    monkeypatch.setattr(survey, "_busy_seconds", lambda: (cores + 1) * time.perf_counter())
     watch = LoadWatch()
     time.sleep(0.05)
     watch.stop()
@@ -62,8 +62,8 @@ def test_no_garbage_is_collected_within_a_timed_loop():
 def test_the_worker_s_own_cpu_time_is_no_load(monkeypatch):
     wall, busy = iter([0.0, 4.0]), iter([0.0, 7.0])
     clocks = SimpleNamespace(perf_counter=wall.__next__, process_time=float)
-    monkeypatch.setattr(load, "time", clocks)
-    monkeypatch.setattr(load, "_busy_seconds", busy.__next__)
+    monkeypatch.setattr(survey, "time", clocks)
+    monkeypatch.setattr(survey, "_busy_seconds", busy.__next__)
     watch = LoadWatch()
     watch.stop(worker_cpu_s=6.0)
     assert watch.other_cores == pytest.approx(0.25)

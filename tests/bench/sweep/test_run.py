@@ -216,7 +216,7 @@ def test_counters_from_run_to_plotted_values(tmp_path, monkeypatch):
 
 def test_other_load_is_warned_of(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "fastopt_bench.bench.meters.load._busy_seconds", lambda: 1.5 * time.perf_counter()
+        "fastopt_bench.bench.meters.survey._busy_seconds", lambda: 1.5 * time.perf_counter()
     )
     _, warnings = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=1)
     assert facts_of(SweepWarning.OTHER_LOAD, warnings) == [{"cores": pytest.approx(1.5, abs=0.05)}]

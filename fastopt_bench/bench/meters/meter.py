@@ -1,6 +1,33 @@
-"""Whether a meter works here."""
+"""What a meter is, and how it says whether it works on this machine."""
 
-from typing import NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, Self, TypedDict
+
+
+class Span(NamedTuple):
+    """A timed loop that has ended. Its times are those of all its calls together."""
+
+    loops: int
+    wall_s: float
+    cpu_s: float
+    cpus: list[int]  # those that its threads could run on; empty if the system does not say
+
+
+class Meter:
+    """A context manager around a timed loop.
+
+    Meters nest, so `__enter__` and `__exit__` take readings and do nothing else. Slower work
+    belongs in `__init__` and `read`, which run outside of all the meters.
+    """
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        pass
+
+    def read(self, span: Span) -> dict[str, Any]:
+        """The columns of the sample. A reading that grows with the work is given per call."""
+        raise NotImplementedError
 
 
 class MeterStatus(TypedDict):
