@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,19 +26,20 @@ def check(plugins: tuple[Path, ...]) -> None:
     With no --plugin, it checks the solvers of installed packages.
     """
     from fastopt_bench.bench.sweep.check import check_solver
+    from fastopt_bench.bench.workers.executor import Executor, Listener
     from fastopt_bench.bench.workers.plugins import load_plugins
-    from fastopt_bench.bench.workers.process import Worker
 
     solvers = load_plugins(plugins, warn, installed=not plugins)
     if not solvers:
         raise InputError("there is no plugin's solver to check; name a file with --plugin FILE.py")
     wrong = []
-    with contextlib.closing(Worker()) as worker:
+    with Executor(Listener()) as executor:
         for solver in solvers:
-            checked = check_solver(solver, worker)
+            checked = check_solver(solver, executor)
             for line in _lines(solver, checked):
                 click.echo(terminal_text(line))
-            wrong += [solver.name] * (not checked.right)
+            if not checked.right:
+                wrong.append(solver.name)
     if wrong:
         raise RunError(f"not right: {', '.join(wrong)}; the cases are listed above")
 
@@ -60,7 +60,7 @@ def _lines(solver: Solver, checked: Checked) -> list[str]:
         )
     for why, cases in checked.left_out.items():
         names = ", ".join(dict.fromkeys(case.tests for case in cases))
-        lines.append(f"  {counted(len(cases), 'case')} left out ({names}): {why()}.")
+        lines.append(f"  {counted(len(cases), 'case')} left out ({names}): {why}.")
     if checked.remembers:
         lines.append(f"  Its times would mean nothing, since {Reason.REMEMBERS()}.")
     for case, what, right, _ in checked.failures:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -29,19 +28,20 @@ def doctor() -> None:
     """Describe this machine, and try every meter around a real solve. Changes no setting."""
     from fastopt_bench.bench.meters.cachesim import Geometry, simulator_status
     from fastopt_bench.bench.meters.survey import NOTICEABLE_CORES
-    from fastopt_bench.bench.sweep.conditions import missed_readings
     from fastopt_bench.bench.sweep.config import SweepConfig
+    from fastopt_bench.bench.sweep.local import time_cell
     from fastopt_bench.bench.sweep.plan import make_plan
+    from fastopt_bench.bench.workers.conditions import missed_readings
     from fastopt_bench.bench.workers.executor import Executor, Listener
     from fastopt_bench.lattice.kernels.fftw import FftwWarning, direct_plans
 
     plan = make_plan(SweepConfig.model_validate(_TRIAL))
     [cell] = plan.cells
-    with contextlib.closing(Executor(Listener(), plan.config.events)) as executor:
+    with Executor(Listener(), plan.config.events) as executor:
         others = executor.meters.watch_idle()["other_cores"]
         executor.announce(f"reading every meter around {cell}", None)
         for _ in range(_MOST_TRIALS):
-            if not missed_readings(sample := executor.sampler.take(plan, cell)):
+            if not missed_readings(sample := time_cell(executor, plan, cell)):
                 break
     status = executor.meters.status | {"--simulate-cache": simulator_status(Geometry())}
     rows = [

@@ -29,32 +29,53 @@ def _list_option(*names: str, **settings: Any) -> Any:
 
 @click.command(cls=Command)
 @click.option("--config", metavar="FILE", help="A YAML file, or paper, quick, smoke or european.")
-@_list_option("--model", metavar="LIST", help="Of bopm, topm and bsm.  [default: all]")
-@_list_option("--solver", metavar="LIST", help="Names, or all.  [default: the paper's, and ours]")
+@_list_option("--model", metavar="LIST", help="Lattice models: bopm, topm, bsm.  [default: all]")
+@_list_option(
+    "--solver",
+    metavar="LIST",
+    help="Solver names, or all.  [default: fft, ql, zb, vanilla, narrow, leap]",
+)
 @plugin_flag
-@_list_option("--T", "T", metavar="LIST", help="Such as 4096, 2^12.  [default: 2^10..2^14]")
-@_list_option("--threads", metavar="LIST", help="Such as 1,48 or 1..8 or max.  [default: 1]")
-@click.option("--repeats", metavar="N", help="Samples a cell.  [default: 6]")
-@click.option("--budget", metavar="SECONDS", help="Solving time a cell, or none.  [default: 20]")
+@_list_option(
+    "--T", "T", metavar="LIST", help="Time steps, such as 4096 or 2^12.  [default: 2^10..2^14]"
+)
+@_list_option(
+    "--threads", metavar="LIST", help="Thread counts, such as 1,48 or 1..8 or max.  [default: 1]"
+)
+@click.option("--repeats", metavar="N", help="Samples per configuration.  [default: 6]")
+@click.option(
+    "--budget", metavar="SECONDS", help="Solving time per configuration, or none.  [default: 20]"
+)
+@click.option(
+    "--sampling/--no-sampling",
+    default=None,
+    help="Estimate a loop that is over the budget from a sample of its rows.  [default: on]",
+)
 @click.option("--style", metavar="STYLE", help="american or european.  [default: american]")
 @click.option(
-    "--tuning", metavar="NAME", help="paper, for the algorithm as printed.  [default: default]"
+    "--tuning",
+    metavar="NAME",
+    help="default for the tuned solvers, or paper for the algorithms as printed.",
 )
-@click.option("--out", metavar="DIR", help="Where the parquet file goes.  [default: results]")
+@click.option("--out", metavar="DIR", help="Folder for the parquet file.  [default: results]")
 @click.option(
-    "--simulate-cache/--no-simulate-cache", default=None, help="Count misses in callgrind."
+    "--simulate-cache/--no-simulate-cache",
+    default=None,
+    help="Also count cache misses in Valgrind's simulator.  [default: off]",
 )
 @click.option(
-    "--accuracy/--no-accuracy", default=None, help="Time QuantLib's engines too.  [default: on]"
+    "--accuracy/--no-accuracy",
+    default=None,
+    help="End with a short comparison of error against time.  [default: on]",
 )
 @click.option("--anonymous/--no-anonymous", default=None, help="Store no host name.")
 @click.option("--executor", metavar="NAME", help="local or slurm.  [default: local]")
 @click.option("--resume", metavar="FILE", type=Path, help="Measure what this run still lacks.")
-@click.option("--dry-run", is_flag=True, help="List the cells and stop.")
+@click.option("--dry-run", is_flag=True, help="List the configurations and stop.")
 @click.option(
-    "--estimate", is_flag=True, help="Try the solvers briefly, say how long it will take."
+    "--estimate", is_flag=True, help="Estimate the run time from a short trial, and stop."
 )
-@click.option("--full", is_flag=True, help="End with the table of every cell.")
+@click.option("--full", is_flag=True, help="End with a table of every configuration.")
 def run(
     config: str | None,
     plugins: tuple[Path, ...],
@@ -73,7 +94,7 @@ def run(
     from fastopt_bench.bench.workers.plugins import check_same_plugins, load_plugins
 
     if resume and flags["out"] and Path(flags["out"]).resolve() != resume.parent.resolve():
-        raise InputError("--resume writes to the file that it is given; leave --out away")
+        raise InputError("--resume writes to the file that it is given; omit --out")
     load_plugins(plugins, warn)
     stored = None
     if resume:
@@ -83,7 +104,7 @@ def run(
     if plan.config.executor == "local":
         check_memory(plan.cells, plan.config.tuning.value)
     for warning in plan.warnings:
-        warn(str(warning))
+        warn(warning)
     if dry_run:
         _list_cells(plan, resume)
     if resume and (dry_run or estimate):
@@ -100,12 +121,14 @@ def _list_cells(plan: SweepPlan, resume: Path | None) -> None:
 
     cells, config = plan.cells, plan.config
     if resume:
-        cells = list(filter(Budget(resumed_run(resume, plan), plan).samples_wanted, cells))
+        cells = list(filter(Budget(resumed_run(resume, plan), plan).is_unfinished, cells))
     print_rows(
         ["solver", "T", "threads"], [[c.solver, str(c.steps), str(c.threads)] for c in cells]
     )
     budget = f"within {config.budget:g} s each" if config.budget else "with no budget"
-    click.echo(f"{counted(len(cells), 'cell')} of {counted(config.repeats, 'sample')}, {budget}")
+    click.echo(
+        f"{counted(len(cells), 'configuration')} of {counted(config.repeats, 'sample')}, {budget}"
+    )
     for model in dict.fromkeys(cell.model for cell in cells):
         fields = " ".join(f"{name}={value}" for name, value in plan.stored_options[model].items())
         click.echo(f"{model} option: {fields}")
@@ -113,13 +136,14 @@ def _list_cells(plan: SweepPlan, resume: Path | None) -> None:
 
 def _estimate(plan: SweepPlan) -> None:
     from fastopt_bench.bench.sweep.local import estimate_seconds
+    from fastopt_bench.bench.workers.executor import Executor
     from fastopt_bench.cli.progress import ProgressDisplay
 
-    with contextlib.closing(ProgressDisplay()) as display:
-        seconds = estimate_seconds(plan, display)
+    with contextlib.closing(ProgressDisplay()) as display, Executor(display) as executor:
+        seconds = estimate_seconds(plan, executor)
     extra = ", plus the cache simulation" if plan.config.simulate_cache else ""
     click.echo(
-        f"These {counted(len(plan.cells), 'cell')} will take roughly {show_cost(seconds)} "
+        f"These {counted(len(plan.cells), 'configuration')} will take roughly {show_cost(seconds)} "
         f"on this machine{extra}."
     )
 
@@ -140,23 +164,15 @@ def _measure(plan: SweepPlan, resume: Path | None, plugins: tuple[Path, ...]) ->
                 execute(run, plan, display)
         except (SystemExit, RunError):
             if run.path.exists():
-                jobs = (
-                    "Slurm jobs, if any are left, go on. "
-                    if plan.config.executor == "slurm"
-                    else ""
-                )
-                command = shlex.join(
-                    [
-                        "fastopt",
-                        "run",
-                        "--resume",
-                        str(run.path),
-                        *(f"--plugin={p}" for p in plugins),
-                    ]
-                )
-                tell(f"Stopped. {jobs}What was measured is saved; go on with: {command}")
+                tell(_how_to_resume(run, plan, plugins))
             raise
     return run
+
+
+def _how_to_resume(run: Run, plan: SweepPlan, plugins: tuple[Path, ...]) -> str:
+    words = ["fastopt", "run", "--resume", str(run.path), *(f"--plugin={p}" for p in plugins)]
+    jobs = "Any remaining Slurm jobs keep running. " if plan.config.executor == "slurm" else ""
+    return f"Stopped. {jobs}What was measured is saved; continue with: {shlex.join(words)}"
 
 
 def _summarise(run: Run, full: bool) -> None:
@@ -169,13 +185,16 @@ def _summarise(run: Run, full: bool) -> None:
     if unstable := unstable_cells(data):
         names = ", ".join(f"{c.solver} T={show_count(c.steps)} p={c.threads}" for c in unstable[:3])
         warn(
-            f"unstable timings in {counted(len(unstable), 'cell')} ({names}"
+            f"unstable timings in {counted(len(unstable), 'configuration')} ({names}"
             f"{', ...' if len(unstable) > 3 else ''}); stop other programs, set the performance "
             "governor, or raise --repeats"
         )
     click.echo(run.path)
-    if failed := [cell for cell, row in data.last_rows.items() if row["status"] == FAILED]:
+    if failed := [cell for cell in run.cells if run.outcome(cell)["status"] == FAILED]:
+        remedy = "--resume tries it again"
+        if run.wrong_price(failed[0]):
+            remedy = "A wrong price stays in this run; start a new one once the solver is fixed"
         raise RunError(
-            f"{counted(len(failed), 'cell')} failed, first {failed[0]}: "
-            f"{data.last_rows[failed[0]]['reason']}. --resume tries failed cells again"
+            f"{counted(len(failed), 'configuration')} failed, first {failed[0]}: "
+            f"{run.outcome(failed[0])['reason']}. {remedy}"
         )

@@ -15,10 +15,11 @@ from side_by_side import (
 
 from fastopt_bench import price
 from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.bench.sweep.jobs import TimeSolve
 from fastopt_bench.bench.sweep.plan import paper_option
-from fastopt_bench.bench.workers.process import Worker
+from fastopt_bench.bench.workers.executor import Executor, Listener
 from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.lattice.tuning import PAPER
+from fastopt_bench.lattice.tuning import DEFAULT, PAPER
 
 
 def against_quantlib() -> Iterator[Line]:
@@ -68,12 +69,10 @@ def memory() -> Iterator[Line]:
         ("narrow-bopm", 22, 50),
         ("leap-bopm", 32, 100),
     ):
-        worker = Worker()
-        worker.prepare(Cell(solver, 2**power, 1), paper_option("bopm"))
-        worker.ask("arm", {"events": {}})
-        worker.ask("time", {"loops": 2})
-        peak = worker.ask("read_meters", {"loops": 2})["peak_memory_bytes"]
-        worker.close()
+        with Executor(Listener()) as executor:
+            cell = Cell(solver, 2**power, 1)
+            job = TimeSolve(cell, paper_option("bopm"), DEFAULT, executor.setup(1), budget_s=None)
+            peak = executor.measure(job, 1)["peak_memory_bytes"]
         yield Line(
             f"`{solver}` at 2^{power}, MB beyond the interpreter's", peak / 1e6, at_most=most
         )

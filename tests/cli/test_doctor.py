@@ -6,7 +6,7 @@ from support import linux_only
 
 from fastopt_bench.bench.meters import perf_event, survey
 from fastopt_bench.bench.results.schema import SCHEMA
-from fastopt_bench.bench.sweep.sampler import Sampler
+from fastopt_bench.bench.sweep import local
 from fastopt_bench.cli.doctor import doctor
 
 pytestmark = linux_only
@@ -23,7 +23,7 @@ def screen_on(tmp_path, monkeypatch):
     really_open = perf_event.open_for_thread
     monkeypatch.setattr(perf_event, "open_for_thread", lambda _, thread: really_open(clock, thread))
     monkeypatch.setattr(survey, "_IDLE_S", 0.01)
-    monkeypatch.setattr(Sampler, "take", lambda *_: SAMPLE)
+    monkeypatch.setattr(local, "time_cell", lambda *_: SAMPLE)
 
     def screen(tree):
         tree(tmp_path)
@@ -59,7 +59,7 @@ def test_doctor_works_without_linux_s_files(screen_on):
 
 def test_a_meter_that_opens_but_reads_nothing_around_a_solve_is_a_no(screen_on, monkeypatch):
     nulls = {"energy_pkg_j": None, "energy_reason": "it stood still"}
-    monkeypatch.setattr(Sampler, "take", lambda *_: SAMPLE | nulls)
+    monkeypatch.setattr(local, "time_cell", lambda *_: SAMPLE | nulls)
     rows = dict(line.split(None, 1) for line in screen_on(fake.xeon).splitlines() if line)
     assert rows["energy_pkg_j"].startswith("no:") and "stood still" in rows["energy_pkg_j"]
     assert rows["energy_ram_j"].startswith("yes: 2 J, which is 1 W")

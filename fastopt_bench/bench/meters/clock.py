@@ -5,7 +5,9 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+from fastopt_bench.bench.meters.meter import Meter, Span
 
 # Windows advances the CPU clock in ticks, though Python reports a resolution of 100 ns.
 CPU_TICK_S = 1 / 64 if sys.platform == "win32" else 0.0
@@ -43,10 +45,19 @@ def loops_to_fill(window_s: float, call_s: float) -> int:
     return max(1, math.ceil(1.2 * window_s / max(call_s, 1e-9)))
 
 
-def probe_seconds() -> float:
-    """The time of a fixed scrap of work, which shows how fast this core is running just now.
+class SpeedProbe(Meter):
+    """Times a small, fixed piece of work before and after a loop, to show the core's speed.
 
-    It varies by half on a shared host, with whatever runs on the core's other hardware thread.
-    Stored probes are compared across releases, so the work must never change.
+    That speed varies by half on a shared host, with the load on the core's other hardware thread.
     """
+
+    def __init__(self) -> None:
+        self._before_s = probe_seconds()
+
+    def read(self, span: Span) -> dict[str, Any]:
+        return {"probe_s": (self._before_s + probe_seconds()) / 2}
+
+
+def probe_seconds() -> float:
+    """Stored probes are compared across releases, so this work must never change."""
     return sorted(time_loop(lambda: sum(range(30_000)), 1)[0].wall_s for _ in range(3))[1]

@@ -5,15 +5,16 @@ import errno
 import os
 import threading
 import time
-from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from fastopt_bench.bench.meters import perf_event
 from fastopt_bench.bench.meters.events import COUNTER_COLUMNS
 from fastopt_bench.bench.meters.machine import Machine
 from fastopt_bench.bench.meters.meter import (
+    Meter,
     MeterStatus,
+    Span,
     UnavailableError,
     joined_reasons,
     missing,
@@ -50,8 +51,8 @@ _REASONS = {
 }
 
 
-class Counters:
-    """One descriptor an event and a thread, since `inherit` misses threads that exist already."""
+class Counters(Meter):
+    """One descriptor per event and thread, since `inherit` misses threads that exist already."""
 
     def __init__(self, events: dict[str, Event]) -> None:
         self.reasons: dict[str, str] = {}
@@ -63,30 +64,31 @@ class Counters:
                 self._descriptors[column] = _open_on_every_thread(event)
             except UnavailableError as error:
                 self.reasons[column] = str(error)
-
-    @contextlib.contextmanager
-    def counting(self) -> Iterator[None]:
-        """This thread is read last and then first, so that reading the others is not counted."""
+        # This thread is read last and then first, so that reading the others is not counted.
         own = threading.get_native_id()
         opened = (each for by_thread in self._descriptors.values() for each in by_thread.items())
-        order = [descriptor for _, descriptor in sorted(opened, key=lambda each: each[0] == own)]
-        before = {each: perf_event.read_count(each) for each in order}
-        yield
-        after = {each: perf_event.read_count(each) for each in reversed(order)}
-        self._counts = {each: after[each].since(before[each]) for each in order}
+        self._order = [pair[1] for pair in sorted(opened, key=lambda pair: pair[0] == own)]
 
-    def read(self, loops: int, cpus: Iterable[int] = ()) -> dict[str, Any]:
-        """The last span's result columns, per loop. Its threads could run on any of `cpus`."""
+    def __enter__(self) -> Self:
+        self._before = {each: perf_event.read_count(each) for each in self._order}
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        after = {each: perf_event.read_count(each) for each in reversed(self._order)}
+        self._counts = {each: after[each].since(self._before[each]) for each in after}
+
+    def read(self, span: Span) -> dict[str, Any]:
         columns: dict[str, Any] = {}
         for column, by_thread in self._descriptors.items():
             total, scaled = scaled_total([self._counts[each] for each in by_thread.values()])
-            if (counted := self._events[column].cpus) and not set(cpus) <= set(counted):
+            counted = self._events[column].cpus
+            if counted and not set(span.cpus) <= set(counted):
                 # Time on other cores would pass for multiplexing, and the count would be scaled up.
                 self.reasons[column] = _OTHER_CORES.format(show_cpus(counted))
             elif total is None:
                 self.reasons[column] = _NEVER_SCHEDULED
             else:
-                columns[column] = total / loops
+                columns[column] = total / span.loops
                 columns["counters_scaled"] = columns.get("counters_scaled", False) or scaled
         return columns | {"counter_reason": joined_reasons(self.reasons)}
 
@@ -115,7 +117,7 @@ def counter_status(events: dict[str, Event]) -> dict[str, MeterStatus]:
     for column, event in events.items():
         cautions = {
             "multiplexed, so counts are scaled up": counted.get("counters_scaled"),
-            f"only for cells within CPUs {show_cpus(event.cpus or ())}": event.cpus,
+            f"only for threads within CPUs {show_cpus(event.cpus or ())}": event.cpus,
         }
         caution = "; ".join(text for text, applies in cautions.items() if applies)
         status[column] = (
@@ -130,10 +132,10 @@ def _trial(events: dict[str, Event]) -> tuple[dict[str, Any], dict[str, str]]:
     counted_cpus = (cpu for event in events.values() for cpu in event.cpus or ())
     with kept_within(counted_cpus), contextlib.closing(Counters(events)) as counters:
         until = time.thread_time() + _TRIAL_S
-        with counters.counting():
+        with counters:
             while len(counters.reasons) < len(events) and time.thread_time() < until:
                 sum(range(1000))
-        return counters.read(1, cpus_of([0]) or ()), counters.reasons
+        return counters.read(Span(1, _TRIAL_S, _TRIAL_S, cpus_of([0]) or [])), counters.reasons
 
 
 def _open_on_every_thread(event: Event) -> dict[int, int]:

@@ -84,13 +84,10 @@ class EnergyMeter:
     def start(self) -> None:
         self._tallies = {column: _Tally(counters) for column, counters in self._counters.items()}
 
-    def poll(self) -> None:
+    def read(self, per: float) -> dict[str, Any]:
+        """The energy since `start`, divided by `per`. Call it at least every `POLL_INTERVAL_S`."""
         for tally in self._tallies.values():
             tally.poll()
-
-    def stop(self, per: float) -> dict[str, Any]:
-        """The result columns, each divided by `per`."""
-        self.poll()
         columns: dict[str, Any] = {}
         reasons = {}
         for column, tally in self._tallies.items():

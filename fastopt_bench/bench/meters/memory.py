@@ -4,11 +4,12 @@ import contextlib
 import ctypes
 import re
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from fastopt_bench.bench.meters.machine import Machine
-from fastopt_bench.bench.meters.meter import MeterStatus, missing, working
+from fastopt_bench.bench.meters.meter import Meter, MeterStatus, Span, missing, working
 
 _STATUS = Path("/proc/self/status")
 _CLEAR_REFS = Path("/proc/self/clear_refs")
@@ -21,7 +22,7 @@ def _status_bytes(key: str) -> int:
     return int(found[1]) * 1024
 
 
-class PeakMemory:
+class PeakMemory(Meter):
     """The most memory held since construction, beyond what was held then."""
 
     def __init__(self) -> None:
@@ -32,12 +33,15 @@ class PeakMemory:
             _CLEAR_REFS.write_text("5")  # resets the high-water mark
             self._before = _status_bytes("VmHWM")
 
-    def read(self) -> int | None:
+    def peak_bytes(self) -> int | None:
         return None if self._before is None else max(_status_bytes("VmHWM") - self._before, 0)
+
+    def read(self, span: Span) -> dict[str, Any]:
+        return {"peak_memory_bytes": self.peak_bytes()}
 
 
 def memory_status() -> MeterStatus:
-    if PeakMemory().read() is None:
+    if PeakMemory().peak_bytes() is None:
         return missing("peak memory needs Linux's /proc/self/clear_refs")
     return working("VmHWM of the worker")
 

@@ -7,20 +7,22 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.bench.sweep.agreement import reference_price
+from fastopt_bench.bench.sweep.agreement import reference_price, uses_a_cache
+from fastopt_bench.bench.sweep.jobs import PriceOnce
 from fastopt_bench.bench.sweep.plan import paper_option
+from fastopt_bench.bench.workers.executor import Executor
 from fastopt_bench.bench.workers.process import (
-    DeclinedError,
+    GRACE_S,
     HungError,
     OverrunError,
     Worker,
     WorkerError,
 )
-from fastopt_bench.common.diagnostics import Code
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import is_valid
 from fastopt_bench.lattice.solvers import Solver
-from fastopt_bench.pricing.option import Option, plain_fields
+from fastopt_bench.lattice.tuning import DEFAULT
+from fastopt_bench.pricing.option import Option
 
 _PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, dividend=0.01, vol=0.3)
 _USUAL_STEPS = 200
@@ -29,11 +31,10 @@ _LONGEST_SOLVE_S = 10.0
 _MOST_LOST_WORKERS = 3  # each costs a start
 _FEWEST_CONVERGED_STEPS = 50
 
-
-class LeftOut(Code):
-    NOT_CONVERGED = "another kind of tree is not yet near the continuous price at so small a T"
-    NO_LATTICE = "these options need a larger T than it takes"
-    REPEATED = "at the T that it takes, they repeat other cases"
+# Why a case is left out
+NOT_CONVERGED = "another kind of tree is not yet near the continuous price at so small a T"
+NO_LATTICE = "these options need a larger T than it accepts"
+REPEATED = "at the T that it accepts, they repeat other cases"
 
 
 class Case(NamedTuple):
@@ -59,49 +60,54 @@ class Checked:
     remembers: bool = False
     another_tree: bool = False  # it claims the lattice's prices, but has those of such a tree
     failures: list[Failure] = field(default_factory=list)
-    left_out: dict[LeftOut, list[Case]] = field(default_factory=dict)
+    left_out: dict[str, list[Case]] = field(default_factory=dict)
 
     @property
     def right(self) -> bool:
         return self.passed > 0 and not (self.failures or self.remembers)
 
 
-def check_solver(solver: Solver, worker: Worker) -> Checked:
-    checked, lost, longest_tried = Checked(), 0, 0
+def check_solver(solver: Solver, executor: Executor) -> Checked:
+    checked, worker = Checked(), executor.worker
+    lost = longest_tried = 0
     for case in _cases_for(solver, checked):
         if lost >= _MOST_LOST_WORKERS:
             checked.not_tried += 1
             continue
-        right, allowed = reference_price(solver.model, solver.exact, case.option, case.steps)
+        right, allowed = reference_price(worker, solver, case.option, case.steps)
         cell = Cell(solver.name, case.steps, case.threads)
+        job = PriceOnce(cell, case.option, DEFAULT, executor.setup(case.threads), _LONGEST_SOLVE_S)
         try:
-            worker.prepare(cell, case.option, budget_s=_LONGEST_SOLVE_S / 10)
-            found = worker.ask("time", {"loops": 1}, _LONGEST_SOLVE_S)["price"]
-            if not abs(found - right) <= allowed:
+            found = worker.run(job, GRACE_S).get("price")
+            if found is None:
+                checked.declined += 1
+            elif not abs(found - right) <= allowed:
                 checked.failures.append(Failure(case, f"it gave {found:.12g}", right, found))
-                continue
-            if case.steps > longest_tried:  # the longer the solve, the more a cache shows
-                longest_tried = case.steps
-                option = plain_fields(case.option)
-                checked.remembers |= worker.remembers(cell, option, _LONGEST_SOLVE_S)
-            checked.passed += 1
-        except DeclinedError:
-            checked.declined += 1
-        except WorkerError as error:
-            late = f"it had not ended after {_LONGEST_SOLVE_S:g} s" * isinstance(
-                error, OverrunError
+            else:
+                if case.steps > longest_tried:  # the longer the solve, the more a cache shows
+                    longest_tried = case.steps
+                    limit_s = _LONGEST_SOLVE_S + GRACE_S
+                    checked.remembers |= uses_a_cache(worker, cell, case.option, limit_s)
+                checked.passed += 1
+        except OverrunError as place:
+            limit_s = GRACE_S if place.columns is None else _LONGEST_SOLVE_S
+            checked.failures.append(
+                Failure(case, f"{place}it timed out after {limit_s:g} s", right)
             )
-            checked.failures.append(Failure(case, f"{error}{late}", right))
-            lost += _MOST_LOST_WORKERS if isinstance(error, (OverrunError, HungError)) else 1
-    checked.another_tree = solver.exact and _like_another_tree(solver.model, checked)
+            lost += _MOST_LOST_WORKERS
+        except WorkerError as error:
+            checked.failures.append(Failure(case, str(error), right))
+            lost += _MOST_LOST_WORKERS if isinstance(error, HungError) else 1
+    checked.another_tree = solver.exact and _like_another_tree(worker, solver, checked)
     return checked
 
 
-def _like_another_tree(model: str, checked: Checked) -> bool:
+def _like_another_tree(worker: Worker, solver: Solver, checked: Checked) -> bool:
     """Whether most prices are not the lattice's, and yet all are as near the continuous one."""
 
     def converged(failure: Failure) -> bool:
-        right, allowed = reference_price(model, False, failure.case.option, failure.case.steps)
+        case = failure.case
+        right, allowed = reference_price(worker, solver, case.option, case.steps, exact=False)
         return failure.found is not None and abs(failure.found - right) <= allowed
 
     telling = [each for each in checked.failures if each.case.steps >= _FEWEST_CONVERGED_STEPS]
@@ -118,11 +124,11 @@ def _cases_for(solver: Solver, checked: Checked) -> list[Case]:
             steps += 1 if steps == least else -1
         moved = case._replace(steps=steps)
         if not solver.exact and max(case.steps, steps) < _FEWEST_CONVERGED_STEPS:
-            checked.left_out.setdefault(LeftOut.NOT_CONVERGED, []).append(case)
+            checked.left_out.setdefault(NOT_CONVERGED, []).append(case)
         elif not is_valid(MODELS[solver.model], case.option, steps):
-            checked.left_out.setdefault(LeftOut.NO_LATTICE, []).append(case)
+            checked.left_out.setdefault(NO_LATTICE, []).append(case)
         elif any(moved[1:] == other[1:] for other in kept):
-            checked.left_out.setdefault(LeftOut.REPEATED, []).append(case)
+            checked.left_out.setdefault(REPEATED, []).append(case)
         else:
             kept.append(moved)
             checked.moved += steps != case.steps

@@ -14,16 +14,15 @@ from fastopt_bench.bench.meters.machine import describe_machine
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import (
     FAILED,
-    SKIPPED,
-    TIMEOUT,
     Cell,
     Reason,
     machine_differences,
 )
-from fastopt_bench.bench.sweep.agreement import add_checked
+from fastopt_bench.bench.sweep.agreement import Agreement
 from fastopt_bench.bench.sweep.budget import Budget
 from fastopt_bench.bench.sweep.local import run_locally
 from fastopt_bench.bench.sweep.plan import SweepPlan
+from fastopt_bench.bench.sweep.sampling import checked_cell
 from fastopt_bench.bench.sweep.sbatch import (
     RefusedError,
     SlurmWarning,
@@ -33,11 +32,12 @@ from fastopt_bench.bench.sweep.sbatch import (
     never_starts,
     queued_jobs,
 )
-from fastopt_bench.bench.workers.executor import Listener
+from fastopt_bench.bench.workers.executor import Executor, Listener
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError, RunError
 from fastopt_bench.common.files import retry, write_atomically
-from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.lattice.solvers import SOLVERS, spelling
+from fastopt_bench.pricing.register import METHODS
 
 _FIRST_POLL_S, _LONGEST_POLL_S = 1.0, 30.0
 _EARLIER = ".earlier"  # what a shard held when its job began again on other hardware
@@ -55,7 +55,8 @@ def run_on_slurm(run: Run, plan: SweepPlan, listener: Listener) -> None:
 
     queue = _Queue(run, plan, jobs, listener)
     _gather(run, jobs, queue.waiting)
-    queue.held = [s for s in jobs if s not in queue.waiting and _unfinished(run, plan, jobs[s])]
+    is_unfinished = Budget(run, plan).is_unfinished
+    queue.held = [s for s in jobs if s not in queue.waiting and any(map(is_unfinished, jobs[s]))]
     queue.submit_held()
     pause_s = _FIRST_POLL_S
     while queue.waiting or queue.held:
@@ -107,7 +108,9 @@ class _Queue:
             text += " (Slurm's controller does not answer just now)"
         elif reasons := sorted(set(self._reasons().values()) - {""}):
             text += f" (Slurm's reason for the wait: {'; '.join(reasons)})"
-        return text + f", and {len(self.held)} wait for room in the queue" * bool(self.held)
+        if self.held:
+            text += f", and {len(self.held)} wait for room in the queue"
+        return text
 
     def check_can_start(self) -> None:
         """Stop waiting once only jobs that cannot start are left. They stay in the queue."""
@@ -195,6 +198,7 @@ def measure_shard(shard: Path, plan: SweepPlan) -> None:
     logging.getLogger("fastopt_bench").addHandler(listener)
     for solver in plan.plugin_solvers:
         SOLVERS.add(solver)
+    METHODS.update((spelling(method.name), method) for method in plan.plugin_methods)
     try:
         run = Run.load(shard)
         if run.meta["machine"] and machine_differences(run.meta["machine"], describe_machine()):
@@ -202,8 +206,10 @@ def measure_shard(shard: Path, plan: SweepPlan) -> None:
             earlier = shard.with_suffix(f".{time.time_ns()}{_EARLIER}")
             Run(earlier, run.meta, run.rows).save()
             run = Run(shard, run.meta | {"machine": {}, "meters": {}, "accuracy": {}})
+            run.meta["sampling_checks"] = []
             run.save()
-        run_locally(run, plan, listener)
+        with Executor(listener, plan.config.events) as executor:
+            run_locally(run, plan, executor)
     except (InputError, RunError) as error:
         listener.warn(SlurmWarning.JOB_STOPPED(job=shard.stem, error=error))
         raise
@@ -236,20 +242,6 @@ def _await_markers(ended: list[Path]) -> None:
             time.sleep(_FIRST_POLL_S)
 
 
-def _unfinished(run: Run, plan: SweepPlan, cells: list[Cell]) -> bool:
-    budget = Budget(run, plan)
-    for cell in cells:
-        samples = run.samples(cell)
-        if cell not in run.cells or budget.samples_wanted(cell):
-            return True
-        if not samples and run.cells[cell][-1]["status"] not in (SKIPPED, TIMEOUT):
-            return True
-        simulated = plan.config.simulate_cache and cell.threads == 1
-        if simulated and samples and samples[0]["sim_l1_misses"] is None:
-            return True
-    return False
-
-
 def _gather(run: Run, jobs: dict[Path, list[Cell]], waiting: list[Path]) -> None:
     for path, cells in jobs.items():
         for earlier in _earlier_shards(path):
@@ -277,14 +269,29 @@ def _merged(run: Run, shard: Run) -> bool:
         run.meta |= {key: shard.meta[key] for key in ("machine", "meters", "idle")}
     if machine_differences(run.meta["machine"], shard.meta["machine"]):
         return False
-    run.meta.setdefault("accuracy", {}).update(shard.meta.get("accuracy", {}))
-    run.meta["meters"] |= {name: m for name, m in shard.meta["meters"].items() if m["source"]}
+    _merge_metadata(run, shard)
+    agreement = Agreement(run)
     for cell, rows in shard.cells.items():
         if len(shard.samples(cell)) >= len(run.samples(cell)):
             run.cells[cell] = []
             for row in rows:
-                add_checked(run, cell, row)
+                agreement.add(cell, row)
     return True
+
+
+def _merge_metadata(run: Run, shard: Run) -> None:
+    ours, theirs = run.meta, shard.meta
+    ours.setdefault("accuracy", {}).update(theirs.get("accuracy", {}))
+    ours["meters"] |= {name: each for name, each in theirs["meters"].items() if each["source"]}
+    ours["versions"] = theirs["versions"] | ours["versions"]
+    counts = ours.setdefault("work_span", [])
+    counts += [each for each in theirs.get("work_span", ()) if each not in counts]
+    # A shard starts with a copy of all the run's checks, and updates only those of its own cells.
+    checks = {checked_cell(each): each for each in ours.get("sampling_checks", ())}
+    for check in theirs.get("sampling_checks", ()):
+        if checked_cell(check) in shard.cells:
+            checks[checked_cell(check)] = check
+    ours["sampling_checks"] = list(checks.values())
 
 
 def _keep_apart(run: Run, shard: Run) -> Path:

@@ -65,7 +65,7 @@ def load_plugins(
 
 
 def stored_plugins(solvers: Iterable[Solver]) -> list[dict[str, Any]]:
-    """For a run's metadata. It holds no path, which would name a user."""
+    """For a run's metadata. Omit the path, since it may contain a user name."""
     by_plugin: dict[Plugin, dict[str, Any]] = {}
     for solver in solvers:
         facts = solver.algorithm
@@ -80,7 +80,7 @@ def stored_plugins(solvers: Iterable[Solver]) -> list[dict[str, Any]]:
 
 
 def check_same_plugins(run: Run) -> None:
-    """That all of a run's plugin solvers are loaded, from the same bytes as then."""
+    """Refuse to resume unless the run's plugins are loaded, from the same bytes as before."""
     for stored in run.meta.get("plugins", ()):
         for name in stored["solvers"]:
             plugin = SOLVERS[name].algorithm.plugin if name in SOLVERS else None
@@ -118,13 +118,19 @@ def _describe(plugin: Plugin, worker: Worker) -> tuple[list[Solver], list[Method
             f'the plugin {plugin.file} registers no solver; put @register_solver("my-tree-bopm") '
             'above its function, or @register_method("my-pde") for `fastopt accuracy`'
         )
+
+    def imported(facts: dict[str, Any]) -> Plugin:
+        """With its hash. A reply cannot carry a path that is not valid Unicode."""
+        found = Plugin(*facts["plugin"])
+        return found._replace(path=plugin.path or found.path)
+
     solvers = []
     for facts in described["solvers"]:
-        model, facts["plugin"] = facts.pop("model"), Plugin(*facts["plugin"])
+        model, facts["plugin"] = facts.pop("model"), imported(facts)
         algorithm = Algorithm(**facts)
         solvers.append(Solver(f"{algorithm.name}-{model}", algorithm, model))
     methods = [
-        Method(**facts | {"plugin": Plugin(*facts["plugin"]), "settings": tuple(facts["settings"])})
+        Method(**facts | {"plugin": imported(facts), "settings": tuple(facts["settings"])})
         for facts in described["methods"]
     ]
     return solvers, methods

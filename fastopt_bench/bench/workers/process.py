@@ -1,10 +1,11 @@
-"""The parent's side of a worker: start it, ask it, notice when it is lost, and kill it."""
+"""The parent's side of a worker: start it, give it jobs, notice when it is lost, and kill it."""
 
 import contextlib
 import json
 import logging
 import math
 import os
+import pickle
 import queue
 import re
 import signal
@@ -13,35 +14,24 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 import psutil
 
 from fastopt_bench.bench.meters.energy import POLL_INTERVAL_S
-from fastopt_bench.bench.meters.machine import Machine
-from fastopt_bench.bench.meters.pinning import choose_cpus
-from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.common.diagnostics import Code
+from fastopt_bench.bench.workers.worker import FindLeftovers, ImportPlugin, Job
 from fastopt_bench.lattice.algorithms.registry import Plugin
-from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.lattice.tuning import DEFAULT, Tuning
-from fastopt_bench.pricing.option import Option, plain_fields
 
 HANG_S = 20.0  # without using any CPU
 IMPORT_S = 120.0  # for a plugin, which may compile as it loads
-SHORT_STEPS = 64  # of the solve that loads a solver
-SHORT_SOLVE_S = 30.0  # for a plugin, beyond the budget
+GRACE_S = 30.0  # beyond the budget, for a plugin's work that is not timed
 
-_DUMP_S = 0.2  # for a worker to print where it is
+_MAIN = "from fastopt_bench.bench.workers.worker import main; main()"
+_DUMP_S = 0.2  # for a worker to print its stack
 _MOST_LINES, _MOST_BYTES = 20, 2**16  # that are shown of what one solver prints, and read at once
 _STACK_DUMP = re.compile(r"Fatal Python error|(Current thread|Thread) 0x")  # by faulthandler
-
-
-class PluginOutput(Code):
-    PRINTED = "{source} printed: {line}"
-    CUT_SHORT = "{source} printed more, which is not shown"
 
 
 class WorkerError(Exception):
@@ -49,39 +39,53 @@ class WorkerError(Exception):
 
 
 class OverrunError(WorkerError):
-    """The worker took too long, and has been stopped. The message is its place in a plugin."""
+    """The worker took too long, and has been stopped. The message is its place in a plugin.
+
+    `columns` holds what is known of the timed loop that was stopped. It is None if the worker was
+    not in one.
+    """
+
+    columns: dict[str, Any] | None = None
 
 
 class HungError(WorkerError):
     """The worker made no progress, and has been stopped."""
 
 
-class DeclinedError(WorkerError):
-    """The solver will not price this option. The worker goes on."""
-
-
-class OutOfTimeError(Exception):
+class DeadlineError(Exception):
     """The time for all the work has run out, and the worker has been stopped."""
 
 
+class Watch:
+    """What the parent does while a worker times a loop. This one only enforces the time limit."""
+
+    def start(self, one_solve: bool) -> None:
+        pass
+
+    def poll(self, waited_s: float) -> dict[str, Any]:
+        """Called about once a second. Returns the columns to keep if the loop is stopped now."""
+        return {}
+
+    def stop(self, loops: int, wall_s: float, cpu_s: float) -> dict[str, Any]:
+        """Returns the columns that the parent has measured, per call as the two times are."""
+        return {}
+
+
 class Worker:
-    """Starts its process when first asked, and again after losing one."""
+    """Starts its process for the first job, and again after losing it."""
 
     def __init__(
-        self,
-        wrapper: Sequence[str] = (),
-        environment: dict[str, str] | None = None,
-        stop_at: float = math.inf,
+        self, wrapper: Sequence[str] = (), environment: dict[str, str] | None = None
     ) -> None:
-        self.stop_at = stop_at  # on the monotonic clock
-        self._command = [*wrapper, sys.executable, "-P", "-m", "fastopt_bench.bench.workers.worker"]
+        self.deadline = math.inf  # on the monotonic clock
+        self.started_at = 0.0
+        self.imported_by_plugins: set[str] = set()  # top-level modules
+        self._command = [*wrapper, sys.executable, "-P", "-c", _MAIN]
         self._environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | (environment or {})
-        self._process: subprocess.Popen[str] | None = None
-        self._machine = Machine()
-        self._loaded: dict[Hashable, Any] = {}  # the replies of `once`
+        self._process: subprocess.Popen[bytes] | None = None
         self._plugins: dict[Plugin, dict[str, Any]] = {}
         self._unhurried = bool(wrapper)  # under valgrind, everything takes many times as long
-        self._at_work = ""  # the solver, or the plugin that is being imported
+        self._at_work = ""  # the solver, the method, or the plugin that is being imported
         self._shown_bytes = 0
         self._printed: dict[str, set[str]] = {}  # the lines shown, by what was at work
 
@@ -89,95 +93,24 @@ class Worker:
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
+    def run(self, job: Job, limit_s: float | None = None, watch: Watch | None = None) -> Any:
+        """The job's result. `limit_s` applies outside its timed loops, which set their own."""
+        if job.subject:
+            if job.subject != self._at_work:
+                self._close_if_busy()
+            if job.plugin:
+                self.import_plugin(job.plugin)
+            self._turn_to(job.subject)
+        return self._exchange(job, limit_s, watch or Watch())
+
     def import_plugin(self, plugin: Plugin) -> dict[str, Any]:
-        """What its solvers and methods say of themselves."""
+        """The descriptions of its solvers and methods."""
         if plugin not in self._plugins:
             self._turn_to(plugin.file)
-            self._plugins[plugin] = {}
+            self._plugins[plugin] = {}  # from now on, it may print or start children
             limit_s = None if self._unhurried else IMPORT_S
-            self._plugins[plugin] = self.ask("import_plugin", {"plugin": plugin}, limit_s)
+            self._plugins[plugin] = self._exchange(ImportPlugin(plugin), limit_s, Watch())
         return self._plugins[plugin]
-
-    def prepare(
-        self, cell: Cell, option: Option, tuning: Tuning = DEFAULT, budget_s: float | None = None
-    ) -> bool:
-        """Get ready to solve `cell`, compiling if need be. Says whether the worker is pinned."""
-        request: dict[str, Any] = {"solver": cell.solver, "option": plain_fields(option)}
-        limit_s, plugin = None, SOLVERS[cell.solver].algorithm.plugin
-        self.switch_to(cell.solver, plugin)
-        if plugin:
-            limit_s = None if self._unhurried else (budget_s or IMPORT_S) + SHORT_SOLVE_S
-            if reason := self.ask("declined", request, limit_s):
-                raise DeclinedError(reason)
-        request["steps"] = cell.steps
-        try:
-            self.once("load", (cell.solver, cell.steps), request, limit_s)
-        except OverrunError as place:
-            steps = min(cell.steps, SHORT_STEPS)
-            hung = f"it hangs: a first solve, at T = {steps}, had not ended after {limit_s:g} s"
-            raise HungError(f"{place}{hung}") from None
-        request |= {"tuning": tuning._asdict(), **self.cpus_for(cell.threads)}
-        return self.place("prepare", request)
-
-    def switch_to(self, name: str, plugin: Plugin | None) -> None:
-        """Get ready for that solver or method: in a new process, if the last left work behind."""
-        if self._plugins and name != self._at_work and not self._unhurried:
-            with contextlib.suppress(WorkerError):  # which has stopped it too
-                if self.ask("has_leftovers", {}, SHORT_SOLVE_S):
-                    self.close()
-        if plugin:
-            self.import_plugin(plugin)
-        self._turn_to(name)
-
-    def once(
-        self, command: str, key: Hashable, arguments: dict[str, Any], limit_s: float | None = None
-    ) -> Any:
-        """`ask`, unless this process has answered the command for that `key`."""
-        if (command, key) not in self._loaded:
-            self._loaded[command, key] = self.ask(command, arguments, limit_s)
-        return self._loaded[command, key]
-
-    def cpus_for(self, threads: int) -> dict[str, Any]:
-        """The arguments of a command that pins the worker."""
-        cpus = choose_cpus(self._machine, threads) or self._machine.allowed_cpus
-        return {"threads": threads, "cpus": cpus}
-
-    def place(self, command: str, arguments: dict[str, Any], limit_s: float | None = None) -> bool:
-        """Ask such a command. Says whether each thread has a core of its own."""
-        got_them = self.ask(command, arguments, limit_s)
-        return bool(got_them and choose_cpus(self._machine, arguments["threads"]))
-
-    def remembers(self, cell: Cell, option: dict[str, Any], budget_s: float | None) -> bool:
-        """Whether the plugin's solver, which has just solved `option` quickly, looked it up."""
-        request = {"solver": cell.solver, "steps": cell.steps, "threads": cell.threads}
-        try:
-            limit_s = (budget_s or IMPORT_S) + SHORT_SOLVE_S
-            return bool(self.ask("remembers", request | {"option": option}, limit_s))
-        except OverrunError:  # an unseen option takes that much longer
-            return True
-
-    def ask(
-        self,
-        command: str,
-        arguments: dict[str, Any],
-        limit_s: float | None = None,
-        while_waiting: Callable[[float], None] | None = None,
-    ) -> Any:
-        """`while_waiting` hears about once a second how long it has been, and may raise."""
-        process = self._process or self._start()
-        assert process.stdin
-        try:
-            with contextlib.suppress(OSError):  # a dead worker is noticed by its closed output
-                print(json.dumps([command, arguments]), file=process.stdin, flush=True)
-            reply = json.loads(self._await_reply(process, limit_s, while_waiting))
-            for message in reply["warnings"]:
-                logging.getLogger(__name__).warning(message)
-            if "error" in reply:
-                raise WorkerError(reply["error"])
-        except (WorkerError, OutOfTimeError):
-            self.close()
-            raise
-        return reply["value"]
 
     def thread_cpu_seconds(self) -> dict[int, float]:
         """Read from outside, so that a solve need not end first. Empty if the system forbids it."""
@@ -189,7 +122,6 @@ class Worker:
     def close(self) -> None:
         if process := self._process:
             self._process = None
-            self._loaded.clear()
             if self._plugins and sys.platform != "win32":  # with the children that they started
                 with contextlib.suppress(OSError):
                     os.killpg(process.pid, signal.SIGKILL)
@@ -202,6 +134,52 @@ class Worker:
             with contextlib.suppress(OSError):
                 assert process.stdin
                 process.stdin.close()
+
+    def _close_if_busy(self) -> None:
+        """Work that a plugin has left behind would be charged to the next solver."""
+        if self._plugins and not self._unhurried:
+            with contextlib.suppress(WorkerError):  # which has stopped the worker too
+                if self._exchange(FindLeftovers(), GRACE_S, Watch()):
+                    self.close()
+
+    def _exchange(self, job: Job, limit_s: float | None, watch: Watch) -> Any:
+        if not self._process:
+            self._start()
+        try:
+            self._send(job)
+            reply = self._receive(limit_s)
+            while "start" in reply:
+                self._watch_loop(watch, **reply["start"])
+                reply = self._receive(limit_s)
+            for message in reply["warnings"]:
+                logging.getLogger(__name__).warning(message)
+            if "error" in reply:
+                raise WorkerError(reply["error"])
+        except (WorkerError, DeadlineError):
+            self.close()
+            raise
+        if job.plugin or isinstance(job, ImportPlugin):
+            self.imported_by_plugins.update(reply["imported"])
+        return reply["value"]
+
+    def _watch_loop(
+        self, watch: Watch, limit_s: float | None, if_stopped: dict[str, Any], one_solve: bool
+    ) -> None:
+        watch.start(one_solve)
+        self._send(None)
+        try:
+            reply = self._receive(limit_s, lambda waited_s: if_stopped.update(watch.poll(waited_s)))
+        except OverrunError as error:
+            error.columns = if_stopped
+            raise
+        self._send(watch.stop(**reply["stop"]))
+
+    def _send(self, request: object) -> None:
+        assert self._process and self._process.stdin
+        pickled = pickle.dumps(request)
+        with contextlib.suppress(OSError):  # a dead worker is noticed by its closed output
+            self._process.stdin.write(b"%d\n%b" % (len(pickled), pickled))
+            self._process.stdin.flush()
 
     def _turn_to(self, source: str) -> None:
         self._show_output()
@@ -219,11 +197,11 @@ class Worker:
         source, shown = self._at_work, self._printed.setdefault(self._at_work, set())
         for line in text.splitlines():
             if line.strip() and line not in shown and len(shown) <= _MOST_LINES:
-                code = PluginOutput.PRINTED if len(shown) < _MOST_LINES else PluginOutput.CUT_SHORT
-                logging.getLogger(__name__).warning(code(source=source, line=line))
+                printed = f": {line}" if len(shown) < _MOST_LINES else " more, which is not shown"
+                logging.getLogger(__name__).warning(f"{source} printed{printed}")
                 shown.add(line)
 
-    def _start(self) -> "subprocess.Popen[str]":
+    def _start(self) -> None:
         try:
             self._errors = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (see `close`)
             self._process = subprocess.Popen(
@@ -232,33 +210,31 @@ class Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self._errors,
-                text=True,
                 start_new_session=True,  # Ctrl-C is for the parent, which then stops the worker
             )
         except OSError as error:
             raise WorkerError(f"the worker could not start: {error.strerror}") from None
-        self._replies: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         arguments = self._process.stdout, self._replies
         threading.Thread(target=_forward_lines, args=arguments, daemon=True).start()
-        return self._process
+        self.started_at = time.monotonic()
 
-    def _await_reply(
-        self,
-        process: "subprocess.Popen[str]",
-        limit_s: float | None,
-        while_waiting: Callable[[float], None] | None,
-    ) -> str:
+    def _receive(
+        self, limit_s: float | None, while_waiting: Callable[[float], None] | None = None
+    ) -> Any:
+        assert self._process
         waited = idle = 0.0
-        activity = _Activity(process.pid)
+        activity = _Activity(self._process.pid)
         while limit_s is None or waited < limit_s:
-            if (left_s := self.stop_at - time.monotonic()) <= 0:
-                raise OutOfTimeError
+            left_s = self.deadline - time.monotonic()
+            if left_s <= 0:
+                raise DeadlineError
             # Counting waits, not the clock, forgives a parent that was itself suspended.
             wait = min(POLL_INTERVAL_S, left_s, (limit_s or math.inf) - waited)
             with contextlib.suppress(queue.Empty):
                 if reply := self._replies.get(timeout=wait):
-                    return reply
-                raise WorkerError(self._cause_of_death(process))
+                    return json.loads(reply)
+                raise WorkerError(self._cause_of_death(self._process))
             waited += wait
             if while_waiting:
                 while_waiting(waited)
@@ -287,7 +263,7 @@ class Worker:
         self._errors.seek(max(os.fstat(self._errors.fileno()).st_size - _MOST_BYTES, 0))
         return self._errors.read().decode(errors="replace").strip()
 
-    def _cause_of_death(self, process: "subprocess.Popen[str]") -> str:
+    def _cause_of_death(self, process: "subprocess.Popen[bytes]") -> str:
         status = process.wait()
         last_words = self._last_words().rpartition("\n")[2]
         if status >= 0:
@@ -319,9 +295,9 @@ class _Activity:
         return self._cpu_s != before
 
 
-def _forward_lines(lines: IO[str], replies: "queue.SimpleQueue[str]") -> None:
+def _forward_lines(lines: IO[bytes], replies: "queue.SimpleQueue[bytes]") -> None:
     with lines:
         for line in lines:
-            if line.endswith("\n"):
+            if line.endswith(b"\n"):
                 replies.put(line)
-    replies.put("")
+    replies.put(b"")

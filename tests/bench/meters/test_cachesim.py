@@ -2,11 +2,11 @@ import subprocess
 import sys
 
 import pytest
+from fastopt_bench.bench.sweep.prediction import Predictor
 from support import fastopt, linux_only, made_up_run, need_tool, only_file, stored_rows
 
 from fastopt_bench.bench.meters.cachesim import Geometry, callgrind_command, take_dumps
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.bench.sweep.prediction import Predictor
 
 pytestmark = linux_only
 

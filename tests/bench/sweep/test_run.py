@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 from fake_rapl import FakePowercap
+from fastopt_bench.bench.sweep.conditions import SweepWarning
 from figure_support import drawings
 from support import (
     facts_of,
@@ -26,7 +27,6 @@ from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell, Reason
 from fastopt_bench.bench.sweep import sampler
 from fastopt_bench.bench.sweep.agreement import add_checked
 from fastopt_bench.bench.sweep.budget import Budget
-from fastopt_bench.bench.sweep.conditions import SweepWarning
 from fastopt_bench.bench.sweep.launch import config_to_resume
 from fastopt_bench.bench.sweep.plan import paper_option
 from fastopt_bench.bench.workers import executor, process
