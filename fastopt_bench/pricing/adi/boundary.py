@@ -11,9 +11,9 @@ from fastopt_bench.pricing.adi.mesh import mesh_for
 from fastopt_bench.pricing.adi.process import Process, process_of
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
 from fastopt_bench.pricing.grid.boundary import traced
-from fastopt_bench.pricing.grid.schedule import Schedule, Terms
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.result import Boundary
+from fastopt_bench.pricing.schedule import Schedule, Terms
 
 _LEVEL = 48
 _STEPS = 400  # to expiry, unless there are many jumps

@@ -9,9 +9,9 @@ from fastopt_bench.pricing.adi.fourier import european
 from fastopt_bench.pricing.adi.mesh import mesh_for
 from fastopt_bench.pricing.adi.process import process_of
 from fastopt_bench.pricing.adi.richardson import extrapolate
-from fastopt_bench.pricing.grid.schedule import Line, schedule_of, terms_of
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.schedule import Line, schedule_of, terms_of
 from fastopt_bench.pricing.table import Note, Options, Priced, Prices
 
 _NEGLIGIBLE_VARIANCE = 1e-20  # worth 1e-10 of the strike

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from fastopt_bench.common.compiled.jit import Floats
 from fastopt_bench.pricing.adi.process import Process
-from fastopt_bench.pricing.grid.schedule import Line, Terms
 from fastopt_bench.pricing.models import Heston, Kou, Merton
+from fastopt_bench.pricing.schedule import Line, Terms
 from fastopt_bench.pricing.table import FORMULA, PriceRow
 
 Complexes = NDArray[np.complexfloating[Any, Any]]

@@ -14,7 +14,7 @@ import numpy as np
 from fastopt_bench.common.compiled.jit import Floats, Ints, kernel
 from fastopt_bench.common.diagnostics import Code, RefusalError
 from fastopt_bench.pricing.adi.process import Process
-from fastopt_bench.pricing.grid.schedule import Line, Schedule, Terms
+from fastopt_bench.pricing.schedule import Line, Schedule, Terms
 
 _SPACING, _COLUMNS, _STEPS = 0.42, 4, 5  # at level 1; the spacing is in the argument of the sinh
 _CENTRE = 0.8  # of the way from the strike to the spot

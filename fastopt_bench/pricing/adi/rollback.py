@@ -12,7 +12,7 @@ from fastopt_bench.pricing.adi.mesh import Mesh
 from fastopt_bench.pricing.adi.operators import WEIGHTS, fill_along_s, fill_along_v
 from fastopt_bench.pricing.adi.readings import Point, Reading, at_spot
 from fastopt_bench.pricing.adi.scheme import ALONG_V, CHANGE, FLOOR, VALUE, Discretised
-from fastopt_bench.pricing.grid.schedule import Schedule, Terms
+from fastopt_bench.pricing.schedule import Schedule, Terms
 
 _INSTANT = 1e-9  # of the time to expiry: one more step, so short that it gives du/dτ
 _LIFTED = 1.001  # of the payoff: the solve along v leaves an exercised node below this

@@ -10,7 +10,9 @@ from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.boundary import at_strike, of_strike_1
 from fastopt_bench.pricing.grid.mesh import check_variance, fitted
 from fastopt_bench.pricing.grid.rollback import roll_back
-from fastopt_bench.pricing.grid.schedule import (
+from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.result import Boundary
+from fastopt_bench.pricing.schedule import (
     Schedule,
     Terms,
     schedule_of,
@@ -18,8 +20,6 @@ from fastopt_bench.pricing.grid.schedule import (
     variance_of,
     with_vol,
 )
-from fastopt_bench.pricing.option import Option
-from fastopt_bench.pricing.result import Boundary
 
 _POINTS = 400
 _BESIDE = 1e-4  # of the life: the region changes abruptly at a date, so it is traced on both sides

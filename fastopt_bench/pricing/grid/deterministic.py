@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from fastopt_bench.pricing.grid.schedule import Schedule, Terms
+from fastopt_bench.pricing.schedule import Schedule, Terms
 
 _Outcome = tuple[float, float, float, float]  # the price, delta, gamma and rho
 

@@ -10,7 +10,10 @@ from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.grid.deterministic import best_outcome
 from fastopt_bench.pricing.grid.mesh import check_variance
 from fastopt_bench.pricing.grid.richardson import extrapolate
-from fastopt_bench.pricing.grid.schedule import (
+from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.records import ABSOLUTE_ERROR, DETERMINISTIC, GRID, OptionRow, PriceRow
+from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.schedule import (
     Line,
     Schedule,
     Terms,
@@ -19,9 +22,6 @@ from fastopt_bench.pricing.grid.schedule import (
     variance_of,
     with_vol,
 )
-from fastopt_bench.pricing.option import Option
-from fastopt_bench.pricing.records import ABSOLUTE_ERROR, DETERMINISTIC, GRID, OptionRow, PriceRow
-from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import (
     Note,
     Options,

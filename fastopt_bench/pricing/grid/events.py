@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from fastopt_bench.common.compiled.jit import Floats, any_int, inlined, small_subkernel, subkernel
 from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value, value_at
-from fastopt_bench.pricing.grid.schedule import Schedule, Terms
+from fastopt_bench.pricing.schedule import Schedule, Terms
 
 # The cases, as bits. The value can jump where a case from _KNOCKED up begins.
 EXERCISED, _IN_THE_MONEY, _WIPED_OUT, _KNOCKED = 1, 2, 4, 8

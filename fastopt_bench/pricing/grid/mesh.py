@@ -9,7 +9,7 @@ from fastopt_bench.common.compiled.jit import Floats, allow_in_kernels, inlined,
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.grid.events import acts
 from fastopt_bench.pricing.grid.rollback import FEWEST_NODES, MANY_DATES, Solution, roll_back
-from fastopt_bench.pricing.grid.schedule import NO_LOWER, Schedule, Terms
+from fastopt_bench.pricing.schedule import NO_LOWER, Schedule, Terms
 
 _RATIO = 1.5  # of one level's spacing to the next
 # Nodes to a deviation of the whole life, on the first level: at least, and at most for the sake of

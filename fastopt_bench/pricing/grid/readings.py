@@ -6,7 +6,7 @@ from fastopt_bench.common.compiled.jit import Floats, subkernel
 from fastopt_bench.pricing.grid import rows
 from fastopt_bench.pricing.grid.events import EXERCISED, Event
 from fastopt_bench.pricing.grid.rows import STENCIL, TIE, TINY, Row, polynomial
-from fastopt_bench.pricing.grid.schedule import Schedule, Terms
+from fastopt_bench.pricing.schedule import Schedule, Terms
 
 _NUDGE = 0.125  # in nodes, for the derivatives of the interpolant
 _MISPLACED = 0.05  # the square of how far a grid's exercise boundary can be off, in nodes

@@ -8,7 +8,7 @@ import numpy as np
 from fastopt_bench.common.compiled.jit import any_int, inlined, kernel, subkernel
 from fastopt_bench.pricing.grid.mesh import LARGEST_VARIANCE, Mesh, mesh_for, solve_at, spacing_at
 from fastopt_bench.pricing.grid.rollback import MANY_DATES
-from fastopt_bench.pricing.grid.schedule import Schedule, Terms
+from fastopt_bench.pricing.schedule import Schedule, Terms
 from fastopt_bench.pricing.table import ABSOLUTE_ERROR, RELATIVE_ERROR, Rows
 
 # In steps of one node, so that a price does not depend on the machine or its load.

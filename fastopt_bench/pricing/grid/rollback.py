@@ -15,7 +15,7 @@ from fastopt_bench.pricing.grid import schemes
 from fastopt_bench.pricing.grid.events import Event, acts, apply_event, smooth_payoff
 from fastopt_bench.pricing.grid.readings import at_spot, exercise_region, unresolved_at_spot
 from fastopt_bench.pricing.grid.rows import ROUNDING, TIE, Row, fill_spots
-from fastopt_bench.pricing.grid.schedule import Interval, Schedule, Terms
+from fastopt_bench.pricing.schedule import Interval, Schedule, Terms
 
 FEWEST_NODES = 8  # between two barriers
 MANY_DATES = 300

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fastopt_bench.common.compiled.jit import Floats, inlined, subkernel
 from fastopt_bench.common.compiled.simd import LANES, load, store
-from fastopt_bench.pricing.grid.schedule import Terms
+from fastopt_bench.pricing.schedule import Terms
 
 STENCIL = 6  # nodes that an interpolation reads
 ROUNDING = 1e-13  # of a value, in spots and strikes

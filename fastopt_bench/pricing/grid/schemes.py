@@ -11,7 +11,7 @@ from fastopt_bench.common.compiled.special import exp
 from fastopt_bench.lattice.kernels.direct import BLOCK, convolve
 from fastopt_bench.lattice.kernels.vector_loop import copy_cells
 from fastopt_bench.pricing.grid.rows import TINY, Row, barrier_value
-from fastopt_bench.pricing.grid.schedule import Interval, Terms
+from fastopt_bench.pricing.schedule import Interval, Terms
 
 STEP_VARIANCE = 1 / 3  # in nodes²: three weights then match the normal's fourth moment too
 LONGEST_VARIANCE = 4.0  # of one convolution, whose row is extended by exponentials

@@ -11,8 +11,8 @@ from fastopt_bench.pricing.adi.mesh import mesh_for
 from fastopt_bench.pricing.adi.process import process_of
 from fastopt_bench.pricing.adi.richardson import extrapolate
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
-from fastopt_bench.pricing.grid.schedule import schedule_of, terms_of
 from fastopt_bench.pricing.option import COLUMNS, with_models
+from fastopt_bench.pricing.schedule import schedule_of, terms_of
 
 HESTON, MERTON, KOU = Heston(2, 0.04, 0.5, -0.7), Merton(1, -0.1, 0.15), Kou(3, 0.3, 25, 10)
 MODELS = {
