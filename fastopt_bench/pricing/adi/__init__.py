@@ -7,7 +7,6 @@ each date. `richardson` solves on ever finer meshes until the prices agree. With
 one variance, and the same code solves in one dimension.
 """
 
-from fastopt_bench.pricing.adi.boundary import exercise_boundary
-from fastopt_bench.pricing.adi.engine import price_option, price_options
+from fastopt_bench.pricing.adi.engine import exercise_boundary, price_option, price_options
 
 __all__ = ["exercise_boundary", "price_option", "price_options"]

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastopt_bench.common.compiled.jit import Floats
-from fastopt_bench.pricing.adi.process import Process
+from fastopt_bench.pricing.adi.mesh import Process
 from fastopt_bench.pricing.models import Heston, Kou, Merton
 from fastopt_bench.pricing.schedule import Line, Terms
 from fastopt_bench.pricing.table import FORMULA, PriceRow

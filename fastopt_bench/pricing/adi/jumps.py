@@ -13,8 +13,8 @@ import numpy as np
 from fastopt_bench.common.compiled.jit import Floats, kernel, subkernel
 from fastopt_bench.common.compiled.simd import LANES, Lanes, Vector, lanewise, load, splat, store
 from fastopt_bench.common.compiled.special import NORM_PDF_AT_0, exp, norm_cdf
-from fastopt_bench.pricing.adi.cells import aligned_zeros, padded
-from fastopt_bench.pricing.adi.process import Process
+from fastopt_bench.pricing.adi.mesh import Process
+from fastopt_bench.pricing.adi.operators import aligned_zeros, padded
 from fastopt_bench.pricing.models import Kou
 
 _NO_JUMPS = np.zeros((0, 0, LANES))

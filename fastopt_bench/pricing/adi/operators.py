@@ -3,20 +3,81 @@
 A1 = ½vS²∂SS + μS∂S − r acts along S, and A2 = ½ξ²v∂vv + κ(θ − v)∂v along v. A0 is the mixed
 derivative ρξvS∂Sv, and the jumps. Differences are taken in S and not in its logarithm, so they are
 exact wherever the value is the payoff.
+
+The same code serves one variance or many, and Numba compiles it separately for the two. An array
+has a row for each spot. With one variance, a row is one number and the array has one dimension.
+With many, a row has a column for each variance and is padded to whole vectors, so that each
+operation along S serves eight variances at once.
+
+A row of zeros lies before the first and several after the last, and every weight that reaches into
+the padding is 0, so no loop has a special first or last turn.
 """
 
 import numpy as np
 
-from fastopt_bench.common.compiled.jit import Floats, subkernel
-from fastopt_bench.common.compiled.simd import LANES
-from fastopt_bench.pricing.adi.cells import Cells, get, put, width_of
+from fastopt_bench.common.compiled.jit import Floats, allow_in_kernels, subkernel
+from fastopt_bench.common.compiled.simd import LANES, Vector, at_least, load, store
 
 # A term has three weights in a row: for the node before, the node itself and the node after.
 WEIGHTS = 9
 DRIFT, DIFFUSION, MIXED = 0, 3, 6  # along S: μS∂S − r, ½S²∂SS and S∂S
 A2, VARIANCE = 0, 3  # along v: A2, v itself, and as MIXED, ρξv∂v
 
+Cells = Vector  # or one number, with one variance
 _Three = tuple[Cells, Cells, Cells]
+
+
+@allow_in_kernels
+def padded(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+@allow_in_kernels
+def aligned_zeros(count: int) -> Floats:
+    """They start on a cache line, so that no vector straddles two."""
+    block = np.zeros(count + LANES)
+    skip = -(int(np.int64(block.ctypes.data)) // 8) % LANES
+    return block[skip : skip + count]
+
+
+def zeros(layers: int, rows: int, columns: int) -> Floats:
+    if columns == 1:
+        return np.zeros((layers, rows))
+    return aligned_zeros(layers * rows * padded(columns)).reshape(layers, rows, -1)
+
+
+@subkernel
+def width_of(array: Floats) -> int:
+    """Row i starts at the flat index i times this."""
+    if array.ndim == 1:
+        return 1
+    return array.shape[1]
+
+
+@subkernel
+def get(array: Floats, at: int) -> Cells:
+    if array.ndim == 1:
+        return array[np.uint64(at)]  # unsigned, which spares the test for a negative index
+    return load(array, at)
+
+
+@subkernel
+def put(array: Floats, at: int, value: Cells) -> None:
+    if array.ndim == 1:
+        array[np.uint64(at)] = value
+    else:
+        store(array, at, value)
+
+
+@subkernel
+def put_at_least(array: Floats, at: int, value: Cells, bound: Cells) -> Cells:
+    """Store the greater of the two, and return it. A NaN in `value` stays a NaN."""
+    if array.ndim > 1:
+        value = at_least(value, bound)
+    elif bound > value:
+        value = bound
+    put(array, at, value)
+    return value
 
 
 @subkernel

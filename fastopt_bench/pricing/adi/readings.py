@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from fastopt_bench.common.compiled.jit import Floats, any_int, subkernel
-from fastopt_bench.pricing.adi.events import lagrange
 from fastopt_bench.pricing.adi.scheme import Discretised
 
 _ROWS, _ROWS_BESIDE, _COLUMNS = 6, 4, 5  # that an interpolation reads
@@ -26,6 +25,20 @@ class Reading(NamedTuple):
     spacing: float  # of the nodes at that boundary
     bend: float  # the second difference of the values beside it
     next_time_value: float  # the price less the payoff, at the next variance up; 0 with only one
+
+
+@subkernel
+def lagrange(nodes: Floats, start: int, end: int, own: int, x: float) -> tuple[float, float, float]:
+    """The polynomial that is 1 at node `own` and 0 at the others, with two derivatives, at `x`."""
+    value, first, second = 1.0, 0.0, 0.0
+    for other in range(start, end):
+        if other != own:
+            slope = 1 / (nodes[own] - nodes[other])
+            factor = (x - nodes[other]) * slope
+            second = second * factor + 2 * first * slope
+            first = first * factor + value * slope
+            value *= factor
+    return value, first, second
 
 
 @subkernel

@@ -11,8 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
-from fastopt_bench.pricing.adi.mesh import Mesh, NoMesh
-from fastopt_bench.pricing.adi.process import Process
+from fastopt_bench.pricing.adi.mesh import Mesh, NoMesh, Process
 from fastopt_bench.pricing.adi.readings import Reading
 from fastopt_bench.pricing.adi.rollback import Grid, grid_of, solve
 from fastopt_bench.pricing.table import (

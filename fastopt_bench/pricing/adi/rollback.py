@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats, Ints, kernel, subkernel
-from fastopt_bench.pricing.adi import events, scheme
+from fastopt_bench.pricing.adi import scheme
 from fastopt_bench.pricing.adi.jumps import jump_matrix
 from fastopt_bench.pricing.adi.mesh import Mesh
 from fastopt_bench.pricing.adi.operators import WEIGHTS, fill_along_s, fill_along_v
-from fastopt_bench.pricing.adi.readings import Point, Reading, at_spot
+from fastopt_bench.pricing.adi.readings import Point, Reading, at_spot, lagrange
 from fastopt_bench.pricing.adi.scheme import ALONG_V, CHANGE, FLOOR, VALUE, Discretised
 from fastopt_bench.pricing.schedule import Schedule, Terms
 
@@ -74,17 +74,61 @@ def _move_nodes(spots: Floats, grid: Discretised, years_left: float) -> None:
 
 
 @subkernel
+def _pay_dividend(u: Floats, later: Floats, s: Floats, cash: float) -> None:
+    """By cubic interpolation in the values just after the stock drops, which go to `later`."""
+    for i in range(len(s)):
+        for j in range(u.shape[1]):
+            later[i, j] = u[i, j]
+    above = 1
+    for i in range(len(s)):
+        landed = max(s[i] - cash, 0.0)
+        while s[above] < landed:
+            above += 1
+        end = min(above + 2, len(s)) if above > 1 else 2  # below the grid the value is linear
+        start = max(end - 4, 0)
+        for node in range(start, end):
+            weight = lagrange(s, start, end, node, landed)[0]
+            for j in range(u.shape[1]):
+                u[i, j] = weight * later[node, j] + (u[i, j] if node > start else 0.0)
+
+
+@subkernel
+def _exercise(
+    u: Floats, s: Floats, sign: float, strike: float, cash: float, variance: float
+) -> None:
+    """Raise the values to the payoff after a drop by `cash`, and correct the nodes at each kink.
+
+    A sum over the nodes misses a kink's integral by an amount that depends on where the kink falls
+    between them (Euler and Maclaurin). Uncorrected, that is an error of order h² which Richardson
+    cannot remove. The correction holds only if the kink spreads over a cell before the next date,
+    by which the log price gains `variance`.
+    """
+    for j in range(u.shape[1]):
+        last_gain = 0.0
+        for i in range(len(s)):
+            gain = sign * (max(s[i] - cash, 0.0) - strike) - u[i, j]
+            u[i, j] += max(gain, 0.0)
+            if i and (gain > 0) != (last_gain > 0):
+                t, h = last_gain / (last_gain - gain), 1 - s[i - 1] / s[i]
+                missed = abs(gain - last_gain) * (t * t - t + 1 / 6) / 2
+                missed *= variance / (variance + h * h / 10)
+                u[i - 1, j] += (1 - t) * missed
+                u[i, j] += t * missed
+            last_gain = gain
+
+
+@subkernel
 def _apply_event(
     layers: Floats, spots: Floats, line: Any, terms: Terms, expiry: bool, variance: float
 ) -> None:
     u = layers[VALUE, 1:]
     if expiry:
-        events.exercise(u, spots, terms.sign, terms.strike, line.cash, variance)
+        _exercise(u, spots, terms.sign, terms.strike, line.cash, variance)
     elif line.cash:
-        events.pay_dividend(u, layers[FLOOR, 1:], spots, line.cash)  # each step resets that layer
+        _pay_dividend(u, layers[FLOOR, 1:], spots, line.cash)  # each step resets that layer
     # An American option is already worth its payoff, unless the stock has just dropped.
     if line.exercise and (line.cash or not (expiry or terms.american)):
-        events.exercise(u, spots, terms.sign, terms.strike, 0.0, variance)
+        _exercise(u, spots, terms.sign, terms.strike, 0.0, variance)
 
 
 @kernel

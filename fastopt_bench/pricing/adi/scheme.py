@@ -20,9 +20,19 @@ import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats, subkernel
 from fastopt_bench.common.compiled.simd import LANES
-from fastopt_bench.pricing.adi.cells import get, padded, put, put_at_least, width_of, zeros
 from fastopt_bench.pricing.adi.jumps import add_jumps
-from fastopt_bench.pricing.adi.operators import A2, VARIANCE, a1_weight, add_derivatives
+from fastopt_bench.pricing.adi.operators import (
+    A2,
+    VARIANCE,
+    a1_weight,
+    add_derivatives,
+    get,
+    padded,
+    put,
+    put_at_least,
+    width_of,
+    zeros,
+)
 
 _THETA = 1 / 3  # the least that is stable at any correlation
 _TINY = 1e-150  # stands for 0, which would let the values beside it decay into denormals

@@ -172,3 +172,24 @@ def smooth_payoff(
             longest = max(longest, abs(way))
         averaged = rough + 3
     return longest
+
+
+@subkernel
+def exercise_region(event: Event, spots: Floats, cases: Floats) -> tuple[float, float]:
+    """The spots at the ends of the longest run of exercised nodes."""
+    terms, row, last = event.terms, event.row, event.row.nodes - 1
+    start = longest = best = 0
+    for node in range(row.nodes):
+        exercised = cases[min(max(node, 1), last - 1)] % 2 == EXERCISED
+        if terms.american and ((node == 0 and row.on_lower) or (node == last and row.on_upper)):
+            exercised = terms.sign * (spots[node] - terms.strike) > terms.rebate
+        if not exercised:
+            start = node + 1
+        elif node - start >= longest:
+            best, longest = start, node - start + 1
+    if not longest:
+        return math.nan, math.nan
+    half, top = math.exp(row.spacing / 2), best + longest - 1
+    lower = spots[best] / half if best else terms.lower if row.on_lower else 0.0
+    upper = spots[top] * half if top < last else terms.upper if row.on_upper else math.inf
+    return lower, upper

@@ -12,9 +12,21 @@ import numpy as np
 from fastopt_bench.common.compiled.jit import Floats, inlined, kernel, subkernel
 from fastopt_bench.lattice.kernels.direct import BLOCK
 from fastopt_bench.pricing.grid import schemes
-from fastopt_bench.pricing.grid.events import Event, acts, apply_event, smooth_payoff
-from fastopt_bench.pricing.grid.readings import at_spot, exercise_region, unresolved_at_spot
-from fastopt_bench.pricing.grid.rows import ROUNDING, TIE, Row, fill_spots
+from fastopt_bench.pricing.grid.events import (
+    Event,
+    acts,
+    apply_event,
+    exercise_region,
+    smooth_payoff,
+)
+from fastopt_bench.pricing.grid.rows import (
+    ROUNDING,
+    TIE,
+    Row,
+    at_spot,
+    fill_spots,
+    unresolved_at_spot,
+)
 from fastopt_bench.pricing.schedule import Interval, Schedule, Terms
 
 FEWEST_NODES = 8  # between two barriers

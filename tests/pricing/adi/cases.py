@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fastopt_bench import Heston, Kou, Merton, Option
-from fastopt_bench.pricing.adi.mesh import mesh_for
-from fastopt_bench.pricing.adi.process import process_of
+from fastopt_bench.pricing.adi.mesh import mesh_for, process_of
 from fastopt_bench.pricing.adi.richardson import extrapolate
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
 from fastopt_bench.pricing.option import COLUMNS, with_models

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fastopt_bench import InputError, Merton, implied_vol, price
-from fastopt_bench.pricing.adi.boundary import NoBoundary
+from fastopt_bench.pricing.adi.engine import NoBoundary
 from fastopt_bench.pricing.adi.richardson import AdiNote
 from fastopt_bench.pricing.table import GREEKS, Note
 from pricing.adi.cases import CALL, HESTON, KOU, MERTON, MODELS, on_the_grid, put
