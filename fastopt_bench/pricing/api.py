@@ -89,7 +89,7 @@ def solve(
     result = on_lattice.lattice_result(option, request, threads, announce)
     if not boundary:
         return result
-    from fastopt_bench.pricing.lattice_boundary import lattice_boundary  # loads Numba
+    from fastopt_bench.pricing.boundary import lattice_boundary  # loads Numba
 
     own = lattice_boundary(option, request.solver.model, result.steps) if result.steps else None
     return replace(result, boundary=own or engines.exercise_boundary(option))

@@ -6,13 +6,19 @@ from dataclasses import replace
 from functools import partial
 
 from fastopt_bench.common.errors import InputError, InvalidLatticeError
-from fastopt_bench.lattice.models import MODELS
-from fastopt_bench.lattice.problem import build_lattice
+from fastopt_bench.lattice.models import MODELS, Model
+from fastopt_bench.lattice.problem import (
+    FLOOR,
+    MAX_STEPS,
+    Lattice,
+    RootCells,
+    build_lattice,
+    is_valid,
+    smallest_valid_steps,
+)
 from fastopt_bench.lattice.solvers import Solver
 from fastopt_bench.lattice.tuning import Tuning
 from fastopt_bench.pricing.continuous import deterministic_result
-from fastopt_bench.pricing.default_steps import default_steps
-from fastopt_bench.pricing.greeks import valuation
 from fastopt_bench.pricing.long_solve import long_solve_notice
 from fastopt_bench.pricing.option import Option, as_stock, features_of, is_deterministic
 from fastopt_bench.pricing.register import plugin_valuation
@@ -21,6 +27,14 @@ from fastopt_bench.pricing.result import Result, Valuation, new_result
 from fastopt_bench.pricing.table import GREEKS, METHODS, Note, Options, PriceRow, Prices
 
 _BUMP = 1e-3  # of the volatility, and of the rate that would move the forward by a deviation
+
+_ROUNDING = 2e-15  # of a cell, in strikes
+_FLOOR_GROWN = FLOOR * 1e90  # the floor after the largest negative rate that an option may have
+_FINEST_SPACING = 1e-10  # closer cells differ by little but rounding
+
+_TARGET_ERROR = 1e-5  # in strikes
+_FEWEST = 2**14
+_MOST_FOR_ACCURACY = 2**22
 
 
 def lattice_result(
@@ -115,3 +129,80 @@ def _valuation(
             f"{solver.name} ran out of memory at T = {steps}; "
             f"use a smaller T, or leap-{solver.model}"
         ) from None
+
+
+def valuation(option: Option, lattice: Lattice, cells: RootCells) -> Valuation:
+    below, root, above, note = cells
+    if not math.isfinite(below + root + above):
+        raise InputError("the lattice overflowed; use more steps, or check rate, dividend and vol")
+    if max(below, root) < _FLOOR_GROWN:
+        return Valuation(0.0, 0.0, 0.0, 0.0, note)
+
+    call = option.kind == "call"
+    scale = option.spot if call else option.strike
+    spacing = lattice.stride * lattice.dx
+    row_years = lattice.stride * option.years / lattice.steps
+    theta = scale * (root - _one_row_earlier(lattice, below, root, above)) / row_years
+    price = max(scale * root, 0.0)
+    if lattice.american:
+        payoff = option.sign * (option.spot - option.strike)
+        if payoff > 0 and price <= payoff + _ROUNDING * scale:
+            price, theta = payoff, 0.0
+        theta = min(theta, 0.0)
+    if spacing < _FINEST_SPACING:
+        limit = deterministic_result(option)
+        return Valuation(price, limit.delta, limit.gamma, limit.theta, note)
+
+    rise, fall = math.expm1(spacing), -math.expm1(-spacing)
+    if call:  # undo the mirroring
+        below, above = above * math.exp(-spacing), below * math.exp(spacing)
+    per_spot = scale / option.spot
+    delta = per_spot * (above - below) / (rise + fall)
+    bend = (above - root) / rise - (root - below) / fall
+    # The lattice's values are monotone and convex in the spot; anything else is rounding.
+    gamma = 2 * per_spot * bend / (option.spot * (rise + fall)) if bend * fall > _ROUNDING else 0.0
+    delta = max(delta, 0.0) if call else min(delta, 0.0)
+    if option.dividend >= 0:
+        delta = max(-1.0, min(delta, 1.0))
+    return Valuation(price, delta, gamma, theta, note)
+
+
+def _one_row_earlier(lattice: Lattice, below: float, root: float, above: float) -> float:
+    """The root's value if the option had one more row to live."""
+
+    def step(left: float, middle: float, right: float, cell: int) -> float:
+        held = lattice.down * left + lattice.mid * middle + lattice.up * right
+        log_price = lattice.log_moneyness + cell * lattice.dx
+        return max(held, 1 - math.exp(log_price)) if lattice.american and log_price < 0 else held
+
+    if lattice.paired:
+        below, above = step(below, 0.0, root, -1), step(root, 0.0, above, 1)
+    return step(below, root, above, 0)
+
+
+def default_steps(model: Model, option: Option) -> int | None:
+    """A power of two that aims at the target error, or None if the zero-volatility limit meets it.
+
+    T × error grows with the deviation of the log price, with the carry over the life, and with the
+    share of each step's variance that the drift uses up. The factors are fitted, with room to
+    spare, and `tests/pricing/test_accuracy.py` holds them to QuantLib.
+    """
+    deviation = option.vol * math.sqrt(option.years)
+    carry = (abs(option.rate) + abs(option.dividend)) * option.years
+    drift = (option.rate - option.dividend) * option.years
+    size = max(1.0, min(option.spot / option.strike, 4.0))
+    spread = 0.4 * deviation + 0.1 * deviation**4  # the second term is for finite differences
+    error_times_steps = size * (spread + 0.4 * carry + 0.2 * drift**2 / deviation)
+    wanted = min(max(error_times_steps / _TARGET_ERROR, _FEWEST), _MOST_FOR_ACCURACY)
+    steps = 1 << math.ceil(math.log2(wanted))
+    if is_valid(model, option, steps):
+        return steps
+    if deviation * size < _TARGET_ERROR:
+        return None
+    smallest = smallest_valid_steps(model, option)
+    if smallest is None:
+        raise InvalidLatticeError(
+            f"no T up to {MAX_STEPS} makes a valid lattice for this option; check vol, rate and "
+            "dividend, or give vol = 0 for the limit without volatility"
+        )
+    return 1 << math.ceil(math.log2(smallest))

@@ -16,10 +16,16 @@ from fastopt_bench.pricing.integral.estimates import (
     price_change,
     side_unknown,
 )
-from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_bend, find_order
 from fastopt_bench.pricing.integral.premium import add_premium
-from fastopt_bench.pricing.integral.put import Put, Value, as_put, boundary_at_expiry, european
+from fastopt_bench.pricing.integral.put import (
+    Put,
+    Value,
+    as_put,
+    boundary_at_expiry,
+    european,
+    over_horizon,
+)
 from fastopt_bench.pricing.integral.second_order import add_second_order
 from fastopt_bench.pricing.option import NEGLIGIBLE_DEVIATION
 from fastopt_bench.pricing.request import Request

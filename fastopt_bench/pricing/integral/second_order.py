@@ -10,10 +10,9 @@ from typing import Any
 from fastopt_bench.common.compiled.jit import Floats, subkernel
 from fastopt_bench.common.compiled.simd import LANES, load, store
 from fastopt_bench.pricing.integral.collocation import V, series_at, solve
-from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import Order
 from fastopt_bench.pricing.integral.premium import add_premium
-from fastopt_bench.pricing.integral.put import Put, Value, european
+from fastopt_bench.pricing.integral.put import Put, Value, european, over_horizon
 
 _MOVE = 1e-3  # of s, and in deviations of x: the error of a difference is then about 1e-4
 _BESIDE = 0.02  # in deviations: nearer the boundary, the moves shrink so as not to cross it

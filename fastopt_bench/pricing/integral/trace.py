@@ -9,9 +9,8 @@ from fastopt_bench.common.compiled.simd import LANES, load, store
 from fastopt_bench.common.compiled.special import at_most_1, exp
 from fastopt_bench.pricing.boundary import PARTS_LEFT, ends_at_expiry, from_put, of_strike_1
 from fastopt_bench.pricing.integral.collocation import WORK, series_at, solve, start
-from fastopt_bench.pricing.integral.horizon import over_horizon
 from fastopt_bench.pricing.integral.orders import ORDERS, TABLES, find_order
-from fastopt_bench.pricing.integral.put import Put, boundary_at_expiry
+from fastopt_bench.pricing.integral.put import Put, boundary_at_expiry, over_horizon
 from fastopt_bench.pricing.option import Option, is_deterministic
 from fastopt_bench.pricing.result import Boundary
 
