@@ -1,4 +1,4 @@
-"""Code that takes an option and prices it in its own way: a user's, and QuantLib's tree.
+"""Registration of pricers that take an `Option`: users' plugins, and QuantLib's tree.
 
 A *solver* prices on a lattice of T steps. A *method* is any pricer, with a setting of its own.
 """
@@ -20,11 +20,11 @@ from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import SOLVERS, Solver, spelling
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import checked_count
-from fastopt_bench.pricing.result import Valuation
+from fastopt_bench.pricing.result import Result, Valuation
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Commas, semicolons and spaces part a list of names, and = parts the two sides of --use.
+# Commas, semicolons and spaces separate names in a list, and = the two sides of --use.
 _OWN_NAME = r"[^\W_][^\s,;=]{0,59}"
 _NAME = re.compile(rf"({_OWN_NAME})-({'|'.join(MODELS)})")
 _NAME_RULE = "Start it with a letter or a digit, and use no spaces, commas, semicolons or ="
@@ -55,37 +55,69 @@ def register_solver(
     max_steps: int | None = None,
     declines: Callable[[Option], str | bool | None] | None = None,
 ) -> Callable[[_Function], _Function]:
-    """Make `function(option, steps, threads)`, which returns a price, a solver.
+    """Register a lattice pricer as a solver.
 
-    `fastopt run --plugin FILE.py` then measures it, and `price` takes its name. The first line of
-    its docstring describes it in reports.
+    The decorated function is called as `function(option, steps, threads)`, and returns the price
+    or a `Result`. `fastopt run --plugin FILE.py` can then benchmark it, and `price` accepts its
+    name. The first line of its docstring describes it in reports.
 
     Parameters
     ----------
-    name
-        It ends in the solver's model, as in "my-tree-bopm".
-    exact
-        Whether it gives that model's lattice price. False marks another kind of tree, which is
-        held to the continuous price instead.
-    work
-        How its time grows, from which long solves are predicted: "T^2", "T^1.5", "T log^2 T",
-        "T log T", "T", "sqrt T" or "1".
-    min_steps, max_steps
-        The smallest and the largest T that it takes.
-    declines
-        Given an option, it returns why the solver will not price that one, or else None.
+    name : str
+        The solver's name. It ends in its model: "-bopm", "-topm" or "-bsm".
+    exact : bool, default True
+        Whether it computes that model's lattice price. False marks another kind of tree, which is
+        checked against the continuous price instead.
+    work : {"T^2", "T^1.5", "T log^2 T", "T log T", "T", "sqrt T", "1"}, default "T^2"
+        How its running time grows with the number of steps. Long solves are predicted from this.
+    min_steps, max_steps : int, optional
+        The smallest and the largest number of steps that it accepts.
+    declines : callable, optional
+        Given an option, it returns the reason why the solver cannot price it, or else None.
 
     Returns
     -------
-    The decorator, which leaves the function unchanged.
+    callable
+        A decorator, which returns the function unchanged.
 
     Raises
     ------
     InputError
         If the name is malformed or taken, or the function does not take those three arguments.
+
+    See Also
+    --------
+    register_method : Register a pricer that is not a lattice.
+
+    References
+    ----------
+    .. [1] J. C. Cox, S. A. Ross and M. Rubinstein, "Option Pricing: A Simplified Approach",
+       Journal of Financial Economics 7(3), 1979, 229-263.
+
+    Examples
+    --------
+    The binomial tree of [1]_ in NumPy gives the same price as the built-in solvers:
+
+    >>> import numpy as np
+    >>> from fastopt_bench import Option, price, register_solver
+    >>> @register_solver("numpy-bopm")
+    ... def tree(option, steps, threads):
+    ...     dt = option.years / steps
+    ...     up = np.exp(option.vol * np.sqrt(dt))
+    ...     p = (np.exp((option.rate - option.dividend) * dt) - 1 / up) / (up - 1 / up)
+    ...     values = np.zeros(steps + 2)
+    ...     for n in range(steps, -1, -1):
+    ...         values = np.exp(-option.rate * dt) * (p * values[1:] + (1 - p) * values[:-1])
+    ...         if option.style == "american" or n == steps:
+    ...             spots = option.spot * up ** np.arange(-n, n + 1, 2)
+    ...             values = np.maximum(values, option.sign * (spots - option.strike))
+    ...     return values[0]
+    >>> put = Option(kind="put", spot=50, strike=50, years=5 / 12, rate=0.1, vol=0.4)
+    >>> abs(price(put, 100, "numpy-bopm").price - price(put, 100, "fft-bopm").price) < 1e-10
+    True
     """
     own, model = _checked_name(name)
-    _check_truth("exact", exact)
+    _check_bool("exact", exact)
     _check_declines(declines)
     facts: dict[str, Any] = {"work": _checked_work(work), "exact": exact, "declines": declines}
     if max_steps is not None:
@@ -119,38 +151,56 @@ def register_method(
     batch: bool = False,
     declines: Callable[[Option], str | bool | None] | None = None,
 ) -> Callable[[_Function], _Function]:
-    """Make `function(option, setting)` a method for `fastopt accuracy --plugin FILE.py`.
+    """Register any pricer as a method for `fastopt accuracy --plugin FILE.py`.
 
-    It returns a price, or a price and its standard error. It declines an option by raising
-    `NotImplementedError`. The first line of its docstring describes it in reports.
+    The decorated function is called as `function(option, setting)`. It returns a price, a `Result`,
+    or a price and its standard error. It declines an option by raising `NotImplementedError`; any
+    other exception is a failure. The first line of its docstring describes it in reports.
 
     Parameters
     ----------
-    name
-        Such as "my-pde".
-    settings
-        The values, from coarse to fine, with which it is called. By default, just None.
-    batch
-        Whether it takes a DataFrame with a row for each option, and returns their prices, or their
-        prices and their standard errors.
-    declines
-        Given an option, it returns why the method will not price that one, or else None.
+    name : str
+        The method's name, such as "my-pde".
+    settings : iterable, optional
+        The settings at which it is measured, from coarse to fine. By default the only one is None.
+    batch : bool, default False
+        If True, the function takes a DataFrame with a row for each option. It returns their prices,
+        or their prices and their standard errors.
+    declines : callable, optional
+        Given an option, it returns the reason why the method cannot price it, or else None.
 
     Returns
     -------
-    The decorator, which leaves the function unchanged.
+    callable
+        A decorator, which returns the function unchanged.
 
     Raises
     ------
     InputError
         If the name is malformed, a setting is repeated, or the function does not take those two
         arguments.
+
+    See Also
+    --------
+    register_solver : Register a lattice pricer for `fastopt run`.
+
+    Examples
+    --------
+    The mean of two adjacent binomial trees, whose errors partly cancel:
+
+    >>> from fastopt_bench import Option, price, register_method
+    >>> @register_method("mean-of-trees", settings=[50, 200, 800])
+    ... def mean_of_trees(option, steps):
+    ...     return (price(option, steps).price + price(option, steps + 1).price) / 2
+    >>> put = Option(kind="put", spot=50, strike=50, years=5 / 12, rate=0.1, vol=0.4)
+    >>> round(mean_of_trees(put, 800), 2)
+    4.28
     """
     if callable(name):
         raise InputError('register_method needs a name, as in @register_method("my-pde")')
     if not (isinstance(name, str) and name.isprintable() and re.fullmatch(_OWN_NAME, name)):
         raise InputError(f"{shown(name)} cannot be a method's name. {_NAME_RULE}")
-    _check_truth("batch", batch)
+    _check_bool("batch", batch)
     _check_declines(declines)
     values, file = _checked_settings(settings), inspect.stack(0)[1].filename
 
@@ -193,7 +243,7 @@ def _checked_settings(settings: Any) -> tuple[Any, ...]:
     return values
 
 
-def _check_truth(name: str, value: object) -> None:
+def _check_bool(name: str, value: object) -> None:
     if not isinstance(value, bool):
         raise InputError(f"{name} must be True or False, not {shown(value)}")
 
@@ -214,7 +264,7 @@ def _checked_name(name: object) -> tuple[str, str]:
     if not (isinstance(name, str) and name.isprintable() and (parts := _NAME.fullmatch(name))):
         raise InputError(
             f"{shown(name)} cannot be a solver's name. {_NAME_RULE}; end it in "
-            f"-{', -'.join(MODELS)}. A pricer that is no lattice takes @register_method"
+            f"-{', -'.join(MODELS)}. A pricer that is not a lattice takes @register_method"
         )
     taken = {each.algorithm.name for each in SOLVERS.values() if not each.algorithm.plugin}
     if spelling(parts[1]) in {*taken, "all", "default"}:
@@ -258,12 +308,17 @@ def plugin_valuation(solver: Solver, option: Option, steps: int, threads: int) -
 
 def as_number(answer: Any) -> float:
     """What a plugin returned, or NaN if that is not one number."""
+    if isinstance(answer, Result):
+        return answer.price
     try:
+        mask = getattr(answer, "mask", False)  # NumPy's masked values; in pandas it is a method
+        if not callable(mask) and mask:
+            return math.nan
         # NumPy, JAX and PyTorch give an array's one number by `item`, once it has been computed.
         scalar = answer.item() if hasattr(answer, "item") else answer
         is_number = hasattr(scalar, "__float__") and not isinstance(scalar, bool)
         return float(scalar) if is_number else math.nan
-    except (TypeError, ValueError, RuntimeError):  # as of several numbers
+    except (TypeError, ValueError, RuntimeError):  # an array of several numbers
         return math.nan
 
 
