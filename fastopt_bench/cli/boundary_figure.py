@@ -13,7 +13,7 @@ _FARTHEST = 4.0  # in strikes: a boundary that runs off to infinity must not fla
 def boundary_figure(
     years_left: _Floats, lower: _Floats, upper: _Floats, strike: float, title: str
 ) -> Figure:
-    """Spans of time are shaded. A moment at which alone exercise pays is a vertical line."""
+    """The exercise region is shaded. An isolated exercise date is a vertical line."""
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()
     axes.axhline(strike, color="#555555", linestyle="--", linewidth=1, label="strike")
@@ -24,22 +24,31 @@ def boundary_figure(
     bottom, top = _spots_shown(np.concatenate(edges), strike)
     low, high = np.clip(lower, bottom, top), np.clip(upper, bottom, top)
     if not pays.any():
-        axes.text(0.5, 0.75, "early exercise never pays", transform=axes.transAxes, ha="center")
+        axes.text(
+            0.5, 0.75, "early exercise is never optimal", transform=axes.transAxes, ha="center"
+        )
     if (spans := pays & ~moments).any():
         axes.fill_between(
-            years_left, low, high, spans, color=_BLUE, alpha=0.15, linewidth=0, label="exercise"
+            years_left,
+            low,
+            high,
+            spans,
+            color=_BLUE,
+            alpha=0.15,
+            linewidth=0,
+            label="exercise region",
         )
         for edge in edges:
             axes.plot(years_left, edge, color=_BLUE)
     if moments.any():
         width = min(2.0, 150 / moments.sum())
-        times, label = years_left[moments], "exercise on a date"
+        times, label = years_left[moments], "exercise region on a date"
         axes.vlines(times, low[moments], high[moments], _BLUE, linewidth=width, label=label)
         for edge in edges:
             axes.plot(times, edge[moments], "o", color=_BLUE, markersize=2.5 * width)
-    axes.set(xlabel="years to expiry", ylabel="spot", ylim=(bottom, top), title=title)
+    axes.set(xlabel="time to expiry (years)", ylabel="spot price", ylim=(bottom, top), title=title)
     expiry = years_left[-1] or 1
-    margin = 0.01 * expiry * (moments[0] or moments[-1])
+    margin = 0.01 * expiry if moments[0] or moments[-1] else 0.0
     axes.set_xlim(-margin, expiry + margin)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -51,10 +51,10 @@ def _flag_for(field: Field) -> _Flag:
 
 
 _OTHER_TIMES = {
-    "days": _Flag("X", "The same in days, 365 to the year; may be fractional."),
-    "expiry": _Flag("DAY", "The same as a date, such as 2027-04-16."),
-    "expiry_time": _Flag("TIME", "The time of day of an expiry that has none, such as 16:00."),
-    "date": _Flag("DAY", "The day, or the day and time, of the quote.  [default: today]"),
+    "days": _Flag("X", "Time to expiry in days, 365 to the year; may be fractional."),
+    "expiry": _Flag("DAY", "Expiry date, such as 2027-04-16."),
+    "expiry_time": _Flag("TIME", "Time of day for expiry dates without one, such as 16:00."),
+    "date": _Flag("DAY", "Date, or date and time, of the quote.  [default: today]"),
 }
 
 
@@ -80,7 +80,13 @@ def field_flags(*, without: str = "") -> Callable[[_Command], _Command]:
         if name != without
     ]
     order = click.Choice(ORDERS, case_sensitive=False)
-    flags.append(click.option("--date-order", type=order, help="What 03/04/2027 means."))
+    flags.append(
+        click.option(
+            "--date-order",
+            type=order,
+            help="Order of day, month and year in dates like 03/04/2027.",
+        )
+    )
     return _all_of(flags)
 
 
@@ -111,7 +117,9 @@ def file_flags(what: str) -> Callable[[_Command], _Command]:
             ),
             click.option("--sheet", metavar="NAME", help="For --file: the workbook's sheet."),
             click.option(
-                "--threads", metavar="N", help="A number, or max.  [default: 1; max for a file]"
+                "--threads",
+                metavar="N",
+                help="Number of threads, or max.  [default: 1; max for a file]",
             ),
         ]
     )

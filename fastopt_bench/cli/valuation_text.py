@@ -1,10 +1,11 @@
-"""A price's Greeks for the terminal, with their units and only the digits that hold."""
+"""The Greeks as text for the terminal, with their units and only their significant digits."""
 
 import math
 
 from fastopt_bench.common.text.display import shown_digits
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.records import ABSOLUTE_ERROR, RELATIVE_ERROR
 from fastopt_bench.pricing.result import SECOND_GREEKS, Result
 
 _UNITS = {
@@ -18,9 +19,7 @@ _UNITS = {
     "charm": ("change of delta per year", (DAYS_PER_YEAR, "per day")),
 }
 _FINEST = 1e-6  # of a Greek's size; more digits help no reader
-_FINEST_SLOPE = 1e-4  # of the size of vega and rho, or
-_FINEST_IN_STRIKES = 1e-6
-_ADI_LOOSENESS = 100  # that engine promises so much less of them
+_ADI_FACTOR = 100  # that engine's vega and rho are this many times less accurate
 _FINEST_SECOND = 1e-3  # of the size of a plain option's vanna, volga and charm
 _LEAST_MODEL_VOL = 0.05  # under a model the price is uncertain even at a `vol` of 0
 
@@ -40,7 +39,7 @@ def _shown(value: float, error: float) -> str:
     if value == 0:
         return "0"
     digits = shown_digits(value, error)
-    return f"0 ± {error:.1g}" if digits == "0" else digits  # no digit holds
+    return f"0 ± {error:.1g}" if digits == "0" else digits  # no digit is significant
 
 
 def _errors(option: Option, result: Result) -> dict[str, float]:
@@ -60,9 +59,10 @@ def _errors(option: Option, result: Result) -> dict[str, float]:
     if not result.steps and not result.price_error:
         return errors  # an exact limit
     for name in ("vega", "rho"):
-        share = _FINEST_SLOPE * abs(getattr(result, name))
-        errors[name] = max(share, _FINEST_IN_STRIKES * option.strike)
-        errors[name] *= _ADI_LOOSENESS if result.method == "adi" else 1
+        share = RELATIVE_ERROR * abs(getattr(result, name))
+        errors[name] = max(share, ABSOLUTE_ERROR * option.strike)
+        if result.method == "adi":
+            errors[name] *= _ADI_FACTOR
     vol = max([option.vol, *(value for _, value in option.vol_curve)])
     if option.heston or option.jumps:
         vol = max(vol, _LEAST_MODEL_VOL)
