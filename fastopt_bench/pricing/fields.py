@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from datetime import timedelta
+from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -41,7 +42,7 @@ class Number(NamedTuple):
             return value
         if not math.isfinite(value):
             raise InputError(f"{name} must be a finite number, not {value}")
-        if value < self.least > -LARGEST:
+        if value < self.least and self.least > -LARGEST:
             raise InputError(f"{name} must be {self.least or 'zero'} or more, not {value:g}")
         if abs(value) > LARGEST:
             raise InputError(f"{name} must be at most {LARGEST:g} in size, not {value:g}")
@@ -147,7 +148,8 @@ def described(
     return dataclasses.field(default=default, metadata={"fastopt": field})
 
 
-def fields_of(owner: Any) -> dict[str, Field]:
+@cache
+def fields_of(owner: Any) -> Mapping[str, Field]:
     """The description of each field of a dataclass. Every field must have one."""
     return {field.name: field.metadata["fastopt"] for field in dataclasses.fields(owner)}
 
@@ -187,7 +189,9 @@ def _entries(name: str, given: Any, form: str) -> list[Any]:
     try:
         if isinstance(given, (str, bytes)):
             raise TypeError
-        listed = given.items() if isinstance(given, Mapping) else () if given is None else given
+        if given is None:
+            return []
+        listed = given.items() if isinstance(given, Mapping) else given
         entries = list(islice(listed, MAX_DATES + 1))
     except TypeError:
         raise InputError(f"{name} must be a list of {form}, not {shown(given)}") from None

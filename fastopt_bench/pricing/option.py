@@ -1,4 +1,4 @@
-"""An option and its market: the one table of its fields, checked once on the way in."""
+"""`Option`: the definition of each field, and its validation."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from operator import attrgetter, is_
 from typing import Any
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.fields import (
     DAYS_PER_YEAR,
@@ -39,71 +39,87 @@ _USUAL = {"vol": (0.0, 5.0), "rate": (-0.1, 0.5), "dividend": (-0.5, math.nextaf
 _UNLIKELY_YEARS = 10  # after expiry
 
 
-class Unusual(Code):
-    PERCENT = (
-        "{what} {value:g} is taken as {percent:g}% a year; if {value:g}% is meant, give {meant:g}"
-    )
-    DAYS = (
-        "the time {time:g} in {field} is taken as years, long after expiry; "
-        "if days are meant, give {meant:.6g}, or type {time:g}d"
-    )
-
-
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Option:
-    """A call or a put, with its market. It is checked when it is made, and cannot change.
+    """A call or a put, with its market. It is validated on construction, and is immutable.
 
-    Times are years from today. Rates and volatilities are annual fractions, so 0.2 is 20%, and
-    rates compound continuously. Lists are kept as sorted tuples.
+    All arguments are keywords. Times are in years from today. Rates and volatilities are annual
+    fractions, so 0.2 is 20%, and rates compound continuously. Lists are stored as sorted tuples.
 
     Parameters
     ----------
-    kind
-        "call" or "put".
-    spot, strike
-        The underlying's price today, and the price paid or received at exercise.
-    years
+    kind : {"call", "put"}
+        The type of the option.
+    spot, strike : float
+        The underlying's price today, and the exercise price.
+    years : float
         The time to expiry.
-    rate, vol, dividend
-        The risk-free rate, the volatility and the dividend yield.
-    style
-        "american", "european" or "bermudan".
-    cash_dividends
-        Pairs of (time, amount).
-    exercise_times
+    rate, vol : float
+        The risk-free rate and the volatility.
+    dividend : float, default 0
+        The continuous dividend yield.
+    style : {"american", "european", "bermudan"}, default "american"
+        The exercise style.
+    cash_dividends : sequence of (float, float), optional
+        Pairs of (time, amount). The stock drops by the amount, but not below 0.
+    exercise_times : sequence of float, optional
         When a Bermudan option may be exercised, besides at expiry.
-    lower_barrier, upper_barrier, rebate
-        At a barrier the option is knocked out, and pays the rebate.
-    barrier_times
-        When the barriers count. If there are none, they count at all times.
-    vol_curve, rate_curve
-        Pairs of (until, value). `vol` and `rate` hold after the last time.
-    underlying
-        "stock" or "future". A future has no carry, and rho holds its price fixed.
-    heston
+    lower_barrier, upper_barrier : float, optional
+        The option is knocked out when the spot reaches either.
+    rebate : float, default 0
+        The amount paid at the knock-out.
+    barrier_times : sequence of float, optional
+        When the barriers are monitored. By default they are monitored continuously.
+    vol_curve, rate_curve : sequence of (float, float), optional
+        Piecewise constant curves, as pairs of (until, value). `vol` and `rate` apply after the last
+        time.
+    underlying : {"stock", "future"}, default "stock"
+        A future has no cost of carry, and rho holds its price fixed.
+    heston : Heston, optional
         Stochastic variance, which starts at `vol`².
-    jumps
-        `Merton` or `Kou`. Merton's jumps with `heston` are Bates's model.
+    jumps : Merton or Kou, optional
+        Jumps in the spot. Merton's jumps together with `heston` are Bates's model.
 
     Raises
     ------
     InputError
-        If a field is not valid. The message names it.
+        If a field is invalid. The message names it.
+
+    See Also
+    --------
+    price : Price an option.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> from fastopt_bench import Option
+    >>> put = Option(kind="put", spot=100, strike=95, years=0.5, rate=0.04, vol=0.25)
+    >>> put.style
+    'american'
+
+    `dataclasses.replace` makes a changed copy, which is validated again:
+
+    >>> replace(put, cash_dividends=[(0.4, 0.6), (0.15, 0.5)]).cash_dividends
+    ((0.15, 0.5), (0.4, 0.6))
+    >>> replace(put, vol=-0.25)
+    Traceback (most recent call last):
+        ...
+    fastopt_bench.common.errors.InputError: vol must be zero or more, not -0.25
     """
 
     kind: str = described(Word(KINDS), "call or put.", plain=True)
     spot: float = described(PRICE, "The underlying's price.", plain=True)
     strike: float = described(PRICE, "The exercise price.", plain=True)
-    years: float = described(Number(), "Time to expiry, such as 0.5 or 5/12.", plain=True)
+    years: float = described(Number(), "Time to expiry in years, such as 0.5 or 5/12.", plain=True)
     rate: float = described(RATE, "Interest rate, continuously compounded: 0.05 or 5%.", plain=True)
     vol: float = described(VOL, "Annual volatility: 0.2 or 20%.", plain=True)
     dividend: float = described(
-        RATE, "Continuous yield, not cash. For a chain, `implied` finds it.", 0.0, plain=True
+        RATE, "Continuous dividend yield. For a chain, `implied` infers it.", 0.0, plain=True
     )
     style: str = described(Word(STYLES), "american, european or bermudan.", "american", plain=True)
     cash_dividends: Sequence[tuple[float, float]] = described(
         Pairs("amount", Number(), "2027-02-10:0.26"),
-        "Such as 2027-02-10:0.26, 91d:0.26 or 0.25:0.26.",
+        "A cash dividend, such as 2027-02-10:0.26, 91d:0.26 or 0.25:0.26.",
         (),
         flag="cash-dividend",
     )
@@ -112,15 +128,17 @@ class Option:
     )
     lower_barrier: float | None = described(PRICE, "Knock out at or below this spot.", None)
     upper_barrier: float | None = described(PRICE, "Knock out at or above this spot.", None)
-    rebate: float = described(Number(), "Paid at the knock-out.", 0.0)
+    rebate: float = described(Number(), "Amount paid at the knock-out.", 0.0)
     barrier_times: Sequence[float] = described(
-        Times(), "When barriers count, if not always; as for --exercise.", ()
+        Times(), "Monitor the barriers only at these times, as for --exercise.", ()
     )
     vol_curve: Sequence[tuple[float, float]] = described(
-        Pairs("vol", VOL, "91d:25%", curve=True), "The volatility until then, such as 91d:25%.", ()
+        Pairs("vol", VOL, "91d:25%", curve=True),
+        "The volatility up to a time, such as 91d:25%.",
+        (),
     )
     rate_curve: Sequence[tuple[float, float]] = described(
-        Pairs("rate", RATE, "0.5:4%", curve=True), "The rate until then.", ()
+        Pairs("rate", RATE, "0.5:4%", curve=True), "The rate up to a time, such as 0.5:4%.", ()
     )
     underlying: str = described(
         Word(("stock", "future")),
@@ -210,7 +228,8 @@ def with_models(columns: Mapping[str, Any]) -> dict[str, Any]:
     fields = dict(columns)
     for prefix, (owner, model) in MODELS.items():
         given = {name: fields.pop(f"{prefix}_{name}", None) for name in fields_of(model)}
-        if not (given := {name: value for name, value in given.items() if value is not None}):
+        given = {name: value for name, value in given.items() if value is not None}
+        if not given:
             continue
         for name, field in fields_of(model).items():
             if name not in given and field.required:
@@ -240,7 +259,7 @@ def plain_fields(option: Option) -> dict[str, Any]:
 
 
 def is_ordinary(rows: Any) -> Any:
-    """Which rows of a table are surely valid plain options, with nothing for `input_warning`."""
+    """Which rows of a table have numbers that are surely valid, and need no `input_warning`."""
     ordinary = (rows["years"] >= 0) & (rows["years"] <= _LARGEST_GROWTH)
     for name, (least, most) in _USUAL.items():
         ordinary &= (rows[name] >= least) & (rows[name] <= most)
@@ -252,7 +271,8 @@ def is_ordinary(rows: Any) -> Any:
 def input_warning(option: Option) -> Diagnostic | None:
     """What to say if a value was probably meant otherwise, such as in percent or in days."""
     for name, (least, most) in _USUAL.items():
-        if not least <= (value := getattr(option, name)) <= most:
+        value = getattr(option, name)
+        if not least <= value <= most:
             return _percent_meant(name, name, value)
     if _feature_values(option) == _FEATURE_DEFAULTS:
         return None
@@ -264,15 +284,26 @@ def input_warning(option: Option) -> Diagnostic | None:
                 return _percent_meant(name, f"{name}'s", unusual[0])
             first = next((time for time, _ in value if time), 0.0)
             if first.is_integer() and first >= option.years + _UNLIKELY_YEARS:
-                return Unusual.DAYS(field=name, time=first, meant=first / DAYS_PER_YEAR)
+                return message(
+                    "the time {time:g} in {field} is taken as years, long after expiry; "
+                    "if days are meant, give {meant:.6g}, or type {time:g}d",
+                    field=name,
+                    time=first,
+                    meant=first / DAYS_PER_YEAR,
+                )
         elif isinstance(value, Parameters) and (warning := value._warning(option)):
             return warning
     return None
 
 
 def _percent_meant(field: str, what: str, value: float) -> Diagnostic:
-    return Unusual.PERCENT(
-        field=field, what=what, value=value, percent=100 * value, meant=value / 100
+    return message(
+        "{what} {value:g} is taken as {percent:g}% a year; if {value:g}% is meant, give {meant:g}",
+        field=field,
+        what=what,
+        value=value,
+        percent=100 * value,
+        meant=value / 100,
     )
 
 

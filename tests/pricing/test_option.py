@@ -8,11 +8,7 @@ import numpy as np
 import pytest
 
 from fastopt_bench import InputError, Option
-from fastopt_bench.pricing.option import (
-    Unusual,
-    input_warning,
-    plain_fields,
-)
+from fastopt_bench.pricing.option import input_warning, plain_fields
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.2)
 
@@ -80,9 +76,5 @@ def test_refusals(terms, message):
 
 def test_a_curve_in_percent_gets_a_warning():
     warning = input_warning(replace(PUT, vol_curve=[(0.5, 30)]))
-    assert (warning.code, warning.field, warning.facts["meant"]) == (
-        Unusual.PERCENT,
-        "vol_curve",
-        0.3,
-    )
+    assert (warning.facts["field"], warning.facts["meant"]) == ("vol_curve", 0.3)
     assert input_warning(replace(PUT, vol_curve=[(0.5, 0.3)])) is None
