@@ -1,7 +1,6 @@
-"""`price`: the way from an option to its result."""
+"""`price`: checks its arguments, and hands the option to a lattice or to the engines."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -23,35 +22,83 @@ def price(
     greeks: str | None = None,
     boundary: bool = False,
 ) -> Result:
-    """Price `option`, with its Greeks.
+    """Price an option, with its Greeks.
+
+    By default the result is the continuous-time price, to a tolerance. With `steps` or `solver` it
+    is the price on that lattice instead.
 
     Parameters
     ----------
-    option
-        What to price.
-    steps, solver
-        With either, the result is one lattice's own price. Otherwise it is the continuous price.
-    threads
-        How many threads a lattice's solver may use.
-    tolerance
-        The error allowed in the continuous price, in its own units. The default is 1e-8 × strike,
-        or 1e-6 × strike with two exercise boundaries, dates, barriers or curves, or 1e-5 × strike
-        with `heston` or `jumps`.
-    greeks
-        "all" adds vega and rho to delta, gamma and theta. "second" also adds vanna, volga and
-        charm to a continuous price.
-    boundary
-        Whether to add the early-exercise boundary.
+    option : Option
+        The option and its market.
+    steps : int, optional
+        The number of time steps of the lattice. If only `solver` is given, it is chosen so that the
+        price is within about 1e-5 × strike of the continuous price.
+    solver : str, optional
+        A solver's name, such as "fft-bopm". If only `steps` is given, it is "leap-bopm".
+    threads : int, default 1
+        The number of threads that a lattice solver may use.
+    tolerance : float, optional
+        The absolute error allowed in the continuous price. The default is 1e-8 × strike; or
+        1e-6 × strike with two exercise boundaries, dates, barriers or curves; or 1e-5 × strike
+        with `heston` or `jumps`. It cannot be combined with `steps` or `solver`.
+    greeks : {"all", "second"}, optional
+        Delta, gamma and theta are always computed. "all" adds vega and rho. "second" also adds
+        vanna, volga and charm, for a continuous price only.
+    boundary : bool, default False
+        Whether to compute the early-exercise boundary.
 
     Returns
     -------
     Result
+        The `price`, its estimated error `price_error`, the Greeks, and the `method` that found
+        them. If the tolerance could not be met, `converged` is False and `note` gives the error.
 
     Raises
     ------
     InputError
-        For a bad argument. If `steps` is too few for a valid lattice, it is an
-        `InvalidLatticeError`, which has the smallest number that works.
+        If an argument is invalid, or no method supports the option's combination of features.
+    InvalidLatticeError
+        If `steps` is too small for a valid lattice. The error has the smallest number that works.
+
+    Warns
+    -----
+    InputWarning
+        If a field was probably meant in other units, such as a volatility of 20 for 20%.
+
+    See Also
+    --------
+    price_frame : Price every row of a DataFrame.
+    implied_vol : Find the volatility that gives a price.
+
+    Notes
+    -----
+    The continuous price of a plain American option is the European price plus an integral over the
+    exercise boundary [1]_, which is found by spectral collocation [2]_. Options with dates,
+    barriers, curves, stochastic volatility or jumps are priced by finite differences. The `fft`
+    solvers implement [3]_.
+
+    References
+    ----------
+    .. [1] I. J. Kim, "The Analytic Valuation of American Options", Review of Financial Studies
+       3(4), 1990, 547-572.
+    .. [2] L. Andersen, M. Lake and D. Offengenden, "High-Performance American Option Pricing",
+       Journal of Computational Finance 20(1), 2016, 39-87.
+    .. [3] Z. Ahmad, R. Browne, R. Chowdhury, R. Das, Y. Huang and Y. Zhu, "Fast American Option
+       Pricing using Nonlinear Stencils", PPoPP 2024.
+
+    Examples
+    --------
+    >>> from fastopt_bench import Option, price
+    >>> put = Option(kind="put", spot=50, strike=50, years=5 / 12, rate=0.1, vol=0.4)
+    >>> result = price(put, greeks="all")
+    >>> round(result.price, 4), round(result.delta, 3), round(result.vega, 1)
+    (4.2842, -0.414, 12.3)
+
+    The price on a binomial tree of 500 steps:
+
+    >>> round(price(put, steps=500, solver="fft-bopm").price, 3)
+    4.283
     """
     if not isinstance(option, Option):
         raise InputError(f"option must be a fastopt_bench.Option, not {shown(option)}")
@@ -62,34 +109,33 @@ def price(
     return solve(option, request, threads, boundary)
 
 
+def solve(option: Option, request: Request, threads: int = 1, boundary: bool = False) -> Result:
+    """`price` for arguments that are already checked."""
+    engines, on_lattice = _pricers()
+    if boundary:
+        return _with_boundary(option, request, threads)
+    if request.solver:
+        return on_lattice.lattice_result(option, request, threads)
+    return engines.continuous_result(option, request)
+
+
 @cache
 def _pricers() -> Any:
     """They load NumPy, which importing the package does not. An import in each call takes 3 µs."""
-    from fastopt_bench.pricing import continuous, engines, on_lattice
+    from fastopt_bench.pricing import engines, on_lattice
 
-    return continuous, engines, on_lattice
+    return engines, on_lattice
 
 
-def solve(
-    option: Option,
-    request: Request,
-    threads: int = 1,
-    boundary: bool = False,
-    announce: Callable[[str], None] | None = None,
-) -> Result:
-    """`price` for arguments that are already checked. `announce` hears first of a long solve."""
-    if boundary and option.style == "european":
+def _with_boundary(option: Option, request: Request, threads: int) -> Result:
+    from fastopt_bench.pricing.boundary import lattice_boundary
+    from fastopt_bench.pricing.engines import exercise_boundary
+
+    if option.style == "european":
         raise InputError("a European option has no early-exercise boundary; use the american style")
-    continuous, engines, on_lattice = _pricers()
-    if boundary and not request.solver:
-        traced = engines.exercise_boundary(option)  # first, since it may be refused
-        return replace(continuous.continuous_result(option, request), boundary=traced)
     if not request.solver:
-        return continuous.continuous_result(option, request)
-    result = on_lattice.lattice_result(option, request, threads, announce)
-    if not boundary:
-        return result
-    from fastopt_bench.pricing.boundary import lattice_boundary  # loads Numba
-
+        traced = exercise_boundary(option)  # first, since it may be refused
+        return replace(solve(option, request), boundary=traced)
+    result = solve(option, request, threads)
     own = lattice_boundary(option, request.solver.model, result.steps) if result.steps else None
-    return replace(result, boundary=own or engines.exercise_boundary(option))
+    return replace(result, boundary=own or exercise_boundary(option))

@@ -1,29 +1,24 @@
-"""The engines, what each supports, and the one place that chooses among them."""
+"""The engines, what each supports, and one option's continuous price by the first that can."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-from fastopt_bench.common.diagnostics import Code, RefusalError
 from fastopt_bench.common.errors import InputError
+from fastopt_bench.lattice.problem import MAX_STEPS
+from fastopt_bench.lattice.solvers import DEFAULT_SOLVER
 from fastopt_bench.pricing.option import FEATURES, Option, features_of
+from fastopt_bench.pricing.records import DETERMINISTIC, FORMULA, METHODS, PriceRow
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.result import Boundary
+from fastopt_bench.pricing.result import Boundary, Result, new_result
 from fastopt_bench.pricing.second_order import with_second_order
-from fastopt_bench.pricing.table import (
-    UNSOLVED,
-    Indices,
-    Note,
-    Options,
-    PriceRow,
-    Prices,
-    Rows,
-    from_option,
-)
+from fastopt_bench.pricing.table import Note, Priced, met_tolerance
+
+NO_ENGINE = "no engine could price this option; check its fields"
+_CHECK_STEPS, _BANDED_CHECK_STEPS = 2**20, 2**16  # each takes milliseconds
 
 
 class Engine(NamedTuple):
@@ -38,26 +33,41 @@ class Engine(NamedTuple):
 
 
 class EngineModule(Protocol):
-    def price_options(self, options: Options, request: Request) -> Prices:
-        """Price every row. A row's answer must not depend on the other rows.
+    """What an engine's module defines.
+
+    An engine that prices a table faster than row by row also defines
+    `price_options(options: Options, request: Request) -> Prices`. That function reads each row's
+    tolerance from the table, puts refusals into `errors`, and leaves a row `UNSOLVED` to pass it
+    on. A row's answer must not depend on the other rows.
+    """
+
+    def price_option(self, option: Option, tolerance: float, request: Request) -> Priced | None:
+        """Price one option, or return None to pass it on to the next engine that supports it.
 
         Parameters
         ----------
-        options
-            Valid options, each with a `tolerance` above 0. A future's `dividend` is 0: the engine
-            takes its yield to be the rate, and moves the two together for rho.
+        option
+            A future's `dividend` is 0: the engine takes its yield to be the rate, and moves the two
+            together for rho.
+        tolerance
+            The error allowed in the price, which is above 0.
         request
             With `all_greeks`, vega and rho are wanted. With `second_greeks`, an engine may give
             vanna, volga and charm too; if it does not, they are found by differences.
 
         Returns
         -------
-        Prices
+        PriceRow
             The price, its estimated error, delta, gamma, theta and the method. Vega and rho are NaN
             unless they were wanted or came cheaply; the search for implied volatility takes
-            Newton's steps wherever it finds a vega. A tolerance that is missed gets a note. An
-            option that cannot be priced gets an entry in `errors`: an engine does not raise. A row
-            that it leaves `UNSOLVED`, with no error, goes to the next engine that supports it.
+            Newton's steps wherever it finds a vega.
+        Sequence[Diagnostic]
+            Notes, with `Note.TOLERANCE_MISSED` among them if the error exceeds the tolerance.
+
+        Raises
+        ------
+        InputError
+            If the option cannot be priced.
         """
 
     def exercise_boundary(self, option: Option) -> Boundary | None:
@@ -65,7 +75,7 @@ class EngineModule(Protocol):
 
 
 ENGINES = (
-    Engine("fastopt_bench.pricing.integral", (), 1e-8, batch=2048, two_boundaries=False),
+    Engine("fastopt_bench.pricing.integral.engine", (), 1e-8, batch=2048, two_boundaries=False),
     Engine(
         "fastopt_bench.pricing.grid",
         (
@@ -86,40 +96,88 @@ ENGINES = (
 )
 
 
-class Unsupported(Code):
-    FEATURE = "no engine supports {field}; leave it out"
-    TOGETHER = "no engine supports {field} together with {others}; leave one of them out"
-    DECLINED = "no engine could price this option; check its fields"
-    BOUNDARY = "no engine can trace the exercise boundary with {features}; do not ask for it"
+def continuous_result(option: Option, request: Request) -> Result:
+    features = features_of(option)
+    engines, two = engines_for(*features), _has_two_boundaries(option)
+    usual = usual_engine(engines, two)
+    tolerance = request.tolerance or usual.tolerance * _size(option)
+    found, notes = _price_by(engines, option, tolerance, request)
+    if features:
+        steps, solver = found.steps, usual.solver
+    elif found.method == DETERMINISTIC:
+        steps, solver = found.steps, DEFAULT_SOLVER
+    else:
+        steps, solver = _lattice_to_check_on(option, found.method, two)
+    all_greeks, second_greeks = request.all_greeks, request.second_greeks
+    return new_result(
+        price=found.price,
+        delta=found.delta,
+        gamma=found.gamma,
+        theta=found.theta,
+        steps=steps,
+        solver=solver,
+        note="; ".join(map(str, notes)) if notes else None,
+        price_error=found.price_error,
+        vega=found.vega if all_greeks else None,
+        rho=found.rho if all_greeks else None,
+        method=METHODS[found.method],
+        vanna=found.vanna if second_greeks else None,
+        volga=found.volga if second_greeks else None,
+        charm=found.charm if second_greeks else None,
+        converged=not notes or met_tolerance(notes),
+    )
 
 
-def price_options(options: Options, request: Request) -> Prices:
-    """Price each valid option by the first engine that can."""
-    prices = _by_engines(options, request)
-    if request.second_greeks:
-        _add_second_order(options, request, prices)
-    return prices
+def deterministic_result(option: Option, all_greeks: bool = False) -> Result:
+    """The limit with no volatility, which stands in for a lattice that would have no width."""
+    return continuous_result(replace(option, vol=0.0), Request(all_greeks=all_greeks))
 
 
-def _by_engines(options: Options, request: Request) -> Prices:
-    if len(options.features) == 1:
-        return _in_turn(engines_for(), options, request)
-    if len(options.rows) == 1:
-        return _in_turn(
-            engines_for(*options.features[options.rows["features"][0]]), options, request
+def price_option(option: Option, tolerance: float, request: Request) -> Priced:
+    """The numbers and notes that `continuous_result` is made from."""
+    return _price_by(engines_for(*features_of(option)), option, tolerance, request)
+
+
+def _price_by(
+    engines: tuple[Engine, ...], option: Option, tolerance: float, request: Request
+) -> Priced:
+    for engine in engines:
+        if priced := load(engine.module).price_option(option, tolerance, request):
+            break
+    else:
+        raise InputError(NO_ENGINE)
+    found, notes = priced
+    if request.second_greeks and math.isnan(found.vanna):
+        found, more = second_order_by_differences(option, found, tolerance, request)
+        return found, [*notes, *more]
+    return priced
+
+
+def second_order_by_differences(
+    option: Option, found: PriceRow, tolerance: float, request: Request
+) -> Priced:
+    """`found` with vanna, volga and charm, for an engine that leaves them out."""
+    if not request.loose_greeks:
+        tolerance = min(tolerance, default_tolerance_of(option))
+    first_order = request._replace(second_greeks=False)
+    try:
+        found, note = with_second_order(
+            option, found, lambda moved: price_option(moved, tolerance, first_order)[0]
         )
-    prices = Prices.blank(len(options.rows))
-    for names, rows in _by_features(options):
-        prices.put(rows, _in_turn(engines_for(*names), options.take(rows), request))
-    return prices
+    except InputError as error:  # a move took the option out of range
+        note = Note.NO_SECOND_ORDER(reason=str(error))
+    return found, [note] if note else []
 
 
 def exercise_boundary(option: Option) -> Boundary:
     features = features_of(option)
     for engine in engines_for(*features):
-        if boundary := _load(engine.module).exercise_boundary(option):
+        if boundary := load(engine.module).exercise_boundary(option):
             return boundary
-    raise RefusalError(Unsupported.BOUNDARY(features=" and ".join(features)))
+    raise InputError(
+        f"no engine can trace the exercise boundary with {' and '.join(features)}; "
+        "do not ask for it"
+    )
 
 
 @cache
@@ -131,99 +189,62 @@ def engines_for(*fields: str) -> tuple[Engine, ...]:
     count = next(n for n in range(1, len(features) + 1) if not _supporting(features[:n]))
     *before, field = features[:count]
     if not _supporting([field]):
-        raise RefusalError(Unsupported.FEATURE(field=field))
+        raise InputError(f"no engine supports {field}; leave it out")
     others = [name for name in before if not _supporting([name, field])] or before
-    raise RefusalError(Unsupported.TOGETHER(field=field, others=" and ".join(others)))
-
-
-def usual_engine(fields: Iterable[str], two: bool) -> Engine:
-    """The one whose defaults hold for an option with these fields, and perhaps `two` boundaries."""
-    engines = engines_for(*fields)
-    return (
-        next((each for each in engines if each.two_boundaries), engines[0]) if two else engines[0]
+    raise InputError(
+        f"no engine supports {field} together with {' and '.join(others)}; leave one of them out"
     )
 
 
-def by_usual_engine(options: Options) -> Iterator[tuple[Engine, Indices]]:
-    """Groups of a table's rows, which must be supported, each with its usual engine."""
-    two = has_two_boundaries(options.rows)
-    for names, rows in _by_features(options):
-        for with_two in (False, True):
-            if len(group := rows[two[rows] == with_two]):
-                yield usual_engine(names, with_two), group
-
-
-def default_tolerance(engine: Engine, spot: Any, strike: Any) -> Any:
-    """In the price's units. With no strike the spot stands in for it, and with neither, 1."""
-    return engine.tolerance * (strike + (strike == 0) * (spot + (spot == 0)))
-
-
-def default_tolerances(options: Options) -> NDArray[np.float64]:
-    spots, strikes = options.rows["spot"], options.rows["strike"]
-    tolerances = np.empty(len(spots))
-    for engine, rows in by_usual_engine(options):
-        tolerances[rows] = default_tolerance(engine, spots[rows], strikes[rows])
-    return tolerances
-
-
-def two_boundaries(call: Any, rate: Any, dividend: Any) -> Any:
-    """Whether an American option has two. For numbers or for arrays."""
-    return (rate < 0) & (dividend < 0) & (rate != dividend) & ((rate < dividend) == call)
-
-
-def has_two_boundaries(rows: Rows) -> NDArray[np.bool_]:
-    return rows["american"] & two_boundaries(rows["call"], rows["rate"], rows["dividend"])
-
-
-def _supporting(features: list[str]) -> tuple[Engine, ...]:
+def _supporting(features: Iterable[str]) -> tuple[Engine, ...]:
     return tuple(engine for engine in ENGINES if set(features) <= set(engine.features))
 
 
 @cache
-def _load(module: str) -> EngineModule:
+def load(module: str) -> EngineModule:
     return import_module(module)
 
 
-def _by_features(options: Options) -> Iterator[tuple[tuple[str, ...], Indices]]:
-    """Groups of rows that have the same features, whatever their values."""
-    indices, groups = options.rows["features"], dict[tuple[str, ...], list[int]]()
-    for index in np.flatnonzero(np.bincount(indices)).tolist():
-        groups.setdefault(tuple(options.features[index]), []).append(index)
-    for names, members in groups.items():
-        yield (
-            names,
-            np.flatnonzero(np.isin(indices, members) if members[1:] else indices == members[0]),
-        )
+def usual_engine(engines: tuple[Engine, ...], two_boundaries: bool) -> Engine:
+    """Of the engines that support an option, the one whose defaults apply to it."""
+    if two_boundaries:
+        return next((each for each in engines if each.two_boundaries), engines[0])
+    return engines[0]
 
 
-def _add_second_order(options: Options, request: Request, prices: Prices) -> None:
-    """For the rows whose engine left them out. The tolerance is at most the default."""
-    first_order = request._replace(second_greeks=False)
-    rows = np.flatnonzero(np.isnan(prices.rows["vanna"]) & (prices.rows["method"] != UNSOLVED))
-    for row, default in zip(rows.tolist(), default_tolerances(options.take(rows)), strict=True):
-        tolerance = options.rows["tolerance"][row]
-        tolerance = tolerance if request.loose_greeks else min(tolerance, default)
-
-        def price(option: Option, tolerance: float = tolerance) -> PriceRow:
-            return _by_engines(from_option(option, tolerance), first_order).only()
-
-        found = PriceRow._make(prices.rows.item(row))
-        try:
-            prices.rows[row], note = with_second_order(options.option(row), found, price)
-        except InputError as error:  # a move took the option out of range
-            note = Note.NO_SECOND_ORDER(reason=str(error))
-        prices.add_note(row, note)
+def default_tolerance_of(option: Option) -> float:
+    """In the price's units. Raises `InputError` if no engine supports the option."""
+    engine = usual_engine(engines_for(*features_of(option)), _has_two_boundaries(option))
+    return engine.tolerance * _size(option)
 
 
-def _in_turn(engines: tuple[Engine, ...], options: Options, request: Request) -> Prices:
-    """Each engine gets the rows that those before it neither solved nor refused."""
-    prices = _load(engines[0].module).price_options(options, request)
-    methods = prices.rows["method"]
-    if np.count_nonzero(methods) + len(prices.errors) >= len(methods):
-        return prices
-    left = np.setdiff1d(np.flatnonzero(methods == UNSOLVED), np.fromiter(prices.errors, int))
-    if engines[1:]:
-        prices.put(left, _in_turn(engines[1:], options.take(left), request))
-    else:
-        prices.errors.update(dict.fromkeys(left.tolist(), RefusalError(Unsupported.DECLINED())))
-    return prices
+def _size(option: Option) -> float:
+    """What a default tolerance is a fraction of."""
+    return option.strike or option.spot or 1.0
+
+
+def two_boundaries(call: Any, rate: Any, dividend: Any) -> Any:
+    """Whether an American option has two exercise boundaries. For numbers or for arrays."""
+    return (rate < 0) & (dividend < 0) & (rate != dividend) & ((rate < dividend) == call)
+
+
+def _has_two_boundaries(option: Option) -> bool:
+    if option.rate >= 0 or option.style != "american":
+        return False
+    return bool(two_boundaries(option.kind == "call", option.rate, option.dividend))
+
+
+def _lattice_to_check_on(option: Option, method: int, two_boundaries: bool) -> tuple[int, str]:
+    """A T and a solver that can take this plain option. T is 0 if none can."""
+    steps, solver = _CHECK_STEPS, DEFAULT_SOLVER
+    if two_boundaries:
+        steps, solver = _BANDED_CHECK_STEPS, "banded-bopm"
+    elif method == FORMULA:
+        steps = MAX_STEPS  # with no early exercise in reach, leap takes no longer
+    # A binomial step must be short against the drift, and against the payoff's curvature.
+    drift = 0.0 if option.underlying == "future" else option.rate - option.dividend
+    variance = option.vol * option.vol
+    fewest = option.years * max(4 * drift * drift / variance, 8 * variance)
+    while steps < fewest and steps <= MAX_STEPS:
+        steps *= 2
+    return steps if steps <= MAX_STEPS else 0, solver

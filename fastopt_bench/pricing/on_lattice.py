@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from fastopt_bench.common.diagnostics import message
 from fastopt_bench.common.errors import InputError, InvalidLatticeError
 from fastopt_bench.lattice.models import MODELS, Model
 from fastopt_bench.lattice.problem import (
@@ -18,13 +19,13 @@ from fastopt_bench.lattice.problem import (
 )
 from fastopt_bench.lattice.solvers import Solver
 from fastopt_bench.lattice.tuning import Tuning
-from fastopt_bench.pricing.continuous import deterministic_result
-from fastopt_bench.pricing.long_solve import long_solve_notice
+from fastopt_bench.pricing.engines import deterministic_result
 from fastopt_bench.pricing.option import Option, as_stock, features_of, is_deterministic
+from fastopt_bench.pricing.records import METHODS, PriceRow
 from fastopt_bench.pricing.register import plugin_valuation
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Result, Valuation, new_result
-from fastopt_bench.pricing.table import GREEKS, METHODS, Note, Options, PriceRow, Prices
+from fastopt_bench.pricing.table import GREEKS, Priced
 
 _BUMP = 1e-3  # of the volatility, and of the rate that would move the forward by a deviation
 
@@ -37,37 +38,18 @@ _FEWEST = 2**14
 _MOST_FOR_ACCURACY = 2**22
 
 
-def lattice_result(
-    option: Option,
-    request: Request,
-    threads: int = 1,
-    announce: Callable[[str], None] | None = None,
-) -> Result:
-    """The price on the request's lattice. `announce` hears first of a long solve."""
-    solver, steps = request.solver, request.steps
+def lattice_result(option: Option, request: Request, threads: int = 1) -> Result:
+    """The price on the request's lattice."""
+    solver, steps, stock = request.solver, lattice_steps(option, request), as_stock(option)
     assert solver
-    if features := features_of(option):
-        raise InputError(
-            f"an option with {' and '.join(features)} is priced to a tolerance, "
-            "not on one lattice; leave out T and the solver"
-        )
-    solver.check_can_price(option.style)
-    stock, deterministic = as_stock(option), is_deterministic(option)
-    if steps is None and not deterministic:
-        steps = default_steps(MODELS[solver.model], stock)
-        solver.check_can_take(steps or 1)
     approximate = solver.algorithm.approximate
-    if steps is None or deterministic:
+    if steps is None:
         limit = deterministic_result(option, request.all_greeks)
         return replace(limit, solver=solver.name, approximate=approximate, price_error=None)
-    if announce:
-        solves = 5 if request.all_greeks else 1
-        if notice := long_solve_notice(stock, solver, steps, threads, solves):
-            announce(notice)
 
-    found, vega, rho = _valuation(solver, stock, steps, threads, request.tuning), None, None
+    found, vega, rho = _solve(solver, stock, steps, threads, request.tuning), None, None
     if request.all_greeks:
-        value = partial(_valuation, solver, steps=steps, threads=threads, tuning=request.tuning)
+        value = partial(_solve, solver, steps=steps, threads=threads, tuning=request.tuning)
         deviation = option.vol * math.sqrt(option.years)
         rate_bump = max(_BUMP * min(deviation, 1.0) / option.years, 1e-12)
         vega = _sensitivity(value, option, found.price, "vol", _BUMP * option.vol)
@@ -86,6 +68,28 @@ def lattice_result(
     )
 
 
+def lattice_steps(option: Option, request: Request) -> int | None:
+    """The T to solve at, or None if the limit with no volatility stands in for the lattice.
+
+    Raises `InputError` if the request's solver cannot price the option.
+    """
+    solver = request.solver
+    assert solver
+    if features := features_of(option):
+        raise InputError(
+            f"an option with {' and '.join(features)} is priced to a tolerance, "
+            "not on one lattice; leave out T and the solver"
+        )
+    solver.check_can_price(option.style)
+    if is_deterministic(option):
+        return None
+    if request.steps:
+        return request.steps
+    steps = default_steps(MODELS[solver.model], as_stock(option))
+    solver.check_can_take(steps or 1)
+    return steps
+
+
 def _sensitivity(
     value: Callable[[Option], Valuation], option: Option, price: float, name: str, bump: float
 ) -> float:
@@ -100,25 +104,16 @@ def _sensitivity(
     return (at_high - at_low) / (high - low)
 
 
-def price_on_lattice(options: Options, request: Request) -> Prices:
-    """`lattice_result` for every row of a table."""
-    prices = Prices.blank(len(options.rows))
-    for row in range(len(options.rows)):
-        try:
-            found = lattice_result(options.option(row), request)
-        except InputError as error:
-            prices.errors[row] = error
-            continue
-        numbers = {name: getattr(found, name) for name in ("price", *GREEKS, "steps")}
-        prices.rows[row] = PriceRow(**numbers, method=METHODS.index(found.method))
-        if text := "approximate" if found.approximate else found.note:
-            prices.add_note(row, Note.FROM_SOLVER(text=text))
-    return prices
+def lattice_row(option: Option, request: Request) -> Priced:
+    """`lattice_result` as the row of a table."""
+    found = lattice_result(option, request)
+    numbers = {name: getattr(found, name) for name in ("price", *GREEKS, "steps")}
+    text = "approximate" if found.approximate else found.note
+    notes = [message("{text}", text=text)] if text else []
+    return PriceRow(**numbers, method=METHODS.index(found.method)), notes
 
 
-def _valuation(
-    solver: Solver, option: Option, steps: int, threads: int, tuning: Tuning
-) -> Valuation:
+def _solve(solver: Solver, option: Option, steps: int, threads: int, tuning: Tuning) -> Valuation:
     lattice = build_lattice(MODELS[solver.model], option, steps)
     try:
         if solver.algorithm.takes_option:
@@ -168,7 +163,7 @@ def valuation(option: Option, lattice: Lattice, cells: RootCells) -> Valuation:
 
 
 def _one_row_earlier(lattice: Lattice, below: float, root: float, above: float) -> float:
-    """The root's value if the option had one more row to live."""
+    """The root's value if the option had one more row until expiry."""
 
     def step(left: float, middle: float, right: float, cell: int) -> float:
         held = lattice.down * left + lattice.mid * middle + lattice.up * right
@@ -183,7 +178,7 @@ def _one_row_earlier(lattice: Lattice, below: float, root: float, above: float) 
 def default_steps(model: Model, option: Option) -> int | None:
     """A power of two that aims at the target error, or None if the zero-volatility limit meets it.
 
-    T × error grows with the deviation of the log price, with the carry over the life, and with the
+    T × error grows with the deviation of the log price, with the carry until expiry, and with the
     share of each step's variance that the drift uses up. The factors are fitted, with room to
     spare, and `tests/pricing/test_accuracy.py` holds them to QuantLib.
     """

@@ -1,8 +1,4 @@
-"""Options and their prices as tables: what every engine takes, and what it returns.
-
-A table is a NumPy structured array. Python reads a column as `rows["spot"]`, and a kernel reads a
-row as `rows[i].spot`.
-"""
+"""Options and their prices as tables, for the engines that price many at once."""
 
 import struct
 from collections.abc import Mapping, Sequence
@@ -64,7 +60,10 @@ class Note(Code):
         "jump; they may be less accurate here"
     )
     NO_SECOND_ORDER = "vanna, volga and charm could not be found: {reason}"
-    FROM_SOLVER = "{text}"
+
+
+def met_tolerance(notes: Sequence[Diagnostic]) -> bool:
+    return all(note.code is not Note.TOLERANCE_MISSED for note in notes)
 
 
 def greek_error_note(ratio: float, strike: float) -> Diagnostic:
@@ -81,17 +80,15 @@ class Options(NamedTuple):
 
     What does not fit a column is in `features`, by the names of `COLUMNS`, with the `style` if that
     is Bermudan. Many rows may share one entry, and the first entry is empty. Once a table is
-    checked, an entry has just the arguments of `Option` that bear on the price. A table that was
-    made from one option with features keeps it as `source`, which spares checking them again.
+    checked, an entry has just the arguments of `Option` that bear on the price.
     """
 
     rows: Rows
     features: Sequence[Mapping[str, Any]] = _NO_FEATURES
-    source: Option | None = None
 
     def take(self, rows: Indices) -> "Options":
         """A copy of those rows."""
-        return Options(self.rows.take(rows), self.features, self.source)
+        return Options(self.rows.take(rows), self.features)
 
     def option(self, row: int) -> Option:
         """One row as an object. Raises `InputError` if it is not a valid option."""
@@ -101,9 +98,14 @@ class Options(NamedTuple):
         fields["style"] = "american" if own.american else "european"
         fields["underlying"] = "future" if own.future else "stock"
         fields |= with_models(self.features[own.features])
-        if self.source and all(getattr(self.source, name) == fields[name] for name in fields):
-            return self.source
         return Option(**fields)
+
+    def across_strikes(self, rows: Indices) -> list[list[int]]:
+        """Those rows in groups that differ in the strike alone, like one expiry of a chain."""
+        groups: dict[tuple[Any, ...], list[int]] = {}
+        for row, (spot, _, *rest) in zip(rows.tolist(), self.rows[rows].tolist(), strict=True):
+            groups.setdefault((spot, *rest), []).append(row)
+        return list(groups.values())
 
 
 def from_columns(
@@ -136,13 +138,15 @@ def from_option(option: Option, tolerance: float = 0.0) -> Options:
         option.underlying == "future",
     )
     rows: Rows = np.ndarray(1, OPTION, bytearray(packed))
-    return Options(rows, (*_NO_FEATURES, features), option) if features else Options(rows)
+    return Options(rows, (*_NO_FEATURES, features)) if features else Options(rows)
 
 
 def features_entry(option: Option) -> dict[str, Any]:
     """The option's entry in the `features` of a checked table."""
     features = features_of(option)
-    return features | {"style": "bermudan"} if option.style == "bermudan" else features
+    if option.style == "bermudan":
+        features["style"] = "bermudan"
+    return features
 
 
 @dataclass(slots=True)
@@ -166,6 +170,13 @@ class Prices:
     def note(self, row: int) -> str | None:
         """A row's notes, in words."""
         return "; ".join(map(str, self.notes[row])) if row in self.notes else None
+
+    def converged(self) -> NDArray[np.bool_]:
+        """`Result.converged` for each row. It is False for a row with no price."""
+        converged: NDArray[np.bool_] = self.rows["method"] != UNSOLVED
+        for row, notes in self.notes.items():
+            converged[row] &= met_tolerance(notes)
+        return converged
 
     def only(self) -> PriceRow:
         """The row of a table of one. Raises its error, if it has one."""

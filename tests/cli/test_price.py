@@ -7,7 +7,7 @@ import pytest
 from support import DATA, option
 from table_support import CHAINS, command, saved
 
-from fastopt_bench import InputWarning, price, price_frame
+from fastopt_bench import InputError, InputWarning, price, price_frame
 
 PUT = "price --kind put --spot 100 --strike 100 --rate 5% --vol 30%"
 DATED = f"{PUT} --date 2026-03-03 --expiry 2027-03-03"
@@ -155,10 +155,33 @@ def test_a_long_file_shows_progress_in_a_log(tmp_path, monkeypatch):
 
 
 def test_a_file_of_long_solves_says_so_first(tmp_path, monkeypatch):
-    monkeypatch.setattr("fastopt_bench.pricing.long_solve._LONG_SECONDS", 0)
+    monkeypatch.setattr("fastopt_bench.cli.price._LONG_SECONDS", 0)
     path = saved(tmp_path, "kind,spot,strike,years,rate,vol\nput,100,100,1,0.05,0.3")
     done = command("price --T 2^14 --solver vanilla-bopm --file", path)
     assert "will take roughly" in done.stderr and "leap-bopm is far faster" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        ("--T 2^26 --solver vanilla-bopm", "leap-bopm"),
+        ("--T 2^26 --rate -2% --dividend -6%", "tolerance"),
+        ("--T 2^14 --solver vanilla-bopm", None),
+    ],
+)
+def test_a_long_solve_is_announced_before_it_starts(flags, remedy, monkeypatch):
+    def stop_at_the_notice(notice):
+        if "will take" in notice:
+            raise InputError(notice)
+
+    monkeypatch.setattr("fastopt_bench.cli.price.tell", stop_at_the_notice)
+    done = command(f"{PUT} --years 1 {flags}")
+    assert remedy in done.stderr if remedy else done.stdout.startswith("price")
+
+
+def test_json_says_whether_the_price_converged():
+    for flags, converged in (("", True), ("--T 64", True), ("--tolerance 1e-15", False)):
+        assert json.loads(command(f"{DATED} {flags} --json").stdout)["converged"] is converged
 
 
 def test_a_repeated_flag_gets_a_warning_unless_it_is_repeatable():

@@ -26,7 +26,7 @@ from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.lattice.tuning import DEFAULT, PAPER
-from fastopt_bench.pricing.greeks import valuation
+from fastopt_bench.pricing.on_lattice import valuation
 
 RECURSIONS = [name for name in EXACT if name.startswith(("fft", "narrow"))]
 SMALLEST_NORMAL = np.finfo(float).tiny

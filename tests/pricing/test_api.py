@@ -1,8 +1,11 @@
+import copy
 import dataclasses
 import inspect
 import math
+import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -30,6 +33,42 @@ def test_released_surface_is_still_there():
     }
     assert {field.name for field in dataclasses.fields(Result)} >= fields
     assert issubclass(InputError, ValueError)
+
+
+@pytest.mark.slow
+def test_the_examples_of_every_public_name_run():
+    """In a process of its own, since some examples register plugins."""
+    program = """
+import doctest, fastopt_bench
+runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+for name in fastopt_bench.__all__:
+    public = getattr(fastopt_bench, name)
+    tests = doctest.DocTestFinder().find(public, globs={})
+    tried = sum(runner.run(test).attempted for test in tests)
+    if not tried and not (isinstance(public, type) and issubclass(public, Exception)):
+        print(name, "has no example")
+"""
+    root = Path(fastopt_bench.__file__).parents[1]
+    done = subprocess.run([sys.executable, "-c", program], cwd=root, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, ""), done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("arguments", [{"steps": 64}, {"greeks": "second"}, {"tolerance": 1e-15}])
+def test_a_result_is_an_ordinary_frozen_dataclass(arguments):
+    result = price(option(), **arguments)
+    rebuilt = Result(**dataclasses.asdict(result))
+    for same in (rebuilt, pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
+        assert type(same) is type(result) is Result
+        assert (same, hash(same), repr(same)) == (result, hash(result), repr(result))
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.price = 0
+
+
+def test_a_result_pickled_before_converged_existed_still_loads():
+    for result in (price(option()), price(option(), tolerance=1e-15)):
+        old = Result.__new__(Result)
+        old.__setstate__(list(dataclasses.astuple(result))[:16])  # as release 1.3 pickled it
+        assert old == result
 
 
 def test_import_and_help_load_nothing_heavy():
@@ -114,7 +153,7 @@ def test_vol_that_looks_like_a_percentage_is_priced_with_a_warning():
         assert 99 < price(option(vol=57.8)).price < 100
 
 
-def test_zero_vol_finds_a_best_moment_inside_the_life():
+def test_zero_vol_finds_a_best_moment_before_expiry():
     asked = option(spot=90, years=30, rate=0.05, dividend=0.1, vol=0)
     times = np.linspace(0, 30, 300_001)
     payoffs = 100 * np.exp(-0.05 * times) - 90 * np.exp(-0.1 * times)

@@ -8,11 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import option, priced_rows, reference_options
 
-from fastopt_bench import InputError, price
+from fastopt_bench import InputError, Merton, price
 from fastopt_bench.common.text.display import shown_digits
 from fastopt_bench.pricing import quantlib
-from fastopt_bench.pricing.api import solve
-from fastopt_bench.pricing.request import checked_request
 
 QUANTLIB_ERROR = 5e-8  # of the prices in quantlib_prices.csv
 
@@ -36,7 +34,8 @@ def ordinary_options(count, seed=3):
 def test_reference_prices(tolerance):
     for asked, right in reference_options():
         found = price(asked, tolerance=tolerance)
-        assert found.note is None and found.price_error <= (tolerance or 1e-6), asked
+        assert found.converged and found.note is None, asked
+        assert found.price_error <= (tolerance or 1e-6), asked
         assert abs(found.price - right) <= (tolerance or 1e-6), asked
 
 
@@ -82,7 +81,8 @@ def test_the_greeks_just_outside_the_boundary():
 
 def test_a_spot_on_the_boundary_gets_a_note():
     edge = price(option(), boundary=True).boundary.upper[-1]
-    assert "too near the exercise boundary" in price(option(spot=edge)).note
+    on_it = price(option(spot=edge))
+    assert "exercise boundary" in on_it.note and on_it.converged
     inside, outside = (price(option(spot=edge + move)) for move in (-1e-4, 1e-4))
     assert inside.note is None and outside.note is None
     # On the boundary theta is 0, and so the pricing equation gives gamma.
@@ -153,8 +153,21 @@ def test_two_boundaries(spot):
 def test_a_tolerance_out_of_reach_gives_the_best_price_and_a_note():
     asked, right = reference_options()[0]
     found = price(asked, tolerance=1e-15)
-    assert "cannot be met" in found.note and 1e-15 < found.price_error < 1e-8
+    assert found.converged is False and 1e-15 < found.price_error < 1e-8
+    assert f"{found.price_error:.1g}" in found.note
     assert found.price == pytest.approx(right, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"upper_barrier": 130}, {"jumps": Merton(1, -0.1, 0.1)}],
+    ids=["grid", "characteristic function"],
+)
+def test_every_engine_reports_whether_it_converged(fields):
+    asked = option(style="european", **fields)
+    for tolerance, converged in ((1e-3, True), (1e-300, False)):
+        found = price(asked, tolerance=tolerance)
+        assert found.converged is converged and (found.price_error <= tolerance) is converged
 
 
 def test_a_drift_too_strong_for_any_lattice():
@@ -213,17 +226,6 @@ def test_a_tolerance_takes_no_lattice(arguments):
     with pytest.raises(InputError, match="either the tolerance"):
         price(option(), tolerance=1e-3, **arguments)
     assert price(option(), **arguments).price_error is None
-
-
-def test_a_long_solve_is_announced_before_it_starts():
-    def stop(notice):
-        raise KeyboardInterrupt(notice)
-
-    with pytest.raises(KeyboardInterrupt, match=r"will take roughly .* leap-bopm"):
-        solve(option(), checked_request(2**26, "vanilla-bopm"), announce=stop)
-    with pytest.raises(KeyboardInterrupt, match="a tolerance"):
-        solve(option(rate=-0.02, dividend=-0.06), checked_request(2**26), announce=stop)
-    assert solve(option(), checked_request(2**14, "vanilla-bopm"), announce=stop).price > 0
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,6 @@ from fastopt_bench import (
     price,
     price_frame,
 )
-from fastopt_bench.pricing.engines import Unsupported
 from fastopt_bench.pricing.fields import fields_of
 from fastopt_bench.pricing.models import Mistaken
 from fastopt_bench.pricing.option import input_warning
@@ -82,9 +81,8 @@ def test_a_volatility_typed_for_theta_gets_its_square():
 def test_what_the_engine_lacks_is_refused_by_name(model):
     others = {"upper_barrier": 130, "lower_barrier": 70}
     for name, value in (others | dict.fromkeys(("vol_curve", "rate_curve"), ((0.5, 0.1),))).items():
-        with pytest.raises(InputError, match=name) as refused:
+        with pytest.raises(InputError, match=name):
             price(put(**model, **{name: value}))
-        assert refused.value.diagnostic.code is Unsupported.TOGETHER
     for lattice in ({"steps": 100}, {"solver": "fft-bopm"}):
         with pytest.raises(InputError, match=next(iter(model))):
             price(put(**model), **lattice)

@@ -19,19 +19,16 @@ ENGINE = """
 import math
 from statistics import NormalDist
 
-from fastopt_bench.pricing.table import FORMULA, PriceRow, Prices
+from fastopt_bench.pricing.records import FORMULA, PriceRow
 
 
-def price_options(options, request):
-    prices, cdf = Prices.blank(len(options.rows)), NormalDist().cdf
-    for row in range(len(options.rows)):
-        call = options.option(row)
-        if (call.kind, call.style) == ("call", "european"):
-            s, r = call.vol * math.sqrt(call.years), (call.rate + call.hazard) * call.years
-            d = (math.log(call.spot / call.strike) + r) / s + s / 2
-            value = call.spot * cdf(d) - call.strike * math.exp(-r) * cdf(d - s)
-            prices.rows[row] = PriceRow(value, 0.0, cdf(d), 0.0, 0.0, 0.0, 0.0, method=FORMULA)
-    return prices
+def price_option(call, tolerance, request):
+    if (call.kind, call.style) != ("call", "european"):
+        return None
+    s, r = call.vol * math.sqrt(call.years), (call.rate + call.hazard) * call.years
+    d, cdf = (math.log(call.spot / call.strike) + r) / s + s / 2, NormalDist().cdf
+    value = call.spot * cdf(d) - call.strike * math.exp(-r) * cdf(d - s)
+    return PriceRow(value, 0.0, cdf(d), 0.0, 0.0, 0.0, 0.0, method=FORMULA), []
 
 
 def exercise_boundary(option):
@@ -53,7 +50,9 @@ def copy_of_package(folder, with_engine):
     replace("option.py", "\n    def __post_init__", FIELD + "\n    def __post_init__")
     if with_engine:
         (pricing / "toy.py").write_text(ENGINE)
-        replace("engines.py", ")\n\n\nclass Unsupported", ENTRY + ")\n\n\nclass Unsupported")
+        replace(
+            "engines.py", ")\n\n\ndef continuous_result", ENTRY + ")\n\n\ndef continuous_result"
+        )
 
     def python(*arguments):
         command = [sys.executable, *arguments]

@@ -13,7 +13,7 @@ from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import MAX_STEPS, build_lattice
 from fastopt_bench.lattice.solvers import SOLVERS, Solver, names_meant, spelling
 from fastopt_bench.pricing.api import price
-from fastopt_bench.pricing.continuous import engine_of
+from fastopt_bench.pricing.engines import engines_for
 from fastopt_bench.pricing.models import Kou
 from fastopt_bench.pricing.option import Option, as_stock, features_of, is_deterministic
 from fastopt_bench.pricing.register import METHODS, Method, stored_setting
@@ -41,7 +41,7 @@ def _by_table(tolerance: float, threads: int) -> Callable[[Any], Any]:
 
 def _declines_without_engine(option: Option) -> str | None:
     try:
-        engine_of(option)
+        engines_for(*features_of(option))
     except InputError as error:
         return str(error)
     return None

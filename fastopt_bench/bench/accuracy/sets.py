@@ -16,8 +16,7 @@ import numpy as np
 
 from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.pricing.api import solve
-from fastopt_bench.pricing.continuous import engine_of
-from fastopt_bench.pricing.engines import default_tolerance
+from fastopt_bench.pricing.engines import default_tolerance_of
 from fastopt_bench.pricing.fields import Parameters, checked_number, model_name
 from fastopt_bench.pricing.models import Heston, Kou, Merton
 from fastopt_bench.pricing.option import Option, features_of, input_warning, plain_fields
@@ -165,9 +164,7 @@ def _number(column: str, cell: Any, parsed: ParsedTable) -> float:
 
 def _finest(option: Option) -> tuple[float, float]:
     """Our most accurate price, and its error. The error estimate alone may be small by chance."""
-    tolerance = (
-        default_tolerance(engine_of(option), option.spot, option.strike) / _TOLERANCE_DIVISOR
-    )
+    tolerance = default_tolerance_of(option) / _TOLERANCE_DIVISOR
     found = solve(option, Request(tolerance=tolerance))
     return found.price, max(found.price_error or 0.0, tolerance)
 

@@ -14,28 +14,60 @@ _NEEDED = dict.fromkeys(("kind", "spot", "strike", "years", "rate"))
 
 
 def implied_vol(quote: float, *, tolerance: float | None = None, **fields: Any) -> float:
-    """The volatility at which an option's continuous price is `quote`.
+    """Find the volatility at which an option's continuous price equals a quote.
 
     Parameters
     ----------
-    quote
-        The option's price in the market.
-    tolerance
-        The answer gives the quote back within this much. The default is 1e-7 × strike.
+    quote : float
+        The option's market price.
+    tolerance : float, optional
+        The price at the returned volatility is within this of the quote. The default is
+        1e-7 × strike.
     **fields
-        Those of `Option`, less `vol`.
+        The arguments of `Option`, except `vol`.
 
     Returns
     -------
     float
-        The annual volatility, as a fraction. If a barrier lets several give the quote, this is the
-        lowest, and an `InputWarning` names the others.
+        The annual volatility, as a fraction. If several give the quote, as a barrier allows, this
+        is the lowest.
 
     Raises
     ------
     InputError
-        For a bad field; or if no volatility gives the quote, or a whole range does. The message
-        has the bound or the range.
+        If a field is invalid, if no volatility gives the quote, or if a whole range of them does.
+        The message states the violated bound, or the range.
+
+    Warns
+    -----
+    InputWarning
+        If other volatilities give the quote too, if the tolerance could not be met, or if a field
+        was probably meant in other units.
+
+    See Also
+    --------
+    implied_frame : Find the volatilities of a whole option chain.
+
+    Notes
+    -----
+    The search starts from the volatility of the European option with the same time value. It takes
+    Newton or secant steps in the logarithm of the volatility, safeguarded by bisection. Prices come
+    from the same methods as in `price`, which for a plain American option is that of [1]_.
+
+    References
+    ----------
+    .. [1] L. Andersen, M. Lake and D. Offengenden, "High-Performance American Option Pricing",
+       Journal of Computational Finance 20(1), 2016, 39-87.
+
+    Examples
+    --------
+    >>> from fastopt_bench import Option, implied_vol, price
+    >>> fields = dict(kind="put", spot=50, strike=50, years=5 / 12, rate=0.1)
+    >>> vol = implied_vol(4.5, **fields)
+    >>> round(vol, 3)
+    0.417
+    >>> round(price(Option(vol=vol, **fields)).price, 4)
+    4.5
     """
     from fastopt_bench.pricing.implied.many import implied_one  # loads Numba
 

@@ -6,20 +6,21 @@ import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats
 from fastopt_bench.common.errors import InputError
-from fastopt_bench.pricing.continuous import engine_of
-from fastopt_bench.pricing.engines import (
-    default_tolerance,
-    default_tolerances,
-    has_two_boundaries,
-    price_options,
-)
+from fastopt_bench.pricing.engines import default_tolerance_of
 from fastopt_bench.pricing.fields import checked_number
 from fastopt_bench.pricing.implied.newton import AT_FLOOR, FAILED, ROUGH, RUNNING, UNASKED
 from fastopt_bench.pricing.implied.refusals import NO_VOLATILITY, refusal, tops_of_ranges
-from fastopt_bench.pricing.implied.scan import ImpliedNote, only_rises, scan
+from fastopt_bench.pricing.implied.scan import only_rises, rough_note, scan
 from fastopt_bench.pricing.implied.search import finish
 from fastopt_bench.pricing.implied.start import TOLERANCE, begin
-from fastopt_bench.pricing.many import Advance, checked, in_batches
+from fastopt_bench.pricing.many import (
+    Advance,
+    checked,
+    default_tolerances,
+    has_two_boundaries,
+    in_batches,
+    price_options,
+)
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import Indices, Options, Prices, Rows, from_option
@@ -70,7 +71,8 @@ def implied_table(
             prices.errors[row] = error
     quotes[unusable] = np.nan
 
-    loose = tolerance is not None
+    # Second-order Greeks are differences of vegas, which must not be loose unless that is asked.
+    loose = tolerance is not None or not second_greeks
     wanted = (
         Request(all_greeks=True, loose_greeks=loose, second_greeks=second_greeks)
         if greeks
@@ -93,7 +95,7 @@ def implied_one(option: Option, quote: float, tolerance: float | None) -> tuple[
     """One quote's volatility and its note. Raises `InputError` if it has none."""
     if not (option.years and option.spot and option.strike):
         raise InputError(NO_VOLATILITY)
-    options = from_option(option, default_tolerance(engine_of(option), option.spot, option.strike))
+    options = from_option(option, default_tolerance_of(option))
     vols, prices = _implied_batch(options, np.array([[quote]]), tolerance, None)
     if prices.errors:
         raise prices.errors[0]
@@ -130,43 +132,47 @@ def _explain(options: Options, searches: Rows, prices: Prices, with_rough: bool)
     for row in np.flatnonzero((status > ROUGH) & (status != UNASKED)).tolist():
         prices.errors[row] = refusal(options.rows[row], searches[row], tops[row])
     for row in np.flatnonzero((status == ROUGH) & with_rough).tolist():
-        prices.add_note(row, ImpliedNote.ROUGH(error=searches["last"]["error"][row]))
+        prices.add_note(row, rough_note(searches["last"]["error"][row]))
 
 
 def _search_with_features(
     options: Options, quotes: Floats, tolerance: float | None, prices: Prices
 ) -> tuple[Rows, Floats]:
     """Start from the plain option most like each, and scan where a quote may have several."""
-    each_option = [options.option(row) for row in range(len(quotes))]
-    rising = np.flatnonzero([only_rises(each) for each in each_option])
+    rises, yields = np.empty(len(quotes), bool), np.empty(len(quotes))
+    for group in options.across_strikes(np.arange(len(quotes))):
+        option = options.option(group[0])
+        rises[group], yields[group] = only_rises(option), _equivalent_yield(option)
+    rising = np.flatnonzero(rises)
     without_vol, floors = options.take(rising), np.full(len(quotes), np.nan)
     without_vol.rows["vol"] = 0.0
     floors[rising] = price_options(without_vol, Request()).rows["price"]
 
     searches = begin(options, quotes, tolerance, floors)
-    _start_from_plain(options, each_option, searches)
+    _start_from_plain(options, yields, searches)
     vols = finish(options, searches)
 
     unsettled = (searches["status"] == FAILED) | np.isnan(floors)[:, None]
     for row, side in np.argwhere(unsettled & ~np.isnan(quotes)).tolist():
         searches["status"][row, side] = UNASKED
         try:
-            vols[row, side], notes = scan(each_option[row], quotes.item(row, side), tolerance)
-            prices.add_note(row, *([] if side else notes))
+            vols[row, side], notes = scan(options.option(row), quotes.item(row, side), tolerance)
+            if not side:
+                prices.add_note(row, *notes)
         except InputError as error:
             if not side:
                 prices.errors[row] = error
     return searches, vols
 
 
-def _start_from_plain(options: Options, each_option: list[Option], searches: Rows) -> None:
+def _start_from_plain(options: Options, yields: Floats, searches: Rows) -> None:
     """From the plain option with the same forward, and the same excess over its own floor."""
     plain = Options(options.rows.copy())
     plain.rows["features"] = 0
-    plain.rows["dividend"] += [_equivalent_yield(each) for each in each_option]
+    plain.rows["dividend"] += yields
     plain.rows["american"] &= ~has_two_boundaries(plain.rows)
     plain.rows["tolerance"] = default_tolerances(plain)
-    floors = begin(plain, np.full((len(each_option), 1), np.nan), None)["target"]["floor"]
+    floors = begin(plain, np.full((len(yields), 1), np.nan), None)["target"]["floor"]
     excess = np.where(searches["status"] == RUNNING, searches["target"]["excess"], np.nan)
     found = finish(plain, starts := begin(plain, floors + excess, None)) > 0
     searches["progress"]["at"][found] = starts["progress"]["at"][found]

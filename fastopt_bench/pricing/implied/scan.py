@@ -10,11 +10,12 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError
-from fastopt_bench.pricing.continuous import continuous_result, engine_of
+from fastopt_bench.pricing.engines import default_tolerance_of, price_option
 from fastopt_bench.pricing.implied.search import between
-from fastopt_bench.pricing.option import SAME_TIME, Option
+from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.records import SAME_TIME
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import from_option
 
@@ -26,12 +27,9 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 _NARROW = 1.05  # volatilities within this ratio are one answer, and not a range
 
 
-class ImpliedNote(Code):
-    SEVERAL = (
-        "more than one volatility gives a quote of {quote:.10g}: {vol:.6g}, which is returned, "
-        "and also {others}"
-    )
-    ROUGH = "at this volatility the price is known only within about {error:.2g}"
+def rough_note(error: float) -> Diagnostic:
+    template = "at this volatility the price is known only within about {error:.2g}"
+    return message(template, error=error)
 
 
 class _Answer(NamedTuple):
@@ -75,11 +73,13 @@ class _Misses:
 
     def side(self, vol: float) -> int:
         miss = self.sample(vol)
-        return (miss > self.match) - (miss < -self.match)
+        if abs(miss) <= self.match:
+            return 0
+        return 1 if miss > 0 else -1
 
     def _solve(self, vol: float, tolerance: float) -> tuple[float, float]:
-        found = continuous_result(replace(self.option, vol=vol), Request(tolerance=tolerance))
-        return found.price - self.quote, found.price_error or 0.0
+        found, _ = price_option(replace(self.option, vol=vol), tolerance, Request())
+        return found.price - self.quote, found.price_error
 
 
 def scan(option: Option, quote: float, tolerance: float | None) -> tuple[float, list[Diagnostic]]:
@@ -87,14 +87,18 @@ def scan(option: Option, quote: float, tolerance: float | None) -> tuple[float, 
     misses = _Misses(
         option,
         quote,
-        (1 - _MATCH) * tolerance if tolerance else engine_of(option).tolerance * option.strike,
+        (1 - _MATCH) * tolerance if tolerance else default_tolerance_of(option),
     )
     vol, others = _search(misses, _samples(option))
     notes = []
     if others:
-        notes.append(ImpliedNote.SEVERAL(quote=quote, vol=vol, others=", and ".join(others)))
+        template = (
+            "more than one volatility gives a quote of {quote:.10g}: {vol:.6g}, which is returned, "
+            "and also {others}"
+        )
+        notes.append(message(template, quote=quote, vol=vol, others=", and ".join(others)))
     if (error := misses.errors.get(vol, 0.0)) > misses.tolerance:
-        notes.append(ImpliedNote.ROUGH(error=error))
+        notes.append(rough_note(error))
     return vol, notes
 
 
@@ -113,7 +117,7 @@ def _search(misses: _Misses, samples: list[float]) -> tuple[float, list[str]]:
 
 
 def _samples(option: Option) -> list[float]:
-    """0, then from 0.1% to 1,000%: further if the life is short, and less far over centuries."""
+    """0, then from 0.1% to 1,000%: further for a short expiry, and less far over centuries."""
     years = option.years - (option.vol_curve[-1][0] if option.vol_curve else 0.0)
     if years <= SAME_TIME * option.years:
         raise InputError(
@@ -197,7 +201,7 @@ def _no_single_vol(misses: _Misses, answers: list[_Answer]) -> InputError:
     payoff = option.sign * (option.spot - option.strike)
 
     def named(price: float) -> str:
-        exercised = option.style != "european" and 0 < payoff == price
+        exercised = option.style != "european" and payoff > 0 and price == payoff
         return ", its exercise value" if exercised else ""
 
     if answers:
@@ -210,7 +214,7 @@ def _no_single_vol(misses: _Misses, answers: list[_Answer]) -> InputError:
     if 0 < nearest < len(vols) - 1:
         _look_into_hump(misses, *vols[nearest - 1 : nearest + 2])
     vol = min(misses.known, key=lambda vol: abs(misses.known[vol]))
-    bound = continuous_result(replace(option, vol=vol), Request(tolerance=misses.tolerance)).price
+    bound = price_option(replace(option, vol=vol), misses.tolerance, Request())[0].price
     places = max(-math.floor(math.log10(misses.tolerance)), 0)
     return InputError(
         f"no volatility gives a quote of {quote:.10g}: at any up to {vols[-1]:.0%} the option is "

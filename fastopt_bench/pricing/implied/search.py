@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats, kernel, subkernel
-from fastopt_bench.pricing.engines import price_options
 from fastopt_bench.pricing.implied.newton import (
     LEAST_LOG_VOL,
     MOST_LOG_VOL,
@@ -22,6 +21,7 @@ from fastopt_bench.pricing.implied.newton import (
     restart,
     take_price,
 )
+from fastopt_bench.pricing.many import price_options
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.table import OPTION, Options, Prices, Rows
 

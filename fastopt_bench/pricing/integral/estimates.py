@@ -6,7 +6,7 @@ import numpy as np
 
 from fastopt_bench.common.compiled.jit import subkernel
 from fastopt_bench.pricing.integral.put import Put, Value
-from fastopt_bench.pricing.table import ABSOLUTE_ERROR, RELATIVE_ERROR
+from fastopt_bench.pricing.records import ABSOLUTE_ERROR, RELATIVE_ERROR
 
 # How fast the orders converge depends on the put. They are slower where the boundary bends (see
 # `orders`), and a stock that falls steeply towards it can make low orders agree on a wrong price.

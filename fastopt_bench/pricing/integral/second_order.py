@@ -64,11 +64,14 @@ def add_second_order(
         # The derivatives lag a step of Newton's method. So it takes two, unless it can start from
         # the first move's exact tangent.
         on_tangent = sign < 0 and root_horizon == 1
-        for i in range(0, order.times * (early and on_tangent), LANES):
-            v, v_by_s, _, _ = series_at(work, order.times, load(tables, order.root_tau + i))
-            store(work, V + i, v - 2 * move * s * v_by_s)
-        for _ in range(early * (1 if on_tangent else 2)):
-            solve(tables, order, short, x0, work)
+        if early:
+            if on_tangent:
+                for i in range(0, order.times, LANES):
+                    root_tau = load(tables, order.root_tau + i)
+                    v, v_by_s, _, _ = series_at(work, order.times, root_tau)
+                    store(work, V + i, v - 2 * move * s * v_by_s)
+            for _ in range(1 if on_tangent else 2):
+                solve(tables, order, short, x0, work)
         value = _value(tables, order, moved, x0, early, work)
         by_xs += sign * value.by_x / (2 * move * s)
         by_ss += sign * value.by_s / (2 * move * s)
