@@ -194,10 +194,6 @@ class AccuracyRun(Stored[Entry]):
     def load(cls, path: Path) -> "AccuracyRun":
         return cls.of_contents(path, read_file(path))
 
-    @property
-    def entries(self) -> dict[Entry, list[Row]]:
-        return self.cells
-
 
 def load_run(path: Path, by_option: bool = True) -> Run | AccuracyRun:
     """Read a run. Without `by_option`, an accuracy run's large list columns are left null."""
