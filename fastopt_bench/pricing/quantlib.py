@@ -121,15 +121,6 @@ def repricer(option: Option, engine: Engine) -> Callable[[], float]:
     return reprice
 
 
-def reference_engine(style: str) -> tuple[str, Engine]:
-    """The engine for the continuous price, and its name."""
-    if style == "european":
-        return "the Black-Scholes formula", ql.AnalyticEuropeanEngine
-    scheme = ql.QdFpTanhSinhIterationScheme(20, 64, 1e-12)
-    name = "QuantLib's QdFpAmericanEngine with 20 iterations on 64 nodes"
-    return name, _with(ql.QdFpAmericanEngine, scheme)
-
-
 def fixed_point_engines() -> list[tuple[str, str, Engine]]:
     """(engine, setting, maker), from coarse to fine."""
     engine = ql.QdFpAmericanEngine

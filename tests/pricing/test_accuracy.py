@@ -13,7 +13,7 @@ from fastopt_bench.bench.sweep.plan import paper_option
 from fastopt_bench.pricing import quantlib
 
 HIGH_PRECISION = quantlib.fixed_point_engines()[-1][2]
-BLACK_SCHOLES = quantlib.reference_engine("european")[1]
+BLACK_SCHOLES = quantlib.ql.AnalyticEuropeanEngine
 
 
 def seeded_options(count, **fixed):

@@ -132,7 +132,7 @@ def test_spots_across_the_boundary(asked):
 def test_european_prices_and_greeks_are_black_scholes():
     for asked in ordinary_options(50):
         asked = replace(asked, style="european")
-        exact = quantlib.instrument(asked, quantlib.reference_engine("european")[1])
+        exact = quantlib.instrument(asked, quantlib.ql.AnalyticEuropeanEngine)
         found = price(asked, greeks="all")
         right = exact.NPV(), exact.delta(), exact.gamma(), exact.theta() / asked.years
         right += exact.vega() * math.sqrt(asked.years), exact.rho() * asked.years

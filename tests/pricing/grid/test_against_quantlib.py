@@ -9,7 +9,7 @@ from fastopt_bench import Option
 
 ql = pytest.importorskip("QuantLib")
 
-from fastopt_bench.pricing.quantlib import instrument, reference_engine, value  # noqa: E402
+from fastopt_bench.pricing.quantlib import instrument, value  # noqa: E402
 
 # QuantLib's instrument is rescaled to one year, so a life of one year keeps the dates as they are.
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, dividend=0.02, vol=0.3)
@@ -40,7 +40,9 @@ def test_a_flat_curve_gives_the_plain_american_price(changes):
         )
         right = pytest.approx(fine, abs=2 * abs(fine - coarse))
     else:
-        right = pytest.approx(value(option, reference_engine("american")[1]), abs=1e-5)
+        scheme = ql.QdFpTanhSinhIterationScheme(20, 64, 1e-12)
+        finest = value(option, lambda process: ql.QdFpAmericanEngine(process, scheme))
+        right = pytest.approx(finest, abs=1e-5)
     assert ours(option, vol_curve=[(0.3, option.vol)]) == right
 
 
