@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastopt_bench.bench.accuracy.results import SetResults
-from fastopt_bench.bench.accuracy.scores import Score, by_option, error_measures
+from fastopt_bench.bench.accuracy.scores import Score, error_measures
 from fastopt_bench.bench.accuracy.tables import show_error, show_seconds
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.statistics import Estimate, ratio
@@ -220,7 +220,7 @@ def compare_methods(old: SetResults, new: SetResults, threshold: float) -> Compa
 def _errors_side_by_side(
     old: SetResults, new: SetResults, before: Score, after: Score, threshold: float
 ) -> tuple[list[str], Change | None]:
-    one, other = (by_option(side.rows[before.entry]) for side in (old, new))
+    one, other = (side.per_option[before.entry] for side in (old, new))
     _, in_one, in_other = np.intersect1d(one["set_rows"], other["set_rows"], return_indices=True)
     was, still = one["outcomes"][in_one] == PRICED, other["outcomes"][in_other] == PRICED
     references = other["references"][in_other][was & still]

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from fastopt_bench.bench.accuracy.results import SetResults, group_accuracy_runs
-from fastopt_bench.bench.accuracy.scores import MEASURES, by_option, scores_of
+from fastopt_bench.bench.accuracy.scores import MEASURES, scores_of
 from fastopt_bench.bench.accuracy.sets import as_frame, parse_option
 from fastopt_bench.bench.report.dataset import Dataset, group_runs
 from fastopt_bench.bench.report.summary import MEASURED, MISSING
@@ -111,7 +111,7 @@ def _accuracy_summary(results: SetResults) -> pd.DataFrame:
 def _options(results: SetResults) -> pd.DataFrame:
     parts = []
     for score in results.scores:
-        part = pd.DataFrame(by_option(results.rows[score.entry]))
+        part = pd.DataFrame(results.per_option[score.entry])
         settings = pd.Series([score.setting] * len(part), dtype=object)
         parts.append(part.assign(method=score.method, setting=settings, run=score.run))
     frame = pd.concat(parts, ignore_index=True).rename(columns=_PER_OPTION)

@@ -5,13 +5,14 @@ import statistics
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from fastopt_bench.bench.accuracy.methods import sorted_settings
-from fastopt_bench.bench.accuracy.scores import Score, scores_of
+from fastopt_bench.bench.accuracy.scores import Score, by_option, scores_of
 from fastopt_bench.bench.report.dataset import Dataset, machine_line
 from fastopt_bench.bench.results.run import AccuracyRun
-from fastopt_bench.bench.results.schema import SKIPPED, Entry, Row, machine_differences
+from fastopt_bench.bench.results.schema import BY_OPTION, SKIPPED, Entry, Row, machine_differences
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.counts import show_count
 from fastopt_bench.common.text.display import counted
@@ -31,7 +32,18 @@ class SetResults:
     about: dict[str, Any] = field(default_factory=dict)  # the metadata's `set`
     empty_call_s: float | None = None
     runs: list[AccuracyRun] = field(default_factory=list)  # those that have a score here
-    rows: dict[Entry, list[Row]] = field(default_factory=dict)  # also of skipped settings
+    # The samples, including those of skipped settings, without their per-option columns.
+    rows: dict[Entry, list[Row]] = field(default_factory=dict)
+
+    @cached_property
+    def per_option(self) -> dict[Entry, dict[str, Any]]:
+        """Each score's `by_option` columns. They are large, so they are read only on demand."""
+        found = {}
+        for run in self.runs:
+            cells = AccuracyRun.load(run.path).cells
+            own = [score.entry for score in self.scores if score.run == run.path.name]
+            found |= {entry: by_option(cells[entry]) for entry in own}
+        return found
 
     @property
     def methods(self) -> dict[str, list[Score]]:
@@ -64,7 +76,8 @@ def group_accuracy_runs(
 ) -> list[SetResults]:
     """One for each set, machine and thread count, the latest first. `runs` are oldest first.
 
-    The runs need not hold their per-option columns: those are read here, and only if they are used.
+    The runs need not hold their per-option columns. Those are read here, one run at a time, and are
+    not kept.
     """
     groups: list[list[AccuracyRun]] = []
     for run in runs:
@@ -106,15 +119,17 @@ def _of_runs(runs: list[AccuracyRun], warn: Callable[[str], None]) -> SetResults
             warn(f"{error} (skipped)")
             continue
         used.insert(0, run)
-        for score in scores_of(whole):
-            if score.entry not in newest:
-                newest[score.entry], rows[score.entry] = score, whole.cells[score.entry]
-        rows |= {entry: own for entry, own in whole.cells.items() if entry not in rows}
+        added = {score.entry: score for score in scores_of(whole) if score.entry not in newest}
+        newest |= added
+        for entry, own in whole.cells.items():
+            if entry in added or entry not in rows:
+                rows[entry] = [row | dict.fromkeys(BY_OPTION) for row in own]
 
-    settings: dict[str, list[Any]] = {}
+    # Methods keep the order in which they first appeared, and with it their colours.
+    settings: dict[str, list[Any]] = {method: [] for run in runs for method in run.meta["methods"]}
     for run in used:
         for method, facts in run.meta["methods"].items():
-            settings.setdefault(method, []).extend(facts["settings"])
+            settings[method] += facts["settings"]
     order = [
         Score(name, each).entry for name in settings for each in sorted_settings(settings[name])
     ]

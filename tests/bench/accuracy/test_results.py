@@ -189,14 +189,21 @@ def test_a_curve_from_two_versions_of_a_plugin_is_flagged(tmp_path):
     assert "different versions" in set_drawings(results)[0].figure.caption
 
 
-def test_only_the_runs_that_are_shown_are_read_whole(tmp_path, monkeypatch):
+def test_only_the_runs_that_are_shown_are_read_whole_and_no_prices_are_kept(tmp_path, monkeypatch):
     for method in "aabab":
         saved(tmp_path, {(method, 1): (1, [0.1] * COUNT)})
     runs, read, load = load_measured(tmp_path, pytest.fail)[1], [], AccuracyRun.load
     assert not any(row["prices"] for run in runs for row in run.rows)
     monkeypatch.setattr(AccuracyRun, "load", lambda path: read.append(path) or load(path))
-    group_accuracy_runs(runs)
+    [results] = group_accuracy_runs(runs)
     assert sorted(read) == sorted(run.path for run in runs[-2:])
+    assert not any(row["prices"] for rows in results.rows.values() for row in rows)
+
+
+def test_measuring_a_method_again_keeps_its_place_and_so_its_colour(tmp_path):
+    for method in "aba":
+        saved(tmp_path, {(method, 1): (1, [0.1] * COUNT)})
+    assert list(newest_in(tmp_path)[0].methods) == ["a", "b"]
 
 
 def test_a_run_that_turns_out_damaged_costs_only_itself(tmp_path):
