@@ -20,6 +20,7 @@ from fastopt_bench.pricing.fields import (
     model_name,
 )
 from fastopt_bench.pricing.option import COLUMNS, MODELS, Option, with_models
+from fastopt_bench.tables.fields.symbols import kind_in
 from fastopt_bench.tables.fields.times import (
     SCHEDULES,
     TIME_LISTS,
@@ -83,7 +84,8 @@ def parse_field(name: str, given: Any, locale: Locale = _ON_ITS_OWN) -> Any:
     if name in WORD_FIELDS:
         if not isinstance(given, str):
             raise unknown(name, given, WORD_FIELDS[name])
-        return parse_word(name, given)
+        in_words = kind_in(given) if name == "kind" and locale.in_table else None
+        return in_words or parse_word(name, given)
     if name in DATE_FIELDS:
         if isinstance(given, date):
             return _builtin(name, given)

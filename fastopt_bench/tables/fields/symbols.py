@@ -1,35 +1,49 @@
-"""Kind, strike and expiry from an option's symbol. A new market needs only a new pattern."""
+"""The kind, strike and expiry in an option's symbol or description.
+
+The expiry is found first, wherever it stands in the text. The kind and the strike are then sought
+in what remains, so the parts may come in any order and among other words.
+"""
 
 import re
 from datetime import date
 from typing import Any, NamedTuple
 
+_LONGEST = 200
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_PARTS = {
-    "root": r"(?P<root>[A-Z][A-Z0-9./]{0,6}?)",
-    "name": r"(?P<root>[A-Z0-9][A-Z0-9&._-]{0,20}?)",
-    "yymmdd": r"(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d)",
-    "day": r"(?P<d>\d\d?)",
-    "month": f"(?P<m>{'|'.join(_MONTHS)})",
-    "year": r"(?P<y>(?:20)?\d\d)",
-    "kind": r"(?P<kind>[CP])",
-    "strike": r"(?P<strike>(?:\d{1,12}|\d{1,3}(?:,\d\d)?,\d{3})(?:[.D]\d{1,9})?)",
-}
-_FORMS = (
-    # XYZ260417C00075000, the OCC's form, with the strike in thousandths. Brokers drop the padding.
-    r"(?:O:|[-.+])?{root}[ _-]*{yymmdd} ?{kind} ?(?P<thousandths>\d{{8}})",
-    r"(?:O:|[-.+])?{root}[ _-]*{yymmdd} ?{kind} ?(?P<strike>[1-9]\d{{0,4}}(?:\.\d+)?|0\.\d+)",
-    # 26 Apr 75.00 (XYZ2617D75): one letter is month and kind. A to L are calls, and M to X puts.
-    r"\d\d [A-Z]{{3}} [\d. ]+\((?P<root>[A-Z]+\d?)(?P<y>\d\d)(?P<d>\d\d)(?P<letter>[A-X])"
-    r"{strike}(?:-\w+)?\)",
-    r"{name}[- ]{day}{month}{year}[- ]{strike}[- ]{kind}(?:-[A-Z]+)?",  # BTC-26APR24-78000-P
-    r"{name}-{yymmdd}-{strike}-{kind}",  # BTC-USD-240426-78000-P
-    r"OPT(?:STK|IDX){name}(?P<d>\d\d)-{month}-{year}{kind}E{strike}",  # OPTSTKXYZ28-AUG-2025CE1580
-    r"{root} (?P<m>\d\d)/(?P<d>\d\d)/{year} {strike} {kind}",  # XYZ 04/17/2026 75.00 C
-    # XYZ US 04/17/26 C75 Equity, with or without the country and the class of asset.
-    r"{name}(?: [A-Z]{{2}})? (?P<m>\d\d?)/(?P<d>\d\d?)/{year} {kind} ?{strike}(?: [A-Z]+)?",
+_MONTH = f"(?P<m>{'|'.join(_MONTHS)})[A-Z]*"
+_YEAR = r"(?P<y>(?:20)?\d\d)"
+_STRIKE = r"(?P<strike>(?:\d{1,3}(?:,\d\d)?,\d{3}|\d{1,12})(?:[.D]\d{1,9})?)"
+
+# The OCC's form, XYZ260417C00075000, has the strike in thousandths.
+_OCC = re.compile(
+    r"(?P<root>[A-Z][A-Z0-9./]{0,6}?)[ _-]*(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d) ?(?P<kind>[CP]) ?"
+    r"(?P<thousandths>\d{8})(?!\d)",
+    re.ASCII,
 )
-_PATTERNS = [re.compile(form.format(**_PARTS), re.ASCII) for form in _FORMS]
+# In the older (XYZ2617D75), one letter is month and kind: A to L are calls, and M to X are puts.
+_OPRA = re.compile(
+    rf"\((?P<root>[A-Z]+\d?)(?P<y>\d\d)(?P<d>\d\d)(?P<letter>[A-X]){_STRIKE}(?:-\w+)?\)", re.ASCII
+)
+# The first that gives a valid date is used. Digits alone have the order of the market that
+# writes them so.
+_EXPIRIES = [
+    re.compile(pattern + r"(?!\d|\.\d)", re.ASCII)
+    for pattern in (
+        rf"(?P<d>\d\d)-(?P<m>\d\d|{'|'.join(_MONTHS)})-{_YEAR}(?=[CP]E)",  # XYZ17-04-2026CE75
+        rf"(?<![\d.])(?P<d>\d\d?)[- ]?{_MONTH}[- ]?{_YEAR}",  # 17APR26
+        rf"\b{_MONTH} ?(?P<d>\d\d?),?(?: ?'| (?=20\d\d)){_YEAR}",  # APR 17 2026, APR17'26
+        rf"(?<!\d)(?P<m>\d\d?)/(?P<d>\d\d?)/{_YEAR}",  # 04/17/26
+        r"(?<![\d.])(?P<y>20\d\d)-?(?P<m>\d\d)-?(?P<d>\d\d)",  # 2026-04-17
+        r"^[CP]-.*-(?P<d>\d\d)(?P<m>\d\d)(?P<y>\d\d)$",  # C-BTC-75000-170426
+        r"_(?P<m>\d\d)(?P<d>\d\d)(?P<y>\d\d)(?=[CP])",  # XYZ_041726C75
+        r"(?:(?<![\d.])|(?<=[A-Z]\d))(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d)",  # XYZ260417C75
+    )
+]
+_KIND = re.compile(r"(?<![A-Z&./])(?:CALL|PUT|[CP]E?)(?![A-Z&])")
+_STRIKE_BEFORE = re.compile(rf"(?<![A-Z\d.,]){_STRIKE}[ _|-]?$", re.ASCII)
+_STRIKE_AFTER = re.compile(rf"^[ _|-]?\$?{_STRIKE}(?![A-Z\d])", re.ASCII)
+_LONE_NUMBER = re.compile(rf"(?<![A-Z\d.,(]){_STRIKE}(?![A-Z\d])", re.ASCII)
+_ROOT = re.compile(r"[A-Z0-9][A-Z0-9&./_]*+(?!:)")
 
 
 class Symbol(NamedTuple):
@@ -40,22 +54,64 @@ class Symbol(NamedTuple):
 
 
 def parse_symbol(cell: Any) -> Symbol | None:
-    text = " ".join(cell.upper().split()) if isinstance(cell, str) and len(cell) < 80 else ""
-    match = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
-    if not match:
+    """The contract that a text names, or None unless it has a kind, a strike and an expiry."""
+    if not isinstance(cell, str) or len(cell) > _LONGEST:
         return None
-    parts = match.groupdict()
-    if letter := parts.get("letter"):
-        is_put, month = letter >= "M", (ord(letter) - ord("A")) % 12 + 1
-    else:
-        is_put = parts["kind"] == "P"
-        month = int(parts["m"]) if parts["m"].isdigit() else _MONTHS.index(parts["m"]) + 1
+    text = " ".join(cell.upper().split())
+    if occ := _OCC.search(text):
+        expiry, strike = _date(*occ.group("y", "m", "d")), int(occ["thousandths"]) / 1000
+        return expiry and Symbol(occ["root"], _kind(occ["kind"]), strike, expiry)
+    if opra := _OPRA.search(text):
+        is_put, month = divmod(ord(opra["letter"]) - ord("A"), 12)
+        expiry = _date(opra["y"], _MONTHS[month], opra["d"])
+        return expiry and Symbol(opra["root"], "put" if is_put else "call", _strike(opra), expiry)
+    if not _KIND.search(text):
+        return None
+    for pattern in _EXPIRIES:
+        if (match := pattern.search(text)) and (expiry := _date(*match.group("y", "m", "d"))):
+            start, end = min(map(match.start, "ymd")), max(map(match.end, "ymd"))
+            return _with_expiry(f"{text[:start]} ; {text[end:]}", expiry)
+    return None
+
+
+def kind_in(text: str) -> str | None:
+    """The one kind that a text names, by a word that begins with call or put, or by CE or PE."""
+    # Whole words count first, so that "Callaway puts" are puts.
+    for pattern in (r"(?:call|put)s?|[cp]e", r"(?:call|put)[a-z]+"):
+        words = re.findall(rf"(?<![a-z])(?:{pattern})(?![a-z])", text[:_LONGEST].lower())
+        if kinds := {_kind(word.upper()) for word in words}:
+            return kinds.pop() if len(kinds) == 1 else None
+    return None
+
+
+def _with_expiry(rest: str, expiry: date) -> Symbol | None:
+    """The strike is the number beside the kind, or else the only number."""
+    kinds = list(_KIND.finditer(rest))
+    if not kinds:
+        return None
+    kind = kinds[-1]  # an earlier C or P is a ticker
+    before, after = rest[: kind.start()], rest[kind.end() :]
+    numbers = list(_LONE_NUMBER.finditer(f"{before} {after}"))
+    strike = _STRIKE_BEFORE.search(before) or _STRIKE_AFTER.search(after)
+    if not strike and len(numbers) == 1:
+        strike = numbers[0]
+    root = _ROOT.search(f"{before} {after}")
+    if not (strike and root):
+        return None
+    return Symbol(root[0].rstrip("_"), _kind(kind[0]), _strike(strike), expiry)
+
+
+def _kind(word: str) -> str:
+    return "put" if word.startswith("P") else "call"
+
+
+def _strike(match: re.Match[str]) -> float:
+    return float(match["strike"].replace(",", "").replace("D", "."))
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    number = int(month) if month.isdigit() else _MONTHS.index(month) + 1
     try:
-        expiry = date(2000 + int(parts["y"][-2:]), month, int(parts["d"]))
+        return date(2000 + int(year[-2:]), number, int(day))
     except ValueError:
         return None
-    if "thousandths" in parts:
-        strike = int(parts["thousandths"]) / 1000
-    else:
-        strike = float(parts["strike"].replace(",", "").replace("D", "."))
-    return Symbol(parts["root"], "put" if is_put else "call", strike, expiry)

@@ -15,6 +15,7 @@ from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.dates import readings
 from fastopt_bench.common.text.numbers import is_number
+from fastopt_bench.tables.fields.symbols import kind_in
 from fastopt_bench.tables.io.cell_table import Column, FieldOf, Table, is_blank
 from fastopt_bench.tables.io.encoded import Encoded
 
@@ -117,7 +118,7 @@ def table_from(sheet: Sheet, field_of: FieldOf, footnote: bool) -> Table:
 
 def from_titles(titles: Encoded, named: set[str]) -> list[Column]:
     """The expiry and the kind that each row's title gives, unless they are `named` as columns."""
-    found = {"expiry": titles.map(_date_in), "kind": titles.map(_kind_in)}
+    found = {"expiry": titles.map(_date_in), "kind": titles.map(lambda title: kind_in(title) or "")}
     return [
         Column(f, cells) for f, cells in found.items() if f not in named and any(cells.distinct)
     ]
@@ -187,11 +188,6 @@ def _date_in(title: str) -> str:
     spans = (words[start : start + size] for size in (3, 1) for start in range(len(words)))
     texts = (" ".join(span).strip("(),:") for span in spans)
     return next((text for text in texts if readings(text) and not is_number(text)), "")
-
-
-def _kind_in(title: str) -> str:
-    kinds = set(re.findall(r"\b(call|put)s?\b", title.lower()))
-    return kinds.pop() if len(kinds) == 1 else ""
 
 
 def _columns(

@@ -11,11 +11,11 @@ import numpy as np
 from fastopt_bench.common.diagnostics import message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import KINDS
-from fastopt_bench.tables.fields.parsing import parse_word
+from fastopt_bench.tables.fields.parsing import parse_field
 from fastopt_bench.tables.fields.symbols import parse_symbol
 from fastopt_bench.tables.io.cell_table import Column, Table
 from fastopt_bench.tables.io.encoded import Encoded, Indices
-from fastopt_bench.tables.schema.cells import parse_cells
+from fastopt_bench.tables.schema.cells import POINT, parse_cells
 from fastopt_bench.tables.schema.names import (
     QUOTE_FIELDS,
     fields_named,
@@ -41,7 +41,7 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> Table:
     names = [*named, *(left.name for left, _ in repeated)]
     if not any(key(name) in given or fields_named(name).keys() & _PER_CONTRACT for name in names):
         return table
-    single = set(table.columns).difference(*repeated)
+    single = set(table.columns).difference(*repeated, *named.values())
     if "kind" in mapped or any(_kind_in(c) for c in single if "kind" in fields_named(c.name)):
         return table
     first = _first_side(table, named, repeated)
@@ -111,12 +111,14 @@ def _repeated_pairs(columns: list[Column]) -> list[_Pair]:
     for name, same in by_name.items():
         by_case = defaultdict(list)
         for column in same:
-            by_case[len(same) > 2 and _NUMBERED_COPY.sub("", column.name.strip())].append(column)
+            spelling = _NUMBERED_COPY.sub("", column.name.strip()) if len(same) > 2 else name
+            by_case[spelling].append(column)
         pairs += [(each[0], each[1]) for each in by_case.values() if name and len(each) == 2]
-    lone_twins = len(pairs) == 1 and not pairs[0][1].name.strip().startswith(
-        pairs[0][0].name.strip()
-    )
-    return [] if lone_twins else pairs
+    if len(pairs) == 1:
+        left, right = (column.name.strip() for column in pairs[0])
+        if not right.startswith(left):  # only LAST and Last, which are not two sides
+            return []
+    return pairs
 
 
 def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) -> str | None:
@@ -148,11 +150,13 @@ def _side_by_prices(table: Table, repeated: list[_Pair]) -> str | None:
         slopes = np.diff(left - right) * np.diff(strike)
     falls, rises = int((slopes < 0).sum()), int((slopes > 0).sum())
     clear = max(falls, rises) >= max(2, 4 * min(falls, rises))
-    return ("call" if falls > rises else "put") if clear else None
+    if not clear:
+        return None
+    return "call" if falls > rises else "put"
 
 
 def _kind_in(column: Column) -> str | None:
     for cell in column.sample:
         with contextlib.suppress(InputError):
-            return parse_word("kind", str(cell))
+            return parse_field("kind", cell, POINT)
     return None
