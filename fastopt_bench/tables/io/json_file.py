@@ -7,14 +7,17 @@ header, and the keys that lead to them as section titles.
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.diagnostics import message
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError, shown
+from fastopt_bench.tables.fields.symbols import parse_symbol
 from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.io.cell_table import Column, FieldOf, Table
 from fastopt_bench.tables.io.encoded import Encoded
@@ -22,6 +25,7 @@ from fastopt_bench.tables.io.layout import from_titles
 
 MAX_DEPTH = 16  # vendors' replies go to about 8
 
+_MOST_NAMES = 2000  # that are looked at to tell what a group of objects holds
 _PRICES = {"quote", "bid", "last", "vol"}
 
 
@@ -94,7 +98,8 @@ def _groups(place: Node, field_of: FieldOf) -> Iterator[Family]:
     else:
         members = _children(place) if isinstance(place.value, list) else []
     objects = [member for member in members if isinstance(member.value, dict)]
-    names = {name for each in objects for name, _ in flattened(each.value, field_of)}
+    every = dict.fromkeys(name for each in objects for name, _ in flattened(each.value, field_of))
+    names = list(islice(every, _MOST_NAMES))
     fields = frozenset(filter(None, map(field_of, names)))
     has_strike = any(field_of(name) == "strike" for name in names if "." not in name)
 
@@ -131,7 +136,11 @@ def _by_rows(value: dict[str, Any], field_of: FieldOf) -> dict[str, Any]:
     }
     header = next(filter(names_contracts, lists.values()), [])
     for name, rows in lists.items():
-        if rows and all(isinstance(row, list) and len(row) == len(header) > 0 for row in rows):
+        if (
+            header
+            and rows
+            and all(isinstance(row, list) and len(row) == len(header) for row in rows)
+        ):
             return value | {name: [dict(zip(map(str, header), r, strict=True)) for r in rows]}
     count = next((len(cells) for name, cells in lists.items() if names_contracts([name])), 0)
     columns = {name: cells for name, cells in lists.items() if len(cells) == count}
@@ -157,16 +166,17 @@ def read_json(path: Path, text: str, field_of: FieldOf) -> Table:
             f'{path} has no records; give objects such as {{"kind": "put", "strike": 100}}, in a '
             "list, under keys or one a line"
         )
-    records = families[0].records
+    found = families[0].records
+    records, warnings = _without_repeated_blocks(found, field_of)
     above, rows = _with_surroundings(records, field_of)
+    count = len({name for row in rows for name, _ in flattened(row, field_of)})
+    if count * len(rows) > 10 * len(text) + 10**6:  # the table would be almost all empty cells
+        raise InputError(
+            f"{path} has {count:,} keys that most of its records lack; give them all the same keys"
+        )
 
     columns: list[Column] = []
     for name, cells in _by_column(rows, field_of):
-        if len(columns) * len(rows) > 10 * len(text) + 10**6:
-            raise InputError(
-                f"{path} has {len(columns):,} keys that most of its records lack; give all records "
-                "the same keys"
-            )
         listed = field_of(name) in SCHEDULES
         columns.append(Column(name, Encoded.of(_cell(c, listed) for c in cells), len(columns)))
     columns += _from_keys(records, {field_of(column.name) or "" for column in columns})
@@ -177,20 +187,60 @@ def read_json(path: Path, text: str, field_of: FieldOf) -> Table:
         for number, record in enumerate(records, 1)
         if not isinstance(record.value, dict)
     }
-    read = {record.path for record in records}
-    others = [
-        message(
-            "the records at {where} have a different structure and are not read; if they are "
-            "options, save them in a separate file",
-            where=_where(family.records),
+    read = {record.path for record in found}
+    others = (f for f in families[1:] if _are_contracts(f) and _lies_apart(f.records[0], read))
+    if other := next(others, None):
+        warnings.append(
+            message(
+                "the records at {where} have a different structure and are not read; "
+                "if they are options, save them in a separate file",
+                where=_where(other.records),
+            )
         )
-        for family in families[1:]
-        if _are_contracts(family) and _lies_apart(family.records[0], read)
-    ]
     origins = np.arange(1, len(rows) + 1)
     return Table(
-        columns, origins, above, errors, others[:1], origin_name="record", found_at=_where(records)
+        columns, origins, above, errors, warnings, origin_name="record", found_at=_where(records)
     )
+
+
+def _without_repeated_blocks(
+    records: list[Node], field_of: FieldOf
+) -> tuple[list[Node], list[Diagnostic]]:
+    """Drop each list or object of records that only repeats records found elsewhere."""
+    blocks = defaultdict(list)
+    for index, record in enumerate(records):
+        blocks[record.path[:-1]].append(index)
+    if len(blocks) == 1:
+        return records, []
+    rows = _with_surroundings(records, field_of)[1]
+    # Equal records are different contracts if the keys above them differ in meaning.
+    keyed = [c.cells for c in from_titles(_titles(records), set())]
+
+    def identity(index: int) -> tuple[Any, ...]:
+        record = records[index]
+        symbols = (key for key in record.path[:-1] if parse_symbol(key))
+        own_key = record.path[-1] if isinstance(record.path[-1], str) else None
+        content = json.dumps(record.value, sort_keys=True)
+        return content, own_key, *symbols, *(cells[index] for cells in keyed)
+
+    def repeats(row: dict[str, Any], earlier: dict[str, Any] | None) -> bool:
+        return earlier is not None and all(
+            earlier.get(name, row[name]) == row[name] for name in row
+        )
+
+    seen: dict[tuple[Any, ...], dict[str, Any]] = {}
+    repeated: set[int] = set()
+    for block in sorted(blocks.values(), key=len, reverse=True):
+        own = {identity(index): rows[index] for index in block}
+        if all(repeats(row, seen.get(key)) for key, row in own.items()):
+            repeated.update(block)
+        else:
+            seen |= own
+    if not repeated:
+        return records, []
+    where = _where([records[index] for index in sorted(repeated)])
+    warning = message("the records at {where} repeat others, and are read only once", where=where)
+    return [record for index, record in enumerate(records) if index not in repeated], [warning]
 
 
 def _documents(path: Path, text: str) -> Iterator[Any]:
@@ -223,29 +273,28 @@ def _with_surroundings(
     on_the_way |= {id(record.value) for record in records if isinstance(record.value, dict)}
     parents = {id(each): each for record in records for each in record.parents}
     shared = {id(each) for each in records[0].parents} & {id(each) for each in records[-1].parents}
-    values = {
-        identity: {
+    values: dict[int, dict[str, Any]] = {}
+    for identity, parent in parents.items():
+        members = parent.items() if isinstance(parent, dict) else ()
+        beside = {key: inner for key, inner in members if id(inner) not in on_the_way}
+        values[identity] = {
             name: value
-            for name, value in flattened(
-                {key: inner for key, inner in parent.items() if id(inner) not in on_the_way},
-                field_of,
-            )
-            if value is not None and (field_of(name) in SCHEDULES or not isinstance(value, list))
+            for name, value in flattened(beside, field_of)
+            if value is not None and (not isinstance(value, list) or field_of(name) in SCHEDULES)
         }
-        for identity, parent in parents.items()
-        if isinstance(parent, dict)
-    }
     above = [
-        [name, str(_cell(v))]
-        for each in values
-        if each in shared
-        for name, v in values[each].items()
+        [name, str(_cell(value))]
+        for identity in values
+        if identity in shared
+        for name, value in values[identity].items()
     ]
 
     def row(record: Node) -> dict[str, Any]:
         own = dict(record.value) if isinstance(record.value, dict) else {}
         for parent in reversed(record.parents):
-            for name, value in ({} if id(parent) in shared else values.get(id(parent), {})).items():
+            if id(parent) in shared:
+                continue
+            for name, value in values[id(parent)].items():
                 is_price = field_of(name) in ("quote", "bid", "ask", "last")
                 own.setdefault(f"underlying.{name}" if is_price else name, value)
         return own
@@ -270,17 +319,26 @@ def _by_column(
 
 
 def _from_keys(records: list[Node], named: set[str]) -> list[Column]:
-    """A column for each key that tells the records apart, and the expiry or kind in any key."""
+    """A column for each key that identifies a record, and the expiry or kind in any key."""
     keys = [[key for key in record.path if isinstance(key, str)] for record in records]
-    depth = min(map(len, keys))
-    levels = [Encoded.of(own[level] for own in keys) for level in range(depth)]
-    keyed = bool(depth) and isinstance(records[0].path[-1], str)
+    levels = [Encoded.of(level) for level in zip(*keys, strict=False)]
+    keyed = bool(levels) and isinstance(records[0].path[-1], str)
     telling = [
-        cells for cells in levels if len(cells.values) > 1 or (keyed and cells is levels[-1])
+        cells
+        for cells in levels
+        if len(cells.values) > 1 or parse_symbol(cells[0]) or (keyed and cells is levels[-1])
     ]
-    titles = Encoded.of(map(" ".join, keys)).map(lambda title: _BETWEEN_WORDS.sub(" ", title))
     columns = [Column(f"key_{number}", cells) for number, cells in enumerate(telling, 1)]
-    return [*columns, *from_titles(titles, named)]
+    return [*columns, *from_titles(_titles(records), named)]
+
+
+def _titles(records: list[Node]) -> Encoded:
+    """The keys that lead to each record, as words. A symbol is read as a whole instead."""
+    paths = Encoded.of(
+        " ".join(key for key in record.path if isinstance(key, str) and not parse_symbol(key))
+        for record in records
+    )
+    return paths.map(lambda title: _BETWEEN_WORDS.sub(" ", title))
 
 
 def _are_contracts(family: Family) -> bool:
@@ -300,7 +358,10 @@ def _where(records: list[Node]) -> str:
     steps = []
     for keys in map(set, zip(*(record.path for record in records), strict=True)):
         key = next(iter(keys))
-        steps.append("[]" if isinstance(key, int) else ".*" if len(keys) > 1 else f".{key[:40]}")
+        if isinstance(key, int):
+            steps.append("[]")
+        else:
+            steps.append(".*" if len(keys) > 1 else f".{key[:40]}")
     where = "".join(steps).replace(".[]", "[]").removeprefix(".")
     return "" if where == "[]" else where
 
