@@ -15,6 +15,7 @@ from typing import Any
 
 from fastopt_bench.common.diagnostics import message
 from fastopt_bench.common.errors import InputError, shown, unknown
+from fastopt_bench.tables.fields.parsing import PERCENT_FIELDS
 from fastopt_bench.tables.io.cell_table import FieldOf, Formula, Table, is_blank
 from fastopt_bench.tables.io.layout import (
     HEADER_SEARCH_LINES,
@@ -35,6 +36,11 @@ _TO_BE_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 # In a number format: quoted or escaped text, padding, and colours or conditions in brackets.
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 _UNSHOWN = re.compile(r"[_*].|\[[^]]*]")
+_SECTION = re.compile(r'(?:^|;)((?:"[^"]*"|\\.|[^;])*)')
+
+
+class _PercentLabel(float):
+    """A number that is shown beside a % that is only text, and so does not scale it."""
 
 
 def read_workbook(
@@ -54,17 +60,23 @@ def read_workbook(
     if not any(scores):
         raise no_header(path)
     first = scores.index(max(scores))
+    doubtful = [record.cells[0] for record in records[:first] if _settle_percent_labels([record])]
+    names = dict(enumerate(records[first].cells))
+    doubtful += [names.get(position) for position in _settle_percent_labels(records[first:])]
     above = list(map(as_texts, records[:first]))
     table = table_from(Sheet(path, above, records[first:]), field_of, footnote)
-    unread = [
-        message(
-            "only the sheet {name!r} is read; for {other!r}, name it with --sheet",
-            name=name,
-            other=other,
-        )
-        for other in others[:1]
-    ]
-    return replace(table, warnings=[*table.warnings, *unread])
+    found = list(table.warnings)
+    for label in doubtful:
+        if (field := field_of(str(label))) in PERCENT_FIELDS:
+            template = (
+                "the % shown in {label!r} is only text in the number format, so 0.3 is read as "
+                "30%; if it means 0.3%, give --scale {field}=0.01"
+            )
+            found.append(message(template, label=label, field=field))
+    if others:
+        template = "only the sheet {name!r} is read; to read {other!r}, name it with --sheet"
+        found.append(message(template, name=name, other=others[0]))
+    return replace(table, warnings=found)
 
 
 def _chosen_sheet(
@@ -124,10 +136,32 @@ def _value(computed: Any, typed: Any, calculated: bool) -> Any:
         return Formula(getattr(typed.value, "text", typed.value))
     if isinstance(value, datetime) and value.time() == time():
         return value.date()
-    if type(value) in (int, float) and "%" in (form := _UNSHOWN.sub("", computed.number_format)):
-        times_100 = "%" in _LITERAL.sub("", form)  # a quoted sign is shown beside the number as is
-        return f"{Decimal(repr(value)).scaleb(2 * times_100):f}%"
-    return value
+    if type(value) not in (int, float) or "%" not in computed.number_format:
+        return value
+    sections = _SECTION.findall(computed.number_format)
+    own = [value > 0, value < 0, True].index(True)  # the sections: positive, negative and zero
+    shown_as = _UNSHOWN.sub("", sections[own] if own < len(sections) else sections[0])
+    if "%" in _LITERAL.sub("", shown_as):
+        return f"{Decimal(repr(value)).scaleb(2):f}%"
+    return _PercentLabel(value) if "%" in shown_as else value
+
+
+def _settle_percent_labels(records: list[SheetRow]) -> set[int]:
+    """A column labelled % is in percent if it has a number above 1. Otherwise it may be fractions.
+
+    Returns the positions of the columns of that second kind, whose numbers are left as they are.
+    """
+    labelled = [
+        (record.cells, position)
+        for record in records
+        for position, cell in enumerate(record.cells)
+        if isinstance(cell, _PercentLabel)
+    ]
+    in_percent = {position for cells, position in labelled if abs(cells[position]) > 1}
+    for cells, position in labelled:
+        number = float(cells[position])
+        cells[position] = f"{number:.15g}%" if position in in_percent else number
+    return {position for _, position in labelled} - in_percent
 
 
 def _fill_merged(records: list[SheetRow], left: int, top: int, right: int, bottom: int) -> None:
