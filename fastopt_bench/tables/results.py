@@ -92,15 +92,16 @@ def what_was_read(parsed: ParsedTable, in_python: bool = False) -> list[str]:
     ]
     if order := parsed.locale.date_order:
         read.append(f"dates with the {_ORDER_WORDS[order]}")
-    values = [
-        f"{field} {_shown_value(value)} ({in_words(origin, in_python)})"
-        for field, value, origin in _constants(parsed)
-    ]
+    values: list[str] = []
+    unused: list[str] = []
+    for field, value, origin in _constants(parsed):
+        line = unused if field in parsed.unused else values
+        line.append(f"{field} {_shown_value(value)} ({in_words(origin, in_python)})")
     columns = parsed.mapping.unread
     unread = list(map(str, [*parsed.preamble.overruled, *columns[:_MOST_NAMES]]))
     if len(columns) > _MOST_NAMES:
         unread.append(f"and {len(columns) - _MOST_NAMES:,} more")
-    parts = {"read": read, "values": values, "not read": unread}
+    parts = {"read": read, "values": values, "not used": unused, "not read": unread}
     return [f"{title}: {', '.join(items)}" for title, items in parts.items() if items]
 
 
@@ -141,12 +142,13 @@ def price_rows(
     prices = price_table(parsed.options.take(rows), request, threads, advance, announce)
 
     names = ["price", *greek_names(request)]
-    names += ["price_error"] * (request.tolerance is not None)
+    if request.tolerance is not None:
+        names.append("price_error")
     columns: dict[str, Any] = {} if table.sides is None else {"kind": table.sides.objects()}
     columns |= {name: spread(prices.rows[name], rows, len(table)) for name in names}
     errors, notes = spread_diagnostics(prices, rows, len(table))
     warnings = renaming_warnings(table, [*columns, "error", "warning"])
-    warnings += filter(None, [strike_warning(parsed.options.rows, parsed.defaults)])
+    warnings += filter(None, [strike_warning(parsed.options.rows, parsed.mapping, parsed.defaults)])
     return Results(
         columns, parsed.errors.filled_from(errors), [*parsed.row_warnings, *notes], warnings
     )

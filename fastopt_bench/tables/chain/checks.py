@@ -26,13 +26,14 @@ _HUGE_VOL, _HUGE_DEVIATION = 5.0, 1.0
 _IN_UNDERLYING = message("if quotes are in units of the underlying, give {--quote-in:underlying}")
 
 
-def units_warning(options: Rows, quotes: Floats, defaults: UserDefaults) -> Diagnostic | None:
+def units_warning(parsed: ParsedTable, quotes: Floats) -> Diagnostic | None:
     """A warning if the strikes or the quotes are on another scale than the spot."""
+    options, defaults = parsed.options.rows, parsed.defaults
+    if warning := strike_warning(options, parsed.mapping, defaults):
+        return warning
     quoted = (options["spot"] > 0) & (options["strike"] > 0) & (quotes > 0)
     with np.errstate(all="ignore"):
-        return strike_warning(options, defaults) or _quote_units(
-            options[quoted], quotes[quoted], defaults
-        )
+        return _quote_units(options[quoted], quotes[quoted], defaults)
 
 
 def huge_vols(vols: Floats, years: Floats) -> Encoded:
@@ -43,7 +44,9 @@ def huge_vols(vols: Floats, years: Floats) -> Encoded:
     )
 
 
-def parity_warning(pairs: Pairs, quotes: Quotes, vols: Floats) -> Diagnostic | None:
+def parity_warning(
+    parsed: ParsedTable, pairs: Pairs, quotes: Quotes, vols: Floats
+) -> Diagnostic | None:
     """A warning if the bid-ask bands of most calls and puts near the money do not meet.
 
     `vols` has the volatilities of `quotes.prices`.
@@ -64,26 +67,30 @@ def parity_warning(pairs: Pairs, quotes: Quotes, vols: Floats) -> Diagnostic | N
     if not wrong.any():
         return None
     gaps = (mid[0] - mid[1])[apart & wrong[groups]]
-    gap = 100 * np.median(gaps[gaps == gaps]) if np.isfinite(gaps).any() else 0
-    size = (
-        message(
-            ", with calls typically {points:.2g} points {way}",
-            points=abs(gap),
-            way="higher" if gap > 0 else "lower",
-        )
-        if gap
-        else None
-    )
+    gaps, size = gaps[np.isfinite(gaps)], ""
+    if gaps.size:
+        gap = 100 * np.median(gaps)
+        size = f", with calls typically {abs(gap):.2g} points {'higher' if gap > 0 else 'lower'}"
     return message(
-        "in {wrong:,} of {tried:,} expiries, most calls and puts near the money have volatilities "
-        "whose bid-ask bands do not meet{gap}. The forward or the style is wrong: give "
-        "{--dividend:implied} for dividends, a cost of borrowing or a stale spot, "
-        "{--underlying:future} for options on a future, or {--style:european} for most options on "
-        "an index",
+        "in {wrong:,} of {tried:,} expiries, the bid-ask volatility bands of most calls and puts "
+        "near the money do not overlap{size}; {remedies:, or }",
         wrong=wrong.sum(),
         tried=np.count_nonzero(tried),
-        gap=size,
+        size=size,
+        remedies=_parity_remedies(parsed),
     )
+
+
+def _parity_remedies(parsed: ParsedTable) -> list[Diagnostic]:
+    """Only flags that would change something are offered."""
+    templates = ["check the spot and the rate"]
+    if not parsed.options.rows["future"].all():
+        templates.append("give {--dividend:implied} for dividends, borrow costs or a stale spot")
+    if "underlying" not in parsed.values:
+        templates.append("give {--underlying:future} for options on a future")
+    if parsed.values.keys().isdisjoint(("style", "exercise_times")):
+        templates.append("give {--style:european} for most index options")
+    return list(map(message, templates))
 
 
 def vendor_warning(parsed: ParsedTable, results: Added) -> Diagnostic | None:
@@ -127,7 +134,7 @@ def _quote_units(options: Rows, quotes: Floats, defaults: UserDefaults) -> Diagn
         return message(
             "most quotes exceed the option's upper bound; if they are in cents or per 100 shares, "
             "give {remedy}",
-            remedy=scale_argument("quote", 0.01),
+            remedy=scale_argument("quote", 0.01 * defaults.scales.get("quote", 1)),
         )
     if deep.any():
         too_small = 2 * np.count_nonzero(quotes[deep] < payoff[deep] / 5) > np.count_nonzero(deep)

@@ -54,7 +54,7 @@ def as_chain(parsed: ParsedTable) -> Chain:
     errors = parsed.errors.filled_from(expired)
     quotes = choose_quotes(parsed, errors.is_none())
     pairs = near_the_money(parsed, errors.is_none(), quotes)
-    units = units_warning(terms, quotes.prices[:, 0], parsed.defaults)
+    units = units_warning(parsed, quotes.prices[:, 0])
     return Chain(parsed, quotes, pairs, errors.filled_from(quotes.errors), [units] if units else [])
 
 
@@ -105,7 +105,7 @@ def _first_warning(chain: Chain, columns: dict[str, Any]) -> Diagnostic | None:
         return None
     vols = np.column_stack([columns[name] for name in VOLS])
     fitted = chain.parsed.defaults.implied_dividend
-    parity = None if fitted else parity_warning(chain.pairs, chain.quotes, vols)
+    parity = None if fitted else parity_warning(chain.parsed, chain.pairs, chain.quotes, vols)
     return parity or vendor_warning(chain.parsed, columns)
 
 

@@ -88,7 +88,7 @@ def elapsed(start: datetime, end: datetime) -> timedelta:
     return end.replace(tzinfo=None) - start.replace(tzinfo=None) - shift
 
 
-def has_time(moment: date) -> bool:
+def has_time(moment: object) -> bool:
     return isinstance(moment, datetime) and moment.time() != time()
 
 

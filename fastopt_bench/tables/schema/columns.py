@@ -16,10 +16,10 @@ from fastopt_bench.common.errors import InputError, shown, unknown
 from fastopt_bench.pricing.option import COLUMNS
 from fastopt_bench.tables.fields.parsing import FIELDS
 from fastopt_bench.tables.fields.symbols import parse_symbol
-from fastopt_bench.tables.fields.times import SCHEDULES
-from fastopt_bench.tables.io.cell_table import Column, Table
+from fastopt_bench.tables.fields.times import SCHEDULES, as_day
+from fastopt_bench.tables.io.cell_table import Column, Table, is_missing
 from fastopt_bench.tables.io.encoded import Encoded, combine
-from fastopt_bench.tables.schema.cells import fits, split_strikes
+from fastopt_bench.tables.schema.cells import fits, parse_cells, part_of, split_strikes
 from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument
 from fastopt_bench.tables.schema.names import (
     KEYS,
@@ -64,21 +64,41 @@ def map_columns(table: Table, defaults: UserDefaults, fields: Sequence[str]) -> 
     chosen |= {field: column for field, column in recorded.items() if column and field in fields}
     rivals: dict[str, list[Column]] = {}
     for field in fields:
-        if field not in {*defaults.columns, *recorded} and _needed(field, chosen, defaults):
+        if field not in {*defaults.columns, *recorded} and is_needed(field, chosen, defaults):
             free = [column for column in table.columns if column not in chosen.values()]
             given = defaults.given.intersection(MATURITIES if field in MATURITIES else [field])
             if found := _candidates(field, free, chosen, by_words=not given):
                 chosen[field], *rivals[field] = found
-    warnings = list(_rival_warnings(chosen, rivals))
 
     cells = {field: column.cells for field, column in chosen.items()}
     symbols = cells.pop("symbol").map(parse_symbol) if "symbol" in cells else None
     kinds = None
     if "strike" in cells:
         cells["strike"], kinds = split_strikes(cells["strike"])
+    # No other column is offered for a field whose own column agrees with the symbols.
+    confirmed = {f for f in ("kind", "strike") if rivals.get(f) and agrees(f, cells, symbols)}
+    warnings = list(
+        _rival_warnings(chosen, {f: c for f, c in rivals.items() if f not in confirmed})
+    )
     read = {part for each in chosen.values() for part in (each, *each.derived_from)}
     unread = [column for column in table.kept if column not in read and column.name.strip()]
     return ColumnMap(table, chosen, cells, symbols, kinds, recorded, unread, warnings)
+
+
+def agrees(field: str, cells: Mapping[str, Encoded], symbols: Encoded | None) -> bool:
+    """Whether most of a field's cells agree with the symbols."""
+    if symbols is None or field not in cells:
+        return False
+    agree = combine(operator.eq, parse_cells(field, cells[field]), part_of(symbols, field))
+    return 2 * int(agree.where(bool).sum()) > len(agree)
+
+
+def with_column(mapping: ColumnMap, field: str, column: Column) -> ColumnMap:
+    return mapping._replace(
+        columns=mapping.columns | {field: column},
+        cells=mapping.cells | {field: column.cells},
+        unread=[other for other in mapping.unread if other is not column],
+    )
 
 
 def find_column(table: Table, field: str) -> Column | None:
@@ -87,7 +107,7 @@ def find_column(table: Table, field: str) -> Column | None:
     return found[0] if found else None
 
 
-def _needed(field: str, chosen: dict[str, Column], defaults: UserDefaults) -> bool:
+def is_needed(field: str, chosen: dict[str, Column], defaults: UserDefaults) -> bool:
     """False if what is chosen already does this field's job."""
     if field in MATURITIES and any(defaults.columns.get(name) for name in MATURITIES):
         return field == "dte" and "expiry" in chosen
@@ -128,8 +148,10 @@ def _candidates(
     elif field == "vol":
         found = [c for c in found if not _is_volume(c, {key(each.name) for each in free})]
     listed = [column for column in found if ranks[column] is not None]
+    if not (listed or by_words):
+        return []
     return sorted(
-        listed or found * by_words,
+        listed or found,
         key=lambda c: (
             ranks[c] if listed else len(full_words(c.name) - {"price"}),
             not c.derived_from,  # a side's own column says more than one that both share
@@ -170,11 +192,10 @@ def _rival_warnings(
         name = own_name(column.name)
         twins = name == own_name(other.name) and not column.derived_from
         # The levels of a book differ only in their numbers, and the first is the best.
-        guessed = not _is_listed(field, column) and full_words(column.name) != full_words(
-            other.name
-        )
+        levels = full_words(column.name) == full_words(other.name)
+        guessed = not (_is_listed(field, column) or levels)
         matters = (field in FIELDS or guessed) and other not in chosen.values()
-        if not (twins or matters) or _same(column, other):
+        if not (twins or matters) or _adds_nothing(field, column, other):
             continue
         if twins and column.name.strip() == other.name.strip():
             raise InputError(f"the column {name} appears twice with different values; rename one")
@@ -190,9 +211,16 @@ def _rival_warnings(
         )
 
 
-def _same(first: Column, second: Column) -> bool:
-    agree = combine(operator.eq, first.cells.map(str), second.cells.map(str)).distinct
-    return bool(agree) and all(agree)
+def _adds_nothing(field: str, column: Column, other: Column) -> bool:
+    """Whether `other` is empty or has the same value in every row, however it is written."""
+
+    def same(own: Any, cell: Any) -> bool:
+        if str(own) == str(cell) or is_missing(cell):
+            return True
+        first, second = parse_cells(field, Encoded.of([own, cell]))
+        return first == second or (field == "date" and as_day(first) == second)
+
+    return len(column.cells) > 0 and all(combine(same, column.cells, other.cells).distinct)
 
 
 def _named(table: Table, name: str) -> Column:

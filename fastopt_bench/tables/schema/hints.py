@@ -2,11 +2,14 @@
 
 import difflib
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping
+from datetime import date
 
 import numpy as np
 
 from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError, message
+from fastopt_bench.common.text.dates import readings
 from fastopt_bench.pricing.fields import fields_of
 from fastopt_bench.pricing.option import COLUMNS, MODELS, STYLES
 from fastopt_bench.pricing.records import Rows
@@ -14,8 +17,14 @@ from fastopt_bench.tables.fields.parsing import REQUIRED
 from fastopt_bench.tables.fields.times import SCHEDULES
 from fastopt_bench.tables.io.cell_table import Column
 from fastopt_bench.tables.io.encoded import Encoded
-from fastopt_bench.tables.schema.cells import fits, has_numbered_kinds, median_of, parse_cells
-from fastopt_bench.tables.schema.columns import ColumnMap
+from fastopt_bench.tables.schema.cells import (
+    day_numbers,
+    fits,
+    has_numbered_kinds,
+    median_of,
+    parse_cells,
+)
+from fastopt_bench.tables.schema.columns import ColumnMap, agrees
 from fastopt_bench.tables.schema.defaults import (
     UserDefaults,
     column_argument,
@@ -60,7 +69,9 @@ class Hint(Code):
     NO_COLUMNS = "{each:; also, }"  # the command line words this differently for an empty table
 
 
-def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[Diagnostic]:
+def unread_warnings(
+    unread: list[Column], settled: Collection[str], defaults: UserDefaults
+) -> Iterator[Diagnostic]:
     """One for each column whose name suggests an optional field that is not `settled`."""
     for column in unread[:_MOST_COLUMNS]:
         if (model := _suggested_model(column.name)) and not _is_all_zero(column):
@@ -77,15 +88,17 @@ def unread_warnings(unread: list[Column], settled: Collection[str]) -> Iterator[
         field = "style" if styled else _suggested_field(column.name)
         if not field or field in settled or (field != "style" and _is_all_zero(column)):
             continue
-        worded = field == "style" and not is_loose(column.name)  # as in is_european
-        if worded or field in SCHEDULES or fits(field, column, share=0):
+        is_flag = field == "style" and not is_loose(column.name)  # as in is_european
+        if fits(field, column, share=0):
+            template = "the column {column} is not read; if it holds the {field}, give {remedy}"
             remedy = column_argument(field, column.name)
-            yield message(
-                "the column {column} is not read; if it holds the {field}, give {remedy}",
-                field=field,
-                column=column,
-                remedy=remedy,
+            yield message(template, column=column, field=field, remedy=remedy)
+        elif field not in defaults.given and (field in SCHEDULES or is_flag):
+            template = (
+                "the column {column} is not read, since its values are not valid as the {field}; "
+                "if it should set that, give {remedy}"
             )
+            yield message(template, column=column, field=field, remedy=field_argument(field))
 
 
 def check_book(mapping: ColumnMap, defaults: UserDefaults) -> None:
@@ -129,17 +142,17 @@ def check_required(
         present.add("quote")
     required = ["quote" if quoted and field == "vol" else field for field in REQUIRED]
     if lacking := [field for field in required if field not in present]:
-        each = [_missing(field, unread[:_MOST_COLUMNS], values.get("strike")) for field in lacking]
+        each = [_missing(field, unread[:_MOST_COLUMNS], values) for field in lacking]
         raise RefusalError(Hint.NO_COLUMNS(each=each))
 
 
-def _missing(field: str, unread: list[Column], strikes: Encoded | None) -> Diagnostic:
+def _missing(field: str, unread: list[Column], values: Mapping[str, Encoded]) -> Diagnostic:
     names = ("years", "days", "expiry") if field == "years" else (field,)
     ways = list(map(field_argument, names))
     similar = (
         c for c in unread if _resembles(field, c.name) or (field == "kind" and fits(field, c, 1))
     )
-    offers = [(name, c) for c in similar for name in names if _is_plausible(name, c, strikes)]
+    offers = [(name, c) for c in similar for name in names if _is_plausible(name, c, values)]
     template = "there is no column {field}; give {ways: or }, or name one with {remedy}"
     remedy = column_argument(field)
     if offers:
@@ -153,15 +166,19 @@ def _missing(field: str, unread: list[Column], strikes: Encoded | None) -> Diagn
     return message(template, field=field, ways=ways, remedy=remedy)
 
 
-def _is_plausible(field: str, column: Column, strikes: Encoded | None) -> bool:
+def _is_plausible(field: str, column: Column, values: Mapping[str, Encoded]) -> bool:
     if field == "kind":
         return fits(field, column, share=0) or has_numbered_kinds(column)
     if not fits(field, column):
         return False
-    if field == "expiry":
-        return True
+    if field == "expiry":  # it must follow the quote date, or without one be named as an expiry
+        if "date" not in values:
+            return bool(re.search("exp|matur", key(column.name)))
+        latest = max(readings(str(column.sample[0])).values(), default=date.min)
+        return latest.toordinal() > day_numbers(values["date"])[0]
     least, most = _USUAL.get(field, (0, math.inf))
-    if field == "spot" and strikes is not None:
+    if field == "spot" and "strike" in values:
+        strikes = values["strike"]
         spots, strike = parse_cells(field, column.cells).floats(), median_of(strikes)
         if (spots == strikes.floats()).all():
             return False
@@ -197,9 +214,8 @@ def _suggested_model(header: str) -> str | None:
     if words & {*_MARKET_WORDS, "price"} or fields_named(header):
         return None
     for model, (owner, parameters) in MODELS.items():
-        if words & {model, owner, owner.rstrip("s")} or key(header) in map(
-            key, fields_of(parameters)
-        ):
+        is_parameter = key(header) in map(key, fields_of(parameters))
+        if is_parameter or words & {model, owner, owner.rstrip("s")}:
             return model
     return None
 
@@ -227,7 +243,7 @@ def _mentions(words: list[str], field: str) -> bool:
     )
 
 
-def strike_warning(options: Rows, defaults: UserDefaults) -> Diagnostic | None:
+def strike_warning(options: Rows, mapping: ColumnMap, defaults: UserDefaults) -> Diagnostic | None:
     with np.errstate(all="ignore"):
         ratios = options["strike"] / options["spot"]
     ratios = ratios[(options["spot"] > 0) & (ratios > 0) & (ratios < math.inf)]
@@ -238,6 +254,10 @@ def strike_warning(options: Rows, defaults: UserDefaults) -> Diagnostic | None:
     far = abs(np.log(typical)) > math.log(_FARTHEST_TYPICAL_STRIKE)
     if not (far or (none_near and len(np.unique(ratios)) >= _SEVERAL_STRIKES)):
         return None
+    scalable = "strike" in mapping.columns and not agrees("strike", mapping.cells, mapping.symbols)
+    if not scalable:
+        template = "a typical strike is {ratio:.4g} times the spot; check the spot and its unit"
+        return message(template, ratio=typical)
     factor = defaults.scales.get("strike", 1) * 10.0 ** -round(math.log10(typical))
     return message(
         "a typical strike is {ratio:.4g} times the spot; check that both are in one unit, and if "

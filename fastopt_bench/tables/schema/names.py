@@ -113,6 +113,7 @@ _SYNONYMS = {
     "settle": "settlement sttlm",
     "trade": "traded trad",
     "date": "dt",
+    "quote": "quotes",
     "option": "opt optn",
     "type": "typ tp",
     "exercise": "exer exrc",
@@ -129,6 +130,9 @@ _SYNONYMS = {
 _FULL_WORD = {short: word for word, shorts in _SYNONYMS.items() for short in shorts.split()}
 _LISTS = (_CONTAINERS, _OTHER_QUANTITIES, *_FULL_WORD, *map(" ".join, _RULES.values()))
 _KNOWN = sorted(set(re.findall(r"[a-z]{2,}", " ".join(_LISTS))), key=len, reverse=True)
+_ALLOWED_WORDS = {
+    field: set(re.findall(r"\w+", " ".join([*rule, _CONTAINERS]))) for field, rule in _RULES.items()
+}
 _KNOWN_WORD = re.compile("|".join(_KNOWN))
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W\d_]+")
 
@@ -147,8 +151,8 @@ def fields_by_words(header: str) -> list[str]:
     return [
         field
         for field, rule in _RULES.items()
-        if any(words.issuperset(each.split()) for each in rule.key_words.split(","))
-        and words <= set(re.findall(r"\w+", f"{rule.key_words} {rule.optional} {_CONTAINERS}"))
+        if words <= _ALLOWED_WORDS[field]
+        and any(words.issuperset(each.split()) for each in rule.key_words.split(","))
     ]
 
 

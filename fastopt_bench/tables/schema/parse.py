@@ -20,24 +20,25 @@ from fastopt_bench.tables.fields.parsing import (
     REQUIRED,
     MissingFieldError,
     check_one_maturity,
-    parse_field,
 )
 from fastopt_bench.tables.fields.symbols import Symbol, parse_symbol
 from fastopt_bench.tables.fields.times import Locale
 from fastopt_bench.tables.io.cell_table import Column, Table, is_missing
 from fastopt_bench.tables.io.encoded import Encoded, combine, first_filled
 from fastopt_bench.tables.schema.cells import find_locale, multiplied, part_of, settled_date
-from fastopt_bench.tables.schema.columns import ColumnMap, map_columns
+from fastopt_bench.tables.schema.columns import ColumnMap, is_needed, map_columns, with_column
 from fastopt_bench.tables.schema.defaults import NEEDS_A_CHAIN, UserDefaults, field_argument
 from fastopt_bench.tables.schema.hints import check_book, check_required, unread_warnings
-from fastopt_bench.tables.schema.names import QUOTE_FIELDS, TABLE_FIELDS
-from fastopt_bench.tables.schema.preamble import Preamble, read_preamble
+from fastopt_bench.tables.schema.names import MATURITIES, QUOTE_FIELDS, TABLE_FIELDS
+from fastopt_bench.tables.schema.preamble import Preamble, dates_above, read_preamble
+from fastopt_bench.tables.schema.quote_time import evening_warnings, find_quote_time
 from fastopt_bench.tables.schema.sides import unfold
 from fastopt_bench.tables.schema.sources import (
     Source,
     gap_warnings,
     merged,
     preamble_warnings,
+    read_constants,
     read_sources,
     stock_warnings,
     with_constants,
@@ -58,6 +59,7 @@ class ParsedTable:
     times: RowTimes
     sources: Mapping[str, Source]  # the first that each field has within the table
     constants: Mapping[str, Any]  # from the user's defaults and from the preamble
+    unused: set[str]  # the constants that apply to no row
     mapping: ColumnMap
     preamble: Preamble
     defaults: UserDefaults
@@ -74,27 +76,37 @@ def parse_table(table: Table, defaults: UserDefaults, quoted: bool = False) -> P
     """
     if defaults.implied_dividend and not quoted:
         raise RefusalError(NEEDS_A_CHAIN)
-    solved_for = ["vol"] * quoted + ["dividend"] * defaults.implied_dividend
+    solved_for = ["vol"] if quoted else []
+    if defaults.implied_dividend:
+        solved_for.append("dividend")
     unwanted = solved_for if quoted else QUOTE_FIELDS
 
     table = unfold(table, defaults.columns)
     mapping = map_columns(table, defaults, [name for name in TABLE_FIELDS if name not in unwanted])
     preamble = read_preamble(table.above, mapping.columns, defaults)
+    mapping, preamble = _with_quote_time(mapping, preamble, defaults)
     locale = _locale(mapping, preamble, defaults)
 
-    sources = read_sources(mapping, defaults, locale)
-    first_sources = {s.field: next(t for t in sources if t.field == s.field) for s in sources}
+    sources = read_sources(mapping, preamble, defaults, locale)
+    first_sources: dict[str, Source] = {}
+    for source in sources:
+        first_sources.setdefault(source.field, source)
     own, conflicts = merged(sources)
     defaults = _with_settled_date(defaults, own)
-    constants = {name: parse_field(name, text, locale) for name, text in preamble.texts.items()}
-    constants |= defaults.fields
+    constants, constant_warnings = read_constants(preamble, defaults, locale)
     check_one_maturity(constants)
     if quoted:
         check_book(mapping, defaults)
-    check_required(own, constants, mapping.unread, quoted)
-
     values = with_constants(own, constants, len(table))
+    check_required(values, constants, mapping.unread, quoted)
+
     times = row_times(values, constants, defaults, len(table))
+    unused = {name for name in constants if name in own and values[name] is own[name]}
+    unused -= set(MATURITIES)
+    unused |= (constants.keys() & {*MATURITIES, "date", "expiry_time"}) - times.used
+    evening = []
+    if "date" in times.used and "date" in values.keys() - defaults.fields.keys():
+        evening = evening_warnings(mapping, values["date"], times.starts)
     values |= {"years": times.years, **times.schedules}
     if defaults.quote_in == "underlying":
         spots = values["spot"].floats()
@@ -106,13 +118,15 @@ def parse_table(table: Table, defaults: UserDefaults, quoted: bool = False) -> P
     warnings = [
         *mapping.warnings,
         *preamble.warnings,
+        *constant_warnings,
         *(warning for source in sources for warning in source.warnings),
         *stock_warnings(mapping),
         *gap_warnings(own, first_sources, constants, defaults),
         *times.warnings,
+        *evening,
         *maturity_warnings(mapping, times, preamble.shadowed | constants, defaults),
         *preamble_warnings(preamble, first_sources, locale),
-        *unread_warnings(unread, {*defaults.columns, *mapping.recorded, *solved_for}),
+        *unread_warnings(unread, {*defaults.columns, *mapping.recorded, *solved_for}, defaults),
         *table.warnings,
     ]
     return ParsedTable(
@@ -125,11 +139,32 @@ def parse_table(table: Table, defaults: UserDefaults, quoted: bool = False) -> P
         times=times,
         sources=first_sources,
         constants=constants,
+        unused=unused,
         mapping=mapping,
         preamble=preamble,
         defaults=defaults,
         locale=locale,
     )
+
+
+def _with_quote_time(
+    mapping: ColumnMap, preamble: Preamble, defaults: UserDefaults
+) -> tuple[ColumnMap, Preamble]:
+    """If the date is needed and nothing is named for it, look for it among the unread values."""
+    known = {*mapping.columns, *preamble.texts, *defaults.given, *defaults.columns}
+    if "date" in known or not is_needed("date", mapping.columns, defaults):
+        return mapping, preamble
+    stated = dates_above(mapping.table.above)
+    expiry = defaults.fields.get("expiry", preamble.texts.get("expiry"))
+    column = find_quote_time(mapping, stated, expiry)
+    if column is None:
+        return mapping, preamble
+    template = "{column} is read as the time of the quotes; if it is something else, give {--date}"
+    warning = message(template, column=column)
+    preamble = preamble._replace(warnings=[*preamble.warnings, warning])
+    if column in stated:
+        return mapping, preamble._replace(texts=preamble.texts | {"date": column.cells[0]})
+    return with_column(mapping, "date", column), preamble
 
 
 def _locale(mapping: ColumnMap, preamble: Preamble, defaults: UserDefaults) -> Locale:

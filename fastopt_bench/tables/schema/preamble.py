@@ -9,11 +9,20 @@ from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import shown
 from fastopt_bench.common.text.dates import readings
 from fastopt_bench.common.text.numbers import is_number
-from fastopt_bench.tables.fields.parsing import DATE_FIELDS, WORD_FIELDS
+from fastopt_bench.tables.fields.parsing import DATE_FIELDS, PERCENT_FIELDS, WORD_FIELDS
 from fastopt_bench.tables.fields.times import SCHEDULES
+from fastopt_bench.tables.io.cell_table import Column
+from fastopt_bench.tables.io.encoded import Encoded
 from fastopt_bench.tables.schema.cells import could_be
 from fastopt_bench.tables.schema.defaults import UserDefaults, field_argument
-from fastopt_bench.tables.schema.names import MATURITIES, OPTIONAL, fields_named, full_words, key
+from fastopt_bench.tables.schema.names import (
+    MATURITIES,
+    OPTIONAL,
+    fields_named,
+    full_words,
+    key,
+    says_percent,
+)
 
 _READ = ("spot", "strike", "rate", "years", "days", *DATE_FIELDS, *WORD_FIELDS)
 # The rank of a label among those of its field, after all the listed names.
@@ -69,16 +78,32 @@ def read_preamble(
     return preamble
 
 
+def dates_above(lines: Sequence[list[str]]) -> list[Column]:
+    """Each date in these lines under an unknown label, as a column of one cell."""
+    dates = [(label, text) for label, text in _labelled(lines) if readings(text)]
+    return [Column(label, Encoded.of([text])) for label, text in dates if not fields_named(label)]
+
+
+def _labelled(lines: Sequence[list[str]]) -> Iterator[tuple[str, str]]:
+    tidy = [[" ".join(cell[:200].split()) for cell in line] for line in lines if any(line)]
+    for line, below in itertools.pairwise([*tidy, []]):
+        yield from _stated_in(line)
+        yield from _stated_under(line, below)
+
+
 def _stated_above(lines: Sequence[list[str]]) -> dict[str, list[str]]:
     """The different texts that these lines give for each field, under its best label."""
     stated: dict[str, dict[int, dict[str, None]]] = {}
-    tidy = [[" ".join(cell[:200].split()) for cell in line] for line in lines if any(line)]
-    for line, below in itertools.pairwise([*tidy, []]):
-        for label, text in itertools.chain(_stated_in(line), _stated_under(line, below)):
-            for field, rank in _fields_labelled(label).items():
-                if _is_value(field, text):
-                    stated.setdefault(field, {}).setdefault(rank, {})[text] = None
-    return {field: list(by_rank[min(by_rank)]) for field, by_rank in stated.items()}
+    for label, text in _labelled(lines):
+        for field, rank in _fields_labelled(label).items():
+            if _is_value(field, text):
+                unsigned = field in PERCENT_FIELDS and says_percent(label) and "%" not in text
+                typed = f"{text}%" if unsigned else text
+                stated.setdefault(field, {}).setdefault(rank, {})[typed] = None
+    texts = {field: list(by_rank[min(by_rank)]) for field, by_rank in stated.items()}
+    if dates := texts.get("date"):  # a day agrees with a time on that day
+        texts["date"] = [d for d in dates if not any(each.startswith(f"{d} ") for each in dates)]
+    return texts
 
 
 def _fields_labelled(label: str) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """Where each field's values come from, how sources are merged, and warnings if they disagree."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
@@ -16,6 +17,7 @@ from fastopt_bench.tables.fields.parsing import (
     MATURITY_FIELDS,
     PERCENT_FIELDS,
     may_be_cash,
+    parse_field,
 )
 from fastopt_bench.tables.fields.times import Locale, as_day, has_time
 from fastopt_bench.tables.io.cell_table import Column
@@ -47,6 +49,7 @@ from fastopt_bench.tables.schema.names import (
 from fastopt_bench.tables.schema.preamble import Preamble
 
 _LEAST_TYPICAL_VOL, _LARGEST_TYPICAL_VOL = 0.01, 4
+_LARGEST_USUAL_RATE = 0.2  # few currencies pay more, and many have paid under 1%
 _MOST_TYPICAL_YEARS = 20  # listed options run to 5, and warrants to 15
 _OTHER_UNITS = re.compile(r"\b(cents?|pence|bps?|thousand(th)?s?|months?|weeks?|hours?)\b|000")
 
@@ -67,10 +70,14 @@ class Source(NamedTuple):
         return " in ".join(map(str, filter(None, [self.part, self.column]))) + self.conversion
 
 
-def read_sources(mapping: ColumnMap, defaults: UserDefaults, locale: Locale) -> list[Source]:
+def read_sources(
+    mapping: ColumnMap, preamble: Preamble, defaults: UserDefaults, locale: Locale
+) -> list[Source]:
     """All that the table's own cells give. Of two sources of one field, the first prevails."""
     for field, factor in defaults.scales.items():
-        if mapping.columns.keys().isdisjoint(QUOTE_FIELDS if field == "quote" else [field]):
+        if {*mapping.columns, *preamble.texts}.isdisjoint(
+            QUOTE_FIELDS if field == "quote" else [field]
+        ):
             scale = scale_argument(field, factor)
             raise RefusalError(
                 message(
@@ -96,18 +103,38 @@ def merged(sources: list[Source]) -> tuple[dict[str, Encoded], list[Encoded]]:
     return values, conflicts
 
 
+def read_constants(
+    preamble: Preamble, defaults: UserDefaults, locale: Locale
+) -> tuple[dict[str, Any], list[Diagnostic]]:
+    """The values for all rows, from above the header and from the user, and warnings."""
+    constants = {name: parse_field(name, text, locale) for name, text in preamble.texts.items()}
+    warnings = []
+    if "rate" in constants and "rate" not in defaults.scales:
+        cells = Encoded.of([preamble.texts["rate"]])
+        warnings = _rate_warnings("above the header", cells, Encoded.of([constants["rate"]]))
+    for name in constants.keys() & defaults.scales:
+        constants[name] = multiplied(Encoded.of([constants[name]]), defaults.scales[name])[0]
+    return constants | dict(defaults.fields), warnings
+
+
 def with_constants(
     values: Mapping[str, Encoded], constants: Mapping[str, Any], count: int
 ) -> dict[str, Encoded]:
-    """`values`, with their gaps filled. A time to expiry is left to `times.py`."""
+    """`values`, with their gaps filled. A column that gains nothing stays the same object.
+
+    A time to expiry is left to `times.py`.
+    """
     filled = dict(values)
     for field, constant in constants.items():
         if field in MATURITY_FIELDS:
             continue
         same = Encoded.constant(constant, count)
-        own = values.get(field, same)
-        if field == "date" and has_time(constant):
-            own = own.map(partial(_with_time_of, constant))
+        own = values.get(field)
+        if own is None:
+            filled[field] = same
+            continue
+        if field == "date" and has_time(constant):  # which also applies to rows with only its date
+            own = own.replaced(own.where(partial(_is_day_of, constant)), same)
         filled[field] = own.filled_from(same)
     return filled
 
@@ -128,9 +155,12 @@ def _from_column(field: str, mapping: ColumnMap, defaults: UserDefaults, locale:
             )
         )
     values = parse_cells(field, cells, locale, percent, strict)
-    vendors_vol = field == "vol" != own_name(column.name) and field not in mapping.recorded
+    vendors_vol = (
+        field == "vol" and own_name(column.name) != "vol" and field not in mapping.recorded
+    )
     if vendors_vol and not percent and _look_like_percent(cells, values):
-        values = parse_cells(field, cells, locale, percent := True)
+        percent = True
+        values = parse_cells(field, cells, locale, percent)
         warnings.append(
             message(
                 "the values in the column {column} are so large that they are read as percentages",
@@ -140,7 +170,7 @@ def _from_column(field: str, mapping: ColumnMap, defaults: UserDefaults, locale:
     if field not in {*mapping.recorded, *defaults.scales}:
         warnings += _size_warnings(field, column, values, percent)
 
-    conversion, scales = " in percent" * percent, defaults.scales
+    conversion, scales = " in percent" if percent else "", defaults.scales
     if factor := scales.get(field, scales.get("quote") if field in QUOTE_FIELDS else None):
         values, conversion = multiplied(values, factor), f"{conversion} times {factor:g}"
     if field in QUOTE_FIELDS and defaults.quote_in == "underlying":
@@ -172,6 +202,8 @@ def _size_warnings(
     field: str, column: Column, values: Encoded, percent: bool
 ) -> Iterator[Diagnostic]:
     """Values that are valid, but more likely in another unit."""
+    if field == "rate" and not percent:
+        yield from _rate_warnings(f"in the column {column}", column.cells, values)
     large_yield = field == "dividend" and not percent and (values.floats() > LARGEST_YIELD).any()
     if large_yield and any(combine(may_be_cash, values, column.cells).distinct):
         remedy = field_argument("cash_dividends")
@@ -181,7 +213,8 @@ def _size_warnings(
             column=column,
             remedy=remedy,
         )
-    if field == "vol" and percent and 0 < (typical := median_of(values)) < _LEAST_TYPICAL_VOL:
+    typical = median_of(values) if percent or field == "years" else math.nan
+    if field == "vol" and 0 < typical < _LEAST_TYPICAL_VOL:
         remedy = scale_argument(field, 100)
         yield message(
             "the column {column} is read as percent, which makes a typical volatility "
@@ -190,7 +223,7 @@ def _size_warnings(
             typical=100 * typical,
             remedy=remedy,
         )
-    if field == "years" and (typical := median_of(values)) > _MOST_TYPICAL_YEARS:
+    if field == "years" and typical > _MOST_TYPICAL_YEARS:
         remedy = column_argument("days", column.name)
         yield message(
             "the column {column} is read as years, and is typically {typical:g}; if it counts "
@@ -234,10 +267,24 @@ def _conflict(source: Source, own: Any, other: Any) -> Diagnostic | None:
     )
 
 
-def _with_time_of(moment: date, day: Any) -> Any:
-    """A flag's time of day serves the rows that have only its date."""
-    same = isinstance(day, date) and not has_time(day) and as_day(day) == as_day(moment)
-    return moment if same else day
+def _is_day_of(moment: date, day: Any) -> bool:
+    return isinstance(day, date) and not has_time(day) and as_day(day) == as_day(moment)
+
+
+def _rate_warnings(where: object, cells: Encoded, rates: Encoded) -> list[Diagnostic]:
+    """A warning if a rate without a percent sign is more likely to be in percent."""
+    high = rates.floats() > _LARGEST_USUAL_RATE
+    if high.any():
+        high &= ~cells.where(lambda cell: "%" in str(cell))
+    if not high.any():
+        return []
+    rate = rates[int(high.argmax())]
+    template = (
+        "the rate {rate:g} {where} is read as {percent:g}% a year; if {rate:g}% is meant, "
+        "give {remedy}"
+    )
+    remedy = scale_argument("rate", 0.01)
+    return [message(template, rate=rate, where=where, percent=100 * rate, remedy=remedy)]
 
 
 def gap_warnings(
@@ -270,7 +317,8 @@ def preamble_warnings(
     for field in sorted(preamble.shadowed.keys() & sources.keys() & {"spot", "rate"}):
         text, source = preamble.shadowed[field], sources[field]
         [stated] = parse_cells(field, Encoded.of([text]), locale).floats()
-        own = (numbers := source.values.floats())[np.isfinite(numbers)]
+        own = source.values.floats()
+        own = own[np.isfinite(own)]
         if own.size and (abs(own - stated) > _SAME_NUMBER * abs(stated)).all():
             yield message(
                 "the {field} is {text} above the header, but {typical:g} in {source}, which is "

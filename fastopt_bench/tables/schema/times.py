@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ from fastopt_bench.tables.schema.columns import ColumnMap, find_column
 from fastopt_bench.tables.schema.defaults import UserDefaults, column_argument, field_argument
 from fastopt_bench.tables.schema.names import MATURITIES
 
-TIME_FIELDS = (*MATURITIES, "date", "expiry_time", "quote_time")
+_CLOCK_FIELDS = ("date", "expiry_time", "quote_time")
 
 _MOST_DAYS = 100_000
 _ROWS_COMPARED = 1000
@@ -47,6 +48,7 @@ class RowTimes(NamedTuple):
     starts: Encoded  # the date or the moment from which the years count
     expiries: Encoded  # None where there is only a count of days or years
     schedules: dict[str, Encoded]  # by field, with each time in years
+    used: set[str]  # the times among the constants that some row depends on
     today: date | None  # if it had to be assumed as the quote date
     warnings: list[Diagnostic]
 
@@ -61,14 +63,22 @@ def row_times(
     InputError
         If a schedule that is given for all rows has a date that is past for all of them.
     """
-    columns = {name: values[name] for name in TIME_FIELDS if name in values}
-    years, starts, warnings = _years_and_starts(columns, constants, count)
+    columns = {name: values[name] for name in (*MATURITIES, *_CLOCK_FIELDS) if name in values}
+    years, starts, used, warnings = _years_and_starts(columns, constants, count)
     expiries = columns.get("expiry", Encoded.constant(constants.get("expiry"), count))
-    today = _assumed_date(values, constants)
+    events = (each for field in values.keys() & SCHEDULES for each in values[field].distinct)
+    dated_events = any(map(has_dates, events))
+    if dated_events:
+        used.add("date")
+    for field in ("date", "expiry_time"):
+        if field in defaults.fields and field not in used and count:
+            template = "{flag} has no effect, because no time to expiry depends on it"
+            warnings.append(message(template, flag=field_argument(field)))
+    known = "date" in values or {"expiry", "dte"} <= values.keys()
+    today = date.today() if "date" in used and not known else None
     if today:
         template = "the quote date is unknown, so today ({day}) is assumed; give it with {--date}"
         warnings.insert(0, message(template, day=today))
-    warnings = [*_date_warnings(values, constants, defaults), *warnings]
     days = [as_day(start) for start in starts.distinct if isinstance(start, date)]
     schedules = {}
     for field in (name for name in SCHEDULES if name in values):
@@ -78,52 +88,62 @@ def row_times(
         found = combine(partial(_schedule, field, shared), values[field], starts, years)
         schedules[field] = found.map(lambda pair: pair[0])
         warnings += {each.template: each for _, row in found.distinct for each in row}.values()
-    return RowTimes(years, starts, expiries, schedules, today, warnings)
+    return RowTimes(years, starts, expiries, schedules, used, today, warnings)
 
 
 def _years_and_starts(
     columns: Mapping[str, Encoded], constants: Mapping[str, Any], count: int
-) -> tuple[Encoded, Encoded, list[Diagnostic]]:
+) -> tuple[Encoded, Encoded, set[str], list[Diagnostic]]:
     today = Encoded.constant(date.today(), count)
-    if columns.keys() in ({"years"}, {"days"}):  # which may differ in every row
-        [(name, column)] = columns.items()
-        if ((numbers := column.floats()) >= 0).all():
-            years = numbers / DAYS_PER_YEAR if name == "days" else numbers
-            return Encoded.of_floats(years), today, []
+    for name, per_year in (("years", 1), ("days", DAYS_PER_YEAR)):
+        # Counts may differ in every row, and are then converted all at once.
+        if columns.keys() == {name} and (columns[name].floats() >= 0).all():
+            return Encoded.of_floats(columns[name].floats() / per_year), today, set(), []
 
-    def of_row(*cells: Any) -> tuple[Any, Any, Diagnostic | None]:
+    used: set[str] = set()
+    warnings: dict[str, Diagnostic] = {}
+
+    def of_row(*cells: Any) -> tuple[Any, Any]:
         own = {name: cell for name, cell in zip(columns, cells, strict=False) if cell is not None}
         if "date" in columns:
             own.setdefault("date", MissingFieldError("date"))
+        terms = _own_terms(own)
+        if not terms:
+            terms = {name: constants[name] for name in MATURITY_FIELDS if name in constants}
+            used.update(terms)
+        if "expiry" in terms:
+            used.add("date")
+            terms |= {name: own[name] for name in _CLOCK_FIELDS if name in own}
+            if not has_time(terms["expiry"]) and (has_time(own.get("date")) or "quote_time" in own):
+                used.add("expiry_time")
         try:
-            found = _time_to_expiry(own, constants)
+            found = _time_to_expiry(terms)
         except InputError as error:
-            return error.with_traceback(None), None, None
-        return found.years, found.start or _start(own, columns), found.warning
+            return error.with_traceback(None), None
+        if found.warning:
+            warnings[found.warning.template] = found.warning
+        return found.years, found.start or _start(own, columns)
 
-    found = combine(of_row, *columns.values(), today)
-    warnings = {each.template: each for *_, each in found.distinct if each}
-    return found.map(lambda row: row[0]), found.map(lambda row: row[1]), list(warnings.values())
+    rows = combine(of_row, *columns.values(), today)
+    return rows.map(itemgetter(0)), rows.map(itemgetter(1)), used, list(warnings.values())
 
 
-def _time_to_expiry(own: Mapping[str, Any], constants: Mapping[str, Any]) -> TimeToExpiry:
-    used: dict[str, Any]
+def _own_terms(own: Mapping[str, Any]) -> dict[str, Any]:
+    """Which of a row's own cells give its time to expiry."""
     if "years" in own or "days" in own:
-        used = {name: own[name] for name in ("years", "days") if name in own}
-    elif "expiry" in own and (isinstance(own.get("date"), date) or "dte" not in own):
-        used = {"expiry": own["expiry"]}
-    elif "dte" in own:
-        used = {"days": own["dte"]}
-    else:
-        used = {name: constants[name] for name in MATURITY_FIELDS if name in constants}
-    if "expiry" in used:
-        used |= {name: own[name] for name in ("expiry_time", "quote_time", "date") if name in own}
-    for value in used.values():
+        return {name: own[name] for name in ("years", "days") if name in own}
+    if "expiry" in own and (isinstance(own.get("date"), date) or "dte" not in own):
+        return {"expiry": own["expiry"]}
+    return {"days": own["dte"]} if "dte" in own else {}
+
+
+def _time_to_expiry(terms: dict[str, Any]) -> TimeToExpiry:
+    for value in terms.values():
         if isinstance(value, InputError):
             raise value.with_traceback(None)
-    if {"date", "quote_time"} <= used.keys() and not has_time(used["date"]):
-        used["date"] = datetime.combine(used["date"], used["quote_time"])
-    return maturity_from(used)
+    if {"date", "quote_time"} <= terms.keys() and not has_time(terms["date"]):
+        terms["date"] = datetime.combine(terms["date"], terms["quote_time"])
+    return maturity_from(terms)
 
 
 def _start(own: Mapping[str, Any], columns: Mapping[str, Encoded]) -> date | InputError:
@@ -136,31 +156,6 @@ def _start(own: Mapping[str, Any], columns: Mapping[str, Encoded]) -> date | Inp
     if isinstance(expiry, date) and isinstance(days, float) and 0 <= days < _MOST_DAYS:
         return date.fromordinal(max((expiry.toordinal() - round(days)), 1))
     return MissingFieldError("date")
-
-
-def _date_warnings(
-    values: Mapping[str, Encoded], constants: Mapping[str, Any], defaults: UserDefaults
-) -> Iterator[Diagnostic]:
-    """A date that the user gave to no purpose, or one that is needed and was not given."""
-    schedules = (each for field in values.keys() & SCHEDULES for each in values[field].distinct)
-    has_expiry = "expiry" in {*values, *constants}
-    dated_events = any(map(has_dates, schedules))
-    needed = {"expiry_time": has_expiry, "date": has_expiry or dated_events}
-    for field in ("date", "expiry_time"):
-        if field in defaults.fields and not needed[field]:
-            yield message(
-                "{default} has no effect, since no time to expiry is counted from a date",
-                default=field_argument(field),
-            )
-
-
-def _assumed_date(values: Mapping[str, Encoded], constants: Mapping[str, Any]) -> date | None:
-    schedules = (each for field in values.keys() & SCHEDULES for each in values[field].distinct)
-    has_expiry = "expiry" in {*values, *constants}
-    counted = any(not values[name].is_none().any() for name in values.keys() & {"years", "days"})
-    known = "date" in values or {"expiry", "dte"} <= values.keys()
-    needed = any(map(has_dates, schedules)) or (has_expiry and not counted)
-    return date.today() if needed and not known else None
 
 
 def _schedule(
