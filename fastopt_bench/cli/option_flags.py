@@ -16,7 +16,6 @@ from fastopt_bench.common.text.counts import parse_count
 from fastopt_bench.common.text.dates import ORDERS, parse_date
 from fastopt_bench.pricing.fields import Field, Model, Pairs, Times, Word, fields_of, model_name
 from fastopt_bench.pricing.option import STYLES, Option, input_warning
-from fastopt_bench.tables.fields.expiry import as_day
 from fastopt_bench.tables.fields.parsing import (
     REQUIRED,
     MissingFieldError,
@@ -25,8 +24,8 @@ from fastopt_bench.tables.fields.parsing import (
     may_be_cash,
     option_from,
 )
-from fastopt_bench.tables.fields.times import SCHEDULES, ex_date_warning
-from fastopt_bench.tables.schema.defaults import BadDefault, UserDefaults, parse_defaults
+from fastopt_bench.tables.fields.times import SCHEDULES, as_day, ex_date_warning
+from fastopt_bench.tables.schema.defaults import NEEDS_A_CHAIN, UserDefaults, parse_defaults
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -153,7 +152,7 @@ def one_option(flags: Mapping[str, Any], **more: Any) -> Option:
     refuse({name: flags[name] for name in FILE_FLAGS}, "goes with --file only")
     defaults = defaults_of(flags)
     if defaults.implied_dividend:
-        raise RefusalError(BadDefault.NEEDS_A_CHAIN())
+        raise RefusalError(NEEDS_A_CHAIN)
     if defaults.ambiguous_date:
         parse_date("date", defaults.ambiguous_date)  # which raises, and says why
     fields = {**defaults.fields, **more}

@@ -105,8 +105,7 @@ def _price_file(flags: Mapping[str, Any], request: Request, threads: int) -> Non
     from fastopt_bench.cli import price_file
     from fastopt_bench.pricing.many import price_table
     from fastopt_bench.pricing.on_lattice import lattice_steps
-    from fastopt_bench.tables.prices import price_rows
-    from fastopt_bench.tables.results import is_plain, what_was_read
+    from fastopt_bench.tables.results import is_plain, price_rows, what_was_read
 
     parsed = price_file.read_file(flags)
     price_file.say([] if is_plain(parsed) else what_was_read(parsed), parsed.warnings)

@@ -21,8 +21,8 @@ from fastopt_bench.pricing.fields import Parameters, checked_number, model_name
 from fastopt_bench.pricing.models import Heston, Kou, Merton
 from fastopt_bench.pricing.option import Option, features_of, input_warning, plain_fields
 from fastopt_bench.pricing.request import Request
+from fastopt_bench.tables.io.cell_table import is_missing
 from fastopt_bench.tables.io.files import read_table
-from fastopt_bench.tables.io.table import is_missing
 from fastopt_bench.tables.schema.defaults import UserDefaults
 from fastopt_bench.tables.schema.names import field_finder, key
 from fastopt_bench.tables.schema.parse import ParsedTable, parse_table

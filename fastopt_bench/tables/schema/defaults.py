@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fastopt_bench.common.diagnostics import Argument, Code, message
+from fastopt_bench.common.diagnostics import Argument, message
 from fastopt_bench.common.errors import InputError, shown, unknown
 from fastopt_bench.common.text.dates import is_ambiguous
 from fastopt_bench.common.text.numbers import parse_typed
@@ -14,16 +14,10 @@ from fastopt_bench.tables.fields.parsing import flag_of, parse_fields
 from fastopt_bench.tables.schema.names import NUMBER_FIELDS
 
 QUOTE_UNITS = ("currency", "underlying")
-
-
 NEEDS_A_CHAIN = message(
     "an implied dividend is found from the quotes of calls and puts, so it is only for "
     "`fastopt implied --file` and `implied_frame`; give the yield as a number"
 )
-
-
-class BadDefault(Code):
-    NEEDS_A_CHAIN = NEEDS_A_CHAIN.template
 
 
 @dataclass(frozen=True)
