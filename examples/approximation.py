@@ -24,16 +24,18 @@ def european(option: Option, spot: float) -> tuple[float, float]:
 def declines(option: Option) -> str | None:
     if not option.plain or option.style != "american" or option.underlying != "stock":
         return "it is for plain American options on a stock"
-    return "it needs a rate of 0 or more" if option.rate < 0 else None
+    if option.rate < 0:
+        return "it needs a rate of 0 or more"
+    return None
 
 
 @register_method("quadratic", declines=declines)
 def solve(option: Option, setting: None) -> float:
     """Barone-Adesi and Whaley's approximation, in plain Python."""
     sign, rate, variance = option.sign, option.rate, option.vol**2
-    held = european(option, option.spot)[0]
+    european_price = european(option, option.spot)[0]
     if (option.dividend if option.kind == "call" else rate) <= 0:
-        return held  # early exercise never pays
+        return european_price  # early exercise never pays
     annuity = -math.expm1(-rate * option.years) / rate if rate else option.years
     drift = 2 * (rate - option.dividend) / variance - 1
     power = (sign * math.sqrt(drift**2 + 8 / (variance * annuity)) - drift) / 2
@@ -41,11 +43,14 @@ def solve(option: Option, setting: None) -> float:
     # At the critical spot the value meets the payoff, with the same slope. Bisect its logarithm.
     near, far = 0.0, sign * 20.0
     for _ in range(30):
-        critical = option.strike * math.exp(middle := (near + far) / 2)
+        middle = (near + far) / 2
+        critical = option.strike * math.exp(middle)
         value, delta = european(option, critical)
         premium = (sign - delta) * critical / power
-        exercised = sign * (critical - option.strike) > value + premium
-        near, far = (near, middle) if exercised else (middle, far)
+        if sign * (critical - option.strike) > value + premium:
+            far = middle
+        else:
+            near = middle
     if sign * (option.spot - critical) >= 0:
         return sign * (option.spot - option.strike)
-    return held + premium * (option.spot / critical) ** power
+    return european_price + premium * (option.spot / critical) ** power

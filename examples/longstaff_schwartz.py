@@ -10,11 +10,12 @@ import numpy as np
 from fastopt_bench import Option, register_method
 
 DATES = 50
+BASIS_SIZE = 4  # the coefficients of a cubic
 
 
 @register_method("lsm", settings=[500, 2_000, 8_000, 32_000])
 def solve(option: Option, paths: int) -> tuple[float, float]:
-    """Least-squares Monte Carlo on so many paths, with 50 dates and a cubic."""
+    """Least-squares Monte Carlo with 50 exercise dates and a cubic regression."""
     if not option.plain or option.style != "american" or option.underlying != "stock":
         raise NotImplementedError("it is for plain American options on a stock")
     dt = option.years / DATES
@@ -26,11 +27,14 @@ def solve(option: Option, paths: int) -> tuple[float, float]:
     cash, discount = payoffs[-1], math.exp(-option.rate * dt)
     for spot, payoff in zip(spots[-2::-1], payoffs[-2::-1], strict=True):
         cash = discount * cash
-        if len(inside := np.flatnonzero(payoff)) > 4:
-            basis = np.vander(spot[inside] / option.strike, 4)
-            held = basis @ np.linalg.lstsq(basis, cash[inside])[0]
-            exercised = inside[payoff[inside] > held]
+        in_the_money = np.flatnonzero(payoff)
+        if len(in_the_money) > BASIS_SIZE:
+            basis = np.vander(spot[in_the_money] / option.strike, BASIS_SIZE)
+            continuation = basis @ np.linalg.lstsq(basis, cash[in_the_money], rcond=None)[0]
+            exercised = in_the_money[payoff[in_the_money] > continuation]
             cash[exercised] = payoff[exercised]
     cash = discount * cash
-    today = option.sign * (option.spot - option.strike)
-    return (today, 0.0) if today > cash.mean() else (cash.mean(), cash.std() / math.sqrt(paths))
+    intrinsic = option.sign * (option.spot - option.strike)
+    if intrinsic > cash.mean():
+        return intrinsic, 0.0
+    return cash.mean(), cash.std() / math.sqrt(paths)

@@ -1,4 +1,4 @@
-"""QuantLib's Leisen-Reimer and Tian trees. They are other lattices than `bopm`, so not `exact`.
+"""QuantLib's Leisen-Reimer and Tian trees. Their prices differ from `bopm`'s, hence `exact=False`.
 
 fastopt run --plugin examples/quantlib_trees.py --model bopm --T 2^8..2^12
 """
@@ -11,7 +11,7 @@ from fastopt_bench import Option, register_solver
 
 
 def on_tree(tree: str, option: Option, steps: int) -> float:
-    # QuantLib counts whole days, so time is rescaled to make the option's life one year.
+    # QuantLib counts whole days, so time is rescaled to make the time to expiry one year.
     today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
     dividend, rate = (
         ql.YieldTermStructureHandle(ql.FlatForward(today, each * option.years, days))
@@ -34,7 +34,8 @@ def on_tree(tree: str, option: Option, steps: int) -> float:
 @register_solver("leisen-reimer-bopm", exact=False)
 def leisen_reimer(option: Option, steps: int, threads: int) -> float:
     """QuantLib's Leisen-Reimer tree."""
-    return on_tree("lr", option, steps | 1)  # it is defined for an odd T
+    odd_steps = steps if steps % 2 else steps + 1  # the tree is defined only for an odd T
+    return on_tree("lr", option, odd_steps)
 
 
 @register_solver("tian-bopm", exact=False)
