@@ -140,14 +140,15 @@ def _plan(file: Path | None, plugins: tuple[Path, ...], flags: dict[str, Any]) -
         raise InputError(f"--config: {file} is a sweep; name a run of `fastopt accuracy`")
     load_plugins(plugins, warn, methods=True)
 
-    name = config.set
-    if file and flags["set"] is None and (file.parent / name).is_file():
-        name = str(file.parent / name)  # a config and its set travel together
-    if earlier is None:
-        return make_plan(config, _set(name, reading), warn)
-    if flags["set"] is None:
+    if flags["set"] is not None or file is None:
+        options = _set(config.set, Path(), reading)
+    elif earlier is None:
+        options = _set(config.set, file.parent, reading)
+    else:
         _refuse_file_flags(reading)
-    options = stored_set(earlier) if flags["set"] is None else _set(name, reading)
+        options = stored_set(earlier)
+    if earlier is None:
+        return make_plan(config, options, warn)
     plan = make_plan(config, options, lambda unused_settings: None)
     for method in plan.methods:
         before = earlier.meta["methods"].get(method.name, {}).get("plugin")
@@ -197,7 +198,8 @@ def _refuse_file_flags(reading: dict[str, Any]) -> None:
             raise InputError(f"{flag.opts[0]} applies only to a file given as --set; leave it out")
 
 
-def _set(name: str, reading: dict[str, Any]) -> OptionSet:
+def _set(name: str, folder: Path, reading: dict[str, Any]) -> OptionSet:
+    """A shipped set, or else a file, which is looked for in `folder` first."""
     from fastopt_bench.bench.accuracy.sets import SHIPPED, set_of, shipped_set
     from fastopt_bench.cli.price_file import read_file
     from fastopt_bench.lattice.solvers import spelling
@@ -206,6 +208,8 @@ def _set(name: str, reading: dict[str, Any]) -> OptionSet:
         _refuse_file_flags(reading)
         return shipped_set(spelling(name))
     path = Path(name).expanduser()
+    if (folder / path).is_file():
+        path = folder / path
     if not (path.exists() or path.suffix):
         raise InputError(f"{unknown('set', name, SHIPPED)} (or name a file)")
     parsed = read_file(reading | {"file": path, "out": None})

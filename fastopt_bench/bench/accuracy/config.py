@@ -20,9 +20,15 @@ from fastopt_bench.pricing.register import METHODS, Method
 _LARGEST_SEED = 2**31  # NumPy's seed, with a row's number added, must stay under 2^32
 
 
+def _set_name(text: str) -> str:
+    if not text:
+        raise InputError(f"is empty; give a file, or one of {', '.join(SHIPPED)}")
+    return text
+
+
 class AccuracyConfig(MeasuringConfig):
     budget: Budget = 3.0
-    set: Annotated[str, scalar(str)] = "alo"
+    set: Annotated[str, scalar(_set_name)] = "alo"
     method: Annotated[list[str], listed(split_names)] = Field(default_factory=list)
     seed: Annotated[int, scalar(lambda text: parse_count(text, _LARGEST_SEED))] = 1
     settings: dict[str, Any] = Field(default_factory=dict)  # by method, as typed
@@ -43,7 +49,7 @@ class AccuracyPlan:
 def make_plan(
     config: AccuracyConfig, options: OptionSet, warn: Callable[[str], None] = print
 ) -> AccuracyPlan:
-    """Without `method`, the default methods, the loaded plugins', and any that `settings` names."""
+    """If the config names no method, use the defaults, the plugins and any in `settings`."""
     words = config.method or ["all", *config.settings]
     methods = {method.name: method for method in chosen_methods(words, options.options)}
     configured: dict[str, Method] = {}
@@ -61,12 +67,15 @@ def make_plan(
             configured[method.name] = replace(method, settings=parse_settings(method, given))
         except InputError as error:
             raise InputError(f"settings of {word}: {error}") from None
-    planned = [configured.get(name) or _gradable(each, options) for name, each in methods.items()]
+    planned = [
+        configured.get(name) or _within_precision(method, options)
+        for name, method in methods.items()
+    ]
     return AccuracyPlan(config, options, planned, frozenset(configured))
 
 
-def _gradable(method: Method, options: OptionSet) -> Method:
-    """Leave out those of our default tolerances that the references are too coarse to grade."""
+def _within_precision(method: Method, options: OptionSet) -> Method:
+    """Leave out those of our default tolerances that the reference prices cannot resolve."""
     if method not in OURS:
         return method
     finest = max(options.precisions) / 10

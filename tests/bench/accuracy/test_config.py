@@ -98,6 +98,13 @@ def test_a_bad_config_is_refused_by_its_place(plan_of, text, named):
         plan_of(f"set: hard\n{text}")
 
 
+def test_an_empty_set_is_refused_and_no_file_hides_a_shipped_set(plan_of, tmp_path):
+    with pytest.raises(InputError, match="line 1, set"):
+        plan_of("set:")
+    (tmp_path / "heston").write_text("notes")
+    assert len(plan_of("set: heston").set.options) == 60
+
+
 def test_a_plugins_setting_keeps_its_type_and_may_stand_for_an_object():
     def parsed(own, *texts):
         return parse_settings(Method("m", "", own, plugin=object()), list(texts))
