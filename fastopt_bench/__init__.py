@@ -1,4 +1,16 @@
-"""Lattice pricing of American options. The names below are the whole public API."""
+"""Fast pricing of American options, and benchmarks of pricers.
+
+`price` and `implied_vol` work on one `Option`, and `price_frame` and `implied_frame` on a
+DataFrame. `register_solver` and `register_method` add a pricer to the benchmarks, whose stored runs
+`load_results` reads. The names in `__all__` are the whole public API.
+
+Examples
+--------
+>>> from fastopt_bench import Option, price
+>>> put = Option(kind="put", spot=50, strike=50, years=5 / 12, rate=0.1, vol=0.4)
+>>> print(f"{price(put).price:.4f}")
+4.2842
+"""
 
 from fastopt_bench.bench.load import load_results
 from fastopt_bench.common.errors import InputError, InputWarning, InvalidLatticeError

@@ -1,1 +1,1 @@
-"""What `fastopt accuracy` compares: the sets of options, the methods, and one method at work."""
+"""`fastopt accuracy`: the error of pricing methods against their time, over a set of options."""

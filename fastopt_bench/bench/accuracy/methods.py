@@ -117,6 +117,7 @@ QUANTLIBS = (
 
 
 def of_solver(solver: Solver) -> Method:
+    """A lattice solver as a method, whose setting is the number of steps."""
     facts = solver.algorithm
 
     def bind(steps: int, threads: int) -> Callable[[Option], Any]:
@@ -148,7 +149,7 @@ def of_solver(solver: Solver) -> Method:
 
 
 def find_method(name: str) -> Method:
-    """By its exact name."""
+    """The built-in method, plugin method or solver with exactly this name."""
     named = {each.name: each for each in (EMPTY_CALL, *OURS, *QUANTLIBS, *METHODS.values())}
     return named.get(name) or of_solver(SOLVERS[name])
 

@@ -80,13 +80,13 @@ def scores_of(run: AccuracyRun) -> list[Score]:
     """In the order of the methods and their settings. A setting that was skipped has none."""
     scores = []
     for name, facts in run.meta["methods"].items():
-        widest: Priced | None = None  # of its coarser settings, the finest with the most options
+        widest: Priced | None = None  # the coarser setting that priced the most options
         for setting in facts["settings"]:
             score = Score(name, setting, batch=facts["batch"], run=run.path.name)
             rows = run.cells.get(score.entry)
             if not rows or rows[-1]["status"] == SKIPPED:
                 continue
-            score, priced = _filled(score, rows, run.meta["set"], widest)
+            score, priced = _scored(score, rows, run.meta["set"], widest)
             scores.append(score)
             if priced and (widest is None or score.priced >= len(widest["prices"])):
                 widest = priced
@@ -111,7 +111,7 @@ def by_option(rows: list[Row]) -> dict[str, NDArray[Any]]:
     return {name: np.array(joined[name], float if name in numeric else object) for name in joined}
 
 
-def _filled(
+def _scored(
     score: Score, rows: list[Row], of_set: dict[str, Any], coarser: Priced | None
 ) -> tuple[Score, Priced | None]:
     if rows[-1]["status"] != OK:
@@ -147,9 +147,8 @@ def _times(rows: list[Row], count: int) -> dict[str, Any]:
 
 def _errors(priced: Priced, least_worth: float) -> dict[str, Any]:
     errors, prices, references = priced["errors"], priced["prices"], priced["references"]
-    found = error_measures(errors, references, least_worth) | {
-        "median_error": float(np.median(errors))
-    }
+    found = error_measures(errors, references, least_worth)
+    found["median_error"] = float(np.median(errors))
     if (given := priced["standard_errors"][np.isfinite(priced["standard_errors"])]).size:
         found["rms_standard_error"] = _rms(np.minimum(np.abs(given), _LARGEST_ERROR))
     found["worst_options"] = tuple(
@@ -163,8 +162,8 @@ def _errors(priced: Priced, least_worth: float) -> dict[str, Any]:
 def _intervals(priced: Priced, coarser: Priced | None, least_worth: float) -> dict[str, Any]:
     """A 95% bootstrap interval of each RMS error, widened for what the subsample has missed.
 
-    A few options often make most of a method's error, and no resampling of the others can tell. But
-    a coarser setting has priced more of them, and shows by what factor the subsample understates.
+    A few options often dominate a method's error, and resampling the others cannot reveal them. A
+    coarser setting has priced more options, and shows by what factor this subsample is biased.
     """
     draw, found = np.random.default_rng(0), {}
     wider = coarser or priced

@@ -37,7 +37,7 @@ SHIPPED = {  # what the options are, and where their prices come from
     "heston": ("options under Heston's model", _BY_FOURIER),
     "jumps": ("options under Merton's, Kou's and Bates's models", _BY_FOURIER),
 }
-MOST_OPTIONS = 100_000  # a run stores a price of each for every method and setting
+_MOST_OPTIONS = 100_000  # a run stores a price of each for every method and setting
 SELF_GRADED = (
     "The reference prices are fastopt's own, so any error in them counts against the other methods."
 )
@@ -74,8 +74,8 @@ def set_of(name: str, parsed: ParsedTable, warn: Callable[[str], None]) -> Optio
     """The table's options, with its columns `reference` and `precision` if it has them."""
     table = parsed.table
     name = name.encode(errors="replace").decode()  # a file's name need not be valid Unicode
-    if not 1 <= len(table) <= MOST_OPTIONS:
-        raise InputError(f"{name} has {len(table):,} options; a set takes 1 to {MOST_OPTIONS:,}")
+    if not 1 <= len(table) <= _MOST_OPTIONS:
+        raise InputError(f"{name} has {len(table):,} options; give 1 to {_MOST_OPTIONS:,}")
 
     def where(row: int) -> str:
         return f"{name}, {table.origin_name} {table.origins[row]}"

@@ -6,6 +6,7 @@ from typing import Any
 
 from fastopt_bench.bench.accuracy.results import SetResults
 from fastopt_bench.bench.accuracy.scores import Score
+from fastopt_bench.bench.accuracy.sets import SELF_GRADED
 from fastopt_bench.bench.report.table import FEW_SAMPLES_MARK, TextTable, show_time, show_value
 from fastopt_bench.bench.results.schema import SKIPPED
 from fastopt_bench.common.text.display import counted, show_duration, show_number, shown_digits
@@ -38,8 +39,9 @@ def show_error(error: float | None, precision: float | None = None) -> str:
         return "–"
     if precision and error < precision:
         return f"< {show_error(precision)}"
-    if error == 0 or (error >= 0.1 and error < 1000):
-        return show_number(error, digits=2)
+    rounded = float(f"{error:.1e}")
+    if rounded == 0 or 0.1 <= rounded < 1000:
+        return show_number(rounded, digits=2)
     return re.sub(r"(\.0)?e\+?(-?)0?(?=\d)", r"e\2", f"{error:.1e}")
 
 
@@ -114,10 +116,10 @@ def _notes(results: SetResults) -> list[str]:
 
 
 def caveats(results: SetResults) -> list[str]:
-    """What both a table and a figure must say."""
+    """The warnings that belong on both a table and a figure."""
     notes = []
     if results.about.get("self_graded"):
-        notes.append("The reference prices are fastopt's own, so it graded itself.")
+        notes.append(SELF_GRADED)
     stored = {run.path.name: run.meta["methods"] for run in results.runs}
     for method, scores in results.methods.items():
         plugins = [stored[score.run][method]["plugin"] for score in scores if score.run]

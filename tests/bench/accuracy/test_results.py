@@ -11,6 +11,7 @@ import pytest
 from click.testing import CliRunner
 from support import CHECKOUT, DATA, around, made_up_run, need_tool, option
 
+import fastopt_bench
 from fastopt_bench import InputError, load_results
 from fastopt_bench.bench.accuracy.config import AccuracyConfig, AccuracyPlan
 from fastopt_bench.bench.accuracy.figures import set_drawings, sweep_drawing
@@ -294,9 +295,10 @@ def test_the_summary_and_option_levels(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_examples_of_load_results_run(monkeypatch):
+@pytest.mark.parametrize("documented", [fastopt_bench, load_results])
+def test_the_docstrings_examples_run(monkeypatch, documented):
     monkeypatch.chdir(CHECKOUT)
-    [examples] = doctest.DocTestFinder().find(load_results, globs={})
+    [examples] = doctest.DocTestFinder().find(documented, globs={})
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert attempted and not failed
 
