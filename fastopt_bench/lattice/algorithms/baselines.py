@@ -10,7 +10,6 @@ in `zb`, as in Par-bin-ops, which matters to their cache misses.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -123,27 +122,6 @@ def _work_rhombi(
     return phase
 
 
-def _first_rows(lattice: Lattice, _: Tuning) -> Callable[[int], None]:
-    value, first_time = _expiry(lattice), lattice.steps + _TODAY - 1
-    return lambda count: run_loop(_work_rows, count, 1, 1, 1, value, lattice, first_time, 1, 0)
-
-
-def _edges(lattice: Lattice) -> tuple[Floats, Floats]:
-    by_ups = _expiry(lattice)[::2].copy()
-    return by_ups, by_ups[::-1].copy()
-
-
-def _first_waves(lattice: Lattice, _: Tuning) -> Callable[[int], None]:
-    """A wave runs along the same two arrays, and so misses as often, whatever its tiles' side."""
-    first_wave = lattice.steps + _TODAY - 1
-    tiles = *_edges(lattice), lattice, 1, first_wave, 1, first_wave + 1, 1
-    return lambda count: run_loop(_work_rhombi, count, 1, 1, 1, *tiles)
-
-
-def _tile_side(steps: int, tuning: Tuning) -> int:
-    return min(tuning.tile_side, (steps + 1) // 2)  # as in Par-bin-ops
-
-
 class QlLoop:
     """The array of a `ql` solve, and its rows."""
 
@@ -170,9 +148,10 @@ class ZbLoop:
 
     def __init__(self, lattice: Lattice, threads: int, tuning: Tuning) -> None:
         self._lattice, self._threads, self._tuning = lattice, threads, tuning
-        self.by_ups, self._by_downs = _edges(lattice)
+        self.by_ups = _expiry(lattice)[::2].copy()
+        self._by_downs = self.by_ups[::-1].copy()
         self._latest = lattice.steps + _TODAY - 1
-        self.side = _tile_side(lattice.steps, tuning)
+        self.side = min(tuning.tile_side, (lattice.steps + 1) // 2)  # as in Par-bin-ops
         self.waves = self._latest // self.side + 1
         self.node_cost = POW_COST if lattice.american else 1
 
@@ -211,13 +190,7 @@ class ZbLoop:
         run_loop(_work_rhombi, count * batches, cost, parts, self._threads, *tiles)
 
 
-@algorithm(
-    "ql",
-    "The paper's row-by-row baseline, with pow at every node",
-    phases=_first_rows,
-    loop=QlLoop,
-    **_FACTS,
-)
+@algorithm("ql", "The paper's row-by-row baseline, with pow at every node", loop=QlLoop, **_FACTS)
 def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     loop = QlLoop(lattice, threads, tuning)
     for left, count, parts in stages(loop.rows, loop.parts_of):
@@ -226,14 +199,7 @@ def solve_ql(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     return RootCells(value.item(root - 2), value.item(root), value.item(root + 2))
 
 
-@algorithm(
-    "zb",
-    "The paper's tiled baseline, with pow at every node",
-    phases=_first_waves,
-    tile_side=_tile_side,
-    loop=ZbLoop,
-    **_FACTS,
-)
+@algorithm("zb", "The paper's tiled baseline, with pow at every node", loop=ZbLoop, **_FACTS)
 def solve_zb(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     loop = ZbLoop(lattice, threads, tuning)
     loop.run_all()
@@ -262,14 +228,6 @@ def _work_steps(
             step_cells(grid, lattice, done + row + 1, lo, hi)
         phase, part = next_task(state, thread, phase)
     return phase
-
-
-def _first_steps(lattice: Lattice, tuning: Tuning) -> Callable[[int], None]:
-    grid, half = lay_grid(lattice, lattice.rows, 0), lattice.rows * lattice.stride
-    with_pow = tuning.as_printed and lattice.american
-    return lambda count: run_loop(
-        _work_steps, count, 1, 1, 1, grid, lattice, 0, half, with_pow, 1, 0
-    )
 
 
 class VanillaLoop:
@@ -301,7 +259,6 @@ class VanillaLoop:
     "The plain nested loop, parallel within a row",
     bytes_per_step=48,
     in_default_sweep=True,
-    phases=_first_steps,
     loop=VanillaLoop,
 )
 def solve_vanilla(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:

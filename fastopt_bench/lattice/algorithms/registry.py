@@ -50,11 +50,6 @@ class Algorithm:
     plugin: Plugin | None = None
     # For a loop that can be sampled: given (lattice, threads, tuning), it sets a solve up.
     loop: Callable[..., Any] | None = None
-    # For a loop that can be profiled. Given (lattice, tuning), it sets up a solve, and returns a
-    # function that does its first so many phases: its rows, or its waves of tiles.
-    phases: Callable[..., Callable[[int], None]] | None = None
-    # Given (steps, tuning), the side of its tiles. It is 1 in the loop that `phases` sets up.
-    tile_side: Callable[..., int] | None = None
 
     @property
     def approximate(self) -> bool:

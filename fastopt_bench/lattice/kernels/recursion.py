@@ -17,14 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.common.compiled.jit import (
-    Floats,
-    Ints,
-    allow_in_kernels,
-    any_int,
-    kernel,
-    subkernel,
-)
+from fastopt_bench.common.compiled.jit import Floats, Ints, any_int, kernel, subkernel
 from fastopt_bench.common.compiled.simd import LANES
 from fastopt_bench.common.compiled.team import (
     FINISHED,
@@ -69,20 +62,20 @@ _LEVEL_RECORD = np.dtype(
         )
     ]
 )
-_OPEN, _FIRST_HALF, _SECOND_HALF, CLOSE = range(4)
+_OPEN, _FIRST_HALF, _SECOND_HALF, _CLOSE = range(4)
 
 # The shared state: the settings, a line for the calling thread, and one for each level's task.
 LEVELS, FIRST_SHARED, LONGEST, SCRATCH, SCRATCH_EACH, _PIECE, _AS_PRINTED = range(2, 9)
 SIZES = slice(LEVELS, _PIECE)
-LEVEL, _TOP, _ROWS_LEFT, _BOUNDARY, _LEAF_ROWS, _NARROW, _CONE, _ROW = range(LINE, LINE + 8)
-PAUSE_ROWS, BASE_CELLS = range(LINE + 8, LINE + 10)
-IDLE, POSTED, _TAKEN, _DONE = range(4)
+_LEVEL, _TOP, _ROWS_LEFT, _BOUNDARY, _LEAF_ROWS, _NARROW, _CONE, _ROW = range(LINE, LINE + 8)
+BASE_CELLS = LINE + 8  # how many the base case has computed so far
+_IDLE, _POSTED, _TAKEN, _DONE = range(4)
 
 _ROWS_PER_CALL = 2**18  # between two pauses for Ctrl-C
 
 
-@allow_in_kernels
-def flag_of(level: int) -> int:
+@subkernel
+def _flag_of(level: int) -> int:
     """Where the state says whether the level's task is posted, taken or done."""
     return (level + 2) * LINE
 
@@ -174,8 +167,8 @@ def begin(
     value, payoff = grid[VALUE], grid[PAYOFF]
     root = value.size // 2
     state[LEVELS], state[_PIECE], state[_CONE], state[_NARROW] = count, piece, cone, narrow
-    state[LEVEL], state[_TOP], state[_ROWS_LEFT], state[_LEAF_ROWS] = count, -1, rows, 1
-    state[_AS_PRINTED], state[PAUSE_ROWS] = as_printed, _ROWS_PER_CALL
+    state[_LEVEL], state[_TOP], state[_ROWS_LEFT], state[_LEAF_ROWS] = count, -1, rows, 1
+    state[_AS_PRINTED] = as_printed
     if not linear:  # the boundary can jump any distance in the first row
         advance_trapezoid(value, payoff, grid[BETWEEN], lattice, root - cone, root + cone + 1, 1, 0)
         state[_BOUNDARY] = _first_continued(value, payoff, root + cone + 1, 0)
@@ -205,7 +198,7 @@ def _push(state: Ints, levels: Records, n: int, lo: int, hi: int, source: int, t
     node.half = target != n + 1
     if not node.half:
         levels[target].first, levels[target].stop = max(lo, state[_BOUNDARY] - node.rows), hi
-    state[LEVEL] = n
+    state[_LEVEL] = n
 
 
 @subkernel
@@ -297,10 +290,10 @@ def _recurse(
     leftmost, rightmost = root - state[_CONE], root + state[_CONE] + 1
     if_blocked = STALLED
     while True:
-        if state[LEVEL] > state[_TOP] and not _next_tree(state, lattice, grid, levels, work):
+        if state[_LEVEL] > state[_TOP] and not _next_tree(state, lattice, grid, levels, work):
             return FINISHED
-        n = state[LEVEL]
-        node, flag, convolve_now = levels[n], flag_of(n), False
+        n = state[_LEVEL]
+        node, flag, convolve_now = levels[n], _flag_of(n), False
         stage, lo, split = node.stage, node.lo, node.split
         if stage == _OPEN:
             node.split = split = min(max(state[_BOUNDARY] + node.reach, lo), node.hi)
@@ -317,29 +310,29 @@ def _recurse(
                     node.points += size
                 convolve_now = n < state[FIRST_SHARED]
                 if not convolve_now:
-                    compare_and_swap(state, flag, atomic_read(state, flag), POSTED)
-            node.stage = _FIRST_HALF if split > lo else CLOSE
-        elif stage == CLOSE:
+                    compare_and_swap(state, flag, atomic_read(state, flag), _POSTED)
+            node.stage = _FIRST_HALF if split > lo else _CLOSE
+        elif stage == _CLOSE:
             if n >= state[FIRST_SHARED]:
                 # To do what no helper has begun is quicker than to wait for one.
-                convolve_now = compare_and_swap(state, flag, POSTED, IDLE)
+                convolve_now = compare_and_swap(state, flag, _POSTED, _IDLE)
                 if not _await(state, flag):
                     return FINISHED if atomic_read(state, STOP) else if_blocked
-            state[LEVEL] = n + 1
+            state[_LEVEL] = n + 1
         elif node.rows <= state[_LEAF_ROWS]:
             _base_case(state, node, lattice, grid, levels, work)
-            node.stage = CLOSE
+            node.stage = _CLOSE
         elif stage == _FIRST_HALF:
             node.stage, ahead = _SECOND_HALF, levels[n - 1].reach
             lo, split = max(lo - ahead, leftmost), min(split + ahead, rightmost)
             _push(state, levels, n - 1, lo, split, node.source, n)
         else:
-            node.stage = CLOSE
+            node.stage = _CLOSE
             _push(state, levels, n - 1, lo, split, n, node.target)
         if_blocked = OUT_OF_WORK
         if convolve_now:
             _convolve(state, 0, n, lattice, taps, levels, tasks, plans, work, spectra)
-        if node.rows >= state[PAUSE_ROWS] and stage in (_OPEN, CLOSE):
+        if node.rows >= _ROWS_PER_CALL and stage in (_OPEN, _CLOSE):
             return PAUSED
 
 
@@ -360,8 +353,10 @@ def _take_task(state: Ints, if_none: int) -> int:
         if atomic_read(state, STOP):
             return FINISHED
         for n in range(state[LEVELS] - 1, state[FIRST_SHARED] - 1, -1):
-            flag = flag_of(n)
-            if atomic_read(state, flag) == POSTED and compare_and_swap(state, flag, POSTED, _TAKEN):
+            flag = _flag_of(n)
+            if atomic_read(state, flag) == _POSTED and compare_and_swap(
+                state, flag, _POSTED, _TAKEN
+            ):
                 return n
         pause()
     return if_none
@@ -390,6 +385,6 @@ def work_on(
     n = _take_task(state, any_int(STALLED))
     while n >= 0:
         _convolve(state, thread, n, lattice, taps, levels, tasks, plans, work, spectra)
-        atomic_increment(state, flag_of(n))  # from taken to done
+        atomic_increment(state, _flag_of(n))  # from taken to done
         n = _take_task(state, any_int(OUT_OF_WORK))
     return n
