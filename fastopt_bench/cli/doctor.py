@@ -33,7 +33,7 @@ def doctor() -> None:
     from fastopt_bench.bench.sweep.plan import make_plan
     from fastopt_bench.bench.workers.conditions import missed_readings
     from fastopt_bench.bench.workers.executor import Executor, Listener
-    from fastopt_bench.lattice.kernels.fftw import FftwWarning, direct_plans
+    from fastopt_bench.lattice.kernels.fftw import FALLBACK_WARNING, direct_plans
 
     plan = make_plan(SweepConfig.model_validate(_TRIAL))
     [cell] = plan.cells
@@ -50,7 +50,7 @@ def doctor() -> None:
             "load",
             f"{others:.1f} cores busy" + "; stop other programs" * (others > NOTICEABLE_CORES),
         ],
-        ["FFTW", "called directly" if direct_plans() else str(FftwWarning.THROUGH_PYTHON())],
+        ["FFTW", "called directly" if direct_plans() else FALLBACK_WARNING],
         ["", ""],
         ["one solve", f"{cell} failed: {sample['reason']}" if sample["reason"] else str(cell)],
     ]

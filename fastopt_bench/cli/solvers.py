@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from fastopt_bench.cli.output import print_rows, warn
+from fastopt_bench.cli.output import print_rows, print_wrapped, warn
 from fastopt_bench.lattice.solvers import SOLVERS
 
 plugin_flag = click.option(
@@ -19,10 +19,11 @@ plugin_flag = click.option(
 
 @click.command()
 @plugin_flag
-@click.option("--methods", is_flag=True, help="List the other pricers that `accuracy` compares.")
+@click.option("--methods", is_flag=True, help="List the pricing methods that `accuracy` compares.")
 def solvers(plugins: tuple[Path, ...], methods: bool) -> None:
-    """List the solvers, their work, and whether each is available."""
+    """List the solvers, their complexity, and whether each is available."""
     from fastopt_bench.bench.workers.plugins import load_plugins
+    from fastopt_bench.lattice.kernels.fftw import FALLBACK_WARNING, direct_plans
     from fastopt_bench.pricing.register import METHODS
 
     load_plugins(plugins, warn, methods=True)
@@ -31,7 +32,9 @@ def solvers(plugins: tuple[Path, ...], methods: bool) -> None:
             [solver.name, solver.algorithm.work, solver.algorithm.summary, solver.missing or "yes"]
             for solver in SOLVERS.values()
         ]
-        print_rows(["solver", "work", "what it is", "available"], rows)
+        print_rows(["solver", "work", "description", "available"], rows)
+        if not direct_plans():
+            print_wrapped([f"Note: {FALLBACK_WARNING}."])
     if methods or (plugins and METHODS):
         from fastopt_bench.bench.accuracy.methods import OURS, QUANTLIBS
 
@@ -40,4 +43,4 @@ def solvers(plugins: tuple[Path, ...], methods: bool) -> None:
             [method.name, method.summary, (method in QUANTLIBS and missing) or "yes"]
             for method in (*OURS, *QUANTLIBS, *METHODS.values())
         ]
-        print_rows(["method", "what it is", "available"], rows)
+        print_rows(["method", "description", "available"], rows)

@@ -14,7 +14,7 @@ METADATA_KEY = b"fastopt"
 
 OK, SKIPPED, TIMEOUT, FAILED = "ok", "skipped", "timeout", "failed"
 PRICED, DECLINED = "priced", "declined"  # an option's outcome in an accuracy run, if not `FAILED`
-FFTW_DIRECT, FFTW_THROUGH_PYTHON = "direct", "through Python"
+FFTW_DIRECT, FFTW_THROUGH_PYTHON = "direct", "NumPy, through Python"
 
 # The readings that grow with the work, and so can be scaled up from a share of a loop's rows.
 # Each has a column of the same name after `SAMPLED`, for the median of those estimates.

@@ -3,6 +3,8 @@
 The library is a private copy of the one that pyFFTW has loaded. Addresses reach a kernel as
 integers, so the kernel can still be cached on disk. A plan is only ever run on buffers that its
 caller names, which FFTW allows on any number of threads at once.
+
+Where pyFFTW is not installed, or hides FFTW's functions, the kernels call back into `numpy.fft`.
 """
 
 import contextlib
@@ -14,7 +16,6 @@ import os
 import shutil
 import sys
 import tempfile
-from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from importlib.machinery import PathFinder
@@ -25,11 +26,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from fastopt_bench.common.compiled.jit import Floats, Ints, allow_in_kernels, subkernel
 from fastopt_bench.common.compiled.simd import aligned_floats
 from fastopt_bench.common.compiled.threads import note_threads_used, take_threads_used
-from fastopt_bench.common.diagnostics import Code
 
 FORWARD, BACKWARD = 0, 1
 
@@ -41,12 +42,10 @@ _COPY_PREFIX = "fastopt-fftw-"
 
 _Result = TypeVar("_Result")
 
-
-class FftwWarning(Code):
-    THROUGH_PYTHON = (
-        "this build of pyFFTW hides FFTW's functions, so each transform goes through Python, and "
-        "fft takes up to 20 times as long; install pyFFTW from PyPI or conda-forge"
-    )
+FALLBACK_WARNING = (
+    "pyFFTW is missing or unusable, so fft and narrow use NumPy's FFT, which gives the same prices "
+    "much more slowly; to benchmark them, install pyFFTW, which has wheels for Python 3.11 to 3.14"
+)
 
 
 def _load_libraries_unpinned() -> None:
@@ -59,7 +58,7 @@ def _load_libraries_unpinned() -> None:
     extension = package and PathFinder.find_spec("pyfftw", package.submodule_search_locations)
     if extension and hasattr(os, "sched_setaffinity"):
         cpus = os.sched_getaffinity(0)
-        with contextlib.suppress(OSError):  # the import will say what is wrong
+        with contextlib.suppress(OSError):  # then the import fails too
             ctypes.CDLL(extension.origin)
         if os.sched_getaffinity(0) != cpus:
             os.sched_setaffinity(0, cpus)
@@ -67,7 +66,10 @@ def _load_libraries_unpinned() -> None:
 
 _load_libraries_unpinned()
 
-import pyfftw  # noqa: E402
+try:
+    import pyfftw
+except (ImportError, OSError):  # it has no wheel for some platforms
+    pyfftw = None
 
 
 @allow_in_kernels
@@ -123,8 +125,8 @@ class Plans:
         ]
 
 
-class PlansThroughPython(Plans):
-    """For one solve, where FFTW's functions are hidden: callbacks into pyFFTW take their place."""
+class NumpyPlans(Plans):
+    """For one solve: callbacks into NumPy replace FFTW's functions, and a plan is its length."""
 
     def __init__(self) -> None:
         self._errors: list[BaseException] = []  # which ctypes would swallow
@@ -159,30 +161,21 @@ class PlansThroughPython(Plans):
         if self._errors:
             return
         try:
-            idle = _idle_plans[direction, length]
-            try:
-                plan = idle.pop()
-            except IndexError:
-                plan = _pyfftw_plan(direction, length)
-            ctypes.memmove(plan.input_array.ctypes.data, source, plan.input_array.nbytes)
-            plan.execute()
-            ctypes.memmove(target, plan.output_array.ctypes.data, plan.output_array.nbytes)
-            idle.append(plan)
+            if direction == FORWARD:
+                np.fft.rfft(_reals_at(source, length), out=_spectrum_at(target, length))
+            else:  # this norm leaves the result unscaled, as FFTW does
+                spectrum = _spectrum_at(source, length)
+                np.fft.irfft(spectrum, length, norm="forward", out=_reals_at(target, length))
         except Exception as error:
             self._fail(error)
 
 
-# A pyFFTW plan owns its buffers, so a thread takes it out of here while it runs it.
-_idle_plans: defaultdict[tuple[int, int], list[Any]] = defaultdict(list)
+def _reals_at(address: int, count: int) -> Floats:
+    return np.frombuffer((ctypes.c_double * count).from_address(address))
 
 
-def _pyfftw_plan(direction: int, length: int) -> Any:
-    arrays = aligned_floats(length), aligned_floats(length + 2).view(np.complex128)
-    return pyfftw.FFTW(
-        *(arrays if direction == FORWARD else arrays[::-1]),
-        direction="FFTW_FORWARD" if direction == FORWARD else "FFTW_BACKWARD",
-        flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"),
-    )
+def _spectrum_at(address: int, length: int) -> NDArray[np.complex128]:
+    return _reals_at(address, 2 * (length // 2 + 1)).view(np.complex128)
 
 
 def _table(*functions: Any) -> Ints:
@@ -194,18 +187,20 @@ def _table(*functions: Any) -> Ints:
 def with_plans(solve: Callable[[Plans], _Result]) -> _Result:
     if plans := direct_plans():
         return solve(plans)
-    _warn_of_the_slow_route()
-    return PlansThroughPython().serve(solve)
+    _warn_of_fallback()
+    return NumpyPlans().serve(solve)
 
 
 @functools.cache
-def _warn_of_the_slow_route() -> None:
-    logging.getLogger(__name__).warning(FftwWarning.THROUGH_PYTHON())
+def _warn_of_fallback() -> None:
+    logging.getLogger(__name__).warning(FALLBACK_WARNING)
 
 
 @functools.cache
 def direct_plans() -> Plans | None:
     """None where FFTW's functions cannot be found."""
+    if pyfftw is None:
+        return None
     try:
         return Plans(_private_copy(_library_file()))
     except (AttributeError, OSError):

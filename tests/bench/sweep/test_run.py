@@ -31,7 +31,7 @@ from fastopt_bench.bench.sweep.launch import config_to_resume
 from fastopt_bench.bench.sweep.plan import paper_option
 from fastopt_bench.bench.workers import executor, process
 from fastopt_bench.common.system.cores import usable_cores
-from fastopt_bench.lattice.kernels.fftw import FftwWarning
+from fastopt_bench.lattice.kernels.fftw import FALLBACK_WARNING
 
 pytestmark = pytest.mark.slow
 
@@ -257,6 +257,6 @@ def test_the_slow_route_to_fftw_is_stored_warned_of_and_not_resumed_on_another(t
     (tmp_path / "sitecustomize.py").write_text(hide)
     flags = "--solver", "fft-bopm", "--T", 512, "--repeats", 1, "--no-accuracy", "--out", tmp_path
     done = fastopt("run", *flags, env={"PYTHONPATH": str(tmp_path)})
-    assert done.stderr.count(str(FftwWarning.THROUGH_PYTHON())) == 1
+    assert done.stderr.count(FALLBACK_WARNING) == 1
     assert Run.load(only_file(tmp_path)).meta["fftw"] == FFTW_THROUGH_PYTHON
     assert "another route" in fastopt("run", "--resume", only_file(tmp_path), status=2).stderr
