@@ -14,7 +14,7 @@ from typing import Any
 from fastopt_bench.common.errors import InputError, unknown
 from fastopt_bench.common.text.counts import show_count
 from fastopt_bench.lattice import algorithms
-from fastopt_bench.lattice.algorithms.registry import BUILT_IN, Algorithm, Plugin
+from fastopt_bench.lattice.algorithms import BUILT_IN, Algorithm, Plugin
 from fastopt_bench.lattice.models import MODELS
 
 DEFAULT_SOLVER = "leap-bopm"

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fastopt_bench.common.errors import InputError, shown
-from fastopt_bench.lattice.algorithms.registry import WORK, Algorithm, Plugin
+from fastopt_bench.lattice.algorithms import WORK, Algorithm, Plugin
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import SOLVERS, Solver, spelling

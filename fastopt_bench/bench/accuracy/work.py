@@ -26,7 +26,7 @@ from fastopt_bench.bench.results.schema import DECLINED, FAILED, PRICED, SCALABL
 from fastopt_bench.bench.workers.stopwatch import Columns, Setup, Stopwatch, remembers_answers
 from fastopt_bench.bench.workers.worker import Job, Session
 from fastopt_bench.common.errors import shown
-from fastopt_bench.lattice.algorithms.registry import Plugin
+from fastopt_bench.lattice.algorithms import Plugin
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.register import Method, as_number
 

@@ -19,7 +19,7 @@ from fastopt_bench.bench.workers.stopwatch import (
     remembers_answers,
 )
 from fastopt_bench.bench.workers.worker import Job, Session
-from fastopt_bench.lattice.algorithms.registry import Plugin
+from fastopt_bench.lattice.algorithms import Plugin
 from fastopt_bench.lattice.algorithms.trapezoid import forget_workspace
 from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.problem import is_valid

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fastopt_bench.common.errors import InputError
-from fastopt_bench.lattice.algorithms.registry import Plugin
+from fastopt_bench.lattice.algorithms import Plugin
 from fastopt_bench.lattice.solvers import SOLVERS, Solver, spelling
 from fastopt_bench.pricing.register import METHODS, Method, stored_setting
 

@@ -13,7 +13,7 @@ from typing import Any
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.workers.process import IMPORT_S, OverrunError, Worker, WorkerError
 from fastopt_bench.common.errors import InputError
-from fastopt_bench.lattice.algorithms.registry import Algorithm, Plugin
+from fastopt_bench.lattice.algorithms import Algorithm, Plugin
 from fastopt_bench.lattice.solvers import SOLVERS, Solver, spelling
 from fastopt_bench.pricing.register import METHODS, Method
 

@@ -22,7 +22,7 @@ import psutil
 
 from fastopt_bench.bench.meters.energy import POLL_INTERVAL_S
 from fastopt_bench.bench.workers.worker import FindLeftovers, ImportPlugin, Job
-from fastopt_bench.lattice.algorithms.registry import Plugin
+from fastopt_bench.lattice.algorithms import Plugin
 
 HANG_S = 20.0  # without using any CPU
 IMPORT_S = 120.0  # for a plugin, which may compile as it loads

@@ -25,7 +25,7 @@ from fastopt_bench.bench.meters.pinning import cpus_of, pin
 from fastopt_bench.bench.meters.placement import thread_cpu_seconds
 from fastopt_bench.bench.workers.plugin_import import PluginImporter
 from fastopt_bench.common.errors import InputWarning
-from fastopt_bench.lattice.algorithms.registry import Plugin
+from fastopt_bench.lattice.algorithms import Plugin
 
 _PR_SET_PDEATHSIG = 1
 

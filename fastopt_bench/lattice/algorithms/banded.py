@@ -2,7 +2,7 @@
 
 from fastopt_bench.common.compiled.jit import Floats, kernel
 from fastopt_bench.common.compiled.team import NODES_PER_CALL
-from fastopt_bench.lattice.algorithms.registry import algorithm
+from fastopt_bench.lattice.algorithms import algorithm
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,
     PAYOFF,

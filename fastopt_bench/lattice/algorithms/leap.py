@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from fastopt_bench.common.errors import InputError
-from fastopt_bench.lattice.algorithms import trapezoid  # noqa: F401 (it registers narrow)
+from fastopt_bench.lattice.algorithms import (
+    BUILT_IN,
+    algorithm,
+    trapezoid,  # noqa: F401 (it registers narrow)
+)
 from fastopt_bench.lattice.algorithms.banded import solve_banded
-from fastopt_bench.lattice.algorithms.registry import BUILT_IN, algorithm
 from fastopt_bench.lattice.leap.plans import READ_CELLS, with_plans
 from fastopt_bench.lattice.leap.solve import leap
 from fastopt_bench.lattice.problem import (

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastopt_bench.lattice.algorithms.registry import algorithm
+from fastopt_bench.lattice.algorithms import algorithm
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.tuning import Tuning
 

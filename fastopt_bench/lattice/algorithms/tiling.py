@@ -19,14 +19,14 @@ from fastopt_bench.common.compiled.team import (
     share,
     stages,
 )
-from fastopt_bench.lattice.algorithms.registry import algorithm
+from fastopt_bench.lattice.algorithms import algorithm
+from fastopt_bench.lattice.algorithms.baselines import step_cells
 from fastopt_bench.lattice.kernels.grid import (
     BETWEEN,
     PAYOFF,
     lay_grid,
     root_cells,
 )
-from fastopt_bench.lattice.kernels.plain_loop import step_cells
 from fastopt_bench.lattice.kernels.vector_loop import advance_trapezoid, copy_cells
 from fastopt_bench.lattice.problem import Lattice, RootCells
 from fastopt_bench.lattice.tuning import Tuning

@@ -7,8 +7,8 @@ import numpy as np
 from fastopt_bench.common.compiled.jit import Floats
 from fastopt_bench.common.compiled.simd import aligned_floats
 from fastopt_bench.common.compiled.team import PAUSED, run_threads
+from fastopt_bench.lattice.algorithms import algorithm
 from fastopt_bench.lattice.algorithms.banded import solve_banded
-from fastopt_bench.lattice.algorithms.registry import algorithm
 from fastopt_bench.lattice.kernels import fftw, recursion
 from fastopt_bench.lattice.kernels.grid import VALUE, root_cells
 from fastopt_bench.lattice.problem import Lattice, Region, RootCells, exercise_region
