@@ -1,5 +1,6 @@
-"""QuantLib's engines, as outside peers. Needs the `quantlib` extra."""
+"""QuantLib's engines, as independent baselines. This module needs the `quantlib` extra."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -13,25 +14,36 @@ from fastopt_bench.pricing.result import Valuation
 
 Engine = Callable[[Any], Any]  # from a process
 
-_STILL = 1e-4  # a volatility of the variance: QuantLib takes none of 0
+_LEAST_VOL_OF_VOL = 1e-4  # QuantLib refuses 0
 _STRIKE = 100.0
-_CENTURY = 100  # of rescaled time, within which a dividend's day is as good as its exact time
+# QuantLib pays dividends on whole days, so time is stretched to make a day negligible. Its mesher
+# takes 24 steps a year, so a longer stretch would slow it down for no gain in accuracy.
+_STRETCHED_YEARS = 10
 _FEWEST_VARIANCES = 3
 
 
-def instrument(option: Option, engine: Engine, years: int = 1) -> Any:
+def instrument(option: Option, engine: Engine, years: float = 1) -> Any:
     """The option with time rescaled so that it expires in `years`: QuantLib counts whole days."""
     quotes = map(ql.SimpleQuote, _market(option, years))
     return _on_quotes(option.kind, option.style, option.strike, engine, years, *quotes)
 
 
-def _market(option: Option, years: int = 1) -> tuple[float, float, float, float]:
+def _years_for_tree(steps: int) -> int:
+    """The shortest time to expiry, in whole years, at which a grid of `steps` ends exactly.
+
+    If rounding ends the grid just short of expiry, as it does for one year and 49 or 1,601 steps,
+    QuantLib's American tree omits the payoff at expiry.
+    """
+    return next(years for years in itertools.count(1) if years / steps * steps == years)
+
+
+def _market(option: Option, years: float = 1) -> tuple[float, float, float, float]:
     scale = option.years / years
     return option.spot, option.dividend * scale, option.rate * scale, option.vol * math.sqrt(scale)
 
 
 def _on_quotes(
-    kind: str, style: str, strike: float, engine: Engine, years: int, *quotes: Any
+    kind: str, style: str, strike: float, engine: Engine, years: float, *quotes: Any
 ) -> Any:
     today, day_count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
     spot, *rates, vol = map(ql.QuoteHandle, quotes)
@@ -43,7 +55,7 @@ def _on_quotes(
         ),
     )
     side = ql.Option.Call if kind == "call" else ql.Option.Put
-    expiry = today + 365 * years
+    expiry = today + round(365 * years)
     american = style == "american"
     exercise = ql.AmericanExercise(today, expiry) if american else ql.EuropeanExercise(expiry)
     priced = ql.VanillaOption(ql.PlainVanillaPayoff(side, strike), exercise)
@@ -61,8 +73,9 @@ def pricer(name: str, setting: Any) -> Callable[[Option], float]:
         return lambda option: value(option, model_engine(option, *_model_grid(option, setting)))
     engine, quotes = _ENGINES[name](setting), [ql.SimpleQuote(1.0) for _ in range(4)]
     set_spot, set_dividend, set_rate, set_vol = (quote.setValue for quote in quotes)
+    years = _years_for_tree(setting) if name == "tree" else 1
     kept = {
-        (kind, style): _on_quotes(kind, style, _STRIKE, engine, 1, *quotes)
+        (kind, style): _on_quotes(kind, style, _STRIKE, engine, years, *quotes)
         for kind in KINDS
         for style in PLAIN_STYLES
     }
@@ -70,12 +83,13 @@ def pricer(name: str, setting: Any) -> Callable[[Option], float]:
     def price(option: Option) -> float:
         if option.cash_dividends and not option.plain:
             return _with_cash_dividends(option, setting)
-        spot, dividend, rate, vol = _market(as_stock(option))
+        spot, dividend, rate, vol = _market(as_stock(option), years)
         set_spot(spot * (_STRIKE / option.strike))
         set_dividend(dividend)
         set_rate(rate)
         set_vol(vol)
-        (priced := kept[option.kind, option.style]).recalculate()  # even if no quote has changed
+        priced = kept[option.kind, option.style]
+        priced.recalculate()  # even if no quote has changed
         return float(priced.NPV()) * (option.strike / _STRIKE)
 
     return price
@@ -87,18 +101,22 @@ def _model_grid(option: Option, size: int) -> tuple[int, int, int]:
 
 
 def _with_cash_dividends(option: Option, size: int) -> float:
-    today, days = ql.Settings.instance().evaluationDate, 365 * _CENTURY / option.years
+    # A whole multiple of the real days to expiry keeps a dividend on a real day exactly in place.
+    real_days = max(round(365 * option.years), 1)
+    days = real_days * max(round(365 * _STRETCHED_YEARS / real_days), 1)
+    today = ql.Settings.instance().evaluationDate
     paid = [(time, amount) for time, amount in option.cash_dividends if time <= option.years]
-    dates = [today + round(time * days) for time, _ in paid]
+    dates = [today + round(time / option.years * days) for time, _ in paid]
     dividends = ql.DividendVector(dates, [amount for _, amount in paid])
     engine = _with(ql.FdBlackScholesVanillaEngine, dividends, size, size)
-    return float(instrument(option, engine, _CENTURY).NPV())
+    return float(instrument(option, engine, days / 365).NPV())
 
 
 def solve_crr(option: Option, steps: int) -> Valuation:
+    years = _years_for_tree(steps)
     try:
-        priced = instrument(option, _with(ql.BinomialVanillaEngine, "crr", steps))
-        found = priced.NPV(), priced.delta(), priced.gamma(), priced.theta() / option.years
+        priced = instrument(option, _with(ql.BinomialVanillaEngine, "crr", steps), years)
+        found = priced.NPV(), priced.delta(), priced.gamma(), priced.theta() * years / option.years
     except RuntimeError as error:
         raise InputError(f"QuantLib refuses this lattice ({error}); use a larger T") from None
     if not all(map(math.isfinite, found)):
@@ -141,7 +159,7 @@ def model_process(option: Option, black_scholes: Any) -> Any:
     years, jumps = option.years, option.jumps
     if isinstance(jumps, Kou):
         raise InputError("QuantLib has no engine for an American option under kou")
-    heston = option.heston or Heston(1 / years, option.vol**2, _STILL / years, 0.0)
+    heston = option.heston or Heston(1 / years, option.vol**2, _LEAST_VOL_OF_VOL / years, 0.0)
     curves = black_scholes.riskFreeRate(), black_scholes.dividendYield()
     market = *curves, black_scholes.stateVariable()
     variance = [years * each for each in (option.vol**2, heston.kappa, heston.theta, heston.xi)]

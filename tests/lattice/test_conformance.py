@@ -12,7 +12,7 @@ from fastopt_bench import InvalidLatticeError, price
 from fastopt_bench.lattice import models
 from fastopt_bench.lattice.algorithms import leap
 from fastopt_bench.lattice.solvers import SOLVERS
-from fastopt_bench.pricing.quantlib import solve_crr
+from fastopt_bench.pricing.quantlib import pricer, solve_crr
 
 BINOMIAL = [name for name in EXACT if name.endswith("bopm")]
 POW_LOOPS = ("ql-bopm", "zb-bopm")
@@ -158,3 +158,15 @@ def test_a_solver_comes_close_to_the_limit_cases(name):
 def test_corners(name):
     assert price(option("call", 100, 80, 3, -0.05, 0.03), 600, name).price == 20
     assert price(option("call", 111, 110, years=0.5 / 365), 600, name).price > 1.1
+
+
+@pytest.mark.parametrize("steps", [49, 98, 103, 1601])
+def test_quantlib_s_trees_pay_at_expiry_where_a_year_s_grid_rounds_short(steps, monkeypatch):
+    assert 1 / steps * steps < 1
+    asked = option(years=0.7)
+    theirs = price(asked, steps, "quantlib-bopm")
+    assert theirs.theta == pytest.approx(price(asked, steps + 2, "quantlib-bopm").theta, rel=1e-2)
+    odd = steps | 1  # Joshi's tree is smooth over odd steps
+    assert pricer("tree", odd)(asked) == pytest.approx(pricer("tree", odd + 2)(asked), rel=1e-4)
+    monkeypatch.setitem(models.MODELS, "bopm", quantlib_crr)
+    assert theirs.price == pytest.approx(price(asked, steps, "vanilla-bopm").price, rel=1e-9)
