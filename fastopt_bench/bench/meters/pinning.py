@@ -11,14 +11,17 @@ _DOMAINS = ("socket", "node", "shared_cache")
 
 
 def choose_cpus(machine: Machine, threads: int) -> list[int] | None:
-    """One CPU on each of `threads` physical cores, packed closely. None if there are too few."""
+    """One CPU on each of `threads` physical cores, packed closely. None if there are too few.
+
+    They are listed socket by socket, so that any first few of them are close together too.
+    """
     known = [machine.cpus.get(n) or Cpu(n, n, 0, 0, 0, False) for n in machine.allowed_cpus]
     cores = sorted({cpu.core: cpu for cpu in reversed(known)}.values())
     if threads > len(cores):
         return None
     chosen = _pack([cpu for cpu in cores if not cpu.efficiency], threads, _DOMAINS)
     chosen += _pack([cpu for cpu in cores if cpu.efficiency], threads - len(chosen), _DOMAINS)
-    return sorted(cpu.number for cpu in chosen)
+    return [cpu.number for cpu in chosen]
 
 
 def _pack(cores: list[Cpu], count: int, domains: tuple[str, ...]) -> list[Cpu]:

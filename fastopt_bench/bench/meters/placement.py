@@ -1,4 +1,4 @@
-"""Giving each of a cell's threads a CPU of its own, and seeing whether they ran side by side.
+"""Choosing CPUs, pinning each thread to its own, and detecting CPU contention.
 
 One affinity mask for all of them is not enough: on CPUs set apart with `isolcpus` the kernel
 balances no load, and every thread stays on the CPU where it began.
@@ -52,7 +52,7 @@ def queued_seconds(pid: int | None) -> float:
 def took_turns(
     threads: int, by_thread: Iterable[float], cpu_s: float, wall_s: float, queued_s: float
 ) -> bool | None:
-    """Whether a cell's threads shared out work, but did not run side by side.
+    """Whether threads shared the work but did not run in parallel (CPU contention).
 
     They either queued for CPUs, or kept one core busy between them, as behind a lock. `cpu_s` is
     the whole process's, so it includes threads that have ended. None without their CPU times.
@@ -65,9 +65,11 @@ def took_turns(
 
 
 class Placement:
-    """The CPUs of one cell. Each further thread takes one, and the solving thread keeps the rest.
+    """The CPUs of one configuration. Each helper takes one, and the solving thread keeps the rest.
 
-    Threads that a library starts for a single solve inherit that rest, and so have room too.
+    The solving thread starts on the first CPU and the helpers take the next ones in order, so a
+    solve that uses only a few threads stays on one socket. Threads that a library starts for a
+    single solve inherit the solving thread's CPUs, and so have room too.
     """
 
     def __init__(self, cpus: list[int], one_each: bool, bystanders: Iterable[int] = ()) -> None:
@@ -94,7 +96,7 @@ class Placement:
         return bool(new)
 
     def cpus_now(self) -> list[int] | None:
-        """Those that the cell's threads may use by now, since a library can move them."""
+        """The CPUs that the threads may use now, since a library can move them."""
         return cpus_of({self._solving, *self._placed, *self._busy_threads()})
 
     def _busy_threads(self) -> set[int]:
@@ -105,6 +107,6 @@ class Placement:
         with self._lock:
             free = [cpu for cpu in self._cpus if cpu not in self._placed.values()]
             if self._one_each and self.pinned and free:
-                self._placed[thread_id] = free.pop()
+                self._placed[thread_id] = free.pop(1 if len(free) > 1 else 0)
                 pin([self._placed[thread_id]], thread_id)
-                pin(free or self._cpus, self._solving)  # none is free if it only waits for a pool
+                pin(free or self._cpus, self._solving)  # none is free if it only awaits a pool

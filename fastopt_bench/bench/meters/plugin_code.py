@@ -8,13 +8,15 @@ import time
 import psutil
 import threadpoolctl
 
+from fastopt_bench.bench.meters.clock import CPU_TICK_S
 from fastopt_bench.bench.meters.events import COUNTER_COLUMNS
 from fastopt_bench.bench.meters.pinning import pin
 
 # For child processes, and for libraries that load later.
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "RAYON")
 _LONGEST_SPIN_S = 0.5  # Intel's OpenMP keeps idle threads spinning for 0.2 s
-_GLANCE_S = 0.002
+# How long to watch for a spinning thread. A CPU clock that ticks must be watched for several ticks.
+_WATCH_S = max(0.002, 4 * CPU_TICK_S)
 
 
 def limit_library_threads(threads: int) -> None:
@@ -27,12 +29,12 @@ def limit_library_threads(threads: int) -> None:
 
 
 def await_idle_threads() -> bool:
-    """Let a pool that spins after its work fall asleep. Says whether it has."""
+    """Wait for a pool that spins after its work to fall asleep, and return whether it did."""
     deadline = time.monotonic() + _LONGEST_SPIN_S
     while time.monotonic() < deadline:
         before = time.process_time()
-        time.sleep(_GLANCE_S)
-        if time.process_time() - before < _GLANCE_S / 4:
+        time.sleep(_WATCH_S)
+        if time.process_time() - before < _WATCH_S / 4:
             return True
     return False
 
@@ -43,7 +45,7 @@ def has_leftovers() -> bool:
 
 
 def pin_children(cpus: list[int]) -> None:
-    """Those that live on from an earlier cell. A new one inherits its CPUs."""
+    """Pin the children left from an earlier configuration. A new child inherits its CPUs."""
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             for thread in child.threads():
@@ -51,7 +53,7 @@ def pin_children(cpus: list[int]) -> None:
 
 
 def children_cpu_seconds() -> float:
-    """Of the child processes that have ended and been waited for."""
+    """The CPU time of the child processes that have ended and been waited for."""
     if sys.platform == "win32":
         return 0.0
     import resource

@@ -57,7 +57,8 @@ def test_48_hyperthreads_of_one_socket_are_24_cores(tmp_path):
         24,
         24,
     )
-    assert choose_cpus(job, 24) == list(range(0, 48, 2)) and choose_cpus(job, 25) is None
+    assert sorted(choose_cpus(job, 24)) == list(range(0, 48, 2))
+    assert choose_cpus(job, 25) is None
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -161,4 +162,4 @@ def test_pinning_takes_arm_s_big_cores_first(tmp_path):
     capacities = enumerate([414, 414, 414, 414, 1002, 1024])
     files = {f"{fake.CPUS}/cpu{cpu}/cpu_capacity": capacity for cpu, capacity in capacities}
     board = fake.write(tmp_path, fake.topology([[cpu] for cpu in range(6)]) | files)
-    assert (choose_cpus(board, 2), choose_cpus(board, 3)) == ([4, 5], [1, 4, 5])
+    assert (choose_cpus(board, 2), choose_cpus(board, 3)) == ([4, 5], [4, 5, 1])

@@ -2,13 +2,18 @@
 
 import hashlib
 import os
+import runpy
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
+import fake_machines as fake
 import pytest
 from support import linux_only
 
-from fastopt_bench.bench.meters.pinning import pin
+from fastopt_bench.bench.meters import clock, plugin_code
+from fastopt_bench.bench.meters import placement as placement_module
+from fastopt_bench.bench.meters.pinning import choose_cpus, pin
 from fastopt_bench.bench.meters.placement import Placement, thread_cpu_seconds, took_turns
 
 
@@ -54,6 +59,39 @@ def test_a_pool_that_does_all_the_work_is_placed_if_it_fits(cpus, size, widths):
         placement.place_busy_threads()
         masks = [os.sched_getaffinity(member) for member in members]
     assert list(map(len, masks)) == widths and set().union(*masks) == set(cpus)
+
+
+def test_helpers_fill_the_solving_thread_s_socket_first(tmp_path, monkeypatch):
+    machine, pins = fake.xeon(tmp_path), []
+
+    def record(cpus, thread_id=0):
+        pins.append((thread_id, list(cpus)))
+        return True
+
+    monkeypatch.setattr(placement_module, "pin", record)
+    monkeypatch.setattr(placement_module, "thread_cpu_seconds", dict)
+    placement = Placement(choose_cpus(machine, 48), one_each=True)
+    for helper in range(-47, 0):  # no real thread has such an id
+        placement._place(helper)
+    order = [pins[0][1][0], *(cpus[0] for thread_id, cpus in pins if thread_id < 0)]
+    assert [machine.cpus[cpu].socket for cpu in order] == [0] * 24 + [1] * 24
+    assert sorted(order) == list(range(48))
+    assert pins[-1] == (threading.get_native_id(), order[:1])
+
+
+def test_a_spinning_thread_is_seen_through_a_clock_that_ticks(monkeypatch):
+    """Windows charges CPU time in ticks of 1/64 s."""
+    monkeypatch.setattr(clock, "CPU_TICK_S", 1 / 64)
+    ticking, now = runpy.run_path(plugin_code.__file__), [0.0]
+    fake_time = SimpleNamespace(
+        monotonic=lambda: now[0],
+        sleep=lambda seconds: now.insert(0, now[0] + seconds),
+        process_time=lambda: int(min(now[0], 0.2) * 64) / 64,  # a pool spins for 0.2 s
+    )
+    await_idle_threads = ticking["await_idle_threads"]
+    monkeypatch.setitem(await_idle_threads.__globals__, "time", fake_time)
+    assert await_idle_threads()
+    assert now[0] > 0.2
 
 
 @pytest.mark.parametrize(
