@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import logging
 import shutil
@@ -18,6 +19,34 @@ if TYPE_CHECKING:
     from fastopt_bench.bench.report.table import TextTable
 
 _WIDEST = 110  # columns of prose
+# For a stream that lacks a symbol, as a pipe on Windows lacks "≥".
+_ASCII_SPELLINGS = {
+    "≥": ">=",
+    "≤": "<=",
+    "≈": "~",
+    "∝": "~",
+    "±": "+/-",
+    "−": "-",
+    "–": "-",
+    "—": "-",
+    "×": "x",
+    "·": "*",
+    "÷": "/",
+    "²": "^2",
+    "√": "sqrt ",
+    "∞": "inf",
+    "∂": "d",
+    "µ": "u",
+    "…": "...",
+}
+
+
+def _spell_in_ascii(error: UnicodeError) -> tuple[str, int]:
+    """An encoding's error handler. A character with no spelling is escaped, so nothing is lost."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    escaped = character.encode("ascii", "backslashreplace").decode()
+    return _ASCII_SPELLINGS.get(character, escaped), error.start + 1
 
 
 def prepare_streams() -> None:
@@ -29,9 +58,10 @@ def prepare_streams() -> None:
         sys.stdout = open(  # noqa: SIM115
             sys.stdout.fileno(), "w", buffering=1, encoding=sys.stdout.encoding, closefd=False
         )
+    codecs.register_error("fastopt", _spell_in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="fastopt")
 
 
 def tell(message: str) -> None:
@@ -56,7 +86,7 @@ class WarningHandler(logging.Handler):
 
 
 def print_wrapped(lines: list[str]) -> None:
-    """To the terminal's width, under each line's own indent. A pipe gets whole lines."""
+    """Print lines wrapped to the terminal's width, with a hanging indent, or whole to a pipe."""
     width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
     for line in map(terminal_text, lines):
         indent = " " * (len(line) - len(line.lstrip()) + 2)

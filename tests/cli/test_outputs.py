@@ -4,6 +4,7 @@ import os
 import shutil
 import struct
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -121,3 +122,23 @@ def test_a_closed_output_is_an_error():
     command = ["sh", "-c", '"$@" >&-', "sh", *FASTOPT, "solvers"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 1 and done.stderr.startswith("error: standard output is closed")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "expected"),
+    [
+        ("cp1252", ">= 1.2e-3, 5×, sqrt T, \\u6728"),
+        ("cp437", "≥ 1.2e-3, 5x, √T, \\u6728"),
+        ("utf-8", "≥ 1.2e-3, 5×, √T, 木"),
+    ],
+)
+def test_a_pipe_that_lacks_a_symbol_gets_it_spelled_out(encoding, expected):
+    program = (
+        "from fastopt_bench.cli import output; output.prepare_streams(); "
+        f"text = {'≥ 1.2e-3, 5×, √T, 木'!a}; output.print_wrapped([text]); output.tell(text)"
+    )
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, encoding=encoding
+    )
+    assert done.stdout == done.stderr == f"{expected}\n"
