@@ -118,7 +118,7 @@ def test_a_cache_that_cannot_be_written_costs_one_warning(install, before, cause
     "change",
     [
         "del n.Cache._index_key",
-        pytest.param("del n.FunctionCache", marks=pytest.mark.slow),
+        pytest.param("n.FunctionCache.__init__ = lambda self: None", marks=pytest.mark.slow),
         pytest.param("n.CompileResultCacheImpl.reduce = None", marks=pytest.mark.slow),
         pytest.param("n.CompileResultCacheImpl.check_cachable = None", marks=pytest.mark.slow),
     ],
