@@ -5,15 +5,18 @@ balances no load, and every thread stays on the CPU where it began.
 """
 
 import contextlib
+import os
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from fastopt_bench.bench.meters.pinning import cpus_of, pin
+from fastopt_bench.bench.meters.machine import Machine
 from fastopt_bench.common.system.sysfs import read_setting
+from fastopt_bench.common.system.topology import Cpu
 
+_DOMAINS = ("socket", "node", "shared_cache")
 _IDLE_SHARE = 0.01  # of the busiest thread's CPU time; an allocator's housekeeping stays below it
 _SHARED_WORK = 0.25  # of the CPU time, at least, is not the busiest thread's
 # In cores kept busy. Side by side, that much shared work would keep 1.33 busy, and far below one
@@ -21,6 +24,68 @@ _SHARED_WORK = 0.25  # of the CPU time, at least, is not the busiest thread's
 _ONE_CORE = 0.5, 1.1
 # Of the time run. With a core each, threads wait for 0.04 of it or less; 48 on two, for over 0.5.
 _QUEUED = 0.5
+
+
+def choose_cpus(machine: Machine, threads: int) -> list[int] | None:
+    """One CPU on each of `threads` physical cores, packed closely. None if there are too few.
+
+    They are listed socket by socket, so that any first few of them are close together too.
+    """
+    known = [machine.cpus.get(n) or Cpu(n, n, 0, 0, 0, False) for n in machine.allowed_cpus]
+    cores = sorted({cpu.core: cpu for cpu in reversed(known)}.values())
+    if threads > len(cores):
+        return None
+    chosen = _pack([cpu for cpu in cores if not cpu.efficiency], threads, _DOMAINS)
+    chosen += _pack([cpu for cpu in cores if cpu.efficiency], threads - len(chosen), _DOMAINS)
+    return [cpu.number for cpu in chosen]
+
+
+def _pack(cores: list[Cpu], count: int, domains: tuple[str, ...]) -> list[Cpu]:
+    """Up to `count` cores: from the first domain that holds them all, else from the largest on."""
+    if not domains:  # CPU 0 serves the most interrupts, so it is taken last
+        return sorted(cores, key=lambda cpu: cpu.core == 0)[:count]
+    by_domain: dict[int, list[Cpu]] = {}
+    for cpu in cores:
+        by_domain.setdefault(getattr(cpu, domains[0]), []).append(cpu)
+    groups = list(by_domain.values())
+    chosen: list[Cpu] = []
+    while groups and (left := count - len(chosen)):
+        group = next((each for each in groups if len(each) >= left), max(groups, key=len))
+        groups.remove(group)
+        chosen += _pack(group, left, domains[1:])
+    return chosen
+
+
+def pin(cpus: Iterable[int], thread_id: int = 0) -> bool:
+    """Keep a thread (0 is this one), and those it starts, on `cpus`. Returns True on success."""
+    wanted = set(cpus)
+    try:
+        os.sched_setaffinity(thread_id, wanted)
+        return os.sched_getaffinity(thread_id) == wanted
+    except (AttributeError, OSError):  # not Linux, or a sandbox that forbids it
+        return False
+
+
+@contextlib.contextmanager
+def kept_within(cpus: Iterable[int]) -> Iterator[None]:
+    """Keep this thread on those of `cpus` that it may use, if there are any."""
+    before = cpus_of([0]) or []
+    pin(set(cpus).intersection(before) or before)
+    try:
+        yield
+    finally:
+        pin(before)
+
+
+def cpus_of(thread_ids: Iterable[int]) -> list[int] | None:
+    """Every CPU on which one of these threads may run. None where the system cannot say."""
+    if not hasattr(os, "sched_getaffinity"):
+        return None
+    cpus: set[int] = set()
+    for thread_id in thread_ids:
+        with contextlib.suppress(ProcessLookupError):  # it has ended meanwhile
+            cpus |= os.sched_getaffinity(thread_id)
+    return sorted(cpus)
 
 
 def thread_cpu_seconds() -> dict[int, float]:

@@ -10,7 +10,7 @@ import threadpoolctl
 
 from fastopt_bench.bench.meters.clock import CPU_TICK_S
 from fastopt_bench.bench.meters.events import COUNTER_COLUMNS
-from fastopt_bench.bench.meters.pinning import pin
+from fastopt_bench.bench.meters.placement import pin
 
 # For child processes, and for libraries that load later.
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "RAYON")

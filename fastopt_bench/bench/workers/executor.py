@@ -22,8 +22,12 @@ from fastopt_bench.bench.meters.clock import CPU_TICK_S
 from fastopt_bench.bench.meters.energy import SHORTEST_SPAN_S, EnergyMeter
 from fastopt_bench.bench.meters.events import choose_events
 from fastopt_bench.bench.meters.meter import joined_reasons
-from fastopt_bench.bench.meters.pinning import choose_cpus
-from fastopt_bench.bench.meters.placement import busy_threads, queued_seconds, took_turns
+from fastopt_bench.bench.meters.placement import (
+    busy_threads,
+    choose_cpus,
+    queued_seconds,
+    took_turns,
+)
 from fastopt_bench.bench.meters.survey import NOTICEABLE_CORES, LoadWatch, Meters
 from fastopt_bench.bench.results.run import Stored
 from fastopt_bench.bench.results.schema import FAILED, LOWER_BOUNDS, Meta, Row

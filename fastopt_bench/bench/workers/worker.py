@@ -21,8 +21,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from fastopt_bench.bench.meters import plugin_code
-from fastopt_bench.bench.meters.pinning import cpus_of, pin
-from fastopt_bench.bench.meters.placement import thread_cpu_seconds
+from fastopt_bench.bench.meters.placement import cpus_of, pin, thread_cpu_seconds
 from fastopt_bench.bench.workers.plugin_import import PluginImporter
 from fastopt_bench.common.errors import InputWarning
 from fastopt_bench.lattice.algorithms import Plugin

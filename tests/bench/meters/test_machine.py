@@ -7,7 +7,7 @@ from support import plan_of
 
 from fastopt_bench.bench.meters import memory
 from fastopt_bench.bench.meters.machine import Machine, describe_machine
-from fastopt_bench.bench.meters.pinning import choose_cpus
+from fastopt_bench.bench.meters.placement import choose_cpus
 from fastopt_bench.bench.results.schema import machine_differences
 from fastopt_bench.cli.option_flags import threads_of
 from fastopt_bench.common.compiled.threads import cores_of_helpers, dismiss_helpers, helpers

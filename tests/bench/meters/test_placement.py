@@ -13,8 +13,13 @@ from support import linux_only
 
 from fastopt_bench.bench.meters import clock, plugin_code
 from fastopt_bench.bench.meters import placement as placement_module
-from fastopt_bench.bench.meters.pinning import choose_cpus, pin
-from fastopt_bench.bench.meters.placement import Placement, thread_cpu_seconds, took_turns
+from fastopt_bench.bench.meters.placement import (
+    Placement,
+    choose_cpus,
+    pin,
+    thread_cpu_seconds,
+    took_turns,
+)
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from support import linux_only, plan_of
 
 from fastopt_bench.bench.meters import machine
 from fastopt_bench.bench.meters.perf_event import SOFTWARE, Event
-from fastopt_bench.bench.meters.pinning import choose_cpus, kept_within
+from fastopt_bench.bench.meters.placement import choose_cpus, kept_within
 from fastopt_bench.bench.meters.survey import Meters
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep import sampler
