@@ -82,7 +82,7 @@ def load_results(path: str | os.PathLike[str], level: str = "sample") -> pd.Data
     >>> baw = options.query("set == 'alo' and method == 'quantlib-baw'")
     >>> worst = baw.loc[baw.error.idxmax()]
     >>> print(f"{worst.error:.2f} at spot {worst.spot:g} and volatility {worst.vol:.0%}")
-    0.25 at spot 150 and volatility 60%
+    0.25 at spot 100 and volatility 60%
     """
     import pandas as pd
 

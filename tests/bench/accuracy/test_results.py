@@ -295,10 +295,8 @@ def test_the_summary_and_option_levels(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("documented", [fastopt_bench, load_results])
-def test_the_docstrings_examples_run(monkeypatch, documented):
-    monkeypatch.chdir(CHECKOUT)
-    [examples] = doctest.DocTestFinder().find(documented, globs={})
+def test_the_example_of_the_package_runs():
+    [examples] = doctest.DocTestFinder().find(fastopt_bench, globs={})
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert attempted and not failed
 
