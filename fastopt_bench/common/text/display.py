@@ -15,7 +15,26 @@ _TIME_UNITS = (
     (1e-3, 1e-3, "ms"),
 )
 _MOST_DIGITS = 12
-_LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {c: "\\" + c for c in "&%$#_{}"}
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\^{}",
+    "~": r"$\sim$",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "[": "{[}",  # at the start of a row, these two would be read as part of the \\ before them
+    "*": "{*}",
+    "×": r"$\times$",
+    "÷": r"$\div$",
+    "±": r"$\pm$",
+    "≈": r"$\approx$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "−": "$-$",
+    "–": "--",
+    "µ": r"$\mu$",
+    "†": r"$^\dagger$",
+}
 
 
 def decimal_places(value: float, digits: int | None = None) -> int:
@@ -90,11 +109,12 @@ def spreadsheet_text(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
+    one_line = terminal_text(" ".join(text.split()))
+    return "".join(_LATEX.get(character, character) for character in one_line)
 
 
 def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|&!])", r"\\\1", " ".join(text.split()))
+    return re.sub(r"([\\`*_\[\]<>|&!~])", r"\\\1", " ".join(text.split()))
 
 
 def terminal_text(text: str) -> str:
