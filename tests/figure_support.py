@@ -2,7 +2,7 @@
 
 from fastopt_bench.bench.paper.claims import published
 from fastopt_bench.bench.report.figures import catalogue
-from fastopt_bench.bench.report.figures.selection import Selection
+from fastopt_bench.bench.report.selection import Selection
 
 
 def selection(data, **chosen):

@@ -115,7 +115,7 @@ def _draw_with_earlier_runs(run: AccuracyRun) -> list[Path]:
     """Redraw the set's figures and table as `plot` would. Returns each figure's first file."""
     from fastopt_bench.bench.accuracy.figures import set_drawings
     from fastopt_bench.bench.accuracy.results import group_accuracy_runs
-    from fastopt_bench.bench.report.figures.catalogue import write_drawing
+    from fastopt_bench.bench.report.catalogue import write_drawing
     from fastopt_bench.bench.results.folder import load_measured
 
     folder, paths = run.path.parent, []

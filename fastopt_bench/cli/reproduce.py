@@ -37,9 +37,9 @@ def reproduce(
     from fastopt_bench.bench.paper.claims import published
     from fastopt_bench.bench.paper.findings import Findings
     from fastopt_bench.bench.paper.reproduce import parse_substitutes, run_sweeps
+    from fastopt_bench.bench.report.catalogue import write_figures
     from fastopt_bench.bench.report.dataset import group_runs
-    from fastopt_bench.bench.report.figures.catalogue import write_figures
-    from fastopt_bench.bench.report.figures.selection import Selection
+    from fastopt_bench.bench.report.selection import Selection
     from fastopt_bench.bench.results.folder import load_measured, runs_in
     from fastopt_bench.bench.sweep.resolve import resolve_config
     from fastopt_bench.bench.workers.plugins import load_plugins

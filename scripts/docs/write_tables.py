@@ -24,11 +24,10 @@ from fastopt_bench.bench.accuracy.tables import scores_table
 from fastopt_bench.bench.paper import answer, opening
 from fastopt_bench.bench.paper.claims import load_paper
 from fastopt_bench.bench.report.dataset import Dataset, group_runs
-from fastopt_bench.bench.report.statistics import median
-from fastopt_bench.bench.report.table import INTERVAL_NOTE, show_roughly
+from fastopt_bench.bench.report.table import INTERVAL_NOTE
 from fastopt_bench.bench.results.folder import load_measured, load_runs
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.common.text.display import markdown_text, show_duration
+from fastopt_bench.common.text.display import markdown_text, show_duration, show_number
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 REFERENCE = CHECKOUT / "results" / "reference"
@@ -81,8 +80,8 @@ def over_ours(line: dict) -> dict:
 
 
 def with_interval(line: dict, unit: str = "") -> str:
-    ends = f" [{'–'.join(map(show_roughly, line['interval']))}]" if line["interval"] else ""
-    return f"{show_roughly(line['value'])}{unit}{ends}"
+    ends = f" [{'–'.join(map(show_number, line['interval']))}]" if line["interval"] else ""
+    return f"{show_number(line['value'])}{unit}{ends}"
 
 
 def target(line: dict) -> str:
@@ -92,8 +91,8 @@ def target(line: dict) -> str:
 
 
 def serial(data: Dataset, solver: str, power: int) -> float | None:
-    samples = data.samples("wall_s").get(Cell(solver, 2**power, 1))
-    return median(samples).value if samples else None
+    point = data.measured().get(Cell(solver, 2**power, 1))
+    return point.value if point else None
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
@@ -107,12 +106,12 @@ def headlines() -> str:
         for name in ("`leap-bopm`", "`tiled-bopm`", "the printed `fft-bopm`")
     )
     ql, fft = (serial(AS_PRINTED, name, 15) for name in ("ql-bopm", "fft-bopm"))
-    over = {"ql": show_roughly(ql / fft), "tiled": show_roughly(printed["value"] / tiled["value"])}
+    over = {"ql": show_number(ql / fft), "tiled": show_number(printed["value"] / tiled["value"])}
     rows = [[each.claim.headline, here, there] for each, here, there in opening.headlines(FINDINGS)]
     tuned = (
         "**A tuned loop changes the picture.** At 32,768 steps on one core, the FFT method is "
         f"{over['ql']}× faster than the paper's loop, but {over['tiled']}× faster than a tuned "
-        f"one. Our [`leap`](docs/leap.md) gives the same price {show_roughly(leap['value'])}× "
+        f"one. Our [`leap`](docs/leap.md) gives the same price {show_number(leap['value'])}× "
         "[faster than QuantLib's tree](docs/performance.md)."
     )
     header = ["The paper's claim", "Measured here", "On the paper's machine"]
@@ -145,7 +144,7 @@ def quantlib() -> str:
         f"{duration(chain['seconds'][0])}. With cash dividends it takes "
         f"{duration(fine['seconds'][0])}, or {duration(loose['seconds'][0])} at a tolerance of "
         f"1e-3. A file of a million contracts without them takes {duration(seconds['value'])} and "
-        f"{show_roughly(memory['value'])} GB on two cores. The first `fastopt price` on a machine "
+        f"{show_number(memory['value'])} GB on two cores. The first `fastopt price` on a machine "
         f"takes {duration(first['value'])} to compile, and later ones take "
         f"{duration(benched('A warm')['value'])}, nearly all of it start-up."
     )

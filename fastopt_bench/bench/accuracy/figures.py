@@ -8,8 +8,8 @@ import numpy as np
 from fastopt_bench.bench.accuracy.results import SetResults, of_sweep
 from fastopt_bench.bench.accuracy.scores import FEWEST_FOR_AN_INTERVAL, MEASURES, Score
 from fastopt_bench.bench.accuracy.tables import MEASURE_NAMES, caveats, scores_table, show_error
+from fastopt_bench.bench.report.catalogue import Drawing
 from fastopt_bench.bench.report.dataset import Dataset
-from fastopt_bench.bench.report.figures.catalogue import Drawing
 from fastopt_bench.bench.report.solvers import among, looks_of
 from fastopt_bench.bench.report.table import table_files
 from fastopt_bench.common.charts import Axis, Chart, Guide, Mark, Panel, Trace

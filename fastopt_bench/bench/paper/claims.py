@@ -10,7 +10,7 @@ import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from fastopt_bench.bench.report.dataset import Dataset
-from fastopt_bench.bench.report.published import Mark, Published
+from fastopt_bench.bench.report.selection import Published, PublishedSpeedUp
 from fastopt_bench.bench.report.solvers import algorithm_of, solver_of
 from fastopt_bench.common.text.counts import parse_counts, show_count
 from fastopt_bench.common.text.display import counted
@@ -221,9 +221,9 @@ def published(data: Dataset) -> Published:
     """The paper's numbers for figures and tables, for the options that `data` has priced too."""
     paper = load_paper()
     marks = [
-        Mark(claim.model, claim.steps[0], claim.at_least, claim.paper)
+        PublishedSpeedUp(claim.model, claim.steps[0], claim.at_least, claim.paper)
         for claim in paper.plotted_claims
         if paper.priced_in(data, claim.model, claim.style)
     ]
     table = paper.scaling.milliseconds if paper.priced_in(data, "bopm") else {}
-    return Published(PAPERS_THREADS, paper.contestants, marks, paper.scaling.steps, table, {})
+    return Published(PAPERS_THREADS, paper.contestants, marks, paper.scaling.steps, table)

@@ -12,21 +12,26 @@ from typing import Any
 import jinja2
 import yaml
 
+from fastopt_bench.bench.accuracy.figures import set_drawings, sweep_drawing
 from fastopt_bench.bench.accuracy.results import SetResults, of_sweep
 from fastopt_bench.bench.accuracy.tables import fastest_table, scores_table, worst_options
 from fastopt_bench.bench.paper.claims import Section, published
 from fastopt_bench.bench.paper.evidence import MARGIN_WITHOUT_INTERVAL
 from fastopt_bench.bench.paper.findings import Findings
+from fastopt_bench.bench.report.catalogue import Drawing, drawings
 from fastopt_bench.bench.report.dataset import Dataset
-from fastopt_bench.bench.report.figures.catalogue import Drawing, accuracy_drawing, drawings
-from fastopt_bench.bench.report.figures.selection import Selection
 from fastopt_bench.bench.report.growth import crossover_table, growth_table
-from fastopt_bench.bench.report.scaling import scaling_table
+from fastopt_bench.bench.report.selection import Selection
 from fastopt_bench.bench.report.solvers import algorithm_of, in_place_of, legend_order, solver_of
-from fastopt_bench.bench.report.sweep_tables import distances_table, short_summary
+from fastopt_bench.bench.report.sweep_tables import (
+    distances_table,
+    short_scaling_table,
+    short_summary,
+)
 from fastopt_bench.bench.report.table import TextTable
 from fastopt_bench.bench.results.run import Stored
-from fastopt_bench.common.drawing import render
+from fastopt_bench.common.charts import Style
+from fastopt_bench.common.drawing import render_chart
 
 _DISTURBING_CORES = 0.5
 _SHOWN_METADATA = (
@@ -99,16 +104,17 @@ def render_page(findings: Findings | None, sets: list[SetResults], notices: list
 def _image(drawing: Drawing) -> str:
     """As a vector image, which is sharp at any zoom. In an <img> it can run no script."""
     assert drawing.figure
-    return "data:image/svg+xml;base64," + base64.b64encode(render(drawing.figure, "svg")).decode()
+    svg = render_chart(drawing.figure, Style(formats=["svg"]))["svg"]
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
 def _drawings(data: Dataset) -> dict[str, Drawing]:
-    found = drawings(data, Selection(published(data)))
+    found = [*drawings(data, Selection(published(data))), sweep_drawing(data)]
     return {drawing.name: drawing for drawing in found if drawing.figure}
 
 
 def _scaling_table(data: Dataset) -> TextTable:
-    return scaling_table(data, published(data))
+    return short_scaling_table(data, Selection(published(data)))
 
 
 def _further_tables(data: Dataset) -> list[TextTable]:
@@ -185,7 +191,7 @@ def _set_part(results: SetResults) -> Part:
         f"accuracy-{results.name}",
         f"{results.options}, on {results.machine}",
         notices,
-        [drawing for drawing in [accuracy_drawing(results)] if drawing.figure],
+        [drawing for drawing in set_drawings(results) if drawing.figure],
         [fastest_table(results), scores_table(results)],
         [Part("The worst options", tables=[TextTable("For each method", [], worst)]), fold],
     )

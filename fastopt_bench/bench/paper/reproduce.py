@@ -21,7 +21,7 @@ from fastopt_bench.bench.paper.claims import (
     Paper,
     load_paper,
 )
-from fastopt_bench.bench.report.dataset import REPRODUCE_KEY, same_code
+from fastopt_bench.bench.report.summary import REPRODUCE_KEY, same_code
 from fastopt_bench.bench.results.file import sole_writer
 from fastopt_bench.bench.results.folder import runs_in
 from fastopt_bench.bench.results.run import Run

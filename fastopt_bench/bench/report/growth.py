@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 
 from fastopt_bench.bench.report.dataset import Dataset
-from fastopt_bench.bench.report.figures.style import legend_order
-from fastopt_bench.bench.report.statistics import FEWEST_FOR_AN_INTERVAL, Estimate, median, ratio
+from fastopt_bench.bench.report.solvers import legend_order
+from fastopt_bench.bench.report.statistics import FEWEST_FOR_AN_INTERVAL, Estimate, median
+from fastopt_bench.bench.report.summary import ratio_of
 from fastopt_bench.bench.report.table import TextTable, show_estimate
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.common.text.counts import show_count
@@ -22,15 +23,17 @@ def fit_growth(
 
     Each round of samples gives one slope, and the estimate is the median of the slopes.
     """
-    times = data.samples("wall_s")
+    times = data.measured()
     own = sorted(c for c in times if c.solver == solver and c.steps >= first_steps)
     for threads in sorted({cell.threads for cell in own}):
-        curve = [cell for cell in own if cell.threads == threads and not data.crowded(cell)]
-        well_sampled = [cell for cell in curve if len(times[cell]) >= FEWEST_FOR_AN_INTERVAL]
+        curve = [cell for cell in own if cell.threads == threads and not times[cell].contention]
+        well_sampled = [
+            cell for cell in curve if len(times[cell].samples) >= FEWEST_FOR_AN_INTERVAL
+        ]
         for cells in (well_sampled, curve):
             if len(cells) >= _FEWEST_POINTS and cells[-1].steps >= 4 * cells[0].steps:
-                rounds = min(len(times[cell]) for cell in cells)
-                log_times = np.log([times[cell][-rounds:] for cell in cells])
+                rounds = min(len(times[cell].samples) for cell in cells)
+                log_times = np.log([times[cell].samples[-rounds:] for cell in cells])
                 slopes = np.polyfit(np.log([cell.steps for cell in cells]), log_times, 1)[0]
                 return median(slopes.round(9).tolist()), cells
     return None
@@ -61,15 +64,15 @@ def growth_table(data: Dataset) -> TextTable:
 
 
 def crossover_table(data: Dataset) -> TextTable:
-    times = data.samples("wall_s")
+    times = data.measured()
     rows = []
     for model in data.models:
-        threads = min(cell.threads for cell in times if cell.model == model)
+        threads = min((cell.threads for cell in times if cell.model == model), default=1)
         for one, other in itertools.permutations(_solvers(data, model), 2):
             behind = ahead = None
             for cell in sorted(c for c in times if c.solver == one and c.threads == threads):
                 if (rival := cell._replace(solver=other)) in times:
-                    lead = ratio(times[rival], times[cell])
+                    lead = ratio_of(times[rival], times[cell])
                     if lead.high < 1 and (lead.confident or lead.high < 0.5):
                         behind, ahead = cell.steps, None
                     elif lead.low > 1 and (lead.confident or lead.low > 2):
@@ -77,10 +80,10 @@ def crossover_table(data: Dataset) -> TextTable:
             if behind and ahead:
                 rows.append([one, other, show_count(behind), show_count(ahead), str(threads)])
     header = ["solver", "overtakes", "still behind at T", "ahead from T", "threads"]
-    note = "Only leads that are clear of the noise count. Other pairs keep their order."
+    note = "Only differences that exceed the noise are counted. Other pairs keep their order."
     return TextTable("Where solvers overtake one another", header, rows, [note])
 
 
 def _solvers(data: Dataset, model: str) -> list[str]:
-    solvers = dict.fromkeys(cell.solver for cell in data.samples("wall_s") if cell.model == model)
+    solvers = dict.fromkeys(cell.solver for cell in data.measured() if cell.model == model)
     return sorted(solvers, key=legend_order)

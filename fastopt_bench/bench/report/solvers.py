@@ -121,11 +121,3 @@ def looks_of(names: Iterable[str]) -> dict[str, Look]:
             spare[key] = Look(_SPARE_COLOURS[place], marker, weight=1.25)
         looks[name] = spare[key]
     return looks
-
-
-def look_of(name: str) -> Look:
-    return looks_of([name])[name]
-
-
-def calls_pow(name: str, as_printed: bool) -> bool:
-    return algorithm_of(name) in POW_LOOPS or (as_printed and algorithm_of(name) == "vanilla")

@@ -20,6 +20,8 @@ TOTAL_ENERGY = "energy_total_j"
 QUANTITIES = (*schema.SCALABLE, TOTAL_ENERGY, "peak_memory_bytes", "price")
 REPRODUCE_KEY = "reproduce"  # in the metadata of the runs that `fastopt reproduce` makes
 
+_BEST_FIRST = (MEASURED, SAMPLED, LOWER_BOUND, MISSING)
+
 
 class Point(NamedTuple):
     solver: str
@@ -96,6 +98,16 @@ def ratio_of(above: Point, below: Point) -> Estimate:
     return ratio(above.samples, below.samples)
 
 
+def speed_up(baseline: Point, contender: Point) -> Point:
+    """The ratio of their times, as a point that is only as good as the worse of the two."""
+    return contender._replace(
+        kind=max(baseline.kind, contender.kind, key=_BEST_FIRST.index),
+        samples=min(baseline.samples, contender.samples, key=len),  # only their count is of use
+        contention=contender.contention or baseline.contention,
+        **ratio_of(baseline, contender)._asdict(),
+    )
+
+
 def meter_source(runs: list[Run], quantity: str) -> str | None:
     """For cache misses, the meter of the newest run that has any."""
     if "misses" in quantity:
@@ -106,7 +118,10 @@ def meter_source(runs: list[Run], quantity: str) -> str | None:
 
 
 def same_code(one: schema.Meta, other: schema.Meta) -> bool:
-    return all(one.get(key) == other.get(key) for key in ("commit", "versions"))
+    """A run also records the packages that its plugins import, so only shared ones are compared."""
+    ours, theirs = one.get("versions", {}), other.get("versions", {})
+    same_versions = all(ours[name] == theirs[name] for name in ours.keys() & theirs.keys())
+    return same_versions and one.get("commit") == other.get("commit")
 
 
 def _source(run: Run, quantity: str) -> str | None:
@@ -140,8 +155,7 @@ def _replaces(newer: _Evidence, older: _Evidence, quantity: str) -> bool:
     """Within a kind the newer run wins, except that `reproduce` and a sweep of the same code fill
     each other's gaps. There the more samples win, and on a tie those of `reproduce`."""
     if newer.kind != older.kind:
-        best_first = [MEASURED, SAMPLED, LOWER_BOUND, MISSING]
-        return best_first.index(newer.kind) < best_first.index(older.kind)
+        return _BEST_FIRST.index(newer.kind) < _BEST_FIRST.index(older.kind)
     if newer.kind == LOWER_BOUND:
         return _lower_bound(newer.rows[0], quantity) >= _lower_bound(older.rows[0], quantity)
     planned = [REPRODUCE_KEY in each.run.meta for each in (newer, older)]

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from fastopt_bench.bench.report.statistics import Estimate
 from fastopt_bench.bench.report.summary import SAMPLED, Point
 from fastopt_bench.common.text.display import (
-    decimal_places,
     latex_text,
     markdown_text,
     show_duration,
@@ -23,6 +22,10 @@ INTERVAL_NOTE = (
     f"In brackets: 95% CI, or min–max if there are too few samples ({FEW_SAMPLES_MARK}). "
     "> marks a lower bound from a solve that timed out."
 )
+SAMPLED_NOTE = f"{SAMPLED_MARK} marks a sampled solve: a share of its rows, scaled up."
+
+# About as many characters of \small type as fit one column, and both, of a two-column page.
+_COLUMN_CHARACTERS, _PAGE_CHARACTERS = 54, 112
 
 
 @dataclass
@@ -63,14 +66,6 @@ def show_point(point: Point) -> str:
     return show_time(point.estimate, show_value)
 
 
-def supported(estimate: Estimate) -> float:
-    return round(estimate.value, decimal_places(estimate.value))
-
-
-def show_roughly(value: float, towards: Callable[[float], int] = round, digits: int = 2) -> str:
-    return show_number(value, towards, digits)
-
-
 def table_files(table: TextTable) -> dict[str, str]:
     """The table's text by file suffix."""
     return {"md": as_markdown(table), "tex": as_latex(table)}
@@ -80,7 +75,7 @@ def as_markdown(table: TextTable) -> str:
     header, *rows = ([markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
     rule = ["---", *["---:"] * (len(header) - 1)]
     body = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
-    return f"{table.title}\n\n{body}\n{markdown_text(' '.join(table.notes))}\n"
+    return f"{markdown_text(table.title)}\n\n{body}\n{markdown_text(' '.join(table.notes))}\n"
 
 
 def as_csv(rows: Iterable[Iterable[object]]) -> str:
@@ -91,16 +86,21 @@ def as_csv(rows: Iterable[Iterable[object]]) -> str:
 
 
 def as_latex(table: TextTable) -> str:
-    header, *rows = (
-        " & ".join(map(latex_text, row)) + r" \\" for row in (table.header, *table.rows)
-    )
+    """A float that needs the package booktabs. A wide table spans both columns of a page."""
+    cells = [table.header, *table.rows]
+    width = sum(max(map(len, column)) + 2 for column in zip(*cells, strict=True))
+    environment = "table" if width <= _COLUMN_CHARACTERS else "table*"
+    header, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in cells)
     lines = [
-        r"\begin{table}",
+        r"% Needs \usepackage{booktabs}.",
+        rf"\begin{{{environment}}}",
         r"\centering",
         rf"\caption{{{latex_text(' '.join([table.title + '.', *table.notes]))}}}",
+        r"\small" if width <= _PAGE_CHARACTERS else r"\scriptsize",
+        r"\setlength{\tabcolsep}{4pt}",
         rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
-        *(r"\hline", header, r"\hline", *rows, r"\hline"),
+        *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
         r"\end{tabular}",
-        r"\end{table}",
+        rf"\end{{{environment}}}",
     ]
     return "\n".join(lines) + "\n"

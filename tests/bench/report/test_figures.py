@@ -3,15 +3,15 @@ import math
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from fastopt_bench.bench.report.figures.style import look
 from figure_support import drawings, selection
 from matplotlib.colors import to_rgb
 from support import DATA, around, fastopt, made_up_run
 
 from fastopt_bench.bench.paper.page import beside_the_papers
 from fastopt_bench.bench.report import scaling
+from fastopt_bench.bench.report.catalogue import second_set
 from fastopt_bench.bench.report.dataset import Dataset, group_runs
-from fastopt_bench.bench.report.figures.catalogue import second_set
-from fastopt_bench.bench.report.figures.style import look
 from fastopt_bench.bench.report.sweep_tables import short_summary, summary_table, unstable_cells
 from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.schema import Cell

@@ -4,6 +4,7 @@ import contextlib
 import json
 
 import pytest
+from fastopt_bench.bench.sweep.sampler import Sampler
 from support import around, facts_of, fastopt, made_up_run, plan_of
 
 from fastopt_bench import InputError
@@ -14,7 +15,6 @@ from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.schema import Cell, Reason
 from fastopt_bench.bench.sweep.check import LeftOut, check_solver
 from fastopt_bench.bench.sweep.plan import out_of_range
-from fastopt_bench.bench.sweep.sampler import Sampler
 from fastopt_bench.bench.workers.plugins import load_plugins
 from fastopt_bench.bench.workers.process import PluginOutput, Worker
 from fastopt_bench.lattice.solvers import SOLVERS
@@ -120,7 +120,7 @@ def test_a_wrong_price_that_an_earlier_release_stored_has_no_time(tmp_path):
         load_runs(tmp_path, pytest.fail)
     times = {(name, 1024, 1): around(1) for name in ("zero-bopm", "good-bopm")}
     data = Dataset([made_up_run(tmp_path, times, columns=distance)])
-    assert list(data.samples("wall_s")) == [("good-bopm", 1024, 1)]
+    assert list(data.measured()) == [("good-bopm", 1024, 1)]
 
 
 def test_what_a_plugin_prints_is_shown_once_and_not_without_end(sample, caplog):

@@ -1,1 +1,0 @@
-"""Every figure, and how figures look."""
