@@ -17,7 +17,7 @@ SAMPLED_SOLVE_S = 0.5  # nominal; at T = 2^19 this still gives each band several
 
 _SAMPLE_OVERHEAD_S = 0.1  # a warm-up, the shortest window and the probes
 _SMALLEST_BASE_STEPS = 1024  # below it a solve is mostly fixed overhead, which would be scaled up
-_SAMPLING_SHARE = 0.1  # of a cell's budget, for its sampled solves
+_SAMPLING_SHARE = 1 / 15  # of a cell's budget, for its sampled solves
 _FEWEST_SAMPLED_SOLVES = 3  # whose median survives one disturbance
 _LEAST_SIMULATOR_SLOWDOWN = 15  # it can exceed 1,000, depending on how often the solver misses
 _LONG_RESUME_S = 3600

@@ -65,18 +65,32 @@ def check_sampling(
 
 
 def finish_checks(run: Run, cells: list[Cell]) -> Iterator[str]:
-    """Bring the ratios of these cells up to date, and yield a warning for each that is far off."""
+    """Bring the ratios of these cells up to date, and yield a warning if any is far off."""
     low, high = TRUSTED_RATIOS
+    outside = []
     for check in run.meta.get("sampling_checks", ()):
         cell = checked_cell(check)
         if cell in cells and run.samples(cell):
             _update_ratio(run, check)
             if not low <= check["ratio"] <= high:
-                yield (
-                    f"sampled ÷ whole is {check['ratio']:.2f} for {cell}, outside {low} to {high}, "
-                    "so the sampled points of that curve may be off by as much; stop other "
-                    "programs and measure again, or raise --budget"
-                )
+                outside.append(f"{check['ratio']:.2f} for {cell}")
+    if outside:
+        yield (
+            f"sampled time ÷ whole time is outside {low} to {high} ({', '.join(outside)}), so the "
+            "sampled points of those curves may be off by as much; stop other programs and "
+            "measure again, or raise --budget"
+        )
+
+
+def describe_checks(run: Run) -> str | None:
+    """A sentence on how well this run's sampled solves agree with whole ones, if it has any."""
+    ratios = [check["ratio"] for check in run.meta.get("sampling_checks", ())]
+    if not ratios:
+        return None
+    found = f"{statistics.median(ratios):.2f}"
+    if len(ratios) > 1:
+        found += f" (median of {len(ratios)} curves, range {min(ratios):.2f} to {max(ratios):.2f})"
+    return f"Sampled time ÷ whole time at the largest T that finished: {found}."
 
 
 def checked_cell(check: dict[str, Any]) -> Cell:

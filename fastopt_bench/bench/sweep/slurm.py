@@ -266,7 +266,8 @@ def _earlier_shards(shard: Path) -> list[Path]:
 def _merged(run: Run, shard: Run) -> bool:
     """Take a shard's rows, unless they are from other hardware than the run's."""
     if not run.meta["machine"]:
-        run.meta |= {key: shard.meta[key] for key in ("machine", "meters", "idle")}
+        run.meta["machine"], run.meta["meters"] = shard.meta["machine"], shard.meta["meters"]
+        run.meta["idle"] = shard.meta["idle"]
     if machine_differences(run.meta["machine"], shard.meta["machine"]):
         return False
     _merge_metadata(run, shard)
