@@ -95,7 +95,7 @@ def run(
 
     if resume and flags["out"] and Path(flags["out"]).resolve() != resume.parent.resolve():
         raise InputError("--resume writes to the file that it is given; omit --out")
-    load_plugins(plugins, warn)
+    load_plugins(plugins, warn, methods=True)
     stored = None
     if resume:
         check_same_plugins(earlier := Run.load(resume))
@@ -105,6 +105,9 @@ def run(
         check_memory(plan.cells, plan.config.tuning.value)
     for warning in plan.warnings:
         warn(warning)
+    if plugins and plan.plugin_methods and not plan.config.accuracy:
+        names = ", ".join(method.name for method in plan.plugin_methods)
+        warn(f"without --accuracy, these methods are not measured: {names}")
     if dry_run:
         _list_cells(plan, resume)
     if resume and (dry_run or estimate):
@@ -179,9 +182,12 @@ def _summarise(run: Run, full: bool) -> None:
     from fastopt_bench.bench.report.dataset import Dataset
     from fastopt_bench.bench.report.sweep_tables import short_summary, summary_table, unstable_cells
     from fastopt_bench.bench.results.schema import FAILED
+    from fastopt_bench.bench.sweep.sampling import describe_checks
 
     data = Dataset([run])
     print_table((summary_table if full or not data.models else short_summary)(data))
+    if checks := describe_checks(run):
+        click.echo(checks)
     if unstable := unstable_cells(data):
         names = ", ".join(f"{c.solver} T={show_count(c.steps)} p={c.threads}" for c in unstable[:3])
         warn(

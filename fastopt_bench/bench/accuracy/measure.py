@@ -97,7 +97,18 @@ def beside_a_sweep(
     extension_s = max(config.budget or math.inf, _LEAST_EXTENSION_S)
     _Rounds(run, plan, executor, extension_s).take(saved=False)
     about = {"options": len(plan.set.options), "empty_call_s": run.meta["empty_call_s"]}
-    return run.meta["set"] | about | {"points": stored_points(run)}
+    points, too_slow = [], []
+    for point in stored_points(run):
+        if point["priced"] + point["declined"] + point["failed"] >= _FEWEST_OPTIONS:
+            points.append(point)
+        else:
+            too_slow.append(str(Entry(point["method"], point["setting"])))
+    if too_slow:
+        executor.warn_once(
+            f"the figure of error against time leaves out {', '.join(too_slow)}, since fewer than "
+            f"{_FEWEST_OPTIONS} options fit the budget; raise --budget, or use `fastopt accuracy`"
+        )
+    return run.meta["set"] | about | {"points": points}
 
 
 def _description(method: Method) -> dict[str, Any]:
