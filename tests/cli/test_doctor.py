@@ -42,7 +42,7 @@ def screen_on(tmp_path, monkeypatch):
     [
         (fake.xeon, ["48 physical, 48 logical, 48 usable\n", "2 sockets", "through powercap"]),
         (fake.epyc, ["beyond 32 share", "4 last-level caches", "without L2's", "no RAPL DRAM"]),
-        (fake.laptop, ["1 socket,", "8 efficiency cores", "only for cells within CPUs 0-11"]),
+        (fake.laptop, ["1 socket,", "8 efficiency cores", "only for threads within CPUs 0-11"]),
         (fake.graviton, ["Arm Neoverse-V1", "L2D_CACHE_REFILL", "no RAPL package"]),
         (fake.container, ["1 usable under a CPU quota of 1.5", "limited to 1.0 GB"]),
     ],

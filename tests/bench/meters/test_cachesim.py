@@ -2,11 +2,11 @@ import subprocess
 import sys
 
 import pytest
-from fastopt_bench.bench.sweep.prediction import Predictor
-from support import fastopt, linux_only, made_up_run, need_tool, only_file, stored_rows
+from support import fastopt, linux_only, made_up_run, need_tool, only_file, plan_of, stored_rows
 
 from fastopt_bench.bench.meters.cachesim import Geometry, callgrind_command, take_dumps
 from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.bench.sweep.budget import Budget
 
 pytestmark = linux_only
 
@@ -55,6 +55,7 @@ def test_from_run_to_figure_within_the_budget(tmp_path):
     assert first.sim_l1_misses[2048] == pytest.approx(3 * 2048**2 / 8 * (1 - 1 / 9), rel=0.1)
     assert first.sim_l2_misses[2048] < 5000
     assert first.sim_l1_misses.isna()[2**15] and "--budget none" in first.sim_reason[2**15]
+    assert first.sampled_sim_l1_misses[2**15] == pytest.approx(3 * 2**30 / 8, rel=0.1)
     assert "cache_misses_simulated.png" in fastopt("plot", "cache", only_file(tmp_path)).stdout
 
 
@@ -71,7 +72,7 @@ def test_a_simulation_is_predicted_from_any_smaller_one_in_the_run(tmp_path):
     small, large = Cell("ql-bopm", 1024, 1), Cell("ql-bopm", 4096, 1)
     run = made_up_run(tmp_path, {small: [0.01], large: [0.16]})
     run.samples(small)[0]["sim_wall_s"] = 2.0
-    assert Predictor(run.rows).simulated_along_curve(large) == 32
+    assert Budget(run, plan_of()).predicted_simulation(large) == 32
 
 
 def test_without_valgrind_says_how_to_install_it(tmp_path):

@@ -51,8 +51,8 @@ def test_load_is_never_more_than_the_machine_has(monkeypatch):
 def test_peak_memory_sees_what_was_freed_again_and_then_forgets_it():
     peak = PeakMemory()
     np.ones(10_000_000)
-    assert 75e6 < peak.read() < 90e6
-    assert PeakMemory().read() < 5e6
+    assert 75e6 < peak.peak_bytes() < 90e6
+    assert PeakMemory().peak_bytes() < 5e6
 
 
 def test_no_garbage_is_collected_within_a_timed_loop():

@@ -14,6 +14,7 @@ from support import linux_only
 
 from fastopt_bench.bench.meters.counters import Counters, counter_status, scaled_total
 from fastopt_bench.bench.meters.events import choose_events
+from fastopt_bench.bench.meters.meter import Span
 from fastopt_bench.bench.meters.perf_event import CACHE, RAW, SOFTWARE, Count, Event
 
 pytestmark = linux_only
@@ -26,6 +27,10 @@ def burn(seconds=0.1):
     until = time.thread_time() + seconds
     while time.thread_time() < until:
         pass
+
+
+def span(loops=1, cpus=()):
+    return Span(loops, wall_s=1.0, cpu_s=1.0, cpus=list(cpus))
 
 
 @contextlib.contextmanager
@@ -41,22 +46,22 @@ def test_counts_threads_old_and_new_and_only_while_counting():
         old.submit(int).result()
         with opened(TASK_CLOCK) as counters:
             burn(0.3)
-            with counters.counting():
+            with counters:
                 old.submit(burn).result()
                 new = threading.Thread(target=burn)
                 new.start()
                 new.join()
             burn(0.3)
-            columns = counters.read(loops=2)
+            columns = counters.read(span(loops=2))
     assert 0.095e9 < columns["cycles"] < 0.2e9 and columns["counters_scaled"] is False
 
 
 def test_counts_a_known_number_of_page_faults():
     with opened(PAGE_FAULTS) as counters, mmap.mmap(-1, 1000 * mmap.PAGESIZE) as memory:
-        with counters.counting():
+        with counters:
             for page in range(1000):
                 memory[page * mmap.PAGESIZE] = 1
-        assert 1000 <= counters.read(1)["l1_misses"] < 1050
+        assert 1000 <= counters.read(span())["l1_misses"] < 1050
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -137,10 +142,10 @@ def test_threads_that_can_leave_the_counted_cores_get_null():
     with opened(TASK_CLOCK):
         events = {"cycles": TASK_CLOCK["cycles"]._replace(cpus=[max(allowed)])}
     with opened(events) as counters:
-        with counters.counting():
+        with counters:
             burn(0.01)
-        assert counters.read(1, [max(allowed)])["cycles"] > 0
-        columns = counters.read(1, allowed)
+        assert counters.read(span(cpus=[max(allowed)]))["cycles"] > 0
+        columns = counters.read(span(cpus=allowed))
     assert "cycles" not in columns and "performance cores" in columns["counter_reason"]
     assert f"within CPUs {max(allowed)}" in counter_status(events)["cycles"]["caution"]
     assert os.sched_getaffinity(0) == allowed
@@ -171,9 +176,9 @@ def test_hardware_events_where_the_machine_has_them():
     data = np.ones(2**23)
     order = np.random.default_rng(0).permutation(data.size)[: 2**20]
     with opened(events) as counters:
-        with counters.counting():
+        with counters:
             data.take(order)
-        columns = counters.read(1)
+        columns = counters.read(span())
     assert min(columns["cycles"], columns["instructions"]) > order.size
     assert all(
         order.size / 2 < columns[name] < 8 * order.size for name in ("l1_misses", "l2_misses")

@@ -36,7 +36,7 @@ def test_sums_sockets_and_ignores_other_zones(powercap):
     meter.start()
     for only, amount in (("pkg", 30), ("ram", 4), ("core", 100), ("psys", 100)):
         powercap.spend(amount, only)
-    assert joules(meter.stop(per=2)) == pytest.approx((30, 4))
+    assert joules(meter.read(per=2)) == pytest.approx((30, 4))
     assert "pyRAPL" in meter.status["energy_pkg_j"]["source"]
 
 
@@ -47,7 +47,7 @@ def test_one_wrap(powercap, sockets):
         powercap.set(("pkg", socket), 4_290_000_000)
     meter.start()
     powercap.spend(50)
-    assert joules(meter.stop(per=1)) == pytest.approx((100, 100))
+    assert joules(meter.read(per=1)) == pytest.approx((100, 100))
 
 
 def test_several_wraps_in_one_long_solve(powercap):
@@ -55,8 +55,8 @@ def test_several_wraps_in_one_long_solve(powercap):
     meter.start()
     for _ in range(10):
         powercap.spend(3000)
-        meter.poll()
-    assert joules(meter.stop(per=1)) == pytest.approx((60_000, 60_000))
+        meter.read(per=1)
+    assert joules(meter.read(per=1)) == pytest.approx((60_000, 60_000))
 
 
 def test_wrap_with_unreadable_range_is_null(powercap):
@@ -66,7 +66,7 @@ def test_wrap_with_unreadable_range_is_null(powercap):
     meter.start()
     powercap.spend(5)
     powercap.set(("pkg", 0), 10_000)
-    columns = meter.stop(per=1)
+    columns = meter.read(per=1)
     assert joules(columns) == (None, pytest.approx(10)) and "wrapped" in columns["energy_reason"]
 
 
@@ -75,7 +75,7 @@ def test_no_dram_domain_keeps_the_package(tmp_path, monkeypatch):
     meter = EnergyMeter(Machine())
     meter.start()
     powercap.spend(7)
-    assert joules(meter.stop(per=1)) == (pytest.approx(7), None)
+    assert joules(meter.read(per=1)) == (pytest.approx(7), None)
     assert "DRAM" in meter.status["energy_ram_j"]["reason"]
 
 
@@ -89,7 +89,7 @@ def test_counter_that_never_advances_is_null_not_zero(powercap, monkeypatch):
     meter = EnergyMeter(Machine())
     meter.start()
     powercap.spend(1, ("pkg", 0))  # one socket of two is not the machine's energy either
-    columns = meter.stop(per=1)
+    columns = meter.read(per=1)
     assert joules(columns) == (None, None) and "stood still" in columns["energy_reason"]
     monkeypatch.setattr(energy, "time", SimpleNamespace(sleep=lambda _: None))
     assert "never advances" in EnergyMeter(Machine()).status["energy_pkg_j"]["reason"]
@@ -119,7 +119,7 @@ def test_each_joule_is_counted_once(tmp_path, monkeypatch, tree, expected, sourc
     powercap.spend(4290)  # so that the next 5 J wrap
     meter.start()
     powercap.spend(5)
-    assert joules(meter.stop(per=1)) == pytest.approx(expected)
+    assert joules(meter.read(per=1)) == pytest.approx(expected)
     assert source in meter.status["energy_pkg_j"]["source"]
 
 
@@ -152,7 +152,7 @@ def test_no_use_of_the_counters_stops_the_power_pmu(tmp_path, order):
     events = {"cycles": perf_event.Event(perf_event.SOFTWARE, 1, "task-clock")}
 
     def count():
-        with contextlib.closing(Counters(events)) as counters, counters.counting():
+        with contextlib.closing(Counters(events)) as counters, counters:
             pass
 
     steps = {
@@ -164,7 +164,7 @@ def test_no_use_of_the_counters_stops_the_power_pmu(tmp_path, order):
         meter.start()
         count()
         time.sleep(0.02)
-        assert joules(meter.stop(per=1))[0] >= 0.019
+        assert joules(meter.read(per=1))[0] >= 0.019
 
 
 @pytest.mark.parametrize(("vendor", "watts"), [("GenuineIntel", 2), ("AuthenticAMD", 1)])
@@ -174,7 +174,7 @@ def test_power_pmu_through_the_real_system_call(tmp_path, vendor, watts):
     start = time.perf_counter()
     meter.start()
     time.sleep(0.2)
-    package, ram = joules(meter.stop(per=watts))
+    package, ram = joules(meter.read(per=watts))
     assert 0.195 < package < 1.01 * (time.perf_counter() - start) and ram is None
     assert "power PMU" in meter.status["energy_pkg_j"]["source"]
 

@@ -90,6 +90,18 @@ def test_a_stopped_solve_s_energy_spans_the_counter_s_wraps(route, tmp_path):
     assert 60 <= row.energy_pkg_at_least_j / row.wall_at_least_s < 72
 
 
+@pytest.mark.parametrize("route", ["pmu"], indirect=True)
+def test_a_sampled_loop_has_every_reading_scaled_alike(route, tmp_path):
+    flags = "--solver ql-bopm,zb-bopm --T 2^10,2^17 --repeats 2 --budget 1 --no-accuracy"
+    metered(route, "run", *flags.split(), "--out", tmp_path)
+    rows = load_results(tmp_path).query("status == 'skipped'")
+    assert len(rows) == 2 and rows[[*WATTS, *PER_CPU_SECOND]].isna().all(axis=None)
+    for column, watts in WATTS.items():
+        assert (rows[f"sampled_{column}"] / rows.sampled_wall_s / watts).between(0.9, 1.15).all()
+    for column, rate in PER_CPU_SECOND.items():
+        assert (rows[f"sampled_{column}"] / rows.sampled_cpu_s / rate).between(0.9, 2).all()
+
+
 def test_reproduce_judges_energy_and_cache_misses(route, tmp_path):
     def on_one_cpu():  # beside other tests, two threads would take turns and earn no verdict
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
