@@ -155,13 +155,13 @@ def test_a_cell_that_cannot_fit_in_memory_is_refused(monkeypatch):
 @pytest.mark.parametrize("name", ["ql", "ql-bopm"])
 def test_a_solver_that_no_chosen_model_has_is_warned_of(name):
     warnings = plan_of(solver=f"leap,{name}", model="topm").warnings
-    assert warnings == [plan.PlanWarning.OTHER_MODEL(solver=name, models=["bopm"])]
+    assert len(warnings) == 1 and warnings[0].startswith(name) and "lacks bopm" in warnings[0]
 
 
 def test_a_chosen_model_that_no_solver_is_for_is_warned_of():
     assert not plan_of(solver="ql").warnings
     warnings = plan_of(solver="ql", model="bopm,topm").warnings
-    assert warnings == [plan.PlanWarning.NO_SOLVER(models=["topm"])]
+    assert len(warnings) == 1 and "topm" in warnings[0] and "bopm" not in warnings[0]
 
 
 def test_default_solvers():

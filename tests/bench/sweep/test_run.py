@@ -1,35 +1,21 @@
 """Real sweeps, with real workers."""
 
+import math
 import time
-from types import SimpleNamespace
 
 import pytest
 from fake_rapl import FakePowercap
-from fastopt_bench.bench.sweep.conditions import SweepWarning
-from figure_support import drawings
-from support import (
-    facts_of,
-    fastopt,
-    linux_only,
-    made_up_run,
-    only_file,
-    plan_of,
-    stored_rows,
-    sweep,
-)
+from support import fastopt, linux_only, made_up_run, only_file, plan_of, stored_rows, sweep
 
 from fastopt_bench import InputError, price
 from fastopt_bench.bench.meters.perf_event import SOFTWARE, Event
-from fastopt_bench.bench.report.dataset import Dataset
-from fastopt_bench.bench.report.sweep_tables import short_summary
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell, Reason
-from fastopt_bench.bench.sweep import sampler
-from fastopt_bench.bench.sweep.agreement import add_checked
-from fastopt_bench.bench.sweep.budget import Budget
-from fastopt_bench.bench.sweep.launch import config_to_resume
+from fastopt_bench.bench.sweep.agreement import Agreement
+from fastopt_bench.bench.sweep.launch import config_to_resume, run_sweep
+from fastopt_bench.bench.sweep.local import time_cell
 from fastopt_bench.bench.sweep.plan import paper_option
-from fastopt_bench.bench.workers import executor, process
+from fastopt_bench.bench.workers import executor
 from fastopt_bench.common.system.cores import usable_cores
 from fastopt_bench.lattice.kernels.fftw import FALLBACK_WARNING
 
@@ -41,7 +27,7 @@ def test_a_sweep_as_a_user_runs_it(tmp_path):
     flags = f"--solver fft-bopm,ql-bopm,quantlib --T 2^9..2^10 --threads 1,{many} --repeats 2"
     done = fastopt("run", *flags.split(), "--out", tmp_path)
     rows, meta = stored_rows(tmp_path), Run.load(only_file(tmp_path)).meta
-    assert done.stdout.splitlines()[-1] == str(only_file(tmp_path)) and "speed-up" in done.stdout
+    assert done.stdout.splitlines()[-1] == str(only_file(tmp_path)) and "fft-bopm" in done.stdout
     assert done.stderr.count("usable cores") == 1
     assert len(rows) == 24 and set(rows.status) == {"ok"}
     assert (rows.oversubscribed == (rows.threads == many)).all()
@@ -62,6 +48,8 @@ def test_a_sweep_as_a_user_runs_it(tmp_path):
     finest = {point["method"]: point for point in accuracy["set"]["points"]}
     assert finest["continuous"]["worst"] < 1e-7 < finest["leap-bopm"]["worst"] < 1e-2
     assert finest["quantlib-qdfp"]["median"] < 1e-5 < finest["quantlib-baw"]["median"]
+    assert min(point["priced"] for point in accuracy["set"]["points"]) >= 16
+    assert {each["steps"] for each in meta["work_span"]} == {512, 1024}
     assert min(finest["fft-bopm"]["wall_s"]) > 0 and accuracy["set"]["options"] == 4495
     assert (
         meta["machine"]["cpu"] and meta["versions"]["numba"] and meta["config"]["T"] == [512, 1024]
@@ -69,10 +57,11 @@ def test_a_sweep_as_a_user_runs_it(tmp_path):
 
 
 def test_budget_skips_what_it_can_predict_and_resume_lifts_it(tmp_path):
-    flags = "--solver ql-bopm --T 2^10,2^13 --repeats 1 --no-accuracy --budget 0.05"
+    flags = "--solver ql-bopm --T 2^10,2^13 --repeats 1 --no-accuracy --budget 0.05 --no-sampling"
     fastopt("run", *flags.split(), "--out", tmp_path)
     first, skipped = stored_rows(tmp_path).itertuples()
     assert skipped.status == "skipped" and "--budget none" in skipped.reason
+    assert math.isnan(skipped.sampled_wall_s)
     assert skipped.predicted_s == pytest.approx(64 * first.wall_s)
     fastopt("run", "--resume", only_file(tmp_path), "--budget", "none")
     rows = stored_rows(tmp_path)
@@ -82,21 +71,22 @@ def test_budget_skips_what_it_can_predict_and_resume_lifts_it(tmp_path):
 
 
 def test_an_overrun_is_stopped_and_the_sweep_goes_on(tmp_path):
-    run, _ = sweep(tmp_path, solver="ql, narrow-bopm", T="2^19, 2^20", repeats=1, budget=0.5)
+    run, _ = sweep(
+        tmp_path, solver="ql, narrow-bopm", T="2^19, 2^20", repeats=1, budget=0.5, sampling=False
+    )
     status = {(row["solver"], row["steps"]): row["status"] for row in run.rows}
     assert [status["ql-bopm", 2**19], status["ql-bopm", 2**20]] == ["timeout", "skipped"]
     assert status["narrow-bopm", 2**20] == "ok"
 
 
-def test_budget_arithmetic(tmp_path):
-    times = {("ql-bopm", 1024, 1): [3.0], ("fft-bopm", 16, 1): [1.0]}
-    budget = Budget(made_up_run(tmp_path, times), plan_of(budget=13, repeats=6))
-    assert budget.samples_wanted(Cell("ql-bopm", 1024, 1)) == 3
-    assert budget.samples_wanted(Cell("ql-bopm", 2048, 1)) == 1
-    assert budget.samples_wanted(Cell("ql-bopm", 4096, 1)) == 0
-    assert (
-        budget.predictor.along_curve(Cell("fft-bopm", 2**19, 1)) is None
-    )  # T = 16 is all overhead
+def test_a_sweep_keeps_to_its_deadline_and_a_later_one_continues_it(tmp_path):
+    settings = {"solver": "ql-bopm", "T": "64, 2^19", "repeats": 1, "out": str(tmp_path)}
+    with executor.Executor(executor.Listener()) as runner:
+        small = Cell("ql-bopm", 64, 1)
+        run = run_sweep(plan_of(**settings).config, runner, cells=[small])
+        endless = plan_of(**settings, budget="none").config
+        run_sweep(endless, runner, run.path, deadline=time.monotonic() + 1)
+    assert list(Run.load(only_file(tmp_path)).cells) == [small]
 
 
 def test_a_disagreeing_price_fails_the_run(tmp_path):
@@ -112,7 +102,7 @@ def test_a_disagreeing_price_fails_the_run(tmp_path):
         "disagrees" in done.stderr and stored_rows(tmp_path).reason_code[1] == Reason.DISAGREES.name
     )
     assert list(stored_rows(tmp_path).status) == ["ok", "failed", "ok"]
-    add_checked(run, Cell("zb-bopm", 64, 1), {"status": "ok", "price": float("nan")})
+    Agreement(run).add(Cell("zb-bopm", 64, 1), {"status": "ok", "price": float("nan")})
     assert run.rows[-1]["status"] == "failed"
 
 
@@ -124,28 +114,23 @@ def test_workers_are_pinned_and_report_their_memory(tmp_path):
     assert narrow["peak_memory_bytes"] < fft["peak_memory_bytes"] / 4
 
 
-def plotted(run, name):
-    figure = next(each.figure for each in drawings(Dataset([run])) if each.name == name)
-    return figure and [
-        {bars.get_label(): bars.lines[0].get_ydata().tolist() for bars in axes.containers}
-        for axes in figure.axes
-    ]
-
-
 def spend_while_timed(monkeypatch, powercap):
     """Each solve costs 2 mJ of package and 0.5 mJ of RAM energy a socket; all else costs 9 J."""
-    ask = process.Worker.ask
+    stop = executor._MeteredWatch.stop
 
-    def spending(worker, command, arguments, *more):
-        powercap.spend(arguments["loops"] * 2e-3 if command == "time" else 9, "pkg")
-        powercap.spend(arguments["loops"] * 5e-4 if command == "time" else 9, "ram")
-        return ask(worker, command, arguments, *more)
+    def spending(watch, loops, **times):
+        powercap.spend(loops * 2e-3, "pkg")
+        powercap.spend(loops * 5e-4, "ram")
+        columns = stop(watch, loops, **times)
+        powercap.spend(9)
+        return columns
 
-    monkeypatch.setattr(process.Worker, "ask", spending)
+    monkeypatch.setattr(executor._MeteredWatch, "stop", spending)
+    monkeypatch.setattr(executor, "_LATE_READING", math.inf)  # for a busy machine
 
 
 @linux_only
-def test_energy_from_run_to_plotted_values(tmp_path, monkeypatch):
+def test_energy_is_that_of_the_timed_solves_alone(tmp_path, monkeypatch):
     powercap = FakePowercap(tmp_path / "root", monkeypatch)
     spend_while_timed(monkeypatch, powercap)
     idle = type(
@@ -155,18 +140,15 @@ def test_energy_from_run_to_plotted_values(tmp_path, monkeypatch):
     run, _ = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=2)
     assert all(row["loops"] > 100 and row["loops"] * row["wall_s"] >= 0.1 for row in run.rows)
     assert run.meta["idle"]["pkg_w"] == pytest.approx(20)
-    assert plotted(run, "energy_total") == [{"narrow-bopm, p=1": pytest.approx([5e-3])}]
-    assert plotted(run, "energy_pkg_ram") == [
-        {"narrow-bopm, p=1": pytest.approx([j])} for j in (4e-3, 1e-3)
-    ]
+    for row in run.rows:
+        assert (row["energy_pkg_j"], row["energy_ram_j"]) == pytest.approx((4e-3, 1e-3))
 
 
 @linux_only
-def test_no_total_energy_without_ram(tmp_path, monkeypatch):
+def test_package_energy_without_ram(tmp_path, monkeypatch):
     spend_while_timed(monkeypatch, FakePowercap(tmp_path / "root", monkeypatch, dram=False))
-    run, _ = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=2)
-    assert plotted(run, "energy_total") is None
-    assert plotted(run, "energy_pkg_ram") == [{"narrow-bopm, p=1": pytest.approx([4e-3])}, {}]
+    [row] = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=1)[0].rows
+    assert (row["energy_pkg_j"], row["energy_ram_j"]) == (pytest.approx(4e-3), None)
 
 
 @linux_only
@@ -174,30 +156,32 @@ def test_root_only_energy_warns_once_and_goes_on(tmp_path, monkeypatch):
     FakePowercap(tmp_path / "root", monkeypatch).forbidden = True
     run, warnings = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=2)
     assert [row["energy_pkg_j"] for row in run.rows] == [None, None]
-    energy = facts_of(SweepWarning.NOT_MEASURED, warnings)[0]
-    assert energy["columns"] == ["energy_pkg_j", "energy_ram_j"]
-    assert sum("sudo chmod" in str(warning) for warning in warnings) == 1
+    [warning] = [each for each in warnings if "sudo chmod" in each]
+    assert warning.startswith("energy_pkg_j, energy_ram_j")
 
 
 @linux_only
 def test_a_meter_that_said_yes_and_gives_null_is_warned_of_once(tmp_path, monkeypatch):
     FakePowercap(tmp_path / "root", monkeypatch)  # which advances in the meter's trial alone
-    monkeypatch.setattr(sampler, "time", SimpleNamespace(time=time.time, perf_counter=float))
+    monkeypatch.setattr(executor, "_LATE_READING", math.inf)
     run, warnings = sweep(tmp_path, solver="narrow-bopm", T="64, 128", repeats=1)
     assert run.meta["meters"]["energy_pkg_j"]["source"]
-    assert facts_of(SweepWarning.NO_READING, warnings) == [{"reason": run.rows[0]["energy_reason"]}]
+    assert sum(run.rows[0]["energy_reason"] in warning for warning in warnings) == 1
 
 
-def test_the_energy_meter_is_polled_during_a_long_solve():
-    worker, polls = process.Worker(), []
-    worker.prepare(Cell("ql-bopm", 2**19, 1), paper_option("bopm"))
-    with pytest.raises(process.OverrunError):
-        worker.ask("time", {"loops": 1}, 2.5, polls.append)
-    assert len(polls) == 3 and worker.pid is None
+def test_the_energy_meter_is_polled_during_a_long_solve(monkeypatch):
+    polls, poll = [], executor._MeteredWatch.poll
+    monkeypatch.setattr(
+        executor._MeteredWatch, "poll", lambda *given: polls.append(given) or poll(*given)
+    )
+    with executor.Executor(executor.Listener()) as runner:
+        row = time_cell(runner, plan_of(budget=2), Cell("ql-bopm", 2**19, 1))
+        assert len(polls) == 3 and runner.worker.pid is None
+    assert row["status"] == "timeout" and row["wall_at_least_s"] > 2
 
 
 @linux_only
-def test_counters_from_run_to_plotted_values(tmp_path, monkeypatch):
+def test_counters_cover_every_thread(tmp_path, monkeypatch):
     """The task clock stands in for both caches, so each count must equal the solve's CPU time."""
     events = dict.fromkeys(
         ("l1_misses", "l2_misses", "cycles", "instructions"), Event(SOFTWARE, 1, "task-clock")
@@ -209,9 +193,6 @@ def test_counters_from_run_to_plotted_values(tmp_path, monkeypatch):
     [row] = run.rows
     assert row["l1_misses"] == pytest.approx(row["cpu_s"] * 1e9, rel=0.25)
     assert "task-clock" in run.meta["meters"]["l2_misses"]["source"]
-    assert plotted(run, "cache_misses") == [
-        {"ql-bopm, p=2": [row[name]]} for name in ("l1_misses", "l2_misses")
-    ]
 
 
 def test_other_load_is_warned_of(tmp_path, monkeypatch):
@@ -219,13 +200,13 @@ def test_other_load_is_warned_of(tmp_path, monkeypatch):
         "fastopt_bench.bench.meters.survey._busy_seconds", lambda: 1.5 * time.perf_counter()
     )
     _, warnings = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=1)
-    assert facts_of(SweepWarning.OTHER_LOAD, warnings) == [{"cores": pytest.approx(1.5, abs=0.05)}]
+    assert sum("1.5 cores busy" in warning for warning in warnings) == 1
 
 
 def test_dry_run_and_estimate_write_nothing(tmp_path):
     flags = "run", "--solver", "vanilla-bsm", "--T", "2^10,2^12", "--repeats", "2"
     listed = fastopt(*flags, "--dry-run", cwd=tmp_path).stdout
-    assert "vanilla-bsm  4096  1" in listed and "2 cells" in listed
+    assert "vanilla-bsm  4096  1" in listed and "2 configurations" in listed
     assert "will take roughly" in fastopt(*flags, "--estimate", cwd=tmp_path).stdout
     assert not list(tmp_path.iterdir())
 
@@ -234,10 +215,7 @@ def test_a_t_past_a_solvers_limit_is_skipped_with_its_reason(tmp_path):
     run, _ = sweep(tmp_path, solver="fft-bopm, leap-bopm", T="2^32", repeats=1, budget="none")
     fft, leap = sorted(run.rows, key=lambda row: row["solver"])
     assert (fft["status"], fft["reason_code"]) == ("skipped", Reason.OUT_OF_RANGE.name)
-    assert (
-        "takes T up to 2^26" in fft["reason"]
-        and "1 cell skipped" in short_summary(Dataset([run])).notes[1]
-    )
+    assert "takes T up to 2^26" in fft["reason"]
     assert leap["price"] == pytest.approx(price(paper_option("bopm")).price, abs=1e-5)
     with pytest.raises(InputError, match="use a smaller T, or leap-bopm"):
         plan_of(solver="fft-bopm", T="2^27")
@@ -247,9 +225,9 @@ def test_a_resume_says_its_cost_first(tmp_path):
     flags = {"solver": "ql-bopm", "T": "2^15, 2^21", "repeats": 2}
     run = made_up_run(tmp_path, {("ql-bopm", 2**15, 1): [9.0, 9.0]}, **flags)
     done = fastopt("run", "--resume", run.path, "--budget", "none", "--dry-run")
-    assert "Resuming 1 cell will take roughly 20 h. For less" in done.stdout
+    assert "Resuming 1 configuration will take roughly 20 h. For less" in done.stdout
     done = fastopt("run", "--resume", run.path, "--budget", "none", status=2)
-    assert done.stderr.startswith("Resuming 1 cell") and "different machine" in done.stderr
+    assert done.stderr.startswith("Resuming 1 configuration") and "different machine" in done.stderr
 
 
 def test_the_slow_route_to_fftw_is_stored_warned_of_and_not_resumed_on_another(tmp_path):

@@ -89,7 +89,11 @@ def test_finished_cells_survive_a_job_that_is_cut_short(cluster, tmp_path):
         subprocess.run(["scancel", *queue()], check=True)  # the signals of a time limit, sooner
     assert shell.returncode == 1 and list(stored_rows(tmp_path).status) == ["ok", "failed"]
     fastopt("run", "--resume", only_file(tmp_path), "--budget", "1")
-    assert list(stored_rows(tmp_path).status) == ["ok", "skipped"]
+    rows = stored_rows(tmp_path)
+    assert list(rows.status) == ["ok", "failed", "skipped"]
+    assert rows.sampled_wall_s.iloc[-1] > 60
+    [check] = Run.load(only_file(tmp_path)).meta["sampling_checks"]
+    assert check["steps"] == 1024
 
 
 @pytest.mark.slow

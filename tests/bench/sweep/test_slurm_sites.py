@@ -2,6 +2,8 @@
 
 import os
 import threading
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 from support import Warnings, around, facts_of, made_up_run, plan_of
@@ -36,6 +38,9 @@ class Site:
         patch.setattr(slurm, "queued_jobs", lambda: dict.fromkeys(self.queue, self.reason))
         patch.setattr(slurm, "broken_jobs", lambda: self.broken)
         patch.setattr(slurm, "run_locally", lambda *given: self.measure(*given))
+        patch.setattr(
+            slurm, "Executor", lambda listener, _: nullcontext(SimpleNamespace(listener=listener))
+        )
         patch.setattr(slurm, "_FIRST_POLL_S", 0.001)
         patch.setattr(sbatch, "_RETRY_PAUSES_S", (0, 0))
         self.listener.progress = lambda *_: self.run_one()
@@ -57,8 +62,8 @@ class Site:
         except InputError:
             self.broken.add(number)
 
-    def measure(self, run, plan, listener):
-        listener.warn("energy not measured")
+    def measure(self, run, plan, executor):
+        executor.listener.warn("energy not measured")
         times = dict.fromkeys(plan.cells, around(1))
         made_up = made_up_run(self.folder / "scratch", times)
         Run(run.path, made_up.meta | {"idle": {}}, made_up.rows).save()
@@ -122,7 +127,7 @@ def test_a_marker_that_shows_late_is_waited_for(site, monkeypatch):
 
 
 def test_a_job_that_cannot_run_says_why_at_once(site):
-    def measure(run, plan, listener):
+    def measure(run, plan, executor):
         raise InputError("needs 9 GB")
 
     site.measure = measure

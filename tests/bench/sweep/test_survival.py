@@ -8,12 +8,15 @@ import sys
 
 import psutil
 import pytest
-from support import FASTOPT, fastopt, linux_only, only_file, stored_rows, wait_for
+from support import FASTOPT, fastopt, linux_only, only_file, plan_of, stored_rows, wait_for
 
+from fastopt_bench import load_results
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.bench.sweep.plan import paper_option
+from fastopt_bench.bench.sweep.jobs import SolverJob
+from fastopt_bench.bench.sweep.local import time_cell
 from fastopt_bench.bench.workers import process
+from fastopt_bench.bench.workers.executor import Executor, Listener
 
 pytestmark = [linux_only, pytest.mark.slow]
 
@@ -42,11 +45,15 @@ def start():
         parent.wait()
 
 
+def rows_so_far(folder):
+    return [row for file in folder.glob("*.parquet") for row in Run.load(file).rows]
+
+
 def stuck_in_a_long_solve(start, folder):
     """A sweep that has three samples and an hour of QuantLib, which holds the GIL, ahead of it."""
     flags = "--solver narrow-bopm,quantlib --T 64,2^19 --repeats 1 --budget none --no-accuracy"
     parent = start(*flags.split(), "--out", folder)
-    wait_for(lambda: len(stored_rows(folder)) == 3)
+    wait_for(lambda: len(rows_so_far(folder)) == 3)
     [worker] = psutil.Process(parent.pid).children()
     used = worker.cpu_times().user
     wait_for(lambda: worker.cpu_times().user > used + 0.3)
@@ -71,7 +78,7 @@ def test_a_signal_loses_nothing_and_leaves_no_worker(start, tmp_path, number):
     wait_for(lambda: is_gone(worker), 5)
     if number != signal.SIGKILL:
         assert parent.returncode == 128 + number and "--resume" in said and "Traceback" not in said
-    before = stored_rows(tmp_path)
+    before = load_results(tmp_path)
     assert list(before.status) == ["ok"] * 3
 
     fastopt("run", "--resume", only_file(tmp_path), "--budget", "0.5")
@@ -82,7 +89,7 @@ def test_a_signal_loses_nothing_and_leaves_no_worker(start, tmp_path, number):
 def test_a_killed_worker_costs_one_cell(start, tmp_path):
     flags = "--solver ql-bopm,narrow-bsm --T 64,2^19 --repeats 1 --budget none --no-accuracy"
     parent = start(*flags.split(), "--out", tmp_path)
-    wait_for(lambda: len(stored_rows(tmp_path)) == 2)
+    wait_for(lambda: len(rows_so_far(tmp_path)) == 2)
     assert (
         "another fastopt is writing"
         in fastopt("run", "--resume", only_file(tmp_path), status=2).stderr
@@ -95,21 +102,23 @@ def test_a_killed_worker_costs_one_cell(start, tmp_path):
 
 
 def test_a_hung_worker_is_noticed_without_a_budget(monkeypatch):
-    monkeypatch.setattr(process, "HANG_S", 1)
-    worker = process.Worker()
-    worker.prepare(Cell("narrow-bopm", 64, 1), paper_option("bopm"))
-    os.kill(worker.pid, signal.SIGSTOP)
-    with pytest.raises(process.WorkerError, match="hung"):
-        worker.ask("time", {"loops": 1})
+    plan, cell = plan_of(budget="none"), Cell("narrow-bopm", 64, 1)
+    with Executor(Listener()) as executor:
+        time_cell(executor, plan, cell)
+        monkeypatch.setattr(process, "HANG_S", 1)
+        os.kill(executor.worker.pid, signal.SIGSTOP)
+        row = time_cell(executor, plan, cell)
+    assert row["status"] == "failed" and "hung" in str(row["reason"])
 
 
 def test_a_worker_out_of_memory_says_so():
-    worker = process.Worker()
-    worker.prepare(Cell("fft-topm", 2**25, 1), paper_option("topm"))
-    running = psutil.Process(worker.pid)
-    running.rlimit(psutil.RLIMIT_AS, (running.memory_info().vms + 2**27,) * 2)
-    with pytest.raises(process.WorkerError, match="out of memory"):
-        worker.ask("time", {"loops": 1})
+    plan, cell = plan_of(), Cell("fft-topm", 2**25, 1)
+    with Executor(Listener()) as executor:
+        executor.worker.run(SolverJob(*plan.inputs(cell)))
+        running = psutil.Process(executor.worker.pid)
+        running.rlimit(psutil.RLIMIT_AS, (running.memory_info().vms + 2**27,) * 2)
+        row = time_cell(executor, plan, cell)
+    assert row["status"] == "failed" and "out of memory" in str(row["reason"])
 
 
 def test_a_full_disk_is_reported_and_the_file_stays_whole(tmp_path):
@@ -141,7 +150,7 @@ def test_two_runs_into_one_folder(start, tmp_path):
 def test_resume_refuses_another_option_or_machine(tmp_path):
     fastopt("run", *SHORT, "--out", tmp_path)
     file = only_file(tmp_path)
-    assert "0 cells" in fastopt("run", "--resume", file, "--dry-run").stdout
+    assert "0 configurations" in fastopt("run", "--resume", file, "--dry-run").stdout
     assert (
         "different option"
         in fastopt("run", "--resume", file, "--style", "european", status=2).stderr
