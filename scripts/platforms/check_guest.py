@@ -1,6 +1,5 @@
 """What `try_kernel.sh` runs in its guest: `doctor`, a tiny threaded sweep, and checks on both."""
 
-import contextlib
 import hashlib
 import os
 import subprocess
@@ -16,8 +15,10 @@ import psutil
 
 from fastopt_bench.bench.meters.machine import describe_machine
 from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.bench.sweep.jobs import SolverJob, TimeSolve
 from fastopt_bench.bench.sweep.plan import paper_option
-from fastopt_bench.bench.workers.process import Worker
+from fastopt_bench.bench.workers.executor import Executor, Listener
+from fastopt_bench.lattice.tuning import DEFAULT
 
 SOLVER = "ql-bopm"
 SHOWN = "steps threads cpus pinned threads_used short_of_cores took_turns cycles instructions"
@@ -54,11 +55,12 @@ def last_cpus(thread_ids: Iterable[int]) -> list[int]:
 
 
 def cpus_of_a_cell(threads: int) -> list[int]:
-    with contextlib.closing(Worker()) as worker:
-        worker.prepare(Cell(SOLVER, 1024, threads), paper_option("bopm"))
-        process = psutil.Process(worker.pid)
+    inputs = Cell(SOLVER, 1024, threads), paper_option("bopm"), DEFAULT
+    with Executor(Listener()) as executor:
+        executor.worker.run(SolverJob(*inputs))
+        process = psutil.Process(executor.worker.pid)
         bystanders = {thread.id for thread in process.threads()} - {process.pid}
-        worker.ask("time", {"loops": 1})
+        executor.measure(TimeSolve(*inputs, executor.setup(threads), budget_s=None), threads)
         return last_cpus({thread.id for thread in process.threads()} - bystanders)
 
 

@@ -1,23 +1,21 @@
 """The command line, with real workers, on the sysfs trees of machines that are not at hand."""
 
 import json
+import math
 import platform
 import shutil
-import time
-from types import SimpleNamespace
 
 import fake_machines as fake
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from click.testing import CliRunner
 from fake_rapl import FakePowercap
-from figure_support import drawings
-from support import DATA, linux_only, only_file, stored_rows
+from support import DATA, linux_only, stored_rows
 
-from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.results.run import Run
-from fastopt_bench.bench.sweep import sampler
-from fastopt_bench.bench.workers import process
+from fastopt_bench.bench.sweep.jobs import TimeSolve
+from fastopt_bench.bench.workers import executor, process
 from fastopt_bench.cli.main import fastopt
 from fastopt_bench.common.system.sysfs import show_cpus
 
@@ -26,8 +24,6 @@ pytestmark = linux_only
 JOULES_A_ZONE = {"fft-bopm": 0.01, "ql-bopm": 0.4, "zb-bopm": 0.2}
 NEW_COLUMNS = ["threads_used", "cpus", "cores_available", "short_of_cores", "took_turns"]
 NEW_COLUMNS += ["first_call"]
-SELDOM_FILLED = ["wall_at_least_s", "energy_pkg_at_least_j", "energy_ram_at_least_j"]
-SELDOM_FILLED += ["child_reason", "distance_from_continuous", "reason_code"]
 
 
 def invoke(*arguments):
@@ -38,21 +34,24 @@ def invoke(*arguments):
 
 def run_on(root, monkeypatch, out, repeats):
     """The solves are real. The tree grants the CPUs asked for, and each solve has a set cost."""
-    powercap, ask, cell = FakePowercap(root, monkeypatch), process.Worker.ask, {}
+    powercap = FakePowercap(root, monkeypatch)
+    run, stop, solvers = process.Worker.run, executor._MeteredWatch.stop, []
 
-    def on_the_tree(worker, command, arguments, *more):
-        reply = ask(worker, command, arguments, *more)
-        if command == "prepare":
-            cell.update(arguments)
-        if command == "time":
-            powercap.spend(arguments["loops"] * JOULES_A_ZONE[cell["solver"]])
-        if command == "read_meters":
-            reply["took_turns"] = False
-        return {"prepare": True, "placement": cell.get("cpus")}.get(command, reply)
+    def on_the_tree(worker, job, *more):
+        solvers.append(job.subject)
+        result = run(worker, job, *more)
+        if isinstance(job, TimeSolve):
+            cpus, pinned = show_cpus(job.setup.cpus), job.setup.own_cores
+            result |= {"cpus": cpus, "pinned": pinned, "took_turns": False}
+        return result
 
-    monkeypatch.setattr(process.Worker, "ask", on_the_tree)
-    # On a busy machine the meter would be read late, and its reading dropped.
-    monkeypatch.setattr(sampler, "time", SimpleNamespace(time=time.time, perf_counter=float))
+    def spending(watch, loops, **times):
+        powercap.spend(loops * JOULES_A_ZONE[solvers[-1]])
+        return stop(watch, loops, **times)
+
+    monkeypatch.setattr(process.Worker, "run", on_the_tree)
+    monkeypatch.setattr(executor._MeteredWatch, "stop", spending)
+    monkeypatch.setattr(executor, "_LATE_READING", math.inf)  # for a busy machine
     flags = f"--solver {','.join(JOULES_A_ZONE)} --T 2^12 --threads 48 --repeats {repeats}"
     return invoke("run", *flags.split(), "--budget", "none", "--no-accuracy", "--out", out)
 
@@ -74,11 +73,8 @@ def test_the_paper_s_xeon_from_run_to_energy_figures_and_verdict(tmp_path, monke
 
     invoke("plot", "energy", out)
     assert {"energy_total.png", "energy_pkg_ram.png"} <= {p.name for p in out.glob("figures/*")}
-    drawn = {each.name: each.figure for each in drawings(Dataset([Run.load(only_file(out))]))}
-    curves = drawn["energy_total"].axes[0].containers
-    assert sorted(curve.lines[0].get_ydata()[0] for curve in curves) == pytest.approx(
-        [0.04, 0.8, 1.6]
-    )
+    drawn = pd.read_csv(out / "figures/energy_total.csv").query("solver in @JOULES_A_ZONE")
+    assert sorted(drawn.value) == pytest.approx([0.04, 0.8, 1.6])
 
     saving = finding(out, "energy-bopm-small")
     assert saving["verdict"] in ("reproduced", "consistent") and "95" in saving["measured"]
@@ -109,7 +105,7 @@ def test_a_run_of_release_1_0_resumes_on_its_machine(tmp_path, monkeypatch):
     run = Run.load(file)
     [added] = [row for row in run.rows if row["repeat"] == 2]
     assert [row for row in run.rows if row != added] == [
-        row | dict.fromkeys(NEW_COLUMNS + SELDOM_FILLED) for row in before
+        dict.fromkeys(run.schema.names) | row for row in before
     ]
     assert added["status"] == "ok" and None not in [added[name] for name in NEW_COLUMNS]
     assert all(run.meta[key] == meta[key] for key in ("machine", "config", "options"))

@@ -2,14 +2,16 @@
 
 import json
 import os
+import subprocess
 
 import pytest
-from support import CHECKOUT, fastopt, linux_only, only_file
+from support import CHECKOUT, FASTOPT, fastopt, linux_only, only_file, wait_for
 
 from fastopt_bench import load_results
 from fastopt_bench.bench.accuracy import measure as accuracy
+from fastopt_bench.bench.accuracy.config import AccuracyConfig
 from fastopt_bench.bench.accuracy.scores import scores_of
-from fastopt_bench.bench.sweep.config import SweepConfig
+from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.workers.executor import Listener
 from fastopt_bench.bench.workers.plugins import load_plugins
 from fastopt_bench.pricing.register import METHODS
@@ -32,6 +34,21 @@ method("table", batch=True)(lambda frame, s: frame.spot)
 def spins(o, s):
     while s == 1: pass
     return o.spot
+"""
+LATE = """import time
+from fastopt_bench import register_method
+@register_method("late", settings=[1, 2, 3])
+def late(option, setting):
+    if setting == 2:
+        raise ValueError("caf\\udce9")
+    if setting == 3:
+        open("reached", "w").close()
+        time.sleep(15)
+    return option.spot
+"""
+PDE = """import time
+from fastopt_bench import register_method
+register_method("pde", settings=[0.02, 0.5])(lambda option, pause: time.sleep(pause) or 1.0)
 """
 
 
@@ -73,16 +90,35 @@ def test_each_fault_costs_only_its_own_setting_and_is_counted(files):
 
 
 def test_a_method_that_never_ends_is_stopped_and_its_next_setting_is_tried(files, monkeypatch):
-    monkeypatch.setattr(accuracy, "SHORT_SOLVE_S", 3.0)
+    monkeypatch.setattr(accuracy, "GRACE_S", 3.0)
     load_plugins([files / "mine.py"], pytest.fail, methods=True)
     spins = METHODS["spins"]
     METHODS.clear()
     monkeypatch.setitem(METHODS, "spins", spins)
-    config = SweepConfig(out=str(files), budget=0.1, repeats=1)
+    config = AccuracyConfig(out=str(files), budget=0.1, repeats=1)
     plan = accuracy.AccuracyPlan(config, accuracy.shipped_set("hard"), [spins])
     accuracy.measure_accuracy(run := accuracy.new_accuracy_run(plan), plan, Listener())
     assert [(each.priced, each.failed) for each in scores_of(run)] == [(0, 400), (400, 0)]
     assert run.rows[0]["reason_code"] == "NO_END"
+
+
+def test_a_kill_loses_only_the_sample_under_way_and_any_message_is_stored(files):
+    (files / "late.py").write_text(LATE)
+    flags = "accuracy --set mine.csv --rate 5% --plugin late.py --method late --budget 0.1"
+    with subprocess.Popen([*FASTOPT, *flags.split()], cwd=files) as command:
+        wait_for((files / "reached").exists)
+        command.kill()
+    rows = load_results(files / "results").set_index("setting")
+    assert list(rows.index) == ["1", "2"] and "ValueError: caf" in rows.whys["2"][0]
+
+
+def test_a_sweep_s_closing_run_has_a_plugin_s_methods_and_no_point_from_a_few_options(files):
+    (files / "pde.py").write_text(PDE)
+    flags = "--plugin pde.py --solver leap-bopm --T 64 --repeats 1 --budget 1"
+    done = fastopt("run", *flags.split(), cwd=files)
+    points = Run.load(only_file(files / "results")).meta["accuracy"]["bopm"]["set"]["points"]
+    assert [point["setting"] for point in points if point["method"] == "pde"] == ["0.02"]
+    assert min(point["priced"] for point in points) >= 16 and "pde at 0.5" in done.stderr
 
 
 def test_the_examples_without_quantlib_and_then_reproduce_in_the_same_folder(tmp_path):

@@ -4,21 +4,20 @@ import functools
 import math
 import random
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support import option
 
-from fastopt_bench import InputError, register_method, register_solver
+from fastopt_bench import InputError, price, register_method, register_solver
 from fastopt_bench.bench.accuracy.methods import chosen_methods, find_method
-from fastopt_bench.bench.accuracy.sets import columns_of
-from fastopt_bench.bench.accuracy.work import SetInWorker
-from fastopt_bench.bench.sweep.agreement import remembers_answers
+from fastopt_bench.bench.accuracy.work import Work, try_method
 from fastopt_bench.lattice.solvers import SOLVERS
 from fastopt_bench.pricing.register import METHODS
 
 SPOTS = [90.0, 100.0, 110.0]
-IN_WORKER = SetInWorker([columns_of(option(spot=spot)) for spot in SPOTS], repr)
+OPTIONS = {row: option(spot=spot) for row, spot in enumerate(SPOTS)}
 
 
 @pytest.fixture(autouse=True)
@@ -28,14 +27,19 @@ def no_plugins_afterwards(monkeypatch):
     METHODS.clear()
 
 
+def work_on(rows, seed=None):
+    return Work(find_method("mine"), None, 1, repr, {row: OPTIONS[row] for row in rows}, seed)
+
+
 def answers(function, rows=(2, 0, 1), seed=None, **facts):
     register_method("mine", **facts)(function)
-    return IN_WORKER.work("mine", 0, 1, list(rows), seed)().answers()
+    return work_on(rows, seed)().answers()
 
 
-def trial(function, **facts):
-    register_method("mine", **facts)(function)
-    return IN_WORKER.trial("mine", 0, 1, [0, 1, 2], 1, remembers_answers)
+def trial(function):
+    register_method("mine")(function)
+    method = find_method("mine")
+    return try_method(method, functools.partial(Work, method, None, 1, repr), OPTIONS, seed=1)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +73,26 @@ def test_each_option_has_its_own_outcome():
     ]
 
 
-@pytest.mark.parametrize("answer", [math.nan, math.inf, None, "2.5", (1, 2, 3), (math.nan, 1), 1j])
+def test_a_refusal_of_bad_input_is_a_failure_and_no_decline():
+    found = answers(lambda asked, setting: price(replace(asked, vol=-asked.vol)))
+    assert {each.outcome for each in found} == {"failed"}
+
+
+def test_a_method_may_return_a_result():
+    [found] = answers(lambda asked, setting: price(asked, 16), rows=[0])
+    assert found.price == price(OPTIONS[0], 16).price
+
+
+def test_a_batch_s_masked_price_and_negative_standard_error_are_failures():
+    masked = np.ma.masked_array([1.0, 2.0, 3.0], [False, True, False])
+    found = answers(lambda frame, _: (masked, [0.1, 0.1, -0.1]), rows=(0, 1, 2), batch=True)
+    assert [each.outcome for each in found] == ["priced", "failed", "failed"]
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [math.nan, math.inf, None, "2.5", (1, 2, 3), (math.nan, 1), 1j, np.ma.masked, (2.5, -0.1)],
+)
 def test_anything_but_a_price_is_a_failure(answer):
     assert {each.outcome for each in answers(lambda asked, setting: answer)} == {"failed"}
 
@@ -93,7 +116,7 @@ def test_a_batchs_prices_find_their_rows_and_it_never_sees_what_it_declines(solv
         return solve(frame)
 
     register_method("mine", batch=True, declines=lambda asked: asked.spot == 100)(batch)
-    work = IN_WORKER.work("mine", 0, 1, [2, 1, 0], None)
+    work = work_on([2, 1, 0])
     assert [each.price for each in work()().answers()] == [110, None, 90]
 
 
@@ -106,7 +129,7 @@ def test_a_batch_of_the_wrong_length_fails():
 )
 def test_a_random_price_depends_on_the_seed_and_the_option_alone(draw):
     found = trial(lambda asked, setting: draw())
-    assert found["random"] and found["repeatable"]
+    assert found.random and found.repeatable
     together = answers(lambda asked, setting: draw(), (0, 1, 2), 5)
     assert (
         len(set(together)) == 3 and answers(lambda asked, setting: draw(), [2], 5) == together[2:]
@@ -117,7 +140,7 @@ def test_a_random_price_depends_on_the_seed_and_the_option_alone(draw):
 def test_a_generator_out_of_reach_is_noticed():
     own = random.Random(1)
     found = trial(lambda asked, setting: own.random())
-    assert not (found["random"] or found["repeatable"])
+    assert not (found.random or found.repeatable)
 
 
 def test_only_a_method_that_keeps_what_depends_on_the_option_remembers():
@@ -126,17 +149,15 @@ def test_only_a_method_that_keeps_what_depends_on_the_option_remembers():
         return 1.0
 
     boundary, nodes = functools.cache(slowly), functools.cache(slowly)
-    assert trial(lambda asked, setting: boundary(asked.vol))["remembers"]
-    assert not trial(lambda asked, setting: nodes(setting) * slowly())["remembers"]
+    assert trial(lambda asked, setting: boundary(asked.vol)).cached
+    assert not trial(lambda asked, setting: nodes(setting) * slowly()).cached
 
 
 def test_a_lattice_plugin_takes_T_within_its_range_and_only_lattices_that_exist():
     register_solver("mine-bopm", max_steps=1000)(lambda asked, steps, threads: steps)
     assert find_method("mine-bopm").settings == (32, 128, 512, 1000)
     options = option(), option(vol=0.001), option(cash_dividends=[(0.5, 1)])
-    work = SetInWorker(list(map(columns_of, options)), repr).work(
-        "mine-bopm", 1, 1, [0, 1, 2], None
-    )
+    work = Work(find_method("mine-bopm"), 128, 1, repr, dict(enumerate(options)))
     assert [each[:2] for each in work().answers()] == [("priced", 128), *[("declined", None)] * 2]
 
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from types import SimpleNamespace
 
 import pytest
 from fake_rapl import FakePowercap
@@ -133,10 +134,14 @@ def spend_while_timed(monkeypatch, powercap):
 def test_energy_is_that_of_the_timed_solves_alone(tmp_path, monkeypatch):
     powercap = FakePowercap(tmp_path / "root", monkeypatch)
     spend_while_timed(monkeypatch, powercap)
-    idle = type(
-        "Time", (), {"sleep": lambda _: powercap.spend(3), "perf_counter": iter([0, 0.3]).__next__}
-    )
-    monkeypatch.setattr("fastopt_bench.bench.meters.survey.time", idle)
+    now = [0.0]
+
+    def sleep(seconds):
+        now[0] += seconds
+        powercap.spend(10 * seconds)
+
+    clock = SimpleNamespace(sleep=sleep, perf_counter=lambda: now[0], process_time=float)
+    monkeypatch.setattr("fastopt_bench.bench.meters.survey.time", clock)
     run, _ = sweep(tmp_path, solver="narrow-bopm", T=64, repeats=2)
     assert all(row["loops"] > 100 and row["loops"] * row["wall_s"] >= 0.1 for row in run.rows)
     assert run.meta["idle"]["pkg_w"] == pytest.approx(20)

@@ -1,22 +1,21 @@
 """A plugin is neither charged for compiling, nor credited with work that it did not do."""
 
-import contextlib
 import json
 
 import pytest
-from fastopt_bench.bench.sweep.sampler import Sampler
-from support import around, facts_of, fastopt, made_up_run, plan_of
+from support import around, fastopt, made_up_run, plan_of
 
 from fastopt_bench import InputError
-from fastopt_bench.bench.meters.survey import Meters
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.sweep_tables import short_summary
 from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.schema import Cell, Reason
-from fastopt_bench.bench.sweep.check import LeftOut, check_solver
+from fastopt_bench.bench.sweep.agreement import PluginChecks
+from fastopt_bench.bench.sweep.check import NOT_CONVERGED, check_solver
+from fastopt_bench.bench.sweep.local import time_cell
 from fastopt_bench.bench.sweep.plan import out_of_range
+from fastopt_bench.bench.workers.executor import Executor, Listener
 from fastopt_bench.bench.workers.plugins import load_plugins
-from fastopt_bench.bench.workers.process import PluginOutput, Worker
 from fastopt_bench.lattice.solvers import SOLVERS
 
 PLUGIN = """
@@ -58,19 +57,18 @@ def file(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def worker(file):
-    with contextlib.closing(Worker()) as started:
+def executor(file):
+    with Executor(Listener()) as started:
         yield started
 
 
 @pytest.fixture
-def sample(worker):
+def sample(executor):
     def take(name, steps=1024, **settings):
-        return sampler.take(plan_of(**settings), Cell(f"{name}-bopm", steps, 1))
+        cell, checks = Cell(f"{name}-bopm", steps, 1), PluginChecks(executor.worker, limit_s=30)
+        return time_cell(executor, plan_of(**settings), cell, checks=checks)
 
-    with contextlib.closing(Meters({})) as meters:
-        sampler = Sampler(meters, worker)
-        yield take
+    return take
 
 
 @pytest.mark.parametrize(("steps", "budget"), [(128, "none"), (256, 20), (512, 0.9)])
@@ -126,10 +124,9 @@ def test_a_wrong_price_that_an_earlier_release_stored_has_no_time(tmp_path):
 def test_what_a_plugin_prints_is_shown_once_and_not_without_end(sample, caplog):
     for name in ("chatty", "c", "honest"):
         sample(name, 128)
-    said = [record.msg for record in caplog.records]
-    lines = [(each["source"], each["line"]) for each in facts_of(PluginOutput.PRINTED, said)]
-    assert lines == [*(("chatty-bopm", str(n)) for n in range(20)), ("c-bopm", "from C")]
-    assert len(facts_of(PluginOutput.CUT_SHORT, said)) == 1
+    *chatty, cut_short, from_c = caplog.messages
+    assert chatty == [f"chatty-bopm printed: {n}" for n in range(20)]
+    assert "not shown" in cut_short and from_c == "c-bopm printed: from C"
 
 
 @pytest.mark.slow
@@ -139,18 +136,18 @@ def test_a_thread_that_one_plugin_leaves_busy_is_not_the_next_one_s(sample):
 
 
 @pytest.mark.slow
-def test_check_catches_a_cache_and_knows_another_tree(worker):
+def test_check_catches_a_cache_and_knows_another_tree(executor):
     names = ("honest", "cached", "zero", "other", "unmarked")
-    found = {name: check_solver(SOLVERS[f"{name}-bopm"], worker) for name in names}
+    found = {name: check_solver(SOLVERS[f"{name}-bopm"], executor) for name in names}
     assert [name for name in names if found[name].right] == ["honest", "other"]
     assert [name for name in names if found[name].remembers] == ["cached"]
     assert [name for name in names if found[name].another_tree] == ["unmarked"]
-    assert list(found["other"].left_out) == [LeftOut.NOT_CONVERGED]
+    assert list(found["other"].left_out) == [NOT_CONVERGED]
 
 
 @pytest.mark.slow
-def test_check_moves_its_cases_to_the_t_that_a_solver_takes(worker):
-    small, large = (check_solver(SOLVERS[f"{name}-bopm"], worker) for name in ("small", "large"))
+def test_check_moves_its_cases_to_the_t_that_a_solver_takes(executor):
+    small, large = (check_solver(SOLVERS[f"{name}-bopm"], executor) for name in ("small", "large"))
     assert small.failures and {failure.case.steps for failure in small.failures} == {19, 20}
     assert large.right and large.passed > 35
     for checked in (small, large):

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import textwrap
 from decimal import Decimal
+from importlib import metadata
 from types import SimpleNamespace
 
 import numpy as np
@@ -134,7 +135,7 @@ def test_each_fault_costs_its_own_cell_and_no_wrong_answer_has_a_time(tmp_path):
     ]
     assert rows.reason["raises-bopm"] == "mine.py, line 6: ZeroDivisionError: division by zero"
     assert rows.reason["crashes-bopm"].startswith("mine.py, line 9: the worker was killed")
-    assert rows.reason["spins-bopm"].startswith("mine.py, line 12: stopped at the budget")
+    assert rows.reason["spins-bopm"].startswith("mine.py, line 12: timed out")
     assert "the lattice's is 6.8" in rows.reason["wrong-bopm"]
     assert set(rows.dropna(subset="wall_s").index) == {"good-bopm", "ql-bopm"}
 
@@ -155,6 +156,35 @@ def test_only_a_flag_loads_code_and_a_resume_refuses_a_changed_file(tmp_path):
     assert len(load_results(stored)) == 2
     file.write_text(file.read_text() + "# faster\n")
     assert "has changed" in fastopt("run", "--resume", stored, "--plugin", file, status=2).stderr
+
+
+@pytest.mark.slow
+def test_a_resume_keeps_every_failure_and_goes_on_reporting_a_wrong_price(tmp_path):
+    (broken := tmp_path / "broken").touch()
+    is_broken = f"os.path.exists({str(broken)!r})"
+    file = plugin(
+        tmp_path,
+        wrong=f"return right(option, steps) + {is_broken}",
+        raises=f"return right(option, steps) / (not {is_broken})",
+    )
+    run(file, "--solver", "wrong,raises", status=1)
+    broken.unlink()
+    stored = only_file(tmp_path / "out")
+    done = fastopt("run", "--resume", stored, "--plugin", file, status=1)
+    assert "wrong-bopm" in done.stderr.splitlines()[-1]
+    statuses = load_results(stored).groupby("solver").status.agg(list).to_dict()
+    assert statuses == {"wrong-bopm": ["failed"], "raises-bopm": ["failed", "ok"]}
+
+
+@pytest.mark.slow
+def test_a_run_records_what_a_plugin_imports_at_the_top_and_in_a_solve(tmp_path):
+    file = plugin(tmp_path, mine="import iniconfig; return right(option, steps)")
+    file.write_text("import pluggy\n" + file.read_text())
+    run(file, "--solver", "mine")
+    versions = Run.load(only_file(tmp_path / "out")).meta["versions"]
+    for name in ("pluggy", "iniconfig"):
+        assert versions[name] == metadata.version(name)
+    assert "pytest" not in versions
 
 
 def test_two_versions_of_a_plugin_share_no_curve(tmp_path):

@@ -1,9 +1,8 @@
 """What a real worker reports of the cores and threads that it had."""
 
 import contextlib
-import itertools
 import os
-from types import SimpleNamespace
+import time
 
 import fake_machines as fake
 import psutil
@@ -14,11 +13,10 @@ from support import linux_only, plan_of
 from fastopt_bench.bench.meters import machine
 from fastopt_bench.bench.meters.perf_event import SOFTWARE, Event
 from fastopt_bench.bench.meters.placement import choose_cpus, kept_within
-from fastopt_bench.bench.meters.survey import Meters
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.bench.sweep import sampler
-from fastopt_bench.bench.sweep.plan import paper_option
-from fastopt_bench.bench.workers import process
+from fastopt_bench.bench.sweep.jobs import SolverJob, TimeSolve
+from fastopt_bench.bench.sweep.local import time_cell
+from fastopt_bench.bench.workers import executor, process
 from fastopt_bench.common.system.sysfs import parse_cpus
 
 pytestmark = [linux_only, pytest.mark.slow]
@@ -35,8 +33,20 @@ def worker():
 
 
 def sample(worker, cell, events=None, **settings):
-    with contextlib.closing(Meters(events or {})) as meters:
-        return sampler.Sampler(meters, worker).take(plan_of(**settings), cell)
+    """On a worker that is already warm, and under the meters that the test has set up."""
+    runner = executor.Executor(executor.Listener())
+    runner.worker, runner.meters.events = worker, events or {}
+    with contextlib.closing(runner.meters):
+        return time_cell(runner, plan_of(**settings), cell)
+
+
+def before_each_loop(monkeypatch, action):
+    start = executor._MeteredWatch.start
+    monkeypatch.setattr(executor._MeteredWatch, "start", lambda *given: (start(*given), action()))
+
+
+def threads_of(worker):
+    return {thread.id for thread in psutil.Process(worker.pid).threads()}
 
 
 def test_a_sample_stores_its_cores(worker):
@@ -62,34 +72,25 @@ def test_the_config_s_tuning_reaches_the_solver(worker):
 
 
 @pytest.mark.parametrize("solver", ["ql-bopm", "zb-bopm"])
-def test_each_thread_has_a_cpu_of_its_own_from_the_first_solve(worker, solver):
-    worker.prepare(Cell(solver, 4096, 2), paper_option("bopm"))
-    before = {thread.id for thread in psutil.Process(worker.pid).threads()}
-    worker.ask("time", {"loops": 1})
-    [helper] = {thread.id for thread in psutil.Process(worker.pid).threads()} - before
+def test_each_thread_has_a_cpu_of_its_own(worker, solver):
+    sample(worker, ONE)
+    before = threads_of(worker)
+    sample(worker, Cell(solver, 4096, 2))
+    [helper] = threads_of(worker) - before
     masks = [sorted(os.sched_getaffinity(thread)) for thread in (worker.pid, helper)]
-    assert masks == [[cpu] for cpu in choose_cpus(machine.Machine(), 2)]
+    assert sorted(masks) == [[cpu] for cpu in sorted(choose_cpus(machine.Machine(), 2))]
 
 
-def test_threads_that_a_library_moves_to_one_core_are_marked(worker, monkeypatch):
-    ask = worker.ask
+def test_threads_that_a_library_moves_to_one_core_are_marked(monkeypatch):
+    def bind():
+        for thread in threads_of(worker):
+            os.sched_setaffinity(thread, [min(os.sched_getaffinity(0))])
 
-    def ask_and_bind(command, *arguments):
-        reply = ask(command, *arguments)
-        if command == "place_threads":
-            for thread in psutil.Process(worker.pid).threads():
-                os.sched_setaffinity(thread.id, [min(os.sched_getaffinity(0))])
-        return reply
-
-    monkeypatch.setattr(worker, "ask", ask_and_bind)
-    assert sample(worker, TWO)["took_turns"]
-    assert sample(worker, ONE)["took_turns"] is False
-    row = sample(worker, TWO)
-    assert (row["cores_available"], row["short_of_cores"], row["oversubscribed"]) == (
-        1,
-        True,
-        False,
-    )
+    before_each_loop(monkeypatch, bind)
+    with contextlib.closing(process.Worker()) as worker:
+        assert sample(worker, ONE)["took_turns"] is False
+        row = sample(worker, TWO)
+    assert row["took_turns"] and row["short_of_cores"] and row["cores_available"] == 1
 
 
 @pytest.mark.parametrize(
@@ -109,41 +110,43 @@ def test_two_cpus_that_are_not_two_cores(
 
 
 def test_a_coarse_cpu_clock_lengthens_the_sample(worker, monkeypatch):
-    monkeypatch.setattr(sampler, "CPU_TICK_S", 1 / 64)
+    monkeypatch.setattr(executor, "CPU_TICK_S", 1 / 64)
     row = sample(worker, ONE)
     assert row["wall_s"] * row["loops"] >= 0.25
 
 
 def test_a_busy_worker_behind_an_idle_launcher_is_not_hung(monkeypatch):
     monkeypatch.setattr(process, "POLL_INTERVAL_S", 0.1)
+    cell = Cell("ql-bopm", 2**19, 1)
     with contextlib.closing(process.Worker(["sh", "-c", '"$@"; exit', "sh"])) as launched:
-        launched.prepare(Cell("ql-bopm", 2**19, 1), paper_option("bopm"))
+        launched.run(SolverJob(*plan_of().inputs(cell)))
         assert psutil.Process(launched.pid).children()
         monkeypatch.setattr(process, "HANG_S", 0.8)
-        with pytest.raises(process.OverrunError):
-            launched.ask("time", {"loops": 1}, 1.5)
+        assert sample(launched, cell, budget=1.5)["status"] == "timeout"
 
 
 @pytest.mark.parametrize(("moved", "solves"), [(False, 1), (True, 2)])
-def test_a_long_solve_on_threads_not_yet_placed_is_no_sample(worker, monkeypatch, moved, solves):
-    ask, asked = worker.ask, []
+def test_a_long_solve_on_threads_not_yet_pinned_is_no_sample(moved, solves):
+    class LongSolves:
+        calls = 0
 
-    def long_solves(command, *arguments):
-        asked.append(command)
-        reply = ask(command, *arguments)
-        if command == "time":
-            return reply | {"wall_s": 1.0}
-        return moved if command == "place_threads" else reply
+        def time(self, *given, **named):
+            self.calls += 1
+            return {"wall_s": 1.0, "call": self.calls}
 
-    monkeypatch.setattr(worker, "ask", long_solves)
-    assert sample(worker, TWO)["status"] == "ok" and asked.count("time") == solves
+        time_filling_window = time
+
+        def pin_new_threads(self):
+            return moved
+
+    with executor.Executor(executor.Listener()) as runner:
+        job = TimeSolve(*plan_of().inputs(TWO), runner.setup(2), budget_s=20)
+    assert job._measure(LongSolves())["call"] == solves
 
 
 def test_energy_that_is_read_late_is_dropped(worker, tmp_path, monkeypatch):
-    powercap, ask = FakePowercap(tmp_path, monkeypatch), worker.ask
-    now = SimpleNamespace(time=float, perf_counter=itertools.count(0, 1000).__next__)
-    monkeypatch.setattr(sampler, "time", now)
-    monkeypatch.setattr(worker, "ask", lambda *given: (powercap.spend(1), ask(*given))[1])
+    powercap = FakePowercap(tmp_path, monkeypatch)
+    before_each_loop(monkeypatch, lambda: (powercap.spend(1), time.sleep(0.3)))
     row = sample(worker, ONE)
     assert "read late" in row["energy_reason"] and "energy_pkg_j" not in row
 
