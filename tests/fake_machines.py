@@ -3,7 +3,7 @@
 import sys
 
 from fastopt_bench.bench.meters.machine import Machine
-from fastopt_bench.common.system.sysfs import show_cpus
+from fastopt_bench.common.system import show_cpus
 
 CPUS = "sys/devices/system/cpu"
 PMUS = "sys/bus/event_source/devices"

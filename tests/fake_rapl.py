@@ -29,7 +29,7 @@ class FakePowercap:
         )
         monkeypatch.setattr(device_api, "open", self._open, raising=False)
         monkeypatch.setattr(device_api, "os", exists)
-        monkeypatch.setattr("fastopt_bench.common.system.cores.ROOT", root)
+        monkeypatch.setattr("fastopt_bench.common.system.ROOT", root)
         read_bytes = Path.read_bytes
         monkeypatch.setattr(Path, "read_bytes", lambda path: read_bytes(self._permitted(path)))
         # While the meter waits to see the counters advance, they do.

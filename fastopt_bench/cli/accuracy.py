@@ -165,7 +165,7 @@ def _config(
 
     from fastopt_bench.bench.accuracy.config import AccuracyConfig
     from fastopt_bench.bench.workers.config import layered_config
-    from fastopt_bench.common.system.cores import usable_cores
+    from fastopt_bench.common.system import usable_cores
 
     keys: dict[str, Any] = dict.fromkeys(_FILE_FLAGS, (Any, None))
     model = create_model("AccuracyConfig", __base__=AccuracyConfig, **keys)

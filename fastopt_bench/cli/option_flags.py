@@ -11,7 +11,7 @@ from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.common.compiled.threads import MAX_THREADS
 from fastopt_bench.common.diagnostics import RefusalError
 from fastopt_bench.common.errors import InputError, shown
-from fastopt_bench.common.system.cores import usable_cores
+from fastopt_bench.common.system import usable_cores
 from fastopt_bench.common.text.counts import parse_count
 from fastopt_bench.common.text.dates import ORDERS, parse_date
 from fastopt_bench.pricing.fields import Field, Model, Pairs, Times, Word, fields_of, model_name

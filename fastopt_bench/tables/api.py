@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from fastopt_bench.common.compiled.threads import MAX_THREADS
 from fastopt_bench.common.diagnostics import Diagnostic, RefusalError
 from fastopt_bench.common.errors import InputError, InputWarning, shown, unknown
-from fastopt_bench.common.system.cores import usable_cores
+from fastopt_bench.common.system import usable_cores
 from fastopt_bench.common.text.dates import ORDERS
 from fastopt_bench.pricing.request import checked_count, checked_request
 from fastopt_bench.tables.fields.parsing import FIELDS, MODEL_ARGUMENTS

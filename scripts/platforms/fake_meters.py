@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 from fastopt_bench.bench.meters.machine import Machine
-from fastopt_bench.common.system.sysfs import show_cpus
+from fastopt_bench.common.system import show_cpus
 
 WATTS = {"pkg": 60, "ram": 8}  # of the whole machine, busy or idle
 # For each nanosecond of a thread's CPU time. They differ, so that no column can pass for another.

@@ -17,7 +17,7 @@ from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.sweep.jobs import TimeSolve
 from fastopt_bench.bench.workers import executor, process
 from fastopt_bench.cli.main import fastopt
-from fastopt_bench.common.system.sysfs import show_cpus
+from fastopt_bench.common.system import show_cpus
 
 pytestmark = linux_only
 
@@ -96,7 +96,7 @@ def test_48_hyperthreads_give_no_verdict_on_48_cores(tmp_path, monkeypatch):
 def test_a_run_of_release_1_0_resumes_on_its_machine(tmp_path, monkeypatch):
     cores = fake.topology([[0], [1]], sizes=("32K", "1024K", "32768K"))
     fake.write(tmp_path / "root", cores | fake.x86("AuthenticAMD", 26, 2, "AMD EPYC"))
-    monkeypatch.setattr("fastopt_bench.common.system.cores.ROOT", tmp_path / "root")
+    monkeypatch.setattr("fastopt_bench.common.system.ROOT", tmp_path / "root")
     file = shutil.copy(DATA / "format_v1.parquet", tmp_path / "old.parquet")
     before, meta = pq.read_table(file).to_pylist(), Run.load(file).meta
 

@@ -22,7 +22,7 @@ from fastopt_bench.bench.meters.meter import (
 )
 from fastopt_bench.bench.meters.perf_event import Count, Event
 from fastopt_bench.bench.meters.placement import cpus_of, kept_within
-from fastopt_bench.common.system.sysfs import show_cpus
+from fastopt_bench.common.system import show_cpus
 
 _TRIAL_S = 0.05  # the kernel gives events turns of 1 to 10 ms when counters are too few
 

@@ -10,8 +10,7 @@ from typing import Any
 
 import psutil
 
-from fastopt_bench.common.system import cgroup, cores, pmus, powercap, processor, topology
-from fastopt_bench.common.system.sysfs import read_number, read_setting
+from fastopt_bench.common import system
 
 _VECTOR_FLAGS = ("sse4_2", "avx", "avx2", "fma", "avx512f", "asimd", "sve")
 
@@ -20,50 +19,50 @@ class Machine:
     """Each part is read when first used. Without Linux's files, only the counts are known."""
 
     def __init__(self, root: Path | None = None) -> None:
-        self.root = root or cores.ROOT
+        self.root = root or system.ROOT
 
     @cached_property
-    def processor(self) -> processor.Processor:
-        return processor.read_processor(self.root)
+    def processor(self) -> system.Processor:
+        return system.read_processor(self.root)
 
     @cached_property
-    def cpus(self) -> dict[int, topology.Cpu]:
-        return topology.read_topology(self.root)
+    def cpus(self) -> dict[int, system.Cpu]:
+        return system.read_topology(self.root)
 
     @cached_property
     def allowed_cpus(self) -> list[int]:
-        return cores.allowed_cpus(self.root)
+        return system.allowed_cpus(self.root)
 
     @cached_property
     def cpu_quota(self) -> float | None:
-        return cgroup.read_cpu_quota(self.root)
+        return system.read_cpu_quota(self.root)
 
     @property
-    def memory_limit(self) -> cgroup.MemoryLimit | None:
-        return cgroup.read_memory_limit(self.root)
+    def memory_limit(self) -> system.MemoryLimit | None:
+        return system.read_memory_limit(self.root)
 
     @property
     def sockets(self) -> int:
         return len({cpu.socket for cpu in self.cpus.values()})
 
     @cached_property
-    def counting_pmu(self) -> pmus.Pmu | None:
+    def counting_pmu(self) -> system.Pmu | None:
         """That of the performance cores, where the kernel names a PMU for each kind of core."""
         fast = {number for number, cpu in self.cpus.items() if not cpu.efficiency}
-        found = pmus.read_core_pmus(self.root)
+        found = system.read_core_pmus(self.root)
         return max(found, key=lambda pmu: len(fast.intersection(pmu.cpus)), default=None)
 
     @cached_property
-    def power_pmu(self) -> pmus.Pmu | None:
-        return pmus.read_power_pmu(self.root)
+    def power_pmu(self) -> system.Pmu | None:
+        return system.read_power_pmu(self.root)
 
     @cached_property
-    def rapl_zones(self) -> list[powercap.Zone]:
-        return powercap.read_zones(self.root)
+    def rapl_zones(self) -> list[system.Zone]:
+        return system.read_zones(self.root)
 
     @property
     def perf_event_paranoid(self) -> int | None:
-        return read_number(self.root / "proc/sys/kernel/perf_event_paranoid")
+        return system.read_number(self.root / "proc/sys/kernel/perf_event_paranoid")
 
     def cores_available(self, cpus: Iterable[int]) -> float:
         """The physical cores that `cpus` lie on, or the quota if that is less."""
@@ -72,7 +71,7 @@ class Machine:
 
     @property
     def usable_cores(self) -> int:
-        return cores.usable_cores(self.root)
+        return system.usable_cores(self.root)
 
     @property
     def usable_physical_cores(self) -> int:
@@ -92,10 +91,12 @@ class Machine:
             "sockets": self.sockets or None,
             "numa_nodes": len({cpu.node for cpu in cpus}) or None,
             "last_level_caches": len({cpu.shared_cache for cpu in cpus}) or None,
-            "caches_kb": topology.read_caches_kb(self.root),
+            "caches_kb": system.read_caches_kb(self.root),
             "vector_instructions": [flag for flag in _VECTOR_FLAGS if flag in flags],
             "memory_gb": round(psutil.virtual_memory().total / 2**30, 1),
-            "governor": read_setting(self.root / topology.CPUS / "cpu0/cpufreq/scaling_governor"),
+            "governor": system.read_setting(
+                self.root / system.CPUS / "cpu0/cpufreq/scaling_governor"
+            ),
             "virtual": "hypervisor" in flags,
             "system": platform.system(),
             "kernel": platform.release(),

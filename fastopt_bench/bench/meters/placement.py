@@ -13,8 +13,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fastopt_bench.bench.meters.machine import Machine
-from fastopt_bench.common.system.sysfs import read_setting
-from fastopt_bench.common.system.topology import Cpu
+from fastopt_bench.common.system import Cpu, read_setting
 
 _DOMAINS = ("socket", "node", "shared_cache")
 _IDLE_SHARE = 0.01  # of the busiest thread's CPU time; an allocator's housekeeping stays below it

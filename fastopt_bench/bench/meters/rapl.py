@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from fastopt_bench.bench.meters import perf_event
 from fastopt_bench.bench.meters.machine import Machine
 from fastopt_bench.bench.meters.meter import UnavailableError
-from fastopt_bench.common.system.sysfs import read_number
+from fastopt_bench.common.system import read_number
 
 _DOMAIN_NAMES = {"pkg": "package", "ram": "DRAM"}
 

@@ -30,7 +30,7 @@ from fastopt_bench.bench.workers.process import GRACE_S, IMPORT_S, OverrunError,
 from fastopt_bench.bench.workers.stopwatch import Columns
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError
-from fastopt_bench.common.system.cores import usable_cores
+from fastopt_bench.common.system import usable_cores
 from fastopt_bench.common.text.display import show_duration
 from fastopt_bench.lattice.solvers import SOLVERS
 

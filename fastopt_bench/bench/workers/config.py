@@ -15,7 +15,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from fastopt_bench.common.compiled.threads import MAX_THREADS
 from fastopt_bench.common.errors import InputError, shown, unknown
-from fastopt_bench.common.system.cores import usable_cores
+from fastopt_bench.common.system import usable_cores
 from fastopt_bench.common.text.counts import parse_count, parse_counts
 from fastopt_bench.common.text.decoding import read_text
 from fastopt_bench.common.text.numbers import parse_typed

@@ -37,7 +37,7 @@ from fastopt_bench.bench.workers.process import OverrunError, Watch, Worker
 from fastopt_bench.bench.workers.stopwatch import Columns, Setup
 from fastopt_bench.bench.workers.worker import Job
 from fastopt_bench.common.diagnostics import Diagnostic
-from fastopt_bench.common.system.sysfs import parse_cpus
+from fastopt_bench.common.system import parse_cpus
 
 _Item = TypeVar("_Item")
 

@@ -17,7 +17,7 @@ from fastopt_bench.bench.meters.placement import Placement
 from fastopt_bench.bench.meters.threads import ThreadUse
 from fastopt_bench.bench.workers.worker import Session
 from fastopt_bench.common.compiled.threads import on_helper_start
-from fastopt_bench.common.system.sysfs import show_cpus
+from fastopt_bench.common.system import show_cpus
 from fastopt_bench.pricing.option import Option
 
 Columns = dict[str, Any]

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from fastopt_bench.common.system.cores import usable_cores
+from fastopt_bench.common.system import usable_cores
 
 MAX_THREADS = 1024
 

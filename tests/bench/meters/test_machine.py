@@ -11,8 +11,7 @@ from fastopt_bench.bench.meters.placement import choose_cpus
 from fastopt_bench.bench.results.schema import machine_differences
 from fastopt_bench.cli.option_flags import threads_of
 from fastopt_bench.common.compiled.threads import cores_of_helpers, dismiss_helpers, helpers
-from fastopt_bench.common.system.cores import usable_cores
-from fastopt_bench.common.system.sysfs import parse_cpus, show_cpus
+from fastopt_bench.common.system import parse_cpus, show_cpus, usable_cores
 
 
 @pytest.fixture(scope="module")
@@ -65,14 +64,14 @@ def test_48_hyperthreads_of_one_socket_are_24_cores(tmp_path):
 def test_a_container_s_limits(tmp_path, monkeypatch, version):
     facts = fake.container(tmp_path, version).facts()
     assert (facts["cpu_quota"], facts["memory_limit_gb"]) == (1.5, 1)
-    monkeypatch.setattr("fastopt_bench.common.system.cores.ROOT", tmp_path)
+    monkeypatch.setattr("fastopt_bench.common.system.ROOT", tmp_path)
     assert usable_cores() == 1 and memory.available_bytes() == 2**30 - 2**28
     assert [Machine().cores_available(cpus) for cpus in ([1], [1, 2])] == [1, 1.5]
 
 
 def test_pricing_and_sweeps_count_the_same_cores_under_a_quota(tmp_path, monkeypatch):
     fake.container(tmp_path)
-    monkeypatch.setattr("fastopt_bench.common.system.cores.ROOT", tmp_path)
+    monkeypatch.setattr("fastopt_bench.common.system.ROOT", tmp_path)
     dismiss_helpers()
     helpers(2)
     assert cores_of_helpers() == threads_of({"threads": "max"}) == 1

@@ -17,7 +17,7 @@ from fastopt_bench.bench.sweep.launch import config_to_resume, run_sweep
 from fastopt_bench.bench.sweep.local import time_cell
 from fastopt_bench.bench.sweep.plan import paper_option
 from fastopt_bench.bench.workers import executor
-from fastopt_bench.common.system.cores import usable_cores
+from fastopt_bench.common.system import usable_cores
 from fastopt_bench.lattice.kernels.fftw import FALLBACK_WARNING
 
 pytestmark = pytest.mark.slow

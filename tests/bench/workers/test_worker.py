@@ -17,7 +17,7 @@ from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep.jobs import SolverJob, TimeSolve
 from fastopt_bench.bench.sweep.local import time_cell
 from fastopt_bench.bench.workers import executor, process
-from fastopt_bench.common.system.sysfs import parse_cpus
+from fastopt_bench.common.system import parse_cpus
 
 pytestmark = [linux_only, pytest.mark.slow]
 
@@ -103,7 +103,7 @@ def test_two_cpus_that_are_not_two_cores(
     if limit == "quota":
         fake.container(tmp_path)
     fake.write(tmp_path, fake.topology([[cpu] for cpu in cpus] if limit == "quota" else [cpus]))
-    monkeypatch.setattr("fastopt_bench.common.system.cores.ROOT", tmp_path)
+    monkeypatch.setattr("fastopt_bench.common.system.ROOT", tmp_path)
     row = sample(worker, TWO)
     assert (row["cores_available"], row["oversubscribed"]) == (cores, oversubscribed)
     assert row["short_of_cores"] and not sample(worker, ONE)["short_of_cores"]
