@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import fake_machines as fake
 
-from fastopt_bench.bench.meters import energy, rapl
+from fastopt_bench.bench.meters import energy
 
 
 class FakePowercap:
@@ -23,7 +23,7 @@ class FakePowercap:
             kind = {"package": "pkg", "dram": "ram"}.get(name, name)
             self.counters[kind, int(path.parent.name.split(":")[1])] = path
 
-        device_api = rapl._import_pyrapl().device_api
+        device_api = energy._import_pyrapl().device_api
         exists = SimpleNamespace(
             path=SimpleNamespace(exists=lambda path: self._under(path).exists())
         )

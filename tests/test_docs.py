@@ -28,8 +28,8 @@ import tomllib
 import pytest
 from support import CHECKOUT, FASTOPT, need_tool
 
+from fastopt_bench.bench.sweep.config import resolve_config
 from fastopt_bench.bench.sweep.plan import make_plan
-from fastopt_bench.bench.sweep.resolve import resolve_config
 from fastopt_bench.cli.main import fastopt
 
 PAGES = [CHECKOUT / "README.md", CHECKOUT / "CHANGELOG.md", *sorted(CHECKOUT.glob("docs/*.md"))]

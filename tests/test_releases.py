@@ -11,9 +11,9 @@ from support import DATA, fastopt, made_up_run, only_file, stored_rows
 from fastopt_bench import InputError, load_results
 from fastopt_bench.bench.report.dataset import group_runs
 from fastopt_bench.bench.results.run import Run, load_run
+from fastopt_bench.bench.sweep.config import resolve_config
 from fastopt_bench.bench.sweep.launch import config_to_resume, resumed_run
 from fastopt_bench.bench.sweep.plan import make_plan
-from fastopt_bench.bench.sweep.resolve import resolve_config
 
 PROGRAMS = {
     name: runpy.run_path(str(DATA / f"program_{name}.py"))

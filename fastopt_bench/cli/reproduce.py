@@ -41,7 +41,7 @@ def reproduce(
     from fastopt_bench.bench.report.dataset import group_runs
     from fastopt_bench.bench.report.selection import Selection
     from fastopt_bench.bench.results.folder import load_measured, runs_in
-    from fastopt_bench.bench.sweep.resolve import resolve_config
+    from fastopt_bench.bench.sweep.config import resolve_config
     from fastopt_bench.bench.workers.plugins import load_plugins
     from fastopt_bench.cli.progress import ProgressDisplay
 
@@ -78,7 +78,7 @@ def reproduce(
 
 
 def _seconds(limit: str) -> float:
-    from fastopt_bench.bench.sweep.resolve import resolve_config
+    from fastopt_bench.bench.sweep.config import resolve_config
 
     seconds = None
     with contextlib.suppress(InputError):

@@ -88,9 +88,9 @@ def run(
     """Time solvers over T and threads, into a parquet file. Flags override the config."""
     from fastopt_bench.bench.results.run import Run
     from fastopt_bench.bench.sweep.budget import cost_of_the_rest
+    from fastopt_bench.bench.sweep.config import resolve_config
     from fastopt_bench.bench.sweep.launch import config_to_resume, resumed_run
     from fastopt_bench.bench.sweep.plan import check_memory, make_plan
-    from fastopt_bench.bench.sweep.resolve import resolve_config
     from fastopt_bench.bench.workers.plugins import check_same_plugins, load_plugins
 
     if resume and flags["out"] and Path(flags["out"]).resolve() != resume.parent.resolve():

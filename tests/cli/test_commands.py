@@ -108,7 +108,7 @@ def test_doctor_fits_one_screen_and_writes_nothing(tmp_path):
 def test_meters_stand_down_on_other_systems():
     program = """
 import sys
-from fastopt_bench.bench.meters.events import choose_events
+from fastopt_bench.bench.meters.perf_event import choose_events
 from fastopt_bench.bench.meters.survey import Meters
 sys.platform = "darwin"
 status = Meters(choose_events()).status

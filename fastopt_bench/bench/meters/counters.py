@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, Self
 
 from fastopt_bench.bench.meters import perf_event
-from fastopt_bench.bench.meters.events import COUNTER_COLUMNS
 from fastopt_bench.bench.meters.machine import Machine
 from fastopt_bench.bench.meters.meter import (
     Meter,
@@ -20,7 +19,7 @@ from fastopt_bench.bench.meters.meter import (
     missing,
     working,
 )
-from fastopt_bench.bench.meters.perf_event import Count, Event
+from fastopt_bench.bench.meters.perf_event import COUNTER_COLUMNS, Count, Event
 from fastopt_bench.bench.meters.placement import cpus_of, kept_within
 from fastopt_bench.common.system import show_cpus
 

@@ -9,7 +9,7 @@ import psutil
 import threadpoolctl
 
 from fastopt_bench.bench.meters.clock import CPU_TICK_S
-from fastopt_bench.bench.meters.events import COUNTER_COLUMNS
+from fastopt_bench.bench.meters.perf_event import COUNTER_COLUMNS
 from fastopt_bench.bench.meters.placement import pin
 
 # For child processes, and for libraries that load later.

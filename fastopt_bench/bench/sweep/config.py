@@ -6,6 +6,7 @@ import contextlib
 import re
 import shlex
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, model_validator
@@ -15,7 +16,9 @@ from fastopt_bench.bench.workers.config import (
     MeasuringConfig,
     Section,
     Truth,
+    layered_config,
     listed,
+    read_config,
     scalar,
     split_names,
 )
@@ -235,3 +238,36 @@ class SweepConfig(MeasuringConfig):
             "events": events,
             "tuning": self.tuning.value.settings,
         }
+
+
+def resolve_config(
+    flags: dict[str, Any], file: str | None = None, stored: dict[str, Any] | None = None
+) -> SweepConfig:
+    path = None if file is None else find_config(file)
+    config, places = layered_config(SweepConfig, flags, path, stored)
+    threads = flags.get("threads")
+    if threads is None and path:
+        threads = read_config(path, SweepConfig)[0].get("threads")
+    if config.executor == "slurm" and "max" in str(threads).lower():
+        raise InputError(
+            f"{places['threads',]}: max would count this machine's cores, not a node's; "
+            "give numbers"
+        )
+    return config
+
+
+def shipped_configs() -> dict[str, Path]:
+    package = Path(__file__).parents[2]
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_config(name: str) -> Path:
+    """A file, or else a shipped config: `quick`, `quick.yaml` or `configs/quick.yaml`."""
+    path, shipped = Path(name).expanduser(), shipped_configs()
+    if path.exists() and not path.is_dir():
+        return path
+    stem = name.removeprefix("configs/").removesuffix(".yaml").lower()
+    if stem not in shipped:
+        raise InputError(f"no config file {name}; give a file, or one of {', '.join(shipped)}")
+    return shipped[stem]

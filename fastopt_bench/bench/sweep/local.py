@@ -21,8 +21,8 @@ from fastopt_bench.bench.results.schema import (
     machine_differences,
 )
 from fastopt_bench.bench.sweep import jobs, sampling
-from fastopt_bench.bench.sweep.agreement import Agreement, PluginChecks
 from fastopt_bench.bench.sweep.budget import Budget
+from fastopt_bench.bench.sweep.check import Agreement, PluginChecks
 from fastopt_bench.bench.sweep.plan import SweepPlan, check_memory, out_of_range
 from fastopt_bench.bench.workers import conditions
 from fastopt_bench.bench.workers.executor import Executor, row_facts

@@ -18,8 +18,8 @@ from fastopt_bench.bench.results.schema import (
     Reason,
     machine_differences,
 )
-from fastopt_bench.bench.sweep.agreement import Agreement
 from fastopt_bench.bench.sweep.budget import Budget
+from fastopt_bench.bench.sweep.check import Agreement
 from fastopt_bench.bench.sweep.local import run_locally
 from fastopt_bench.bench.sweep.plan import SweepPlan
 from fastopt_bench.bench.sweep.sampling import checked_cell

@@ -20,8 +20,8 @@ from fastopt_bench.bench.meters.cachesim import (
 )
 from fastopt_bench.bench.meters.clock import CPU_TICK_S
 from fastopt_bench.bench.meters.energy import SHORTEST_SPAN_S, EnergyMeter
-from fastopt_bench.bench.meters.events import choose_events
 from fastopt_bench.bench.meters.meter import joined_reasons
+from fastopt_bench.bench.meters.perf_event import choose_events
 from fastopt_bench.bench.meters.placement import (
     busy_threads,
     choose_cpus,
@@ -120,7 +120,7 @@ class Executor:
         shortest_s = SHORTEST_SPAN_S if self.meters.energy.columns else _SHORTEST_SAMPLE_S
         window_s = max(shortest_s, _FEWEST_CPU_TICKS * CPU_TICK_S)
         return Setup(
-            threads, cpus or machine.allowed_cpus, bool(cpus), self.meters.events, window_s
+            threads, cpus or machine.allowed_cpus, bool(cpus), self.meters.perf_event, window_s
         )
 
     def measure(self, job: Job, threads: int, limit_s: float | None = None) -> Columns:

@@ -13,9 +13,8 @@ import pytest
 from support import linux_only
 
 from fastopt_bench.bench.meters.counters import Counters, counter_status, scaled_total
-from fastopt_bench.bench.meters.events import choose_events
 from fastopt_bench.bench.meters.meter import Span
-from fastopt_bench.bench.meters.perf_event import CACHE, RAW, SOFTWARE, Count, Event
+from fastopt_bench.bench.meters.perf_event import CACHE, RAW, SOFTWARE, Count, Event, choose_events
 
 pytestmark = linux_only
 

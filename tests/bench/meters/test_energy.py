@@ -15,8 +15,8 @@ from support import linux_only
 from fastopt_bench.bench.meters import energy, perf_event
 from fastopt_bench.bench.meters.counters import Counters, counter_status
 from fastopt_bench.bench.meters.energy import EnergyMeter
-from fastopt_bench.bench.meters.events import choose_events
 from fastopt_bench.bench.meters.machine import Machine
+from fastopt_bench.bench.meters.perf_event import choose_events
 from fastopt_bench.bench.meters.survey import Meters
 
 pytestmark = linux_only
@@ -197,8 +197,8 @@ def test_a_container_is_told_when_its_capability_is_not_enough(tmp_path, monkeyp
 
 
 def test_pyrapl_leaves_logging_alone():
-    program = "import logging; from fastopt_bench.bench.meters import rapl;"
-    program += "rapl._import_pyrapl(); assert not logging.root.handlers"
+    program = "import logging; from fastopt_bench.bench.meters import energy;"
+    program += "energy._import_pyrapl(); assert not logging.root.handlers"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
 

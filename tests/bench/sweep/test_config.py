@@ -4,9 +4,8 @@ from support import DATA, option, plan_of
 from fastopt_bench import InputError
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.sweep import plan
-from fastopt_bench.bench.sweep.config import SweepConfig
+from fastopt_bench.bench.sweep.config import SweepConfig, resolve_config, shipped_configs
 from fastopt_bench.bench.sweep.plan import make_plan
-from fastopt_bench.bench.sweep.resolve import resolve_config, shipped_configs
 from fastopt_bench.common.system import usable_cores
 from fastopt_bench.lattice.tuning import DEFAULT, PAPER
 from fastopt_bench.pricing.option import PLAIN_FIELDS

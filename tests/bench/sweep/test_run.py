@@ -12,7 +12,7 @@ from fastopt_bench import InputError, price
 from fastopt_bench.bench.meters.perf_event import SOFTWARE, Event
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell, Reason
-from fastopt_bench.bench.sweep.agreement import Agreement
+from fastopt_bench.bench.sweep.check import Agreement
 from fastopt_bench.bench.sweep.launch import config_to_resume, run_sweep
 from fastopt_bench.bench.sweep.local import time_cell
 from fastopt_bench.bench.sweep.plan import paper_option

@@ -10,8 +10,7 @@ from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.sweep_tables import short_summary
 from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.schema import Cell, Reason
-from fastopt_bench.bench.sweep.agreement import PluginChecks
-from fastopt_bench.bench.sweep.check import NOT_CONVERGED, check_solver
+from fastopt_bench.bench.sweep.check import NOT_CONVERGED, PluginChecks, check_solver
 from fastopt_bench.bench.sweep.local import time_cell
 from fastopt_bench.bench.sweep.plan import out_of_range
 from fastopt_bench.bench.workers.executor import Executor, Listener

@@ -19,8 +19,8 @@ from fastopt_bench import InputError, load_results, price, register_solver
 from fastopt_bench.bench.report.dataset import group_runs
 from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.run import Run
-from fastopt_bench.bench.workers.plugin_import import _code_hash
 from fastopt_bench.bench.workers.plugins import load_plugins
+from fastopt_bench.bench.workers.worker import _code_hash
 from fastopt_bench.lattice.solvers import SOLVERS
 
 HEAD = """import ctypes, functools, os, subprocess, sys, time
