@@ -1,4 +1,4 @@
-# A look at all three models in about a minute and a half.
+# A look at all three models in about two minutes.
 model: bopm, topm, bsm
 solver: default
 T: 2^10..2^15, 2^17

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from fastopt_bench.bench.sweep.config import Slurm
-from fastopt_bench.common.diagnostics import Code, Diagnostic
 from fastopt_bench.common.errors import InputError, RunError
 
 # Slurm's commands take options from these variables, and prefer them to a script's own.
@@ -32,21 +31,6 @@ _LASTING_REASON = re.compile(
 )
 # Without accounting, or while its database is down, a job can be called invalid and then run.
 _DOUBT_S = 600.0  # twenty of the backfill scheduler's default cycles
-
-
-class SlurmWarning(Code):
-    IGNORED_VARIABLES = "the jobs ignore {names}; they follow `slurm` in the config"
-    DEFAULT_MEMORY = (
-        "Slurm refuses --mem=0, so jobs get the site's default memory; to ask for more, put "
-        "--mem or --mem-per-cpu in slurm.options"
-    )
-    NO_ANSWER = "Slurm's controller does not answer ({said}); trying again"
-    QUEUE_FULL = (
-        "Slurm takes no more jobs for now ({said}); the rest follow as others end, while this "
-        "command or a --resume runs"
-    )
-    IN_A_JOB = "in a job: {warning}"
-    JOB_STOPPED = "{job} stopped: {error}"
 
 
 class RefusedError(InputError):
@@ -116,7 +100,7 @@ def _without_slurm_options(*kept: str) -> Iterator[None]:
 
 
 class Submitter:
-    def __init__(self, slurm: Slurm, logs: Path, warn: Callable[[Diagnostic], None]) -> None:
+    def __init__(self, slurm: Slurm, logs: Path, warn: Callable[[str], None]) -> None:
         self._slurm, self._logs, self._warn = slurm, logs, warn
         parts = (option.removeprefix("--").partition("=") for option in slurm.options)
         self._options = {name: value or True for name, _, value in parts}
@@ -124,7 +108,7 @@ class Submitter:
         configured = self._options.keys() | slurm.model_dump(exclude_none=True).keys()
         self._kept = [f"SBATCH_{name.upper()}" for name in _SITE_DEFAULTS if name not in configured]
         if unused := sorted({n for n in os.environ if n.startswith("SBATCH_")} - {*self._kept}):
-            warn(SlurmWarning.IGNORED_VARIABLES(names=unused))
+            warn(f"the jobs ignore {', '.join(unused)}; they follow `slurm` in the config")
 
     def submit(self, name: str, work: Callable[..., None], *arguments: Any) -> str:
         """Queue `work(*arguments)` for a node of its own, and return the job's number.
@@ -142,7 +126,10 @@ class Submitter:
             if not (self._all_memory and re.search(r"\bmem(ory)?\b", refusal.said, re.IGNORECASE)):
                 raise
         self._all_memory = False
-        self._warn(SlurmWarning.DEFAULT_MEMORY())
+        self._warn(
+            "Slurm refuses --mem=0, so jobs get the site's default memory; to ask for more, put "
+            "--mem or --mem-per-cpu in slurm.options"
+        )
         return self._submit(name, work, arguments)
 
     def _submit(self, name: str, work: Callable[..., None], arguments: tuple[Any, ...]) -> str:
@@ -155,7 +142,7 @@ class Submitter:
                 if not _NO_ANSWER.search(said := refusal.said):
                     raise
             if pause_s is not None:
-                self._warn(SlurmWarning.NO_ANSWER(said=said))
+                self._warn(f"Slurm's controller does not answer ({said}); trying again")
                 time.sleep(pause_s)
         raise RunError(f"Slurm's controller does not answer ({said}); use --resume once it does")
 

@@ -25,7 +25,6 @@ from fastopt_bench.bench.sweep.plan import SweepPlan
 from fastopt_bench.bench.sweep.sampling import checked_cell
 from fastopt_bench.bench.sweep.sbatch import (
     RefusedError,
-    SlurmWarning,
     Submitter,
     broken_jobs,
     check_slurm,
@@ -86,7 +85,7 @@ class _Queue:
         self, run: Run, plan: SweepPlan, jobs: dict[Path, list[Cell]], listener: Listener
     ) -> None:
         self._run, self._plan, self._jobs, self._listener = run, plan, jobs, listener
-        self._warned: list[Diagnostic] = []
+        self._warned: list[str] = []
         self._submitter = Submitter(plan.config.slurm, next(iter(jobs)).parent / "logs", self._warn)
         self._in_the_way: set[str] = set()
         self._unchanged: dict[str, str] = {}  # the jobs' reasons to wait
@@ -144,7 +143,10 @@ class _Queue:
                     self._in_the_way |= set(queued_jobs() or ())
                 if not self._in_the_way:
                     raise
-                self._warn(SlurmWarning.QUEUE_FULL(said=refusal.said))
+                self._warn(
+                    f"Slurm takes no more jobs for now ({refusal.said}); the rest follow as others "
+                    "end, while this command or a --resume runs"
+                )
                 return
             self.waiting.append(self.held.pop(0))
 
@@ -166,9 +168,9 @@ class _Queue:
     def _relay_warnings(self) -> None:
         for path in (shard.with_suffix(".warnings") for shard in self._jobs):
             for message in json.loads(retry(path.read_bytes)) if _exists(path) else ():
-                self._warn(SlurmWarning.IN_A_JOB(warning=message))
+                self._warn(f"in a job: {message}")
 
-    def _warn(self, warning: Diagnostic) -> None:
+    def _warn(self, warning: str) -> None:
         if warning not in self._warned:
             self._warned.append(warning)
             self._listener.warn(warning)
@@ -211,7 +213,7 @@ def measure_shard(shard: Path, plan: SweepPlan) -> None:
         with Executor(listener, plan.config.events) as executor:
             run_locally(run, plan, executor)
     except (InputError, RunError) as error:
-        listener.warn(SlurmWarning.JOB_STOPPED(job=shard.stem, error=error))
+        listener.warn(f"{shard.stem} stopped: {error}")
         raise
     finally:
         logging.getLogger("fastopt_bench").removeHandler(listener)

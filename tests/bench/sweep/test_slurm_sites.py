@@ -6,14 +6,13 @@ from contextlib import nullcontext
 from types import SimpleNamespace
 
 import pytest
-from support import Warnings, around, facts_of, made_up_run, plan_of
+from support import Warnings, around, made_up_run, plan_of
 
 from fastopt_bench import InputError
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep import sbatch, slurm
 from fastopt_bench.bench.sweep.launch import new_run
-from fastopt_bench.bench.sweep.sbatch import SlurmWarning
 from fastopt_bench.common.errors import RunError
 
 submitit = pytest.importorskip("submitit")
@@ -82,7 +81,7 @@ def site(tmp_path, monkeypatch):
 
 
 def test_the_jobs_warnings_reach_the_user_once(site):
-    assert site.sweep() == [SlurmWarning.IN_A_JOB(warning="energy not measured")]
+    assert site.sweep() == ["in a job: energy not measured"]
     assert all("--mem=0" in script and "wckey" not in script for script in site.scripts)
     assert all("#SBATCH --exclusive\n" in script for script in site.scripts)
 
@@ -90,14 +89,14 @@ def test_the_jobs_warnings_reach_the_user_once(site):
 @pytest.mark.parametrize("said", [QUEUE_LIMIT, "ERROR: Too many simultaneous jobs in queue."])
 def test_a_queue_limit_holds_jobs_back(site, said):
     site.refusal = lambda script: site.queue and said
-    assert len(facts_of(SlurmWarning.QUEUE_FULL, site.sweep())) == 1
+    assert sum("no more jobs" in warning for warning in site.sweep()) == 1
     assert len(site.scripts) == 5
 
 
 def test_a_queue_that_other_work_has_filled_is_waited_for(site):
     site.queue = {"other": lambda: None}
     site.refusal = lambda script: "other" in site.queue and QUEUE_LIMIT
-    assert "QOSMaxSubmitJobPerUserLimit" in site.sweep()[0].facts["said"]
+    assert "QOSMaxSubmitJobPerUserLimit" in site.sweep()[0]
 
 
 def test_a_refusal_that_waiting_cannot_cure_ends_the_sweep_and_loses_nothing(site):
@@ -110,7 +109,7 @@ def test_a_refusal_that_waiting_cannot_cure_ends_the_sweep_and_loses_nothing(sit
 def test_a_site_that_refuses_to_be_asked_for_memory(site):
     said = "sbatch: error: lua: Requesting memory by node is not supported"
     site.refusal = lambda script: "--mem=" in script and said
-    assert site.sweep()[0].code is SlurmWarning.DEFAULT_MEMORY and len(site.scripts) == 4
+    assert "--mem=0" in site.sweep()[0] and len(site.scripts) == 4
 
 
 def test_a_users_own_memory_request_replaces_ours(site):
@@ -143,7 +142,7 @@ def test_the_shell_s_variables_fill_gaps_in_the_config_and_override_nothing(site
         monkeypatch.setenv(name, "x")
     said = site.sweep(slurm={"partition": "bench", "options": "--reservation=lab"})
     assert all(seen.keys() & (kept | hidden) == kept for seen in site.environments)
-    assert said[0] == SlurmWarning.IGNORED_VARIABLES(names=sorted(hidden - {"SLURM_MEM_PER_CPU"}))
+    assert {name for name in kept | hidden if name in said[0]} == hidden - {"SLURM_MEM_PER_CPU"}
     assert hidden <= os.environ.keys()
 
 
@@ -151,7 +150,7 @@ def test_the_shell_s_variables_fill_gaps_in_the_config_and_override_nothing(site
 def test_a_time_out_is_tried_again_and_is_no_queue_limit(site, lost):
     site.refusal = lambda script: len(site.scripts) == lost and TIME_OUT
     said = site.sweep()
-    assert said[0].code is SlurmWarning.NO_ANSWER and len(said) == 2 and len(site.scripts) == 4
+    assert "timed out" in said[0] and len(said) == 2 and len(site.scripts) == 4
 
 
 def test_a_controller_that_never_answers_ends_the_sweep(site):
