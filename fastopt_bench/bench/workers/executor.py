@@ -120,7 +120,7 @@ class Executor:
         shortest_s = SHORTEST_SPAN_S if self.meters.energy.columns else _SHORTEST_SAMPLE_S
         window_s = max(shortest_s, _FEWEST_CPU_TICKS * CPU_TICK_S)
         return Setup(
-            threads, cpus or machine.allowed_cpus, bool(cpus), self.meters.perf_event, window_s
+            threads, cpus or machine.allowed_cpus, bool(cpus), self.meters.events, window_s
         )
 
     def measure(self, job: Job, threads: int, limit_s: float | None = None) -> Columns:

@@ -35,7 +35,7 @@ def worker():
 def sample(worker, cell, events=None, **settings):
     """On a worker that is already warm, and under the meters that the test has set up."""
     runner = executor.Executor(executor.Listener())
-    runner.worker, runner.meters.perf_event = worker, events or {}
+    runner.worker, runner.meters.events = worker, events or {}
     with contextlib.closing(runner.meters):
         return time_cell(runner, plan_of(**settings), cell)
 
