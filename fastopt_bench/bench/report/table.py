@@ -95,12 +95,14 @@ def as_latex(table: TextTable) -> str:
         r"% Needs \usepackage{booktabs}.",
         rf"\begin{{{environment}}}",
         r"\centering",
-        rf"\caption{{{latex_text(' '.join([table.title + '.', *table.notes]))}}}",
+        rf"\caption{{{latex_text(table.title)}.}}",
         r"\small" if width <= _PAGE_CHARACTERS else r"\scriptsize",
         r"\setlength{\tabcolsep}{4pt}",
         rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
         *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
         r"\end{tabular}",
+        r"\par\smallskip",
+        rf"\parbox{{\linewidth}}{{\footnotesize {latex_text(' '.join(table.notes))}}}",
         rf"\end{{{environment}}}",
     ]
     return "\n".join(lines) + "\n"

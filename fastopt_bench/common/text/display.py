@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 
 from fastopt_bench.common.text.numbers import is_number
@@ -34,6 +35,9 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "–": "--",
     "µ": r"$\mu$",
     "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
+    "“": "``",
+    "”": "''",
 }
 
 
@@ -110,7 +114,17 @@ def spreadsheet_text(text: str) -> str:
 
 def latex_text(text: str) -> str:
     one_line = terminal_text(" ".join(text.split()))
-    return "".join(_LATEX.get(character, character) for character in one_line)
+    escaped = ("".join(map(_latex_character, part)) for part in one_line.split("--"))
+    return "-{}-".join(escaped)  # a flag's two hyphens must not become a dash
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if ord(character) < 0x100 and unicodedata.normalize("NFD", character)[0].isascii():
+        return character
+    # XeTeX and LuaTeX, which define \Umathchar, set any script. pdflatex would stop at it.
+    return rf"\ifdefined\Umathchar {character}\else(U+{ord(character):04X})\fi{{}}"
 
 
 def markdown_text(text: str) -> str:
