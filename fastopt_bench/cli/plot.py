@@ -112,7 +112,7 @@ def plot(
     top = out or (path if path.is_dir() else path.parent) / FIGURES_NAME
     of_sets = _set_drawings(sets, methods, kind)
     written = 0
-    for data in datasets:
+    for data in [] if _is_only_of_sets(kind) else datasets:
         folder = top if data is datasets[0] else top / data.name
         if len(datasets) > 1:
             option = data.option_line(data.models[0])
@@ -163,12 +163,17 @@ def _figure_and_path(words: Words) -> tuple[str | None, Path]:
     return (first if is_figure else None), Path(paths[0] if paths else "results")
 
 
+def _is_only_of_sets(kind: str | None) -> bool:
+    """A sweep has a figure called `accuracy` too."""
+    return kind is not None and kind != "accuracy" and kind.startswith(_OF_SETS)
+
+
 def _set_drawings(sets: list[SetResults], methods: Words, kind: str | None) -> list[Drawing]:
     from fastopt_bench.bench.accuracy.figures import set_drawings
 
     found = [drawing for results in sets for drawing in set_drawings(results, methods)]
     wanted = [d for d in found if kind in (None, _figure_name(d.name), d.name.partition("_")[0])]
-    if kind and kind != "accuracy" and kind.startswith(_OF_SETS) and not wanted:
+    if kind and _is_only_of_sets(kind) and not wanted:
         if not found:
             raise InputError(f"{kind} needs a run of `fastopt accuracy`; these results have none")
         raise unknown("figure", kind, [drawing.name for drawing in found])

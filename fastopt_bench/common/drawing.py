@@ -321,6 +321,7 @@ def _set_limits(axes: Axes, panel: Panel, label_ends: bool) -> None:
     elif low <= 0:  # as when a whole solve fits in the cache
         axes.set_yscale("symlog", linthresh=1)
         axes.set_ylim(-0.3, 3 * max(high, 1))
+        axes.yaxis.get_major_locator().set_params(numticks=_MOST_TICKS)
     else:
         near = [g.value for g in panel.guides if g.axis == "y" and low / 20 < g.value < high * 20]
         low, high = min([low, *near]), max([high, *near])

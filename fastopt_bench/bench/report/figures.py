@@ -19,13 +19,13 @@ from fastopt_bench.bench.report.solvers import (
 from fastopt_bench.bench.report.summary import LOWER_BOUND, SAMPLED, Point, speed_up
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.common.charts import Axis, Chart, Guide, Look, Mark, Panel, Trace
-from fastopt_bench.common.text.counts import show_count
 from fastopt_bench.common.text.display import counted
 
 _STEPS = Axis("time steps T", "log2")
 _MODEL_NAMES = {"bopm": "Binomial", "topm": "Trinomial", "bsm": "Finite differences"}
-_PAPERS_LOOK = Look("#AA3377", "*", line="", weight=2.2)
-_MOST_COLUMNS, _MOST_TICKS = 3, 8
+_PAPERS_LOOK = Look("#AA3377", "*", line="", weight=1.6)
+_MOST_COLUMNS = 3
+_TICK_SPACING = 0.14  # at least this share of the axis, so that labels do not touch
 
 
 def against_steps(
@@ -101,10 +101,7 @@ def speed_up_chart(data: Dataset, selection: Selection, pairs: list[tuple[Point,
     times = [point for pair in pairs for point in pair]
     caption = [*_conditions(data, times), *_key(data, selection, points)]
     if has_claims and max(point.threads for point in points) < published.threads:
-        caption.append(
-            "The baselines gain more from threads than fft does, so with fewer threads than the "
-            "paper's these curves do not test its numbers (stars)."
-        )
+        caption.append("On fewer threads than the paper's, the curves do not test its claims.")
     if others := {point.solver for point in times if not on_the_lattice(point.solver, data)}:
         caption.append(f"Not drawn, since it prices a different tree: {', '.join(sorted(others))}.")
     if timed_out := {str(contender.cell) for _, contender in pairs if not contender.samples}:
@@ -137,27 +134,24 @@ def scaling_chart(data: Dataset, selection: Selection, points: list[Point]) -> C
                 marks = [Mark(threads, time / 1000) for threads, time in papers.items()]
                 look = Look(looks[solver].color, "*", ":", weight=1.3)
                 traces.append(Trace("paper", f"{algorithm_of(solver)} in the paper", look, marks))
-        ticks = sorted({int(mark.x) for trace in traces for mark in trace.marks})
-        if len(ticks) > _MOST_TICKS:
-            ticks = [count for count in ticks if count.bit_count() == 1]
+        ticks = _thread_ticks({mark.x for trace in traces for mark in trace.marks})
         guides = []
         if max(point.threads for point in own) > data.cores:
             guides.append(Guide("x", data.cores, "usable cores"))
         x, y = Axis("threads", "log2", ticks), Axis("time per solve (s)")
-        panels.append(Panel(x, y, traces, _model_name(model), f"T = {show_count(steps)}", guides))
+        panels.append(Panel(x, y, traces, _model_name(model), f"T = {steps:,}", guides))
     caption = [*_conditions(data, points), *_key(data, selection, points)]
     for kind in sorted({point.contention for point in points} - {""}):
         counts = sorted({point.threads for point in points if point.contention == kind})
         caption.append(f"On {', '.join(map(str, counts))} threads: {kind}.")
-    used = {
-        (point.solver, point.threads_used)
-        for point in points
-        if point.threads == max(p.threads for p in points if p.solver == point.solver)
-        and point.threads_used not in (None, point.threads)
-    }
+    widest = {point.solver: point for point in points}  # they come in order of threads
+    used = [
+        f"{selection.labels.get(solver, solver)} {point.threads_used} of {point.threads}"
+        for solver, point in widest.items()
+        if point.threads_used and point.threads_used < point.threads
+    ]
     if used:
-        limits = ", ".join(f"{count} by {solver}" for solver, count in sorted(used))
-        caption.append(f"Most threads actually used: {limits}.")
+        caption.append(f"Threads actually used: {', '.join(used)}.")
     return Chart("Scaling with threads", " ".join(caption), [panels])
 
 
@@ -181,6 +175,15 @@ def work_span_chart(data: Dataset, counts: dict[Cell, tuple[float, float]]) -> C
         f"chain of dependent ones. Tuning: {data.tuning}."
     )
     return Chart("Work and span of fft", caption, [above, below])
+
+
+def _thread_ticks(counts: set[float]) -> list[float]:
+    ticks: list[float] = []
+    least_ratio = (max(counts) / min(counts)) ** _TICK_SPACING
+    for count in sorted(counts, reverse=True):
+        if not ticks or ticks[-1] / count >= least_ratio:
+            ticks.append(count)
+    return ticks
 
 
 def _is_comparable(data: Dataset, baseline: Point, contender: Point) -> bool:
@@ -271,7 +274,7 @@ def _conditions(data: Dataset, points: list[Point]) -> list[str]:
     sentences.append(f"{data.machine_line}; tuning: {data.tuning}.")
     drawn = {point.solver for point in points}
     if any(is_tuned(solver, data) for solver in drawn):
-        sentences.append("A tuned solver is faster than the algorithm as printed in the paper.")
+        sentences.append("Tuned: our optimised version, not the algorithm as printed.")
     substitutes = {old: new for old, new in data.substitutes.items() if new in drawn}
     conditions = [in_place_of(substitutes)] if substitutes else []
     if data.slow_fftw:
@@ -290,12 +293,26 @@ def _key(data: Dataset, selection: Selection, points: list[Point]) -> list[str]:
             "Hollow markers on dashed lines: estimates from sampled solves, which ran a share of "
             "the rows and were scaled up."
         )
+        sentences += _sampling_checks(data, points)
     if LOWER_BOUND in kinds:
         sentences.append("Arrows: lower bounds from solves that timed out.")
     ours = sorted(name for name in drawn - {*selection.published.solvers} if not is_plugin(name))
     if ours and data.is_papers_tuning and drawn & {*selection.published.solvers}:
         sentences.append(f"Not in the paper: {', '.join(ours)}.")
     return sentences
+
+
+def _sampling_checks(data: Dataset, points: list[Point]) -> list[str]:
+    curves = {(point.solver, point.threads) for point in points if point.kind == SAMPLED}
+    ratios = [
+        check["ratio"]
+        for check in data.sampling_checks
+        if check.get("ratio") and (check["solver"], check["threads"]) in curves
+    ]
+    if not ratios:
+        return []
+    ends = dict.fromkeys(f"{ratio:.2f}" for ratio in (min(ratios), max(ratios)))
+    return [f"Sampled ÷ whole time, where both ran: {' to '.join(ends)}."]
 
 
 def _meters(data: Dataset, points: list[Point]) -> list[str]:

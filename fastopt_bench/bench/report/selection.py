@@ -14,10 +14,10 @@ from fastopt_bench.bench.report.solvers import (
     legend_order,
     solver_label,
 )
-from fastopt_bench.bench.report.summary import LOWER_BOUND, MEASURED, Point
+from fastopt_bench.bench.report.summary import Point
 
 # By default a thread count is drawn only if it has this share of the best-covered count's points.
-_NEARLY_COMPLETE = 0.8
+_NEARLY_COMPLETE = 0.9
 
 
 class PublishedSpeedUp(NamedTuple):
@@ -71,7 +71,7 @@ class Selection:
         if self.solvers:
             return allowed
         names = set(data.substitutes.values())
-        for model in data.models:
+        for model in {point.model for point in allowed}:
             names |= _featured_solvers({p.solver for p in allowed if p.model == model})
         return [point for point in allowed if point.solver in names]
 
@@ -87,12 +87,12 @@ class Selection:
         return [point for point in points if point.threads == counts[point.model]]
 
     def scaling_steps(self, points: Iterable[Point]) -> int:
-        """Of the T with the most thread counts, the paper's or else the best-measured one."""
+        """Of the T with several thread counts, the paper's, or else the largest complete one."""
         values = [point for point in points if point.samples]
         counts = Counter(steps for steps, _ in {(p.steps, p.threads) for p in values})
-        whole = Counter(point.steps for point in values if point.kind == MEASURED)
+        sizes = Counter(point.steps for point in values)
         papers = self.published.scaling_steps
-        return max(counts, key=lambda at: (counts[at] > 1, at == papers, whole[at], at), default=0)
+        return max(counts, key=lambda at: (counts[at] > 1, at == papers, sizes[at], at), default=0)
 
 
 def _featured_solvers(solvers: set[str]) -> set[str]:
@@ -105,7 +105,9 @@ def _featured_solvers(solvers: set[str]) -> set[str]:
 
 def _best_thread_count(points: list[Point], published: Published) -> int:
     """The nearest to the paper's, among those with enough cores and nearly complete curves."""
-    sizes = Counter(point.threads for point in points if point.kind != LOWER_BOUND)
+    papers = [point for point in points if point.solver in published.solvers]
+    others_count = not papers or any(is_plugin(point.solver) for point in points)
+    sizes = Counter(p.threads for p in (points if others_count else papers) if p.samples)
     contended = {point.threads for point in points if point.contention}
     most = max((size for count, size in sizes.items() if count not in contended), default=0)
     return max(

@@ -56,7 +56,7 @@ def solvers_for(model: str, algorithms: tuple[str, ...]) -> list[str]:
 
 def among(words: tuple[str, ...], names: list[str]) -> list[str]:
     """The names that a `--solver` means."""
-    meant = {name for word in words for name in names_meant(word, names)}
+    meant = {*words, *(name for word in words for name in names_meant(word, names))}
     return [name for name in names if name in meant or not words or "all" in words]
 
 

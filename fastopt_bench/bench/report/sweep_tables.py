@@ -225,8 +225,7 @@ def _notes(data: Dataset, most_on_solvers: int | None) -> list[str]:
     notes = []
     if any(is_tuned(cell.solver, data) for cell in data.points()):
         notes.append(
-            "Tuned solvers are faster than those printed in the paper; --tuning paper runs the "
-            "paper's pair."
+            "Tuned: our optimised version. --tuning paper runs the paper's pair as printed."
         )
     notes += _budget_notes(data)
     refused = [row for row in lasts if row["status"] == SKIPPED and not row["budget_s"]]
@@ -308,7 +307,7 @@ def _scaling_table(data: Dataset, selection: Selection, points: list[Point]) -> 
     if has_papers_rows:
         notes.append(f"The paper's rows are its Table 5, from {published.threads} cores.")
         if not data.as_printed:
-            notes.append("A tuned solver is not the paper's; --tuning paper runs that one.")
+            notes.append("Compare them only with a run made with --tuning paper.")
     body = [
         [name, str(steps), *(entries.get(count, "") for count in threads)]
         for name, steps, entries in rows
