@@ -1,103 +1,201 @@
+"""A sweep's figures and tables, as plain data."""
+
 import math
 
-import pandas as pd
 import pytest
-from click.testing import CliRunner
-from fastopt_bench.bench.report.figures.style import look
-from figure_support import drawings, selection
+from figure_support import chart_of, drawings, selection
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from matplotlib.colors import to_rgb
-from support import DATA, around, fastopt, made_up_run
+from matplotlib.markers import MarkerStyle
+from support import DATA, around, load_runs, made_up_run
 
-from fastopt_bench.bench.paper.page import beside_the_papers
-from fastopt_bench.bench.report import scaling
-from fastopt_bench.bench.report.catalogue import second_set
+from fastopt_bench.bench.report import sweep_tables
+from fastopt_bench.bench.report.catalogue import of_all_solvers
 from fastopt_bench.bench.report.dataset import Dataset, group_runs
+from fastopt_bench.bench.report.solvers import looks_of
 from fastopt_bench.bench.report.sweep_tables import short_summary, summary_table, unstable_cells
-from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.cli.plot import plot
-from fastopt_bench.common.errors import InputError
-from fastopt_bench.lattice.solvers import SOLVERS
+from fastopt_bench.common.text.display import show_number
 
 TIMES = {
     (solver, steps, threads): around(cost * steps / threads)
-    for solver, cost in (("fft-bopm", 1e-6), ("ql-bopm", 1e-4), ("fft-bsm", 2e-6))
+    for solver, cost in (("ql-bopm", 1e-4), ("fft-bopm", 1e-6), ("fft-bsm", 2e-6))
     for steps in (2**14, 2**15)
     for threads in (1, 2, 48)
 }
 
 
-def plotted(*arguments):
-    return CliRunner().invoke(plot, list(map(str, arguments)), catch_exceptions=False)
+def marks_of(panel):
+    return {trace.name: list(trace.marks) for trace in panel.traces}
 
 
-def curves_of(data, name, kind=None):
-    """For each panel, the lines by their labels."""
-    figure = next(each.figure for each in drawings(data, kind) if each.name == name)
-    return [{bars.get_label(): bars.lines[0] for bars in axes.containers} for axes in figure.axes]
+def with_a_sampled_loop(folder, quantities=("wall_s",), **settings):
+    """At T = 2^19 on 48 threads, fft uses 12 threads and reads 0.5, and ql is sampled at 300."""
+    times = TIMES | {("fft-bopm", 2**19, 48): around(0.5)}
+
+    def columns(cell):
+        return dict.fromkeys(quantities[1:], 0.5) | {"threads_used": min(cell.threads, 12)}
+
+    run = made_up_run(folder, times, columns=columns, **settings)
+    sampled = {f"sampled_{name}_values": around(300) for name in quantities}
+    run.add(Cell("ql-bopm", 2**19, 48), status="skipped", budget_s=30.0, **sampled)
+    return Dataset([run])
 
 
-def test_runtime_figure_shows_the_medians_and_nothing_skipped(tmp_path):
+def test_the_runtime_figure_shows_medians_and_no_prediction(tmp_path):
     run = made_up_run(tmp_path, TIMES, cores=2)
     run.add(Cell("ql-bopm", 2**16, 1), status="skipped", predicted_s=99.0)
-    figure = next(drawings(Dataset([run]), "runtime", threads=(1, 2, 48))).figure
-    bopm, bsm = ({bars.get_label(): bars for bars in axes.containers} for axes in figure.axes)
-    line = bopm["ql-bopm, p=1"].lines[0]
-    assert list(line.get_xdata()) == [2**14, 2**15]
-    assert list(line.get_ydata()) == pytest.approx([1.6384, 3.2768])
-    assert bopm["ql-bopm, p=1"].lines[2][0].get_segments()[0][:, 1] == pytest.approx(
-        [1.59744, 1.67936]
-    )
-    assert bopm["fft-bopm, p=2"].lines[0].get_color() == bsm["fft-bsm, p=1"].lines[0].get_color()
-    assert (figure.axes[0].get_xscale(), figure.axes[0].get_yscale()) == ("log", "log")
-    labels = {text.get_text() for text in figure.legends[0].get_texts()}
-    assert {"48 threads (oversubscribed)", "2 threads", "ql (pow at every node)"} <= labels
+    chart = chart_of(Dataset([run]), "runtime", threads=(1, 48))
+    first, second = marks_of(chart.panels[0][0])["ql-bopm"]
+    assert (first.x, second.x) == (2**14, 2**15)
+    assert (first.y, first.low, first.high) == pytest.approx((1.6384, 1.59744, 1.67936))
+    assert [panel.subtitle for panel in chart.panels[1]] == ["48 threads (oversubscribed)"] * 2
+    assert all(panel.x.label and panel.y.label for panel in chart.all_panels)
 
 
-def test_a_stopped_solve_is_an_arrow_and_never_a_point(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("runtime", 300), ("speedup", 600), ("energy_total", 600), ("cache_misses", 300)],
+)
+def test_a_sampled_point_is_hollow_and_named_as_such(tmp_path, name, value):
+    quantities = ("wall_s", "energy_pkg_j", "energy_ram_j", "l1_misses")
+    drawing = next(drawings(with_a_sampled_loop(tmp_path, quantities), name))
+    marks = drawing.figure.all_panels[0].traces[0 if name == "speedup" else 1].marks
+    assert [mark.hollow for mark in marks] == [False, False, True]
+    assert (marks[-1].x, marks[-1].y) == pytest.approx((2**19, value))
+    assert "sampled" in drawing.figure.caption
+    sampled = [row for row in drawing.points if row["quantity"].startswith("sampled_")]
+    assert [(row["solver"], row["steps"]) for row in sampled] == [("ql-bopm", 2**19)]
+
+
+def test_a_lower_bound_is_drawn_at_its_value(tmp_path):
     run = made_up_run(tmp_path, TIMES | {("fft-bopm", 2**16, 48): [0.5]})
     run.add(Cell("ql-bopm", 2**16, 48), status="timeout", wall_at_least_s=30.0, budget_s=30.0)
-    # The speed-up of over 60× says nothing new beside the curve's 100×, so its arrow starts there.
-    for drawing, height in zip(drawings(Dataset([run]), "runtime"), (30, 100), strict=True):
-        axes = drawing.figure.axes[0]
-        [start] = [each.xy for each in axes.texts if getattr(each, "arrow_patch", None)]
-        assert start == pytest.approx((2**16, height))
-        [line] = [bars.lines[0] for bars in axes.containers if "ql" in bars.get_label()]
-        assert max(line.get_xdata()) == 2**15 and axes.get_ylim()[1] > height
-    assert "timeout, > 30 s" in summary_table(Dataset([run])).rows[13]
+    data = Dataset([run])
+    for name, trace, value in (("runtime", "ql-bopm", 30), ("speedup", "over ql-bopm", 60)):
+        last = marks_of(chart_of(data, name).all_panels[0])[trace][-1]
+        assert (last.x, last.y, last.bound) == (2**16, value, True)
+    assert any("timeout, > 30 s" in row for row in summary_table(data).rows)
 
 
-def test_a_single_point_gets_an_axis_of_a_decade_or_more(tmp_path):
-    run = made_up_run(tmp_path, {("fft-bopm", 64, 1): [0.002]})
-    low, high = next(drawings(Dataset([run]), "runtime")).figure.axes[0].get_ylim()
-    assert low < 0.002 < high and high > 10 * low
+@pytest.mark.parametrize("tuning", ["paper", "default"])
+def test_the_papers_numbers_are_drawn_only_beside_its_pair(tmp_path, tuning):
+    data = Dataset([made_up_run(tmp_path, TIMES, tuning=tuning)])
+    speed_ups, scaling = (chart_of(data, name).all_panels[0] for name in ("speedup", "scaling"))
+    labels = [trace.label for trace in scaling.traces]
+    is_hinted = any("--tuning paper" in note for note in short_summary(data).notes)
+    if tuning == "paper":
+        assert [(m.x, m.y) for m in marks_of(speed_ups)["paper"]] == [(2**10, 16), (2**19, 500)]
+        assert labels[:2] == ["fft", "fft in the paper"] and not is_hinted
+    else:
+        assert "paper" not in marks_of(speed_ups) | marks_of(scaling)
+        assert labels[0] == "fft (tuned)" and "tuned" in speed_ups.y.label and is_hinted
 
 
-def test_every_algorithm_has_its_own_colour_and_marker(tmp_path):
-    own = [name for name, solver in SOLVERS.items() if solver.model == "bopm"]
-    plugins = [f"tree{number}-bopm" for number in range(8)]
-    data = Dataset([made_up_run(tmp_path, {(name, 64, 1): [1] for name in plugins})])
-    assert len({look(name, data)["marker"] for name in own + plugins}) == len(own + plugins)
-    colours = {name: to_rgb(look(name, data)["color"]) for name in own + plugins}
-    pairs = ((one, other) for one in plugins for other in colours if one != other)
-    assert min(math.dist(colours[one], colours[other]) for one, other in pairs) > 0.15
-    assert look("tree3-bopm", data) == look("tree3-topm", data)
+def test_a_baseline_gives_every_other_solver_a_speed_up(tmp_path):
+    times = {("mine-bopm", 64, 1): [2.0], ("leap-bopm", 64, 1): [0.1], ("ql-bopm", 64, 1): [8.0]}
+    run = made_up_run(tmp_path, times | {("leap-bsm", 64, 1): [1.0]})
+    run.add(Cell("zb-bopm", 64, 1), status="timeout", wall_at_least_s=30.0)
+    for baseline in ("mine", "mine-bopm"):
+        chart = chart_of(Dataset([run]), "speedup", baseline=baseline)
+        [panel] = chart.all_panels
+        found = {name: marks[0].y for name, marks in marks_of(panel).items()}
+        assert found == {"leap-bopm": 20, "ql-bopm": 0.25} and "zb-bopm" in chart.caption
 
 
-def test_scaling_table_in_each_format(tmp_path):
-    data = Dataset([made_up_run(tmp_path, TIMES, cpu="A_B & <i>", cores=2)])
-    files = scaling.scaling_files(data, selection(data).published)
-    assert "| ql-bopm | 32768 | 3280 | 1640 | 68 |" in files["md"]
-    assert "A\\_B \\& \\<i\\>" in files["md"]
-    assert files["csv"].splitlines()[:2] == [
-        "solver,T,ms at p=1,ms at p=2,ms at p=48 (oversubscribed)",
-        "fft-bopm,32768,32.8,16.4,0.68",
+def test_a_users_solver_is_not_called_absent_from_the_paper(tmp_path):
+    names = ("fft-bopm", "leap-bopm", "mine-bopm")
+    chart = chart_of(Dataset([made_up_run(tmp_path, {(n, 64, 1): [1] for n in names})]), "runtime")
+    assert [trace.label for trace in chart.all_panels[0].traces] == ["fft", "leap", "mine"]
+    assert "leap-bopm" in chart.caption and "mine" not in chart.caption
+
+
+def test_the_scaling_figure_drops_no_point(tmp_path):
+    run = made_up_run(tmp_path, TIMES, cores=2, columns=lambda c: {"took_turns": c.threads == 2})
+    chart = chart_of(Dataset([run]), "scaling")
+    for panel, solver in zip(chart.all_panels, ("fft-bopm", "fft-bsm"), strict=True):
+        assert [mark.x for mark in marks_of(panel)[solver]] == [1, 2, 48]
+    assert "2 threads: CPU contention" in chart.caption
+    assert "48 threads: oversubscribed" in chart.caption
+
+
+def test_a_line_does_not_bridge_a_failed_configuration(tmp_path):
+    run = made_up_run(tmp_path, {("fft-bopm", steps, 1): [1.0] for steps in (64, 256)})
+    run.add(Cell("fft-bopm", 128, 1), status="failed")
+    marks = marks_of(chart_of(Dataset([run]), "runtime").all_panels[0])["fft-bopm"]
+    assert [math.isnan(mark.y) for mark in marks] == [False, True, False]
+
+
+def test_the_scaling_table_spans_every_t_and_has_the_papers_rows(tmp_path):
+    data = with_a_sampled_loop(tmp_path)
+    table = sweep_tables.scaling_table(data, selection(data, threads=(1, 48)))
+    assert table.rows[:8] == [
+        ["fft-bopm", "16384", "16.4", "0.34 (12)"],
+        ["fft-bopm", "32768", "33", "0.68 (12)"],
+        ["fft-bopm in the paper", "32768", "32", "38"],
+        ["fft-bopm", "524288", "", "500 (12)"],
+        ["ql-bopm", "16384", "1,640", "34 (12)"],
+        ["ql-bopm", "32768", "3,300", "68 (12)"],
+        ["ql-bopm in the paper", "32768", "26,552", "1,191"],
+        ["ql-bopm", "524288", "", "~300,000"],
     ]
-    assert "fft-bsm & 32768 & 66 & 32.8 & 1.37 \\\\" in files["tex"]
-    assert "A\\_B \\& <i>" in files["tex"]
+    files = sweep_tables.scaling_files(data, selection(data))
+    assert "ql-bopm,524288,,,skipped,wall_s" in files["csv"]
+    assert "ql-bopm,524288,,,300000.0,sampled_wall_s" in files["csv"]
+    assert "32768" in files["tex"] and "524288" not in files["tex"]
 
 
-def test_machines_and_options_are_never_joined_and_the_newest_cell_stands(tmp_path):
+def test_the_summary_is_at_the_largest_t_with_the_papers_solvers_first(tmp_path):
+    fft, ql, _ = short_summary(with_a_sampled_loop(tmp_path)).rows
+    assert fft == ["fft-bopm", "2^19", "", "", "500 ms (12)", "~600×", "2^19"]
+    assert ql == ["ql-bopm", "2^19", "", "", "~5.0 min", "", "2^15"]
+
+
+def test_the_summary_keeps_a_speed_up_when_the_baseline_ends_early(tmp_path):
+    data = Dataset([made_up_run(tmp_path, TIMES | {("fft-bopm", 2**19, 1): around(0.5)})])
+    rows = [row[:4] for row in short_summary(data).rows if row[0] == "fft-bopm"]
+    assert rows == [["fft-bopm", "2^19", "500 ms", ""], ["fft-bopm", "2^15", "33 ms", "100×"]]
+
+
+def test_the_full_table_has_intervals_and_finds_the_unstable_configuration(tmp_path):
+    shaky = ("zb-bopm", 2**14, 1)
+    data = Dataset([made_up_run(tmp_path, TIMES | {shaky: [1, 2, 1, 2, 1, 2]})])
+    assert summary_table(data).rows[0][-2:] == ["16.4 ms [15.9–16.8]", "100× [97–104]"]
+    assert unstable_cells(data) == [shaky]
+
+
+@pytest.mark.parametrize(("samples", "is_noted"), [(1, True), (3, False)])
+def test_a_first_call_is_noted_only_if_the_median_rests_on_it(tmp_path, samples, is_noted):
+    run = made_up_run(tmp_path, {("mine-bopm", 64, 1): [1.0] * samples})
+    run.rows[0]["first_call"] = True
+    assert any("first call" in note for note in short_summary(Dataset([run])).notes) == is_noted
+
+
+@pytest.mark.parametrize(("threads", "mark"), [(1, ""), (2, "contention"), (3, "Oversubscribed")])
+def test_the_summary_names_contention(tmp_path, threads, mark):
+    times = {("mine-bopm", 64, threads): around(1)}
+    run = made_up_run(tmp_path, times, cores=2, columns=lambda _: {"took_turns": True})
+    table = short_summary(Dataset([run]))
+    assert ("*" in table.header[2]) == bool(mark) and mark in table.notes[0]
+
+
+@settings(derandomize=True, max_examples=200, deadline=None)
+@given(st.floats(1e-4, 1e9))
+def test_rounding_keeps_two_significant_digits(value):
+    assert float(show_number(value).replace(",", "")) == pytest.approx(value, rel=0.0251)
+
+
+def test_a_plugin_keeps_its_own_look_when_others_are_added():
+    names = ["fft-bopm", "ql-bopm", "leap-bopm", *(f"tree{number}-bopm" for number in range(7))]
+    looks = looks_of([*names, "tree3-topm"])
+    assert len({to_rgb(looks[name].color) for name in names}) == len(names)
+    assert all(MarkerStyle(look.marker).is_filled() for look in looks.values())
+    assert looks_of(names[:6]).items() <= looks.items()
+    assert looks["tree3-bopm"] == looks["tree3-topm"]
+
+
+def test_machines_and_options_are_never_joined_and_the_newest_run_is_used(tmp_path):
     cell, other = ("fft-bopm", 64, 1), ("fft-bopm", 128, 1)
     runs = [
         made_up_run(tmp_path, {cell: [1.0], other: [5.0]}),
@@ -105,157 +203,35 @@ def test_machines_and_options_are_never_joined_and_the_newest_cell_stands(tmp_pa
         made_up_run(tmp_path, {cell: [3.0]}, option={"vol": 0.5}),
         made_up_run(tmp_path, {cell: [4.0]}),
     ]
-    assert [data.samples("wall_s") for data in group_runs(runs)] == [
-        {cell: [4.0], other: [5.0]},
-        {cell: [3.0]},
-        {cell: [2.0]},
-    ]
-    plotted("runtime", tmp_path)
-    assert len(list(tmp_path.glob("figures/**/runtime.png"))) == 3
-
-
-@pytest.mark.slow
-def test_plot_of_a_single_cell_lists_what_it_left_out(tmp_path):
-    run = made_up_run(tmp_path, {("fft-topm", 1000, 1): [1.0]}, cpu="$\\bad{$")
-    run.meta["meters"]["energy_pkg_j"] = {"source": None, "reason": "the stored reason"}
-    run.save()
-    (tmp_path / "figures").mkdir()
-    (tmp_path / "figures/energy_total.png").write_text("from other results")
-    assert "left out energy_total: the stored reason" in fastopt("plot", tmp_path).stderr
-    assert {path.name for path in (tmp_path / "figures").iterdir()} == {
-        *(f"{name}.{end}" for name in ("runtime", "cpu_time") for end in ("png", "pdf", "csv")),
-        *(f"scaling.{end}" for end in ("md", "csv", "tex")),
-    }
-    assert "the stored reason" in fastopt("plot", "energy", tmp_path, status=2).stderr
-
-
-def test_a_figure_by_its_own_name_has_its_numbers_beside_it(tmp_path):
-    run = made_up_run(
-        tmp_path, TIMES | {("fft-bopm", 2**16, 48): [0.5], ("=x-bopm", 2**16, 48): [2]}
-    )
-    run.add(Cell("ql-bopm", 2**16, 48), status="timeout", wall_at_least_s=30.0, budget_s=30.0)
-    run.save()
-    written = plotted("speedup", tmp_path).stdout.split()
-    assert [name.rpartition("speedup")[2] for name in written] == [".png", ".pdf", ".csv"]
-    own, *timed, stopped = pd.read_csv(written[2]).itertuples()
-    assert (own.solver, own.value, own.interval) == ("'=x-bopm", 4, "range")
-    assert [row.value for row in timed] == pytest.approx([100, 100])
-    assert math.isnan(stopped.value) and (stopped.low, stopped.interval) == (60, "lower bound")
-
-
-@pytest.mark.slow
-def test_plot_of_nothing_says_what_to_run(tmp_path):
-    for path in (tmp_path, tmp_path / "absent"):
-        assert "fastopt reproduce --time 2m" in fastopt("plot", path, status=2).stderr
-    assert "did you mean runtime" in fastopt("plot", "runtim", tmp_path, status=2).stderr
-
-
-def test_summary_gives_speed_ups_and_finds_only_the_unstable_cell(tmp_path):
-    shaky = ("zb-bopm", 2**14, 1)
-    data = Dataset([made_up_run(tmp_path, TIMES | {shaky: [1, 2, 1, 2, 1, 2]})])
-    assert summary_table(data).rows[0] == [
-        "fft-bopm",
-        "2^14",
-        "1",
-        "",
-        "16.4 ms [15.9–16.8]",
-        "100× [97–104]",
-    ]
-    assert unstable_cells(data) == [shaky]
-
-
-@pytest.fixture(scope="module")
-def reference():
-    return group_runs(load_runs(DATA / "reference_v1", pytest.fail))[0]
+    found = [{c: point.value for c, point in data.points().items()} for data in group_runs(runs)]
+    assert found == [{cell: 4.0, other: 5.0}, {cell: 3.0}, {cell: 2.0}]
 
 
 @pytest.mark.parametrize(("cores", "threads"), [(64, 48), (2, 2)])
 def test_default_figures_show_the_papers_curves_and_two_of_ours(tmp_path, cores, threads):
-    names = ("fft", "ql", "zb", "vanilla", "leap", "narrow", "tiled")
-    times = {
-        (f"{name}-bopm", steps, count): around(1)
-        for name in names
-        for steps in (1024, 2048)
-        for count in (1, 2, 48, 64)
-    }
+    names = [f"{name}-bopm" for name in ("fft", "ql", "zb", "vanilla", "leap", "narrow", "tiled")]
+    times = {(name, 1024, count): [1.0] for name in names for count in (1, 2, 48, 64)}
     data = Dataset([made_up_run(tmp_path, times, cores=cores)])
-    [drawn] = curves_of(data, "runtime", "runtime")
-    assert set(drawn) == {f"{name}-bopm, p={threads}" for name in names[:5]}
+    [panel] = chart_of(data, "runtime").all_panels
+    assert list(marks_of(panel)) == names[:5] and panel.subtitle == f"{threads} threads"
     rest = {
-        each.name: len(each.figure.axes[0].containers)
-        for each in second_set(data, selection(data), "runtime")
+        each.name: list(marks_of(each.figure.all_panels[0]))
+        for each in of_all_solvers(data, selection(data), "runtime")
     }
-    assert rest == {f"all/runtime_p{count}": len(names) for count in (1, 2, 48, 64)}
+    assert rest == {f"all/runtime_p{count}": names for count in (1, 2, 48, 64)}
 
 
-def test_a_legend_says_which_solvers_are_not_in_the_paper(tmp_path):
-    names = "fft-bopm", "leap-bopm", "vanilla-bopm", "vanilla-bsm"
-    data = Dataset([made_up_run(tmp_path, {(name, 1024, 2): around(1) for name in names})])
-    runtime, speedup = (each.figure.legends[0] for each in drawings(data, "runtime"))
-    assert [text.get_text() for text in runtime.get_texts()] == [
-        "fft",
-        "leap, not in the paper",
-        "vanilla (pow at every node), not in the paper for bopm",
-    ]
-    assert "fewer threads than the paper's" in " ".join(speedup.get_title().get_text().split())
+def test_the_caption_says_what_a_counter_counts(tmp_path):
+    columns = {"l2_misses": 5.0, "counters_scaled": True}
+    run = made_up_run(tmp_path, TIMES, columns=lambda _: columns)
+    run.meta["meters"]["l2_misses"] = {"source": "perf", "meaning": "with prefetches"}
+    chart = chart_of(Dataset([run]), "cache_misses")
+    assert "L2: with prefetches" in chart.caption and "scaled" in chart.caption
+    assert chart.panels[0][0].message.startswith("not measured")
 
 
-def test_no_line_bridges_a_t_that_was_not_measured(reference):
-    steps = list(curves_of(reference, "runtime", "runtime")[0]["ql-bopm, p=2"].get_xdata())
-    assert (steps[-3], steps[-1]) == (2**15, 2**19) and math.isnan(steps[-2])
-    assert not any(map(math.isnan, steps[:-2]))
-
-
-def test_speed_up_and_scaling_carry_the_papers_figures(tmp_path):
-    data = Dataset([made_up_run(tmp_path, TIMES)])
-    [axes] = next(d.figure for d in drawings(data, "runtime") if d.name == "speedup").axes
-    assert list(axes.containers[0].lines[0].get_ydata()) == pytest.approx([100, 100])
-    assert {(2**10, 16), (2**19, 500)} <= {tuple(line.get_xydata()[0]) for line in axes.lines}
-    [axes] = next(drawings(data, "scaling")).figure.axes
-    lines = {line.get_label(): list(line.get_ydata()) for line in axes.lines}
-    assert lines["fft-bopm, paper"] == [32, 28, 24, 26, 29, 33, 38]
-    papers, ours = beside_the_papers(data).rows[2:]
-    assert (papers[2], ours[2], ours[4]) == ("26,552", "3,280", "–")
-
-
-def test_what_a_counter_counts_stands_beside_its_figure(tmp_path):
-    run = made_up_run(
-        tmp_path, TIMES, columns=lambda _: {"l2_misses": 5.0, "counters_scaled": True}
-    )
-    run.meta["meters"]["l2_misses"] = {
-        "source": "perf",
-        "reason": None,
-        "meaning": "with prefetches",
-    }
-    caption = next(drawings(Dataset([run]), "cache")).figure.legends[0].get_title().get_text()
-    assert "L2: with prefetches" in " ".join(caption.split()) and "scaled" in caption
-
-
-def test_plot_takes_solvers_and_threads(tmp_path):
-    made_up_run(tmp_path, TIMES)
-    done = plotted("runtime", tmp_path, "--solver", "QL", "--threads", "1,3")
-    assert "runtime.png" in done.stdout and "all" not in done.stdout.replace(str(tmp_path), "")
-    assert "nothing was measured on 3 threads" in done.stderr
-    for flag, value in (
-        ("--solver", "zb"),
-        ("--threads", "5"),
-        ("--threads", "x"),
-        ("--solver", ""),
-    ):
-        with pytest.raises(InputError, match=flag):
-            plotted(tmp_path, flag, value)
-
-
-def test_the_short_summary_has_a_row_a_solver_and_one_baseline_a_model(reference):
-    table = short_summary(reference)
-    assert table.title.endswith("over ql-bopm, vanilla-topm, vanilla-bsm") and len(table.rows) == 21
-    assert table.rows[0] == ["fft-bopm", "2^15", "2.4 ms", "2,400×†", "2.2 ms", "1,400×†", "2^21"]
-    assert "36 h a repeat" in table.notes[1]
-
-
-@pytest.mark.parametrize(("threads", "mark"), [(1, None), (2, "took turns"), (3, "more threads")])
-def test_the_summary_says_how_threads_were_crowded(tmp_path, threads, mark):
-    times = {("mine-bopm", 64, threads): around(1)}
-    run = made_up_run(tmp_path, times, cores=2, columns=lambda _: {"took_turns": True})
-    note = short_summary(Dataset([run])).notes[0]
-    assert note.startswith(f"* {mark}") if mark else "*" not in note
+@pytest.mark.slow
+def test_a_summary_of_release_1_0_has_one_baseline_for_each_model():
+    table = short_summary(group_runs(load_runs(DATA / "reference_v1"))[0])
+    assert table.title.endswith("over ql-bopm, vanilla-topm, vanilla-bsm")
+    assert [row[0].split()[0] for row in table.rows[:3]] == ["fft-bopm", "ql-bopm", "zb-bopm"]

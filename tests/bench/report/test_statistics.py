@@ -55,10 +55,10 @@ def test_one_sample_is_never_confident_however_many_it_is_held_against():
         (Estimate(27995, 27995, 27995, False), "28,000×†"),
         (Estimate(1.1437, 1.0811, 1.1972, True), "1.14× [1.08–1.20]"),
         (Estimate(78.3, 72.6, 86.4, True), "78× [72–87]"),
-        (Estimate(2390.4, 2390.1, 2390.9, True), "2,390× [2,390–2,400]"),
+        (Estimate(2390.4, 2390.1, 2390.9, True), "2,400× [2,300–2,400]"),
     ],
 )
-def test_digits_follow_the_interval(estimate, shown):
+def test_an_interval_is_rounded_outward(estimate, shown):
     assert show_estimate(estimate) == shown
 
 
