@@ -1,6 +1,7 @@
 """Error against time, by which papers on American options compare methods, and convergence."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _ROW_INCHES = 3.1
 _FEWEST_IN_A_SWEEP = 10  # options; with its small budget, many subsamples would be mere noise
 _PLAIN_SETS = ("alo", "broadie-detemple", "hard")  # which `price` solves by the integral equation
 _INTEGRAL = "integral equation"
+_UNPRICED_MARK = "§"  # the tables use *, † and ‡
 _OLD_NAMES = {
     "continuous table": "continuous-table",
     "QuantLib QdFp": "quantlib-qdfp",
@@ -61,8 +63,9 @@ def _error_against_time(
             why_not = f"it has only {known}; `fastopt accuracy --method` measures others"
         return Drawing(name, _ERROR_AGAINST_TIME, None, why_not)
     axis = Axis("time per option (s)")
+    notes = {method: "vectorised" for method, scores in curves.items() if scores[-1].batch}
     panels = [
-        _panel(results, curves, measure, axis, lambda score: score.seconds, {}, solvers)
+        _panel(results, curves, measure, axis, lambda score: score.seconds, notes, solvers)
         for measure in results.measures
     ]
     caption = [f"{results.options}, on {results.machine}.", *_remarks(results, curves, left_out)]
@@ -75,22 +78,25 @@ def _error_against_time(
 def _convergence(results: SetResults, chosen: list[str]) -> Drawing:
     name, measure = f"convergence_{results.name}", results.measures[0]
     numeric = [m for m in chosen if sum(map(_is_numeric, results.methods[m])) > 1]
-    curves, left_out = _curves(results, numeric, FEWEST_FOR_AN_INTERVAL)
-    curves = {method: list(filter(_is_numeric, scores)) for method, scores in curves.items()}
+    if "continuous" in numeric and "continuous-table" in numeric:
+        numeric.remove("continuous-table")  # it has the same errors, and would hide that curve
+    scores = [score for score in results.scores if _is_numeric(score)]
+    curves, left_out = _curves(replace(results, scores=scores), numeric, FEWEST_FOR_AN_INTERVAL)
     counts = {m: own for m, own in curves.items() if not any(score.setting % 1 for score in own)}
     sizes = {m: own for m, own in curves.items() if m not in counts}
     panels, orders = [], {}
-    kinds = ((counts, "steps, nodes or paths", -1), (sizes, "tolerance or step size", 1))
-    for group, words, sign in kinds:
+    for group, axis, sign in (
+        (counts, Axis("setting (steps, nodes or paths)", "log2"), -1),
+        (sizes, Axis("setting (tolerance or step size)"), 1),
+    ):
         for method, scores in group.items():
             if (slope := _slope(scores, measure, results.precision[measure] or 0)) is not None:
                 orders[method] = sign * slope
         notes = {method: f"order {order:z.1f}" for method, order in orders.items()}
-        if any(group.values()):
-            axis = Axis(f"setting ({words})")
+        if group:
             panels.append(_panel(results, group, measure, axis, lambda s: s.setting, notes))
     if not panels:
-        return Drawing(name, _CONVERGENCE, None, "it takes a method with two numeric settings")
+        return Drawing(name, _CONVERGENCE, None, "it needs a method with two numeric settings")
     caption = [
         f"{results.options}.",
         "The order is the least-squares slope of the points above the reference accuracy.",
@@ -130,7 +136,13 @@ def _curves(results: SetResults, methods: list[str], fewest: int) -> tuple[Curve
 def _remarks(results: SetResults, curves: Curves, left_out: list[str]) -> list[str]:
     remarks = caveats(results.only(list(curves)))
     if any(score.subsample for scores in curves.values() for score in scores):
-        remarks.append("Hollow markers: random subsamples. Error bars: 95% CI.")
+        remarks.append(
+            "Hollow markers: random subsamples, whose maximum error is a lower bound. "
+            "Error bars: 95% CI."
+        )
+    shares = {method: _unpriced_shares(scores) for method, scores in curves.items()}
+    if unpriced := [f"{method} {words}" for method, words in shares.items() if words]:
+        remarks.append(f"{_UNPRICED_MARK} Errors exclude unpriced options: {'; '.join(unpriced)}.")
     if any(_label(method, results) == _INTEGRAL for method in curves):
         remarks.append(f"The {_INTEGRAL} is fastopt's method “continuous”.")
     return remarks + left_out
@@ -162,9 +174,10 @@ def _panel(
                 ends = [max(end, floor) for end in getattr(score, f"{measure}_interval", 0) or ()]
                 low, high = ends or (None, None)
                 marks.append(Mark(x_of(score), max(error, floor), low, high, score.subsample))
-        note = ", ".join(filter(None, [notes.get(method), *_qualifiers(scores)]))
         name = names[method]
-        traces.append(Trace(method, _label(name, results), looks[name], marks, note))
+        flag = _UNPRICED_MARK if _unpriced_shares(scores) else ""
+        label = _label(name, results) + flag
+        traces.append(Trace(method, label, looks[name], marks, notes.get(method, "")))
     guide = Guide("y", floor, f"reference accuracy: {show_error(floor)}", shade=True)
     return Panel(axis, Axis(MEASURE_NAMES[measure]), traces, guides=[guide])
 
@@ -175,15 +188,15 @@ def _label(method: str, results: SetResults) -> str:
     return _INTEGRAL if results.about.get("name", "alo") in _PLAIN_SETS else "fastopt"
 
 
-def _qualifiers(scores: list[Score]) -> list[str]:
-    """What gives a method an advantage that its curve does not show."""
-    found = ["vectorised"] if any(score.batch for score in scores) else []
-    for outcome in ("declined", "failed"):
+def _unpriced_shares(scores: list[Score]) -> str:
+    """Such as "declined up to 1.8%", over a method's settings. Empty if it priced every option."""
+    found = []
+    for outcome, words in (("declined", "declined"), ("failed", "failed on")):
         share = max(getattr(s, outcome) / (s.priced + s.declined + s.failed or 1) for s in scores)
         if share:
             bound = "up to " if len(scores) > 1 else ""
-            found.append(f"{bound}{max(share, 0.001):.1%} {outcome}")
-    return found
+            found.append(f"{words} {bound}{max(share, 0.001):.1%}")
+    return " and ".join(found)
 
 
 def _points(results: SetResults, curves: Curves) -> list[dict[str, Any]]:

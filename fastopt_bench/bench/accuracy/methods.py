@@ -99,7 +99,6 @@ QUANTLIBS = (
     _quantlib("ju", "Ju and Zhong's approximation"),
     _quantlib("qdplus", "Li's QD+ approximation"),
     _quantlib("qdfp", "Andersen, Lake and Offengenden", "fast", "accurate", "high precision"),
-    # QuantLib misses exercise at expiry if n * (1 / n) rounds to under 1, as it does for 1,601.
     _quantlib("tree", "Joshi's tree; the setting is the steps", 25, 101, 401, 1599),
     _quantlib(
         "fd",

@@ -53,10 +53,6 @@ class SetResults:
         return found
 
     @property
-    def timed_methods(self) -> list[str]:
-        return list(dict.fromkeys(score.method for score in self.scores if score.seconds))
-
-    @property
     def facts(self) -> dict[str, dict[str, Any]]:
         """Each method's summary, settings and plugin, as the newest run stored them."""
         return {name: each for run in self.runs for name, each in run.meta["methods"].items()}

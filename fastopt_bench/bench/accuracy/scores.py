@@ -167,7 +167,7 @@ def _intervals(priced: Priced, coarser: Priced | None, least_worth: float) -> di
     """
     draw, found = np.random.default_rng(0), {}
     wider = coarser or priced
-    inside = np.isin(wider["set_rows"], priced["set_rows"])
+    inside = np.isin(wider["set_rows"].astype(int), priced["set_rows"].astype(int))
     on_all, on_these = (
         error_measures(wider["errors"][rows], wider["references"][rows], least_worth)
         for rows in (slice(None), inside)
@@ -176,8 +176,9 @@ def _intervals(priced: Priced, coarser: Priced | None, least_worth: float) -> di
         priced["errors"], priced["references"], least_worth
     ).items():
         if values.size >= FEWEST_FOR_AN_INTERVAL:
-            resampled = [_rms(draw.choice(values, values.size)) for _ in range(_RESAMPLES)]
-            low, high = np.quantile(resampled, [0.025, 0.975]).tolist()
+            squares, size = values**2, values.size
+            sums = [squares[draw.integers(size, size=size)].sum() for _ in range(_RESAMPLES)]
+            low, high = np.quantile(np.sqrt(np.divide(sums, size)), [0.025, 0.975]).tolist()
             key = f"rms_{name}"
             factor = on_all[key] / on_these[key] if on_these[key] else 1.0
             found[f"{key}_interval"] = low * min(factor, 1), high * max(factor, 1)

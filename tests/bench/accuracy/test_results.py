@@ -240,6 +240,13 @@ def test_convergence_has_each_methods_order_and_sorts_settings_as_numbers(tmp_pa
     assert orders == pytest.approx({"tree": 1, "pde": 2})
 
 
+def test_a_method_that_left_options_unpriced_is_marked_in_the_figure(tmp_path):
+    entries = {("a", 1): (1, [0.1] * 93 + [None] * 7), ("b", 1): (1, [0.1] * COUNT)}
+    chart = set_drawings(saved(tmp_path, entries))[0].figure
+    assert ["§" in repr(trace) for trace in chart.all_panels[0].traces] == [True, False]
+    assert "a declined 7.0%" in chart.caption
+
+
 def test_a_subsample_is_marked_and_a_tiny_one_is_named_but_not_drawn(tmp_path):
     sizes = {1: COUNT, 2: 40, 3: 8, 4: 4}
     results = saved(tmp_path, {("a", n): (n, [0.1] * size) for n, size in sizes.items()})
