@@ -3,6 +3,7 @@
 fastopt run --plugin examples/quantlib_trees.py --model bopm --T 2^8..2^12
 """
 
+import itertools
 import math
 
 import QuantLib as ql
@@ -11,20 +12,23 @@ from fastopt_bench import Option, register_solver
 
 
 def on_tree(tree: str, option: Option, steps: int) -> float:
-    # QuantLib counts whole days, so time is rescaled to make the time to expiry one year.
+    # QuantLib counts whole days, so time is rescaled to expire after whole years. Their number is
+    # chosen so that the last step ends exactly at expiry; otherwise QuantLib omits the payoff.
+    years = next(n for n in itertools.count(1) if n / steps * steps == n)
+    scale = option.years / years
     today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
     dividend, rate = (
-        ql.YieldTermStructureHandle(ql.FlatForward(today, each * option.years, days))
+        ql.YieldTermStructureHandle(ql.FlatForward(today, each * scale, days))
         for each in (option.dividend, option.rate)
     )
-    vol = ql.BlackConstantVol(today, ql.NullCalendar(), option.vol * math.sqrt(option.years), days)
+    vol = ql.BlackConstantVol(today, ql.NullCalendar(), option.vol * math.sqrt(scale), days)
     spot = ql.QuoteHandle(ql.SimpleQuote(option.spot))
     process = ql.BlackScholesMertonProcess(
         spot, dividend, rate, ql.BlackVolTermStructureHandle(vol)
     )
     side = ql.Option.Call if option.kind == "call" else ql.Option.Put
     american = option.style == "american"
-    expiry = today + 365
+    expiry = today + 365 * years
     exercise = ql.AmericanExercise(today, expiry) if american else ql.EuropeanExercise(expiry)
     instrument = ql.VanillaOption(ql.PlainVanillaPayoff(side, option.strike), exercise)
     instrument.setPricingEngine(ql.BinomialVanillaEngine(process, tree, steps))

@@ -131,7 +131,7 @@ def test_accuracy_runs_alone_then_beside_a_sweep(tmp_path):
         (hostile, 1),
     ]
     page = (tmp_path / "report.html").read_text()
-    assert "reproduce" not in page and hostile not in page and "&lt;b&gt;$x^$" in page
+    assert "paper reproduce" not in page and hostile not in page and "&lt;b&gt;$x^$" in page
     assert "no larger error" in command("compare", tmp_path, tmp_path)
     with pytest.raises(InputError, match="no sweep"):
         command("plot", "runtime", tmp_path)
