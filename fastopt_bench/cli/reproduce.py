@@ -17,20 +17,29 @@ _SHORTEST_KEPT_S = 30.0
 _DRAWING_S = 15.0  # kept back for the figures and the report
 
 
-@click.command(cls=Command, short_help="Try the paper's claims: plan, run, plot and report.")
-@click.option("--time", "limit", metavar="TIME", default="15m", help="Such as 2m.  [default: 15m]")
-@click.option("--out", metavar="DIR", help="For the runs, figures and report.  [default: results]")
+@click.command(cls=Command, short_help="Run the paper's experiment, plot it and report on it.")
+@click.option(
+    "--time", "limit", metavar="TIME", default="15m", help="Time limit, such as 2m.  [default: 15m]"
+)
+@click.option(
+    "--out", metavar="DIR", help="Folder for the runs, figures and report.  [default: results]"
+)
 @click.option("--anonymous", is_flag=True, help="Store no host name.")
 @plugin_flag
 @click.option(
-    "--use", metavar="OLD=NEW", multiple=True, help="Judge with the solver NEW in OLD's place."
+    "--use",
+    metavar="OLD=NEW",
+    multiple=True,
+    help="Judge the claims with the solver NEW in place of the paper's OLD.",
 )
 def reproduce(
     limit: str, out: str | None, anonymous: bool, plugins: tuple[Path, ...], use: tuple[str, ...]
 ) -> None:
-    """Try the paper's claims in a set time: plan, run, plot and report.
+    """Run the paper's experiment within a time limit, plot it and report on it.
 
-    It measures first what decides most for its cost. Run again, it goes on from what it has.
+    It runs a fixed list of sweeps, the most important first. Two minutes give the runtime figure
+    over the paper's whole range. More time adds repeats, the other claims and, if valgrind is
+    installed, simulated cache misses. A second call adds to the results of the first.
     """
     began = time.monotonic()
     from fastopt_bench.bench.accuracy.results import group_accuracy_runs
@@ -55,7 +64,7 @@ def reproduce(
         with contextlib.closing(ProgressDisplay()) as display:
             failures = run_sweeps(config, substitutes, deadline, display)
     except SystemExit:
-        tell("Stopped. What was measured is saved; the same command goes on from there.")
+        tell("Stopped. What was measured is saved; the same command continues from there.")
         raise
     runs = runs_in(folder, lambda warning: None)
     datasets = group_runs([run for run in runs if any(map(run.trusted_samples, run.cells))])
@@ -74,7 +83,7 @@ def reproduce(
     print_findings(findings)
     click.echo(folder / PAGE_NAME)
     if failures:
-        raise RunError(f"{failures[0]}. The same command tries failed cells again")
+        raise RunError(f"{failures[0]}. The same command retries what failed")
 
 
 def _seconds(limit: str) -> float:
