@@ -208,7 +208,7 @@ def read_counts(claim: Claim, data: Dataset, threads: int, quantity: str) -> Evi
     slope = np.polyfit(np.log(np.log(steps)), np.log(list(counts.values()) / steps), 1)[0]
     power = round(float(slope), 1) + 0.0  # never -0.0
     test = Test(Estimate(power, power, power, True), claim.at_least, claim.at_most)
-    text = f"T log^{power:.1f} T, counted over {steps_range(list(counts))}"
+    text = f"T log^k T with k = {power:.1f}, counted over {steps_range(list(counts))}"
     evidence = Evidence([test], text, 1, [])
     if claim.kind is Kind.SPAN:
         evidence.conditions.append(

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fastopt_bench.bench.paper.claims import (
-    LAST_STEPS,
     PAPERS_THREADS,
     PAPERS_TUNING,
     Claim,
@@ -23,6 +22,7 @@ from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.common.text.display import counted, show_duration, show_number, show_ratio
 
 _LONGER_RUN_MINUTES = 15  # the default of `reproduce`
+_SCALED_UP = " (scaled up from a sample of the rows)"
 _OUTCOMES = {
     Verdict.REPRODUCED: "That reproduces",
     Verdict.CONSISTENT: "That is consistent with",
@@ -114,20 +114,20 @@ class Findings:
             return None
         return self._project(claim)
 
-    def paragraphs(self) -> list[str]:
-        """What was found, for a reader who knows neither the paper nor our names for things."""
-        binomial, *others = (self.paper.claim(f"speed-{model}-large") for model in LAST_STEPS)
-        serial = self.paper.claim("serial-two-hours")
+    def headlines(self) -> list[str]:
+        """What was found of the binomial tree, for a reader who does not know the paper."""
+        large, serial = self.paper.claim("speed-bopm-large"), self.paper.claim("serial-two-hours")
         pair = self._serial_pair(self.data, serial.solver, serial.against, serial.steps[0])
-        found = [
-            self._on_one_core(serial, pair) if pair else "",
-            self._on_many_cores(binomial, pair),
-            self._with_both_tuned(binomial),
-            *map(self._other_model, others),
-            self._energy(),
-            self._cache_misses(),
-        ]
+        found = [self._on_many_cores(large, pair)]
+        if pair:
+            found = [self._on_one_core(serial, pair), *found, self._with_both_tuned(serial, pair)]
         return [text for text in found if text]
+
+    def paragraphs(self) -> list[str]:
+        """The headlines, and then the other models, energy and cache misses."""
+        others = [self.paper.claim(f"speed-{model}-large") for model in ("topm", "bsm")]
+        found = [*map(self._other_model, others), self._energy(), self._cache_misses()]
+        return self.headlines() + [text for text in found if text]
 
     def table(self) -> TextTable:
         """The claims for which something was measured."""
@@ -237,7 +237,7 @@ class Findings:
         own, baseline = pair
         substitute = baseline.solver in claim.substitutes.values()
         name = baseline.solver if substitute else "the paper's baseline"
-        sampled = " (scaled up from a sample of its rows)" if baseline.kind == SAMPLED else ""
+        sampled = _SCALED_UP if baseline.kind == SAMPLED else ""
         size = "" if own.steps == claim.steps[0] else f" at {claim.steps[0]:,} steps"
         return (
             f"On one core {self._method(claim)} prices a {own.steps:,}-step binomial tree in "
@@ -273,22 +273,23 @@ class Findings:
             f"the speed-up would be {perfect}."
         )
 
-    def _with_both_tuned(self, claim: Claim) -> str:
+    def _with_both_tuned(self, claim: Claim, before: Pair) -> str:
         tuned = self._tuned_pair(claim)
         if not tuned:
             return ""
-        printed = self._serial_pair(self.data, claim.solver, claim.against, tuned.own.steps)
-        if not printed or printed.own.steps != tuned.own.steps:
+        steps = tuned.own.steps
+        printed = self._serial_pair(self.data, claim.solver, claim.against, steps)
+        if not printed or printed.own.steps != steps:
             return ""
-        text = (
-            f"With both sides tuned, the speed-up on one core at {tuned.own.steps:,} steps is "
-            f"{_show_pair(tuned)}, against {_show_pair(printed)} as the paper prints them."
-        )
+        text = f"With both sides tuned, the speed-up on one core at {steps:,} steps is "
+        text += _show_pair(tuned)
+        if steps != before.own.steps:
+            text += f", against {_show_pair(printed)} for the paper's pair"
         if 2 * tuned.ratio.value < printed.ratio.value:
-            return (
+            text = (
                 f"Much of the gap comes from the baseline, which calls `pow` at every node. {text}"
             )
-        return text
+        return f"{text}."
 
     def _other_model(self, claim: Claim) -> str:
         pair = self._serial_pair(self.data, claim.solver, claim.against, claim.steps[0])
@@ -324,12 +325,14 @@ class Findings:
                 return ""
             pairs.append(Pair(*finding.evidence.points[:2]))
         by_rows, by_tiles = pairs
+        sampled = _SCALED_UP if any(pair.baseline.kind == SAMPLED for pair in pairs) else ""
         simulated = by_rows.own.quantity.startswith("sim_")
         return (
             f"{'In a cache simulator' if simulated else 'By hardware counters'}, at "
-            f"{by_rows.own.steps:,} steps the row-by-row baseline has {_show_pair(by_rows)} the L1 "
-            f"misses of {self._method(finding.claim)}, and the tiled baseline "
-            f"{_show_pair(by_tiles)}. The paper reports that both have far more."
+            f"{by_rows.own.steps:,} steps the row-by-row baseline has "
+            f"{show_speed_up(by_rows.ratio)} the L1 misses of {self._method(finding.claim)}, and "
+            f"the tiled baseline {show_speed_up(by_tiles.ratio)}{sampled}. The paper reports that "
+            "both have far more."
         )
 
 

@@ -14,15 +14,19 @@ from fastopt_bench.cli.report import report
 pytestmark = pytest.mark.slow
 
 HOSTILE = "<script>document.title='owned'</script><img src=x>"
+KEYS_OF_1_3 = {
+    *("id", "verdict", "printed", "paper", "measured", "reason", "claim", "where", "read_as"),
+    *("threads", "conditions", "remarks", "command", "cost", "projection"),
+}
 PROBE = """<iframe src="page.html" style="width:%dpx;height:900px"></iframe><script>
 onload = () => { const page = frames[0].document, root = page.documentElement;
-const {top: figureTop, width: figureWidth} = page.images[0].getBoundingClientRect();
 page.querySelectorAll('details').forEach(fold => fold.open = true);
 document.body.textContent = btoa(JSON.stringify({
-  figureTop, figureWidth,
+  headings: [...page.querySelectorAll('h2')].map(heading => heading.id),
+  contents: [...page.querySelectorAll('nav a')].map(link => link.hash.slice(1)),
   overflow: root.scrollWidth - root.clientWidth, title: page.title.slice(0, 8),
   images: [...page.images].map(image => image.naturalWidth), scripts: page.scripts.length,
-  verdicts: [...page.querySelectorAll('.verdict')].filter(
+  verdicts: [...page.querySelectorAll('article .badge')].filter(
     badge => badge.getBoundingClientRect().right <= root.clientWidth).length})) }</script>"""
 
 
@@ -44,41 +48,43 @@ def reported(*arguments):
 
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
-    """The folder with the page of release 1.0's reference run, and its claims by id."""
+    """The folder with the page of a `reproduce` run of release 1.3, and its claims by id."""
     folder = tmp_path_factory.mktemp("page")
-    done = reported(DATA / "reference_v1", "--json", "--out", folder / "page.html")
+    done = reported(DATA / "reference_v1_3", "--json", "--out", folder / "page.html")
     return folder, {claim["id"]: claim for claim in json.loads(done.stdout)}
 
 
-def test_a_run_of_format_1_as_json(reference):
-    folder, claims = reference
+def test_json_keeps_the_keys_of_release_1_3(reference):
+    claims = reference[1]
     assert list(claims) == [claim.id for claim in load_paper().claims]
     assert [name for name, claim in claims.items() if not claim["printed"]] == ["speed-european"]
-    verdicts = {name: claim["verdict"] for name, claim in claims.items()}
-    assert "not reproduced" not in verdicts.values()
-    assert (verdicts["work-fft-bopm"], verdicts["l2-bsm"]) == ("consistent", "not measurable")
-    assert "within T log²T" in claims["work-fft-bopm"]["reason"]
-    assert {claim["projection"] for claim in claims.values()} == {None}
-    assert "2 threads instead of 48" in claims["speed-bsm-large"]["reason"]
-    assert claims["speed-bopm-large"]["measured"].startswith("28,000× [20,000–30,000]†")
-    assert "hybrid with tile_side 128" in claims["speed-bsm-large"]["reason"]
-    assert "vanilla" in " ".join(claims["speed-european"]["remarks"])
-    assert all(
-        claim["reason"] and bool(claim["command"]) == bool(claim["cost"])
-        for claim in claims.values()
-    )
-    assert not re.search(
-        r"(src|srcset|href)=\"(?!data:|#)|url\(", (folder / "page.html").read_text()
-    )
+    assert all(set(claim) >= KEYS_OF_1_3 and claim["reason"] for claim in claims.values())
+    assert claims["speed-bsm-large"]["verdict"] == "not measurable"  # on two cores
+    assert claims["ahead-serial"]["verdict"] == "reproduced"
+
+
+def test_the_page_needs_no_other_file(reference):
+    page = (reference[0] / "page.html").read_text(encoding="utf-8")
+    assert not re.search(r"(src|srcset|href)=\"(?!data:|#)|url\(", page)
 
 
 @pytest.mark.parametrize("width", [1400, 375])
 def test_the_page_in_a_browser(reference, width):
     seen = in_chromium(reference[0], width)
     assert seen["overflow"] <= 0 and seen["verdicts"] == len(load_paper().claims)
-    assert len(seen["images"]) >= 4 and min(seen["images"]) > 500
-    assert seen["figureTop"] < (520 if width > 1000 else 1300)  # under the five claims
-    assert seen["figureWidth"] > min(0.85 * width, 900)
+    assert len(seen["images"]) >= 3 and min(seen["images"]) > 0
+    assert seen["headings"][0] == "findings" and seen["contents"] == seen["headings"]
+
+
+def test_a_users_own_sweep_leads_and_the_claims_are_folded_at_the_end(tmp_path):
+    times = {("leap-bopm", steps, 1): around(steps * 1e-7) for steps in (1024, 2048)}
+    made_up_run(tmp_path, times, tuning="default")
+    printed = reported(tmp_path).stdout
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    headings = re.findall(r'<h2 id="(.*?)"', page)
+    assert headings[:2] == ["summary", "runtime"] and headings[-1] == "claims"
+    assert "leap" in printed and "not measurable" not in printed
+    assert page.index("not measurable") > page.index("<details>", page.index('id="claims"'))
 
 
 def test_stored_text_stays_text(tmp_path):

@@ -286,7 +286,7 @@ def test_counts_tell_a_factor_of_log_t(tmp_path, name, logs, verdict):
         for steps, count in counts.items()
     ]
     found = finding(run, f"{name}-fft-bsm")
-    assert found.verdict == verdict and f"log^{logs}.0" in found.measured
+    assert found.verdict == verdict and f"k = {logs}.0" in found.measured
 
 
 @pytest.mark.parametrize(
