@@ -35,13 +35,15 @@ paper: $(READY)  ## the full experiment
 	$(BIN)/fastopt report results
 
 NEW := results/reference.new
+FULL_SCALE := $(BIN)/fastopt run --tuning paper --solver ql-bopm --T 2^19 --threads 1 \
+  --no-accuracy --anonymous --out $(NEW)
 
 reference: $(READY)  ## replace results/reference/; needs an idle machine, valgrind and two hours
 	rm -rf $(NEW)
-	$(BIN)/fastopt run --config reference --no-accuracy --out $(NEW)
-	$(BIN)/fastopt reproduce --time 20m --anonymous --out $(NEW)
-	$(BIN)/fastopt run --tuning paper --solver ql-bopm --T 2^19 --repeats 1 --budget none \
-	  --no-accuracy --anonymous --out $(NEW)
+	$(BIN)/fastopt reproduce --anonymous --out $(NEW)
+	$(FULL_SCALE) --budget 30 --repeats 6  # times out, and is sampled
+	$(FULL_SCALE) --budget none --repeats 1
+	$(FULL_SCALE) --budget 30 --repeats 6
 	for set in alo broadie-detemple hard dividends heston jumps; do \
 	  $(BIN)/fastopt accuracy --set $$set --anonymous --out $(NEW)/accuracy || exit; \
 	done
@@ -51,8 +53,9 @@ reference: $(READY)  ## replace results/reference/; needs an idle machine, valgr
 	$(MAKE) figures
 
 figures: $(READY)  ## redo the pictures and tables that the docs show
-	$(BIN)/fastopt plot results/reference
-	$(BIN)/fastopt plot results/reference/accuracy
+	rm -rf results/reference/figures
+	$(BIN)/fastopt plot results/reference --format png
+	$(BIN)/fastopt plot results/reference/accuracy --format png
 	cp results/reference/accuracy/figures/accuracy_alo.png docs/accuracy.png
 	$(BIN)/python scripts/docs/draw_recursion.py docs/recursion.png
 	$(BIN)/python scripts/docs/draw_leap.py docs/leap.png

@@ -1,98 +1,89 @@
-"""Write every measured figure in the docs from results/reference/. With --check, only compare.
+"""Write every measured number in the README and the manual from results/reference/.
 
-A page marks the place of each part with `<!-- name -->` and `<!-- /name -->`.
+A page marks the place of each part with `<!-- name -->` and `<!-- /name -->`, where the name is
+that of a function in `PARTS`.
 """
 
+import argparse
 import json
 import re
+import statistics
 import sys
 import textwrap
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-
-from fastopt_bench.bench.paper.verdicts.findings import (
-    Finding,
-    MissingHardware,
-    judge_all,
-    of_the_experiment,
-)
-from fastopt_bench.bench.paper.wording import subject
+from typing import Any
 
 from fastopt_bench.bench.accuracy.results import group_accuracy_runs
 from fastopt_bench.bench.accuracy.tables import scores_table
-from fastopt_bench.bench.paper import answer, opening
-from fastopt_bench.bench.paper.claims import load_paper
-from fastopt_bench.bench.report.dataset import Dataset, group_runs
-from fastopt_bench.bench.report.table import INTERVAL_NOTE
-from fastopt_bench.bench.results.folder import load_measured, load_runs
-from fastopt_bench.bench.results.schema import Cell
-from fastopt_bench.common.text.display import markdown_text, show_duration, show_number
+from fastopt_bench.bench.paper.claims import Kind
+from fastopt_bench.bench.paper.findings import Findings
+from fastopt_bench.bench.paper.verdicts import Finding, Verdict
+from fastopt_bench.bench.report.dataset import group_runs
+from fastopt_bench.bench.report.summary import MEASURED, REPRODUCE_KEY, SAMPLED, summarise
+from fastopt_bench.bench.results.folder import load_measured
+from fastopt_bench.common.text.display import markdown_text, show_duration, show_number, show_ratio
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-REFERENCE = CHECKOUT / "results" / "reference"
-PART = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)
+MARKED_PART = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)
 
-BENCH = json.loads((REFERENCE / "bench.json").read_text(encoding="utf-8"))
-DATASETS = group_runs(load_runs(REFERENCE, print))
-PAPER = load_paper()
-FINDINGS = judge_all(PAPER, DATASETS)
-AS_PRINTED = of_the_experiment(PAPER, DATASETS)[0]
-[SWEEP] = [data for data in DATASETS if data.tuning == "default"]
-
-CRR, FAST = "CRR engine", "QdFp, fast"
-COMPARISONS = [  # the job, QuantLib's way, and how its line of the benchmark begins
-    *(
-        (f"Lattice, T = 2^15, by `{name}`", CRR, f"QuantLib's CRR at 2^15 ÷ `{name}-bopm` at 2^15")
-        for name in ("leap", "narrow", "fft", "tiled", "vanilla")
-    ),
-    ("Lattice, T = 2^15, by `fft` as printed", CRR, "QuantLib's CRR at 2^15 ÷ the printed"),
-    ("A row of `price_frame` within 1e-3", FAST, "A row of `price_frame` at 1e-3"),
-    ("The same within 1e-6, with five Greeks", FAST, "A row of `price_frame` at 1e-6"),
-    ("One call of `price`, with five Greeks", FAST, "A whole call of `price`"),
+# Each row: the task, QuantLib's engine, and how the row's line in bench.json begins.
+CRR, QDFP, FD = "CRR tree", "QdFp, fast scheme", "finite differences"
+PRICES = [
+    ("An option in a table, within 1e-3", QDFP, "A row of `price_frame` at 1e-3"),
+    ("The same within 1e-6, with five Greeks", QDFP, "A row of `price_frame` at 1e-6"),
+    ("One call of `price`, with five Greeks", QDFP, "A whole call of `price`"),
     ("Implied volatility", "`impliedVolatility`", "QuantLib's `impliedVolatility`"),
-    ("Cash dividends, within 1e-3", "Finite differences", "QuantLib ÷ ours with cash"),
-    ("Bermudan dates, within 1e-3", "Finite differences", "QuantLib ÷ ours with Bermudan"),
-    ("An American barrier, within 1e-3", "CRR barrier engine", "QuantLib ÷ ours with an American"),
-    ("Heston's model, within 1e-3", "Finite differences", "QuantLib's Heston engine"),
+    ("Cash dividends, within 1e-3", FD, "QuantLib ÷ ours with cash"),
+    ("Bermudan dates, within 1e-3", FD, "QuantLib ÷ ours with Bermudan"),
+    ("An American barrier, within 1e-3", "CRR barrier tree", "QuantLib ÷ ours with an American"),
+    ("Heston's model, within 1e-3", FD, "QuantLib's Heston engine"),
+]
+LATTICES = [
+    (f"`{name}`", CRR, f"QuantLib's CRR at 2^15 ÷ `{name}-bopm` at 2^15")
+    for name in ("leap", "narrow", "fft", "tiled", "vanilla")
+] + [("`fft` as the paper prints it", CRR, "QuantLib's CRR at 2^15 ÷ the printed")]
+# These have no rival in QuantLib.
+OTHER_TASKS = [
+    ("A price under Merton's jumps, within 1e-3", "A price under Merton"),
+    ("A price under Kou's jumps, within 1e-3", "A price under Kou"),
+    ("A price under Bates's model, within 1e-3", "A price under Bates"),
+    ("A contract of a chain: three implied volatilities and five Greeks", "A contract of a chain"),
+    ("The same with cash dividends", "A contract with cash dividends"),
+    ("A file of a million contracts, on two threads", "`implied --file`, 1,000,000 contracts on"),
+    ("The first `fastopt price` on a machine, which compiles", "A first `fastopt price`"),
+    ("A later `fastopt price`, nearly all of it start-up", "A warm `fastopt price`"),
 ]
 
 
-def benched(start: str) -> dict:
-    return next(line for line in BENCH["lines"] if line["what"].startswith(start))
+class Reference:
+    """The stored sweeps, accuracy runs and benchmark."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.bench = json.loads((folder / "bench.json").read_text(encoding="utf-8"))
+        self.findings = Findings(group_runs(load_measured(folder, print)[0]), folder)
+
+    def line(self, start: str) -> dict[str, Any]:
+        for line in self.bench["lines"]:
+            if line["what"].startswith(start):
+                return dict(line)
+        sys.exit(f"no line of bench.json begins with {start!r}; mend that row in {__file__}")
+
+    def comparison(self, start: str) -> tuple[float, float, float, list[float]]:
+        """QuantLib's time, ours, the speed-up and its interval, whichever way up the line is."""
+        line = self.line(start)
+        above, below = line["seconds"]
+        if line["what"].startswith("QuantLib"):
+            return above, below, line["value"], line["interval"] or []
+        return below, above, 1 / line["value"], sorted(1 / end for end in line["interval"] or [])
 
 
-def duration(seconds: float) -> str:
-    return show_duration(float(f"{seconds:.2g}"))
-
-
-def over_ours(line: dict) -> dict:
-    """A line that has QdFp fast below is turned over."""
-    if not line["what"].endswith("÷ QdFp fast"):
-        return line
-    return line | {
-        "value": 1 / line["value"],
-        "interval": [1 / end for end in reversed(line["interval"])],
-        "seconds": line["seconds"][::-1],
-        "at_least": 1 / line["at_most"],
-        "at_most": None,
-    }
-
-
-def with_interval(line: dict, unit: str = "") -> str:
-    ends = f" [{'–'.join(map(show_number, line['interval']))}]" if line["interval"] else ""
-    return f"{show_number(line['value'])}{unit}{ends}"
-
-
-def target(line: dict) -> str:
-    bounds = ("≥", line["at_least"]), ("≤", line["at_most"])
-    said = " and ".join(f"{sign} {float(f'{bound:.3g}'):,g}" for sign, bound in bounds if bound)
-    return f"{said}, {line['verdict']}"
-
-
-def serial(data: Dataset, solver: str, power: int) -> float | None:
-    point = data.measured().get(Cell(solver, 2**power, 1))
-    return point.value if point else None
+def wrapped(text: str, bullet: bool = False) -> str:
+    first, later = ("- ", "  ") if bullet else ("", "")
+    return textwrap.fill(
+        text, 110, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+    )
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
@@ -100,131 +91,166 @@ def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
-def headlines() -> str:
-    leap, tiled, printed = (
-        benched(f"QuantLib's CRR at 2^15 ÷ {name} at 2^15")
-        for name in ("`leap-bopm`", "`tiled-bopm`", "the printed `fft-bopm`")
+def headlines(reference: Reference) -> str:
+    theirs, ours, speed_up, _ = reference.comparison(LATTICES[0][2])
+    own_method = (
+        f"fastopt's own lattice method prices a 32,768-step tree in {show_duration(ours)}, where "
+        f"QuantLib takes {show_duration(theirs)}: {show_ratio(speed_up)} faster."
     )
-    ql, fft = (serial(AS_PRINTED, name, 15) for name in ("ql-bopm", "fft-bopm"))
-    over = {"ql": show_number(ql / fft), "tiled": show_number(printed["value"] / tiled["value"])}
-    rows = [[each.claim.headline, here, there] for each, here, there in opening.headlines(FINDINGS)]
-    tuned = (
-        "**A tuned loop changes the picture.** At 32,768 steps on one core, the FFT method is "
-        f"{over['ql']}× faster than the paper's loop, but {over['tiled']}× faster than a tuned "
-        f"one. Our [`leap`](docs/leap.md) gives the same price {show_number(leap['value'])}× "
-        "[faster than QuantLib's tree](docs/performance.md)."
-    )
-    header = ["The paper's claim", "Measured here", "On the paper's machine"]
-    lead = f"{opening.INTRODUCTION} [The manual](docs/reproduction.md) judges all its claims."
-    return "\n\n".join([textwrap.fill(lead, 100), table(header, rows), textwrap.fill(tuned, 100)])
+    found = [*reference.findings.headlines(), own_method]
+    return "\n".join(wrapped(text, bullet=True) for text in found)
 
 
-def machine() -> str:
-    facts, versions = BENCH["machine"], BENCH["versions"]
-    caches = " and ".join(f"{facts['caches_kb'][level]} KB of {level}" for level in ("L1", "L2"))
+def findings(reference: Reference) -> str:
+    machine = f"These are from the stored run, on {reference.findings.data.machine_line}."
+    return "\n\n".join(map(wrapped, [machine, *reference.findings.paragraphs()]))
+
+
+def claim_cells(finding: Finding) -> list[str]:
+    subject = finding.claim.subject
+    if not finding.claim.printed:
+        subject += " (left out of print)"
+    return [subject, finding.claim.paper.replace("> ", "over "), finding.measured]
+
+
+def named(group: list[Finding]) -> str:
+    claims = [finding.claim for finding in group]
+    if all(claim.kind in (Kind.ENERGY, Kind.ENERGY_PARTS) for claim in claims):
+        return f"{len(claims)} on energy"
+    return "; ".join(claim.subject for claim in claims)
+
+
+def verdicts(reference: Reference) -> str:
+    judged, too_few_cores = [], []
+    unmeasured: dict[str, list[Finding]] = {}
+    for finding in reference.findings.by_id.values():
+        if finding.verdict is not Verdict.NOT_MEASURABLE:
+            judged.append([*claim_cells(finding), finding.verdict.value])
+        elif finding.evidence:
+            projection = reference.findings.projection(finding.claim)
+            cores, projected = str(finding.evidence.threads), projection.text if projection else ""
+            too_few_cores.append([*claim_cells(finding), cores, projected])
+        else:
+            unmeasured.setdefault(finding.reason, []).append(finding)
+    header = ["Claim", "Paper", "Measured here"]
+    parts = [table([*header, "Verdict"], judged)]
+    if too_few_cores:
+        parts.append(
+            "These claims are about more cores than this machine has, so they get no verdict."
+        )
+        parts.append(table([*header, "On cores", "Projected for 48 cores"], too_few_cores))
+    if unmeasured:
+        parts.append("Nothing was measured for the other claims.")
+        rows = [[named(group), why[0].upper() + why[1:]] for why, group in unmeasured.items()]
+        parts.append(table(["Claims", "Reason"], rows))
+    return "\n\n".join(parts)
+
+
+def full_scale_check(reference: Reference) -> str:
+    """The longest whole solve in the runs beside `reproduce`, against sampled solves of it."""
+    runs = [run for run in reference.findings.data.runs if REPRODUCE_KEY not in run.meta]
+    points = [point for run in runs for point in summarise([run], "wall_s")]
+    wholes = [point for point in points if point.kind == MEASURED]
+    whole = max(wholes, key=lambda point: point.value, default=None)
+    sampled = [p for p in points if whole and p.kind == SAMPLED and p.cell == whole.cell]
+    if not whole or len(sampled) != 2:
+        return "The stored run has no sampled solves before and after a whole one at full scale."
+    before, after = (point.value for point in sampled)
     return (
-        f"It was measured on {BENCH['date']}, on a virtual machine with {facts['usable_cores']} "
-        f"{facts['cpu']} cores, each with {caches};\n"
-        f"with Numba {versions['numba']} and QuantLib {versions['QuantLib']}."
+        f"At full scale, one whole solve of {whole.cell} took {show_duration(whole.value)}. "
+        f"Sampled solves gave {show_duration(before)} just before it and {show_duration(after)} "
+        f"just after, so sampled ÷ whole is {before / whole.value:.2f} and "
+        f"{after / whole.value:.2f}."
     )
 
 
-def quantlib() -> str:
-    rows = []
-    for job, theirs, start in COMPARISONS:
-        line = over_ours(benched(start))
-        times = map(duration, line["seconds"])
-        rows.append([job, theirs, *times, with_interval(line, "×"), target(line)])
-    chain, first = benched("A contract of a chain"), benched("A first `fastopt price`")
-    seconds = benched("`implied --file`, 1,000,000 contracts on two threads")
-    memory = benched("`implied --file`, 1,000,000 contracts, GB")
-    fine, loose = (line for line in BENCH["lines"] if "with cash dividends, three" in line["what"])
-    paragraph = (
-        "A contract of a listed stock's chain, with three volatilities and five Greeks, takes "
-        f"{duration(chain['seconds'][0])}. With cash dividends it takes "
-        f"{duration(fine['seconds'][0])}, or {duration(loose['seconds'][0])} at a tolerance of "
-        f"1e-3. A file of a million contracts without them takes {duration(seconds['value'])} and "
-        f"{show_number(memory['value'])} GB on two cores. The first `fastopt price` on a machine "
-        f"takes {duration(first['value'])} to compile, and later ones take "
-        f"{duration(benched('A warm')['value'])}, nearly all of it start-up."
-    )
-    header = ["Job", "QuantLib's way", "QuantLib", "fastopt", "Speed-up", "Target"]
-    return f"{table(header, rows)}\n\n{textwrap.fill(paragraph, 100)}"
-
-
-def targets() -> str:
-    counts = Counter(line["verdict"] for line in BENCH["lines"])
-    above = [benched(start) for *_, start in COMPARISONS]
-    rows = [
-        [line["what"], with_interval(line), target(line)]
-        for line in BENCH["lines"]
-        if line["verdict"] in ("missed", "unclear") and line not in above
+def sampling(reference: Reference) -> str:
+    sentences = [full_scale_check(reference)]
+    of_runs = [check["ratio"] for check in reference.findings.data.sampling_checks]
+    of_bench = [
+        line["value"] for line in reference.bench["lines"] if "sampled ÷ whole" in line["what"]
     ]
-    lead = (
-        f"Of the benchmark's targets, {counts['met']} are met, {counts['unclear']} are unclear and "
-        f"{counts['missed']} are missed. The table above has some of them, and this one has the "
-        "others that are not met."
+    for where, ratios in (("the stored run", of_runs), ("`make bench`", of_bench)):
+        if ratios:
+            sentences.append(
+                f"The {len(ratios)} checks at smaller T in {where} range from {min(ratios):.2f} to "
+                f"{max(ratios):.2f}, with a median of {statistics.median(ratios):.2f}."
+            )
+    return wrapped(" ".join(sentences))
+
+
+def machine(reference: Reference) -> str:
+    facts, versions = reference.bench["machine"], reference.bench["versions"]
+    caches = " and ".join(f"{facts['caches_kb'][level]} KB of {level}" for level in ("L1", "L2"))
+    return wrapped(
+        f"The times were measured on {reference.bench['date']}, on {facts['usable_cores']} "
+        f"{facts['cpu']} cores with {caches} cache each, with Numba {versions['numba']} and "
+        f"QuantLib {versions['QuantLib']}."
     )
-    return f"{textwrap.fill(lead, 100)}\n\n{table(['Ratio', 'Measured', 'Target'], rows)}"
 
 
-def solvers() -> str:
-    powers, names = (10, 13, 16, 19, 24, 32), ("leap", "narrow", "fft", "banded", "tiled", "ql")
+def against_quantlib(reference: Reference, first: str, rows: list[tuple[str, str, str]]) -> str:
+    cells = []
+    for task, engine, start in rows:
+        theirs, ours, speed_up, interval = reference.comparison(start)
+        times = show_duration(ours), f"{show_duration(theirs)} ({engine})"
+        cells.append([task, *times, show_ratio(speed_up), " to ".join(map(show_number, interval))])
+    return table([first, "fastopt", "QuantLib", "Speed-up", "95% CI"], cells)
+
+
+def prices(reference: Reference) -> str:
+    return against_quantlib(reference, "Task", PRICES)
+
+
+def lattices(reference: Reference) -> str:
+    return against_quantlib(reference, "Solver", LATTICES)
+
+
+def other_tasks(reference: Reference) -> str:
     rows = []
-    for name in names:
-        times = (serial(SWEEP, f"{name}-bopm", power) for power in powers)
-        rows.append([f"`{name}`", *(duration(each) if each else "–" for each in times)])
-    return table(["T", *(f"2^{power}" for power in powers)], rows)
+    for task, start in OTHER_TASKS:
+        line = reference.line(start)
+        rows.append([task, show_duration(line["seconds"][0] if line["seconds"] else line["value"])])
+    memory = reference.line("`implied --file`, 1,000,000 contracts, GB")["value"]
+    note = f"The file of a million contracts takes {show_number(memory)} GB of memory."
+    return f"{table(['Task', 'Time'], rows)}\n\n{note}"
 
 
-def measured(finding: Finding) -> str:
-    if finding.evidence.measured:
-        return finding.evidence.measured
-    missing = finding.remedy
-    return f"It takes {missing.value if isinstance(missing, MissingHardware) else 'a longer run'}"
-
-
-def verdicts() -> str:
-    judged = sorted((f for f in FINDINGS if f.claim.printed), key=lambda f: not f.claim.headline)
-    rows = [
-        [subject(f.claim), f.claim.paper, measured(f), answer.in_short(f), answer.projected(f)]
-        for f in judged
-    ]
-    header = ["Claim", "Paper", "Measured", "Verdict", "Projected for the paper's machine"]
-    reversed_ones = [subject(f.claim) for f in judged if f.evidence.reversed_by_default]
-    notes = (
-        answer.tally(FINDINGS),
-        answer.outlooks(FINDINGS),
-        reversed_ones and f"The default tuning reverses these: {'; '.join(reversed_ones)}.",
-        INTERVAL_NOTE,
-    )
-    return f"{textwrap.fill(' '.join(filter(None, notes)), 100)}\n\n{table(header, rows)}"
-
-
-def accuracy() -> str:
+def accuracy(reference: Reference) -> str:
     """Each method's finest setting on the standard set."""
-    runs = load_measured(REFERENCE / "accuracy", print)[1]
+    runs = load_measured(reference.folder / "accuracy", print)[1]
     [alo] = [each for each in group_accuracy_runs(runs) if each.name == "alo"]
     shown = scores_table(replace(alo, scores=[scores[-1] for scores in alo.methods.values()]))
     lead = (
-        f"These are the finest settings, on {alo.machine}. "
-        "`fastopt report results/reference/accuracy` has every setting, on all six sets."
+        "These are the finest settings. `fastopt report results/reference/accuracy` has every "
+        "setting, on all six sets."
     )
-    notes = textwrap.fill(markdown_text(" ".join(shown.notes)), 100)
+    notes = markdown_text(" ".join(shown.notes))
     rows = [list(map(markdown_text, row)) for row in shown.rows]
-    return "\n\n".join([textwrap.fill(lead, 100), table(shown.header, rows), notes])
+    return "\n\n".join([wrapped(lead), table(shown.header, rows), wrapped(notes)])
+
+
+PARTS = headlines, findings, verdicts, sampling, machine, prices, lattices, other_tasks, accuracy
 
 
 def main() -> None:
-    writers = headlines, machine, quantlib, targets, solvers, verdicts, accuracy
-    parts = {part.__name__: part for part in writers}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--check", action="store_true", help="only compare, and fail if they differ"
+    )
+    parser.add_argument("--results", type=Path, default=CHECKOUT / "results" / "reference")
+    arguments = parser.parse_args()
+
+    reference = Reference(arguments.results)
+    texts = {part.__name__: part(reference) for part in PARTS}
     for page in (CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))):
         old = page.read_text(encoding="utf-8")
-        new = PART.sub(lambda found: f"{found[1]}{parts[found[2]]()}\n{found[3]}", old)
-        if new != old and "--check" in sys.argv[1:]:
+        new = MARKED_PART.sub(lambda found: f"{found[1]}{texts[found[2]]}\n{found[3]}", old)
+        if new == old:
+            continue
+        if arguments.check:
             sys.exit(f"{page.name} differs from results/reference; run `make figures`")
-        if new != old:
-            page.write_text(new, encoding="utf-8")
+        page.write_text(new, encoding="utf-8")
 
 
 if __name__ == "__main__":
