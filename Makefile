@@ -41,9 +41,9 @@ FULL_SCALE := $(BIN)/fastopt run --tuning paper --solver ql-bopm --T 2^19 --thre
 reference: $(READY)  ## replace results/reference/; needs an idle machine, valgrind and two hours
 	rm -rf $(NEW)
 	$(BIN)/fastopt reproduce --anonymous --out $(NEW)
-	$(FULL_SCALE) --budget 30 --repeats 6  # times out, and is sampled
+	$(FULL_SCALE) --budget 45 --repeats 6  # times out, and is sampled
 	$(FULL_SCALE) --budget none --repeats 1
-	$(FULL_SCALE) --budget 30 --repeats 6
+	$(FULL_SCALE) --budget 45 --repeats 6
 	for set in alo broadie-detemple hard dividends heston jumps; do \
 	  $(BIN)/fastopt accuracy --set $$set --anonymous --out $(NEW)/accuracy || exit; \
 	done

@@ -45,8 +45,8 @@ _FIRST_STEPS = 2**10  # at which the paper's curves begin
 _OTHER_BASE_CASES = (4, 16, 64)
 _REPEATS = 6  # the fewest that give a 95% CI of the median
 # Budgets for each configuration. A loop that is over its budget is sampled.
-_FIRST_BUDGET_S, _SHORT_BUDGET_S = 0.25, 1
-_LONG_BUDGET_S = 30  # which also allows `_REPEATS` sampled solves
+_FIRST_BUDGET_S, _SHORT_BUDGET_S, _MEDIUM_BUDGET_S = 0.25, 1, 15
+_LONG_BUDGET_S = 45  # which also allows `_REPEATS` sampled solves
 # fft cannot be sampled, so its budget must hold whole solves at the paper's largest T.
 _FFT_BUDGET_S, _SIMULATED_FFT_BUDGET_S = 60, 1800
 _SIMULATED = {"simulate_cache": True}
@@ -97,8 +97,8 @@ def list_sweeps(paper: Paper, cores: int, simulate: bool) -> list[Sweep]:
         Sweep(loops, 1, _FIRST_BUDGET_S),
         # The two sides of each headline ratio take their repeats in the same rounds.
         Sweep(largest_fft + largest_loops, _REPEATS, _LONG_BUDGET_S),
-        Sweep(tuned_fft + tuned_loops, _REPEATS, _LONG_BUDGET_S, tuned),
-        Sweep(_scaling_cells(paper, cores), _REPEATS, _LONG_BUDGET_S),
+        Sweep(tuned_fft + tuned_loops, _REPEATS, _MEDIUM_BUDGET_S, tuned),
+        Sweep(_scaling_cells(paper, cores), _REPEATS, _MEDIUM_BUDGET_S),
         *_sweeps_of_single_claims(paper, most),
         Sweep(_thinned(serial_loops), 1, _FIRST_BUDGET_S, _SIMULATED),
         Sweep(_thinned(serial_fft), 1, _FFT_BUDGET_S, _SIMULATED),
