@@ -114,11 +114,18 @@ def _used_columns(parsed: ParsedTable) -> dict[str, Any]:
     defaults, columns = parsed.defaults, parsed.mapping.columns
     terms = {*parsed.constants, *defaults.columns, *defaults.scales, *parsed.mapping.recorded}
     for term in columns.keys() & TERMS:
-        dated = term in SCHEDULES and any(map(has_dates, parsed.sources[term].values.distinct))
-        converted = columns[term].unit or columns[term].derived_from or parsed.locale.decimal == ","
-        if dated or converted:
+        column = columns[term]
+        if column.unit or column.derived_from or parsed.locale.decimal == ",":
             terms.add(term)
+        elif term in SCHEDULES:
+            dated = any(map(has_dates, parsed.sources[term].values.distinct))
+            if dated or any(map(_has_structs, column.cells.distinct)):
+                terms.add(term)
     return used_columns(parsed.values, terms, len(parsed.table))
+
+
+def _has_structs(cell: Any) -> bool:
+    return isinstance(cell, list) and any(isinstance(item, Mapping) for item in cell)
 
 
 def _contracts(parsed: ParsedTable) -> dict[str, Any]:

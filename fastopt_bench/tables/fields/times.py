@@ -6,7 +6,7 @@ date or a count of periods is converted to years only once the quote date and th
 
 import contextlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from itertools import islice
 from typing import Any, NamedTuple
@@ -28,6 +28,7 @@ SCHEDULES = (*PAIR_LISTS, *TIME_LISTS)
 
 _YEAR = timedelta(days=DAYS_PER_YEAR)
 _WITH_UNIT = re.compile(r"(.*\d) ?(d|days?|y|years?)", re.IGNORECASE)
+_TIME_KEY = re.compile(r"(ex[-_ ]?(div(idend)?_?)?)?date|time|t|until|years?|days?", re.IGNORECASE)
 _WHOLE = re.compile(r"(\d{1,30})([.,]0+)?", re.ASCII)
 
 
@@ -167,7 +168,9 @@ def parse_schedule(name: str, text: str, locale: Locale) -> Periods | tuple[Any,
 
 
 def parse_item(name: str, item: Any, locale: Locale) -> Any:
-    """One item of a schedule: text, or from Python a time or a pair whose time may be text."""
+    """One item of a schedule: text, a time, or a pair or a struct whose time may be text."""
+    if isinstance(item, Mapping) and name in PAIR_LISTS:
+        item = _struct_as_pair(name, item)
     if isinstance(item, str):
         return (_parse_time if name in TIME_LISTS else _parse_pair)(name, item.strip(), locale)
     parts = tuple(islice(item, 3)) if is_list(item) else (item,)
@@ -289,6 +292,18 @@ def _items(name: str, text: str, commas: bool = True) -> list[str]:
         else:
             items += part.split(",") if commas and "," in part else part.split()
     return [item.strip() for item in items if item.strip(", ")]
+
+
+def _struct_as_pair(name: str, struct: Mapping[Any, Any]) -> tuple[Any, Any]:
+    times = [key for key in struct if _TIME_KEY.fullmatch(str(key))]
+    if len(struct) != 2 or len(times) != 1:
+        raise InputError(
+            f"an item of {name} has the keys {shown(list(struct))}; give it two: its value, and "
+            "one of time, years, days or date"
+        )
+    [when], [value] = times, struct.keys() - times
+    in_days = when.lower().startswith("day")
+    return (f"{struct[when]}d" if in_days else struct[when]), struct[value]
 
 
 def _parse_pair(name: str, text: str, locale: Locale) -> tuple[float | date, float]:

@@ -44,8 +44,7 @@ class Column:
     @functools.cached_property
     def sample(self) -> list[Any]:
         """The first filled cells: enough to tell what the column holds."""
-        first = (self.cells[row] for row in range(min(len(self.cells), _SAMPLE)))
-        filled = [cell for cell in first if not is_missing(cell)]
+        filled = [cell for cell in self.cells.head(_SAMPLE) if not is_missing(cell)]
         return filled or [self.cells[row] for row in np.flatnonzero(~self.missing)[:_SAMPLE]]
 
     @functools.cached_property

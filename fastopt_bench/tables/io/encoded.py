@@ -44,7 +44,9 @@ class Encoded:
     def of_arrow(cls, column: Any) -> "Encoded":
         import pyarrow as pa
 
-        column = _in_plain_type(column.combine_chunks())
+        if isinstance(column, pa.ChunkedArray):
+            column = column.combine_chunks()
+        column = _in_plain_type(column)
         with contextlib.suppress(pa.ArrowNotImplementedError):
             if not (pa.types.is_null(column.type) or pa.types.is_dictionary(column.type)):
                 encoded = column.dictionary_encode(null_encoding="encode")
@@ -79,6 +81,10 @@ class Encoded:
     def __iter__(self) -> Iterator[Any]:
         return map(self.distinct.__getitem__, self.codes.tolist())
 
+    def head(self, count: int) -> list[Any]:
+        """The cells of the first rows."""
+        return [self[row] for row in range(min(count, len(self)))]
+
     @property
     def is_arrow(self) -> bool:
         return not isinstance(self.values, list | np.ndarray)
@@ -104,7 +110,7 @@ class Encoded:
             return self.values if isinstance(self.values, np.ndarray) else None
         import pyarrow as pa
 
-        if pa.types.is_float64(self.values.type) or pa.types.is_integer(self.values.type):
+        if pa.types.is_floating(self.values.type) or pa.types.is_integer(self.values.type):
             return self.values.to_numpy(zero_copy_only=False).astype(float)
         return None
 
@@ -175,6 +181,29 @@ class Encoded:
             return self
         values, codes = np.unique(self.values, return_inverse=True)
         return Encoded(values, codes[self.codes])
+
+
+class Deferred(Encoded):
+    """A frame's column, of which no more is converted than is looked at.
+
+    `encode(count)` converts the first `count` rows.
+    """
+
+    def __init__(self, encode: Callable[[int], Encoded], count: int) -> None:
+        self._encode, self._count = encode, count
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("values", "codes"):
+            raise AttributeError(name)
+        whole = self._encode(self._count)
+        self.values, self.codes = whole.values, whole.codes
+        return getattr(whole, name)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def head(self, count: int) -> list[Any]:
+        return list(self._encode(count))
 
 
 def combine(function: Callable[..., Any], *columns: Encoded) -> Encoded:

@@ -27,7 +27,7 @@ def as_csv(table: Table, added: Added) -> bytes:
         rows = slice(start, start + _ROWS_AT_ONCE)
         columns = [texts.take(codes[rows]) for texts, codes in inputs]
         for values in added.values():
-            array = _result(values[rows])
+            array = result_array(values[rows])
             columns.append(_quoted(array) if values.dtype == object else _decimals(array))
         lines = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
         block = pa.ListArray.from_arrays([0, len(lines)], lines)
@@ -54,7 +54,7 @@ def as_arrow(table: Table, added: Added) -> pa.Table:
         fields.append(pa.field(unique, array.type, metadata=metadata))
         arrays.append(array)
     for name, values in added.items():
-        arrays.append(_result(values))
+        arrays.append(result_array(values))
         fields.append(pa.field(name, arrays[-1].type))
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
 
@@ -99,7 +99,7 @@ def _as_text(cells: Encoded) -> pa.Array:
     return _texts(cells.distinct)
 
 
-def _result(values: Any) -> pa.Array:
+def result_array(values: Any) -> pa.Array:
     return pa.array(values, pa.string() if values.dtype == object else None, from_pandas=True)
 
 
