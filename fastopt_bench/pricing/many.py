@@ -37,7 +37,6 @@ def price_table(
     request: Request,
     threads: int = 1,
     advance: Advance | None = None,
-    announce: object = None,
 ) -> Prices:
     """Check and price every row, with no Python object for an ordinary one.
 

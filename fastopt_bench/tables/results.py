@@ -1,6 +1,6 @@
 """A table's results, and the report of what was read."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,7 +51,9 @@ def greek_names(request: Request) -> tuple[str, ...]:
 
 
 def spread(numbers: Floats, rows: Indices, count: int) -> Floats:
-    """A whole column, with `numbers` in those rows and NaN in the rest."""
+    """A whole column, with `numbers` in those ascending rows and NaN in the rest."""
+    if len(rows) == count:
+        return numbers.copy()
     column = np.full(count, np.nan)
     column[rows] = numbers
     return column
@@ -133,19 +135,21 @@ def price_rows(
     request: Request,
     threads: int,
     advance: Advance | None = None,
-    announce: Callable[[str], None] | None = None,
 ) -> Results:
     """The price and the Greeks that were asked for, and with a tolerance the price's error."""
     table, rows = parsed.table, np.flatnonzero(parsed.errors.is_none())
     if advance:
         advance(len(table) - len(rows))
-    prices = price_table(parsed.options.take(rows), request, threads, advance, announce)
+    prices = price_table(parsed.options.take(rows), request, threads, advance)
 
     names = ["price", *greek_names(request)]
     if request.tolerance is not None:
         names.append("price_error")
     columns: dict[str, Any] = {} if table.sides is None else {"kind": table.sides.objects()}
     columns |= {name: spread(prices.rows[name], rows, len(table)) for name in names}
+    if request.tolerance is not None:
+        columns["converged"] = np.zeros(len(table), bool)
+        columns["converged"][rows] = prices.converged()
     errors, notes = spread_diagnostics(prices, rows, len(table))
     warnings = renaming_warnings(table, [*columns, "error", "warning"])
     warnings += filter(None, [strike_warning(parsed.options.rows, parsed.mapping, parsed.defaults)])
