@@ -13,7 +13,7 @@ from fastopt_bench.tables.io.encoded import Encoded, Indices, Mask
 
 # The field that a column of this name may hold. By this alone a reader knows a header.
 FieldOf = Callable[[str], str | None]
-# What is written beside a table: for each name an array, of floats or of text and None.
+# What is written beside a table: for each name an array of floats, of booleans, or of text.
 Added = Mapping[str, Any]
 
 _SAMPLE = 50
@@ -87,7 +87,7 @@ class Table:
 
     def row_errors(self) -> Encoded:
         """For each row, why its cells cannot be trusted, or None."""
-        rows = np.flatnonzero(np.isin(self.origins, list(self.errors))).tolist()
+        rows = np.flatnonzero(np.isin(self.origins, list(self.errors))) if self.errors else []
         return Encoded.sparse({row: self.errors[self.origins[row]] for row in rows}, len(self))
 
 

@@ -60,6 +60,8 @@ class Encoded:
     @classmethod
     def sparse(cls, by_row: Mapping[int, Any], count: int) -> "Encoded":
         """A column that is None but for a few rows."""
+        if not by_row:
+            return cls.constant(None, count)
         filled, codes = cls.of(by_row.values()), np.zeros(count, np.intp)
         codes[np.fromiter(by_row, np.intp)] = filled.codes + 1
         return cls([None, *filled.values], codes).take(np.arange(count))
@@ -83,7 +85,10 @@ class Encoded:
 
     def head(self, count: int) -> list[Any]:
         """The cells of the first rows."""
-        return [self[row] for row in range(min(count, len(self)))]
+        codes = self.codes[:count]
+        if isinstance(self.values, list):
+            return [self.values[code] for code in codes.tolist()]
+        return Encoded(self.values.take(codes), codes).distinct
 
     @property
     def is_arrow(self) -> bool:
@@ -117,21 +122,22 @@ class Encoded:
     def floats(self, default: float = math.nan) -> Floats:
         """Each row's number: `default` for None, and NaN for anything else that is no float."""
         if (numbers := self.numbers) is not None:
-            return np.where(np.isnan(numbers), default, numbers)[self.codes]
+            missing = np.isnan(numbers)
+            return self._by_row(np.where(missing, default, numbers) if missing.any() else numbers)
         found = [v if type(v) is float else default if v is None else math.nan for v in self.values]
-        return np.array(found, float)[self.codes]
+        return self._by_row(np.array(found, float))
 
     def objects(self) -> NDArray[np.object_]:
-        return np.fromiter(self.distinct, object, len(self.distinct))[self.codes]
+        return self._by_row(np.fromiter(self.distinct, object, len(self.distinct)))
 
     def where(self, test: Callable[[Any], object]) -> Mask:
         """Which rows pass a test of their value."""
         own = self._without_repeats()
-        return np.array([bool(test(value)) for value in own.distinct], bool)[own.codes]
+        return own._by_row(np.array([bool(test(value)) for value in own.distinct], bool))
 
     def is_none(self) -> Mask:
         if self.numbers is not None:
-            return np.isnan(self.numbers)[self.codes]
+            return self._by_row(np.isnan(self.numbers))
         return self.where(lambda value: value is None)
 
     def is_a(self, kind: type) -> Mask:
@@ -147,7 +153,7 @@ class Encoded:
     def ids(self) -> Indices:
         """For each row, a small integer that is the same wherever the value is."""
         own = self._without_repeats()
-        return Encoded.of(own.distinct).codes[own.codes]
+        return own._by_row(Encoded.of(own.distinct).codes)
 
     def take(self, rows: Indices) -> "Encoded":
         codes = self.codes[rows]
@@ -170,11 +176,21 @@ class Encoded:
         return Encoded([*own.distinct, *other.distinct], codes).take(np.arange(len(self)))
 
     def filled_from(self, other: "Encoded") -> "Encoded":
-        return self.replaced(self.is_none() & ~other.is_none(), other)
+        filled = ~other.is_none()
+        return self.replaced(self.is_none() & filled, other) if filled.any() else self
 
     def only(self, rows: Mask) -> "Encoded":
         """This column in those rows, and None in the rest."""
         return Encoded.constant(None, len(self)).replaced(rows, self)
+
+    def _by_row(self, by_value: NDArray[Any]) -> NDArray[Any]:
+        """From an entry for each of `values` to an entry for each row."""
+        # Most columns of errors and warnings are constant, and filling is faster than indexing.
+        if len(by_value) == 1 or (by_value.dtype == bool and not np.count_nonzero(by_value)):
+            rows = np.empty(len(self), by_value.dtype)
+            rows[:] = by_value[:1]
+            return rows
+        return by_value.take(self.codes)
 
     def _without_repeats(self) -> "Encoded":
         if not isinstance(self.values, np.ndarray):
@@ -203,12 +219,16 @@ class Deferred(Encoded):
         return self._count
 
     def head(self, count: int) -> list[Any]:
-        return list(self._encode(count))
+        converted = self if "values" in vars(self) else self._encode(count)
+        return Encoded.head(converted, count)
 
 
 def combine(function: Callable[..., Any], *columns: Encoded) -> Encoded:
     """`function` of each row's values, called once for each combination that occurs."""
-    codes = group_ids(*(column._without_repeats().codes for column in columns))
+    varying = [column._without_repeats().codes for column in columns if len(column.values) != 1]
+    if not varying:
+        return Encoded.constant(function(*(each[0] for each in columns)), len(columns[0]))
+    codes = group_ids(*varying)
     return Encoded([function(*(each[row] for each in columns)) for row in first_rows(codes)], codes)
 
 

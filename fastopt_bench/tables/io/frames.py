@@ -86,8 +86,8 @@ def _pandas_cells(series: pd.Series, count: int) -> Encoded:
     import pandas as pd
     from pandas.api.types import infer_dtype
 
-    cells = series.array[:count]
-    if isinstance(cells.dtype, pd.ArrowDtype):
+    cells = series.array if count >= len(series) else series.array[:count]
+    if isinstance(cells, pd.arrays.ArrowExtensionArray):
         return Encoded.of_arrow(cells.__arrow_array__())
     if cells.dtype.kind == "f":
         return Encoded.of_floats(cells.to_numpy(float, na_value=np.nan))

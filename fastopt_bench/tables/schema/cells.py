@@ -81,8 +81,8 @@ def fits(field: str, column: Column, share: float = 0.5) -> bool:
 
 
 def has_numbered_kinds(column: Column) -> bool:
-    sample = column.sample
-    return 2 * sum(bool(numbered_kind(cell)) for cell in sample) > len(sample)
+    counts = Counter(map(str, column.sample))
+    return 2 * sum(count for text, count in counts.items() if numbered_kind(text)) > counts.total()
 
 
 def numbered_kind(cell: Any) -> str | None:
@@ -111,7 +111,8 @@ def day_numbers(days: Encoded) -> Floats:
 
 def median_of(values: Encoded) -> float:
     """That of the rows that have a number, or NaN."""
-    numbers = (numbers := values.floats())[np.isfinite(numbers)]
+    numbers = values.floats()
+    numbers = numbers[np.isfinite(numbers)]
     return float(np.median(numbers)) if numbers.size else math.nan
 
 

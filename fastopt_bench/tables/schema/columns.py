@@ -63,8 +63,10 @@ def map_columns(table: Table, defaults: UserDefaults, fields: Sequence[str]) -> 
     chosen = {field: _named(table, name) for field, name in defaults.columns.items() if name}
     chosen |= {field: column for field, column in recorded.items() if column and field in fields}
     rivals: dict[str, list[Column]] = {}
+    named = {"symbol"}.union(*(fields_named(column.name) for column in table.columns))
+    sought = named.difference(defaults.columns, recorded)
     for field in fields:
-        if field not in {*defaults.columns, *recorded} and is_needed(field, chosen, defaults):
+        if field in sought and is_needed(field, chosen, defaults):
             free = [column for column in table.columns if column not in chosen.values()]
             given = defaults.given.intersection(MATURITIES if field in MATURITIES else [field])
             if found := _candidates(field, free, chosen, by_words=not given):

@@ -62,7 +62,7 @@ _USUAL = {"rate": (-0.1, 25), "vol": (1e-3, 500), "years": (0, 30), "days": (0, 
 _SPOTS_PER_STRIKE = 10
 _SEVERAL_STRIKES = 3
 _FARTHEST_TYPICAL_STRIKE = 50  # in spots
-_FARTHEST_NEAREST_STRIKE = 5  # in spots, in a chain of several strikes
+_NEAR_STRIKE = 5  # a chain of several strikes has one within this factor of the spot
 
 
 class Hint(Code):
@@ -247,12 +247,12 @@ def strike_warning(options: Rows, mapping: ColumnMap, defaults: UserDefaults) ->
     with np.errstate(all="ignore"):
         ratios = options["strike"] / options["spot"]
     ratios = ratios[(options["spot"] > 0) & (ratios > 0) & (ratios < math.inf)]
-    if not ratios.size:
+    near = np.count_nonzero((ratios >= 1 / _NEAR_STRIKE) & (ratios <= _NEAR_STRIKE))
+    if not ratios.size or 2 * near > ratios.size:
         return None
     typical = np.median(ratios)
-    none_near = np.abs(np.log(ratios)).min() > math.log(_FARTHEST_NEAREST_STRIKE)
     far = abs(np.log(typical)) > math.log(_FARTHEST_TYPICAL_STRIKE)
-    if not (far or (none_near and len(np.unique(ratios)) >= _SEVERAL_STRIKES)):
+    if not far and (near or len(np.unique(ratios)) < _SEVERAL_STRIKES):
         return None
     scalable = "strike" in mapping.columns and not agrees("strike", mapping.cells, mapping.symbols)
     if not scalable:

@@ -182,6 +182,7 @@ def own_name(header: str) -> str:
     return header[:200].strip().strip("\ufeff\u200b\"'").strip().lower()
 
 
+@functools.lru_cache(4096)
 def key(header: str) -> str:
     """The letters and digits of a header, less any word that it is in percent."""
     name = _PERCENT.sub("", unicodedata.normalize("NFKC", own_name(header)))
@@ -219,6 +220,7 @@ def says_percent(header: str) -> bool:
     return bool(_PERCENT.search(own_name(header)))
 
 
+@functools.lru_cache(4096)
 def side_and_stem(header: str) -> tuple[str | None, str]:
     """The kind in a name such as `[C_BID]`, `cBidPx` or `Bid (put)`, and the rest of the name."""
     name = own_name(_CAMEL_HUMP.sub("_", header[:200])).strip("[]()")

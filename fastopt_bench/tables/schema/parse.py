@@ -24,7 +24,7 @@ from fastopt_bench.tables.fields.parsing import (
 from fastopt_bench.tables.fields.symbols import Symbol, parse_symbol
 from fastopt_bench.tables.fields.times import Locale
 from fastopt_bench.tables.io.cell_table import Column, Table, is_missing
-from fastopt_bench.tables.io.encoded import Encoded, combine, first_filled
+from fastopt_bench.tables.io.encoded import Encoded, combine
 from fastopt_bench.tables.schema.cells import find_locale, multiplied, part_of, settled_date
 from fastopt_bench.tables.schema.columns import ColumnMap, is_needed, map_columns, with_column
 from fastopt_bench.tables.schema.defaults import NEEDS_A_CHAIN, UserDefaults, field_argument
@@ -205,15 +205,13 @@ def to_options(
         return own
 
     features = combine(features_of, styles, *(values[name] for name in further))
-    required = (name for name in REQUIRED if name in values)
-    errors = first_filled(
-        [
-            mapping.table.row_errors(),
-            *(_errors_in(values[name]) for name in values if name in COLUMNS),
-            *(Encoded.at(values[name].is_none(), MissingFieldError(name)) for name in required),
-            _errors_in(features),
-        ]
-    )
+    errors = mapping.table.row_errors()
+    for column in (values[name] for name in values if name in COLUMNS):
+        errors = _with_errors_of(errors, column)
+    for name in REQUIRED:
+        if name in values and (missing := values[name].is_none()).any():
+            errors = errors.filled_from(Encoded.at(missing, MissingFieldError(name)))
+    errors = _with_errors_of(errors, features)
     options = from_columns(
         count,
         [each if isinstance(each, dict) else {} for each in features.distinct],
@@ -226,8 +224,10 @@ def to_options(
     return options, _with_remedies(errors, mapping.columns.get("symbol"), sourced)
 
 
-def _errors_in(values: Encoded) -> Encoded:
-    return values.only(values.is_a(InputError))
+def _with_errors_of(errors: Encoded, values: Encoded) -> Encoded:
+    """A row keeps its first error."""
+    bad = values.is_a(InputError)
+    return errors.replaced(bad & errors.is_none(), values) if bad.any() else errors
 
 
 def _with_remedies(errors: Encoded, symbols: Column | None, sourced: Collection[str]) -> Encoded:

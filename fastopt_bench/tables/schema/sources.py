@@ -213,7 +213,8 @@ def _size_warnings(
             column=column,
             remedy=remedy,
         )
-    typical = median_of(values) if percent or field == "years" else math.nan
+    many_years = field == "years" and (values.floats() > _MOST_TYPICAL_YEARS).any()
+    typical = median_of(values) if percent or many_years else math.nan
     if field == "vol" and 0 < typical < _LEAST_TYPICAL_VOL:
         remedy = scale_argument(field, 100)
         yield message(

@@ -97,8 +97,8 @@ def _years_and_starts(
     today = Encoded.constant(date.today(), count)
     for name, per_year in (("years", 1), ("days", DAYS_PER_YEAR)):
         # Counts may differ in every row, and are then converted all at once.
-        if columns.keys() == {name} and (columns[name].floats() >= 0).all():
-            return Encoded.of_floats(columns[name].floats() / per_year), today, set(), []
+        if columns.keys() == {name} and ((counts := columns[name].floats()) >= 0).all():
+            return Encoded.of_floats(counts / per_year), today, set(), []
 
     used: set[str] = set()
     warnings: dict[str, Diagnostic] = {}
@@ -240,7 +240,7 @@ def _counts(mapping: ColumnMap, rows: Indices) -> Iterator[_Maturity]:
 def _by_dates(mapping: ColumnMap, rows: Indices, day: Any) -> Iterator[_Maturity]:
     """The days from each row's date to its expiry, in each order of day and month."""
     expiry, dated = _column(mapping, "expiry"), _column(mapping, "date")
-    if not (column := expiry or _column(mapping, "symbol")):
+    if not (dated or day) or not (column := expiry or _column(mapping, "symbol")):
         return
     cells, starts = column.cells.take(rows), dated.cells.take(rows) if dated else Encoded.of([day])
     for locale in (Locale(".", order, in_table=True) for order in ORDERS):
