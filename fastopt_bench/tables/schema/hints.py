@@ -199,7 +199,8 @@ def _is_all_zero(column: Column) -> bool:
 
 def _suggested_field(header: str) -> str | None:
     name, words = key(header), words_of(header)
-    if _MARKET_WORDS.intersection(words):
+    named = fields_named(header).keys()
+    if _MARKET_WORDS.intersection(words) or (named and named.isdisjoint(OPTIONAL)):
         return None
     for field in OPTIONAL:
         if name in KEYS[field] or _mentions(words, field):

@@ -162,3 +162,11 @@ def test_a_struct_whose_time_is_unclear_is_refused():
     frame = pd.DataFrame({"cash_dividends": [[{"pay_date": "2027-03-15", "amount": 2.0}]]})
     [error] = price_frame(frame, **ONE_PUT).error
     assert "pay_date" in error
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_a_tolerance_adds_whether_each_price_met_it(make):
+    american = MARKET | {"style": "american"}
+    met, missed = (price_frame(make(PUTS), tolerance=each, **american) for each in (1e-4, 1e-14))
+    assert pa.table(met)["converged"].to_pylist() == [True, False]  # the second has no spot
+    assert pa.table(missed)["converged"].to_pylist() == [False, False]

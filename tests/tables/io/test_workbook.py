@@ -97,3 +97,11 @@ def test_a_header_may_be_merged_over_two_rows(tmp_path):
     units = [["kind", "strike", "vol"], [None, None, "%"], ["put", 100, 30]]
     content = workbook(merged=["A1:A2", "B1:B2"], Sheet=units)
     assert options_in(read(tmp_path, content, fields=market)) == [option()]
+
+
+@pytest.mark.parametrize("form", ['0.00" %"', '0.00"% vol"', "0.00;-0.00%", "0.00;0.00;0%"])
+def test_a_percent_sign_that_does_not_scale_leaves_a_fraction_alone(tmp_path, form):
+    parsed = read(tmp_path, workbook({"F2": form}, Sheet=[HEADER, PUT]))
+    assert options_in(parsed) == [option()]
+    is_shown = ";" not in form
+    assert parsed.warnings == ([Naming("--scale vol=0.01")] if is_shown else [])
