@@ -32,37 +32,65 @@ def price_frame(
     scale: Mapping[str, float] | None = None,
     **fields: Any,
 ) -> Frame:
-    """Price every row of a DataFrame.
+    """Price every option in a DataFrame.
 
     Parameters
     ----------
-    frame
-        A pandas or Polars DataFrame, or an Arrow table. It has a row for each option, or calls and
-        puts side by side. Columns are found by their names.
-    steps, solver, tolerance, greeks
-        As for `price`.
-    threads
-        By default, all cores.
-    columns
-        The column to read for a field, as in `{"spot": "Px"}`, or None to read none.
-    date_order
-        "dmy", "mdy" or "ymd", for dates such as 03/04/2026.
-    scale
-        A factor for a field's column, as in `{"strike": 0.001}`.
+    frame : pandas.DataFrame, polars.DataFrame or pyarrow.Table
+        One row per option, or calls and puts side by side. Columns are recognised by the names of
+        the fields of `Option`, and by the names that vendors commonly use.
+    steps : int, optional
+        The number of time steps of a lattice, as in `price`.
+    solver : str, optional
+        The name of a lattice solver, as in `price`.
+    threads : int, optional
+        The number of threads. The default is all usable cores.
+    tolerance : float, optional
+        The absolute error allowed in each continuous price, as in `price`.
+    greeks : {"all", "second"}, optional
+        "all" adds vega and rho. "second" adds those, and vanna, volga and charm.
+    columns : dict, optional
+        The column to read for a field, as in ``{"spot": "Px"}``. None reads no column.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read dates such as 03/04/2026, if the frame itself does not show it.
+    scale : dict, optional
+        A factor for the column of a field, as in ``{"strike": 0.001}``.
     **fields
-        Values, such as `rate=0.05`, that stand in where the frame has none.
+        Values, such as ``rate=0.05``, for the rows that have none of their own.
 
     Returns
     -------
     DataFrame
-        A copy of `frame`, of its kind, with price, delta, gamma, theta, error and warning. A
-        tolerance adds price_error, `greeks="all"` adds vega and rho, and `greeks="second"` also
-        vanna, volga and charm. A bad row gets its `error`, and the rest are priced.
+        A new frame of the same type, with the added columns ``price``, ``delta``, ``gamma``,
+        ``theta``, ``error`` and ``warning``, and any further Greeks. A tolerance also adds
+        ``price_error`` and ``converged``. An invalid row has a message in ``error`` and no price,
+        and does not affect the other rows.
 
     Raises
     ------
     InputError
-        If an argument is bad, or if neither a column nor an argument gives a field that is needed.
+        If an argument is invalid, or if neither a column nor an argument gives a required field.
+
+    Warns
+    -----
+    InputWarning
+        If a column may have been misread, or may matter and was not read.
+
+    See Also
+    --------
+    price : Price one option. It describes the methods and gives their references.
+    implied_frame : Find volatilities from quotes.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from fastopt_bench import price_frame
+    >>> options = pd.DataFrame({"kind": ["put", "call"], "strike": [50, 55]})
+    >>> priced = price_frame(options, spot=50, years=5 / 12, rate=0.1, vol=0.4)
+    >>> priced[["kind", "strike", "price", "delta"]].round(3)
+       kind  strike  price  delta
+    0   put      50  4.284 -0.414
+    1  call      55  4.013  0.469
     """
     from fastopt_bench.tables.io.frames import frame_cells, frame_with
     from fastopt_bench.tables.results import price_rows
@@ -94,29 +122,57 @@ def implied_frame(
 
     Parameters
     ----------
-    frame, threads, columns, date_order, scale
-        As for `price_frame`.
-    tolerance
-        How closely each volatility must give its quote back. By default, 1e-7 × strike.
-    greeks
+    frame : pandas.DataFrame, polars.DataFrame or pyarrow.Table
+        One row per contract, or calls and puts side by side. A contract's quote is its ``quote``,
+        or else the mid of its ``bid`` and ``ask``, or else its ``last`` price.
+    threads : int, optional
+        The number of threads. The default is all usable cores.
+    tolerance : float, optional
+        How closely the price at each volatility must match the quote. The default is 1e-7 × strike.
+    greeks : {"all", "second"}, optional
         "second" adds vanna, volga and charm to the five Greeks.
-    quote_in
-        "underlying" if quotes are in units of the underlying, as options on bitcoin are.
+    columns, date_order, scale : optional
+        As in `price_frame`.
+    quote_in : {"currency", "underlying"}, optional
+        The unit of the quotes. Options on bitcoin are often quoted in the underlying.
     **fields
-        As for `price_frame`, less `vol`. `dividend="implied"` finds the yield of each expiry from
-        its calls and puts.
+        As in `price_frame`, except for ``vol``. ``dividend="implied"`` finds the yield of each
+        expiry from its calls and puts.
 
     Returns
     -------
     DataFrame
-        A row for each contract, with the volatilities of its quote, bid and ask, its five Greeks,
-        `error` and `warning`. Which columns and values were used is in a pandas frame's
-        `attrs["read"]`, and in an Arrow table's `schema.metadata[b"read"]`.
+        A new frame of the same type, with one row per contract. It adds ``kind``, ``strike``,
+        ``spot``, ``years`` and ``quote`` as they were read, ``implied_vol``, ``implied_vol_bid``,
+        ``implied_vol_ask``, the Greeks, ``error`` and ``warning``. The columns and values that
+        were used are listed in ``attrs["read"]`` of a pandas frame, and in
+        ``schema.metadata[b"read"]`` of an Arrow table.
 
     Raises
     ------
     InputError
-        If an argument is bad, or if neither a column nor an argument gives a field that is needed.
+        If an argument is invalid, or if neither a column nor an argument gives a required field.
+
+    Warns
+    -----
+    InputWarning
+        If a column may have been misread, or if the quotes contradict the other inputs.
+
+    See Also
+    --------
+    implied_vol : Find the volatility of one quote.
+    price_frame : Price the result again, for example at another rate.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from fastopt_bench import implied_frame
+    >>> quotes = pd.DataFrame({"kind": ["call", "put"], "bid": [3.64, 3.32], "ask": [3.68, 3.36]})
+    >>> chain = implied_frame(quotes, spot=82.4, strike=82.5, days=45, rate=0.045)
+    >>> chain[["kind", "quote", "implied_vol"]].round(4)
+       kind  quote  implied_vol
+    0  call   3.66       0.3022
+    1   put   3.34       0.3025
     """
     from fastopt_bench.tables.chain.solve import as_chain, solve_chain
     from fastopt_bench.tables.io.frames import frame_cells, frame_with
