@@ -1,4 +1,4 @@
-"""`fastopt implied`"""
+"""`fastopt implied`: the implied volatility of one quote, or of a chain in a file."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ _ANY_VOL = 0.2  # an option needs one, and the search ignores it
 
 
 @click.command(cls=Command)
-@click.option("--quote", metavar="X", help="The option's price in the market.")
+@click.option("--quote", metavar="X", help="The option's market price.")
 @field_flags(without="vol")
 @click.option(
     "--quote-in",
@@ -49,12 +49,14 @@ _ANY_VOL = 0.2  # an option needs one, and the search ignores it
     help="The unit of quotes.  [default: currency]",
 )
 @click.option(
-    "--tolerance", metavar="X", help="How closely to match a quote.  [default: 1e-7 × strike]"
+    "--tolerance",
+    metavar="X",
+    help="Absolute error allowed in matching a quote.  [default: 1e-7 × strike]",
 )
 @click.option(
     "--greeks",
     type=click.Choice(GREEK_SETS, case_sensitive=False),
-    help="second adds vanna, volga and charm.  [default: all]",
+    help="Which Greeks; 'second' adds vanna, volga and charm.  [default: all]",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @file_flags("Solve every contract of this option chain. Flags supply what it lacks.")
@@ -108,7 +110,7 @@ def _solve_one(flags: Mapping[str, Any], quote: float, request: Request, as_json
     tolerance = max(request.tolerance or _QUOTE_TOLERANCE * option.strike, result.price_error or 0)
     error = min(tolerance / max(abs(result.vega), 1e-300), found / 10)
     vol, percent = (shown_digits(scale * found, scale * error) for scale in (1, 100))
-    lines = [f"vol    {vol:<14} implied, a year ({percent}%)", *greek_lines(option, result)]
+    lines = [f"vol    {vol:<14} implied, annualised ({percent}%)", *greek_lines(option, result)]
     click.echo("\n".join(filter(None, [*lines, note, result.note])))
 
 

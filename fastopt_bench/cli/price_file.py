@@ -29,7 +29,7 @@ from fastopt_bench.tables.schema.hints import Hint
 from fastopt_bench.tables.schema.names import field_finder
 from fastopt_bench.tables.schema.parse import ParsedTable, parse_table
 
-_ROWS_WORTH_A_WORD = 1000
+_ROWS_TO_LOG_PROGRESS = 1000
 _LOG_INTERVAL_S = 10.0
 _LONG_SECONDS = 10
 # A trial takes at most this share of the rows, and grows until it is long enough to time.
@@ -61,13 +61,16 @@ def say(lines: Iterable[object], warnings: Iterable[Diagnostic]) -> None:
 def announce_if_long(
     work: Callable[[Indices], object], rows: Indices, request: Request, threads: int
 ) -> None:
-    """Say so first if the `work` on all these rows will be long, going by a random few of them."""
+    """Time `work` on a random sample of the rows, and tell the user if all of them will be slow."""
     most, seconds = int(_TRIAL_SHARE * len(rows)), 0.0
     count = min(_FIRST_TRIAL_ROWS, most)
     while 0 < count <= most:
         trial = partial(work, np.random.default_rng(0).choice(rows, count, replace=False))
         took = min(timeit.repeat(trial, number=1, repeat=2))  # the first may compile
-        seconds, count = took * len(rows) / count, 8 * count * (took < _TRIAL_S)
+        seconds = took * len(rows) / count
+        if took >= _TRIAL_S:
+            break
+        count *= 8
     if seconds / threads > _LONG_SECONDS:
         coarse = "--tolerance 0.001, a tenth of a cent,"
         remedy = "a larger --tolerance" if request.tolerance else coarse
@@ -88,7 +91,7 @@ def progress(doing: str, total: int) -> Iterator[Advance]:
             yield lambda count: bar.advance(task, count)
         return
 
-    if total >= _ROWS_WORTH_A_WORD:
+    if total >= _ROWS_TO_LOG_PROGRESS:
         tell(f"{doing} {total:,} rows")
     done, logged = 0.0, time.monotonic()
 
@@ -103,7 +106,7 @@ def progress(doing: str, total: int) -> Iterator[Advance]:
 
 
 def write_results(table: Table, results: Results, out: Path | None) -> Added:
-    """Say what the work showed, and write the table with its results, which are returned."""
+    """Print the findings and warnings, write the table, and return the added columns."""
     say(results.findings, results.warnings)
     added = results.in_words()
     if out:

@@ -188,7 +188,7 @@ def implied_frame(
         chain = as_chain(parsed)
     results = solve_chain(chain, request, cores)
     _warn([*parsed.warnings, *chain.warnings, *results.warnings])
-    read = [*what_was_read(parsed, in_python=True), *map(str, results.findings)]
+    read = [*what_was_read(parsed, in_python=True), *results.findings]
     return frame_with(frame, parsed.table, results.in_words(in_python=True), "\n".join(read))
 
 
@@ -221,7 +221,7 @@ def _defaults(
 
 @contextlib.contextmanager
 def _naming_keywords() -> Iterator[None]:
-    """A refusal names its remedy as a keyword argument, and not as a flag."""
+    """Reword errors so that they suggest keyword arguments instead of flags."""
     try:
         yield
     except RefusalError as error:

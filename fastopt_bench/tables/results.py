@@ -26,16 +26,16 @@ _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 @dataclass(frozen=True)
 class Results:
-    """The attributes after `columns` are as those of `ParsedTable`, and include its rows' own."""
+    """The result columns, with errors and row warnings from both parsing and solving."""
 
     columns: Added
     errors: Encoded
     row_warnings: Sequence[Encoded]
-    warnings: Sequence[Diagnostic] = ()  # those that only solving could show
-    findings: Sequence[Diagnostic] = ()  # what the quotes themselves gave
+    warnings: Sequence[Diagnostic] = ()  # about the whole table, found while solving
+    findings: Sequence[str] = ()  # such as the implied dividend
 
     def in_words(self, in_python: bool = False) -> Added:
-        """`columns`, and then the columns error and warning."""
+        """Return `columns`, followed by the text columns `error` and `warning`."""
 
         def sentences(*subjects: Any) -> str | None:
             return "; ".join(in_words(each, in_python) for each in subjects if each) or None
@@ -77,18 +77,21 @@ def renaming_warnings(table: Table, added: Collection[str]) -> list[Diagnostic]:
 
 
 def is_plain(parsed: ParsedTable) -> bool:
-    """Whether every column is a field under its own name, so that there is nothing to tell."""
+    """Whether every column is a field under its own name, so that no summary is needed."""
     mapping = parsed.mapping
     own = all(own_name(column.name) == field for field, column in mapping.columns.items())
-    told = parsed.table.found_at or parsed.locale.date_order
-    return own and not (parsed.constants or parsed.times.today or mapping.unread or told)
+    inferred = parsed.table.found_at or parsed.locale.date_order or parsed.times.today
+    return own and not (parsed.constants or mapping.unread or inferred)
 
 
 def what_was_read(parsed: ParsedTable, in_python: bool = False) -> list[str]:
     """Lines on the columns that were read, the values for all rows, and what was not read."""
     own = [field for field, source in parsed.sources.items() if str(source) == repr(field)]
-    read = [f"the records at {parsed.table.found_at}"] if parsed.table.found_at else []
-    read += [f"{', '.join(own)} by name"] if own else []
+    read = []
+    if parsed.table.found_at:
+        read.append(f"the records at {parsed.table.found_at}")
+    if own:
+        read.append(f"{', '.join(own)} by name")
     read += [
         f"{field} from {source}" for field, source in parsed.sources.items() if field not in own
     ]
@@ -136,18 +139,17 @@ def price_rows(
     threads: int,
     advance: Advance | None = None,
 ) -> Results:
-    """The price and the Greeks that were asked for, and with a tolerance the price's error."""
+    """Price every valid row. With a tolerance, also report the estimated error."""
     table, rows = parsed.table, np.flatnonzero(parsed.errors.is_none())
     if advance:
         advance(len(table) - len(rows))
     prices = price_table(parsed.options.take(rows), request, threads, advance)
 
     names = ["price", *greek_names(request)]
-    if request.tolerance is not None:
-        names.append("price_error")
     columns: dict[str, Any] = {} if table.sides is None else {"kind": table.sides.objects()}
     columns |= {name: spread(prices.rows[name], rows, len(table)) for name in names}
     if request.tolerance is not None:
+        columns["price_error"] = spread(prices.rows["price_error"], rows, len(table))
         columns["converged"] = np.zeros(len(table), bool)
         columns["converged"][rows] = prices.converged()
     errors, notes = spread_diagnostics(prices, rows, len(table))

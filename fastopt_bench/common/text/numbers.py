@@ -7,17 +7,17 @@ from fastopt_bench.common.errors import InputError, shown
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.ASCII | re.IGNORECASE)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: a fraction or thousands
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: a fraction or thousands
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])(\d{2,3}\1)*\d{3}(?!\1)(?P<mark>[.,]\d*)?")
 _CURRENCY = "$€£¥ "
 
 
 def parse_real(name: str, text: str, decimal: str | None = ".", percent: bool = False) -> float:
-    """`decimal` is the writer's decimal mark, or None if unknown. It settles `1,234` alone."""
-    digits, is_percent = _undress(text)
+    """Parse a number. `decimal` is the decimal mark, if known, and matters only as in `1,234`."""
+    digits, is_percent = _strip_formatting(text)
     if is_percent and not percent:
         raise InputError(f"{name} cannot be a percentage; give {shown(text)} as a plain number")
-    if _EITHER_WAY.fullmatch(digits):
+    if _AMBIGUOUS.fullmatch(digits):
         if decimal is None:
             raise InputError(
                 f"{name} {shown(text)} could hold a decimal mark or a thousands separator; "
@@ -39,7 +39,7 @@ def parse_real(name: str, text: str, decimal: str | None = ".", percent: bool = 
 
 def parse_typed(name: str, text: str, percent: bool = False) -> float:
     """One number on its own, from a flag or a config, where it may also be a fraction."""
-    if _EITHER_WAY.fullmatch(_undress(text)[0]) and "," in text:
+    if _AMBIGUOUS.fullmatch(_strip_formatting(text)[0]) and "," in text:
         raise InputError(f"{name} {shown(text)} is ambiguous; write it without the comma")
     if text.count("/") != 1:
         return parse_real(name, text, percent=percent)
@@ -50,9 +50,9 @@ def parse_typed(name: str, text: str, percent: bool = False) -> float:
 
 
 def decimal_mark(text: str) -> str | None:
-    """The mark that this number's writer can only be using as the decimal mark, if it shows one."""
-    digits = _undress(text)[0]
-    if _EITHER_WAY.fullmatch(digits):
+    """The decimal mark that this number shows unambiguously, or None."""
+    digits = _strip_formatting(text)[0]
+    if _AMBIGUOUS.fullmatch(digits):
         return None
     if grouped := _GROUPED.fullmatch(digits):
         return (grouped["mark"] or {".": ",", ",": "."}.get(grouped[1], ""))[:1] or None
@@ -68,7 +68,7 @@ def is_number(text: str) -> bool:
     return not _NOT_FINITE.fullmatch(text)
 
 
-def _undress(text: str) -> tuple[str, bool]:
+def _strip_formatting(text: str) -> tuple[str, bool]:
     """The sign and digits, without currency or accountants' signs, and whether a % followed."""
     if not text.isascii():
         superscript = any(unicodedata.category(character) == "No" for character in text)

@@ -37,7 +37,7 @@ def units_warning(parsed: ParsedTable, quotes: Floats) -> Diagnostic | None:
 
 
 def huge_vols(vols: Floats, years: Floats) -> Encoded:
-    """A warning for each row whose implied volatility cannot be meant."""
+    """A warning for each row whose implied volatility is implausibly high."""
     return Encoded.at(
         (vols > _HUGE_VOL) & (vols**2 * years > _HUGE_DEVIATION**2),
         message("the volatility is over 500% a year; check the quote, the spot and the expiry"),
@@ -101,8 +101,8 @@ def vendor_warning(parsed: ParsedTable, results: Added) -> Diagnostic | None:
     theirs = parse_cells("vol", column.cells, Locale(parsed.locale.decimal, in_table=True)).floats()
     ours, delta = results["implied_vol"], np.abs(results["delta"])
     both = (theirs > 1e-3) & (ours > 0)  # some vendors write 0.00001 for none
-    if (telling := both & (delta > 0.2) & (delta < 0.8)).any():
-        both = telling
+    if (near_the_money := both & (delta > 0.2) & (delta < 0.8)).any():
+        both = near_the_money
     if not both.any():
         return None
     ratio = np.median(ours[both] / theirs[both])

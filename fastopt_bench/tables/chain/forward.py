@@ -23,18 +23,18 @@ from fastopt_bench.tables.io.encoded import Encoded, Floats, Indices, Mask, firs
 _MOST_STEPS = 12
 _AGREEMENT = 1e-5  # in strikes: ten times the error of the least exact default price
 _LARGEST_STEP = 0.2  # in yield × years
-# The slope of call less put against yield × years is about -spot. Early exercise flattens it.
+# The slope of call minus put against yield × years is about -spot. Early exercise flattens it.
 _SLOPES = (-2.0, -0.05)
 
 
 class Fit(NamedTuple):
-    """Options that have the yields of their expiries, and what those rest on."""
+    """The options with their implied yields, and the columns and messages that describe the fit."""
 
     options: Options
     columns: Mapping[str, Floats]
     row_warnings: Sequence[Encoded] = ()
     warnings: Sequence[Diagnostic] = ()
-    findings: Sequence[Diagnostic] = ()
+    findings: Sequence[str] = ()
 
 
 def fit_forwards(
@@ -57,38 +57,24 @@ def fit_forwards(
 
     row_warnings, warnings, findings = [], [], []
     if (own := stock & (counts > 0)).any():
-        span = dict.fromkeys(f"{100 * end(yields[own]):.3g}%" for end in (np.min, np.max))
+        span = " to ".join(
+            dict.fromkeys(f"{100 * end(yields[own]):.3g}%" for end in (np.min, np.max))
+        )
         least, most = counts[own].min(), counts[own].max()
         used = counted(most, "pair") if least == most else f"{least} to {most} pairs"
         findings.append(
-            message(
-                "implied dividend: {yields: to } over {expiries}, each the median of {pairs} "
-                "near the money",
-                yields=list(span),
-                expiries=expiries(own),
-                pairs=used,
-            )
+            f"implied dividend: {span} over {expiries(own)}, "
+            f"each the median of {used} near the money"
         )
     for unpaired, instead in (
         (~np.isnan(yields), "it is interpolated from the other expiries"),
         (np.isnan(yields), "it is taken as 0"),
     ):
         if (rows := stock & ~own & unpaired).any():
-            row_warnings.append(
-                Encoded.at(
-                    rows,
-                    message(
-                        "no call-put pair of this expiry implies a yield, so {instead}",
-                        instead=instead,
-                    ),
-                )
-            )
+            warning = message(f"no call-put pair of this expiry implies a yield, so {instead}")
+            row_warnings.append(Encoded.at(rows, warning))
             warnings.append(
-                message(
-                    "in {expiries}, no call-put pair implies a yield, so {instead}",
-                    expiries=expiries(rows),
-                    instead=instead,
-                )
+                message(f"in {expiries(rows)}, no call-put pair implies a yield, so {instead}")
             )
     return Fit(fitted, columns, row_warnings, warnings, findings)
 
@@ -116,7 +102,7 @@ def _expiry_yields(
         within = np.clip(years[missing], years[known[0]], years[known[-1]])
         yields[missing] = np.interp(within, years[known], (yields * years)[known]) / within
 
-    # The last entry serves the rows of no expiry, whose index is -1.
+    # The last entry is for the rows with no expiry, whose index is -1.
     return np.append(yields, np.nan)[pairs.expiries], np.append(counts, 0)[pairs.expiries]
 
 
@@ -124,10 +110,8 @@ def _forwards(options: Options) -> Floats:
     """Each row's forward price at its expiry, after its yield and its cash dividends."""
     rows = options.rows
     with np.errstate(all="ignore"):
-        growth, paid = (
-            np.exp((rows["rate"] - rows["dividend"]) * rows["years"]),
-            np.zeros(len(rows)),
-        )
+        growth = np.exp((rows["rate"] - rows["dividend"]) * rows["years"])
+        paid = np.zeros(len(rows))
         special = np.flatnonzero(rows["features"])
         terms = [rows[name][special] for name in ("features", "rate", "dividend", "years")]
         ids = group_ids(*terms)
@@ -167,8 +151,8 @@ def _pair_yields(
     sign = np.where(quotes[calls] > quotes[puts], 1, -1)
     dearer, cheaper = np.where(sign > 0, (calls, puts), (puts, calls))
 
-    def miss(live: Indices, carry: Floats) -> Floats:
-        """Call less put, in the model less in the market, at this yield × years."""
+    def residuals(live: Indices, carry: Floats) -> Floats:
+        """The model's call-put spread minus the market's, at this yield × years."""
         known, other = options.take(cheaper[live]), options.take(dearer[live])
         known.rows["dividend"] = other.rows["dividend"] = carry / years[live]
         vols, _ = implied_table(known, quotes[cheaper[live], None], tolerance, False, threads)
@@ -186,7 +170,7 @@ def _pair_yields(
     for _ in range(_MOST_STEPS):
         if not live.size:
             break
-        misses = miss(live, carry[live])
+        misses = residuals(live, carry[live])
         secant = np.clip((misses - last[live]) / step[live] / spot[live], *_SLOPES) * spot[live]
         slope[live], last[live] = np.where(np.isnan(secant), slope[live], secant), misses
         step[live] = np.clip(-misses / slope[live], -_LARGEST_STEP, _LARGEST_STEP)

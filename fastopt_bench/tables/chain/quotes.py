@@ -16,12 +16,15 @@ from fastopt_bench.tables.schema.cells import part_of, tidied
 from fastopt_bench.tables.schema.names import KEYS, QUOTE_FIELDS, TICKERS, key
 from fastopt_bench.tables.schema.parse import ParsedTable
 
-# A market is too wide if it is both of these. A cheap option's is often the first alone.
+# A spread is too wide only by both measures, since a cheap option's often exceeds the first.
 _WIDE_ASK_TO_BID, _WIDE_IN_SPOTS = 3, 0.05
 
 MOST_PAIRS = 7  # of an expiry: their median survives three bad quotes
 
 _ONE_SPOT = 1.05  # spots further apart than this ratio are not of one stock on one day
+
+_WIDE = message("the bid-ask spread is so wide that the mid price is unreliable; check both")
+_OUTSIDE = message("the quote is not between the bid and the ask; check which is right")
 
 
 class Quotes(NamedTuple):
@@ -34,7 +37,7 @@ class Quotes(NamedTuple):
 
 
 def choose_quotes(parsed: ParsedTable, readable: Mask) -> Quotes:
-    """The prices of those rows. One with no usable price gets an error, a stale one a warning."""
+    """Choose the quote of each readable row: its own quote, the mid, or the last price."""
     nothing = Encoded.constant(None, len(readable))
     columns = {name: parsed.values.get(name, nothing) for name in QUOTE_FIELDS}
     prices = {name: column.floats(0.0) for name, column in columns.items()}
@@ -54,38 +57,18 @@ def choose_quotes(parsed: ParsedTable, readable: Mask) -> Quotes:
     stale, crossed = usable & by_last & (last > 0), (bid > ask) & (ask > 0)
     warnings = []
     for rows, why in (
-        (crossed, message("the bid is above the ask")),
-        (~crossed, message("there is no two-sided market")),
+        (crossed, "the bid is above the ask"),
+        (~crossed, "there is no two-sided market"),
     ):
-        warnings.append(
-            Encoded.at(
-                rows & stale,
-                message("{why}, so the quote is the last price, which may be stale", why=why),
-            )
-        )
-        unquoted = rows & usable & by_last & ~stale
-        errors.append(
-            Encoded.at(
-                unquoted,
-                InputError(f"{why} and no last price; fill in a quote, or leave the row out"),
-            )
-        )
+        warning = message(f"{why}, so the quote is the last price, which may be stale")
+        warnings.append(Encoded.at(rows & stale, warning))
+        error = InputError(f"{why} and no last price; fill in a quote, or leave the row out")
+        errors.append(Encoded.at(rows & usable & by_last & ~stale, error))
 
     spots = parsed.options.rows["spot"]
     wide = by_mid & (ask / _WIDE_ASK_TO_BID > bid) & (ask - bid > _WIDE_IN_SPOTS * spots)
     outside = by_own & (bid > 0) & (bid <= ask) & ((own < bid) | (own > ask))
-    warnings.append(
-        Encoded.at(
-            usable & wide,
-            message("the bid-ask spread is so wide that the mid price is unreliable; check both"),
-        )
-    )
-    warnings.append(
-        Encoded.at(
-            usable & outside,
-            message("the quote is not between the bid and the ask; check which is right"),
-        )
-    )
+    warnings += [Encoded.at(usable & wide, _WIDE), Encoded.at(usable & outside, _OUTSIDE)]
 
     chosen = [usable & by_own, usable & by_mid, stale]
     quote = np.select(chosen, [own, tidied((bid + ask) / 2), last], np.nan)
@@ -142,7 +125,7 @@ def near_the_money(parsed: ParsedTable, readable: Mask, quotes: Quotes) -> Pairs
 
 
 def _groups(parsed: ParsedTable, options: Rows, rows: Indices) -> tuple[Indices, Indices]:
-    """Where a table does not name its stocks or its moments, their spots tell them apart."""
+    """Number the chains and the expiries. Spots separate unnamed underlyings and snapshots."""
     spots, years = options["spot"][rows], options["years"][rows]
     chains = group_ids(_tickers(parsed).ids()[rows], _days(parsed).ids()[rows])
     lowest = np.full(len(rows), np.inf)

@@ -55,7 +55,9 @@ def smiles_of(results: Mapping[str, Any], expiries: Encoded) -> tuple[list[Smile
         }
         days = DAYS_PER_YEAR * years[first]
         size, unit = (f"{24 * days:.3g}", "hour") if days < 1 else (f"{days:.4g}", "day")
-        title = ", ".join(filter(None, [dates[first], f"{size} {unit}{'s' * (size != '1')}"]))
+        title = f"{size} {unit}" if size == "1" else f"{size} {unit}s"
+        if dates[first]:
+            title = f"{dates[first]}, {title}"
         smiles.append(Smile(title, float(np.median(results["spot"][rows])), curves))
     return smiles, len(firsts)
 
@@ -69,14 +71,14 @@ def smile_figure(smiles: list[Smile], source: str) -> Figure:
         axes.remove()
     for first in range(0, len(smiles), columns):
         grid.flat[first].set_ylim(_range(smiles[first : first + columns]))
-        grid.flat[first].set_ylabel("implied volatility, %")
+        grid.flat[first].set_ylabel("Implied volatility (%)")
     kinds = [kind for kind in _LOOKS if any(kind in smile.curves for smile in smiles)]
     handles = [
         *(Line2D([], [], label=f"{kind}s", markersize=4, **_LOOKS[kind]) for kind in kinds),
-        Patch(color=GREY, alpha=_BAND_OPACITY, linewidth=0, label="bid to ask"),
+        Patch(color=GREY, alpha=_BAND_OPACITY, linewidth=0, label="bid-ask band"),
         Line2D([], [], color=GREY, linestyle="--", linewidth=0.8, label="spot"),
     ]
-    caption = f"From {source}. A band is open below where the bid implies no volatility."
+    caption = f"From {source}. A band extends to zero where the bid implies no volatility."
     finish(figure, "Implied volatility by strike", handles, caption)
     return figure
 
@@ -86,7 +88,7 @@ def _draw(axes: Axes, smile: Smile) -> None:
         quoted, bid, ask = 100 * np.array(vols)
         bid, look = np.nan_to_num(bid), _LOOKS[kind]
         band: dict[str, Any] = {"color": look["color"], "alpha": _BAND_OPACITY}
-        # With a strike twice there are several stocks or moments, which no one line may join.
+        # A repeated strike means several underlyings or snapshots, which one line must not join.
         joined = np.unique(strikes).size == strikes.size
         has_band = np.pad(np.isfinite(ask), 1)
         alone = has_band[1:-1] & ~(joined & (has_band[:-2] | has_band[2:]))
@@ -96,13 +98,13 @@ def _draw(axes: Axes, smile: Smile) -> None:
         axes.plot(strikes, quoted, linewidth=1 if joined else 0, markersize=3, **look)
     axes.axvline(smile.spot, color=GREY, linestyle="--", linewidth=0.8)
     axes.set_title(smile.title, fontsize=TEXT_POINTS)
-    axes.set_xlabel("strike")
+    axes.set_xlabel("Strike")
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     light_grid(axes)
 
 
 def _range(smiles: list[Smile]) -> tuple[float, float]:
-    """All the quotes, and as much of the bands as leaves the smile room."""
+    """The y range: every quote, and as much of the bands as fits without flattening the smile."""
     vols = 100 * np.hstack([curve[1:] for smile in smiles for curve in smile.curves.values()])
     low, high = vols[0].min(), vols[0].max()
     room = max(high - low, 0.2 * high) / 2

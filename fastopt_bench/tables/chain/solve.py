@@ -1,4 +1,4 @@
-"""The third stage as a whole: the implied volatility of every contract in a chain."""
+"""The third stage: the implied volatility of every contract in a chain."""
 
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
@@ -100,7 +100,7 @@ def solve_chain(
 
 
 def _first_warning(chain: Chain, columns: dict[str, Any]) -> Diagnostic | None:
-    """One cause gets one warning, from the first check that sees it."""
+    """Return only the first warning, since later checks tend to report the same cause."""
     if chain.warnings:
         return None
     vols = np.column_stack([columns[name] for name in VOLS])
@@ -154,7 +154,7 @@ def used_columns(
 
 
 def _as_typed(schedule: Any) -> str | None:
-    """A time alone gets its unit, or a lone 2.0 could be taken for a count of periods."""
+    """Write a schedule as text. A time gets its unit, since 2.0 could be a count of periods."""
     items = schedule if isinstance(schedule, list) else ()
     texts = (":".join(map(str, each)) if isinstance(each, tuple) else f"{each}y" for each in items)
     return ";".join(texts) or None

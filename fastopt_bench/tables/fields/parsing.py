@@ -52,7 +52,7 @@ FIELDS = tuple(
 MODEL_ARGUMENTS = tuple(dict.fromkeys([*MODELS, *(owner for owner, _ in MODELS.values())]))
 REQUIRED = tuple(name for name, field in COLUMNS.items() if field.required)
 
-LARGEST_YIELD = 0.25  # that is more likely than an amount of cash
+LARGEST_YIELD = 0.25  # a larger dividend is more likely to be an amount of cash
 _ON_ITS_OWN = Locale()
 
 
@@ -102,7 +102,7 @@ def parse_field(name: str, given: Any, locale: Locale = _ON_ITS_OWN) -> Any:
 
 
 def parse_fields(given: Mapping[str, Any], date_order: str | None = None) -> dict[str, Any]:
-    """The fields that one user typed together, so that one date may settle another's order."""
+    """Parse fields that were typed together, so that one date can settle another's order."""
     given = _by_parameter(given)
     texts = (text for name, value in given.items() for text in date_texts(name, [value]))
     locale = Locale(date_order=date_order or shared_order(texts) or _order_in_time(given))

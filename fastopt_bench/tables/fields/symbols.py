@@ -60,11 +60,12 @@ def parse_symbol(cell: Any) -> Symbol | None:
     text = " ".join(cell.upper().split())
     if occ := _OCC.search(text):
         expiry, strike = _date(*occ.group("y", "m", "d")), int(occ["thousandths"]) / 1000
-        return expiry and Symbol(occ["root"], _kind(occ["kind"]), strike, expiry)
+        return Symbol(occ["root"], _kind(occ["kind"]), strike, expiry) if expiry else None
     if opra := _OPRA.search(text):
         is_put, month = divmod(ord(opra["letter"]) - ord("A"), 12)
         expiry = _date(opra["y"], _MONTHS[month], opra["d"])
-        return expiry and Symbol(opra["root"], "put" if is_put else "call", _strike(opra), expiry)
+        kind = "put" if is_put else "call"
+        return Symbol(opra["root"], kind, _strike(opra), expiry) if expiry else None
     if not _KIND.search(text):
         return None
     for pattern in _EXPIRIES:

@@ -41,7 +41,7 @@ class TimeToExpiry(NamedTuple):
 
 
 def time_to_expiry(quoted: date | None, expiry: date, closing: time | None = None) -> TimeToExpiry:
-    """A time of midnight stands for the date alone.
+    """Count the time from a quote to an expiry. A time of midnight stands for the date alone.
 
     Parameters
     ----------
@@ -199,10 +199,8 @@ def in_years(name: str, schedule: Any, start: date, maturity: float) -> Any:
     """
     day = as_day(start)
     if isinstance(schedule, Periods):
-        if (
-            not schedule.as_date
-            or not 0 <= (schedule.as_date - day).days < maturity * DAYS_PER_YEAR + 1
-        ):
+        days_ahead = (schedule.as_date - day).days if schedule.as_date else -1
+        if not 0 <= days_ahead < maturity * DAYS_PER_YEAR + 1:
             return _equal_periods(name, schedule, maturity)
         schedule = [schedule.as_date]
     if not isinstance(schedule, list | tuple):
@@ -265,11 +263,12 @@ def _equal_periods(name: str, periods: Periods, maturity: float) -> list[float]:
     count = periods.number
     if count < 1:
         raise InputError(f"{name} must count 1 period or more, not {count}")
-    if periods.may_be_years and count <= maturity and not count == maturity == 1:
-        raise InputError(
-            f"{name} {count} could count periods or years; write {count}y for that time"
-            + (f", or {count} with no decimals for equal periods" if count > 1 else "")
-        )
+    same_either_way = count == 1 and maturity == 1
+    if periods.may_be_years and count <= maturity and not same_either_way:
+        remedy = f"write {count}y for that time"
+        if count > 1:
+            remedy += f", or {count} with no decimals for equal periods"
+        raise InputError(f"{name} {count} could count periods or years; {remedy}")
     _check_count(name, count)
     return [maturity * (index / count) for index in range(1, count + 1)]
 
@@ -313,7 +312,7 @@ def _parse_pair(name: str, text: str, locale: Locale) -> tuple[float | date, flo
             f"{name} needs a time and a value, such as {form.example}, not {shown(text)}"
         )
     number = locale.number(f"a value in {name}", value, percent=form.value.percent)
-    if number < 0 <= form.value.least:
+    if number < 0 and form.value.least >= 0:
         raise InputError(f"a value in {name} must be zero or more, not {number:g}")
     return _parse_time(name, when.strip(), locale), number
 

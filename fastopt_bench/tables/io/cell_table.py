@@ -11,7 +11,7 @@ from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.tables.io.encoded import Encoded, Indices, Mask
 
-# The field that a column of this name may hold. By this alone a reader knows a header.
+# From a column's name to the field that it may hold. Readers use it to recognise a header.
 FieldOf = Callable[[str], str | None]
 # What is written beside a table: for each name an array of floats, of booleans, or of text.
 Added = Mapping[str, Any]

@@ -1,4 +1,4 @@
-"""Reading a table from a file in any format. Its content tells which."""
+"""Reading a table from a file in any format. The content determines the format."""
 
 import re
 from dataclasses import replace

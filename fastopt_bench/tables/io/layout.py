@@ -76,11 +76,8 @@ def table_from(sheet: Sheet, field_of: FieldOf, footnote: bool) -> Table:
     warnings: list[Diagnostic] = []
     last = rows[-1].cells if rows else []
     if footnote and _width(last) == 1 and _SENTENCE.match(str(last[0])):
-        warnings.append(
-            message(
-                "line {line} is skipped as a footnote: {text!r}", line=rows.pop().line, text=last[0]
-            )
-        )
+        template = "line {line} is skipped as a footnote: {text!r}"
+        warnings.append(message(template, line=rows.pop().line, text=last[0]))
     units = rows[0].cells if rows and is_units(rows[0].cells) else None
     rows = [row for row in rows if row.cells != units]
     above = [line for line in sheet.above if _width(line)]

@@ -21,8 +21,8 @@ def as_csv(table: Table, added: Added) -> bytes:
     """UTF-8 with commas, in which no cell is a formula."""
     header = _texts([*_header(table, added), *added])
     output = io.BytesIO()
-    output.write((",".join(_quoted(_defused(header)).to_pylist()) + "\r\n").encode())
-    inputs = [(_quoted(_defused(_as_text(c.cells))), c.cells.codes) for c in table.kept]
+    output.write((",".join(_quoted(_escaped_formulas(header)).to_pylist()) + "\r\n").encode())
+    inputs = [(_quoted(_escaped_formulas(_as_text(c.cells))), c.cells.codes) for c in table.kept]
     for start in range(0, len(table), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         columns = [texts.take(codes[rows]) for texts, codes in inputs]
@@ -64,9 +64,8 @@ def _array(table: Table, column: Column) -> tuple[Any, Any]:
     cells = column.cells
     if table.stored is not None:
         if table.sides is None:
-            return table.stored.column(column.position), table.stored.field(
-                column.position
-            ).metadata
+            field = table.stored.field(column.position)
+            return table.stored.column(column.position), field.metadata
         with contextlib.suppress(pa.ArrowException, OverflowError):
             values = cells.values if cells.is_arrow else pa.array(cells.distinct)
             return values.take(cells.codes), None
@@ -110,7 +109,7 @@ def _decimals(numbers: pa.Array) -> pa.Array:
     return pc.if_else(whole, pc.binary_join_element_wise(texts, ".0", ""), texts)
 
 
-def _defused(texts: pa.Array) -> pa.Array:
+def _escaped_formulas(texts: pa.Array) -> pa.Array:
     risky = pc.and_not(
         pc.match_substring_regex(texts, _MAY_BE_FORMULA),
         pc.match_substring_regex(texts, r"^-[0-9]+(\.[0-9]+)?(e-?[0-9]{1,3})?$"),

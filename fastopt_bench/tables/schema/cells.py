@@ -75,7 +75,7 @@ def parse_cells(
 
 
 def fits(field: str, column: Column, share: float = 0.5) -> bool:
-    """Whether that share of the column's first cells, and one at least, could be the field's."""
+    """Whether at least one sampled cell, and at least `share` of them, are valid for the field."""
     fitting = [could_be(field, cell) for cell in column.sample]
     return any(fitting) and sum(fitting) >= share * len(fitting)
 
@@ -88,11 +88,13 @@ def has_numbered_kinds(column: Column) -> bool:
 def numbered_kind(cell: Any) -> str | None:
     """1 is a call, and a put is 0 as in FIX's PutOrCall, or -1 as the sign of its payoff."""
     number = re.fullmatch(r"\s*(\+?1|0|-1)([.,]0+)?\s*", str(cell))
-    return number and ("put" if number[1] in ("0", "-1") else "call")
+    if not number:
+        return None
+    return "put" if number[1] in ("0", "-1") else "call"
 
 
 def texts_in(cells: Encoded) -> Counter[str]:
-    """How many rows hold each text. A few stand for a long column of plain numbers."""
+    """Count the rows that hold each text. A long column of plain numbers is only sampled."""
     if cells.numbers is not None:
         return Counter()
     if len(cells.values) > _FEW and _plain_numbers(cells) is not None:
@@ -110,7 +112,7 @@ def day_numbers(days: Encoded) -> Floats:
 
 
 def median_of(values: Encoded) -> float:
-    """That of the rows that have a number, or NaN."""
+    """The median of the rows that have a number, or NaN if none has."""
     numbers = values.floats()
     numbers = numbers[np.isfinite(numbers)]
     return float(np.median(numbers)) if numbers.size else math.nan
@@ -123,7 +125,7 @@ def multiplied(values: Encoded, factor: float | Floats) -> Encoded:
 
 
 def tidied(numbers: Floats) -> Floats:
-    """Sums or products of decimals, less their rounding: 8.76, and not 8.760000000000002."""
+    """Round to 15 significant digits, so that 8.760000000000002 becomes 8.76."""
     with np.errstate(all="ignore"):
         scale = 10.0 ** (_DIGITS - np.ceil(np.log10(np.abs(numbers))))
         exact = (scale >= 1) & (scale <= 1e22)  # the powers of ten that a double holds
@@ -181,7 +183,7 @@ def _decimal_mark(cells: Cells, expect_point: bool) -> str | None:
             has_comma = has_comma or ("," in text and is_number(text))
     if not votes["."] and not votes[","]:
         return "." if expect_point and not has_comma else None
-    points, commas = max(votes["."], expect_point), votes[","]
+    points, commas = max(votes["."], int(expect_point)), votes[","]
     if min(points, commas) > 1 or points == commas:
         return None  # the table mixes them, and loses only its ambiguous numbers
     return "." if points > commas else ","
@@ -208,8 +210,9 @@ def _date_order(
     if len(best) == 1:
         return best[0]
     mixed = all(unreadable[order] for order in best)
-    one_cell = sum(map(texts.__getitem__, ambiguous)) == 1 < min(len(cells[f]) for f in dated)
-    if mixed or one_cell or cells.keys() & {"years", "days"}:
+    one_cell = sum(texts[text] for text in ambiguous) == 1
+    several_rows = all(len(cells[field]) > 1 for field in dated)
+    if mixed or (one_cell and several_rows) or cells.keys() & {"years", "days"}:
         return None  # the rows that need an ambiguous date are lost, and no others
     remedy = order_argument(best)
     raise RefusalError(

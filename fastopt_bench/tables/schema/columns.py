@@ -46,7 +46,7 @@ _BEHIND_YEARS = ("days", "expiry", "dte", "symbol", "expiry_time", "quote_time")
 class ColumnMap(NamedTuple):
     table: Table
     columns: dict[str, Column]  # by field
-    cells: dict[str, Encoded]  # of those columns, less the symbols and any kind after a strike
+    cells: dict[str, Encoded]  # of those columns, without the symbols and any kind after a strike
     symbols: Encoded | None  # for each row a Symbol or None
     kinds_in_strikes: Encoded | None
     recorded: Mapping[str, Column | None]  # as `recorded_columns` gives them
@@ -110,7 +110,7 @@ def find_column(table: Table, field: str) -> Column | None:
 
 
 def is_needed(field: str, chosen: dict[str, Column], defaults: UserDefaults) -> bool:
-    """False if what is chosen already does this field's job."""
+    """Whether to look for the field. It is redundant if, say, every row already has its years."""
     if field in MATURITIES and any(defaults.columns.get(name) for name in MATURITIES):
         return field == "dte" and "expiry" in chosen
     counted = any(not chosen[name].missing.any() for name in chosen.keys() & {"years", "days"})
@@ -182,13 +182,13 @@ def _is_volume(column: Column, keys: set[str]) -> bool:
 
 def _as_count(cell: Any) -> float | None:
     count = _COUNT.fullmatch(str(cell).strip())
-    return count and float(count[1].replace(",", ""))
+    return float(count[1].replace(",", "")) if count else None
 
 
 def _rival_warnings(
     chosen: dict[str, Column], rivals: dict[str, list[Column]]
 ) -> Iterator[Diagnostic]:
-    """Two columns for one field do no harm if they agree. If not, warn or refuse."""
+    """Warn or raise if two columns for one field disagree."""
     for field, other in ((field, others[0]) for field, others in rivals.items() if others):
         column, remedy = chosen[field], column_argument(field, other.name)
         name = own_name(column.name)

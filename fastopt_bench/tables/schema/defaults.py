@@ -1,4 +1,4 @@
-"""What a user says beside a table, in flags or in arguments; and how a message asks for more."""
+"""The flags or keyword arguments that accompany a table, and how messages refer to them."""
 
 import shlex
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ NEEDS_A_CHAIN = message(
 
 @dataclass(frozen=True)
 class UserDefaults:
-    """`fields` stand in where the table has no value.
+    """The user's settings for a table. `fields` apply where the table has no value.
 
     `columns` has the name of the column to read for a field, or "" to read none. `scales` has a
     factor for the table's values of a field. `ambiguous_date` is one such as 03/04/2026, whose
@@ -41,8 +41,12 @@ class UserDefaults:
     @property
     def given(self) -> set[str]:
         """The fields that the user has a value for, or has asked to be found."""
-        others = {"date": self.ambiguous_date, "dividend": self.implied_dividend}
-        return {*self.fields, *filter(others.get, others)}
+        given = set(self.fields)
+        if self.ambiguous_date:
+            given.add("date")
+        if self.implied_dividend:
+            given.add("dividend")
+        return given
 
 
 def parse_defaults(

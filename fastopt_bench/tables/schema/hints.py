@@ -1,4 +1,4 @@
-"""What to say of a column that is not read but may matter, and of a field that has no column."""
+"""Hints about unread columns that may matter, and about required fields that have no column."""
 
 import difflib
 import math
@@ -72,7 +72,7 @@ class Hint(Code):
 def unread_warnings(
     unread: list[Column], settled: Collection[str], defaults: UserDefaults
 ) -> Iterator[Diagnostic]:
-    """One for each column whose name suggests an optional field that is not `settled`."""
+    """Warn of each column whose name suggests an optional field that is not `settled`."""
     for column in unread[:_MOST_COLUMNS]:
         if (model := _suggested_model(column.name)) and not _is_all_zero(column):
             names = [name for name, each in COLUMNS.items() if each.flag == model]
@@ -102,7 +102,7 @@ def unread_warnings(
 
 
 def check_book(mapping: ColumnMap, defaults: UserDefaults) -> None:
-    """Refuse to go by the last trade while what looks like a bid and an ask lies unread."""
+    """Refuse to use the last price if columns that look like a bid and an ask are unread."""
     columns = mapping.columns
     own_quote = "quote" in columns and full_words(columns["quote"].name) & {"quote", "mid", "mark"}
     chosen_by_user = defaults.columns.keys() & {"quote", "bid", "ask"}
@@ -156,7 +156,7 @@ def _missing(field: str, unread: list[Column], values: Mapping[str, Encoded]) ->
     template = "there is no column {field}; give {ways: or }, or name one with {remedy}"
     remedy = column_argument(field)
     if offers:
-        name, column = min(offers, key=lambda offer: _unlikelihood(*offer))
+        name, column = min(offers, key=lambda offer: _offer_rank(*offer))
         template = "there is no column {field}; give {remedy} if that is it, or {ways: or }"
         remedy = column_argument(name, column.name)
         if field == "vol" and key(column.name) == "vol":
@@ -186,7 +186,7 @@ def _is_plausible(field: str, column: Column, values: Mapping[str, Encoded]) -> 
     return least <= median_of(parse_cells(field, Encoded.of(column.sample))) <= most
 
 
-def _unlikelihood(field: str, column: Column) -> tuple[bool, bool, int]:
+def _offer_rank(field: str, column: Column) -> tuple[bool, bool, int]:
     """A name that says its unit is likelier, then a positive column, and then a short name."""
     negative = median_of(parse_cells(field, Encoded.of(column.sample))) < 0
     return field not in column.name.lower(), negative, len(key(column.name))
@@ -230,8 +230,8 @@ def _resembles(field: str, header: str) -> bool:
         return False
     if field == "rate" and _suggested_field(header) == "dividend":
         return False
-    nearest = difflib.get_close_matches(name, FIELDS_BY_KEY, n=1, cutoff=0.8) if name[3:] else []
-    misspelt = any(field in FIELDS_BY_KEY[each] for each in nearest)
+    nearest = difflib.get_close_matches(name, FIELDS_BY_KEY, n=1, cutoff=0.8)
+    misspelt = len(name) > 3 and any(field in FIELDS_BY_KEY[each] for each in nearest)
     return misspelt or name in _STEMS.get(field, ()) or _mentions(words, field)
 
 

@@ -184,7 +184,7 @@ def own_name(header: str) -> str:
 
 @functools.lru_cache(4096)
 def key(header: str) -> str:
-    """The letters and digits of a header, less any word that it is in percent."""
+    """The letters and digits of a header, without a trailing % or "percent"."""
     name = _PERCENT.sub("", unicodedata.normalize("NFKC", own_name(header)))
     return "".join(filter(str.isalnum, name))
 
@@ -234,7 +234,7 @@ def side_and_stem(header: str) -> tuple[str | None, str]:
 
 
 def field_finder(mapped: Mapping[str, str]) -> Callable[[str], str | None]:
-    """How a reader is to know a header: by the usual names, and by those that the user gave."""
+    """Return a function from a header to its field, by the usual names and the user's own."""
     given = {key(name): field for field, name in mapped.items() if name}
 
     @functools.cache

@@ -1,4 +1,4 @@
-"""The second stage as a whole: from a table of cells to a table of options.
+"""The second stage: from a table of cells to a table of options.
 
 Each field comes from the first of these that has it: a column, a symbol, the user's defaults, and
 the lines above the header.
@@ -51,7 +51,7 @@ class ParsedTable:
     """What is to be priced, what is wrong with it, and where it came from."""
 
     table: Table  # with a row for each contract
-    options: Options  # one for each row, of no meaning where the row has an error
+    options: Options  # one for each row, meaningless where the row has an error
     errors: Encoded  # for each row an InputError or None
     row_warnings: list[Encoded]  # in each, for each row a Diagnostic or None
     warnings: list[Diagnostic]  # about the table as a whole
@@ -67,7 +67,7 @@ class ParsedTable:
 
 
 def parse_table(table: Table, defaults: UserDefaults, quoted: bool = False) -> ParsedTable:
-    """A table that is `quoted` has quotes in place of volatilities.
+    """Read an option from each row. A `quoted` table has quotes in place of volatilities.
 
     Raises
     ------
@@ -231,7 +231,7 @@ def _with_errors_of(errors: Encoded, values: Encoded) -> Encoded:
 
 
 def _with_remedies(errors: Encoded, symbols: Column | None, sourced: Collection[str]) -> Encoded:
-    """A missing field is blamed on the row's symbol, if that should have given it."""
+    """Add a remedy to each missing field's error, naming the symbol if that could not be read."""
     to_expiry = next((name for name in MATURITY_FIELDS if name in sourced), "years")
 
     def remedied(error: Any, cell: Any = None) -> Any:
@@ -240,7 +240,7 @@ def _with_remedies(errors: Encoded, symbols: Column | None, sourced: Collection[
         field = to_expiry if error.field == "years" else error.field
         if field in Symbol._fields and not is_missing(cell) and not parse_symbol(cell):
             return InputError(
-                f"{field} is missing, and {shown(cell)} is no symbol like XYZ260417C00075000; "
+                f"{field} is missing, and {shown(cell)} is not a symbol like XYZ260417C00075000; "
                 "correct it"
             )
         return RefusalError(

@@ -44,7 +44,7 @@ class Preamble(NamedTuple):
 def read_preamble(
     lines: Sequence[list[str]], in_columns: Collection[str], defaults: UserDefaults
 ) -> Preamble:
-    """What the lines above the header give, and nothing else does."""
+    """Read the fields that are stated above the header, unless a column or a flag gives them."""
     preamble, known = Preamble({}, {}, [], []), {*in_columns, *defaults.given}
     undated = known & {"years", "days"} and not known & {"expiry", *SCHEDULES}
     above = _stated_above(lines)
@@ -92,7 +92,7 @@ def _labelled(lines: Sequence[list[str]]) -> Iterator[tuple[str, str]]:
 
 
 def _stated_above(lines: Sequence[list[str]]) -> dict[str, list[str]]:
-    """The different texts that these lines give for each field, under its best label."""
+    """The distinct texts for each field, taken from its best-matching label."""
     stated: dict[str, dict[int, dict[str, None]]] = {}
     for label, text in _labelled(lines):
         for field, rank in _fields_labelled(label).items():

@@ -82,7 +82,7 @@ def unfold(table: Table, mapped: Mapping[str, str]) -> Table:
 
 
 def _contracts(pairs: list[_Pair]) -> tuple[Indices, Indices]:
-    """Each row and side, less a side that is empty because only the other is listed."""
+    """The row and the side of each contract. An empty side is omitted if the other is filled."""
     empty = np.array([[call.missing, put.missing] for call, put in pairs]).all(axis=0)
     rows, sides = np.nonzero((~empty | empty.all(axis=0)).T)
     return rows, sides
@@ -138,7 +138,7 @@ def _first_side(table: Table, named: dict[str, _Pair], repeated: list[_Pair]) ->
 
 
 def _side_by_prices(table: Table, repeated: list[_Pair]) -> str | None:
-    """A call less its put falls as the strike rises."""
+    """The kind on the left, given that a call's price minus its put's falls with the strike."""
     strikes = [column for column in table.columns if "strike" in fields_named(column.name)]
     pairs = [pair for pair in repeated if fields_named(pair[0].name).keys() & {"ask", "quote"}]
     if not (strikes and pairs):

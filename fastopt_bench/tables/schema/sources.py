@@ -201,7 +201,7 @@ def _column_warnings(field: str, column: Column, defaults: UserDefaults) -> Iter
 def _size_warnings(
     field: str, column: Column, values: Encoded, percent: bool
 ) -> Iterator[Diagnostic]:
-    """Values that are valid, but more likely in another unit."""
+    """Warn of values that are valid, but more likely to be in another unit."""
     if field == "rate" and not percent:
         yield from _rate_warnings(f"in the column {column}", column.cells, values)
     large_yield = field == "dividend" and not percent and (values.floats() > LARGEST_YIELD).any()
@@ -294,7 +294,7 @@ def gap_warnings(
     constants: Mapping[str, Any],
     defaults: UserDefaults,
 ) -> Iterator[Diagnostic]:
-    """One for each value for all rows that the table overrides in some row."""
+    """Warn of each flag or value above the header that some row overrides."""
     for field, constant in constants.items():
         rivals = MATURITIES if field in MATURITIES else (field,)
         own = next((name for name in rivals if name in values), None)
@@ -314,7 +314,7 @@ def gap_warnings(
 def preamble_warnings(
     preamble: Preamble, sources: Mapping[str, Source], locale: Locale
 ) -> Iterator[Diagnostic]:
-    """One for each number above the header that no row of its column comes near."""
+    """Warn of a number above the header that differs from every row of its column."""
     for field in sorted(preamble.shadowed.keys() & sources.keys() & {"spot", "rate"}):
         text, source = preamble.shadowed[field], sources[field]
         [stated] = parse_cells(field, Encoded.of([text]), locale).floats()

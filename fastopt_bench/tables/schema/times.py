@@ -56,7 +56,7 @@ class RowTimes(NamedTuple):
 def row_times(
     values: Mapping[str, Encoded], constants: Mapping[str, Any], defaults: UserDefaults, count: int
 ) -> RowTimes:
-    """`constants` serve the rows that have no time to expiry of their own.
+    """`constants` apply to the rows that have no time to expiry of their own.
 
     Raises
     ------
@@ -200,7 +200,7 @@ class _Maturity(NamedTuple):
 def maturity_warnings(
     mapping: ColumnMap, times: RowTimes, constants: Mapping[str, Any], defaults: UserDefaults
 ) -> Iterator[Diagnostic]:
-    """One if the dates, or a count of days or years, give another time than the one used."""
+    """Warn if the dates, or a count of days or years, disagree with the time that is used."""
     if not {*defaults.columns, *defaults.scales, *mapping.recorded}.isdisjoint(MATURITIES):
         return  # the user has chosen
     count = len(mapping.table)
