@@ -8,7 +8,7 @@ import click
 
 from fastopt_bench.cli.output import print_rows
 from fastopt_bench.common.errors import RunError
-from fastopt_bench.common.text.display import show_duration, show_number
+from fastopt_bench.common.text.display import counted, show_duration, show_number
 
 if TYPE_CHECKING:
     from fastopt_bench.bench.meters.meter import MeterStatus
@@ -25,7 +25,7 @@ _LAYOUT = {
 
 @click.command()
 def doctor() -> None:
-    """Describe this machine, and try every meter around a real solve. Changes no setting."""
+    """Describe this machine and test each meter on a real solve. No setting is changed."""
     from fastopt_bench.bench.meters.cachesim import Geometry, simulator_status
     from fastopt_bench.bench.meters.survey import NOTICEABLE_CORES
     from fastopt_bench.bench.sweep.config import SweepConfig
@@ -39,20 +39,20 @@ def doctor() -> None:
     [cell] = plan.cells
     with Executor(Listener(), plan.config.events) as executor:
         others = executor.meters.watch_idle()["other_cores"]
-        executor.announce(f"reading every meter around {cell}", None)
+        executor.announce(f"testing each meter on {cell}", None)
         for _ in range(_MOST_TRIALS):
             if not missed_readings(sample := time_cell(executor, plan, cell)):
                 break
     status = executor.meters.status | {"--simulate-cache": simulator_status(Geometry())}
+    load = f"{others:.1f} cores busy"
+    if others > NOTICEABLE_CORES:
+        load += "; stop other programs"
     rows = [
         *_machine_rows(executor.meters.machine.facts()),
-        [
-            "load",
-            f"{others:.1f} cores busy" + "; stop other programs" * (others > NOTICEABLE_CORES),
-        ],
+        ["load", load],
         ["FFTW", "called directly" if direct_plans() else FALLBACK_WARNING],
         ["", ""],
-        ["one solve", f"{cell} failed: {sample['reason']}" if sample["reason"] else str(cell)],
+        ["test solve", f"{cell} failed: {sample['reason']}" if sample["reason"] else str(cell)],
     ]
     print_rows([], rows + _meter_rows(status, sample))
     if sample["reason"]:
@@ -64,7 +64,7 @@ def _machine_rows(machine: dict[str, Any]) -> list[list[str]]:
     if machine["governor"] not in (None, "performance"):
         governor += "; for steadier timings: sudo cpupower frequency-set -g performance"
     caches = ", ".join(f"{level} {size} KB" for level, size in machine["caches_kb"].items())
-    layout = (f"{n} {name}{'s' * (n > 1)}" for key, name in _LAYOUT.items() if (n := machine[key]))
+    layout = [counted(machine[key], name) for key, name in _LAYOUT.items() if machine[key]]
     memory = f"{machine['memory_gb']} GB"
     if "memory_limit_gb" in machine:
         memory += f", limited to {machine['memory_limit_gb']} GB"
@@ -96,7 +96,7 @@ def _meter_rows(status: dict[str, MeterStatus], sample: dict[str, Any]) -> list[
         reason = meter["reason"]
         if not (reason or name.startswith("--")) and sample.get(name) is None:
             why = sample.get("energy_reason" if name.endswith("_j") else "counter_reason")
-            reason = f"it opens, but gave no reading ({why or 'there was no solve'})"
+            reason = f"it is present, but gave no reading ({why or 'there was no solve'})"
         if reason:
             rows.append([name, f"no: as for {said[reason]}" if reason in said else f"no: {reason}"])
             said.setdefault(reason, name)

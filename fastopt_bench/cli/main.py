@@ -57,12 +57,12 @@ class _BenchmarkFirst(click.Group):
 )
 @click.version_option(package_name="fastopt-bench", prog_name="fastopt")
 def fastopt() -> None:
-    """Benchmark the algorithms of "Fast American Option Pricing using Nonlinear Stencils", and
-    price American options with them."""
+    """Reproduce the experiments of "Fast American Option Pricing using Nonlinear Stencils",
+    compare American option pricers, and price options."""
 
 
 class _Stop:
-    """Ends the command at a signal by way of its clean-up, which later signals do not break."""
+    """A signal handler that exits through the normal clean-up, and shields it from more signals."""
 
     def __init__(self) -> None:
         self._ending_since: float | None = None

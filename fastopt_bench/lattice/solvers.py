@@ -37,7 +37,7 @@ class Solver:
 
     @property
     def missing(self) -> str | None:
-        """Why it is not available here, if it is not."""
+        """The reason why the solver is unavailable here, or None if it is available."""
         package = self.algorithm.package
         if package and not importlib.util.find_spec(package):
             return f"needs {package}: pip install {package}"
@@ -65,10 +65,12 @@ class Solver:
             raise InputError(f"{self.name} {self.missing}")
 
     def declined(self, option: Any) -> str | None:
-        """Why it will not price this option, if it will not."""
-        answer = self.algorithm.declines and self.algorithm.declines(option)
+        """The reason why the solver declines this option, or None if it accepts it."""
+        answer = self.algorithm.declines(option) if self.algorithm.declines else None
+        if not answer:
+            return None
         reason = f": {answer}" if isinstance(answer, str) else ""
-        return f"{self.name} declines this option{reason}" if answer else None
+        return f"{self.name} declines this option{reason}"
 
 
 def spelling(name: str) -> str:
@@ -77,7 +79,7 @@ def spelling(name: str) -> str:
 
 
 def names_meant(word: str, names: Iterable[str]) -> list[str]:
-    """The name that `word` is, or else those that it begins, as `leap` begins `leap-bopm`."""
+    """The name that matches `word`, or else those with that prefix: `leap` gives `leap-bopm`."""
     by_spelling = {spelling(name).replace(" ", "-"): name for name in names}
     if spelling(word) in by_spelling:
         return [by_spelling[spelling(word)]]
@@ -100,13 +102,10 @@ class _Solvers(Mapping[str, Solver]):
     def __iter__(self) -> Iterator[str]:
         def place(solver: Solver) -> tuple[Any, ...]:
             facts = solver.algorithm
-            built_in = facts.plugin is None and (
-                0,
-                not facts.exact,
-                facts.work_at(2**20),
-                facts.name,
-            )
-            return list(MODELS).index(solver.model), built_in or (1,)
+            model = list(MODELS).index(solver.model)
+            if facts.plugin:
+                return model, True
+            return model, False, not facts.exact, facts.work_at(2**20), facts.name
 
         return (solver.name for solver in sorted(self._all().values(), key=place))
 

@@ -39,7 +39,7 @@ class Algorithm:
     max_steps: int = 2**26
     bytes_per_step: int = 0  # an upper bound on the working memory; 0 if unknown, or √T or less
     in_default_sweep: bool = False
-    keeps_plans: bool = False  # which its first solve at a T builds, so that one is not timed
+    keeps_plans: bool = False  # its first solve at each T builds them, and is not timed
     two_boundaries: bool = True  # or else it hands such an option to `banded`
     exact: bool = True  # it gives the model's lattice price, to rounding
     european_only: bool = False
@@ -62,11 +62,11 @@ class Algorithm:
 
     @property
     def warms_up(self) -> bool:
-        """Whether its first solve at a T is no sample, however long: it may plan, or compile."""
+        """Whether its first solve at each T is always a warm-up, since it may plan or compile."""
         return self.keeps_plans or bool(self.plugin)
 
     def work_at(self, steps: int) -> float:
-        """In proportion to the time of a long solve."""
+        """The asymptotic work, which is proportional to the time of a long solve."""
         return WORK[self.work](steps)
 
 

@@ -44,7 +44,7 @@ class Band:
             self._rows_left = stop
 
 
-@algorithm("banded", "A loop over narrow's cells", work="T^1.5")
+@algorithm("banded", "A loop over only the nodes that can affect the price", work="T^1.5")
 def solve_banded(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     band = Band(lattice)
     band.advance_until(0)

@@ -30,7 +30,7 @@ _LEAK_ROUNDING = 1e-15  # of a call's mirrored leak, for each unit of dx
 
 @algorithm(
     "leap",
-    "From one move of the exercise boundary to the next: the fastest",
+    "Jumps between moves of the exercise boundary; the fastest",
     work="√T",
     max_steps=MAX_STEPS,
     in_default_sweep=True,
@@ -64,7 +64,7 @@ def _hand_over(lattice: Lattice, threads: int, tuning: Tuning, name: str, reason
     solver = BUILT_IN[name]
     if lattice.steps > solver.algorithm.max_steps:
         raise InputError(
-            f"leap cannot take this option, since {reason}, and {name} takes T only up to "
+            f"leap cannot price this option, since {reason}, and {name} takes T only up to "
             f"2^{solver.algorithm.max_steps.bit_length() - 1}; use a smaller T, or a tolerance"
         )
     return solver.function(lattice, threads, tuning)._replace(

@@ -23,7 +23,7 @@ _FACTS: dict[str, Any] = {
 
 
 def _ups(lattice: Lattice) -> tuple[float, float, float]:
-    """The discount over the whole life, and the mean and standard deviation of the up moves."""
+    """The discount from expiry to today, and the mean and standard deviation of the up moves."""
     total = lattice.down + lattice.up
     deviation = math.sqrt(lattice.down * lattice.up * lattice.steps) / total
     return total**lattice.steps, lattice.up / total * lattice.steps, max(deviation, 1e-100)
@@ -47,7 +47,9 @@ def solve_gauss(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     return RootCells(*(discount * (payoffs * density).sum(axis=1) / density.sum()).tolist())
 
 
-@algorithm("erf", "Approximate, European only: that sum's integral", work="1", **_FACTS)
+@algorithm(
+    "erf", "Approximate, European only: the normal integral in closed form", work="1", **_FACTS
+)
 def solve_erf(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     discount, mean, deviation = _ups(lattice)
     below, root, above = (

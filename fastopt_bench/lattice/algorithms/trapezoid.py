@@ -20,7 +20,7 @@ _TWO_BOUNDARIES = "solved by the banded loop, since this option has two exercise
 
 @algorithm(
     "fft",
-    "The paper's trapezoid recursion over the whole cone",
+    "The paper's FFT method, over the whole lattice",
     work="T log²T",
     bytes_per_step=160,
     in_default_sweep=True,
@@ -33,7 +33,7 @@ def solve_fft(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
 
 @algorithm(
     "narrow",
-    "The paper's recursion over only the cells that can move the price",
+    "The paper's method, over only the nodes that can affect the price",
     work="T",
     in_default_sweep=True,
     keeps_plans=True,

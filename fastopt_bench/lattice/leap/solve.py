@@ -57,7 +57,7 @@ def _expiry(lattice: Lattice, limit: int) -> tuple[int, int]:
     strike_cell = math.ceil(min(max(-log_price / lattice.dx, -limit), limit)) - 1
     b = strike_cell
     on_stock = lattice.leak - stock_growth(lattice.down, lattice.up, lattice.dx)
-    if on_stock > lattice.leak > 0:
+    if lattice.leak > 0 and on_stock > lattice.leak:
         break_even = (math.log(lattice.leak / on_stock) - log_price) / lattice.dx
         b = min(b, math.floor(min(max(break_even, -limit), limit)))
     here = payoff(lattice, b)
