@@ -105,8 +105,9 @@ def print_results(sets: list[SetResults], as_json: bool) -> None:
         return
     for results in sets:
         print_table(tables.scores_table(results))
-        click.echo()
-        print_table(tables.fastest_table(results))
+        if (fastest := tables.fastest_table(results)).rows:
+            click.echo()
+            print_table(fastest)
         if lines := tables.worst_options(results, most=1):
             click.echo(terminal_text("\n".join(["\nEach method's worst option", *lines])))
 

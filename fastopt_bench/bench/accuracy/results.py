@@ -81,8 +81,13 @@ def group_accuracy_runs(
             group.append(run)
         else:
             groups.append([run])
+
+    def named_since(group: list[AccuracyRun]) -> str:
+        name = group[-1].meta["set"]["name"]
+        return str(next(run for run in group if run.meta["set"]["name"] == name).meta["created"])
+
     found: dict[str, SetResults] = {}
-    for group in groups:  # the oldest keeps the plain name, so a new set never takes a file's name
+    for group in sorted(groups, key=named_since):  # so that no set takes another's file name
         results = _of_runs(group, warn)
         name, copies = results.name, 1
         while name.casefold() in found:

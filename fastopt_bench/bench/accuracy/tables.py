@@ -94,10 +94,9 @@ def _notes(results: SetResults) -> list[str]:
         cheap = counted(about["worth_less"], "option")
         notes.append(f"Relative errors exclude {cheap} worth {about['least_worth']:g} or less.")
     if any(score.subsample for score in scores):
-        notes.append(
-            "* Random subsample, as large as the time budget allows. The 95% CI is that of the RMS "
-            "relative error, and can miss a rare large error."
-        )
+        notes.append("* Random subsample, as large as the time budget allows.")
+    if any(score.rms_relative_error_interval for score in scores):
+        notes.append("The 95% CI is that of the RMS rel. error, and can miss a rare large error.")
     if any(score.batch for score in scores):
         notes.append("‡ Vectorised: it prices many options per call, and may share work.")
     if any(FEW_SAMPLES_MARK in show_seconds(score) for score in scores):
@@ -154,7 +153,7 @@ def fastest_table(results: SetResults) -> TextTable:
             places = [*map(_ranked_cells, best.values()), ("", "")]
             rows.append([f"≤ {show_error(level)}", *places[0], *places[1]])
     notes = []
-    if any(score.subsample or unpriced(score) for score in results.scores):
+    if rows and any(score.subsample or unpriced(score) for score in results.scores):
         notes.append(
             "A method that declined or failed on any option ranks after all that did not. A "
             f"subsample (*) of {_FEWEST_TO_RANK} options or more ranks by the top of its 95% CI."

@@ -228,6 +228,14 @@ def test_a_new_set_never_takes_the_file_name_of_an_earlier_one(tmp_path):
     assert "caf?.csv" in set_drawings(newest_in(tmp_path)[0])[0].figure.caption
 
 
+def test_a_renamed_set_does_not_take_the_file_name_of_another(tmp_path):
+    entries = {("a", 1): (1, [0.1] * COUNT)}
+    saved(tmp_path, entries, "draft")
+    other = saved(tmp_path, entries, "s", OPTIONS[::-1]).about["sha256"]
+    saved(tmp_path, entries, "s")
+    assert {each.about["sha256"]: each.name for each in newest_in(tmp_path)}[other] == "s"
+
+
 def test_convergence_has_each_methods_order_and_sorts_settings_as_numbers(tmp_path):
     entries = {("tree", n): (n, [1 / n] * COUNT) for n in (100, 20, 3)}
     entries |= {("pde", h): (1 / h, [max(h**2, 1e-9)] * COUNT) for h in (1e-6, 0.5, 0.25)}
