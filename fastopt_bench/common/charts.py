@@ -37,7 +37,8 @@ class Trace:
     label: str
     look: Look
     marks: Sequence[Mark]
-    note: str = ""  # follows the label, even if that is replaced
+    note: str = ""  # follows the label in parentheses, even if that is replaced
+    flag: str = ""  # likewise, a symbol that the caption explains
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-_DISTANCES = (5, 10, 18, 28, 42, 60)  # from the curve's end, in points
+_DISTANCES = (6.5, 11, 18, 28, 42, 60)  # from the curve's end, in points
 _DIRECTIONS = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (1, 1), (-1, -1), (-1, 1))
-_LEADER_FROM = 10  # a label this far away gets a line to its curve
+_LEADER_FROM = 11  # a label this far away gets a line to its curve
 # Penalties, in points of distance.
-_OVERLAP, _ON_A_CURVE, _AT_THE_START = 1000, 8, 12
+_OVERLAP, _ON_A_MARKER, _ON_A_CURVE, _AT_THE_START = 1000, 60, 8, 12
+
+Path = list[tuple[float, float]]
 
 
-def label_curves(axes: Axes, curves: list[tuple[str, str, list[tuple[float, float]]]]) -> None:
+def label_curves(axes: Axes, curves: list[tuple[str, str, Path]], error_bars: list[Path]) -> None:
     """Each curve is its text, colour and points. The figure's layout must be final.
 
     Single points choose first, as they have the fewest places. Each label takes the nearest place
@@ -22,14 +24,16 @@ def label_curves(axes: Axes, curves: list[tuple[str, str, list[tuple[float, floa
     """
     pixels = axes.figure.dpi / 72
     paths = [axes.transData.transform(points) for _, _, points in curves]
-    ink = np.vstack([_along(path, 3 * pixels) for path in paths])
+    lines = [*paths, *map(axes.transData.transform, error_bars)]
+    ink = np.vstack([_along(line, 3 * pixels) for line in lines])
+    markers = np.vstack(paths)
     taken = [text.get_window_extent() for text in axes.texts if text.get_text()]
     for (text, colour, points), path in sorted(
         zip(curves, paths, strict=True), key=lambda each: len(each[1])
     ):
         looks: dict[str, Any] = {"color": colour, "fontsize": "small", "parse_math": False}
         trial = axes.text(0, 0, text, **looks)
-        size = trial.get_window_extent().size
+        size = np.array(trial.get_window_extent().size)
         trial.remove()
         places = []
         for end, distance, direction in itertools.product((-1, 0), _DISTANCES, _DIRECTIONS):
@@ -38,6 +42,7 @@ def label_curves(axes: Axes, curves: list[tuple[str, str, list[tuple[float, floa
             box = Bbox([corner, corner + size])
             penalty = distance + (_AT_THE_START if end == 0 else 0)
             penalty += _ON_A_CURVE * box.padded(2.5 * pixels).count_contains(ink)
+            penalty += _ON_A_MARKER * box.padded(4 * pixels).count_contains(markers)
             penalty += _OVERLAP * box.padded(pixels).count_overlaps(taken)
             penalty += _OVERLAP * (4 - axes.bbox.count_contains(box.corners()))
             places.append((penalty, end, distance, box))

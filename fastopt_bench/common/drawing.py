@@ -58,9 +58,10 @@ _DEFAULTS: dict[Any, Any] = {
 _FIXED: dict[Any, Any] = {"pdf.fonttype": 42, "text.usetex": False, "svg.hashsalt": "fastopt"}
 _UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
-_PAGE_INCHES, _COLUMN_INCHES = 7.2, 4.2
+_PAGE_INCHES, _COLUMN_INCHES = 7.0, 4.2
 _NARROWEST_PANEL_INCHES = 1.8
-_CHARACTER_WIDTH = 0.56  # a generous mean, as a fraction of the font size
+_CHARACTER_WIDTH = 0.57  # a generous mean, as a fraction of the font size
+_LEGEND_SHARE = 0.93  # of the width, since text comes out wider at some resolutions
 _MOST_TICKS = 7
 _ARROW_POINTS = 15
 
@@ -86,7 +87,7 @@ def draw(chart: Chart, style: Style = DEFAULT_STYLE) -> Figure:
         figure = Figure(figsize=(width, height), layout="constrained")
         shared: Any = "row" if chart.share_y else False
         grid = figure.subplots(rows, columns, squeeze=False, sharey=shared)
-        drawn = []
+        drawn: list[tuple[Panel, Axes]] = []
         for row, cells in zip(chart.panels, grid, strict=True):
             for axes in cells[len(row) :]:
                 axes.remove()
@@ -136,7 +137,8 @@ def styled(
         with warnings.catch_warnings(record=True) as caught, mpl.rc_context():
             warnings.simplefilter("always", UserWarning)
             defaults = _DEFAULTS | {"figure.figsize": size}
-            mpl.rcParams.update({k: v for k, v in defaults.items() if k not in _matplotlibrc()})
+            for name in defaults.keys() - _matplotlibrc():
+                mpl.rcParams[name] = defaults[name]
             if style.mplstyle:
                 _use_style_sheet(style.mplstyle)
             if mpl.rcParams["text.usetex"]:
@@ -193,8 +195,9 @@ def finish(
         )
         for label in legend.get_texts():
             label.set_parse_math(False)
-        legend_width, legend_inches = legend.get_window_extent().size / figure.dpi
-        if legend_width <= width or columns == 1:
+        box = legend.get_window_extent()
+        legend_inches = box.height / figure.dpi
+        if box.width / figure.dpi <= _LEGEND_SHARE * width or columns == 1:
             break
         legend.remove()
     height += title_inches + caption_inches + (0 if legend_fits else legend_inches)
@@ -247,7 +250,7 @@ def _fix_layout(figure: Figure) -> None:
 
 
 def _label(trace: Trace, style: Style, separator: str = " ") -> str:
-    label = style.labels.get(trace.name, trace.label)
+    label = style.labels.get(trace.name, trace.label) + trace.flag
     return terminal_text(f"{label}{separator}({trace.note})" if trace.note else label)
 
 
@@ -279,21 +282,21 @@ def _draw_trace(axes: Axes, trace: Trace) -> None:
     segments = itertools.pairwise(values) if trace.look.line else ()
     for dashed, group in itertools.groupby(segments, lambda ends: any(m.hollow for m in ends)):
         starts, ends = zip(*group, strict=True)
-        line = style | {"marker": "", "zorder": style["zorder"] - 0.01}
+        line: dict[str, Any] = style | {"marker": "", "zorder": style["zorder"] - 0.01}
         if dashed:
             line |= {"linestyle": (0, (3 / trace.look.weight, 2 / trace.look.weight))}
         axes.plot(*zip(*((mark.x, mark.y) for mark in (starts[0], *ends)), strict=True), **line)
     for hollow in (False, True):
         marks = [mark for mark in values if mark.hollow == hollow]
         face = "white" if hollow else trace.look.color
-        markers = style | {"linestyle": "", "markerfacecolor": face, "label": trace.name}
+        markers: dict[str, Any] = style | {"linestyle": "", "markerfacecolor": face}
         axes.plot([mark.x for mark in marks], [mark.y for mark in marks], **markers)
     if bars := [(mark.x, mark.low, mark.high) for mark in values if mark.low is not None]:
         axes.vlines(*zip(*bars, strict=True), color=trace.look.color, linewidth=0.8)
     for mark in trace.marks:
         at: dict[str, Any] = {"xy": (mark.x, mark.y), "textcoords": "offset points"}
         if mark.bound:
-            axes.plot(mark.x, mark.y, **style | {"marker": "_", "markersize": 7})
+            axes.plot(mark.x, mark.y, marker="_", markersize=7, color=trace.look.color)
             arrow = {"arrowstyle": "<|-", "shrinkA": 0, "shrinkB": 0, "color": trace.look.color}
             axes.annotate("", xytext=(0, _ARROW_POINTS), arrowprops=arrow, **at)
         if mark.text:
@@ -321,7 +324,7 @@ def _set_limits(axes: Axes, panel: Panel, label_ends: bool) -> None:
     elif low <= 0:  # as when a whole solve fits in the cache
         axes.set_yscale("symlog", linthresh=1)
         axes.set_ylim(-0.3, 3 * max(high, 1))
-        axes.yaxis.get_major_locator().set_params(numticks=_MOST_TICKS)
+        axes.locator_params(axis="y", numticks=_MOST_TICKS)
     else:
         near = [g.value for g in panel.guides if g.axis == "y" and low / 20 < g.value < high * 20]
         low, high = min([low, *near]), max([high, *near])
@@ -371,4 +374,6 @@ def _label_ends(axes: Axes, panel: Panel, style: Style) -> None:
         if points := [(mark.x, mark.y) for mark in trace.marks if not math.isnan(mark.y)]:
             curves.append((_label(trace, style, "\n"), trace.look.color, points))
     if curves:
-        label_curves(axes, curves)
+        marks = (mark for trace in panel.traces for mark in trace.marks)
+        bars = [[(m.x, m.low), (m.x, m.high)] for m in marks if m.low and m.high]
+        label_curves(axes, curves, bars)

@@ -176,8 +176,8 @@ def _panel(
                 marks.append(Mark(x_of(score), max(error, floor), low, high, score.subsample))
         name = names[method]
         flag = _UNPRICED_MARK if _unpriced_shares(scores) else ""
-        label = _label(name, results) + flag
-        traces.append(Trace(method, label, looks[name], marks, notes.get(method, "")))
+        label = _label(name, results)
+        traces.append(Trace(method, label, looks[name], marks, notes.get(method, ""), flag))
     guide = Guide("y", floor, f"reference accuracy: {show_error(floor)}", shade=True)
     return Panel(axis, Axis(MEASURE_NAMES[measure]), traces, guides=[guide])
 
