@@ -99,7 +99,8 @@ def speed_up_chart(data: Dataset, selection: Selection, pairs: list[tuple[Point,
             row.append(replace(panel, guides=[Guide("y", 1)]))
         rows.append(row)
     times = [point for pair in pairs for point in pair]
-    caption = [*_conditions(data, times), *_key(data, selection, points)]
+    compared = [point for pair in pairs if _is_comparable(data, *pair) for point in pair]
+    caption = [*_conditions(data, compared), *_key(data, selection, compared)]
     if has_claims and max(point.threads for point in points) < published.threads:
         caption.append("On fewer threads than the paper's, the curves do not test its claims.")
     if others := {point.solver for point in times if not on_the_lattice(point.solver, data)}:
@@ -270,7 +271,10 @@ def _conditions(data: Dataset, points: list[Point]) -> list[str]:
     models: dict[str, list[str]] = {}
     for model in data.in_model_order(point.model for point in points):
         models.setdefault(data.option_line(model), []).append(model)
-    sentences = [f"{option} ({', '.join(names)})." for option, names in models.items()]
+    sentences = [
+        f"{option} ({', '.join(names)})." if len(models) > 1 else f"{option}."
+        for option, names in models.items()
+    ]
     sentences.append(f"{data.machine_line}; tuning: {data.tuning}.")
     drawn = {point.solver for point in points}
     if any(is_tuned(solver, data) for solver in drawn):

@@ -69,6 +69,14 @@ def test_a_sampled_point_is_hollow_and_named_as_such(tmp_path, name, value):
     assert [(row["solver"], row["steps"]) for row in sampled] == [("ql-bopm", 2**19)]
 
 
+def test_a_speed_ups_caption_gives_the_sampling_check_of_its_baseline(tmp_path):
+    data = with_a_sampled_loop(tmp_path)
+    check = {"solver": "ql-bopm", "steps": 2**15, "threads": 48, "ratio": 1.37}
+    data.meta["sampling_checks"] = [check, check | {"threads": 1, "ratio": 2.22}]
+    caption = chart_of(data, "speedup", baseline="ql").caption
+    assert "1.37" in caption and "2.22" not in caption
+
+
 def test_a_lower_bound_is_drawn_at_its_value(tmp_path):
     run = made_up_run(tmp_path, TIMES | {("fft-bopm", 2**16, 48): [0.5]})
     run.add(Cell("ql-bopm", 2**16, 48), status="timeout", wall_at_least_s=30.0, budget_s=30.0)
