@@ -212,7 +212,7 @@ def _names(flag: str, values: Words, known: set[str]) -> Words:
 
 
 def _labels(values: Words, known: set[str]) -> dict[str, str]:
-    labels = {}
+    labels: dict[str, str] = {}
     # A full name, which is the longer, takes precedence over its algorithm's.
     for value in sorted(values, key=lambda value: len(value.partition("=")[0])):
         name, _, text = (part.strip() for part in value.partition("="))

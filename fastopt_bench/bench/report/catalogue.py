@@ -158,11 +158,8 @@ def _scaling(data: Dataset, selection: Selection) -> Drawing:
 
 def _work_span(data: Dataset, selection: Selection) -> Drawing:
     name, title = "work_span", "Work and span"
-    counts = {
-        cell: each
-        for cell, each in data.work_span().items()
-        if not selection.steps or cell.steps in selection.steps
-    }
+    on_any_threads = replace(selection, threads=())
+    counts = {cell: each for cell, each in data.work_span().items() if on_any_threads.allows(cell)}
     if not counts:
         return Drawing(name, title, None, "it needs the counted operations of an fft solver")
     rows = [

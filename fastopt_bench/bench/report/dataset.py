@@ -25,6 +25,7 @@ from fastopt_bench.bench.results.schema import (
     FFTW_DIRECT,
     MACHINE_IDENTITY,
     Cell,
+    Meta,
     Row,
     fftw_route,
     machine_differences,
@@ -137,8 +138,8 @@ class Dataset:
     def name(self) -> str:
         """Stable, and safe as a folder's name."""
         machine = [self.meta["machine"].get(key) for key in MACHINE_IDENTITY]
-        identity = [machine, self.meta["options"], self.tuning]
-        identity += filter(None, [self.slow_fftw, self.plugin_solvers])
+        identity: list[Any] = [machine, self.meta["options"], self.tuning]
+        identity += [part for part in (self.slow_fftw, self.plugin_solvers) if part]
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
         return f"{self.style}-{self.tuning.split()[0]}-{digest[:6]}"
 
@@ -149,7 +150,7 @@ class Dataset:
     @property
     def substitutes(self) -> dict[str, str]:
         """For a solver of the paper, the one that the latest `reproduce --use` put in its place."""
-        planned = [run.meta[REPRODUCE_KEY] for run in self.runs if REPRODUCE_KEY in run.meta]
+        planned = [run.meta["reproduce"] for run in self.runs if REPRODUCE_KEY in run.meta]
         latest: dict[str, Any] = max(
             planned, key=lambda each: each.get("starts", [{}])[-1].get("at", ""), default={}
         )
@@ -196,7 +197,7 @@ class Dataset:
         return next(filter(None, stored), None)
 
 
-def machine_line(meta: dict[str, Any]) -> str:
+def machine_line(meta: Meta) -> str:
     machine = meta["machine"]
     return f"{machine.get('cpu')}, {counted(physical_cores(machine), 'usable core')}"
 
@@ -225,7 +226,7 @@ def group_runs(runs: list[Run]) -> list[Dataset]:
 
 
 def _is_auxiliary(run: Run) -> bool:
-    return bool(run.meta.get(REPRODUCE_KEY, {}).get("aside"))
+    return bool(run.meta.get("reproduce", {}).get("aside"))
 
 
 def _joinable(one: Run, other: Run) -> bool:

@@ -15,6 +15,7 @@ from fastopt_bench.bench.report.solvers import (
     solver_label,
 )
 from fastopt_bench.bench.report.summary import Point
+from fastopt_bench.bench.results.schema import Cell
 
 # By default a thread count is drawn only if it has this share of the best-covered count's points.
 _NEARLY_COMPLETE = 0.9
@@ -55,7 +56,7 @@ class Selection:
     def label(self, solver: str, data: Dataset) -> str:
         return self.labels.get(solver) or solver_label(solver, data)
 
-    def allows(self, point: Point) -> bool:
+    def allows(self, point: Point | Cell) -> bool:
         """Whether none of the user's choices rules the point out."""
         if self.solvers and not {"all", point.solver, algorithm_of(point.solver)} & {*self.solvers}:
             return False

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.common.charts import Look
-from fastopt_bench.lattice.models import MODELS
 from fastopt_bench.lattice.solvers import SOLVERS, names_meant, solver_of
 
 POW_LOOPS = ("ql", "zb")
@@ -104,10 +103,11 @@ def looks_of(names: Iterable[str]) -> dict[str, Look]:
     """
     looks: dict[str, Look] = {}
     spare: dict[str, Look] = {}
+    models = {solver.model for solver in SOLVERS.values()}
     for name in names:
         stem, _, model = name.rpartition("-")
-        key = stem if model in MODELS else name
-        if look := _METHODS.get(name) or (model in MODELS and _ALGORITHMS.get(key)):
+        key = stem if model in models else name
+        if look := _METHODS.get(name) or (model in models and _ALGORITHMS.get(key)):
             looks[name] = look
             continue
         if key not in spare:

@@ -55,7 +55,8 @@ def short_summary(data: Dataset) -> TextTable:
     times = data.points()
     counts = sorted({cell.threads for cell in times})
     threads = list(dict.fromkeys(counts[:1] + counts[-1:]))
-    rows, shown = [], []
+    rows = []
+    shown: list[Point] = []
     for solver, steps in _summary_rows(data, threads):
         points = [times.get(Cell(solver, steps, count)) for count in threads]
         row = [_name(data, solver), show_count(steps)]
@@ -158,7 +159,7 @@ def _all_points(data: Dataset) -> list[Point]:
 
 def _summary_rows(data: Dataset, threads: list[int]) -> list[tuple[str, int]]:
     """Each row's solver and T."""
-    rows = []
+    rows: list[tuple[str, int]] = []
     for model in data.models:
         points = [p for p in data.points().values() if p.model == model and p.threads in threads]
         present = {(point.solver, point.steps) for point in points}

@@ -96,6 +96,7 @@ def as_latex(table: TextTable) -> str:
         rf"\begin{{{environment}}}",
         r"\centering",
         rf"\caption{{{latex_text(table.title)}.}}",
+        r"\smallskip",
         r"\small" if width <= _PAGE_CHARACTERS else r"\scriptsize",
         r"\setlength{\tabcolsep}{4pt}",
         rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
