@@ -12,7 +12,7 @@ SWEEPING = (
     "bench/sweep/",
     "bench/workers/",
     "bench/meters/",
-    "bench/paper/test_planner.py",
+    "bench/paper/test_reproduce.py",
     "cli/test_other_machines.py",
 )
 

@@ -1,4 +1,4 @@
-"""How often `fastopt compare` cries wolf, and whether it catches a real 30% slowdown.
+"""How often `fastopt compare` raises a false alarm, and whether it catches a real 30% slowdown.
 
 The slow side is a copy of the package whose `fft-bopm` spins for 30% of its time after each call.
 """

@@ -185,8 +185,6 @@ class Reason(Code):
         "{place}timed out at the budget of {budget_s:g} s; raise --budget, or remove it with "
         "--budget none"
     )
-    DECIDED = "stopped once it had run long enough to decide its claims"
-    OUT_OF_TIME = "stopped when --time ran out"
     WORKER_FAILED = "{error}"
     DISAGREES = (
         "its price {price} disagrees with {other_price} from {other}; one of the two solvers is "
