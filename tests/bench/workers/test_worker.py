@@ -17,7 +17,7 @@ from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep.jobs import SolverJob, TimeSolve
 from fastopt_bench.bench.sweep.local import time_cell
 from fastopt_bench.bench.workers import executor, process
-from fastopt_bench.common.system import parse_cpus
+from fastopt_bench.common.system import parse_cpus, show_cpus
 
 pytestmark = [linux_only, pytest.mark.slow]
 
@@ -89,7 +89,7 @@ def test_threads_that_a_library_moves_to_one_core_are_marked(monkeypatch):
     before_each_loop(monkeypatch, bind)
     with contextlib.closing(process.Worker()) as worker:
         assert sample(worker, ONE)["took_turns"] is False
-        row = sample(worker, TWO)
+        row = sample(worker, TWO._replace(steps=4096))
     assert row["took_turns"] and row["short_of_cores"] and row["cores_available"] == 1
 
 
@@ -102,6 +102,7 @@ def test_two_cpus_that_are_not_two_cores(
     cpus = machine.Machine().allowed_cpus
     if limit == "quota":
         fake.container(tmp_path)
+        fake.write(tmp_path, {"proc/self/status": f"Cpus_allowed_list:\t{show_cpus(cpus)}"})
     fake.write(tmp_path, fake.topology([[cpu] for cpu in cpus] if limit == "quota" else [cpus]))
     monkeypatch.setattr("fastopt_bench.common.system.ROOT", tmp_path)
     row = sample(worker, TWO)
