@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fastopt_bench.cli.arguments import Command
 from fastopt_bench.cli.option_flags import field_flags, file_flags
 from fastopt_bench.cli.output import print_table, tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
-from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.common.errors import InputError, RunError, unknown
 from fastopt_bench.common.text.display import terminal_text

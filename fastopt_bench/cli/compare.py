@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+from fastopt_bench.cli.arguments import Command
 from fastopt_bench.cli.output import print_table, warn
-from fastopt_bench.cli.repeats import Command
 from fastopt_bench.common.errors import InputError, RunError, shown
 from fastopt_bench.common.text.display import counted
 from fastopt_bench.common.text.numbers import parse_typed

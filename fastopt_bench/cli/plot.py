@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fastopt_bench.cli.arguments import Command
 from fastopt_bench.cli.option_flags import refuse
 from fastopt_bench.cli.output import tell, warn
-from fastopt_bench.cli.repeats import Command
 from fastopt_bench.common.charts import DEFAULT_STYLE, FORMATS, Style
 from fastopt_bench.common.errors import InputError, shown, unknown
 from fastopt_bench.common.text.counts import parse_counts, show_count

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from fastopt_bench.cli.arguments import Command, check_output
 from fastopt_bench.cli.option_flags import (
     FIGURE_SUFFIXES,
     announce_compiling,
@@ -22,8 +23,6 @@ from fastopt_bench.cli.option_flags import (
     threads_of,
 )
 from fastopt_bench.cli.output import tell
-from fastopt_bench.cli.repeats import Command
-from fastopt_bench.cli.targets import check_output
 from fastopt_bench.cli.valuation_text import greek_lines
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.files import write_atomically

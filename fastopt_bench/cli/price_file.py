@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from fastopt_bench.cli.arguments import check_output
 from fastopt_bench.cli.option_flags import defaults_of
 from fastopt_bench.cli.output import tell, warn
-from fastopt_bench.cli.targets import check_output
 from fastopt_bench.common.diagnostics import Diagnostic, RefusalError
 from fastopt_bench.common.errors import InputError, RunError
 from fastopt_bench.common.files import write_atomically

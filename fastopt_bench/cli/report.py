@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 import click
 
 from fastopt_bench.cli.accuracy import print_results
+from fastopt_bench.cli.arguments import Command, check_page
 from fastopt_bench.cli.output import print_table, print_wrapped, warn
-from fastopt_bench.cli.repeats import Command
-from fastopt_bench.cli.targets import check_page
 from fastopt_bench.common.files import write_atomically
 
 if TYPE_CHECKING:

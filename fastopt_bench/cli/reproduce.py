@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
+from fastopt_bench.cli.arguments import Command
 from fastopt_bench.cli.output import tell, warn
 from fastopt_bench.cli.plot import FIGURES_NAME
-from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.report import PAGE_NAME, print_findings, write_report
 from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.common.errors import InputError, RunError, shown

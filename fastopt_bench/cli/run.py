@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fastopt_bench.cli.arguments import Command
 from fastopt_bench.cli.output import print_rows, print_table, tell, warn
-from fastopt_bench.cli.repeats import Command
 from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.common.errors import InputError, RunError
 from fastopt_bench.common.text.counts import show_count

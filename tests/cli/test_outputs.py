@@ -11,7 +11,7 @@ import pytest
 from support import DATA, FASTOPT, around, fastopt, linux_only, made_up_run
 
 from fastopt_bench import InputError
-from fastopt_bench.cli.targets import check_output, check_page
+from fastopt_bench.cli.arguments import check_output, check_page
 from fastopt_bench.common.files import write_atomically
 
 pytestmark = pytest.mark.slow

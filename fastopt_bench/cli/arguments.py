@@ -1,14 +1,32 @@
-"""Checking, before any work, that a command may write the file that the user has named."""
+"""Checks of a command's arguments before any work: repeated flags, and the files to be written."""
 
 import mimetypes
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from fastopt_bench.common.errors import InputError
+import click
+
+from fastopt_bench.cli.output import warn
+from fastopt_bench.common.errors import InputError, shown
 from fastopt_bench.common.files import ensure_file_writable, is_stream
 
 _PAGE_SUFFIXES = (".html", ".htm", ".xhtml")
 _OTHER_SUFFIXES = (".parquet", ".yaml", ".yml", ".xlsx", ".md")  # which Python's table may lack
+
+
+class Command(click.Command):
+    """Warns of a repeated flag, where click would keep the last value in silence."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        values, _, order = self.make_parser(ctx).parse_args(list(args))
+        for flag, count in Counter(order).items():
+            if count > 1 and isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag):
+                warn(
+                    f"{flag.opts[0]} is given {count} times, and only its last value, "
+                    f"{shown(values[str(flag.name)])}, is used; give it once"
+                )
+        return super().parse_args(ctx, args)
 
 
 def check_output(
