@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/installed
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test test-slow lint smoke bench paper reference reference-runs figures
+.PHONY: demo test test-slow lint smoke bench paper reference figures
 
 demo: $(READY)  ## two minutes on the paper's claims: the figures and the report
 	$(BIN)/fastopt reproduce --time 2m
@@ -34,23 +34,50 @@ paper: $(READY)  ## the full experiment
 	$(BIN)/fastopt plot results
 	$(BIN)/fastopt report results
 
+# Each step of the reference run is a file or folder in $(NEW), which gets its name only when the step
+# has finished. After an interruption or a failure, `make reference` does only the missing steps.
 NEW := results/reference.new
-FULL_SCALE := $(BIN)/fastopt run --tuning paper --solver ql-bopm --T 2^19 --threads 1 \
-  --no-accuracy --anonymous --out $(NEW)
+SETS := alo broadie-detemple hard dividends heston jumps
+BENCH_PARTS := lattices sampling prices contracts stochastic chains
+STEPS := reproduce $(SETS:%=accuracy-%) $(BENCH_PARTS:%=bench-%.json) before whole after
+FULL_SCALE := $(BIN)/fastopt run --tuning paper --solver ql-bopm --T 2^19 --threads 1 --no-accuracy
+
+# Runs a fastopt command whose output folder becomes the target.
+define step
+rm -rf $@.part
+$(1) --anonymous --out $@.part
+mv $@.part $@
+endef
 
 reference: $(READY)  ## replace results/reference/; needs an idle machine, valgrind and two hours
-	rm -rf $(NEW)
-	$(BIN)/fastopt reproduce --anonymous --out $(NEW)
-	$(FULL_SCALE) --budget 45 --repeats 6  # times out, and is sampled
-	$(FULL_SCALE) --budget none --repeats 1
-	$(FULL_SCALE) --budget 45 --repeats 6
-	for set in alo broadie-detemple hard dividends heston jumps; do \
-	  $(BIN)/fastopt accuracy --set $$set --anonymous --out $(NEW)/accuracy || exit; \
-	done
-	-$(BIN)/python scripts/speed/bench.py --save $(NEW)/bench.json
+	@command -v valgrind > /dev/null || { echo "make reference needs valgrind"; exit 1; }
+	$(MAKE) --jobs 1 --keep-going $(STEPS:%=$(NEW)/%)
 	rm -rf results/reference
-	mv $(NEW) results/reference
+	mkdir -p results/reference/accuracy
+	cp $(foreach name,reproduce before whole after,$(NEW)/$(name)/run-*.parquet) results/reference
+	cp $(SETS:%=$(NEW)/accuracy-%/run-*.parquet) results/reference/accuracy
+	cp $(BENCH_PARTS:%=$(NEW)/bench-%.json) results/reference
 	$(MAKE) figures
+	rm -rf $(NEW)
+
+$(NEW)/reproduce:
+	$(call step,$(BIN)/fastopt reproduce)
+
+$(NEW)/accuracy-%:
+	$(call step,$(BIN)/fastopt accuracy --set $*)
+
+# A missed target fails the script but is still a result. A crash saves nothing, and fails `mv`.
+$(NEW)/bench-%.json:
+	mkdir -p $(NEW)
+	-$(BIN)/python scripts/speed/bench.py $* --save $@.part
+	mv $@.part $@
+
+# The check of sampling at full scale. Within this budget the solve times out, and is sampled.
+$(NEW)/before $(NEW)/after:
+	$(call step,$(FULL_SCALE) --budget 45 --repeats 6)
+
+$(NEW)/whole:
+	$(call step,$(FULL_SCALE) --budget none --repeats 1)
 
 figures: $(READY)  ## redo the pictures and tables that the docs show
 	rm -rf results/reference/figures
