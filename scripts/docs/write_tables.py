@@ -21,13 +21,13 @@ from fastopt_bench.bench.paper.findings import Findings
 from fastopt_bench.bench.paper.verdicts import Finding, Verdict
 from fastopt_bench.bench.report.dataset import group_runs
 from fastopt_bench.bench.report.summary import MEASURED, REPRODUCE_KEY, SAMPLED, summarise
-from fastopt_bench.bench.results.folder import load_measured
+from fastopt_bench.bench.results.folder import load_measured, runs_in
 from fastopt_bench.common.text.display import markdown_text, show_duration, show_number, show_ratio
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 MARKED_PART = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)
 
-# Each row: the task, QuantLib's engine, and how the row's line in bench.json begins.
+# Each row: the task, QuantLib's engine, and how the row's line of the benchmark begins.
 CRR, QDFP, FD = "CRR tree", "QdFp, fast scheme", "finite differences"
 PRICES = [
     ("An option in a table, within 1e-3", QDFP, "A row of `price_frame` at 1e-3"),
@@ -61,14 +61,16 @@ class Reference:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.bench = json.loads((folder / "bench.json").read_text(encoding="utf-8"))
+        files = sorted(folder.glob("bench*.json"))
+        parts = [json.loads(file.read_text(encoding="utf-8")) for file in files]
+        self.bench = parts[0] | {"lines": [line for part in parts for line in part["lines"]]}
         self.findings = Findings(group_runs(load_measured(folder, print)[0]), folder)
 
     def line(self, start: str) -> dict[str, Any]:
         for line in self.bench["lines"]:
             if line["what"].startswith(start):
                 return dict(line)
-        sys.exit(f"no line of bench.json begins with {start!r}; mend that row in {__file__}")
+        sys.exit(f"no line of the benchmark begins with {start!r}; mend that row in {__file__}")
 
     def comparison(self, start: str) -> tuple[float, float, float, list[float]]:
         """QuantLib's time, ours, the speed-up and its interval, whichever way up the line is."""
@@ -92,10 +94,10 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 
 
 def headlines(reference: Reference) -> str:
-    theirs, ours, speed_up, _ = reference.comparison(LATTICES[0][2])
+    _, ours, speed_up, _ = reference.comparison(LATTICES[0][2])
     own_method = (
-        f"fastopt's own lattice method prices a 32,768-step tree in {show_duration(ours)}, where "
-        f"QuantLib takes {show_duration(theirs)}: {show_ratio(speed_up)} faster."
+        f"fastopt's own lattice method prices a 32,768-step tree in {show_duration(ours)}, "
+        f"which is {show_ratio(speed_up)} faster than QuantLib's binomial tree."
     )
     found = [*reference.findings.headlines(), own_method]
     return "\n".join(wrapped(text, bullet=True) for text in found)
@@ -148,19 +150,20 @@ def verdicts(reference: Reference) -> str:
 
 def full_scale_check(reference: Reference) -> str:
     """The longest whole solve in the runs beside `reproduce`, against sampled solves of it."""
-    runs = [run for run in reference.findings.data.runs if REPRODUCE_KEY not in run.meta]
+    runs = [run for run in runs_in(reference.folder, print) if REPRODUCE_KEY not in run.meta]
     points = [point for run in runs for point in summarise([run], "wall_s")]
     wholes = [point for point in points if point.kind == MEASURED]
     whole = max(wholes, key=lambda point: point.value, default=None)
     sampled = [p for p in points if whole and p.kind == SAMPLED and p.cell == whole.cell]
     if not whole or len(sampled) != 2:
         return "The stored run has no sampled solves before and after a whole one at full scale."
-    before, after = (point.value for point in sampled)
+    before, after = sampled
+    every = [seconds / whole.value for point in sampled for seconds in point.samples]
     return (
-        f"At full scale, one whole solve of {whole.cell} took {show_duration(whole.value)}. "
-        f"Sampled solves gave {show_duration(before)} just before it and {show_duration(after)} "
-        f"just after, so sampled ÷ whole is {before / whole.value:.2f} and "
-        f"{after / whole.value:.2f}."
+        f"At full scale, one whole solve of {whole.cell} took {whole.value:,.0f} s. Sampled solves "
+        f"gave a median of {before.value:,.0f} s before it and {after.value:,.0f} s after it, so "
+        f"sampled ÷ whole is {before.value / whole.value:.2f} and {after.value / whole.value:.2f}. "
+        f"The {len(every)} single samples range from {min(every):.2f} to {max(every):.2f}."
     )
 
 
