@@ -39,7 +39,8 @@ paper: $(READY)  ## the full experiment
 NEW := results/reference.new
 SETS := alo broadie-detemple hard dividends heston jumps
 BENCH_PARTS := lattices sampling prices contracts stochastic chains
-STEPS := reproduce $(SETS:%=accuracy-%) $(BENCH_PARTS:%=bench-%.json) before whole after
+# The benchmark compiles the kernels, so that `reproduce` spends its time on measuring.
+STEPS := $(BENCH_PARTS:%=bench-%.json) $(SETS:%=accuracy-%) reproduce before whole after
 FULL_SCALE := $(BIN)/fastopt run --tuning paper --solver ql-bopm --T 2^19 --threads 1 --no-accuracy
 
 # Runs a fastopt command whose output folder becomes the target.

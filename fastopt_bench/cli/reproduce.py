@@ -73,7 +73,7 @@ def reproduce(
             failures[0]
             if failures
             else f"--time {limit} ran out before the first sample; a first run compiles the "
-            "kernels, so allow 2m"
+            "kernels, so run it again or allow more time"
         )
     tell("drawing the figures and the report")
     write_figures(datasets[0], folder / FIGURES_NAME, Selection(published(datasets[0])))

@@ -86,6 +86,9 @@ def list_sweeps(paper: Paper, cores: int, simulate: bool) -> list[Sweep]:
     tuned_loops = _largest(tuned_loops, checked_steps=2**15)
     tuned = {"tuning": "default"}
     serial_fft, serial_loops = _curves(own, {1}), _curves(others, {1})
+    binomial = [cell for cell in _thinned(serial_fft + serial_loops) if cell.model == "bopm"]
+    binomial_fft = [cell for cell in binomial if cell.solver in own]
+    binomial_loops = [cell for cell in binomial if cell.solver in others]
     sweeps = [
         Sweep(largest_fft, 1, _FFT_BUDGET_S),
         Sweep(largest_loops, 1, _SHORT_BUDGET_S),
@@ -100,6 +103,9 @@ def list_sweeps(paper: Paper, cores: int, simulate: bool) -> list[Sweep]:
         Sweep(tuned_fft + tuned_loops, _REPEATS, _MEDIUM_BUDGET_S, tuned),
         Sweep(_scaling_cells(paper, cores), _REPEATS, _MEDIUM_BUDGET_S),
         *_sweeps_of_single_claims(paper, most),
+        # The finding on cache misses needs both sides of the binomial tree at its largest T.
+        Sweep(binomial_loops, 1, _FIRST_BUDGET_S, _SIMULATED),
+        Sweep(binomial_fft, 1, _SIMULATED_FFT_BUDGET_S, _SIMULATED),
         Sweep(_thinned(serial_loops), 1, _FIRST_BUDGET_S, _SIMULATED),
         Sweep(_thinned(serial_fft), 1, _FFT_BUDGET_S, _SIMULATED),
         Sweep(fft + loops, _REPEATS, _SHORT_BUDGET_S),

@@ -37,6 +37,15 @@ def test_every_curve_gets_a_sample_before_any_is_repeated(cores, threads):
         assert pair <= cells_of(first, tuning="default")
 
 
+def test_the_binomial_tree_is_simulated_to_its_largest_size_before_any_other_model():
+    simulated = [
+        sweep for sweep in list_sweeps(PAPER, 2, True) if "simulate_cache" in sweep.settings
+    ]
+    cells = cells_of(simulated[:2], simulate_cache=True)
+    assert {cell.model for cell in cells} == {"bopm"}
+    assert {Cell(f"{name}-bopm", 2**19, 1) for name in ("fft", "ql", "zb")} <= cells
+
+
 def test_the_sweeps_are_valid_and_fit_the_machine(tmp_path):
     for sweep in list_sweeps(PAPER, 6, simulate=True):
         plan = make_plan(reproduce._config(SweepConfig(out=str(tmp_path)), sweep))
