@@ -10,13 +10,6 @@ _REFERENCE = "reference"
 _FIRST_RESULTS = "fastopt reproduce --time 2m"
 
 
-def load_runs(path: Path, tell: Callable[[str], None]) -> list[Run]:
-    """The sweeps among `load_measured`."""
-    if not (sweeps := load_measured(path, tell)[0]):
-        raise InputError(f"{path} holds no sweep; make one: {_FIRST_RESULTS}")
-    return sweeps
-
-
 def load_measured(
     path: Path, tell: Callable[[str], None], strict: bool = False
 ) -> tuple[list[Run], list[AccuracyRun]]:

@@ -3,12 +3,11 @@
 import json
 
 import pytest
-from support import around, fastopt, made_up_run, plan_of
+from support import around, fastopt, load_runs, made_up_run, plan_of
 
 from fastopt_bench import InputError
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.sweep_tables import short_summary
-from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.schema import Cell, Reason
 from fastopt_bench.bench.sweep.check import NOT_CONVERGED, PluginChecks, check_solver
 from fastopt_bench.bench.sweep.local import time_cell
@@ -114,7 +113,7 @@ def test_a_wrong_price_that_an_earlier_release_stored_has_no_time(tmp_path):
 
     made_up_run(tmp_path, {("zero-bopm", 1024, 1): around(1e-6)}, columns=distance)
     with pytest.raises(InputError, match="no measured results"):
-        load_runs(tmp_path, pytest.fail)
+        load_runs(tmp_path)
     times = {(name, 1024, 1): around(1) for name in ("zero-bopm", "good-bopm")}
     data = Dataset([made_up_run(tmp_path, times, columns=distance)])
     assert list(data.measured()) == [("good-bopm", 1024, 1)]

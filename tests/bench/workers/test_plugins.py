@@ -13,11 +13,19 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from support import CHECKOUT, fastopt, linux_only, made_up_run, need_tool, only_file, option
+from support import (
+    CHECKOUT,
+    fastopt,
+    linux_only,
+    load_runs,
+    made_up_run,
+    need_tool,
+    only_file,
+    option,
+)
 
 from fastopt_bench import InputError, load_results, price, register_solver
 from fastopt_bench.bench.report.dataset import group_runs
-from fastopt_bench.bench.results.folder import load_runs
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.workers.plugins import load_plugins
 from fastopt_bench.bench.workers.worker import _code_hash
@@ -234,7 +242,7 @@ def test_an_installed_package_offers_its_solvers(tmp_path):
     resumed = fastopt("run", "--resume", first, env={"PYTHONPATH": str(tmp_path)}, status=2)
     assert "has changed" in resumed.stderr
     fastopt("run", *flags, env={"PYTHONPATH": str(tmp_path)})
-    assert len({data.name for data in group_runs(load_runs(tmp_path, pytest.fail))}) == 2
+    assert len({data.name for data in group_runs(load_runs(tmp_path))}) == 2
 
 
 def test_a_package_s_hash_covers_the_modules_that_its_entry_point_imports(tmp_path, monkeypatch):
