@@ -275,7 +275,10 @@ def _merged(run: Run, shard: Run) -> bool:
     _merge_metadata(run, shard)
     agreement = Agreement(run)
     for cell, rows in shard.cells.items():
-        if len(shard.samples(cell)) >= len(run.samples(cell)):
+        # A shard is stale if the run has since been resumed without Slurm.
+        lacks_samples = len(shard.samples(cell)) < len(run.samples(cell))
+        lacks_wrong_price = run.wrong_price(cell) and not shard.wrong_price(cell)
+        if not (lacks_samples or lacks_wrong_price):
             run.cells[cell] = []
             for row in rows:
                 agreement.add(cell, row)

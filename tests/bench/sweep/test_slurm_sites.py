@@ -216,3 +216,11 @@ def test_a_stale_shard_takes_no_samples_from_the_run(tmp_path):
     run, shard = (made_up_run(tmp_path / str(n), {cell: [1.0] * n}) for n in (6, 2))
     slurm._gather(run, {shard.path: [cell]}, waiting=[])
     assert len(run.samples(cell)) == 6
+
+
+def test_a_stale_shard_does_not_erase_a_wrong_price(tmp_path):
+    cell = Cell("fft-bopm", 64, 1)
+    run, shard = (made_up_run(tmp_path / name, {cell: [1.0] * 2}) for name in ("run", "jobs"))
+    run.add(cell, status="failed", price=7.0)
+    slurm._gather(run, {shard.path: [cell]}, waiting=[])
+    assert Run.load(run.path).wrong_price(cell)["price"] == 7.0
