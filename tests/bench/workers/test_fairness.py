@@ -93,6 +93,16 @@ def test_a_first_call_that_cannot_be_repeated_in_the_budget_is_marked(sample, tm
     assert claims["speed-bsm-small"]["verdict"] == "consistent"
 
 
+def test_one_first_call_among_three_samples_does_not_mark_their_median(tmp_path):
+    cell, first_calls = Cell("mine-bopm", 1024, 1), iter([True, False, False])
+    run = made_up_run(
+        tmp_path, {cell: [3.0, 1.0, 1.1]}, columns=lambda _: {"first_call": next(first_calls)}
+    )
+    data = Dataset([run])
+    assert not data.measured()[cell].first_call
+    assert not any("first call" in note for note in short_summary(data).notes)
+
+
 @pytest.mark.parametrize(
     ("name", "code"),
     [
