@@ -44,7 +44,7 @@ def _list_option(*names: str, **settings: Any) -> Any:
 )
 @click.option("--repeats", metavar="N", help="Samples per configuration.  [default: 6]")
 @click.option(
-    "--budget", metavar="SECONDS", help="Solving time per configuration, or none.  [default: 20]"
+    "--budget", metavar="SECONDS", help="Time limit per configuration, or none.  [default: 20]"
 )
 @click.option(
     "--sampling/--no-sampling",
@@ -70,7 +70,7 @@ def _list_option(*names: str, **settings: Any) -> Any:
 )
 @click.option("--anonymous/--no-anonymous", default=None, help="Store no host name.")
 @click.option("--executor", metavar="NAME", help="local or slurm.  [default: local]")
-@click.option("--resume", metavar="FILE", type=Path, help="Measure what this run still lacks.")
+@click.option("--resume", metavar="FILE", type=Path, help="Continue a stored run.")
 @click.option("--dry-run", is_flag=True, help="List the configurations and stop.")
 @click.option(
     "--estimate", is_flag=True, help="Estimate the run time from a short trial, and stop."
@@ -85,9 +85,12 @@ def run(
     full: bool,
     **flags: Any,
 ) -> None:
-    """Time solvers over T and threads, into a parquet file. Flags override the config."""
+    """Benchmark solvers over time steps and thread counts.
+
+    The samples are stored in a parquet file. Flags override the config.
+    """
     from fastopt_bench.bench.results.run import Run
-    from fastopt_bench.bench.sweep.budget import cost_of_the_rest
+    from fastopt_bench.bench.sweep.budget import describe_remaining_work
     from fastopt_bench.bench.sweep.config import resolve_config
     from fastopt_bench.bench.sweep.launch import config_to_resume, resumed_run
     from fastopt_bench.bench.sweep.plan import check_memory, make_plan
@@ -111,7 +114,7 @@ def run(
     if dry_run:
         _list_cells(plan, resume)
     if resume and (dry_run or estimate):
-        click.echo(cost_of_the_rest(resumed_run(resume, plan), plan))
+        click.echo(describe_remaining_work(resumed_run(resume, plan), plan))
     elif estimate:
         _estimate(plan)
     if not (dry_run or estimate):
@@ -153,7 +156,7 @@ def _estimate(plan: SweepPlan) -> None:
 
 def _measure(plan: SweepPlan, resume: Path | None, plugins: tuple[Path, ...]) -> Run:
     from fastopt_bench.bench.results.file import sole_writer
-    from fastopt_bench.bench.sweep.budget import cost_of_the_rest
+    from fastopt_bench.bench.sweep.budget import describe_remaining_work
     from fastopt_bench.bench.sweep.launch import execute, new_run, resumed_run
     from fastopt_bench.cli.progress import ProgressDisplay
 
@@ -161,7 +164,7 @@ def _measure(plan: SweepPlan, resume: Path | None, plugins: tuple[Path, ...]) ->
     with sole_writer(resume or run.path):
         if resume:
             run = resumed_run(resume, plan)
-            tell(cost_of_the_rest(run, plan))
+            tell(describe_remaining_work(run, plan))
         try:
             with contextlib.closing(ProgressDisplay()) as display:
                 execute(run, plan, display)

@@ -43,7 +43,7 @@ from fastopt_bench.pricing.register import Method
 _ROUNDS_PER_WORKER = 2  # a new one takes seconds to load every method
 _FEWEST_OPTIONS = 16  # that say something of a method's error
 _LEAST_WORTH = 1e-4  # in strikes; a cheaper option's relative error would swamp all the others
-_BESIDE_A_SWEEP = AccuracyConfig(budget=0.12, repeats=2)
+_SWEEP_CONFIG = AccuracyConfig(budget=0.12, repeats=2)
 _LEAST_EXTENSION_S = 3.0  # enough for 16 options at the finest setting of any built-in method
 _EMPTY = Entry(EMPTY_CALL.name, "")
 
@@ -82,7 +82,7 @@ def measure_accuracy(run: AccuracyRun, plan: AccuracyPlan, listener: Listener) -
                 run.save()
 
 
-def beside_a_sweep(
+def measure_for_sweep(
     config: MeasuringConfig, solvers: Collection[str], executor: Executor
 ) -> dict[str, Any]:
     """A short run on the standard set, in the form that a sweep keeps in its metadata.
@@ -90,7 +90,7 @@ def beside_a_sweep(
     It has the default methods, every plugin's methods, and the plugins among the sweep's `solvers`.
     A slow setting may take as long as one of the sweep's cells, so that it prices enough options.
     """
-    plan = make_plan(_BESIDE_A_SWEEP, shipped_set("alo"))
+    plan = make_plan(_SWEEP_CONFIG, shipped_set("alo"))
     methods = [m for m in plan.methods if not (m.plugin and m.name in SOLVERS) or m.name in solvers]
     plan = replace(plan, methods=methods)
     run = new_accuracy_run(plan)

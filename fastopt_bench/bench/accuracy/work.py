@@ -23,7 +23,7 @@ from fastopt_bench.bench.accuracy.methods import bind_method, find_method
 from fastopt_bench.bench.accuracy.sets import as_frame
 from fastopt_bench.bench.meters.clock import SELF_WARMING_S, time_loop
 from fastopt_bench.bench.results.schema import DECLINED, FAILED, PRICED, SCALABLE
-from fastopt_bench.bench.workers.stopwatch import Columns, Setup, Stopwatch, remembers_answers
+from fastopt_bench.bench.workers.stopwatch import Columns, Setup, Stopwatch, caches_results
 from fastopt_bench.bench.workers.worker import Job, Session
 from fastopt_bench.common.errors import shown
 from fastopt_bench.lattice.algorithms import Plugin
@@ -248,7 +248,7 @@ def try_method(
     cached = False
     if method.plugin and last.took_any and tries[1].seconds < SELF_WARMING_S:
         seen = list(options.values())[:count]
-        cached = remembers_answers(lambda unseen: work_on(dict(enumerate(unseen))), seen)
+        cached = caches_results(lambda unseen: work_on(dict(enumerate(unseen))), seen)
     return Trial(last.seconds / count, any(each.drew for each in tries[1:]), repeatable, cached)
 
 

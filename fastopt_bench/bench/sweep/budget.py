@@ -137,12 +137,12 @@ class Budget:
         return None
 
 
-def cost_of_the_rest(run: Run, plan: SweepPlan) -> str:
-    """What a resume says before it starts, from the times that the run holds."""
+def describe_remaining_work(run: Run, plan: SweepPlan) -> str:
+    """A sentence on how long a resume will take, predicted from the times in the run."""
     budget = Budget(run, plan)
     cells = [c for c in plan.cells if budget.samples_wanted(c) or budget.sampled_solves_wanted(c)]
     if not cells:
-        return "No configuration lacks a timed sample that fits the budget."
+        return "No timed samples remain within the budget."
     seconds = budget.seconds_left(cells)
     said = f"Resuming {counted(len(cells), 'configuration')} will take roughly {show_cost(seconds)}"
     if unknown := sum(budget.predicted(cell) is None for cell in cells):

@@ -3,6 +3,7 @@
 # ruff: noqa: RUF012 (pydantic copies each default)
 
 import contextlib
+import math
 import re
 import shlex
 from collections.abc import Iterable
@@ -70,7 +71,7 @@ def _slurm_minutes(text: str) -> int:
         return parse_count(text, 10**6)
     if clock := re.fullmatch(r"(?:(\d{1,3})-)?(\d{1,4}):(\d\d):(\d\d)", text):
         days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
-        return max(1, (days * 24 + hours) * 60 + minutes + (seconds > 0))
+        return max(1, (days * 24 + hours) * 60 + minutes + math.ceil(seconds / 60))
     raise InputError(f"{shown(text)} is not a time limit; give minutes, or [days-]HH:MM:SS")
 
 
@@ -148,7 +149,7 @@ class OptionChanges(Section):
     vol: Annotated[float | None, _field("vol")] = None
 
     @model_validator(mode="after")
-    def _one_life(self) -> "OptionChanges":
+    def _years_or_days(self) -> "OptionChanges":
         if self.years is not None and self.days is not None:
             raise InputError("give years or days, not both")
         return self

@@ -16,7 +16,7 @@ from fastopt_bench.bench.workers.stopwatch import (
     ParentsWatch,
     Setup,
     Stopwatch,
-    remembers_answers,
+    caches_results,
 )
 from fastopt_bench.bench.workers.worker import Job, Session
 from fastopt_bench.lattice.algorithms import Plugin
@@ -211,7 +211,7 @@ class DetectCache(SolverJob):
             return partial(plugin_valuation, self.solver, unseen[0], cell.steps, cell.threads)
 
         with contextlib.suppress(Exception):  # it need not accept the options of this trial
-            return remembers_answers(call_for, [self.option])
+            return caches_results(call_for, [self.option])
         return False
 
 

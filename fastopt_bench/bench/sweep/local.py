@@ -295,11 +295,11 @@ def _record_conditions(run: Run, plan: SweepPlan, executor: Executor) -> None:
 
 def _measure_accuracy(run: Run, plan: SweepPlan, executor: Executor) -> None:
     """Store each model's continuous price, and a short accuracy run, for the closing figure."""
-    from fastopt_bench.bench.accuracy.measure import beside_a_sweep  # slow to import
+    from fastopt_bench.bench.accuracy.measure import measure_for_sweep  # slow to import
 
     stored = run.meta.setdefault("accuracy", {})
     measured = {cell.solver: cell.model for cell in plan.cells if run.trusted_samples(cell)}
-    of_set = next((each["set"] for each in stored.values() if "set" in each), None)
+    on_set = next((each["set"] for each in stored.values() if "set" in each), None)
     for model in dict.fromkeys(measured.values()):
         if model in stored:
             continue
@@ -308,8 +308,8 @@ def _measure_accuracy(run: Run, plan: SweepPlan, executor: Executor) -> None:
         except WorkerError as failure:
             executor.warn_once(f"no time-to-accuracy points for {model}: {failure}")
             continue
-        of_set = of_set or beside_a_sweep(plan.config, list(measured), executor)
+        on_set = on_set or measure_for_sweep(plan.config, list(measured), executor)
         source = f"fastopt's continuous price, within about {error:.0e}"
-        stored[model] = {"price": price, "source": source, "points": [], "set": of_set}
+        stored[model] = {"price": price, "source": source, "points": [], "set": on_set}
         executor.record_versions(run.meta)
         run.checkpoint()

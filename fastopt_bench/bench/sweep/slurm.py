@@ -67,14 +67,14 @@ def run_on_slurm(run: Run, plan: SweepPlan, listener: Listener) -> None:
         queue.check_can_start()
         queue.submit_held()
 
-    cut_short = [shard for shard in jobs if _exists(shard) and not _ended_well(shard)]
-    for cell in (cell for shard in cut_short for cell in jobs[shard] if cell not in run.cells):
+    ended_early = [shard for shard in jobs if _exists(shard) and not _completed(shard)]
+    for cell in (cell for shard in ended_early for cell in jobs[shard] if cell not in run.cells):
         run.add(cell, status=FAILED, reason=Reason.JOB_ENDED())
     run.save()
-    if cut_short:
+    if ended_early:
         raise RunError(
-            f"{len(cut_short)} of {len(jobs)} Slurm jobs ended early (time limit? see the logs in "
-            f"{folder}). What they measured is saved; go on with --resume"
+            f"{len(ended_early)} of {len(jobs)} Slurm jobs ended early (time limit? see the logs "
+            f"in {folder}). What they measured is saved; continue with --resume"
         )
 
 
@@ -87,7 +87,7 @@ class _Queue:
         self._run, self._plan, self._jobs, self._listener = run, plan, jobs, listener
         self._warned: list[str] = []
         self._submitter = Submitter(plan.config.slurm, next(iter(jobs)).parent / "logs", self._warn)
-        self._in_the_way: set[str] = set()
+        self._blocking_jobs: set[str] = set()
         self._unchanged: dict[str, str] = {}  # the jobs' reasons to wait
         self._unchanged_since = 0.0
         self._queued = queued_jobs()
@@ -129,19 +129,21 @@ class _Queue:
         return {number: (self._queued or {}).get(number, "") for number in numbers}
 
     def submit_held(self) -> None:
-        if self._in_the_way and (self._queued is None or self._in_the_way <= self._queued.keys()):
+        if self._blocking_jobs and (
+            self._queued is None or self._blocking_jobs <= self._queued.keys()
+        ):
             return
-        self._in_the_way = set()
+        self._blocking_jobs = set()
         while self.held:
             try:
                 self._submit(self.held[0])
             except RefusedError as refusal:
                 # Sites word their limits freely. But if Slurm took a job just like this one, then
                 # only their number can be at fault.
-                self._in_the_way = {_job_number(shard) for shard in self.waiting}
+                self._blocking_jobs = {_job_number(shard) for shard in self.waiting}
                 if refusal.for_a_queue_limit:
-                    self._in_the_way |= set(queued_jobs() or ())
-                if not self._in_the_way:
+                    self._blocking_jobs |= set(queued_jobs() or ())
+                if not self._blocking_jobs:
                     raise
                 self._warn(
                     f"Slurm takes no more jobs for now ({refusal.said}); the rest follow as others "
@@ -225,7 +227,7 @@ def _exists(path: Path) -> bool:
     return path in retry(lambda: list(path.parent.iterdir()))
 
 
-def _ended_well(shard: Path) -> bool:
+def _completed(shard: Path) -> bool:
     return _exists(shard.with_suffix(".done"))
 
 
@@ -236,10 +238,10 @@ def _job_number(shard: Path) -> str:
 def _await_markers(ended: list[Path]) -> None:
     """Give what these jobs wrote last the time to show on this host."""
     deadline = time.monotonic() + _MARKER_GRACE_S
-    broken = set() if all(map(_ended_well, ended)) else broken_jobs()
+    broken = set() if all(map(_completed, ended)) else broken_jobs()
     for shard in ended:
         while not (
-            _ended_well(shard) or _job_number(shard) in broken or time.monotonic() > deadline
+            _completed(shard) or _job_number(shard) in broken or time.monotonic() > deadline
         ):
             time.sleep(_FIRST_POLL_S)
 

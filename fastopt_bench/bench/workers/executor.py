@@ -47,11 +47,11 @@ _STARTING_S = 0.01  # from the parent's signal to the start of the solve, with r
 _LATE_READING = 1.1  # the most by which the energy meter's span may exceed the timed loop
 _READ_LATE = "the meter was read late, as on a busy machine, so it covers more than the solves"
 _SHORTEST_WATCH_S = 2.0  # over less, the kernel's ticks say too little of the load
-_SHORTEST_LIFE_S = 20.0  # of a worker when there is a deadline, since a new one takes about 2 s
+_SHORTEST_LIFETIME_S = 20.0  # of a worker under a deadline, since a new one takes about 2 s
 
 
 class Listener:
-    """How the user hears what is happening. This one prints plain lines on standard error."""
+    """Receives warnings and progress. This default prints plain lines on standard error."""
 
     def warn(self, warning: Diagnostic | str) -> None:
         print(f"warning: {warning}", file=sys.stderr, flush=True)
@@ -100,14 +100,14 @@ class Executor:
         """Give each item one turn in each of `count` rounds, for as long as it is open.
 
         Drift in the machine then affects all items alike, and shows in the spread of each. So does
-        a process's luck with its memory layout, since the worker is renewed between rounds. Every
+        the effect of a process's memory layout, since the worker is renewed between rounds. Every
         other round runs backwards, so that no item always follows the same one.
         """
         for number in range(count):
             items = list(filter(is_open, items))
             if number and number % rounds_per_worker == 0:
                 age_s = time.monotonic() - self.worker.started_at
-                if self.worker.deadline == math.inf or age_s >= _SHORTEST_LIFE_S:
+                if self.worker.deadline == math.inf or age_s >= _SHORTEST_LIFETIME_S:
                     self.worker.close()
             for index, item in enumerate(reversed(items) if number % 2 else items):
                 yield Turn(number, item, (number + index / len(items)) / count)

@@ -39,7 +39,7 @@ class WorkerError(Exception):
 
 
 class OverrunError(WorkerError):
-    """The worker took too long, and has been stopped. The message is its place in a plugin.
+    """The worker took too long, and has been stopped. The message is its line in a plugin.
 
     `columns` holds what is known of the timed loop that was stopped. It is None if the worker was
     not in one.
@@ -84,10 +84,10 @@ class Worker:
         self._environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | (environment or {})
         self._process: subprocess.Popen[bytes] | None = None
         self._plugins: dict[Plugin, dict[str, Any]] = {}
-        self._unhurried = bool(wrapper)  # under valgrind, everything takes many times as long
-        self._at_work = ""  # the solver, the method, or the plugin that is being imported
+        self._simulated = bool(wrapper)  # under valgrind, everything takes many times as long
+        self._subject = ""  # the solver, the method, or the plugin that is being imported
         self._shown_bytes = 0
-        self._printed: dict[str, set[str]] = {}  # the lines shown, by what was at work
+        self._printed: dict[str, set[str]] = {}  # the lines shown, by subject
 
     @property
     def pid(self) -> int | None:
@@ -96,19 +96,19 @@ class Worker:
     def run(self, job: Job, limit_s: float | None = None, watch: Watch | None = None) -> Any:
         """The job's result. `limit_s` applies outside its timed loops, which set their own."""
         if job.subject:
-            if job.subject != self._at_work:
+            if job.subject != self._subject:
                 self._close_if_busy()
             if job.plugin:
                 self.import_plugin(job.plugin)
-            self._turn_to(job.subject)
+            self._switch_subject(job.subject)
         return self._exchange(job, limit_s, watch or Watch())
 
     def import_plugin(self, plugin: Plugin) -> dict[str, Any]:
         """The descriptions of its solvers and methods."""
         if plugin not in self._plugins:
-            self._turn_to(plugin.file)
+            self._switch_subject(plugin.file)
             self._plugins[plugin] = {}  # from now on, it may print or start children
-            limit_s = None if self._unhurried else IMPORT_S
+            limit_s = None if self._simulated else IMPORT_S
             self._plugins[plugin] = self._exchange(ImportPlugin(plugin), limit_s, Watch())
         return self._plugins[plugin]
 
@@ -137,7 +137,7 @@ class Worker:
 
     def _close_if_busy(self) -> None:
         """Work that a plugin has left behind would be charged to the next solver."""
-        if self._plugins and not self._unhurried:
+        if self._plugins and not self._simulated:
             with contextlib.suppress(WorkerError):  # which has stopped the worker too
                 if self._exchange(FindLeftovers(), GRACE_S, Watch()):
                     self.close()
@@ -181,24 +181,27 @@ class Worker:
             self._process.stdin.write(b"%d\n%b" % (len(pickled), pickled))
             self._process.stdin.flush()
 
-    def _turn_to(self, source: str) -> None:
+    def _switch_subject(self, source: str) -> None:
         self._show_output()
-        self._at_work = source
+        self._subject = source
 
     def _show_output(self) -> None:
         """What plugins have printed since the last call. A loop of solves repeats its lines."""
-        if not self._plugins or self._unhurried:
+        if not self._plugins or self._simulated:
             return
         self._errors.seek(self._shown_bytes)
         text = _STACK_DUMP.split(self._errors.read(_MOST_BYTES).decode(errors="replace"))[0]
         self._shown_bytes = self._errors.seek(0, os.SEEK_END)
         if len(text) >= _MOST_BYTES // 4:  # its last line may have been cut
             text = text.rpartition("\n")[0] or text[:200]
-        source, shown = self._at_work, self._printed.setdefault(self._at_work, set())
+        source, shown = self._subject, self._printed.setdefault(self._subject, set())
         for line in text.splitlines():
             if line.strip() and line not in shown and len(shown) <= _MOST_LINES:
-                printed = f": {line}" if len(shown) < _MOST_LINES else " more, which is not shown"
-                logging.getLogger(__name__).warning(f"{source} printed{printed}")
+                if len(shown) < _MOST_LINES:
+                    message = f"{source} printed: {line}"
+                else:
+                    message = f"{source} printed more, which is not shown"
+                logging.getLogger(__name__).warning(message)
                 shown.add(line)
 
     def _start(self) -> None:
@@ -241,36 +244,36 @@ class Worker:
             idle = 0.0 if activity.used_cpu() else idle + wait
             if idle >= HANG_S:
                 raise HungError(
-                    f"{self._ask_where()}the worker hung: it used no CPU for {HANG_S:g} s"
+                    f"{self._query_location()}the worker hung: it used no CPU for {HANG_S:g} s"
                 )
-        raise OverrunError(self._ask_where())
+        raise OverrunError(self._query_location())
 
-    def _ask_where(self) -> str:
+    def _query_location(self) -> str:
         if not (self._plugins and self._process) or sys.platform == "win32":
             return ""
         self._process.send_signal(signal.SIGUSR1)
         time.sleep(_DUMP_S)
-        return self._place_in_plugin()
+        return self._location_in_plugin()
 
-    def _place_in_plugin(self) -> str:
+    def _location_in_plugin(self) -> str:
         """Such as "mine.py, line 3: ", from faulthandler's stacks, which begin innermost."""
         paths = {plugin.path for plugin in self._plugins}
-        frames = re.findall(r'File "(.*)", line (\d+) in', self._last_words())
+        frames = re.findall(r'File "(.*)", line (\d+) in', self._stderr_tail())
         places = (f"{Path(path).name}, line {line}: " for path, line in frames if path in paths)
         return next(places, "")
 
-    def _last_words(self) -> str:
+    def _stderr_tail(self) -> str:
         self._errors.seek(max(os.fstat(self._errors.fileno()).st_size - _MOST_BYTES, 0))
         return self._errors.read().decode(errors="replace").strip()
 
     def _cause_of_death(self, process: "subprocess.Popen[bytes]") -> str:
         status = process.wait()
-        last_words = self._last_words().rpartition("\n")[2]
+        last_line = self._stderr_tail().rpartition("\n")[2]
         if status >= 0:
-            return f"the worker exited with status {status}: {last_words}"
+            return f"the worker exited with status {status}: {last_line}"
         hint = ", as when memory runs out" if -status == signal.SIGKILL else ""
         killed = f"the worker was killed by signal {-status} ({signal.strsignal(-status)}){hint}"
-        return self._place_in_plugin() + killed
+        return self._location_in_plugin() + killed
 
 
 class _Activity:
@@ -282,7 +285,7 @@ class _Activity:
         self._cpu_s = 0.0
 
     def used_cpu(self) -> bool:
-        """Since the last call. In doubt, yes."""
+        """Whether it has used any CPU since the last call. True if that cannot be read."""
         before = self._cpu_s
         try:
             process = psutil.Process(self._pid)

@@ -142,7 +142,7 @@ class Stopwatch:
         }
 
 
-def remembers_answers(
+def caches_results(
     call_for: Callable[[list[Option]], Callable[[], object]], options: list[Option]
 ) -> bool:
     """Whether a pricer is always far faster the second time that it meets some options."""
