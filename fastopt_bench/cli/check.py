@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @click.command(short_help="Check that your own solvers give the right prices.")
 @plugin_flag
 def check(plugins: tuple[Path, ...]) -> None:
-    """Try a plugin's solvers on known traps and on random options. Exits 1 if one is wrong.
+    """Test a plugin's solvers on edge cases and random options. Exits 1 if any fails.
 
     With no --plugin, it checks the solvers of installed packages.
     """
@@ -38,36 +38,41 @@ def check(plugins: tuple[Path, ...]) -> None:
             checked = check_solver(solver, executor)
             for line in _lines(solver, checked):
                 click.echo(terminal_text(line))
-            if not checked.right:
+            if not checked.succeeded:
                 wrong.append(solver.name)
     if wrong:
-        raise RunError(f"not right: {', '.join(wrong)}; the cases are listed above")
+        raise RunError(f"the check failed for {', '.join(wrong)}; see the cases above")
 
 
 def _lines(solver: Solver, checked: Checked) -> list[str]:
     from fastopt_bench.bench.results.schema import Reason
     from fastopt_bench.pricing.option import plain_fields
 
-    counts = {"wrong": len(checked.failures), "declined": checked.declined}
+    counts = {"failed": len(checked.failures), "declined": checked.declined}
     counts["not tried after those failures"] = checked.not_tried
     rest = "".join(f", {count} {what}" for what, count in counts.items() if count)
-    held = "the lattice's price" if solver.exact else "the continuous price, within a tree's error"
-    lines = [f"{solver.name}: {counted(checked.passed, 'case')} right{rest}. It is held to {held}."]
+    reference = "the continuous price, within a tree's error"
+    if solver.exact:
+        reference = "the lattice's price"
+    lines = [
+        f"{solver.name}: {counted(checked.passed, 'case')} passed{rest}. Reference: {reference}."
+    ]
     if checked.moved:
         least, most = map(show_count, (solver.algorithm.min_steps, solver.algorithm.max_steps))
         lines.append(
-            f"  It takes T from {least} to {most}, which moved {counted(checked.moved, 'case')}."
+            f"  It accepts T from {least} to {most}, so T was changed in "
+            f"{counted(checked.moved, 'case')}."
         )
     for why, cases in checked.left_out.items():
         names = ", ".join(dict.fromkeys(case.tests for case in cases))
         lines.append(f"  {counted(len(cases), 'case')} left out ({names}): {why}.")
-    if checked.remembers:
-        lines.append(f"  Its times would mean nothing, since {Reason.REMEMBERS()}.")
-    for case, what, right, _ in checked.failures:
+    if checked.caches_results:
+        lines.append(f"  It cannot be timed, since {Reason.REMEMBERS()}.")
+    for case, what, expected, _ in checked.failures:
         fields = ", ".join(f"{name}={value!r}" for name, value in plain_fields(case.option).items())
         lines += [
             f"  {case.tests}, T = {show_count(case.steps)}, {counted(case.threads, 'thread')}: "
-            f"{what}; the right price is {right:.{12 if solver.exact else 4}g}",
+            f"{what}; expected {expected:.{12 if solver.exact else 4}g}",
             f"    Option({fields})",
         ]
     if checked.another_tree:

@@ -45,7 +45,7 @@ _MOST_LOST_WORKERS = 3  # each costs a start
 _FEWEST_CONVERGED_STEPS = 50
 
 # Why a case is left out
-NOT_CONVERGED = "another kind of tree is not yet near the continuous price at so small a T"
+NOT_CONVERGED = "T is too small for another kind of tree to approach the continuous price"
 NO_LATTICE = "these options need a larger T than it accepts"
 REPEATED = "at the T that it accepts, they repeat other cases"
 
@@ -97,16 +97,16 @@ class PluginChecks:
             fast = sample["wall_s"] < SELF_WARMING_S and not sample["first_call"]
             cached = fast and uses_a_cache(self._worker, cell, option, self._limit_s)
             self._known[key] = cached, *reference_price(self._worker, solver, option, cell.steps)
-        cached, right, allowed = self._known[key]
-        if not abs(found - right) <= allowed:
+        cached, expected, allowed = self._known[key]
+        if not abs(found - expected) <= allowed:
             code = Reason.WRONG_PRICE if solver.exact else Reason.FAR_FROM_CONTINUOUS
-            reason = code(price=found, right=right, allowed=allowed)
+            reason = code(price=found, right=expected, allowed=allowed)
         elif cached:
             reason = Reason.REMEMBERS()
         elif solver.exact:
             return sample
         else:
-            return sample | {"distance_from_continuous": found - right}
+            return sample | {"distance_from_continuous": found - expected}
         return {"status": FAILED, "reason": reason, "price": found}
 
 
@@ -116,8 +116,8 @@ def reference_price(
     """The price that a plugin must give, and the tolerance. `exact` overrides its own claim."""
     exact = solver.exact if exact is None else exact
     job = ReferencePrice(option, steps, f"leap-{solver.model}") if exact else ReferencePrice(option)
-    right = worker.run(job)[0]
-    return right, plugin_tolerance(plain_fields(option), steps, right, exact)
+    expected = worker.run(job)[0]
+    return expected, plugin_tolerance(plain_fields(option), steps, expected, exact)
 
 
 def uses_a_cache(worker: Worker, cell: Cell, option: Option, limit_s: float) -> bool:
@@ -138,7 +138,7 @@ class Case(NamedTuple):
 class Failure(NamedTuple):
     case: Case
     what: str
-    right: float
+    expected: float
     found: float | None = None
 
 
@@ -148,14 +148,14 @@ class Checked:
     declined: int = 0
     not_tried: int = 0  # after failures that each lost a worker
     moved: int = 0  # to a T that the solver takes
-    remembers: bool = False
+    caches_results: bool = False
     another_tree: bool = False  # it claims the lattice's prices, but has those of such a tree
     failures: list[Failure] = field(default_factory=list)
     left_out: dict[str, list[Case]] = field(default_factory=dict)
 
     @property
-    def right(self) -> bool:
-        return self.passed > 0 and not (self.failures or self.remembers)
+    def succeeded(self) -> bool:
+        return self.passed > 0 and not (self.failures or self.caches_results)
 
 
 def check_solver(solver: Solver, executor: Executor) -> Checked:
@@ -165,29 +165,29 @@ def check_solver(solver: Solver, executor: Executor) -> Checked:
         if lost >= _MOST_LOST_WORKERS:
             checked.not_tried += 1
             continue
-        right, allowed = reference_price(worker, solver, case.option, case.steps)
+        expected, allowed = reference_price(worker, solver, case.option, case.steps)
         cell = Cell(solver.name, case.steps, case.threads)
         job = PriceOnce(cell, case.option, DEFAULT, executor.setup(case.threads), _LONGEST_SOLVE_S)
         try:
             found = worker.run(job, GRACE_S).get("price")
             if found is None:
                 checked.declined += 1
-            elif not abs(found - right) <= allowed:
-                checked.failures.append(Failure(case, f"it gave {found:.12g}", right, found))
+            elif not abs(found - expected) <= allowed:
+                checked.failures.append(Failure(case, f"got {found:.12g}", expected, found))
             else:
                 if case.steps > longest_tried:  # the longer the solve, the more a cache shows
                     longest_tried = case.steps
                     limit_s = _LONGEST_SOLVE_S + GRACE_S
-                    checked.remembers |= uses_a_cache(worker, cell, case.option, limit_s)
+                    checked.caches_results |= uses_a_cache(worker, cell, case.option, limit_s)
                 checked.passed += 1
         except OverrunError as place:
             limit_s = GRACE_S if place.columns is None else _LONGEST_SOLVE_S
             checked.failures.append(
-                Failure(case, f"{place}it timed out after {limit_s:g} s", right)
+                Failure(case, f"{place}it timed out after {limit_s:g} s", expected)
             )
             lost += _MOST_LOST_WORKERS
         except WorkerError as error:
-            checked.failures.append(Failure(case, str(error), right))
+            checked.failures.append(Failure(case, str(error), expected))
             lost += _MOST_LOST_WORKERS if isinstance(error, HungError) else 1
     checked.another_tree = solver.exact and _like_another_tree(worker, solver, checked)
     return checked
@@ -198,15 +198,15 @@ def _like_another_tree(worker: Worker, solver: Solver, checked: Checked) -> bool
 
     def converged(failure: Failure) -> bool:
         case = failure.case
-        right, allowed = reference_price(worker, solver, case.option, case.steps, exact=False)
-        return failure.found is not None and abs(failure.found - right) <= allowed
+        expected, allowed = reference_price(worker, solver, case.option, case.steps, exact=False)
+        return failure.found is not None and abs(failure.found - expected) <= allowed
 
-    telling = [each for each in checked.failures if each.case.steps >= _FEWEST_CONVERGED_STEPS]
-    return len(telling) > checked.passed and all(map(converged, telling))
+    at_large_t = [each for each in checked.failures if each.case.steps >= _FEWEST_CONVERGED_STEPS]
+    return len(at_large_t) > checked.passed and all(map(converged, at_large_t))
 
 
 def _cases_for(solver: Solver, checked: Checked) -> list[Case]:
-    """Each at the nearest T that the solver takes, odd or even as it was if that can be."""
+    """Move each case to the nearest T that the solver accepts, keeping its parity if possible."""
     least, most = solver.algorithm.min_steps, solver.algorithm.max_steps
     kept: list[Case] = []
     for case in _cases(solver.model):
@@ -222,7 +222,8 @@ def _cases_for(solver: Solver, checked: Checked) -> list[Case]:
             checked.left_out.setdefault(REPEATED, []).append(case)
         else:
             kept.append(moved)
-            checked.moved += steps != case.steps
+            if steps != case.steps:
+                checked.moved += 1
     return kept
 
 

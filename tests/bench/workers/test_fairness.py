@@ -147,8 +147,8 @@ def test_a_thread_that_one_plugin_leaves_busy_is_not_the_next_one_s(sample):
 def test_check_catches_a_cache_and_knows_another_tree(executor):
     names = ("honest", "cached", "zero", "other", "unmarked")
     found = {name: check_solver(SOLVERS[f"{name}-bopm"], executor) for name in names}
-    assert [name for name in names if found[name].right] == ["honest", "other"]
-    assert [name for name in names if found[name].remembers] == ["cached"]
+    assert [name for name in names if found[name].succeeded] == ["honest", "other"]
+    assert [name for name in names if found[name].caches_results] == ["cached"]
     assert [name for name in names if found[name].another_tree] == ["unmarked"]
     assert list(found["other"].left_out) == [NOT_CONVERGED]
 
@@ -157,7 +157,7 @@ def test_check_catches_a_cache_and_knows_another_tree(executor):
 def test_check_moves_its_cases_to_the_t_that_a_solver_takes(executor):
     small, large = (check_solver(SOLVERS[f"{name}-bopm"], executor) for name in ("small", "large"))
     assert small.failures and {failure.case.steps for failure in small.failures} == {19, 20}
-    assert large.right and large.passed > 35
+    assert large.succeeded and large.passed > 35
     for checked in (small, large):
         left_out = sum(map(len, checked.left_out.values()))
         assert checked.moved > 30 and checked.passed + len(checked.failures) + left_out == 45

@@ -207,7 +207,7 @@ def test_check_shows_the_option_and_the_right_price(tmp_path):
     file = plugin(tmp_path, even="return right(option, steps + steps % 2)")
     said = fastopt("check", "--plugin", file, status=1).stdout
     expected = price(option(dividend=0.01), 101).price
-    assert f"the right price is {expected:.10g}"[:-1] in said and "an odd T, T = 101" in said
+    assert f"{expected:.10g}"[:-1] in said and "an odd T, T = 101" in said
     assert "Option(kind='put'" in said and "an ordinary put" not in said
 
 
@@ -265,7 +265,7 @@ def test_the_examples_from_check_to_report(tmp_path):
     ]
     subprocess.run(compile_line.split(), cwd=tmp_path, check=True)
     plugins = [f"--plugin={file}" for file in sorted(folder.glob("*_tree*.py"))]
-    assert fastopt("check", *plugins).stdout.count("cases right.") == 4
+    assert fastopt("check", *plugins).stdout.count("cases passed.") == 4
     flags = "--model bopm --T 2^11 --threads 1,2 --repeats 1 --no-accuracy"
     done = fastopt("run", *plugins, *flags.split(), "--out", tmp_path)
     assert "leisen-reimer-bopm at T = 2^11 is" in " ".join(done.stdout.split())
