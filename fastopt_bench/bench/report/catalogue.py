@@ -109,7 +109,6 @@ def write_figures(
 
 
 def write_drawing(drawing: Drawing, folder: Path, style: Style = DEFAULT_STYLE) -> list[Path]:
-
     files = render_chart(drawing.figure, style) if drawing.figure else {}
     texts = dict(drawing.tables or {})
     if drawing.points:

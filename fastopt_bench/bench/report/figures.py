@@ -243,8 +243,8 @@ def _curves(
     looks, traces = _looks(data), []
     for solver, group in itertools.groupby(points, lambda point: point.solver):
         curve = list(group)
-        panel = (curve[0].model, curve[0].threads)
-        tried = {cell.steps for cell in data.last_rows if (cell.model, cell.threads) == panel}
+        key = (solver, curve[0].threads)
+        tried = {cell.steps for cell in data.last_rows if (cell.solver, cell.threads) == key}
         if selection.steps:
             tried &= {*selection.steps}
         marks = [_mark(point, point.steps) for point in curve]
@@ -295,7 +295,7 @@ def _key(data: Dataset, selection: Selection, points: list[Point]) -> list[str]:
     if SAMPLED in kinds:
         sentences.append(
             "Hollow markers on dashed lines: estimates from sampled solves, which ran a share of "
-            "the rows and were scaled up."
+            "the work and were scaled up."
         )
         sentences += _sampling_checks(data, points)
     if LOWER_BOUND in kinds:

@@ -135,6 +135,13 @@ def test_a_line_does_not_bridge_a_failed_configuration(tmp_path):
     assert [math.isnan(mark.y) for mark in marks] == [False, True, False]
 
 
+def test_a_line_has_no_gap_at_a_t_that_only_another_solver_ran(tmp_path):
+    times = {("fft-bopm", steps, 1): [1.0] for steps in (64, 256)}
+    data = Dataset([made_up_run(tmp_path, times | {("ql-bopm", 128, 1): [1.0]})])
+    marks = marks_of(chart_of(data, "runtime").all_panels[0])["fft-bopm"]
+    assert [mark.x for mark in marks] == [64, 256]
+
+
 def test_the_scaling_table_spans_every_t_and_has_the_papers_rows(tmp_path):
     data = with_a_sampled_loop(tmp_path)
     table = sweep_tables.scaling_table(data, selection(data, threads=(1, 48)))
