@@ -51,7 +51,8 @@ def label_curves(axes: Axes, curves: list[tuple[str, str, Path]], error_bars: li
         if distance >= _LEADER_FROM:
             nearest = np.clip(path[end], box.min, box.max)
             leader = axes.transData.inverted().transform([path[end], nearest])
-            axes.plot(*leader.T, color=colour, linewidth=0.4, scalex=False, scaley=False)
+            # Dotted, so that it cannot pass for an error bar.
+            axes.plot(*leader.T, ":", color=colour, linewidth=0.6, scalex=False, scaley=False)
             ink = np.vstack([ink, _along(np.array([path[end], nearest]), 3 * pixels)])
         centre = (box.min + size / 2 - path[end]) / pixels
         placing: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center"}

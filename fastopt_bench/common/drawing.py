@@ -27,6 +27,7 @@ from fastopt_bench.common.charts import (
     Chart,
     Guide,
     Look,
+    Mark,
     Panel,
     Style,
     Trace,
@@ -35,7 +36,7 @@ from fastopt_bench.common.curve_labels import label_curves
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.display import terminal_text
 
-TEXT_POINTS, SMALL_POINTS = 9, 7.5
+TEXT_POINTS = 9
 GREY = "#555555"
 
 # The user's matplotlibrc and style sheet override these.
@@ -294,16 +295,29 @@ def _draw_trace(axes: Axes, trace: Trace) -> None:
     if bars := [(mark.x, mark.low, mark.high) for mark in values if mark.low is not None]:
         axes.vlines(*zip(*bars, strict=True), color=trace.look.color, linewidth=0.8)
     for mark in trace.marks:
-        at: dict[str, Any] = {"xy": (mark.x, mark.y), "textcoords": "offset points"}
         if mark.bound:
-            axes.plot(mark.x, mark.y, marker="_", markersize=7, color=trace.look.color)
-            arrow = {"arrowstyle": "<|-", "shrinkA": 0, "shrinkB": 0, "color": trace.look.color}
-            axes.annotate("", xytext=(0, _ARROW_POINTS), arrowprops=arrow, **at)
+            _draw_lower_bound(axes, mark, trace.look)
         if mark.text:
             # Towards the middle of the panel, so that it stays inside.
-            is_first = mark is trace.marks[0]
-            at |= {"xytext": (5 if is_first else -5, -3), "ha": "left" if is_first else "right"}
-            axes.annotate(mark.text, color=trace.look.color, fontsize="small", va="top", **at)
+            shift, side = (5, "left") if mark is trace.marks[0] else (-5, "right")
+            axes.annotate(
+                mark.text,
+                (mark.x, mark.y),
+                (shift, -3),
+                textcoords="offset points",
+                color=trace.look.color,
+                fontsize="small",
+                ha=side,
+                va="top",
+            )
+
+
+def _draw_lower_bound(axes: Axes, mark: Mark, look: Look) -> None:
+    """An upward arrow from a bar. Solves that time out together differ only in the bar's width."""
+    place = (mark.x, mark.y)
+    axes.plot(*place, marker="_", markersize=7 * look.weight, color=look.color)
+    arrow = {"arrowstyle": "<|-", "shrinkA": 0, "shrinkB": 0, "color": look.color}
+    axes.annotate("", place, (0, _ARROW_POINTS), textcoords="offset points", arrowprops=arrow)
 
 
 def _set_limits(axes: Axes, panel: Panel, label_ends: bool) -> None:
