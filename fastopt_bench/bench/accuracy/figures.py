@@ -1,6 +1,6 @@
 """Error against time, by which papers on American options compare methods, and convergence."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -32,8 +32,11 @@ _CSV_COLUMNS = (*MEASURES, "priced", "declined", "failed", "subsample")
 Curves = dict[str, list[Score]]  # by method
 
 
-def set_drawings(results: SetResults, methods: tuple[str, ...] = ()) -> list[Drawing]:
+def set_drawings(
+    results: SetResults, methods: tuple[str, ...] = (), labels: Mapping[str, str] | None = None
+) -> list[Drawing]:
     """Both figures of a set. The first has the table of errors beside it."""
+    results = replace(results, labels=labels or {})
     chosen = among(methods, list(results.methods))
     main = _error_against_time(f"accuracy_{results.name}", results, chosen, FEWEST_FOR_AN_INTERVAL)
     if chosen:
@@ -41,9 +44,12 @@ def set_drawings(results: SetResults, methods: tuple[str, ...] = ()) -> list[Dra
     return [main, _convergence(results, chosen)]
 
 
-def sweep_drawing(data: Dataset, methods: tuple[str, ...] = ()) -> Drawing:
+def sweep_drawing(
+    data: Dataset, methods: tuple[str, ...] = (), labels: Mapping[str, str] | None = None
+) -> Drawing:
     """The figure of the short accuracy run with which a sweep ends."""
     if results := of_sweep(data):
+        results = replace(results, labels=labels or {})
         chosen = among(methods, list(results.methods))
         solvers = [cell.solver for cell in data.last_rows]
         return _error_against_time("accuracy", results, chosen, _FEWEST_IN_A_SWEEP, solvers)
@@ -124,9 +130,9 @@ def _curves(results: SetResults, methods: list[str], fewest: int) -> tuple[Curve
     too_few, unpriced = [], []
     for score in results.only(methods).scores:
         if not score.seconds:
-            unpriced.append(str(score.entry))
+            unpriced.append(results.entry_label(score.entry))
         elif score.subsample and score.priced < fewest:
-            too_few.append(str(score.entry))
+            too_few.append(results.entry_label(score.entry))
         else:
             curves.setdefault(score.method, []).append(score)
     causes = {f"with fewer than {fewest} options": too_few, "with no option priced": unpriced}
@@ -141,7 +147,7 @@ def _remarks(results: SetResults, curves: Curves, left_out: list[str]) -> list[s
             "Error bars: 95% CI."
         )
     shares = {method: _unpriced_shares(scores) for method, scores in curves.items()}
-    if unpriced := [f"{method} {words}" for method, words in shares.items() if words]:
+    if unpriced := [f"{results.label(name)} {words}" for name, words in shares.items() if words]:
         remarks.append(f"{_UNPRICED_MARK} Errors exclude unpriced options: {'; '.join(unpriced)}.")
     if any(_label(method, results) == _INTEGRAL for method in curves):
         remarks.append(f"The {_INTEGRAL} is fastopt's method “continuous”.")
@@ -183,8 +189,8 @@ def _panel(
 
 
 def _label(method: str, results: SetResults) -> str:
-    if method not in ("continuous", "continuous-table"):
-        return method
+    if method in results.labels or method not in ("continuous", "continuous-table"):
+        return results.label(method)
     return _INTEGRAL if results.about.get("name", "alo") in _PLAIN_SETS else "fastopt"
 
 

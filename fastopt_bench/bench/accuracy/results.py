@@ -3,7 +3,7 @@
 import re
 import statistics
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -34,6 +34,7 @@ class SetResults:
     runs: list[AccuracyRun] = field(default_factory=list)  # those that have a score here
     # The samples, including those of skipped settings, without their per-option columns.
     rows: dict[Entry, list[Row]] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # by method, from `plot --label`
 
     @cached_property
     def per_option(self) -> dict[Entry, dict[str, Any]]:
@@ -62,6 +63,12 @@ class SetResults:
         """The two that are drawn. Methods are ranked by the first."""
         wanted = ("rms_relative_error", "max_error", "rms_error", "median_error")
         return [name for name in wanted if self.precision.get(name) is not None][:2]
+
+    def label(self, method: str) -> str:
+        return self.labels.get(method, method)
+
+    def entry_label(self, entry: Entry) -> str:
+        return str(entry._replace(method=self.label(entry.method)))
 
     def only(self, methods: list[str]) -> "SetResults":
         return replace(self, scores=[each for each in self.scores if each.method in methods])

@@ -62,7 +62,7 @@ def scores_table(results: SetResults) -> TextTable:
         return " to ".join(show_error(end, results.precision["rms_relative_error"]) for end in ends)
 
     columns: dict[str, Callable[[Score], str]] = {
-        "method": lambda s: f"{s.method}‡" if s.batch else s.method,
+        "method": lambda s: results.label(s.method) + ("‡" if s.batch else ""),
         "setting": lambda s: s.entry.setting,
         "time": show_seconds,
         "priced": lambda s: f"{s.priced:,}*" if s.subsample else f"{s.priced:,}",
@@ -103,14 +103,19 @@ def _notes(results: SetResults) -> list[str]:
         notes.append(f"{FEW_SAMPLES_MARK} Fewer than six timings.")
     if results.empty_call_s:
         notes.append(f"Each call includes an overhead of {show_duration(results.empty_call_s)}.")
-    skipped = [str(entry) for entry, rows in results.rows.items() if rows[-1]["status"] == SKIPPED]
+    skipped = [
+        results.entry_label(entry)
+        for entry, rows in results.rows.items()
+        if rows[-1]["status"] == SKIPPED and entry.method in results.methods
+    ]
     if skipped:
         notes.append(f"Skipped as too slow for the budget: {', '.join(skipped)}.")
     for score in scores:
+        name = results.label(score.method)
         if score.seed:
-            notes.append(f"{score.method} draws random numbers, with seed {score.seed}.")
+            notes.append(f"{name} draws random numbers, with seed {score.seed}.")
         if score.note:
-            notes.append(f"{score.method}: {score.note}.")
+            notes.append(f"{name}: {score.note}.")
     return list(dict.fromkeys(notes))
 
 
@@ -123,7 +128,8 @@ def caveats(results: SetResults) -> list[str]:
     for method, scores in results.methods.items():
         plugins = [stored[score.run][method]["plugin"] for score in scores if score.run]
         if len({plugin["sha256"] for plugin in plugins if plugin}) > 1:
-            notes.append(f"The settings of {method} come from different versions of its file.")
+            name = results.label(method)
+            notes.append(f"The settings of {name} come from different versions of its file.")
     return notes
 
 
@@ -153,10 +159,11 @@ def fastest_table(results: SetResults) -> TextTable:
             places = [*map(_ranked_cells, best.values()), ("", "")]
             rows.append([f"≤ {show_error(level)}", *places[0], *places[1]])
     notes = []
-    if rows and any(score.subsample or unpriced(score) for score in results.scores):
+    if rows and any(map(unpriced, results.scores)):
+        notes.append("A method that declined or failed on any option ranks after all that did not.")
+    if rows and any(score.subsample for score in results.scores):
         notes.append(
-            "A method that declined or failed on any option ranks after all that did not. A "
-            f"subsample (*) of {_FEWEST_TO_RANK} options or more ranks by the top of its 95% CI."
+            f"A subsample (*) of {_FEWEST_TO_RANK} options or more ranks by the top of its 95% CI."
         )
     header = [MEASURE_NAMES[measure], "fastest", "time", "second fastest", "time"]
     return TextTable("The fastest method at each accuracy", header, rows, notes)

@@ -255,6 +255,14 @@ def test_a_method_that_left_options_unpriced_is_marked_in_the_figure(tmp_path):
     assert "a declined 7.0%" in chart.caption
 
 
+def test_a_label_renames_a_method_in_the_table_and_the_caption_too(tmp_path):
+    entries = {("lsm", 1): (1, [0.1] * 93 + [None] * 7), ("lsm", 2): (2, [0.1] * 4)}
+    drawing = set_drawings(saved(tmp_path, entries), labels={"lsm": "Monte Carlo"})[0]
+    for text in (drawing.tables["md"], drawing.tables["tex"], drawing.figure.caption):
+        assert text.count("Monte Carlo") == 2 and "lsm" not in text
+    assert {point["method"] for point in drawing.points} == {"lsm"}
+
+
 def test_a_subsample_is_marked_and_a_tiny_one_is_named_but_not_drawn(tmp_path):
     sizes = {1: COUNT, 2: 40, 3: 8, 4: 4}
     results = saved(tmp_path, {("a", n): (n, [0.1] * size) for n, size in sizes.items()})
