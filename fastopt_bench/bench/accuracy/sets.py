@@ -115,7 +115,7 @@ def set_of(name: str, parsed: ParsedTable, warn: Callable[[str], None]) -> Optio
         source = "fastopt's own prices at its tightest tolerance"
         return OptionSet(name, title, source, options, list(prices), list(errors), True)
     precisions = numbers_in("precision") or [_rounding_error(references)] * len(options)
-    return OptionSet(name, title, "the file's column `reference`", options, references, precisions)
+    return OptionSet(name, title, "given in the file", options, references, precisions)
 
 
 def columns_of(option: Option) -> dict[str, Any]:
