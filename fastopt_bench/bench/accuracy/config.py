@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -27,6 +27,8 @@ def _set_name(text: str) -> str:
 
 
 class AccuracyConfig(MeasuringConfig):
+    refusals: ClassVar = {"json": "a config does not choose the output; give --json as a flag"}
+
     budget: Budget = 3.0
     set: Annotated[str, scalar(_set_name)] = "alo"
     method: Annotated[list[str], listed(split_names)] = Field(default_factory=list)

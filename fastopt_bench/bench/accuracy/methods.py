@@ -229,6 +229,8 @@ def _parse_setting(method: Method, text: str) -> list[Any]:
         return [text]
     if not (method.plugin or method in OURS):
         raise unknown("setting", text, usual)
+    if "," in text and not is_number(text):  # a list without spaces, as in 1e-3,1e-4
+        return [value for part in text.split(",") for value in _parse_setting(method, part)]
     number = parse_typed("the setting", text)
     if not math.isfinite(number) or (method in OURS and number <= 0):
         raise InputError(f"the setting {shown(text)} is out of range")

@@ -67,6 +67,11 @@ settings:
     assert vanilla.settings == find_method("vanilla-bopm").settings
 
 
+@pytest.mark.parametrize("text", ["0.5,1e-3", "1e-3, 0.5", "0,5; 1e-3"])
+def test_a_list_of_settings_needs_no_brackets(text):
+    assert parse_settings(OURS[0], text) == (0.5, 1e-3)
+
+
 def test_settings_add_their_method_to_the_default_ones(plan_of):
     plan = plan_of("set: hard\nsettings: {narrow-topm: [100]}")
     assert {"continuous", "narrow-topm"} <= {method.name for method in plan.methods}
@@ -76,6 +81,7 @@ def test_settings_add_their_method_to_the_default_ones(plan_of):
     ("text", "named"),
     [
         ("plugin: mine.py", "line 2.*--plugin"),
+        ("json: true", "line 2.*--json"),
         ("budgit: 1", "line 2.*budget"),
         ("seed: -1", "line 2, seed"),
         ("threads: [1, 2]", "line 2, threads"),
