@@ -45,6 +45,10 @@ def against_steps(
                 row.append(panel)
             rows.append(row)
     caption = [*_conditions(data, points), *_meters(data, points), *_key(data, selection, points)]
+    if unread := _without_a_reading(data, selection, points):
+        caption.append(
+            f"Not drawn, for lack of a reading: {counted(len(unread), 'configuration')}."
+        )
     return Chart(title, " ".join(caption), rows)
 
 
@@ -153,6 +157,13 @@ def scaling_chart(data: Dataset, selection: Selection, points: list[Point]) -> C
     ]
     if used:
         caption.append(f"Threads actually used: {', '.join(used)}.")
+    sizes = {(point.model, point.steps) for point in points}
+    caption += [
+        f"Not drawn: {cell} ({row['status']})."
+        for cell, row in data.last_rows.items()
+        if cell.solver in widest and (cell.model, cell.steps) in sizes
+        if selection.allows(cell) and cell not in data.points()
+    ]
     return Chart("Scaling with threads", " ".join(caption), [panels])
 
 
@@ -176,6 +187,19 @@ def work_span_chart(data: Dataset, counts: dict[Cell, tuple[float, float]]) -> C
         f"chain of dependent ones. Tuning: {data.tuning}."
     )
     return Chart("Work and span of fft", caption, [above, below])
+
+
+def _without_a_reading(data: Dataset, selection: Selection, points: list[Point]) -> set[Cell]:
+    """The configurations of the drawn curves that have a time, but no value from the meter."""
+    # The simulator is run on a few configurations only.
+    quantities = {point.quantity for point in points if not point.quantity.startswith("sim")}
+    curves = {(point.solver, point.threads) for point in points}
+    return {
+        cell
+        for cell, time in data.points().items()
+        if time.samples and (cell.solver, cell.threads) in curves and selection.allows(cell)
+        if any(cell not in data.points(quantity) for quantity in quantities)
+    }
 
 
 def _thread_ticks(counts: set[float]) -> list[float]:

@@ -128,6 +128,20 @@ def test_the_scaling_figure_drops_no_point(tmp_path):
     assert "48 threads: oversubscribed" in chart.caption
 
 
+def test_a_caption_accounts_for_the_points_that_are_missing(tmp_path):
+    def energy(cell):
+        return {} if cell == ("fft-bopm", 2**15, 48) else {"energy_pkg_j": 1.0}
+
+    run = made_up_run(tmp_path, TIMES, columns=energy)
+    failed = Cell("ql-bopm", 2**15, 4)
+    run.add(failed, status="failed")
+    data = Dataset([run])
+    assert "1 configuration" in chart_of(data, "energy_pkg_ram", threads=(48,)).caption
+    assert "configuration" not in chart_of(data, "energy_pkg_ram", threads=(1,)).caption
+    assert f"{failed} (failed)" in chart_of(data, "scaling").caption
+    assert "failed" not in chart_of(data, "scaling", threads=(1, 2)).caption
+
+
 def test_a_line_does_not_bridge_a_failed_configuration(tmp_path):
     run = made_up_run(tmp_path, {("fft-bopm", steps, 1): [1.0] for steps in (64, 256)})
     run.add(Cell("fft-bopm", 128, 1), status="failed")
