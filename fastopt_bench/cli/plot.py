@@ -125,7 +125,7 @@ def plot(
         written += _announce(write_drawing(drawing, top, style), left_out)
     if not written:
         raise InputError(
-            f"these results hold nothing for the {kind or 'wanted'} figures, for the reasons above"
+            f"these results give no {kind or 'requested'} figure, for the reasons above"
         )
 
 

@@ -94,7 +94,7 @@ def test_every_name_of_release_1_3_is_accepted(tmp_path):
     )
     for name in NAMES_OF_1_3:
         if name in ("speedup", "accuracy", "work_span"):
-            with pytest.raises(InputError, match="hold nothing"):
+            with pytest.raises(InputError, match=f"no {name} figure"):
                 plotted(name, run.path)
         else:
             assert plotted(name, run.path, "--format", "svg").stdout

@@ -71,17 +71,18 @@ def crossover_table(data: Dataset) -> TextTable:
         for one, other in itertools.permutations(_solvers(data, model), 2):
             behind = ahead = None
             for cell in sorted(c for c in times if c.solver == one and c.threads == threads):
-                if (rival := cell._replace(solver=other)) in times:
-                    lead = ratio_of(times[rival], times[cell])
-                    if lead.high < 1 and (lead.confident or lead.high < 0.5):
+                if (other_cell := cell._replace(solver=other)) in times:
+                    speed_up = ratio_of(times[other_cell], times[cell])
+                    # Without a 95% CI, only a factor of two is taken to exceed the noise.
+                    if speed_up.high < 1 and (speed_up.confident or speed_up.high < 0.5):
                         behind, ahead = cell.steps, None
-                    elif lead.low > 1 and (lead.confident or lead.low > 2):
+                    elif speed_up.low > 1 and (speed_up.confident or speed_up.low > 2):
                         ahead = ahead or cell.steps
             if behind and ahead:
                 rows.append([one, other, show_count(behind), show_count(ahead), str(threads)])
-    header = ["solver", "overtakes", "still behind at T", "ahead from T", "threads"]
+    header = ["solver", "overtakes", "slower at T", "faster from T", "threads"]
     note = "Only differences that exceed the noise are counted. Other pairs keep their order."
-    return TextTable("Where solvers overtake one another", header, rows, [note])
+    return TextTable("Crossover points", header, rows, [note])
 
 
 def _solvers(data: Dataset, model: str) -> list[str]:

@@ -10,8 +10,8 @@ import numpy as np
 FEWEST_FOR_AN_INTERVAL = 6
 
 _TAIL = 0.025
-_UNSTABLE_SPREAD = 0.3
-_MOST_PAIRS_EXACTLY = 400
+_UNSTABLE_SPREAD = 0.3  # the interquartile range, as a fraction of the median
+_MOST_PAIRS_EXACTLY = 400  # beyond 20 samples on each side, the normal approximation is used
 
 
 class Estimate(NamedTuple):
@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
         return self.high == math.inf
 
     def mapped(self, function: Callable[[float], float]) -> "Estimate":
-        """Of a rising or a falling function of the quantity."""
+        """The estimate of a monotonic function of the quantity."""
         low, high = sorted((function(self.low), function(self.high)))
         return Estimate(function(self.value), low, high, self.confident)
 
@@ -38,18 +38,19 @@ def more_than(value: float) -> Estimate:
 
 
 def median(samples: Sequence[float]) -> Estimate:
-    """The interval lies between two order statistics, and takes six samples or more."""
+    """The interval lies between two order statistics, and needs six samples or more."""
     ordered, count = sorted(samples), len(samples)
     cut = _outcomes_in_tail([math.comb(count, below) for below in range(count // 2)], 2**count)
     return _between(float(np.median(ordered)), ordered, cut)
 
 
 def ratio(above: Sequence[float], below: Sequence[float]) -> Estimate:
-    """The ratio of medians. The interval inverts the Mann-Whitney test, and takes four a side."""
+    """The ratio of medians. Its CI inverts the Mann-Whitney test, and needs four of each."""
     pairs = np.sort(np.divide.outer(above, below), axis=None).tolist()
     value = float(np.median(above) / np.median(below))
-    lopsided = min(len(above), len(below)) < 3  # no number of rivals shows one sample's spread
-    return _between(value, pairs, 0 if lopsided else _mann_whitney_cut(len(above), len(below)))
+    if min(len(above), len(below)) < 3:  # that side's spread is unknown, however large the other
+        return _between(value, pairs, 0)
+    return _between(value, pairs, _mann_whitney_cut(len(above), len(below)))
 
 
 def is_unstable(samples: Sequence[float]) -> bool:

@@ -77,7 +77,7 @@ def short_summary(data: Dataset) -> TextTable:
         marks.append(f"{FEW_SAMPLES_MARK} Too few samples for a 95% CI.")
     notes = [" ".join([*marks, "--full lists every configuration."])]
     notes += _notes(data, _MOST_NOTES_ON_SOLVERS)
-    return TextTable(_title(data), [*header, "whole solves to"], rows, notes)
+    return TextTable(_title(data), [*header, "measured up to"], rows, notes)
 
 
 def summary_table(data: Dataset) -> TextTable:
@@ -96,10 +96,12 @@ def summary_table(data: Dataset) -> TextTable:
             time = f"{last['status']}, predicted {show_cost(last['predicted_s'])}"
         else:
             time = last["status"]
-        lead = _speed_up(data, point, short=False) if last.get("status") != FAILED else ""
+        ratio = _speed_up(data, point, short=False) if last.get("status") != FAILED else ""
         threads = f"{point.threads}*" if point.contention else str(point.threads)
         used = str(point.threads_used or "")
-        rows.append([_name(data, point.solver), show_count(point.steps), threads, used, time, lead])
+        rows.append(
+            [_name(data, point.solver), show_count(point.steps), threads, used, time, ratio]
+        )
     header = ["solver", "T", "p", "used", "median time", "speed-up"]
     notes = [INTERVAL_NOTE, *_marks(points), *_notes(data, None)]
     return TextTable(_title(data), header, rows, notes)
@@ -137,7 +139,9 @@ def distances_table(data: Dataset) -> TextTable:
     rows = [
         [name, show_count(steps), f"{found[name, steps]:+.1e}"] for name, steps in sorted(found)
     ]
-    return TextTable("Other kinds of tree", ["solver", "T", "price − continuous price"], rows)
+    return TextTable(
+        "Solvers with a different tree", ["solver", "T", "price − continuous price"], rows
+    )
 
 
 def unstable_cells(data: Dataset) -> list[Cell]:
@@ -222,14 +226,14 @@ def _marks(points: list[Point]) -> list[str]:
 
 
 def _notes(data: Dataset, most_on_solvers: int | None) -> list[str]:
-    lasts = data.last_rows.values()
+    outcomes = data.last_rows.values()
     notes = []
     if any(is_tuned(cell.solver, data) for cell in data.points()):
         notes.append(
             "Tuned: our optimised version. --tuning paper runs the paper's pair as printed."
         )
     notes += _budget_notes(data)
-    refused = [row for row in lasts if row["status"] == SKIPPED and not row["budget_s"]]
+    refused = [row for row in outcomes if row["status"] == SKIPPED and not row["budget_s"]]
     out_of_range = [row for row in refused if row["reason_code"] == Reason.OUT_OF_RANGE.name]
     notes += dict.fromkeys(f"{row['reason']}." for row in refused if row not in out_of_range)
     if out_of_range:
@@ -242,14 +246,16 @@ def _notes(data: Dataset, most_on_solvers: int | None) -> list[str]:
         for solver, steps, distance in at_largest_steps.values()
     ]
     notes += dict.fromkeys(
-        f"{row['solver']}: {row['child_reason']}." for row in lasts if row["child_reason"]
+        f"{row['solver']}: {row['child_reason']}." for row in outcomes if row["child_reason"]
     )
     notes += [
         f"{cell}: the median rests on a first call, which may include compiling."
         for cell, point in data.measured().items()
         if point.first_call
     ]
-    on_solvers = (f"{algorithm_of(row['solver'])}: {row['note']}." for row in lasts if row["note"])
+    on_solvers = (
+        f"{algorithm_of(row['solver'])}: {row['note']}." for row in outcomes if row["note"]
+    )
     return notes + list(dict.fromkeys(on_solvers))[:most_on_solvers]
 
 
