@@ -54,7 +54,8 @@ def check_results(folder: Path, cells: int) -> None:
         assert (figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")
     assert (figures / "speedup.png").exists()
     assert "fft-bopm" in set(pd.read_csv(figures / "scaling.csv").solver)
-    assert "Does the paper reproduce?" in (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text("utf-8")
+    assert "<h1>Benchmark results</h1>" in page and "fft-bopm" in page
 
 
 def check_prices(fastopt: Path, work: Path) -> None:
