@@ -110,7 +110,7 @@ def plot(
     style = Style(extensions, bare, labels, mplstyle)
 
     top = out or (path if path.is_dir() else path.parent) / FIGURES_NAME
-    of_sets = _set_drawings(sets, methods, kind)
+    of_sets = _set_drawings(sets, methods, labels, kind)
     written = 0
     for data in [] if _is_only_of_sets(kind) else datasets:
         folder = top if data is datasets[0] else top / data.name
@@ -118,7 +118,7 @@ def plot(
             option = data.option_line(data.models[0])
             tell(f"{folder}: {option}; tuning: {data.tuning}; on {data.machine_line}")
         selection = Selection(published(data), solvers, labels=labels, **choices)
-        extra = [sweep_drawing(data, methods)] if kind in (None, "accuracy") else []
+        extra = [sweep_drawing(data, methods, labels)] if kind in (None, "accuracy") else []
         written += _announce(*write_figures(data, folder, selection, kind, style, extra))
     for drawing in of_sets:
         left_out = [] if drawing.figure else [drawing]
@@ -168,10 +168,12 @@ def _is_only_of_sets(kind: str | None) -> bool:
     return kind is not None and kind != "accuracy" and kind.startswith(_OF_SETS)
 
 
-def _set_drawings(sets: list[SetResults], methods: Words, kind: str | None) -> list[Drawing]:
+def _set_drawings(
+    sets: list[SetResults], methods: Words, labels: dict[str, str], kind: str | None
+) -> list[Drawing]:
     from fastopt_bench.bench.accuracy.figures import set_drawings
 
-    found = [drawing for results in sets for drawing in set_drawings(results, methods)]
+    found = [drawing for results in sets for drawing in set_drawings(results, methods, labels)]
     wanted = [d for d in found if kind in (None, _figure_name(d.name), d.name.partition("_")[0])]
     if kind and _is_only_of_sets(kind) and not wanted:
         if not found:
