@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from fastopt_bench.bench.paper.claims import PAPERS_TUNING, Claim, Kind, Paper, load_paper
 from fastopt_bench.bench.paper.evidence import READERS, Evidence, read_base_case
-from fastopt_bench.bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset, nearest_first
+from fastopt_bench.bench.report.dataset import FIRST_CALL, Dataset, nearest_first
 from fastopt_bench.bench.report.solvers import algorithm_of, in_place_of
 from fastopt_bench.bench.report.summary import LOWER_BOUND, SAMPLED, TOTAL_ENERGY, Point
 from fastopt_bench.bench.results.schema import machine_differences
@@ -150,8 +150,8 @@ def _conditions(claim: Claim, data: Dataset, evidence: Evidence, fails: bool) ->
         found.append("with threads not pinned to cores")
     if any(point.first_call for point in points):
         found.append(FIRST_CALL)
-    if data.slow_fftw and any(algorithm_of(point.solver) == "fft" for point in points):
-        found.append(SLOW_FFTW)
+    if data.fft_condition and any(algorithm_of(point.solver) == "fft" for point in points):
+        found.append(data.fft_condition)
     if f"l{claim.level}_misses" in quantities and any(row["counters_scaled"] for row in rows):
         found.append("with multiplexed counters")
     if quantities == {"energy_pkg_j"}:

@@ -23,6 +23,7 @@ from fastopt_bench.bench.results.profiles import stored_work_span
 from fastopt_bench.bench.results.run import Run
 from fastopt_bench.bench.results.schema import (
     FFTW_DIRECT,
+    FFTW_THROUGH_PYTHON,
     MACHINE_IDENTITY,
     Cell,
     Meta,
@@ -35,7 +36,6 @@ from fastopt_bench.bench.results.schema import (
 from fastopt_bench.bench.results.tuning import stored_tuning, stored_tuning_name
 from fastopt_bench.common.text.display import counted
 
-SLOW_FFTW = "with each transform slowed by a call through Python"
 FIRST_CALL = "with a plugin's first call at some T, which may include compiling"
 
 _SYMBOLS = {"S": "spot", "K": "strike", "E": "years", "r": "rate", "q": "dividend", "vol": "vol"}
@@ -105,8 +105,14 @@ class Dataset:
         return stored_tuning(self.meta).as_printed
 
     @property
-    def slow_fftw(self) -> bool:
-        return fftw_route(self.meta) != FFTW_DIRECT
+    def fft_condition(self) -> str:
+        """How the transforms were slowed, or empty if the kernels called FFTW directly."""
+        route = fftw_route(self.meta)
+        if route == FFTW_DIRECT:
+            return ""
+        if route == FFTW_THROUGH_PYTHON:
+            return "with NumPy's FFT in place of FFTW, which slows each transform"
+        return "with each transform slowed by a call through Python"  # release 1.3's fallback
 
     @property
     def auxiliary(self) -> bool:
@@ -139,7 +145,7 @@ class Dataset:
         """Stable, and safe as a folder's name."""
         machine = [self.meta["machine"].get(key) for key in MACHINE_IDENTITY]
         identity: list[Any] = [machine, self.meta["options"], self.tuning]
-        identity += [part for part in (self.slow_fftw, self.plugin_solvers) if part]
+        identity += [part for part in (self.fft_condition, self.plugin_solvers) if part]
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
         return f"{self.style}-{self.tuning.split()[0]}-{digest[:6]}"
 

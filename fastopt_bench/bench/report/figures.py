@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fastopt_bench.bench.report.dataset import FIRST_CALL, SLOW_FFTW, Dataset
+from fastopt_bench.bench.report.dataset import FIRST_CALL, Dataset
 from fastopt_bench.bench.report.selection import Selection
 from fastopt_bench.bench.report.solvers import (
     algorithm_of,
@@ -305,8 +305,8 @@ def _conditions(data: Dataset, points: list[Point]) -> list[str]:
         sentences.append("Tuned: our optimised version, not the algorithm as printed.")
     substitutes = {old: new for old, new in data.substitutes.items() if new in drawn}
     conditions = [in_place_of(substitutes)] if substitutes else []
-    if data.slow_fftw:
-        conditions.append(SLOW_FFTW)
+    if data.fft_condition:
+        conditions.append(data.fft_condition)
     if any(point.first_call for point in points):
         conditions.append(FIRST_CALL)
     return sentences + [f"Measured {condition}." for condition in conditions]

@@ -8,7 +8,7 @@ from support import around, made_up_run
 from fastopt_bench.bench.paper.claims import load_paper
 from fastopt_bench.bench.paper.findings import Findings
 from fastopt_bench.bench.paper.verdicts import Verdict
-from fastopt_bench.bench.report.dataset import SLOW_FFTW, group_runs
+from fastopt_bench.bench.report.dataset import group_runs
 from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell
 from fastopt_bench.bench.sweep.plan import paper_option
 from fastopt_bench.lattice.tuning import DEFAULT
@@ -387,5 +387,6 @@ def test_the_slow_route_to_fftw_is_a_condition_and_shares_no_curve(tmp_path, nam
     direct, slow = (made_up_run(tmp_path, times, cpu=XEON) for _ in range(2))
     slow.meta["fftw"] = FFTW_THROUGH_PYTHON
     assert finding(direct, name).verdict == REPRODUCED
-    assert finding([direct, slow], name).conditions == [SLOW_FFTW]
+    [condition] = finding([direct, slow], name).conditions
+    assert "NumPy" in condition
     assert len({data.name for data in group_runs([direct, slow])}) == 2

@@ -15,7 +15,7 @@ from fastopt_bench.bench.report.catalogue import of_all_solvers
 from fastopt_bench.bench.report.dataset import Dataset, group_runs
 from fastopt_bench.bench.report.solvers import looks_of
 from fastopt_bench.bench.report.sweep_tables import short_summary, summary_table, unstable_cells
-from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell
 from fastopt_bench.common.text.display import show_number
 
 TIMES = {
@@ -248,6 +248,15 @@ def test_default_figures_show_the_papers_curves_and_two_of_ours(tmp_path, cores,
         for each in of_all_solvers(data, selection(data), "runtime")
     }
     assert rest == {f"all/runtime_p{count}": names for count in (1, 2, 48, 64)}
+
+
+def test_each_fallback_from_fftw_has_its_own_caption_and_folder(tmp_path):
+    runs = [made_up_run(tmp_path, TIMES) for _ in range(3)]
+    runs[1].meta["fftw"], runs[2].meta["fftw"] = "through Python", FFTW_THROUGH_PYTHON
+    datasets = group_runs(runs)
+    numpy, old, direct = (chart_of(data, "runtime").caption for data in datasets)
+    assert "NumPy" in numpy and "Python" in old and "transform" not in direct
+    assert len({data.name for data in datasets}) == 3
 
 
 def test_the_caption_says_what_a_counter_counts(tmp_path):
