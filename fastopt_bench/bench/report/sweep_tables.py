@@ -75,7 +75,7 @@ def short_summary(data: Dataset) -> TextTable:
         marks.append(_THREADS_NOTE)
     if any(FEW_SAMPLES_MARK in entry for row in rows for entry in row):
         marks.append(f"{FEW_SAMPLES_MARK} Too few samples for a 95% CI.")
-    notes = [" ".join([*marks, "--full lists every configuration."])]
+    notes = [" ".join([*marks, "`fastopt run --full` lists every configuration."])]
     notes += _notes(data, _MOST_NOTES_ON_SOLVERS)
     return TextTable(_title(data), [*header, "measured up to"], rows, notes)
 
