@@ -11,7 +11,7 @@ _DISTANCES = (6.5, 11, 18, 28, 42, 60)  # from the curve's end, in points
 _DIRECTIONS = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (1, 1), (-1, -1), (-1, 1))
 _LEADER_FROM = 11  # a label this far away gets a line to its curve
 # Penalties, in points of distance.
-_OVERLAP, _ON_A_MARKER, _ON_A_CURVE, _AT_THE_START = 1000, 60, 8, 12
+_OVERLAP, _ON_A_MARKER, _ON_A_CURVE, _AT_THE_START = 1000, 60, 8, 30
 
 Path = list[tuple[float, float]]
 

@@ -17,9 +17,11 @@ from typing import Any
 
 import matplotlib as mpl
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 
 from fastopt_bench.common.charts import (
     DEFAULT_STYLE,
@@ -330,6 +332,8 @@ def _set_limits(axes: Axes, panel: Panel, label_ends: bool) -> None:
     else:
         axes.set_xscale(panel.x.scale)
         axes.margins(x=0.25 if label_ends else 0.05)
+        if panel.x.scale == "log":
+            _ensure_two_ticks(axes.xaxis)
     peers = axes.get_shared_y_axes().get_siblings(axes)
     extents = [peer.dataLim for peer in peers if math.isfinite(peer.dataLim.y0)]
     low, high = min(box.y0 for box in extents), max(box.y1 for box in extents)
@@ -343,15 +347,22 @@ def _set_limits(axes: Axes, panel: Panel, label_ends: bool) -> None:
         near = [g.value for g in panel.guides if g.axis == "y" and low / 20 < g.value < high * 20]
         low, high = min([low, *near]), max([high, *near])
         has_arrows = any(getattr(text, "arrow_patch", None) for p in peers for text in p.texts)
-        # An axis of less than a decade might have no tick.
+        # At least a decade, so that small differences do not look large.
         margin = max((high / low) ** (0.14 if has_arrows else 0.08), math.sqrt(12 * low / high))
         axes.set_ylim(low / margin, high * margin)
         axes.set_yscale("log")
-    for axis, (start, end) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-        if axis.get_scale() != "log" or end > 10 * start or panel.x.scale == "log2":
-            axis.minorticks_off()
+        _ensure_two_ticks(axes.yaxis)
+    axes.minorticks_off()
     for guide in panel.guides:
         _draw_guide(axes, guide)
+
+
+def _ensure_two_ticks(axis: mpl.axis.Axis) -> None:
+    """A logarithmic axis cannot be read from a single power of ten."""
+    start, end = np.log10(axis.get_view_interval())
+    if math.floor(end) - math.ceil(start) < 1:
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
+        axis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf)))
 
 
 def _base_two_axis(axes: Axes, places: list[float], ticks: Sequence[float]) -> None:
