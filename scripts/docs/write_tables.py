@@ -26,6 +26,8 @@ from fastopt_bench.common.text.display import markdown_text, show_duration, show
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 MARKED_PART = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)
+# In the `detail` of a line of the benchmark: QuantLib's error, perhaps its grid, and our error.
+BOTH_ERRORS = re.compile(r"errors (\de-\d+).* and (\de-\d+)")
 
 # Each row: the task, QuantLib's engine, and how the row's line of the benchmark begins.
 CRR, QDFP, FD = "CRR tree", "QdFp, fast scheme", "finite differences"
@@ -37,12 +39,14 @@ PRICES = [
     ("Cash dividends, within 1e-3", FD, "QuantLib ÷ ours with cash"),
     ("Bermudan dates, within 1e-3", FD, "QuantLib ÷ ours with Bermudan"),
     ("An American barrier, within 1e-3", "CRR barrier tree", "QuantLib ÷ ours with an American"),
-    ("Heston's model, within 1e-3", FD, "QuantLib's Heston engine"),
+    ("Heston's model", FD, "QuantLib's Heston engine"),
 ]
 LATTICES = [
     (f"`{name}`", CRR, f"QuantLib's CRR at 2^15 ÷ `{name}-bopm` at 2^15")
     for name in ("leap", "narrow", "fft", "tiled", "vanilla")
-] + [("`fft` as the paper prints it", CRR, "QuantLib's CRR at 2^15 ÷ the printed")]
+] + [
+    ("`fft` as the paper prints it", CRR, "QuantLib's CRR at 2^15 ÷ the printed `fft-bopm` at 2^15")
+]
 # These have no rival in QuantLib.
 OTHER_TASKS = [
     ("A price under Merton's jumps, within 1e-3", "A price under Merton"),
@@ -202,7 +206,14 @@ def against_quantlib(reference: Reference, first: str, rows: list[tuple[str, str
 
 
 def prices(reference: Reference) -> str:
-    return against_quantlib(reference, "Task", PRICES)
+    errors = []
+    for task, _, start in PRICES:
+        if found := BOTH_ERRORS.search(reference.line(start)["detail"]):
+            theirs, ours = (error.replace("e-0", "e-") for error in found.groups())
+            errors.append([task.partition(",")[0], ours, theirs])
+    lead = "These are the maximum absolute errors of the prices that were timed."
+    timed = against_quantlib(reference, "Task", PRICES)
+    return "\n\n".join([timed, lead, table(["Task", "fastopt", "QuantLib"], errors)])
 
 
 def lattices(reference: Reference) -> str:
