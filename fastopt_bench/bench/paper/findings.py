@@ -58,11 +58,12 @@ class Projection(NamedTuple):
     @property
     def basis(self) -> str:
         efficiency = load_paper().scaling.baseline_efficiency
+        holds = f"below {self.break_even:.0%}" if self.break_even < 1 else "at any efficiency"
         return (
             f"The baseline's time on one core is divided among {PAPERS_THREADS}, at a parallel "
             f"efficiency from 100% down to the {efficiency:.0%} of the paper's Table 5, and set "
-            f"against the FFT method's time on {counted(self.threads, 'core')}. The claim just "
-            f"holds at {self.break_even:.0%}. This describes our implementations, not the authors'."
+            f"against the FFT method's time on {counted(self.threads, 'core')}. The claim holds "
+            f"{holds}. This describes our implementations, not the authors'."
         )
 
 
@@ -287,7 +288,7 @@ class Findings:
             text += f", against {_show_pair(printed)} for the paper's pair"
         if 2 * tuned.ratio.value < printed.ratio.value:
             text = (
-                f"Much of the gap comes from the baseline, which calls `pow` at every node. {text}"
+                f"Much of the gap comes from the baseline, which calls pow() at every node. {text}"
             )
         return f"{text}."
 

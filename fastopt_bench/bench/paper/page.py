@@ -129,7 +129,8 @@ def _paper_parts(findings: Findings) -> list[Part]:
     def take(*names: str) -> list[Drawing]:
         return [drawn.pop(name) for name in names if name in drawn]
 
-    parts = [Part("Findings", "findings", figures=take("runtime")), Part("Verdicts", "verdicts")]
+    parts = [Part("Findings", "findings", figures=take("runtime"))]
+    parts.append(Part("How claims are judged", "verdicts"))
     for number, section in enumerate(findings.paper.sections, 1):
         part = Part(section.title, f"section-{number}", section.where, section=section)
         part.figures = take(*section.figures)

@@ -96,13 +96,13 @@ def _weigh(claim: Claim, data: Dataset, evidence: Evidence) -> Finding:
         )
     elif fails:
         verdict = Verdict.DIFFERS if conditions else Verdict.NOT_REPRODUCED
-        reason = f"misses the bound {under}; the cause may lie in the solvers: {claim.caveat}"
+        reason = f"fails the test {under}; the cause may lie in the solvers: {claim.caveat}"
     elif evidence.doubt or None in outcomes:
         verdict = Verdict.INCONCLUSIVE
         reason = f"{evidence.doubt or 'the samples lie too near the bound'} (measured {under})"
     else:
         verdict = Verdict.CONSISTENT if conditions else Verdict.REPRODUCED
-        reason = f"meets the bound {under}"
+        reason = f"passes the test {under}"
     if claim.substitutes:
         reason += f", {in_place_of(claim.substitutes)}"
     undecided = verdict in (Verdict.NOT_MEASURABLE, Verdict.INCONCLUSIVE)
