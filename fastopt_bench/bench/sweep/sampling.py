@@ -78,7 +78,7 @@ def finish_checks(run: Run, cells: list[Cell]) -> Iterator[str]:
         yield (
             f"sampled time ÷ whole time is outside {low} to {high} ({', '.join(outside)}), so the "
             "sampled points of those curves may be off by as much; stop other programs and "
-            "measure again, or raise --budget"
+            "measure again, or let a larger T finish by adding it to --T or raising --budget"
         )
 
 
