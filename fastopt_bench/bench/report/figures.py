@@ -138,7 +138,8 @@ def scaling_chart(data: Dataset, selection: Selection, points: list[Point]) -> C
             if papers and data.is_papers_tuning and steps == published.scaling_steps:
                 marks = [Mark(threads, time / 1000) for threads, time in papers.items()]
                 look = Look(looks[solver].color, "*", ":", weight=1.3)
-                traces.append(Trace("paper", f"{algorithm_of(solver)} in the paper", look, marks))
+                name = selection.labels.get(solver, algorithm_of(solver))
+                traces.append(Trace("paper", f"{name} in the paper", look, marks))
         ticks = _thread_ticks({mark.x for trace in traces for mark in trace.marks})
         guides = []
         if max(point.threads for point in own) > data.cores:

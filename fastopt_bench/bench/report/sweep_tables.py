@@ -295,7 +295,7 @@ def _scaling_table(data: Dataset, selection: Selection, points: list[Point]) -> 
         rows.append((name, steps, {count: _milliseconds(point) for count, point in row.items()}))
         if steps == published.scaling_steps and solver in published.milliseconds:
             times = {count: f"{ms:,}" for count, ms in published.milliseconds[solver].items()}
-            rows.append((f"{solver} in the paper", steps, times))
+            rows.append((f"{selection.labels.get(solver, solver)} in the paper", steps, times))
             has_papers_rows = True
     threads = sorted(selection.threads or {count for *_, entries in rows for count in entries})
     contended = {point.threads for point in points if point.contention}
@@ -305,7 +305,8 @@ def _scaling_table(data: Dataset, selection: Selection, points: list[Point]) -> 
         notes.append(_THREADS_NOTE)
     if any(point.kind == LOWER_BOUND for point in points):
         notes.append("> marks a lower bound from a solve that timed out.")
-    loops = [name for name in POW_LOOPS if name in {algorithm_of(p.solver) for p in points}]
+    solvers = dict.fromkeys(p.solver for p in points if algorithm_of(p.solver) in POW_LOOPS)
+    loops = [selection.labels.get(solver, algorithm_of(solver)) for solver in solvers]
     if loops and data.style == "american":
         verb = "call" if len(loops) > 1 else "calls"
         notes.append(

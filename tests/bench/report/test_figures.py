@@ -175,6 +175,14 @@ def test_the_scaling_table_spans_every_t_and_has_the_papers_rows(tmp_path):
     assert "32768" in files["tex"] and "524288" not in files["tex"]
 
 
+def test_a_label_replaces_a_solvers_name_throughout_the_scaling_table_and_figure(tmp_path):
+    data = Dataset([made_up_run(tmp_path, TIMES)])
+    labels = {"ql-bopm": "loop"}
+    assert "ql" not in sweep_tables.scaling_files(data, selection(data, labels=labels))["md"]
+    traces = chart_of(data, "scaling", labels=labels).all_panels[0].traces
+    assert [trace.label for trace in traces][2:] == ["loop", "loop in the paper"]
+
+
 def test_the_summary_is_at_the_largest_t_with_the_papers_solvers_first(tmp_path):
     fft, ql, _ = short_summary(with_a_sampled_loop(tmp_path)).rows
     assert fft == ["fft-bopm", "2^19", "", "", "500 ms (12)", "~600×", "2^19"]
@@ -273,3 +281,17 @@ def test_a_summary_of_release_1_0_has_one_baseline_for_each_model():
     table = short_summary(group_runs(load_runs(DATA / "reference_v1"))[0])
     assert table.title.endswith("over ql-bopm, vanilla-topm, vanilla-bsm")
     assert [row[0].split()[0] for row in table.rows[:3]] == ["fft-bopm", "ql-bopm", "zb-bopm"]
+
+
+def test_a_run_of_release_1_3_keeps_its_sampled_curves():
+    """The times are those that release 1.3's `sampled_seconds` gives for this run."""
+    data = group_runs(load_runs(DATA / "reference_v1_3"))[0].without_auxiliary()
+    panels = chart_of(data, "runtime", threads=(1,)).all_panels
+    curves = {name: marks for panel in panels for name, marks in marks_of(panel).items()}
+    for solver, steps, seconds in (
+        ("ql-bopm", 2**19, 1960.240),
+        ("vanilla-topm", 2**21, 48096.33),
+        ("vanilla-bsm", 2**17, 258.9578),
+    ):
+        last = curves[solver][-1]
+        assert last.hollow and (last.x, last.y) == pytest.approx((steps, seconds))
