@@ -58,14 +58,16 @@ def short_summary(data: Dataset) -> TextTable:
     rows = []
     shown: list[Point] = []
     for solver, steps in _summary_rows(data, threads):
-        points = [times.get(Cell(solver, steps, count)) for count in threads]
         row = [_name(data, solver), show_count(steps)]
-        for point in points:
-            row.append(show_point(point) + _threads_used(point) if point else "")
-            row.append(_speed_up(data, point, short=True) if point else "")
+        for cell in (Cell(solver, steps, count) for count in threads):
+            if point := times.get(cell):
+                row.append(show_point(point) + _threads_used(point))
+                row.append(_speed_up(data, point, short=True))
+                shown.append(point)
+            else:
+                row += [data.last_rows.get(cell, {}).get("status", ""), ""]
         whole = [cell.steps for cell in data.measured() if cell.solver == solver]
         rows.append([*row, show_count(max(whole)) if whole else ""])
-        shown += filter(None, points)
     header = ["solver", "T"]
     for count in threads:
         is_contended = any(point.contention for point in shown if point.threads == count)

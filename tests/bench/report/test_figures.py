@@ -189,6 +189,12 @@ def test_the_summary_is_at_the_largest_t_with_the_papers_solvers_first(tmp_path)
     assert ql == ["ql-bopm", "2^19", "", "", "~5.0 min", "", "2^15"]
 
 
+def test_the_summary_gives_the_status_of_a_configuration_without_a_time(tmp_path):
+    run = made_up_run(tmp_path, {("fft-bopm", 64, 1): [1.0], ("fft-bopm", 32, 2): [1.0]})
+    run.add(Cell("fft-bopm", 64, 2), status="failed")
+    assert short_summary(Dataset([run])).rows[0][4] == "failed"
+
+
 def test_the_summary_keeps_a_speed_up_when_the_baseline_ends_early(tmp_path):
     data = Dataset([made_up_run(tmp_path, TIMES | {("fft-bopm", 2**19, 1): around(0.5)})])
     rows = [row[:4] for row in short_summary(data).rows if row[0] == "fft-bopm"]
