@@ -4,19 +4,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from fastopt_bench.common.drawing import GREY, styled
+
 _Floats = NDArray[np.float64]
 
 _BLUE = "#0072B2"
 _FARTHEST = 4.0  # in strikes: a boundary that runs off to infinity must not flatten the rest
 
 
+@styled()
 def boundary_figure(
     years_left: _Floats, lower: _Floats, upper: _Floats, strike: float, title: str
 ) -> Figure:
     """The exercise region is shaded. An isolated exercise date is a vertical line."""
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    figure = Figure(layout="constrained")
     axes = figure.subplots()
-    axes.axhline(strike, color="#555555", linestyle="--", linewidth=1, label="strike")
+    axes.axhline(strike, color=GREY, linestyle="--", linewidth=1, label="strike")
     pays = ~np.isnan(lower)
     beside = np.pad(pays, 1)
     moments = pays & ~beside[:-2] & ~beside[2:]

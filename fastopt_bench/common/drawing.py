@@ -38,12 +38,11 @@ from fastopt_bench.common.curve_labels import label_curves
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.common.text.display import terminal_text
 
-TEXT_POINTS = 9
 GREY = "#555555"
 
 # The user's matplotlibrc and style sheet override these.
 _DEFAULTS: dict[Any, Any] = {
-    "font.size": TEXT_POINTS,
+    "font.size": 9,
     "axes.titlesize": "medium",
     "legend.fontsize": "small",
     "figure.titleweight": "bold",
@@ -155,16 +154,10 @@ def styled(
         _log.warning(message)
 
 
-def panels(rows: int, columns: int, sharey: bool = True) -> tuple[Figure, Any]:
-    """An empty grid, for a figure that marks and traces cannot describe."""
+def panels(rows: int, columns: int) -> tuple[Figure, Any]:
+    """An empty grid, for a figure that marks and traces cannot describe. Use it in `styled`."""
     figure = Figure(figsize=_usual_size(rows, columns, ROW_INCHES), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, sharey="row" if sharey else False)
-
-
-def light_grid(axes: Axes) -> None:
-    axes.grid(color="#e4e4e4", linewidth=0.6)
-    axes.minorticks_off()
-    axes.spines[["top", "right"]].set_visible(False)
+    return figure, figure.subplots(rows, columns, squeeze=False, sharey="row")
 
 
 def finish(

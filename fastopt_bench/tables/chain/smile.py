@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from fastopt_bench.common.drawing import GREY, TEXT_POINTS, finish, light_grid, panels
+from fastopt_bench.common.drawing import GREY, finish, panels, styled
 from fastopt_bench.pricing.fields import DAYS_PER_YEAR
 from fastopt_bench.tables.fields.times import as_day
 from fastopt_bench.tables.io.encoded import Encoded, first_rows, group_ids
@@ -62,6 +62,7 @@ def smiles_of(results: Mapping[str, Any], expiries: Encoded) -> tuple[list[Smile
     return smiles, len(firsts)
 
 
+@styled()
 def smile_figure(smiles: list[Smile], source: str) -> Figure:
     columns = 2 if len(smiles) == 4 else min(len(smiles), _MOST_COLUMNS)
     figure, grid = panels(math.ceil(len(smiles) / columns), columns)
@@ -97,10 +98,9 @@ def _draw(axes: Axes, smile: Smile) -> None:
             axes.fill_between(strikes, bid, ask, linewidth=0, **band)
         axes.plot(strikes, quoted, linewidth=1 if joined else 0, markersize=3, **look)
     axes.axvline(smile.spot, color=GREY, linestyle="--", linewidth=0.8)
-    axes.set_title(smile.title, fontsize=TEXT_POINTS)
+    axes.set_title(smile.title)
     axes.set_xlabel("Strike")
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-    light_grid(axes)
 
 
 def _range(smiles: list[Smile]) -> tuple[float, float]:
