@@ -54,7 +54,7 @@ class Guide:
 
     axis: str
     value: float
-    text: str = ""
+    text: str = ""  # in the shaded region
     shade: bool = False
 
 

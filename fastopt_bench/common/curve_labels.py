@@ -43,7 +43,7 @@ def label_curves(axes: Axes, curves: list[tuple[str, str, Path]], error_bars: li
             penalty = distance + (_AT_THE_START if end == 0 else 0)
             penalty += _ON_A_CURVE * box.padded(2.5 * pixels).count_contains(ink)
             penalty += _ON_A_MARKER * box.padded(4 * pixels).count_contains(markers)
-            penalty += _OVERLAP * box.padded(pixels).count_overlaps(taken)
+            penalty += _OVERLAP * box.padded(2 * pixels, pixels).count_overlaps(taken)
             penalty += _OVERLAP * (4 - axes.bbox.count_contains(box.corners()))
             places.append((penalty, end, distance, box))
         _, end, distance, box = min(places, key=lambda place: place[0])

@@ -54,7 +54,7 @@ _DEFAULTS: dict[Any, Any] = {
     "axes.spines.right": False,
     "grid.color": "#e4e4e4",
     "grid.linewidth": 0.6,
-    "savefig.dpi": 180,
+    "figure.dpi": 180,  # files get the same, so that text is measured as it is drawn
 }
 # Journals refuse Type 3 fonts, and TeX would run a label as code. The salt makes SVG repeatable.
 _FIXED: dict[Any, Any] = {"pdf.fonttype": 42, "text.usetex": False, "svg.hashsalt": "fastopt"}
@@ -373,17 +373,14 @@ def _draw_guide(axes: Axes, guide: Guide) -> None:
     start, end = axes.get_xlim() if guide.axis == "x" else axes.get_ylim()
     if not start < guide.value < end:
         return
-    text: dict[str, Any] = {"fontsize": "small", "color": GREY, "ha": "right", "va": "bottom"}
     if guide.axis == "x":
         axes.axvline(guide.value, color=GREY, linewidth=0.7, linestyle=":")
-        across = axes.get_xaxis_transform()
-        axes.text(guide.value, 0.02, guide.text, transform=across, rotation=90, **text)
     elif guide.shade:
         axes.axhspan(start, guide.value, color="#ececec", zorder=0)
-        axes.text(0.99, 0.005, guide.text, transform=axes.transAxes, **text)
+        placing: dict[str, Any] = {"transform": axes.transAxes, "ha": "right", "va": "bottom"}
+        axes.text(0.99, 0.005, guide.text, fontsize="small", color=GREY, **placing)
     else:
         axes.axhline(guide.value, color=GREY, linewidth=0.7, linestyle=":")
-        axes.text(0.99, guide.value, guide.text, transform=axes.get_yaxis_transform(), **text)
 
 
 def _label_ends(axes: Axes, panel: Panel, style: Style) -> None:

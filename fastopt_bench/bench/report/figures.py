@@ -143,10 +143,12 @@ def scaling_chart(data: Dataset, selection: Selection, points: list[Point]) -> C
         ticks = _thread_ticks({mark.x for trace in traces for mark in trace.marks})
         guides = []
         if max(point.threads for point in own) > data.cores:
-            guides.append(Guide("x", data.cores, "usable cores"))
+            guides.append(Guide("x", data.cores))
         x, y = Axis("threads", "log2", ticks), Axis("time per solve (s)")
         panels.append(Panel(x, y, traces, _model_name(model), f"T = {steps:,}", guides))
     caption = [*_conditions(data, points), *_key(data, selection, points)]
+    if any(panel.guides for panel in panels):
+        caption.append("Vertical line: the number of usable cores.")
     for kind in sorted({point.contention for point in points} - {""}):
         counts = sorted({point.threads for point in points if point.contention == kind})
         caption.append(f"On {', '.join(map(str, counts))} threads: {kind}.")
