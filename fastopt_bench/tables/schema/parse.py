@@ -151,9 +151,11 @@ def _with_quote_time(
     mapping: ColumnMap, preamble: Preamble, defaults: UserDefaults
 ) -> tuple[ColumnMap, Preamble]:
     """If the date is needed and nothing is named for it, look for it among the unread values."""
-    known = {*mapping.columns, *preamble.texts, *defaults.given, *defaults.columns}
+    known = {*preamble.texts, *defaults.given, *defaults.columns}
     if "date" in known or not is_needed("date", mapping.columns, defaults):
         return mapping, preamble
+    if "date" in mapping.columns and not mapping.columns["date"].missing.all():
+        return mapping, preamble  # an empty one, which some vendors always send, does not count
     stated = dates_above(mapping.table.above)
     expiry = defaults.fields.get("expiry", preamble.texts.get("expiry"))
     column = find_quote_time(mapping, stated, expiry)

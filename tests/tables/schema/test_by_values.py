@@ -55,6 +55,13 @@ def test_two_instants_prevail_over_a_count_of_days(tmp_path):
     assert vols == [0.25] and "--column days=dte" in said
 
 
+@pytest.mark.parametrize("above", [False, True])
+def test_an_empty_column_for_the_date_does_not_hide_it(tmp_path, above):
+    record, stamp = {"symbol": SYMBOL, "quote": CALL, "dte": 44, "tradeDate": None}, {"t": SECONDS}
+    document = stamp | {"list": [record]} if above else [record | stamp]
+    assert implied(tmp_path, document)[0] == [0.25]
+
+
 @pytest.mark.parametrize(
     ("name", "cells"),
     [
