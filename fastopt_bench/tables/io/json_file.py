@@ -188,8 +188,8 @@ def read_json(path: Path, text: str, field_of: FieldOf) -> Table:
         if not isinstance(record.value, dict)
     }
     read = {record.path for record in found}
-    others = (f for f in families[1:] if _are_contracts(f) and _lies_apart(f.records[0], read))
-    if other := next(others, None):
+    others = (family for family in families[1:] if _are_contracts(family, field_of))
+    if other := next((each for each in others if _lies_apart(each.records[0], read)), None):
         warnings.append(
             message(
                 "the records at {where} have a different structure and are not read; "
@@ -341,10 +341,12 @@ def _titles(records: list[Node]) -> Encoded:
     return paths.map(lambda title: _BETWEEN_WORDS.sub(" ", title))
 
 
-def _are_contracts(family: Family) -> bool:
-    """Not the labels of a table's columns, nor the terms of the request."""
-    has_number = re.search(r"\d", json.dumps(family.records[0].value))
-    return "strike" in family.fields and len(family.fields) > 2 and bool(has_number)
+def _are_contracts(family: Family, field_of: FieldOf) -> bool:
+    """Not the labels of a table's columns, the terms of the request, or the underlying."""
+    objects = (record.value for record in family.records if isinstance(record.value, dict))
+    cells = (cell for each in objects for cell in flattened(each, field_of))
+    strikes = (str(value) for name, value in cells if field_of(name) == "strike")
+    return len(family.fields) > 2 and any(re.search("[1-9]", strike) for strike in strikes)
 
 
 def _lies_apart(record: Node, read: set[tuple[str | int, ...]]) -> bool:

@@ -129,6 +129,11 @@ def test_options_that_are_left_out_are_named(tmp_path):
     assert warning == Naming("more.otc[]")
 
 
+def test_an_underlying_with_the_keys_of_an_option_is_not_named_as_one(tmp_path):
+    reply = {"listed": FLAT, "more": {"index": [{"id": 7, "strike": 0, "type": "", "expiry": 0}]}}
+    assert read(tmp_path, json.dumps(reply), True, fields={"rate": "0"}).warnings == []
+
+
 @pytest.mark.parametrize(
     ("content", "fact"),
     [
