@@ -19,6 +19,7 @@ _MOST_DIGITS = 12
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\^{}",
+    "`": r"\`{}",  # which would otherwise be an opening quote
     "~": r"$\sim$",
     "<": "$<$",
     ">": "$>$",
@@ -115,7 +116,8 @@ def spreadsheet_text(text: str) -> str:
 def latex_text(text: str) -> str:
     one_line = terminal_text(" ".join(text.split()))
     escaped = ("".join(map(_latex_character, part)) for part in one_line.split("--"))
-    return "-{}-".join(escaped)  # a flag's two hyphens must not become a dash
+    joined = "-{}-".join(escaped)  # a flag's two hyphens must not become a dash
+    return re.sub(r"(?<=\d)\\\^\{\}(\d+)", r"$^{\1}$", joined)  # a power, as in 2^28
 
 
 def _latex_character(character: str) -> str:
