@@ -26,9 +26,8 @@ from fastopt_bench.tables.io.layout import from_titles
 MAX_DEPTH = 16  # vendors' replies go to about 8
 
 _MOST_NAMES = 2000  # that are looked at to tell what a group of objects holds
+_MOST_UNLIKE_OBJECTS = 10_000  # as rows, they would make a table of 10^8 cells
 _PRICES = {"quote", "bid", "last", "vol"}
-
-
 _SPACE = re.compile(r"\s*")
 _BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|[_:]")
 _LONGEST_INTEGER = 300  # in digits: a longer one is no number that a float holds
@@ -107,8 +106,9 @@ def _groups(place: Node, field_of: FieldOf) -> Iterator[Family]:
     if not (has_strike and fields & _PRICES):  # or all within them is their own
         within = [child for each in objects for child in _children(each)]
         for child in [*within, *(each for each in members if isinstance(each.value, list))]:
-            schedule = isinstance(child.path[-1], str) and field_of(child.path[-1]) in SCHEDULES
-            if isinstance(child.value, dict | list) and not schedule:
+            if not isinstance(child.value, dict | list):
+                continue
+            if isinstance(child.path[-1], int) or field_of(child.path[-1]) not in SCHEDULES:
                 inner += _groups(child, field_of)
     listed = (group for group in inner if isinstance(group.records[0].path[-1], int))
     if objects and not any(len(group.fields) > 1 for group in listed):
@@ -171,9 +171,7 @@ def read_json(path: Path, text: str, field_of: FieldOf) -> Table:
     above, rows = _with_surroundings(records, field_of)
     count = len({name for row in rows for name, _ in flattened(row, field_of)})
     if count * len(rows) > 10 * len(text) + 10**6:  # the table would be almost all empty cells
-        raise InputError(
-            f"{path} has {count:,} keys that most of its records lack; give them all the same keys"
-        )
+        raise _too_sparse(path)
 
     columns: list[Column] = []
     for name, cells in _by_column(rows, field_of):
@@ -243,8 +241,18 @@ def _without_repeated_blocks(
     return [record for index, record in enumerate(records) if index not in repeated], [warning]
 
 
+def _too_sparse(path: Path) -> InputError:
+    return InputError(
+        f"{path} has many keys that most of its records lack; give them all the same keys"
+    )
+
+
 def _documents(path: Path, text: str) -> Iterator[Any]:
+    names: set[str] = set()
+    unlike = 0  # objects that have a value under a new key; recognising each key takes time
+
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        nonlocal unlike
         record: dict[str, Any] = {}
         for name, value in pairs:
             if name in record:
@@ -252,6 +260,11 @@ def _documents(path: Path, text: str) -> Iterator[Any]:
                     f"{path}: a record has the key {shown(name)} twice; rename or remove one"
                 )
             record[name] = value
+        if any(not isinstance(record[name], dict | list) for name in record.keys() - names):
+            names.update(record)
+            unlike += 1
+        if unlike > _MOST_UNLIKE_OBJECTS:
+            raise _too_sparse(path)
         return record
 
     decoder = json.JSONDecoder(

@@ -7,7 +7,8 @@ import pytest
 from support import option
 from table_support import Naming, command, options_in, read, refused, saved, warned
 
-from fastopt_bench.tables.io.json_file import MAX_DEPTH
+from fastopt_bench.common.errors import InputError
+from fastopt_bench.tables.io.json_file import MAX_DEPTH, read_json
 
 DAY, EXPIRY, DAY_S, EXPIRY_S = "2026-03-03", "2026-06-02", 1772496000, 1780358400
 BOOKS = {"call": {"bid": 6.55, "ask": 6.59}, "put": {"bid": 5.41, "ask": 5.45}}
@@ -127,6 +128,13 @@ def test_options_that_are_left_out_are_named(tmp_path):
     reply = {"listed": FLAT, "more": {"otc": [FLAT[0]]}}
     [warning] = read(tmp_path, json.dumps(reply), True, fields={"rate": "0"}).warnings
     assert warning == Naming("more.otc[]")
+
+
+def test_keyed_records_that_share_no_keys_are_refused_before_any_key_is_looked_up(tmp_path):
+    text, asked = json.dumps({f"r{n}": {f"k{n}": 1} for n in range(20_000)}), []
+    with pytest.raises(InputError, match="keys"):
+        read_json(tmp_path / "sparse.json", text, asked.append)
+    assert asked == []
 
 
 def test_an_underlying_with_the_keys_of_an_option_is_not_named_as_one(tmp_path):
