@@ -13,6 +13,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fastopt_bench.common.diagnostics import message
 from fastopt_bench.common.errors import InputError, shown, unknown
 from fastopt_bench.tables.fields.parsing import PERCENT_FIELDS
@@ -139,8 +141,8 @@ def _value(computed: Any, typed: Any, calculated: bool) -> Any:
     if type(value) not in (int, float) or "%" not in computed.number_format:
         return value
     sections = _SECTION.findall(computed.number_format)
-    own = [value > 0, value < 0, True].index(True)  # the sections: positive, negative and zero
-    shown_as = _UNSHOWN.sub("", sections[own] if own < len(sections) else sections[0])
+    by_sign = dict(zip((1, -1, 0), sections, strict=False))  # in the order of a number format
+    shown_as = _UNSHOWN.sub("", by_sign.get(np.sign(value), sections[0]))
     if "%" in _LITERAL.sub("", shown_as):
         return f"{Decimal(repr(value)).scaleb(2):f}%"
     return _PercentLabel(value) if "%" in shown_as else value
