@@ -121,7 +121,7 @@ def test_a_sweep_s_closing_run_has_a_plugin_s_methods_and_no_point_from_a_few_op
     assert min(point["priced"] for point in points) >= 16 and "pde at 0.5" in done.stderr
 
 
-def test_the_examples_without_quantlib_and_then_reproduce_in_the_same_folder(tmp_path):
+def test_the_examples_without_quantlib(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['QuantLib'] = None")
     path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
     settings = {"cwd": tmp_path, "env": {"PYTHONPATH": path}}
@@ -134,7 +134,3 @@ def test_the_examples_without_quantlib_and_then_reproduce_in_the_same_folder(tmp
     # QuantLib's engine for the same approximation has 9.9e-3 on the whole set.
     assert approximation["rms_relative_error"] == pytest.approx(9.9e-3, rel=0.4)
     assert all(each["seed"] == 1 and each["rms_error"] < 2 for each in simulated)
-
-    done = fastopt("reproduce", "--time", "15s", cwd=tmp_path)
-    assert "passed over" not in done.stderr
-    assert 'id="accuracy-alo"' in (tmp_path / "results/report.html").read_text()

@@ -146,6 +146,15 @@ def test_accuracy_runs_alone_then_beside_a_sweep(tmp_path):
     assert pd.read_csv(tmp_path / "figures/accuracy_s.csv").method.tolist() == ["a", "a"]
 
 
+@pytest.mark.slow
+def test_the_page_of_reproduce_keeps_the_folders_accuracy_runs(tmp_path, monkeypatch):
+    saved(tmp_path, {("a", 1): (1, [0.1] * COUNT)})
+    made_up_run(tmp_path, {("fft-bopm", 64, 1): around(1)})
+    monkeypatch.setattr("fastopt_bench.bench.paper.reproduce.run_sweeps", lambda *_: [])
+    command("reproduce", "--out", tmp_path)
+    assert 'id="accuracy-s"' in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     ("release", "solver", "drawn"),
     [("v1", "narrow", "narrow-bopm"), ("v1_2", "quantlib-qdfp", "QuantLib QdFp")],
