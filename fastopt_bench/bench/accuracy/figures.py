@@ -121,7 +121,8 @@ def _slope(scores: list[Score], measure: str, precision: float) -> float | None:
     points = [(s.setting, error) for s in scores if (error := getattr(s, measure) or 0) > precision]
     if len(dict(points)) < 2:
         return None
-    return float(np.polyfit(*np.log(np.array(points, float)).T, deg=1)[0])
+    log_settings, log_errors = np.log(np.array(points, float)).T
+    return float(np.polyfit(log_settings, log_errors, deg=1)[0])
 
 
 def _curves(results: SetResults, methods: list[str], fewest: int) -> tuple[Curves, list[str]]:
@@ -177,8 +178,9 @@ def _panel(
         marks = []
         for score in scores:
             if (error := getattr(score, measure)) is not None:
-                ends = [max(end, floor) for end in getattr(score, f"{measure}_interval", 0) or ()]
-                low, high = ends or (None, None)
+                low = high = None
+                if interval := getattr(score, f"{measure}_interval", None):
+                    low, high = (max(end, floor) for end in interval)
                 marks.append(Mark(x_of(score), max(error, floor), low, high, score.subsample))
         name = names[method]
         flag = _UNPRICED_MARK if _unpriced_shares(scores) else ""

@@ -39,7 +39,7 @@ class SetResults:
     @cached_property
     def per_option(self) -> dict[Entry, dict[str, Any]]:
         """Each score's `by_option` columns. They are large, so they are read only on demand."""
-        found = {}
+        found: dict[Entry, dict[str, Any]] = {}
         for run in self.runs:
             cells = AccuracyRun.load(run.path).cells
             own = [score.entry for score in self.scores if score.run == run.path.name]
