@@ -12,11 +12,12 @@ _LONGEST = 200
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MONTH = f"(?P<m>{'|'.join(_MONTHS)})[A-Z]*"
 _YEAR = r"(?P<y>(?:20)?\d\d)"
+_YYMMDD = r"(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d)"
 _STRIKE = r"(?P<strike>(?:\d{1,3}(?:,\d\d)?,\d{3}|\d{1,12})(?:[.D]\d{1,9})?)"
 
 # The OCC's form, XYZ260417C00075000, has the strike in thousandths.
 _OCC = re.compile(
-    r"(?P<root>[A-Z][A-Z0-9./]{0,6}?)[ _-]*(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d) ?(?P<kind>[CP]) ?"
+    rf"(?P<root>[A-Z][A-Z0-9./]{{0,6}}?)[ _-]*{_YYMMDD} ?(?P<kind>[CP]) ?"
     r"(?P<thousandths>\d{8})(?!\d)",
     re.ASCII,
 )
@@ -33,17 +34,18 @@ _EXPIRIES = [
         rf"(?<![\d.])(?P<d>\d\d?)[- ]?{_MONTH}[- ]?{_YEAR}",  # 17APR26
         rf"\b{_MONTH} ?(?P<d>\d\d?),?(?: ?'| (?=20\d\d)){_YEAR}",  # APR 17 2026, APR17'26
         rf"(?<!\d)(?P<m>\d\d?)/(?P<d>\d\d?)/{_YEAR}",  # 04/17/26
-        r"(?<![\d.])(?P<y>20\d\d)-?(?P<m>\d\d)-?(?P<d>\d\d)",  # 2026-04-17
+        r"(?<![\d.])(?P<y>20\d\d)(?P<dash>-?)(?P<m>\d\d)(?P=dash)(?P<d>\d\d)",  # 2026-04-17
         r"^[CP]-.*-(?P<d>\d\d)(?P<m>\d\d)(?P<y>\d\d)$",  # C-BTC-75000-170426
         r"_(?P<m>\d\d)(?P<d>\d\d)(?P<y>\d\d)(?=[CP])",  # XYZ_041726C75
-        r"(?:(?<![\d.])|(?<=[A-Z]\d))(?P<y>\d\d)(?P<m>\d\d)(?P<d>\d\d)",  # XYZ260417C75
+        rf"{_YYMMDD}(?= ?[CP] ?\d)",  # XYZ260417C75
+        rf"(?<![\d.])(?!^\d{{6}}-\d{{6}}){_YYMMDD}",  # XYZ-260417-75-C, and 600519-260417-75-C
     )
 ]
 _KIND = re.compile(r"(?<![A-Z&./])(?:CALL|PUT|[CP]E?)(?![A-Z&])")
 _STRIKE_BEFORE = re.compile(rf"(?<![A-Z\d.,]){_STRIKE}[ _|-]?$", re.ASCII)
 _STRIKE_AFTER = re.compile(rf"^[ _|-]?\$?{_STRIKE}(?![A-Z\d])", re.ASCII)
 _LONE_NUMBER = re.compile(rf"(?<![A-Z\d.,(]){_STRIKE}(?![A-Z\d])", re.ASCII)
-_ROOT = re.compile(r"[A-Z0-9][A-Z0-9&./_]*+(?!:)")
+_ROOT = re.compile(r"(?:OPT(?:STK|IDX))?([A-Z0-9][A-Z0-9&./_]*+(?:-[A-Z]+)*)(?!:)")
 
 
 class Symbol(NamedTuple):
@@ -99,7 +101,7 @@ def _with_expiry(rest: str, expiry: date) -> Symbol | None:
     root = _ROOT.search(f"{before} {after}")
     if not (strike and root):
         return None
-    return Symbol(root[0].rstrip("_"), _kind(kind[0]), _strike(strike), expiry)
+    return Symbol(root[1].rstrip("_"), _kind(kind[0]), _strike(strike), expiry)
 
 
 def _kind(word: str) -> str:

@@ -152,6 +152,19 @@ def test_a_text_that_lacks_a_part_is_no_symbol(text):
     assert parse_symbol(text) is None
 
 
+@pytest.mark.parametrize(
+    ("text", "root"),
+    [
+        ("XYZ12201204C20", "XYZ12"),
+        ("BTC-USD-201204-20-C", "BTC-USD"),
+        ("600519-201204-20-C", "600519"),
+        ("OPTSTKXYZ-AUTO04-DEC-2020CE20", "XYZ-AUTO"),
+    ],
+)
+def test_digits_and_hyphens_in_a_root_are_not_taken_for_other_parts(text, root):
+    assert parse_symbol(text) == (root, "call", 20, date(2020, 12, 4))
+
+
 def test_words_for_a_kind():
     words = {"call_options": "call", "PE": "put", "Callaway puts": "put"}
     words |= dict.fromkeys(["calls and puts", "output", "price"])
