@@ -87,7 +87,9 @@ class Table:
 
     def row_errors(self) -> Encoded:
         """For each row, why its cells cannot be trusted, or None."""
-        rows = np.flatnonzero(np.isin(self.origins, list(self.errors))) if self.errors else []
+        if not self.errors:
+            return Encoded.constant(None, len(self))
+        rows = np.flatnonzero(np.isin(self.origins, list(self.errors))).tolist()
         return Encoded.sparse({row: self.errors[self.origins[row]] for row in rows}, len(self))
 
 
