@@ -77,13 +77,15 @@ def parse_symbol(cell: Any) -> Symbol | None:
     return None
 
 
-def kind_in(text: str) -> str | None:
+def kind_in(text: str, whole_words: bool = False) -> str | None:
     """The one kind that a text names, by a word that begins with call or put, or by CE or PE."""
     # Whole words count first, so that "Callaway puts" are puts.
     for pattern in (r"(?:call|put)s?|[cp]e", r"(?:call|put)[a-z]+"):
         words = re.findall(rf"(?<![a-z])(?:{pattern})(?![a-z])", text[:_LONGEST].lower())
         if kinds := {_kind(word.upper()) for word in words}:
             return kinds.pop() if len(kinds) == 1 else None
+        if whole_words:
+            break
     return None
 
 

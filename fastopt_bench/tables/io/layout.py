@@ -115,7 +115,10 @@ def table_from(sheet: Sheet, field_of: FieldOf, footnote: bool) -> Table:
 
 def from_titles(titles: Encoded, named: set[str]) -> list[Column]:
     """The expiry and the kind that each row's title gives, unless they are `named` as columns."""
-    found = {"expiry": titles.map(_date_in), "kind": titles.map(lambda title: kind_in(title) or "")}
+    # "Callaway" and "callback" begin as a kind does, but have no counterpart among the titles.
+    whole_words = not {"call", "put"} <= set(map(kind_in, titles.distinct))
+    kinds = titles.map(lambda title: kind_in(title, whole_words) or "")
+    found = {"expiry": titles.map(_date_in), "kind": kinds}
     return [
         Column(f, cells) for f, cells in found.items() if f not in named and any(cells.distinct)
     ]

@@ -120,6 +120,14 @@ def test_keys_may_give_the_kind_and_a_repeated_block_is_read_once(tmp_path):
     assert vols == [0.25, 0.25] and "nearest[]" in said
 
 
+def test_a_key_that_only_begins_like_a_kind_needs_its_counterpart(tmp_path):
+    calls, puts = ([{"strike": 80, "days": 45, "quote": quote}] for quote in (CALL, PUT))
+    assert implied(tmp_path, {"calloptions": calls, "putoptions": puts})[0] == [0.25, 0.25]
+    reply = {"callback": [{"symbol": "XYZ310620P00080000", "days": 45, "quote": 1.2 * PUT}]}
+    parsed = read(tmp_path, json.dumps(reply), quoted=True, fields=MARKET)
+    assert list(parsed.values["kind"]) == ["put"]
+
+
 def test_equal_records_under_different_expiries_are_both_read(tmp_path):
     block = [{"kind": "call", "strike": 80, "quote": CALL}]
     document = {"2031-06-20": block, "2031-07-18": block}
