@@ -17,11 +17,13 @@ from fastopt_bench.common.system import Cpu, read_setting
 
 _DOMAINS = ("socket", "node", "shared_cache")
 _IDLE_SHARE = 0.01  # of the busiest thread's CPU time; an allocator's housekeeping stays below it
-_SHARED_WORK = 0.25  # of the CPU time, at least, is not the busiest thread's
-# In cores kept busy. Side by side, that much shared work would keep 1.33 busy, and far below one
-# core the threads were asleep.
+# Work counts as shared if threads other than the busiest use at least this share of the CPU time.
+_SHARED_WORK = 0.25
+# The range of CPU time ÷ wall time that means one busy core. Shared work that ran in parallel
+# would give at least 1.33, and a ratio below the range means that the threads were asleep.
 _ONE_CORE = 0.5, 1.1
-# Of the time run. With a core each, threads wait for 0.04 of it or less; 48 on two, for over 0.5.
+# Run-queue time ÷ running time. It is at most 0.04 with a core for each thread, and above 0.5 for
+# 48 threads on two cores.
 _QUEUED = 0.5
 
 
@@ -88,7 +90,7 @@ def cpus_of(thread_ids: Iterable[int]) -> list[int] | None:
 
 
 def thread_cpu_seconds() -> dict[int, float]:
-    """The CPU time of each thread of this process, whoever started it. Empty but on Linux."""
+    """The CPU time of each thread of this process. The result is empty except on Linux."""
     seconds = {}
     if sys.platform == "linux":
         for thread_id in (int(path.name) for path in Path("/proc/self/task").glob("*")):
@@ -151,7 +153,7 @@ class Placement:
         self._place(threading.get_native_id())
 
     def place_busy_threads(self) -> bool:
-        """Place the threads that a library has set to work. Says whether there were any."""
+        """Place the threads that a library has set to work. Returns True if there were any."""
         new = self._busy_threads() - self._placed.keys()
         if not (self._one_each and self.pinned) or len(new) + len(self._placed) > len(self._cpus):
             return False
