@@ -11,7 +11,7 @@ _DISTANCES = (6.5, 11, 18, 28, 42, 60)  # from the curve's end, in points
 _DIRECTIONS = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (1, 1), (-1, -1), (-1, 1))
 _LEADER_FROM = 11  # a label this far away gets a line to its curve
 # Penalties, in points of distance.
-_OVERLAP, _ON_A_MARKER, _ON_A_CURVE, _AT_THE_START = 1000, 60, 8, 30
+_OVERLAP, _ACROSS_A_LABEL, _ON_A_MARKER, _ON_A_CURVE, _AT_THE_START = 1000, 100, 60, 8, 30
 
 Path = list[tuple[float, float]]
 
@@ -45,14 +45,16 @@ def label_curves(axes: Axes, curves: list[tuple[str, str, Path]], error_bars: li
             penalty += _ON_A_MARKER * box.padded(4 * pixels).count_contains(markers)
             penalty += _OVERLAP * box.padded(2 * pixels, pixels).count_overlaps(taken)
             penalty += _OVERLAP * (4 - axes.bbox.count_contains(box.corners()))
+            leader = Bbox([path[end], np.clip(path[end], box.min, box.max)])
+            penalty += _ACROSS_A_LABEL * leader.count_overlaps(taken)
             places.append((penalty, end, distance, box))
         _, end, distance, box = min(places, key=lambda place: place[0])
         taken.append(box)
         if distance >= _LEADER_FROM:
             nearest = np.clip(path[end], box.min, box.max)
-            leader = axes.transData.inverted().transform([path[end], nearest])
+            ends = axes.transData.inverted().transform([path[end], nearest])
             # Dotted, so that it cannot pass for an error bar.
-            axes.plot(*leader.T, ":", color=colour, linewidth=0.6, scalex=False, scaley=False)
+            axes.plot(*ends.T, ":", color=colour, linewidth=0.6, scalex=False, scaley=False)
             ink = np.vstack([ink, _along(np.array([path[end], nearest]), 3 * pixels)])
         centre = (box.min + size / 2 - path[end]) / pixels
         placing: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center"}
