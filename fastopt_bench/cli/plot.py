@@ -93,6 +93,10 @@ def plot(
 
     kind, path = _figure_and_path(words)
     extensions = _formats(formats)
+    if kind not in (None, "runtime", "speedup"):
+        refuse({"baseline": baseline}, "applies only to the speedup figure")
+    if kind and not kind.startswith(_OF_SETS):
+        refuse({"method": method}, "applies only to the accuracy and convergence figures")
     sweeps, accuracy_runs = load_measured(path, warn)
     datasets = group_runs(sweeps)
     datasets = [data.without_auxiliary() for data in datasets if not data.auxiliary] or datasets
@@ -106,13 +110,15 @@ def plot(
     solvers = _names("--solver", solver, solver_names | method_names)
     methods = _names("--method", method, method_names) or solvers
     labels = _labels(label, solver_names | method_names)
+    if _is_only_of_sets(kind):
+        datasets = []
     choices = _sweep_choices(datasets, threads, steps, baseline)
     style = Style(extensions, bare, labels, mplstyle)
 
     top = out or (path if path.is_dir() else path.parent) / FIGURES_NAME
     of_sets = _set_drawings(sets, methods, labels, kind)
     written = 0
-    for data in [] if _is_only_of_sets(kind) else datasets:
+    for data in datasets:
         folder = top if data is datasets[0] else top / data.name
         if len(datasets) > 1:
             option = data.option_line(data.models[0])

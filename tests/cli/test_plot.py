@@ -78,6 +78,15 @@ def test_a_bad_value_names_its_flag_and_writes_nothing(results, flag, value):
     assert not (results / "figures").exists()
 
 
+@pytest.mark.parametrize(
+    ("figure", "flag", "value"),
+    [("scaling", "--baseline", "ql"), ("runtime", "--method", "x"), ("convergence", "--T", "2^15")],
+)
+def test_a_flag_that_cannot_affect_the_figure_is_refused(results, figure, flag, value):
+    with pytest.raises(InputError, match=flag):
+        plotted(figure, results, flag, value)
+
+
 def test_solvers_threads_and_steps_choose_the_points(results):
     flags = ["--solver", "QL", "--threads", "1,3", "--T", "2^15", "--format", "svg"]
     done = plotted("runtime", results, *flags)
