@@ -138,9 +138,10 @@ def styled(
     try:
         with warnings.catch_warnings(record=True) as caught, mpl.rc_context():
             warnings.simplefilter("always", UserWarning)
-            defaults = _DEFAULTS | {"figure.figsize": size}
-            for name in defaults.keys() - _matplotlibrc():
-                mpl.rcParams[name] = defaults[name]
+            defaults: dict[Any, Any] = _DEFAULTS | {"figure.figsize": size}
+            for name, value in defaults.items():
+                if name not in _matplotlibrc():
+                    mpl.rcParams[name] = value
             if style.mplstyle:
                 _use_style_sheet(style.mplstyle)
             if mpl.rcParams["text.usetex"]:
