@@ -24,7 +24,7 @@ Columns = dict[str, Any]
 
 _NUDGE = 1e-3  # enough to get past a cache that rounds its keys, and too little to change the work
 _CACHED_SPEED_UP = 4
-_CACHE_TRIALS = 6  # an honest pricer would have to be delayed in the first call of every one
+_CACHE_TRIALS = 6  # a pricer with no cache would have to be delayed twice in every one
 _unseeded = random.SystemRandom()  # a cache on disk may hold the options of an earlier worker
 
 
@@ -145,11 +145,20 @@ class Stopwatch:
 def caches_results(
     call_for: Callable[[list[Option]], Callable[[], object]], options: list[Option]
 ) -> bool:
-    """Whether a pricer is always far faster the second time that it meets some options."""
-    for _ in range(_CACHE_TRIALS):
+    """Whether a repeated call is always far faster than the new calls before and after it.
+
+    The one before is not enough: it may also wake a thread pool, or wait for a CPU.
+    """
+
+    def new_call() -> Callable[[], object]:
         factor = 1 + _NUDGE * (1 + _unseeded.random())
-        call = call_for([replace(o, spot=o.spot * factor, vol=o.vol * factor) for o in options])
-        first_s, second_s = (time_loop(call, 1)[0].wall_s for _ in range(2))
-        if first_s < _CACHED_SPEED_UP * second_s:
+        return call_for([replace(o, spot=o.spot * factor, vol=o.vol * factor) for o in options])
+
+    for _ in range(_CACHE_TRIALS):
+        call, other = new_call(), new_call()
+        before_s, repeated_s, after_s = (
+            time_loop(each, 1)[0].wall_s for each in (call, call, other)
+        )
+        if min(before_s, after_s) < _CACHED_SPEED_UP * repeated_s:
             return False
     return True

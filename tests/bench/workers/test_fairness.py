@@ -1,9 +1,10 @@
 """A plugin is neither charged for compiling, nor credited with work that it did not do."""
 
 import json
+import time
 
 import pytest
-from support import around, fastopt, load_runs, made_up_run, plan_of
+from support import around, fastopt, load_runs, made_up_run, option, plan_of
 
 from fastopt_bench import InputError
 from fastopt_bench.bench.report.dataset import Dataset
@@ -14,6 +15,7 @@ from fastopt_bench.bench.sweep.local import time_cell
 from fastopt_bench.bench.sweep.plan import out_of_range
 from fastopt_bench.bench.workers.executor import Executor, Listener
 from fastopt_bench.bench.workers.plugins import load_plugins
+from fastopt_bench.bench.workers.stopwatch import caches_results
 from fastopt_bench.lattice.solvers import SOLVERS
 
 PLUGIN = """
@@ -115,6 +117,20 @@ def test_one_first_call_among_three_samples_does_not_mark_their_median(tmp_path)
 def test_a_time_takes_the_work_and_the_right_price(sample, name, code):
     row = sample(name)
     assert (row["reason"] and row["reason"].code) is code and ("wall_s" in row) == (not code)
+
+
+def test_waking_a_thread_pool_is_not_taken_for_a_cache():
+    pool = {"asleep": True}
+
+    def solve():
+        time.sleep(0.1 if pool["asleep"] else 0.002)
+        pool["asleep"] = False
+
+    def call_for(options):
+        pool["asleep"] = True
+        return solve
+
+    assert not caches_results(call_for, [option()])
 
 
 def test_a_wrong_price_that_an_earlier_release_stored_has_no_time(tmp_path):
