@@ -15,7 +15,7 @@ import pytest
 from fastopt_bench import Option
 from fastopt_bench.bench.results.folder import load_measured
 from fastopt_bench.bench.results.run import Run
-from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.bench.results.schema import FFTW_DIRECT, Cell
 from fastopt_bench.bench.sweep.config import SweepConfig
 from fastopt_bench.bench.sweep.launch import execute, new_run
 from fastopt_bench.bench.sweep.plan import make_plan
@@ -137,6 +137,7 @@ def made_up_run(folder, times, cpu="Test CPU", cores=48, columns=lambda cell: {}
     """A saved run whose samples are `times`: seconds by (solver, steps, threads)."""
     run = new_run(plan_of(out=str(folder), **{"tuning": "paper"} | settings))
     run.meta["machine"] = {"cpu": cpu, "usable_cores": cores, "caches_kb": {"L1": 48}}
+    run.meta["fftw"] = FFTW_DIRECT  # also where the tests run without pyFFTW
     for key, samples in times.items():
         cell = Cell(*key)
         for seconds in samples:
