@@ -25,7 +25,7 @@ def load_measured(
         runs = stored_at(place, tell, strict, by_option=False) if place.exists() else []
         sweeps = [run for run in runs if isinstance(run, Run) and run.cells]
         if not strict:
-            sweeps = [run for run in sweeps if any(map(run.trusted_samples, run.cells))]
+            sweeps = [run for run in sweeps if run.has_times()]
         accuracy_runs = [run for run in runs if isinstance(run, AccuracyRun) and run.cells]
         if sweeps or accuracy_runs:
             if place != path:

@@ -163,6 +163,13 @@ class Run(Stored[Cell]):
         """None if the configuration ever gave a wrong price: the others were right by chance."""
         return [] if self.wrong_price(cell) else self.samples(cell)
 
+    def has_times(self) -> bool:
+        """Whether any configuration has a time to show, from whole solves or sampled ones."""
+        return any(
+            self.trusted_samples(cell) or rows[-1]["sampled_wall_s"]
+            for cell, rows in self.cells.items()
+        )
+
     def wrong_price(self, cell: Cell) -> Row | None:
         """The first row in which this configuration's price was wrong."""
         for row in self.cells.get(cell, ()):

@@ -62,6 +62,15 @@ def test_reference_stands_in_until_there_is_a_run(tmp_path):
     assert [run.path for run in load_runs(tmp_path, said.append)] == [own.path] and len(said) == 1
 
 
+def test_a_run_that_holds_only_sampled_solves_is_loaded(tmp_path):
+    sampled = {"status": "timeout", "wall_s": None, "cpu_s": None, "price": None}
+    sampled |= {"sampled_wall_s": 2600.0, "sampled_wall_s_values": [2600.0]}
+    run = made_up_run(tmp_path, {("ql-bopm", 2**19, 1): [0]}, columns=lambda cell: sampled)
+    assert [each.path for each in load_runs(tmp_path)] == [run.path]
+    assert fastopt("plot", "runtime", tmp_path, "--format", "png").returncode == 0
+    assert "sampled_wall_s,2600" in (tmp_path / "figures/runtime.csv").read_text()
+
+
 def test_the_committed_reference_run_is_small_anonymous_and_sound():
     folder = CHECKOUT / "results/reference"
     runs = load_runs(folder, pytest.fail)
