@@ -18,13 +18,14 @@ SLOW_PRICE = """
 
 import time as _time
 
-_price = price
+_solve = solve
 
 
-def price(option, steps, solver, threads=1):
+def solve(option, request, threads=1):
     start = _time.perf_counter()
-    result = _price(option, steps, solver, threads)
-    until = start + (_time.perf_counter() - start) * (1.3 if solver == "fft-bopm" else 1)
+    result = _solve(option, request, threads)
+    factor = 1.3 if request.solver and request.solver.name == "fft-bopm" else 1
+    until = start + (_time.perf_counter() - start) * factor
     while _time.perf_counter() < until:
         pass
     return result
