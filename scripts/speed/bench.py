@@ -25,6 +25,10 @@ def as_row(line: Line) -> str:
     target = ", ".join(f"{sign} {bound:,g}" for sign, bound in bounds if bound)
     interval = f" [{'–'.join(map(show_number, line.interval))}]" if line.interval else ""
     verdict = "**missed**" if line.verdict == "missed" else line.verdict
+    if line.goal:
+        target += f" (goal ≤ {line.goal:g})"
+        if line.value > line.goal:
+            verdict += ", goal not reached"
     cells = line.what, target, show_number(line.value) + interval, verdict, line.detail
     return f"| {' | '.join(cells)} |"
 
@@ -54,6 +58,8 @@ def main() -> None:
         arguments.save.write_text(text + "\n", encoding="utf-8")
     counts = Counter(line["verdict"] for line in lines)
     print(f"\n{counts['met']} met, {counts['unclear']} unclear, {counts['missed']} missed")
+    if short := [line for line in lines if line["goal"] and line["value"] > line["goal"]]:
+        print(f"Goals not reached: {len(short)}")
     sys.exit(counts["missed"] > 0)
 
 

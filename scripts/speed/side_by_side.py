@@ -42,6 +42,9 @@ class Line(NamedTuple):
     detail: str = ""
     seconds: tuple[float, float] | None = None  # the two times of a quotient
     interval: tuple[float, float] | None = None  # of its median over the rounds, at 95%
+    # An upper limit that we aim for and have not always reached. It is shown beside `at_most`,
+    # which then only guards against a regression.
+    goal: float | None = None
 
     @property
     def verdict(self) -> str:
