@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from fastopt_bench.common.compiled.jit import Floats
 from fastopt_bench.pricing.adi.mesh import Process
 from fastopt_bench.pricing.models import Heston, Kou, Merton
+from fastopt_bench.pricing.records import FORMULA, PriceRow
 from fastopt_bench.pricing.schedule import Line, Terms
-from fastopt_bench.pricing.table import FORMULA, PriceRow
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
@@ -46,10 +46,11 @@ def european(line: Line, terms: Terms, process: Process, tolerance: float) -> Pr
     (least, by_k, by_k_twice, by_years, by_variance), error = _integrals(
         forward, strike, years, process, aim
     )
-    call = terms.sign > 0
-    least = min(max(least, 0.0), forward, strike)
-    price = discount * ((forward if call else strike) - least)
-    spot_delta = discount * (call * forward - min(max(by_k, 0.0), forward))
+    least, by_k_bounded = min(max(least, 0.0), forward, strike), min(max(by_k, 0.0), forward)
+    if terms.sign > 0:
+        price, spot_delta = discount * (forward - least), discount * (forward - by_k_bounded)
+    else:
+        price, spot_delta = discount * (strike - least), discount * (0.0 - by_k_bounded)
     return PriceRow(
         price=price,
         price_error=discount * error,
@@ -57,7 +58,7 @@ def european(line: Line, terms: Terms, process: Process, tolerance: float) -> Pr
         gamma=discount * max(by_k - by_k_twice, 0.0) / spot**2,
         theta=rate * price - carry * spot_delta + discount * by_years,
         vega=-2 * process.vol * discount * by_variance + 0.0,
-        rho=years * ((not terms.future) * spot_delta - price),
+        rho=years * (-price if terms.future else spot_delta - price),
         method=FORMULA,
     )
 
@@ -103,7 +104,7 @@ def _integrals(
 
 
 def _exponent(u: Floats, years: float, process: Process) -> _Exponent:
-    """At u − i/2."""
+    """The characteristic exponent at u − i/2."""
     v0, a, power = process.vol**2, u * u + 0.25, 0.5 + 1j * u
     if process.heston:
         value, by_years, by_variance = _heston_exponent(process.heston, a, power, years, v0)

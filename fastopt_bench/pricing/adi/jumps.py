@@ -23,15 +23,16 @@ _LEAST_VOL = 1e-9  # stands for jumps of one size
 
 def jump_matrix(s: Floats, process: Process) -> Floats:
     """Element [b, k, l] is the weight of node k in row 8b + l. With no jumps there are no rows."""
-    if not (jumps := process.jumps):
+    jumps = process.jumps
+    if not jumps:
         return _NO_JUMPS
-    if kou := isinstance(jumps, Kou):
+    if isinstance(jumps, Kou):
         law = jumps.p_up, jumps.eta_up, jumps.eta_down
     else:
         vol = max(jumps.vol, _LEAST_VOL)
         law = jumps.mean, vol, math.exp(jumps.mean + vol * vol / 2)
     means = process.compensator / jumps.rate, process.jump_mean
-    return _matrix(s, jumps.rate, kou, law, means)
+    return _matrix(s, jumps.rate, isinstance(jumps, Kou), law, means)
 
 
 @lanewise
@@ -73,7 +74,7 @@ def _matrix(
     spots, logs, rates = scratch[0], scratch[1], scratch[2]
     per_width, log_slope, per_bend = scratch[3], scratch[4], scratch[5]
     for k in range(len(spots)):
-        spots[k], rates[k] = s[min(k, nodes - 1)], rate * (k < nodes)
+        spots[k], rates[k] = s[min(k, nodes - 1)], rate if k < nodes else 0.0
         logs[k] = math.log(spots[k] / s[nodes // 2])
     for c in range(1, nodes):
         per_width[c] = 1 / (s[c] - s[c - 1])

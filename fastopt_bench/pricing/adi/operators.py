@@ -16,7 +16,7 @@ the padding is 0, so no loop has a special first or last turn.
 import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats, allow_in_kernels, subkernel
-from fastopt_bench.common.compiled.simd import LANES, Vector, at_least, load, store
+from fastopt_bench.common.compiled.simd import LANES, Vector, aligned_floats, at_least, load, store
 
 # A term has three weights in a row: for the node before, the node itself and the node after.
 WEIGHTS = 9
@@ -34,10 +34,9 @@ def padded(count: int) -> int:
 
 @allow_in_kernels
 def aligned_zeros(count: int) -> Floats:
-    """They start on a cache line, so that no vector straddles two."""
-    block = np.zeros(count + LANES)
-    skip = -(int(np.int64(block.ctypes.data)) // 8) % LANES
-    return block[skip : skip + count]
+    block = aligned_floats(count)
+    block[:] = 0.0
+    return block
 
 
 def zeros(layers: int, rows: int, columns: int) -> Floats:
@@ -100,9 +99,10 @@ def fill_along_s(along_s: Floats, s: Floats, mu: float, rate: float) -> None:
     for i in range(len(s)):
         first, second = _differences(s, i)
         for k in range(3):
-            along_s[i + 1, DRIFT + k] = mu * s[i] * first[k] - rate * (k == 1)
+            along_s[i + 1, DRIFT + k] = mu * s[i] * first[k]
             along_s[i + 1, DIFFUSION + k] = s[i] * s[i] / 2 * second[k]
-            along_s[i + 1, MIXED + k] = s[i] * first[k] * (0 < i < len(s) - 1)
+            along_s[i + 1, MIXED + k] = s[i] * first[k] if 0 < i < len(s) - 1 else 0.0
+        along_s[i + 1, DRIFT + 1] -= rate
 
 
 @subkernel
@@ -117,7 +117,7 @@ def fill_along_v(along_v: Floats, v: Floats, heston: tuple[float, float, float, 
         along_v[VARIANCE, j] = v[j]
         for k in range(3):
             along_v[A2 + k, j] = kappa * (theta - v[j]) * first[k] + xi * xi / 2 * v[j] * second[k]
-            along_v[MIXED + k, j] = rho * xi * v[j] * first[k] * (0 < j < len(v) - 1)
+            along_v[MIXED + k, j] = rho * xi * v[j] * first[k] if 0 < j < len(v) - 1 else 0.0
 
 
 @subkernel

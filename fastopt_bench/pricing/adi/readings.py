@@ -1,4 +1,4 @@
-"""What today's values say at the spot: the price, its derivatives, and how near exercise is."""
+"""Reading the price, its derivatives and the distance to the exercise boundary from the grid."""
 
 import math
 from typing import NamedTuple
@@ -43,7 +43,7 @@ def lagrange(nodes: Floats, start: int, end: int, own: int, x: float) -> tuple[f
 
 @subkernel
 def _nearest_boundary(exercised: Floats, above: int) -> tuple[int, int]:
-    """The node just above it, and the way from it to the held nodes; 0 if there is none."""
+    """The node just above the boundary, and the direction of the held nodes (0 if it has none)."""
     edge, away = -len(exercised), 0
     for i in range(1, len(exercised)):
         if exercised[i - 1] != exercised[i] and abs(i - above) < abs(edge - above):
@@ -90,7 +90,8 @@ def at_spot(
         bend = abs(_interpolated(u, s, grid.v, held, any_int(3), point)[2]) * spacing**2
 
     start, count = above - _ROWS // 2, _ROWS
-    if beside := away != 0 and abs(edge - above) < _ROWS // 2:
+    beside = away != 0 and abs(edge - above) < _ROWS // 2
+    if beside:
         start, count = edge if away > 0 else edge - _ROWS_BESIDE, _ROWS_BESIDE
     price, delta, gamma, by_variance = _interpolated(u, s, grid.v, start, count, point)
     if beside and gamma > 0:

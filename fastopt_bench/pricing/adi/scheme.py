@@ -42,9 +42,9 @@ VALUE, CHANGE, FLOOR, ALONG_V, _Y, _KNOWN, _FIRST_SWEEP, _PIVOTS_V, _PIVOTS_S = 
 
 
 class Discretised(NamedTuple):
-    """What a step reads."""
+    """The discretised problem, as a time step reads it."""
 
-    s: Floats  # at expiry
+    s: Floats  # before their drift at `speed`, which starts at expiry
     v: Floats
     along_s: Floats
     jumps: Floats
@@ -144,7 +144,7 @@ def _solve_along_v(d: Floats, y: Floats, factors: Floats, rows: int, columns: in
 
 @subkernel
 def _payoff(grid: Discretised, i: int, moved: float) -> float:
-    """Of early exercise, at a node that has `moved` by that factor since expiry."""
+    """The payoff of early exercise, at a node that has `moved` by that factor since expiry."""
     return grid.sign * (grid.s[i] * moved - grid.strike) if grid.boundaries else -math.inf
 
 
