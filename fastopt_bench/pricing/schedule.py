@@ -1,4 +1,4 @@
-"""An option's life as a table: a line for each interval, with the event that ends it.
+"""The time to expiry as a table: a line for each interval, with the event that ends it.
 
 In one event, a barrier is checked first, then the holder may exercise, and then the stock drops.
 """
@@ -33,13 +33,13 @@ class Line(NamedTuple):
 
 INTERVAL = np.dtype([*Line.__annotations__.items()], align=True)
 NO_LOWER = -1.0
-# Before each of these parts of the life the spacing is halved. That resolves an exercise boundary
-# near the spot, and costs little because the paths have not spread far by then.
+# Before each of these fractions of the time to expiry the spacing is halved. That resolves an
+# exercise boundary near the spot, and costs little because the paths have not spread far by then.
 _REFINED_UNTIL = (1 / 16, 1 / 64)
 
 
 class Terms(NamedTuple):
-    """What holds for the whole life. A missing barrier is at -1 or at infinity."""
+    """The terms that do not change with time. A missing barrier is at -1 or at infinity."""
 
     spot: float
     strike: float
@@ -55,8 +55,12 @@ class Terms(NamedTuple):
 def terms_of(option: Option) -> Terms:
     lower, upper = option.lower_barrier, option.upper_barrier
     return Terms(
-        *(option.spot, option.strike, option.sign),
-        *(lower or NO_LOWER, upper or math.inf, option.rebate),
+        spot=option.spot,
+        strike=option.strike,
+        sign=option.sign,
+        lower=lower or NO_LOWER,
+        upper=upper or math.inf,
+        rebate=option.rebate,
         continuous=bool(lower or upper) and not option.barrier_times,
         american=option.style == "american",
         future=option.underlying == "future",
@@ -96,8 +100,10 @@ def schedule_of(option: Option, traced_times: Iterable[float] | None = None) -> 
         if dates:
             schedule[name][times[:-1].searchsorted(np.array(dates) - near)] = True
     schedule["early"] = _is_early(option, rates)
-    if option.style != "european":
-        schedule["exercise"][0 if option.style == "american" else -1 :] = True
+    if option.style == "american":
+        schedule["exercise"] = True
+    elif option.style == "bermudan":
+        schedule["exercise"][-1] = True
     return schedule
 
 
