@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats
-from fastopt_bench.common.diagnostics import Code, RefusalError
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing import grid
 from fastopt_bench.pricing.adi.fourier import european
@@ -91,17 +90,13 @@ def _deterministic(option: Option, deviation: float, tolerance: float) -> Priced
     return found._replace(price_error=error), notes
 
 
-class NoBoundary(Code):
-    HESTON = (
-        "with heston the exercise boundary depends on the variance too, so it is not one curve; "
-        "do not ask for it, or leave heston out"
-    )
-
-
 def exercise_boundary(option: Option) -> Boundary | None:
-    """Of a region in several parts, the widest."""
+    """The exercise region under jumps. If it has several parts, this is the widest."""
     if option.heston:
-        raise RefusalError(NoBoundary.HESTON(field="heston"))
+        raise InputError(
+            "with heston the exercise boundary depends on the variance too, so it is not one "
+            "curve; do not ask for it, or leave heston out"
+        )
     if not option.jumps:
         return None
     return traced(option, partial(_regions, process_of(option)))
@@ -112,12 +107,10 @@ def _regions(process: Process, schedule: Schedule, terms: Terms) -> Floats:
     mesh = mesh_for(schedule, terms, process, 1e-5 * terms.strike)
     spots = mesh.spots._replace(low=mesh.spots.low - _SPAN, high=mesh.spots.high + _SPAN)
     grid = grid_of(mesh._replace(spots=spots._replace(scale=3 * spots.scale + 0.01)), _LEVEL)
-    years_left = schedule["end"][-1] - schedule["end"]
-    per_year = (_STEPS + 4 * process.jump_count) / years_left[0]
-    values = np.empty((len(schedule), len(grid.s)))
-    solve(grid._replace(steps=(per_year * schedule["years"]).astype(int) + 2), trace=values)
-    at_events = zip(np.exp(-spots.speed * years_left), values, strict=True)
-    return np.array([_widest_run(grid.s * moved, u, terms) for moved, u in at_events])
+    per_year = (_STEPS + 4 * process.jump_count) / schedule["end"][-1]
+    trace = np.empty((len(schedule), 2, len(grid.s)))
+    solve(grid._replace(steps=(per_year * schedule["years"]).astype(int) + 2), trace=trace)
+    return np.array([_widest_run(s, u, terms) for s, u in trace])
 
 
 def _widest_run(s: Floats, u: Floats, terms: Terms) -> tuple[float, float]:

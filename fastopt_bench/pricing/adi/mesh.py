@@ -1,4 +1,6 @@
-"""Where the nodes and the time steps lie. Every spacing is in proportion to 1/level.
+"""The nodes and the time steps, sized by a few moments of the stock's process.
+
+Every spacing is in proportion to 1/level.
 
 Nothing here jumps as the volatility or the spot moves, except how many nodes lie too far out to
 matter. So the price is continuous in them, as the search for implied volatility needs.
@@ -12,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats, Ints, kernel
-from fastopt_bench.common.diagnostics import Code, RefusalError
+from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.models import Heston, Kou, Merton
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.schedule import Line, Schedule, Terms
@@ -27,17 +29,11 @@ _STEPS_PER_JUMP = 0.8  # at level 1. Jumps are explicit, so a step must be short
 _MOST_JUMPS = 10_000  # which take some seconds
 _WIDEST = 200.0  # in the log of the spot, so that the square of a node does not overflow
 
-
-class NoMesh(Code):
-    TOO_MANY_JUMPS = (
-        "the grid takes at most {most:,} expected jumps until expiry, not {count:.3g}; "
-        "jumps so many act as a diffusion, so add their variance to vol² instead"
-    )
-    OUT_OF_RANGE = "the grid would overflow; check rate, dividend, years and the model's parameters"
+OUT_OF_RANGE = "the grid would overflow; check rate, dividend, years and the model's parameters"
 
 
 class Process(NamedTuple):
-    """From today to expiry. J is one jump in the log of the spot, and λ is their rate."""
+    """The moments until expiry. J is one jump in the log of the spot, and λ is their rate."""
 
     vol: float
     heston: Heston | None
@@ -57,7 +53,7 @@ class Process(NamedTuple):
 
 
 def process_of(option: Option) -> Process:
-    """A model that has no effect is left out."""
+    """The option's process. A model that has no effect is left out."""
     vol, years, heston, jumps = option.vol, option.years, option.heston, option.jumps
     if heston and not (heston.kappa * (heston.theta + vol) or heston.xi * vol):
         heston = None  # the variance never moves
@@ -70,10 +66,9 @@ def process_of(option: Option) -> Process:
         variance = vol * vol * memory + heston.theta * max(years - memory, 0.0)
     growth, mean, square, tail = _jump_moments(jumps) if jumps else (0.0,) * 4
     rate = jumps.rate if jumps and square else 0.0
+    jump_moments = rate * years, mean, square, tail, rate * growth
     return Process(
-        *(vol, heston, jumps if rate else None),
-        *(final_vol, vol_spread, variance),
-        *(rate * years, mean, square, tail, rate * growth),
+        vol, heston, jumps if rate else None, final_vol, vol_spread, variance, *jump_moments
     )
 
 
@@ -91,6 +86,8 @@ class Spots(NamedTuple):
     """log(S/anchor) is centre + scale·sinh(ξ), with ξ evenly spaced. The anchor is a node.
 
     The nodes move with time: one that is at S at expiry is at S·exp(−speed·τ) a time τ before.
+    They also drop with each cash dividend, all by the factor by which it lowers the anchor. So the
+    kink of the payoff, which dividends carry far from the strike, stays among the finest cells.
     """
 
     anchor: float
@@ -101,7 +98,7 @@ class Spots(NamedTuple):
     speed: float
 
     def nodes(self, level: int) -> Floats:
-        """At expiry."""
+        """The spots of the nodes at expiry."""
         return _spot_nodes(*self[:5], _SPACING / level)
 
 
@@ -151,23 +148,29 @@ class Mesh(NamedTuple):
 def mesh_for(schedule: Schedule, terms: Terms, process: Process, tolerance: float) -> Mesh:
     """The mesh reaches so far that what it cuts off is a small part of `tolerance`."""
     lines = [*map(Line._make, schedule.tolist())]
-    rarity = math.log(max(terms.strike, terms.spot) / tolerance + 1e3)
-    spots = _spots(lines, terms, process, rarity)
+    neg_log_tail_prob = math.log(max(terms.strike, terms.spot) / tolerance + 1e3)
+    spots = _spots(lines, terms, process, neg_log_tail_prob)
     if process.jump_count > _MOST_JUMPS:
-        raise RefusalError(NoMesh.TOO_MANY_JUMPS(most=_MOST_JUMPS, count=process.jump_count))
+        raise InputError(
+            f"the grid takes at most {_MOST_JUMPS:,} expected jumps until expiry, not "
+            f"{process.jump_count:.3g}; so many jumps act as a diffusion, so add their variance to "
+            "vol² instead"
+        )
     if not spots.high - spots.low < _WIDEST:
-        raise RefusalError(NoMesh.OUT_OF_RANGE())
-    volatilities = _volatilities(process, math.sqrt(2 * rarity))
+        raise InputError(OUT_OF_RANGE)
+    volatilities = _volatilities(process, math.sqrt(2 * neg_log_tail_prob))
     years, rate, dividend = lines[-1].end, lines[-1].rate, lines[-1].dividend
-    pace = _STEPS_PER_JUMP * process.jump_count / years + 2 * max(abs(rate), abs(dividend))
+    largest_rate = max(abs(rate), abs(dividend))
+    steps_per_year = _STEPS_PER_JUMP * process.jump_count / years + 2 * largest_rate
     steps = [
-        round(_STEPS * math.sqrt(line.years / years) + pace * line.years) or 1 for line in lines
+        round(_STEPS * math.sqrt(line.years / years) + steps_per_year * line.years)
+        for line in lines
     ]
-    return Mesh(schedule, terms, process, spots, volatilities, np.array(steps))
+    return Mesh(schedule, terms, process, spots, volatilities, np.maximum(steps, 1))
 
 
-def _spots(lines: list[Line], terms: Terms, process: Process, rarity: float) -> Spots:
-    """exp(−rarity) is the chance of a move that can be ignored."""
+def _spots(lines: list[Line], terms: Terms, process: Process, neg_log_tail_prob: float) -> Spots:
+    """Moves with a probability below exp(−`neg_log_tail_prob`) are ignored."""
     years, rate, dividend = lines[-1].end, lines[-1].rate, lines[-1].dividend
     anchor, paid = terms.strike or terms.spot, sum(line.cash for line in lines)
     count, jump_variance = process.jump_count, process.jump_count * process.jump_square
@@ -175,23 +178,27 @@ def _spots(lines: list[Line], terms: Terms, process: Process, rarity: float) -> 
     deviation = math.sqrt(process.diffusion_variance + jump_variance * (count / (2 + count)) ** 2)
     speed = _speed(lines, terms, process, deviation)
 
-    spot = math.log(terms.spot / anchor)
-    forward = spot + (rate - dividend) * years
-    paid_out = min(spot, forward) + math.log(max(1 - paid / terms.spot, 1e-3))
-    spot += speed * years
-    places = 0.0, speed * years, math.log1p(paid / anchor), spot, forward, paid_out
-
     # Beyond its ends the value is taken to be linear. That errs only on paths that go there and
     # come back, so half the deviations of a rare move are enough.
     high_vol = max(process.vol, process.final_vol) + 1.5 * process.vol_spread
-    reach = 0.55 * math.sqrt(2 * rarity * (high_vol**2 * years + jump_variance))
-    reach += 0.05 * process.jump_tail * math.log1p(count * math.exp(rarity))
-    reach = min(reach + 1e-4, rarity + 2)  # a martingale grows that much that rarely
-    low = min(places) - reach * (2 if paid else 1)  # dividends bend the value far below the strike
+    reach = 0.55 * math.sqrt(2 * neg_log_tail_prob * (high_vol**2 * years + jump_variance))
+    reach += 0.05 * process.jump_tail * math.log1p(count * math.exp(neg_log_tail_prob))
+    reach = min(reach + 1e-4, neg_log_tail_prob + 2)  # a martingale grows that much that rarely
+
+    spot, shift = math.log(terms.spot / anchor), math.log1p(paid / anchor)
+    forward = spot + (rate - dividend) * years
+    today = spot + speed * years - shift  # where the node at today's spot is at expiry
+    places = 0.0, speed * years, today, forward
+    low = min(places) - reach
+    if paid:
+        # Dividends bend the value far below the strike, and down to 0 if they can exceed the stock.
+        lowest = math.exp(min(places) - 2 * reach)
+        negligible = min(lowest, math.exp(-neg_log_tail_prob))
+        low = math.log(max(lowest - paid / anchor, negligible))
 
     width = min(math.hypot(deviation, 0.003 * reach, 1e-5), _WIDEST_SCALE / _SCALE)
-    scale = _SCALE * math.hypot(width, 0.45 * spot)
-    return Spots(anchor, _CENTRE * spot, scale, low, max(places) + reach, speed)
+    scale = _SCALE * math.hypot(width, 0.45 * today)
+    return Spots(anchor, _CENTRE * today, scale, low, max(places) + reach, speed)
 
 
 def _speed(lines: list[Line], terms: Terms, process: Process, deviation: float) -> float:

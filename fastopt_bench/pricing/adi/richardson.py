@@ -2,33 +2,29 @@
 
 Every spacing is in proportion to 1/level, and the error is mostly of the second order in them. What
 extrapolation leaves is irregular, chiefly because the exercise boundary falls between nodes. So the
-estimate of the error does not trust one difference between levels, which can be small by chance.
-Its factors were fitted on 1,500 options against much finer levels, and checked on others.
+estimate of the error does not trust one difference between levels.
+`scripts/checks/check_stochastic.py` measures how well it holds.
 """
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic, RefusalError
-from fastopt_bench.pricing.adi.mesh import Mesh, NoMesh, Process
+from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.errors import InputError
+from fastopt_bench.pricing.adi.mesh import OUT_OF_RANGE, Mesh, Process
 from fastopt_bench.pricing.adi.readings import Reading
 from fastopt_bench.pricing.adi.rollback import Grid, grid_of, solve
-from fastopt_bench.pricing.table import (
-    ABSOLUTE_ERROR,
-    ADI,
-    RELATIVE_ERROR,
-    Note,
-    PriceRow,
-    shortfall_note,
-)
+from fastopt_bench.pricing.records import ABSOLUTE_ERROR, ADI, RELATIVE_ERROR, PriceRow
+from fastopt_bench.pricing.table import Note, greek_error_note
 
 _LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 _BUDGET, _GREEKS_BUDGET = 0.5, 0.1  # of one solve, in the seconds of `Grid.cost`
 _FURTHER_LEVELS = 2  # at most, for vega and rho beyond those of the price
 _SURE = 0.8  # of the tolerance: from here up to it, the next level is blended in
 _ROUNDING = 1e-12  # of the spot or the strike
-_LOOSENESS = 100.0  # the tolerance of vega and rho ÷ theirs under Black-Scholes
+_TOLERANCE_FACTOR = 100.0  # the tolerance of vega and rho ÷ theirs under Black-Scholes
 _NEAREST = 0.1  # in cells: no level places the exercise boundary better
 _ROUGH_GAMMA = 0.03  # of its size
 _MOVE = 1e-7  # of the rate and the volatility: its own error and that of rounding are below 1e-5
@@ -74,8 +70,9 @@ def extrapolate(
         count = len(levels)
         vega, vega_error = _sensitivity(mesh, levels, count, _vega)
         rho, rho_error = _sensitivity(mesh, levels, count, _rho)
-        if (shortfall := max(vega_error, rho_error)) > _LOOSENESS:
-            notes.append(shortfall_note(shortfall, mesh.spots.anchor))
+        greek_error_ratio = max(vega_error, rho_error)
+        if greek_error_ratio > _TOLERANCE_FACTOR:
+            notes.append(greek_error_note(greek_error_ratio, mesh.spots.anchor))
     return PriceRow(price, error, delta, gamma, theta, vega, rho, steps, ADI), notes
 
 
@@ -89,15 +86,13 @@ def _price(mesh: Mesh, levels: list[_Level], tolerance: float) -> tuple[float, f
     while left:
         _refine(mesh, levels)
         if len(levels) > 2:
-            prices = [level.reading.price for level in levels]
-            limits = _extrapolated(prices, [level.gain for level in levels])
-            found = _extrapolation_error(mesh.process, prices[-1], limits)
+            limit, found = _extrapolated_price(mesh.process, levels)
             found += _boundary_error(mesh, levels[-1].reading, levels[-2].reading)
             found += rounding
             sure = min(max((1 - found / tolerance) / (1 - _SURE), 0.0), 1.0)
             if sure < 1 and (found <= 2 * rounding or not _can_refine(levels, _BUDGET)):
                 sure = 1.0
-            price, error = price + left * sure * limits[-1], error + left * sure * found
+            price, error = price + left * sure * limit, error + left * sure * found
             left *= 1 - sure
     return price, error
 
@@ -106,7 +101,7 @@ def _refine(mesh: Mesh, levels: list[_Level]) -> None:
     grid = grid_of(mesh, _LEVELS[len(levels)])
     reading = solve(grid)
     if not math.isfinite(reading.price + reading.delta + reading.gamma + reading.theta):
-        raise RefusalError(NoMesh.OUT_OF_RANGE())
+        raise InputError(OUT_OF_RANGE)
     gain = 1 / ((grid.level / levels[-1].grid.level) ** 2 - 1) if levels else 0.0
     levels.append(_Level(grid, reading, gain, gain * (1 - _within(reading, cells=6))))
 
@@ -117,7 +112,7 @@ def _can_refine(levels: list[_Level], budget: float) -> bool:
 
 
 def _extrapolated(values: list[float], gains: list[float]) -> list[float]:
-    """From each two successive values."""
+    """The limits extrapolated from each pair of successive values."""
     steps = zip(values, values[1:], gains[1:], strict=False)
     return [fine + gain * (fine - coarse) for coarse, fine, gain in steps]
 
@@ -127,19 +122,30 @@ def _within(reading: Reading, cells: float) -> float:
     return 1 / (1 + min(abs(reading.distance) / (cells * reading.spacing), 1e9) ** 4)
 
 
-def _extrapolation_error(process: Process, finest: float, limits: list[float]) -> float:
-    """Of the last of `limits`, which is extrapolated from the price `finest`."""
-    *earlier, before, last = limits
-    change, correction = abs(last - before), abs(last - finest)
-    if earlier:
-        error = max(change, abs(before - earlier[-1]) / 4, 0.02 * correction)
-    else:
-        error = max(1.5 * change, 0.06 * correction)
-    if not process.heston:
-        return error
-    # The errors along S and along v can cancel on coarse levels. And at a correlation near ±1
-    # nothing smooths the values in one direction, so the order is lower than the second.
-    return max(2.5 * error, 0.6 * process.heston.rho**40 * correction)
+def residual_error(previous: float, change: float, ratio: float) -> float:
+    """Estimate the error of an extrapolated value, given the estimate on the level before.
+
+    `change` is how far this level moved the value, and `ratio` is its spacing over the last one's.
+    Levels that are not yet converging can agree by chance, so a small change proves nothing. The
+    error can fall no faster than the next term of its expansion, h⁴, and so neither may the
+    estimate. The first extrapolation counts as a change from the value on the first level.
+    """
+    return max(abs(change), previous * ratio**4)
+
+
+def _extrapolated_price(process: Process, levels: list[_Level]) -> tuple[float, float]:
+    """The price extrapolated from the two finest levels, and its error."""
+    limit, error, change = levels[0].reading.price, 0.0, 0.0
+    for coarse, fine in pairwise(levels):
+        correction = fine.gain * (fine.reading.price - coarse.reading.price)
+        change = fine.reading.price + correction - limit
+        limit = fine.reading.price + correction
+        error = residual_error(error, change, coarse.grid.level / fine.grid.level)
+    if process.heston:
+        # The errors along S and along v can cancel on coarse levels. And at a correlation near ±1
+        # nothing smooths the values in one direction, so the order is lower than the second.
+        error = max(error, 2.5 * abs(change), 0.6 * process.heston.rho**40 * abs(correction))
+    return limit, error
 
 
 def _boundary_error(mesh: Mesh, fine: Reading, coarse: Reading) -> float:
@@ -161,7 +167,7 @@ def _boundary_error(mesh: Mesh, fine: Reading, coarse: Reading) -> float:
 
 
 def _boundary_move(fine: Reading, coarse: Reading) -> float:
-    """In cells: how far finer levels may yet move the boundary."""
+    """How many cells finer levels may yet move the boundary."""
     moved = abs(fine.distance - coarse.distance)
     return 2 * moved / fine.spacing if math.isfinite(moved) else 0.0
 
@@ -189,7 +195,7 @@ def _sensitivity(
             )
         error = 2 * error / (RELATIVE_ERROR * max(abs(value), floor))
         more = len(values) < 3 + _FURTHER_LEVELS and _can_refine(levels[:count], _GREEKS_BUDGET)
-        if error < _LOOSENESS or not more:
+        if error < _TOLERANCE_FACTOR or not more:
             return value, error
         if count == len(levels):
             _refine(mesh, levels)

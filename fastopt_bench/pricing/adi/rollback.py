@@ -16,7 +16,7 @@ from fastopt_bench.pricing.schedule import Schedule, Terms
 
 _INSTANT = 1e-9  # of the time to expiry: one more step, so short that it gives du/dτ
 _LIFTED = 1.001  # of the payoff: the solve along v leaves an exercised node below this
-_NO_TRACE = np.empty((0, 0))
+_NO_TRACE = np.empty((0, 2, 0))
 
 
 class Grid(NamedTuple):
@@ -44,9 +44,9 @@ def grid_of(mesh: Mesh, level: int) -> Grid:
 def solve(
     grid: Grid, rate_move: float = 0.0, vol_move: float = 0.0, trace: Floats = _NO_TRACE
 ) -> Reading:
-    """For rho, the rate may be moved; and for vega, the volatility, if there is only one.
+    """Solve on one level. `rate_move` is for rho, and `vol_move` for vega without Heston.
 
-    With one volatility, each row of `trace` gets the values just before that line's event.
+    With one volatility, `trace[line]` gets the spots and the values just before that line's event.
     """
     schedule, terms, process, spots, *_ = grid.mesh
     v0, model = (process.vol + vol_move) ** 2, process.heston
@@ -54,15 +54,18 @@ def solve(
     v = np.array([v0]) if vol_move else grid.v
     work = scheme.work_space(len(grid.s), len(v))
     layers = work.reshape(*work.shape[:2], -1)
-    market = v0, process.variance, process.compensator, spots.speed, rate_move
-    nodes = grid.s, v, grid.jumps, grid.steps
+    market = v0, process.variance, process.compensator, spots.anchor, spots.speed, rate_move
+    nodes = grid.s.copy(), v, grid.jumps, grid.steps
     return Reading._make(_roll_back(work, layers, nodes, schedule, terms, market, heston, trace))
 
 
 @subkernel
 def _part_of_interval(t: float) -> float:
-    """After the part t of its steps. They are short after an event, where the boundary moves as √τ,
-    and again before the values are read, where a long one would leave noise in gamma."""
+    """The fraction of an interval that is covered by the fraction t of its steps.
+
+    Steps are short after an event, where the boundary moves as √τ, and again before the values are
+    read, where a long one would leave noise in gamma.
+    """
     return t * t * (2.5 - 1.5 * t)
 
 
@@ -74,20 +77,24 @@ def _move_nodes(spots: Floats, grid: Discretised, years_left: float) -> None:
 
 
 @subkernel
-def _pay_dividend(u: Floats, later: Floats, s: Floats, cash: float) -> None:
-    """By cubic interpolation in the values just after the stock drops, which go to `later`."""
+def _pay_dividend(u: Floats, s: Floats, later: Floats, later_s: Floats, cash: float) -> None:
+    """Replace the values after the drop, at `later_s`, by those before it, at `s`.
+
+    `u` has a row for each spot and a column for each variance. `later` is work space.
+    """
     for i in range(len(s)):
         for j in range(u.shape[1]):
             later[i, j] = u[i, j]
     above = 1
     for i in range(len(s)):
         landed = max(s[i] - cash, 0.0)
-        while s[above] < landed:
+        while above < len(s) - 1 and later_s[above] < landed:
             above += 1
-        end = min(above + 2, len(s)) if above > 1 else 2  # below the grid the value is linear
-        start = max(end - 4, 0)
+        start, end = above - 1, above + 1  # in the outer cells and beyond, the value is linear
+        if 1 < above < len(s) - 1:
+            start, end = above - 2, above + 2
         for node in range(start, end):
-            weight = lagrange(s, start, end, node, landed)[0]
+            weight = lagrange(later_s, start, end, node, landed)[0]
             for j in range(u.shape[1]):
                 u[i, j] = weight * later[node, j] + (u[i, j] if node > start else 0.0)
 
@@ -119,13 +126,20 @@ def _exercise(
 
 @subkernel
 def _apply_event(
-    layers: Floats, spots: Floats, line: Any, terms: Terms, expiry: bool, variance: float
+    layers: Floats,
+    spots: Floats,
+    later_spots: Floats,
+    line: Any,
+    terms: Terms,
+    expiry: bool,
+    variance: float,
 ) -> None:
     u = layers[VALUE, 1:]
     if expiry:
         _exercise(u, spots, terms.sign, terms.strike, line.cash, variance)
     elif line.cash:
-        _pay_dividend(u, layers[FLOOR, 1:], spots, line.cash)  # each step resets that layer
+        later = layers[FLOOR, 1:]  # free, since each step resets that layer
+        _pay_dividend(u, spots, later, later_spots, line.cash)
     # An American option is already worth its payoff, unless the stock has just dropped.
     if line.exercise and (line.cash or not (expiry or terms.american)):
         _exercise(u, spots, terms.sign, terms.strike, 0.0, variance)
@@ -138,27 +152,34 @@ def _roll_back(
     nodes: tuple[Floats, Floats, Floats, Ints],
     schedule: Schedule,
     terms: Terms,
-    market: tuple[float, float, float, float, float],
+    market: tuple[float, float, float, float, float, float],
     heston: tuple[float, float, float, float],
     trace: Floats,
 ) -> tuple[float, ...]:
-    (s, v, jumps, steps), (v0, variance, compensator, speed, rate_move) = nodes, market
+    (s, v, jumps, steps), (v0, variance, compensator, anchor, speed, rate_move) = nodes, market
     last, along_s = schedule[-1], np.empty((len(s) + 1, WEIGHTS))
     years, carry = last.end, last.rate - last.dividend + (0.0 if terms.future else rate_move)
     fill_along_s(along_s, s, carry - compensator - speed, last.rate + rate_move)
     fill_along_v(work[ALONG_V], v, heston)
-    boundaries = last.early * (2 if last.rate < 0 and last.dividend < 0 else 1)
+    boundaries = 0
+    if last.early:
+        boundaries = 2 if last.rate < 0 and last.dividend < 0 else 1
     grid = Discretised(s, v, along_s, jumps, speed, terms.sign, terms.strike, boundaries)
 
-    scratch = np.empty((2, len(s)))
-    spots, exercised = scratch[0], scratch[1]
+    scratch = np.empty((3, len(s)))
+    spots, later_spots, exercised = scratch[0], scratch[1], scratch[2]
     for index in range(len(schedule) - 1, -1, -1):
         line, done = schedule[index], 0.0
         left = years - line.end
+        _move_nodes(later_spots, grid, left)
+        for i in range(len(s)):  # the operators depend only on the ratios of the nodes
+            s[i] *= 1 + line.cash / anchor
+        anchor += line.cash
         _move_nodes(spots, grid, left)
-        _apply_event(layers, spots, line, terms, left == 0, variance * line.years / years)
-        for i in range(trace.shape[1]):
-            trace[index, i] = layers[VALUE, i + 1, 0]
+        added_variance = variance * line.years / years
+        _apply_event(layers, spots, later_spots, line, terms, left == 0, added_variance)
+        for i in range(trace.shape[2]):
+            trace[index, 0, i], trace[index, 1, i] = spots[i], layers[VALUE, i + 1, 0]
         for count in range(1, steps[index] + 1):
             until = line.years * _part_of_interval(count / steps[index])
             scheme.step(work, grid, left + until, until - done)

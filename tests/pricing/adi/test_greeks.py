@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from fastopt_bench import InputError, Merton, implied_vol, price
-from fastopt_bench.pricing.adi.engine import NoBoundary
 from fastopt_bench.pricing.adi.richardson import AdiNote
 from fastopt_bench.pricing.table import GREEKS, Note
 from pricing.adi.cases import CALL, HESTON, KOU, MERTON, MODELS, on_the_grid, put
@@ -53,7 +52,8 @@ def test_european_greeks_by_formula_by_grid_and_by_differences(model, terms):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "kou")) for n in MODELS]
+    "name",
+    ["kou", *(pytest.param(n, marks=pytest.mark.slow) for n in ("heston", "merton", "bates"))],
 )
 def test_american_greeks_by_differences(name):
     option = put(spot=104, years=0.5, **MODELS[name])
@@ -157,6 +157,5 @@ def test_under_jumps_the_boundary_is_where_the_price_leaves_the_payoff():
 
 
 def test_under_heston_the_boundary_is_refused():
-    with pytest.raises(InputError) as refused:
+    with pytest.raises(InputError, match="heston"):
         price(put(heston=HESTON), boundary=True)
-    assert refused.value.diagnostic.code is NoBoundary.HESTON

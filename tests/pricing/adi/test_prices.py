@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from fastopt_bench import Heston, InputError, Kou, Merton, price
 from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.adi import richardson
+from fastopt_bench.pricing.adi.mesh import OUT_OF_RANGE
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
 from fastopt_bench.pricing.table import Note
 from pricing.adi import cases
@@ -187,7 +188,7 @@ def check_corner(option, tolerance):
     assert formula.price_error < 1e-7
     assert abs(found.price - formula.price) <= max(tolerance, found.price_error)
     american = price(option, tolerance=tolerance)
-    assert (american.price_error > tolerance) == ("cannot be met" in (american.note or ""))
+    assert american.converged == (american.price_error <= tolerance)
     assert american.price >= max(formula.price - tolerance, option.sign * (option.spot - 100))
     return american
 
@@ -215,6 +216,26 @@ def test_the_estimate_holds_against_finer_levels():
         assert error <= max(3e-3, found.price_error), option
         over += error > found.price_error + 1e-4
     assert over <= 1
+
+
+LATE_DIVIDENDS = [(0.0895, 3.63), (0.0991, 4.3), (0.1084, 5.23), (0.1106, 5.88)]
+EARLY_DIVIDENDS = [(0.156, 6.49), (0.261, 1.11), (0.348, 1.17), (1.51, 0.6)]
+EVEN_DIVIDENDS = [(0.146, 2.38), (0.396, 2.38), (0.646, 2.38)]
+
+
+@pytest.mark.parametrize(
+    ("market", "dividends", "jumps", "right"),
+    [
+        ((124, 0.113, 0.004, 0, 0.12), LATE_DIVIDENDS, Merton(1e-9, 0, 0.1), 0.37565),
+        ((76.3, 2.232, 0.038, 0.033, 0.49), EARLY_DIVIDENDS, Merton(1.45, 0.09, 0.23), 44.8770),
+        ((130.9, 0.762, 0.044, 0, 0.35), EVEN_DIVIDENDS, Kou(0.26, 0.16, 13.2, 3.9), 5.2318),
+    ],
+)
+def test_puts_with_dividends_whose_coarse_levels_agree_by_chance(market, dividends, jumps, right):
+    fields = dict(zip(("spot", "years", "rate", "dividend", "vol"), market, strict=True))
+    found = price(put(cash_dividends=dividends, jumps=jumps, **fields))
+    assert found.converged
+    assert found.price == pytest.approx(right, abs=found.price_error + 5e-5)  # as `right` is rounded
 
 
 def test_a_tolerance_out_of_reach_is_noted_with_the_true_error(monkeypatch):
@@ -279,7 +300,7 @@ def test_any_option_is_priced_within_its_bounds_or_refused(**fields):
         with mock.patch.multiple(richardson, _BUDGET=0.002, _GREEKS_BUDGET=0):
             found = price(option, greeks="all")
     except InputError as error:
-        assert error.diagnostic.code.name in ("TOO_MANY_JUMPS", "OUT_OF_RANGE")
+        assert "expected jumps" in str(error) or str(error) == OUT_OF_RANGE
         return
     assert math.isfinite(found.delta + found.gamma + found.theta + found.vega + found.rho)
     most = option.spot if option.kind == "call" else option.strike
