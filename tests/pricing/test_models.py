@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
@@ -22,7 +23,6 @@ from fastopt_bench import (
     price_frame,
 )
 from fastopt_bench.pricing.fields import fields_of
-from fastopt_bench.pricing.models import Mistaken
 from fastopt_bench.pricing.option import input_warning
 from pricing.adi.cases import HESTON, KOU, MERTON, MODELS, put
 
@@ -38,36 +38,46 @@ def test_a_bad_parameter_is_named(model):
                 replace(model, **{name: bad})
 
 
-@pytest.mark.parametrize(
-    ("given", "code"),
-    [
-        ({"eta_up": 0.04}, Mistaken.ETA_UP),
-        ({"eta_up": 1}, Mistaken.ETA_UP),
-        ({"eta_down": 0}, Mistaken.NO_ETA_DOWN),
-    ],
-)
-def test_kous_jumps_must_have_a_mean(given, code):
-    with pytest.raises(InputError) as refused:
-        replace(KOU, **given)
-    assert refused.value.diagnostic.code is code
+@pytest.mark.parametrize(("name", "value"), [("eta_up", 0.04), ("eta_up", 1), ("eta_down", 0)])
+def test_kous_jumps_must_have_a_mean(name, value):
+    with pytest.raises(InputError, match=f"kou_{name}"):
+        replace(KOU, **{name: value})
 
 
 @pytest.mark.parametrize(
-    ("fields", "code", "field"),
+    ("fields", "field", "meant"),
     [
-        ({"heston": replace(HESTON, theta=0.2)}, Mistaken.THETA, "heston_theta"),
-        ({"heston": replace(HESTON, theta=0.25)}, Mistaken.THETA, "heston_theta"),
-        ({"heston": HESTON, "vol": 0.04}, Mistaken.THETA, "heston_theta"),
-        ({"heston": replace(HESTON, theta=4)}, Mistaken.PERCENT, "heston_theta"),
-        ({"heston": replace(HESTON, xi=50)}, Mistaken.PERCENT, "heston_xi"),
-        ({"jumps": Merton(1, -10, 0.15)}, Mistaken.PERCENT, "merton_mean"),
-        ({"jumps": Merton(1, -0.1, 15)}, Mistaken.PERCENT, "merton_vol"),
-        ({"jumps": replace(KOU, eta_down=0.1)}, Mistaken.ETA_DOWN, "kou_eta_down"),
+        ({"heston": replace(HESTON, theta=0.2)}, "heston_theta", 0.04),
+        ({"heston": replace(HESTON, theta=0.25)}, "heston_theta", 0.0625),
+        ({"heston": replace(HESTON, theta=0.15), "vol": 0.15}, "heston_theta", 0.0225),
+        ({"heston": HESTON, "vol": 0.04}, "vol", 0.2),
+        ({"heston": replace(HESTON, theta=0.06), "vol": 0.09}, "vol", 0.3),
+        ({"heston": replace(HESTON, theta=0.16), "vol": 0.0625}, "vol", 0.25),
+        ({"heston": replace(HESTON, theta=4)}, "heston_theta", 0.04),
+        ({"heston": replace(HESTON, xi=50)}, "heston_xi", 0.5),
+        ({"jumps": Merton(1, -10, 0.15)}, "merton_mean", -0.1),
+        ({"jumps": Merton(1, -0.1, 15)}, "merton_vol", 0.15),
+        ({"jumps": replace(KOU, eta_down=0.1)}, "kou_eta_down", 10),
     ],
 )
-def test_a_likely_mistake_is_named(fields, code, field):
-    warning = input_warning(put(**fields))
-    assert (warning.code, warning.field) == (code, field)
+def test_a_likely_mistake_is_named_with_the_value_that_was_meant(fields, field, meant):
+    facts = input_warning(put(**fields)).facts
+    assert (facts["field"], facts["meant"]) == (field, pytest.approx(meant))
+
+
+@pytest.mark.parametrize("vol", [0, 0.13, 0.3])
+def test_a_plausible_volatility_gets_no_warning(vol):
+    assert input_warning(put(heston=replace(HESTON, theta=0.06), vol=vol)) is None
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [("v0", r"square root as vol"), ("sigma", r"\bxi\b")])
+def test_other_names_of_hestons_parameters_are_refused_with_ours(theirs, ours):
+    with pytest.raises(InputError, match=ours):
+        Heston(kappa=2, theta=0.04, rho=-0.7, **{theirs: 0.09})
+
+
+def test_a_model_can_be_sent_to_a_worker():
+    assert pickle.loads(pickle.dumps(HESTON)) == HESTON
 
 
 def test_a_volatility_typed_for_theta_gets_its_square():
