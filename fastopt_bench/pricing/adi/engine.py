@@ -7,20 +7,23 @@ from functools import partial
 import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats
+from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing import grid
 from fastopt_bench.pricing.adi.fourier import european
-from fastopt_bench.pricing.adi.mesh import Process, mesh_for, process_of
+from fastopt_bench.pricing.adi.mesh import Mesh, Process, mesh_for, process_of
 from fastopt_bench.pricing.adi.richardson import extrapolate
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
 from fastopt_bench.pricing.grid.boundary import traced
 from fastopt_bench.pricing.option import Option
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Boundary
-from fastopt_bench.pricing.schedule import Line, Schedule, Terms, schedule_of, terms_of
+from fastopt_bench.pricing.schedule import Line, Schedule, Terms, copied, schedule_of, terms_of
 from fastopt_bench.pricing.table import Note, Options, Priced, Prices
 
 _NEGLIGIBLE_VARIANCE = 1e-20  # worth 1e-10 of the strike
+_COARSEST_LEVEL = 2
+_PREMIUM_MARGIN = 10  # that level gives the premium's order of magnitude, and no more
 
 _LEVEL = 48
 _STEPS = 400  # to expiry, unless there are many jumps
@@ -33,8 +36,8 @@ def price_options(options: Options, request: Request) -> Prices:
     prices = Prices.blank(len(options.rows))
     for row, tolerance in enumerate(options.rows["tolerance"].tolist()):
         try:
-            if (option := options.option(row)).heston or option.jumps:
-                found, notes = price_option(option, tolerance, request)
+            if priced := price_option(options.option(row), tolerance, request):
+                found, notes = priced
                 prices.rows[row] = found
                 prices.add_note(row, *notes)
         except InputError as error:
@@ -63,12 +66,19 @@ def _price(option: Option, tolerance: float, all_greeks: bool) -> Priced:
 
     if len(lines) == 1 and not (paid or lines[0].early):
         held = european(lines[0], terms, process, tolerance)
-        missed = held.price_error > tolerance
-        notes = [Note.TOLERANCE_MISSED(tolerance=tolerance, error=held.price_error)] * missed
+        notes: list[Diagnostic] = []
     else:
         mesh = mesh_for(schedule[1:], terms, process, tolerance)
         held, notes = extrapolate(mesh, tolerance, all_greeks)
         held = held._replace(price=max(held.price, 0.0))
+        if option.style != "european" and _is_premium_small(mesh, held.price_error + tolerance):
+            at_expiry = replace(option, style="european", exercise_times=())
+            floor, _ = _price(at_expiry, tolerance, all_greeks=False)
+            if floor.price > held.price:
+                error = max(held.price_error, floor.price_error)
+                held = held._replace(price=floor.price, price_error=error)
+    if held.price_error > tolerance:
+        notes.insert(0, Note.TOLERANCE_MISSED(tolerance=tolerance, error=held.price_error))
     if not paid:  # the value is convex, and more time to exercise in is never worth less
         theta = min(held.theta, 0.0) if terms.american else held.theta
         held = held._replace(gamma=max(held.gamma, 0.0), theta=theta)
@@ -79,6 +89,19 @@ def _price(option: Option, tolerance: float, all_greeks: bool) -> Priced:
             price=payoff, delta=terms.sign, gamma=0.0, theta=0.0, vega=0.0, rho=0.0
         )
     return held, notes
+
+
+def _is_premium_small(mesh: Mesh, error: float) -> bool:
+    """Whether errors that add up to `error` might outweigh the premium for early exercise.
+
+    Two solves on the coarsest level cost far less than the European price does.
+    """
+    schedule = copied(mesh.schedule)
+    schedule["early"] = schedule["exercise"] = False
+    held_to_expiry = mesh._replace(schedule=schedule, terms=mesh.terms._replace(american=False))
+    coarse = grid_of(mesh, _COARSEST_LEVEL)
+    premium = solve(coarse).price - solve(coarse._replace(mesh=held_to_expiry)).price
+    return premium < _PREMIUM_MARGIN * error
 
 
 def _deterministic(option: Option, deviation: float, tolerance: float) -> Priced:

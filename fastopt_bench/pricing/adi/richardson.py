@@ -50,7 +50,7 @@ def extrapolate(
     """Refine until the error is within `tolerance`, or the budget is spent."""
     levels: list[_Level] = []
     price, error = _price(mesh, levels, tolerance)
-    notes = [Note.TOLERANCE_MISSED(tolerance=tolerance, error=error)] if error > tolerance else []
+    notes = []
     fine, coarse = levels[-1].reading, levels[-2].reading
     steps = int(levels[-1].grid.steps.sum())
     side_unknown = abs(fine.distance) / fine.spacing < _boundary_move(fine, coarse) + _NEAREST

@@ -90,9 +90,9 @@ def test_beside_the_boundary_the_notes_say_what_is_rough():
     for spot in edge + np.linspace(-0.3, 1.5, 37):
         found, notes = on_the_grid(replace(option, spot=spot), 1e-3)
         codes |= {note.code for note in notes}
+        assert found.price_error <= 1e-3
         assert abs(spot - edge) < 0.1 or (found.gamma > 0) == (spot > edge)
     assert {Note.SIDE_UNKNOWN, Note.VEGA_AND_RHO_MISSED} <= codes
-    assert Note.TOLERANCE_MISSED not in codes
 
 
 def test_gamma_at_a_kink_that_nothing_smooths_is_noted():

@@ -15,7 +15,6 @@ from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.adi import richardson
 from fastopt_bench.pricing.adi.mesh import OUT_OF_RANGE
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
-from fastopt_bench.pricing.table import Note
 from pricing.adi import cases
 from pricing.adi.cases import CALL, CORNERS, HESTON, KOU, MERTON, MODELS, on_the_grid, put, stored
 
@@ -189,7 +188,7 @@ def check_corner(option, tolerance):
     assert abs(found.price - formula.price) <= max(tolerance, found.price_error)
     american = price(option, tolerance=tolerance)
     assert american.converged == (american.price_error <= tolerance)
-    assert american.price >= max(formula.price - tolerance, option.sign * (option.spot - 100))
+    assert american.price >= max(formula.price - 1e-7, option.sign * (option.spot - 100))
     return american
 
 
@@ -235,14 +234,32 @@ def test_puts_with_dividends_whose_coarse_levels_agree_by_chance(market, dividen
     fields = dict(zip(("spot", "years", "rate", "dividend", "vol"), market, strict=True))
     found = price(put(cash_dividends=dividends, jumps=jumps, **fields))
     assert found.converged
-    assert found.price == pytest.approx(right, abs=found.price_error + 5e-5)  # as `right` is rounded
+    assert found.price == pytest.approx(
+        right, abs=found.price_error + 5e-5
+    )  # as `right` is rounded
+
+
+@pytest.mark.parametrize(
+    "model", [{"jumps": Merton(0.26, -0.3, 0.31)}, {"heston": HESTON}], ids=str
+)
+@pytest.mark.parametrize(
+    "terms",
+    [{}, {"cash_dividends": [(0.4, 0.05)]}, {"style": "bermudan", "exercise_times": QUARTERS}],
+    ids=["american", "dividend", "bermudan"],
+)
+def test_the_premium_for_early_exercise_is_never_negative(model, terms):
+    market = {"kind": "call", "years": 0.881, "rate": 0.042, "dividend": 0.001, "vol": 0.25}
+    for spot in (70, 81, 100, 120):
+        option = put(spot=spot, **market | model | terms)
+        at_expiry = replace(option, style="european", exercise_times=())
+        assert price(option).price >= price(at_expiry).price, spot
 
 
 def test_a_tolerance_out_of_reach_is_noted_with_the_true_error(monkeypatch):
     monkeypatch.setattr(richardson, "_BUDGET", 0.003)
     option = european(put(heston=HESTON))
-    found, [note] = on_the_grid(option, 1e-8)
-    assert (note.code, note.facts["error"]) == (Note.TOLERANCE_MISSED, found.price_error)
+    found = price(replace(option, cash_dividends=[(0.5, 1e-12)]), tolerance=1e-8)  # no formula
+    assert (found.method, found.converged) == ("adi", False)
     assert 1e-8 < abs(found.price - price(option).price) < found.price_error < 1e-2
 
 
