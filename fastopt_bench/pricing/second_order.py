@@ -4,10 +4,19 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from fastopt_bench.common.diagnostics import Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.pricing.fields import Pairs, Times
 from fastopt_bench.pricing.option import FIELDS, Option, features_of
-from fastopt_bench.pricing.table import ADI, DETERMINISTIC, Note, PriceRow
+from fastopt_bench.pricing.records import (
+    ABSOLUTE_ERROR,
+    ADI,
+    DETERMINISTIC,
+    FORMULA,
+    GRID,
+    RELATIVE_ERROR,
+    PriceRow,
+)
+from fastopt_bench.pricing.table import Note
 
 _MOVE = 0.02  # of the volatility, and in deviations of the spot: large against the Greeks' noise
 _LEAST_VOL = 0.05  # scales the moves where today's volatility says little of the option's
@@ -15,18 +24,25 @@ _TINY_MOVE = 1e-6  # of the spot, where there is no volatility and the Greeks ar
 # A slope is rough if it differs by this share on its two sides, and by more than the noise.
 _KINK, _NOISE = 0.25, 1e-3
 _ADI_MOVE, _ADI_NOISE = 0.08, 0.03  # in their places, since that engine's Greeks are noisier
+_FORMULA_MOVE = 1e-3  # in place of `_MOVE`, since a formula's Greeks have next to no noise
+
+VOLGA_ROUGH = "volga is only within about {volga:.1g}"
+_BESIDE_A_KINK = message(
+    "the spot is beside a kink in the value, so vanna, volga and charm may be less accurate"
+)
 
 
 def with_second_order(
     option: Option, found: PriceRow, price: Callable[[Option], PriceRow]
 ) -> tuple[PriceRow, Diagnostic | None]:
-    """`found` with the three Greeks, and a note if a kink lies within the moves.
+    """`found` with the three Greeks, and a note if they may be inaccurate.
 
-    `price` gives an option's price with vega and rho.
+    `price` gives an option's price with vega and rho. A volga that `found` has is kept.
     """
     vols = [option.vol, *(vol for _, vol in option.vol_curve)]
     still = found.method == DETERMINISTIC
-    share, noise = (_ADI_MOVE, _ADI_NOISE) if found.method == ADI else (_MOVE, _NOISE)
+    share = {ADI: _ADI_MOVE, FORMULA: _FORMULA_MOVE}.get(found.method, _MOVE)
+    noise = _ADI_NOISE if found.method == ADI else _NOISE
     vol = max(vols) or _LEAST_VOL
     width = option.spot * min(vol * math.sqrt(_first_date(option)), 1.0)
     move = _TINY_MOVE * option.spot if still else share * width
@@ -39,7 +55,7 @@ def with_second_order(
     middle = price(option)
     below, above = (price(replace(option, spot=option.spot + each)) for each in (-move, move))
     charm, rough = _slope(below.theta, middle.theta, above.theta, move, move, noise / option.years)
-    vanna = volga = 0.0
+    vanna, volga, note = 0.0, 0.0, None
     if not still:
         rise = share * (min(filter(None, vols), default=_LEAST_VOL))
         fall = min(rise, *vols)
@@ -49,9 +65,21 @@ def with_second_order(
         )
         usual = option.spot * math.sqrt(option.years) / vol
         volga, rough_volga = _slope(lower.vega, middle.vega, higher.vega, fall, rise, noise * usual)
+        if not math.isnan(found.volga):
+            volga = found.volga
+        elif found.method == GRID and vol < _LEAST_VOL:
+            # Moves this small magnify the error of vega.
+            least_error = ABSOLUTE_ERROR * (option.strike or option.spot)
+            error = max(RELATIVE_ERROR * abs(middle.vega), least_error) / rise
+            if max(abs(each.price - middle.price) for each in (lower, higher)) < least_error * rise:
+                volga, rough_volga = 0.0, False  # the price does not depend on the volatility
+            elif error > max(abs(volga), option.spot * math.sqrt(option.years)) / 10:
+                note = message(VOLGA_ROUGH, volga=error)
         rough = rough or rough_vanna or rough_volga
-    row = found._replace(vanna=vanna, volga=volga, charm=charm)
-    return row, Note.SECOND_ORDER_ROUGH() if rough else None
+    if rough:
+        has_boundary = option.style != "european" and found.method != FORMULA
+        note = Note.SECOND_ORDER_ROUGH() if has_boundary else _BESIDE_A_KINK
+    return found._replace(vanna=vanna, volga=volga, charm=charm), note
 
 
 def _slope(

@@ -3,13 +3,14 @@
 import json
 import math
 from dataclasses import replace
+from itertools import product
 from statistics import NormalDist
 
 import pytest
 from contract_cases import random_contract
 from support import fastopt, option, priced_rows
 
-from fastopt_bench import InputError, price
+from fastopt_bench import InputError, Merton, price
 
 
 def second(asked, **settings):
@@ -112,6 +113,27 @@ def test_a_settled_option_has_none(corner):
 def test_with_no_volatility_delta_decays_at_the_yield():
     asked = option("call", spot=120, vol=0, dividend=0.01, style="european")
     assert second(asked) == pytest.approx((0, 0, 0.01 * math.exp(-0.01)))
+
+
+@pytest.mark.parametrize("vol", [5e-5, 1e-4, 1e-3])
+def test_a_price_that_does_not_depend_on_a_tiny_volatility_has_no_volga(vol):
+    market = {"spot": 50, "strike": 50, "years": 1, "rate": 0.04, "vol": vol}
+    found = price(option("call", style="european", upper_barrier=60, **market), greeks="second")
+    assert (found.volga, found.note) == (0, None)
+
+
+def test_a_volga_that_is_lost_in_the_error_of_vega_has_a_note():
+    at_the_forward = option(style="european", rate=0, vol=1e-4, upper_barrier=120)
+    assert "volga is only within" in price(at_the_forward, greeks="second").note
+
+
+def test_no_note_on_a_european_option_names_an_exercise_boundary():
+    notes = []
+    for terms in ({}, {"jumps": Merton(1, -0.1, 0.15)}, {"jumps": Merton(5, -0.2, 0.01)}):
+        for spot, vol in product((60, 81, 90, 100, 110, 150), (0.01, 0.2)):
+            asked = option(style="european", spot=spot, years=0.1, vol=vol, **terms)
+            notes.append(price(asked, greeks="second").note or "")
+    assert not any("exercise" in note for note in notes)
 
 
 def test_they_come_only_when_asked_and_change_nothing_else():

@@ -49,13 +49,13 @@ def price_option(option: Option, tolerance: float, request: Request) -> Priced |
     """Price an option that has `heston` or `jumps`, and leave any other to the next engine."""
     if not (option.heston or option.jumps):
         return None
-    found, notes = _price(option, tolerance, request.all_greeks)
+    found, notes = _price(option, tolerance, request)
     if not request.all_greeks:
         found = found._replace(vega=math.nan, rho=math.nan)
     return found, notes
 
 
-def _price(option: Option, tolerance: float, all_greeks: bool) -> Priced:
+def _price(option: Option, tolerance: float, request: Request) -> Priced:
     schedule = schedule_of(option, ())
     today, *lines = map(Line._make, schedule.tolist())
     terms = terms_of(option)._replace(spot=option.spot - today.cash)
@@ -69,11 +69,11 @@ def _price(option: Option, tolerance: float, all_greeks: bool) -> Priced:
         notes: list[Diagnostic] = []
     else:
         mesh = mesh_for(schedule[1:], terms, process, tolerance)
-        held, notes = extrapolate(mesh, tolerance, all_greeks)
+        held, notes = extrapolate(mesh, tolerance, request)
         held = held._replace(price=max(held.price, 0.0))
         if option.style != "european" and _is_premium_small(mesh, held.price_error + tolerance):
             at_expiry = replace(option, style="european", exercise_times=())
-            floor, _ = _price(at_expiry, tolerance, all_greeks=False)
+            floor, _ = _price(at_expiry, tolerance, Request())
             if floor.price > held.price:
                 error = max(held.price_error, floor.price_error)
                 held = held._replace(price=floor.price, price_error=error)
@@ -86,7 +86,7 @@ def _price(option: Option, tolerance: float, all_greeks: bool) -> Priced:
     payoff = terms.sign * (option.spot - option.strike)
     if today.exercise and payoff > held.price:
         held = held._replace(
-            price=payoff, delta=terms.sign, gamma=0.0, theta=0.0, vega=0.0, rho=0.0
+            price=payoff, delta=terms.sign, gamma=0.0, theta=0.0, vega=0.0, rho=0.0, volga=0.0
         )
     return held, notes
 

@@ -11,30 +11,30 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.adi.mesh import OUT_OF_RANGE, Mesh, Process
 from fastopt_bench.pricing.adi.readings import Reading
 from fastopt_bench.pricing.adi.rollback import Grid, grid_of, solve
 from fastopt_bench.pricing.records import ABSOLUTE_ERROR, ADI, RELATIVE_ERROR, PriceRow
+from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.second_order import VOLGA_ROUGH
 from fastopt_bench.pricing.table import Note, greek_error_note
 
 _LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 _BUDGET, _GREEKS_BUDGET = 0.5, 0.1  # of one solve, in the seconds of `Grid.cost`
-_FURTHER_LEVELS = 2  # at most, for vega and rho beyond those of the price
 _SURE = 0.8  # of the tolerance: from here up to it, the next level is blended in
 _ROUNDING = 1e-12  # of the spot or the strike
-_TOLERANCE_FACTOR = 100.0  # the tolerance of vega and rho ÷ theirs under Black-Scholes
 _NEAREST = 0.1  # in cells: no level places the exercise boundary better
 _ROUGH_GAMMA = 0.03  # of its size
 _MOVE = 1e-7  # of the rate and the volatility: its own error and that of rounding are below 1e-5
+_VOLGA_MOVE = 0.08  # of the volatility: enough to carry the exercise boundary across nodes
 
 
-class AdiNote(Code):
-    GAMMA_ROUGH = (
-        "the spot is beside the exercise boundary or another kink, so gamma is only within about "
-        "{gamma:.1g}, and theta within {theta:.1g}"
-    )
+_GAMMA_ROUGH = (
+    "the spot is beside a kink in the value, so gamma is only within about {gamma:.1g}, and theta "
+    "within {theta:.1g}"
+)
 
 
 class _Level(NamedTuple):
@@ -44,8 +44,16 @@ class _Level(NamedTuple):
     greeks_gain: float  # less beside the exercise boundary, where that difference is mostly noise
 
 
+class _Sensitivity(NamedTuple):
+    """A Greek that takes further solves."""
+
+    on_level: Callable[[_Level], float]
+    tolerance: float  # relative
+    further_levels: int  # at most, beyond those of the price
+
+
 def extrapolate(
-    mesh: Mesh, tolerance: float, all_greeks: bool
+    mesh: Mesh, tolerance: float, request: Request
 ) -> tuple[PriceRow, list[Diagnostic]]:
     """Refine until the error is within `tolerance`, or the budget is spent."""
     levels: list[_Level] = []
@@ -64,16 +72,24 @@ def extrapolate(
     theta, theta_error = _greek(levels, [level.reading.theta for level in levels])
     usual_gamma = 1 / (mesh.terms.spot * math.sqrt(mesh.process.variance))
     if gamma_error > _ROUGH_GAMMA * max(abs(gamma), usual_gamma / 100) and not side_unknown:
-        notes.append(AdiNote.GAMMA_ROUGH(gamma=gamma_error, theta=theta_error))
-    vega = rho = math.nan
-    if all_greeks:
-        count = len(levels)
-        vega, vega_error = _sensitivity(mesh, levels, count, _vega)
-        rho, rho_error = _sensitivity(mesh, levels, count, _rho)
-        greek_error_ratio = max(vega_error, rho_error)
-        if greek_error_ratio > _TOLERANCE_FACTOR:
+        notes.append(message(_GAMMA_ROUGH, gamma=gamma_error, theta=theta_error))
+    vega = rho = volga = math.nan
+    count, vol = len(levels), mesh.process.vol
+    if request.all_greeks:
+        floor = ABSOLUTE_ERROR / RELATIVE_ERROR * mesh.spots.anchor
+        vega, vega_error = _sensitivity(mesh, levels, count, _VEGA, floor)
+        rho, rho_error = _sensitivity(mesh, levels, count, _RHO, floor)
+        if vega_error > _VEGA.tolerance or rho_error > _RHO.tolerance:
+            greek_error_ratio = max(vega_error, rho_error) / RELATIVE_ERROR
             notes.append(greek_error_note(greek_error_ratio, mesh.spots.anchor))
-    return PriceRow(price, error, delta, gamma, theta, vega, rho, steps, ADI), notes
+    # Under jumps alone, vega is too noisy for its differences to give volga.
+    if request.second_greeks and vol and not mesh.process.heston:
+        floor = mesh.terms.spot * math.sqrt(mesh.schedule["end"][-1]) / vol / 100  # 1% of the usual
+        volga, volga_error = _sensitivity(mesh, levels, count, _VOLGA, floor)
+        if volga_error > _VOLGA.tolerance:
+            within = volga_error * max(abs(volga), floor)
+            notes.append(message(VOLGA_ROUGH, volga=within))
+    return PriceRow(price, error, delta, gamma, theta, vega, rho, steps, ADI, volga=volga), notes
 
 
 def _price(mesh: Mesh, levels: list[_Level], tolerance: float) -> tuple[float, float]:
@@ -179,27 +195,26 @@ def _greek(levels: list[_Level], values: list[float]) -> tuple[float, float]:
 
 
 def _sensitivity(
-    mesh: Mesh, levels: list[_Level], count: int, on_level: Callable[[_Level], float]
+    mesh: Mesh, levels: list[_Level], count: int, wanted: _Sensitivity, floor: float
 ) -> tuple[float, float]:
-    """From the first `count` levels or more, with its error ÷ the tolerance under Black-Scholes."""
-    floor = ABSOLUTE_ERROR / RELATIVE_ERROR * mesh.spots.anchor
-    values = [on_level(level) for level in levels[count - 3 : count]]
+    """A Greek from the first `count` levels or more, and its error ÷ max(its size, `floor`)."""
+    values = [wanted.on_level(level) for level in levels[count - 3 : count]]
     # With no other variances to average it out, the boundary's noise outweighs the h² term.
     noisy = mesh.schedule["early"][-1] and not mesh.process.heston
     while True:
-        value, error = _greek(levels[:count], values)
         if noisy:
-            value, error = (
-                values[-1],
-                abs(values[-1] - values[-2]) + abs(values[-2] - values[-3]) / 4,
-            )
-        error = 2 * error / (RELATIVE_ERROR * max(abs(value), floor))
-        more = len(values) < 3 + _FURTHER_LEVELS and _can_refine(levels[:count], _GREEKS_BUDGET)
-        if error < _TOLERANCE_FACTOR or not more:
+            value = values[-1]
+            error = abs(value - values[-2]) + abs(values[-2] - values[-3]) / 4
+        else:
+            value, error = _greek(levels[:count], values)
+        error = 2 * error / max(abs(value), floor)
+        if error < wanted.tolerance or len(values) == 3 + wanted.further_levels:
+            return value, error
+        if not _can_refine(levels[:count], _GREEKS_BUDGET):
             return value, error
         if count == len(levels):
             _refine(mesh, levels)
-        values.append(on_level(levels[count]))
+        values.append(wanted.on_level(levels[count]))
         count += 1
 
 
@@ -212,3 +227,15 @@ def _vega(level: _Level) -> float:
 
 def _rho(level: _Level) -> float:
     return (solve(level.grid, rate_move=_MOVE).price - level.reading.price) / _MOVE
+
+
+def _volga(level: _Level) -> float:
+    """Without Heston. All three solves share their nodes, so most of their errors cancel."""
+    move = _VOLGA_MOVE * level.grid.mesh.process.vol
+    lower, higher = (solve(level.grid, vol_move=each).price for each in (-move, move))
+    return (lower - 2 * level.reading.price + higher) / move**2
+
+
+_VEGA = _Sensitivity(_vega, tolerance=0.01, further_levels=2)
+_RHO = _Sensitivity(_rho, tolerance=0.01, further_levels=2)
+_VOLGA = _Sensitivity(_volga, tolerance=0.03, further_levels=5)

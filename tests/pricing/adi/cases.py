@@ -11,6 +11,7 @@ from fastopt_bench.pricing.adi.mesh import mesh_for, process_of
 from fastopt_bench.pricing.adi.richardson import extrapolate
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
 from fastopt_bench.pricing.option import COLUMNS, with_models
+from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.schedule import schedule_of, terms_of
 
 HESTON, MERTON, KOU = Heston(2, 0.04, 0.5, -0.7), Merton(1, -0.1, 0.15), Kou(3, 0.3, 25, 10)
@@ -78,7 +79,7 @@ def mesh_of(option, tolerance):
 
 def on_the_grid(option, tolerance):
     """The row and the notes that the grid gives, even where there is a formula."""
-    return extrapolate(mesh_of(option, tolerance), tolerance, all_greeks=True)
+    return extrapolate(mesh_of(option, tolerance), tolerance, Request(all_greeks=True))
 
 
 def _spread(draw, low, high):

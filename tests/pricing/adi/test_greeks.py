@@ -5,8 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from fastopt_bench import InputError, Merton, implied_vol, price
-from fastopt_bench.pricing.adi.richardson import AdiNote
+from fastopt_bench import InputError, Kou, Merton, implied_vol, price
 from fastopt_bench.pricing.table import GREEKS, Note
 from pricing.adi.cases import CALL, HESTON, KOU, MERTON, MODELS, on_the_grid, put
 
@@ -68,6 +67,24 @@ def test_american_greeks_by_differences(name):
     assert price(option).price == found.price and price(option).vega is None
 
 
+@pytest.mark.parametrize("tolerance", [None, 0.01])
+def test_volga_under_jumps_is_refined_until_it_holds(tolerance):
+    market = {"spot": 97.3, "years": 0.105, "rate": 0.063, "dividend": 0.021, "vol": 0.23}
+    option = put(jumps=Kou(0.4, 0.66, 17.3, 8.6), **market)
+    found = price(option, greeks="second", tolerance=tolerance)
+    assert (found.volga, found.note) == (pytest.approx(6.7, rel=0.03), None)
+
+
+@each_model
+def test_the_formulas_second_order_greeks_hold_far_from_the_money_with_no_note(model):
+    for spot in (60, 80, 100, 130, 170):
+        option = put(style="european", spot=spot, years=0.1, **model)
+        found = price(option, greeks="second")
+        lower, higher = (price(replace(option, vol=v), greeks="all") for v in (0.1999, 0.2001))
+        assert found.volga == pytest.approx((higher.vega - lower.vega) / 2e-4, rel=1e-3, abs=1e-4)
+        assert found.note is None
+
+
 @each_model
 def test_deep_in_the_money_the_holder_exercises(model):
     found = price(put(spot=50, **model), greeks="all")
@@ -100,7 +117,7 @@ def test_gamma_at_a_kink_that_nothing_smooths_is_noted():
     _, notes = on_the_grid(
         put(spot=100 * np.exp(-drift), vol=0, jumps=MERTON, style="european"), 1e-2
     )
-    assert AdiNote.GAMMA_ROUGH in {note.code for note in notes}
+    assert any("gamma" in note.facts for note in notes)
 
 
 def less_vol(option):
