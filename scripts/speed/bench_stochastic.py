@@ -38,7 +38,10 @@ def worst(found: list[float], prices: list[float]) -> str:
 
 
 def heston() -> Iterator[Line]:
-    """A round of QuantLib's takes most of a minute, so there are few."""
+    """Only our side meets the tolerance: on `GRID`, QuantLib's worst error is 4e-3.
+
+    Even so a round of QuantLib's takes most of a minute, so there are few.
+    """
     options, prices = reference("heston")
     theirs = [quantlib.repricer(each, quantlib.model_engine(each, *GRID)) for each in options]
     works = {"theirs": partial(run_all, theirs), "ours": our_pricer(options)}
