@@ -1,25 +1,20 @@
-"""How honest `price_error` and the notes are under stochastic volatility and jumps.
+"""Measure how well `price_error` and the notes hold under stochastic volatility and jumps.
 
-It prints the figures of docs/stochastic.md, in about half an hour. None of the random options was
-used to fit the mesh or the estimate of the error.
+The reference is the same solver on far finer grids. It takes about half an hour. None of the random
+options was used to fit the mesh or the estimate of the error.
 """
 
-import sys
 import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
+import stochastic_cases as cases
 
 from fastopt_bench import InputWarning, Option, price
-from fastopt_bench.pricing.adi.richardson import AdiNote
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
-from fastopt_bench.pricing.engines import price_options
+from fastopt_bench.pricing.engines import price_option
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.table import Note, from_option
-
-sys.path.append(str(Path(__file__).resolve().parents[2] / "tests"))
-from pricing.adi import cases
+from fastopt_bench.pricing.table import Note
 
 TOLERANCES = (1e-2, 1e-3)
 GREEKS = {"delta": 0.1, "gamma": 0.01, "theta": 1.0, "vega": 1.0, "rho": 1.0}  # and least sizes
@@ -28,7 +23,9 @@ MOVE = 1e-6
 
 def converged(option: Option) -> np.ndarray:
     """The price and the Greeks from two levels far finer than most prices reach."""
-    levels = (32, 48) if not option.jumps else (16, 24) if option.heston else (48, 64)
+    levels = (32, 48)
+    if option.jumps:
+        levels = (16, 24) if option.heston else (48, 64)
     found = []
     for level in levels:
         at = solve(grid := grid_of(cases.mesh_of(option, 1e-6), level))
@@ -41,18 +38,22 @@ def converged(option: Option) -> np.ndarray:
 
 
 def priced(option: Option, tolerance: float):
-    prices = price_options(from_option(option, tolerance), Request(all_greeks=True))
-    return prices.only(), prices.notes.get(0, [])
+    return price_option(option, tolerance, Request(all_greeks=True))
 
 
-def has(notes, *codes) -> bool:
-    return any(note.code in codes for note in notes)
+def is_noted(greek: str, notes) -> bool:
+    codes = {note.code for note in notes}
+    if Note.SIDE_UNKNOWN in codes:
+        return True
+    if greek in ("vega", "rho"):
+        return Note.VEGA_AND_RHO_MISSED in codes
+    return any(greek in note.facts for note in notes)
 
 
 def price_line(name: str, tolerance: float, found, right) -> str:
     errors = np.abs(np.array([row.price for row, _ in found]) - right)
     estimates = np.array([row.price_error for row, _ in found])
-    noted = np.array([has(notes, Note.TOLERANCE_MISSED) for _, notes in found])
+    noted = estimates > tolerance
     # Smaller errors than this are within those of the right prices.
     telling = errors > tolerance / 30
     cells = (
@@ -70,12 +71,11 @@ def greeks_line(name: str, found, right) -> str:
     """The 90th percentile of each error, and the worst, where that Greek has no note."""
     cells = [name]
     for column, (greek, least) in enumerate(GREEKS.items(), 1):
-        codes = (Note.VEGA_AND_RHO_MISSED,) if column > 3 else (AdiNote.GAMMA_ROUGH,) * (column > 1)
-        kept = [not has(notes, Note.SIDE_UNKNOWN, *codes) for _, notes in found]
+        kept = [not is_noted(greek, notes) for _, notes in found]
         errors = np.abs([getattr(row, greek) for row, _ in found] - right[:, column])
         errors = (errors / np.maximum(np.abs(right[:, column]), least))[kept]
         cells.append(f"{np.quantile(errors, 0.9):.0e}, {errors.max():.0e}")
-        if column > 3:
+        if greek in ("vega", "rho"):
             cells[-1] += f" ({(errors > 0.01).sum()} over 1%)"
     return f"| {' | '.join(cells)} | {sum(bool(notes) for _, notes in found)} |"
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from stochastic_cases import HESTON, KOU, MERTON, MODELS, put
 from support import DATA, fastopt
 
 from fastopt_bench import (
@@ -24,7 +25,6 @@ from fastopt_bench import (
 )
 from fastopt_bench.pricing.fields import fields_of
 from fastopt_bench.pricing.option import input_warning
-from pricing.adi.cases import HESTON, KOU, MERTON, MODELS, put
 
 PUT = ["--kind", "put", "--spot", 100, "--strike", 100, "--years", 0.25, "--rate", "10%"]
 CLARKE_PARROTT = ["--heston", "kappa=5,theta=0.16,xi=0.9,rho=0.1"]

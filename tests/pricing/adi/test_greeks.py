@@ -4,10 +4,10 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
+from stochastic_cases import CALL, HESTON, KOU, MERTON, MODELS, on_the_grid, put
 
 from fastopt_bench import InputError, Kou, Merton, implied_vol, price
 from fastopt_bench.pricing.table import GREEKS, Note
-from pricing.adi.cases import CALL, HESTON, KOU, MERTON, MODELS, on_the_grid, put
 
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 

@@ -7,16 +7,16 @@ from unittest import mock
 
 import pytest
 import QuantLib as ql
+import stochastic_cases as cases
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from stochastic_cases import CALL, CORNERS, HESTON, KOU, MERTON, MODELS, on_the_grid, put, stored
 
 from fastopt_bench import Heston, InputError, Kou, Merton, price
 from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.adi import richardson
 from fastopt_bench.pricing.adi.mesh import OUT_OF_RANGE
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
-from pricing.adi import cases
-from pricing.adi.cases import CALL, CORNERS, HESTON, KOU, MERTON, MODELS, on_the_grid, put, stored
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastopt_bench.InputWarning")
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)

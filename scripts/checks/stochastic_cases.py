@@ -1,4 +1,4 @@
-"""Options under the four models, for the tests and for `scripts/checks/check_stochastic.py`."""
+"""Options under the four models, for `check_stochastic.py` and for the tests."""
 
 import csv
 import math
@@ -67,7 +67,7 @@ CORNERS = {
 
 def stored(name):
     """(option, the row) for each line of a file of prices."""
-    with (Path(__file__).parents[2] / "data" / name).open() as file:
+    with (Path(__file__).parents[2] / "tests" / "data" / name).open() as file:
         for row in csv.DictReader(file):
             numbers = {k: float(v) for k, v in row.items() if v and k in COLUMNS and k != "kind"}
             yield Option(kind=row["kind"], **with_models(numbers)), row
