@@ -76,7 +76,7 @@ def with_second_order(
             elif error > max(abs(volga), option.spot * math.sqrt(option.years)) / 10:
                 note = message(VOLGA_ROUGH, volga=error)
         rough = rough or rough_vanna or rough_volga
-    if rough:
+    if rough and not note:
         has_boundary = option.style != "european" and found.method != FORMULA
         note = Note.SECOND_ORDER_ROUGH() if has_boundary else _BESIDE_A_KINK
     return found._replace(vanna=vanna, volga=volga, charm=charm), note
