@@ -4,6 +4,7 @@ import io
 import json
 import math
 import pickle
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -74,6 +75,8 @@ def test_a_plausible_volatility_gets_no_warning(vol):
 def test_other_names_of_hestons_parameters_are_refused_with_ours(theirs, ours):
     with pytest.raises(InputError, match=ours):
         Heston(kappa=2, theta=0.04, rho=-0.7, **{theirs: 0.09})
+    flag = ["--heston", f"kappa=2,theta=0.04,rho=-0.7,{theirs}=0.09"]
+    assert re.search(ours, fastopt("price", *PUT, "--vol", "30%", *flag, status=2).stderr)
 
 
 def test_a_model_can_be_sent_to_a_worker():

@@ -19,6 +19,7 @@ from fastopt_bench.pricing.fields import (
     fields_of,
     model_name,
 )
+from fastopt_bench.pricing.models import check_parameter_name
 from fastopt_bench.pricing.option import COLUMNS, MODELS, Option, with_models
 from fastopt_bench.tables.fields.symbols import kind_in
 from fastopt_bench.tables.fields.times import (
@@ -189,6 +190,7 @@ def _parse_model(name: str, text: str) -> list[tuple[str, Any]]:
             form = ",".join(f"{each}=X" for each in parameters)
             raise InputError(f"{name} must be written as {form}, not {shown(text)}")
         parameter = parameter.strip().lower().replace("-", "_")
+        check_parameter_name(MODELS[name][1], parameter)
         if parameter not in parameters:
             raise unknown(f"parameter of {name}", parameter, parameters)
         values.append((parameter, value))
