@@ -76,6 +76,8 @@ def with_second_order(
             elif error > max(abs(volga), option.spot * math.sqrt(option.years)) / 10:
                 note = message(VOLGA_ROUGH, volga=error)
         rough = rough or rough_vanna or rough_volga
+    if found.delta == option.sign and not (found.gamma or found.theta or found.vega):
+        vanna = volga = charm = 0.0  # it is exercised, even if a move leaves that region
     if rough and not note:
         has_boundary = option.style != "european" and found.method != FORMULA
         note = Note.SECOND_ORDER_ROUGH() if has_boundary else _BESIDE_A_KINK

@@ -86,7 +86,7 @@ def _price(option: Option, tolerance: float, request: Request) -> Priced:
     payoff = terms.sign * (option.spot - option.strike)
     if today.exercise and payoff > held.price:
         held = held._replace(
-            price=payoff, delta=terms.sign, gamma=0.0, theta=0.0, vega=0.0, rho=0.0, volga=0.0
+            price=payoff, delta=terms.sign, gamma=0.0, theta=0.0, vega=0.0, rho=0.0
         )
     return held, notes
 

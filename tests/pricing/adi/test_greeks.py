@@ -75,6 +75,12 @@ def test_volga_under_jumps_is_refined_until_it_holds(tolerance):
     assert (found.volga, found.note) == (pytest.approx(6.7, rel=0.03), None)
 
 
+def test_an_exercised_option_has_no_second_order_greeks_though_a_move_would_hold_it():
+    market = {"spot": 80.936, "years": 0.6237, "rate": 0.0936, "dividend": 0.0175, "vol": 0.198}
+    found = price(put(jumps=Kou(2.97, 0.249, 10, 29.6), **market), greeks="second")
+    assert (found.price, found.vanna, found.volga, found.charm) == (100 - 80.936, 0, 0, 0)
+
+
 @each_model
 def test_the_formulas_second_order_greeks_hold_far_from_the_money_with_no_note(model):
     for spot in (60, 80, 100, 130, 170):
