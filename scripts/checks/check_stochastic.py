@@ -4,6 +4,7 @@ The reference is the same solver on far finer grids. It takes about half an hour
 options was used to fit the mesh or the estimate of the error.
 """
 
+import argparse
 import warnings
 from dataclasses import replace
 
@@ -81,12 +82,15 @@ def greeks_line(name: str, found, right) -> str:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--share", type=float, default=1, help="of the random options to price")
+    share = parser.parse_args().share
     warnings.simplefilter("ignore", InputWarning)
     sets = {
-        "Ordinary": cases.ordinary(400, seed=201),
-        "Wide": cases.wide(300, seed=202),
-        "Dividends and dates": cases.dated(160, seed=203),
-        "Beside the boundary": cases.beside_the_boundary(150, seed=204),
+        "Ordinary": cases.ordinary(round(400 * share), seed=201),
+        "Wide": cases.wide(round(300 * share), seed=202),
+        "Dividends and dates": cases.dated(round(160 * share), seed=203),
+        "Beside the boundary": cases.beside_the_boundary(round(150 * share), seed=204),
         "Corners": [*cases.CORNERS.values()],
     }
     print(
