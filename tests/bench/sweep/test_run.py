@@ -236,6 +236,7 @@ def test_a_resume_says_its_cost_first(tmp_path):
 
 
 def test_the_slow_route_to_fftw_is_stored_warned_of_and_not_resumed_on_another(tmp_path):
+    pytest.importorskip("pyfftw")
     hide = "import fastopt_bench.lattice.kernels.fftw as f; f._private_copy = lambda _: None"
     (tmp_path / "sitecustomize.py").write_text(hide)
     flags = "--solver", "fft-bopm", "--T", 512, "--repeats", 1, "--no-accuracy", "--out", tmp_path
