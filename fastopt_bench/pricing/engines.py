@@ -110,21 +110,23 @@ def continuous_result(option: Option, request: Request) -> Result:
         steps, solver = _lattice_to_check_on(option, found.method, two)
     all_greeks, second_greeks = request.all_greeks, request.second_greeks
     return new_result(
-        price=found.price,
-        delta=found.delta,
-        gamma=found.gamma,
-        theta=found.theta,
-        steps=steps,
-        solver=solver,
-        note="; ".join(map(str, notes)) if notes else None,
-        price_error=found.price_error,
-        vega=found.vega if all_greeks else None,
-        rho=found.rho if all_greeks else None,
-        method=METHODS[found.method],
-        vanna=found.vanna if second_greeks else None,
-        volga=found.volga if second_greeks else None,
-        charm=found.charm if second_greeks else None,
-        converged=not notes or met_tolerance(notes),
+        {
+            "price": found.price,
+            "delta": found.delta,
+            "gamma": found.gamma,
+            "theta": found.theta,
+            "steps": steps,
+            "solver": solver,
+            "note": "; ".join(map(str, notes)) if notes else None,
+            "price_error": found.price_error,
+            "vega": found.vega if all_greeks else None,
+            "rho": found.rho if all_greeks else None,
+            "method": METHODS[found.method],
+            "vanna": found.vanna if second_greeks else None,
+            "volga": found.volga if second_greeks else None,
+            "charm": found.charm if second_greeks else None,
+            "converged": not notes or met_tolerance(notes),
+        }
     )
 
 

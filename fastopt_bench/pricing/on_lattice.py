@@ -55,16 +55,18 @@ def lattice_result(option: Option, request: Request, threads: int = 1) -> Result
         vega = _sensitivity(value, option, found.price, "vol", _BUMP * option.vol)
         rho = _sensitivity(value, option, found.price, "rate", rate_bump)
     return new_result(
-        price=found.price,
-        delta=found.delta,
-        gamma=found.gamma,
-        theta=found.theta,
-        steps=steps,
-        solver=solver.name,
-        approximate=approximate,
-        note=found.note,
-        vega=vega,
-        rho=rho,
+        {
+            "price": found.price,
+            "delta": found.delta,
+            "gamma": found.gamma,
+            "theta": found.theta,
+            "steps": steps,
+            "solver": solver.name,
+            "approximate": approximate,
+            "note": found.note,
+            "vega": vega,
+            "rho": rho,
+        }
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fastopt_bench.common.errors import InputError, shown
@@ -27,12 +28,10 @@ class Request(NamedTuple):
 def checked_request(
     steps: Any = None, solver: Any = None, tolerance: Any = None, greeks: Any = None
 ) -> Request:
-    second = checked_greeks(greeks) == "second"
+    greeks = checked_greeks(greeks)
     if steps is None and solver is None:
-        return Request(
-            None, None, checked_tolerance(tolerance), greeks is not None, DEFAULT, False, second
-        )
-    if second:
+        return _continuous_request(checked_tolerance(tolerance), greeks)
+    if greeks == "second":
         raise InputError(
             "vanna, volga and charm belong to the continuous price, since a lattice's own are "
             "mostly noise; leave out T and the solver"
@@ -47,6 +46,11 @@ def checked_request(
         steps = checked_count("steps", steps, MAX_STEPS)
         found.check_can_take(steps)
     return Request(steps, found, None, greeks is not None)
+
+
+@lru_cache(maxsize=32)  # several times faster than making a named tuple
+def _continuous_request(tolerance: float | None, greeks: str | None) -> Request:
+    return Request(tolerance=tolerance, all_greeks=bool(greeks), second_greeks=greeks == "second")
 
 
 def checked_greeks(given: Any) -> str | None:

@@ -145,7 +145,7 @@ class Result:
 _FIELD_NAMES = tuple(each.name for each in fields(Result))
 
 
-def new_result(**values: Any) -> Result:
+def new_result(values: dict[str, Any]) -> Result:
     """`Result(**values)` in a third of the time.
 
     A frozen dataclass sets its fields one by one through `object.__setattr__`, which takes as long
