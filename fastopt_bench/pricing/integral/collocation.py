@@ -15,7 +15,7 @@ import math
 from fastopt_bench.common.compiled.jit import Floats, inlined, subkernel
 from fastopt_bench.common.compiled.simd import LANES, Vector, load, splat, store, total
 from fastopt_bench.common.compiled.special import NORM_PDF_AT_0, exp, norm_cdf, sqrt
-from fastopt_bench.pricing.integral.orders import MOST_POINTS, MOST_TIMES, Order
+from fastopt_bench.pricing.integral.orders import BLOCK, MOST_POINTS, MOST_TIMES, Order
 from fastopt_bench.pricing.integral.put import Put
 
 # Where each array starts in `work`. The odd sizes keep them apart in the cache's sets.
@@ -80,10 +80,10 @@ def _integrands(tables: Floats, order: Order, put: Put, x0: float, work: Floats)
     """Both sides' weighted integrands at every point and their sums, less the factors q and r."""
     _, r, q, s = put
     mu, over_s, count = r - q + s * s / 2, 1 / s, order.times * order.points
-    for k in range(0, count, 2 * LANES):  # two sums at once, for the latency of each
+    for k in range(0, count, BLOCK):  # two sums at once, for the latency of each
         one = other = splat(0.0)
         for j in range(order.times):
-            at = order.basis + j * count + k
+            at = order.basis + k * order.times + j * BLOCK
             one += work[V + j] * load(tables, at)
             other += work[V + j] * load(tables, at + LANES)
         store(work, _RIGHT + k, one)
@@ -159,9 +159,8 @@ def _linearise(tables: Floats, order: Order, put: Put, work: Floats) -> None:
         work[row + n + 1] = (by_d0 * work[_D0 + i] - total(by_ss)) * over_s - by_mu * s
         work[row + n + 2] = on_r * over_right - by_mu - by_x0 * x0_by_r
         work[row + n + 3] = by_mu - by_q - by_x0 * x0_by_q
-    for at in range(
-        _SYSTEM + n, _SYSTEM + n * _WIDTH, _WIDTH
-    ):  # apart, since a call spills vectors
+    # In a loop of its own, since a call of `log` spills the vector registers.
+    for at in range(_SYSTEM + n, _SYSTEM + n * _WIDTH, _WIDTH):
         excess = work[at] - 1
         work[at] = excess / (1 + excess / 2) if abs(excess) < 0.1 else math.log(work[at])
 

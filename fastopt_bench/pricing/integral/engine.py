@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from fastopt_bench.common.compiled.jit import Floats
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.pricing.boundary import PARTS_LEFT, ends_at_expiry, from_put, of_strike_1
 from fastopt_bench.pricing.integral import refinement
 from fastopt_bench.pricing.integral.orders import TABLES
 from fastopt_bench.pricing.integral.put import Put
 from fastopt_bench.pricing.option import Option, is_deterministic
-from fastopt_bench.pricing.records import UNSOLVED, PriceRow
+from fastopt_bench.pricing.records import UNSOLVED, PriceRow, Rows
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Boundary
 from fastopt_bench.pricing.table import Note, Options, Priced, Prices, greek_error_note
@@ -35,7 +36,7 @@ def price_option(option: Option, tolerance: float, request: Request) -> Priced |
         request.all_greeks,
         request.second_greeks or None,
     )
-    found = PriceRow._make(numbers)
+    found = tuple.__new__(PriceRow, numbers)  # `_make` takes twice as long
     if found.method == UNSOLVED:
         return None
     return found, _notes(found.price_error, tolerance, option.strike, *caveats)
@@ -53,6 +54,14 @@ def price_options(options: Options, request: Request) -> Prices:
         error, option = prices.rows[row]["price_error"], rows[row]
         prices.add_note(row, *_notes(error, option["tolerance"], option["strike"], *own))
     return prices
+
+
+def critical_vols(rows: Rows) -> Floats:
+    """The highest volatility at which each plain option is exercised today, or NaN if not found."""
+    vols = np.full(len(rows), np.nan)
+    if len(rows):  # which spares compiling
+        refinement.critical_vols(TABLES, rows, vols)
+    return vols
 
 
 def _notes(

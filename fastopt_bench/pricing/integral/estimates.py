@@ -16,14 +16,14 @@ _LARGE_RATES, _LARGE_DEVIATION = 1.0, 2.5
 
 # For each of those and each order, its error ÷ its distance from the order below: in the price, and
 # in vega and rho. The factors are fitted on 140,000 random options, so that about one estimate in a
-# thousand is too small.
+# thousand is too small. `scripts/checks/check_estimates.py` checks them.
 _NEVER = math.inf  # the order is not accepted
 PRICE_FACTORS = np.array(
     [
-        [_NEVER, 0.35, 0.6, 0.1, 0.15, 0.15, 0.6, 0.6],
-        [_NEVER, 1.1, 0.5, 0.8, 1.2, 0.4, 0.6, 0.6],
+        [_NEVER, 0.4, 0.6, 0.12, 0.15, 0.15, 0.6, 0.6],
+        [_NEVER, 1.1, 0.5, 0.8, 1.5, 0.4, 0.6, 0.6],
         [_NEVER, _NEVER, _NEVER, 0.8, 0.6, 0.6, 0.6, 0.6],
-        [_NEVER, _NEVER, _NEVER, 4.0, 2.0, 1.0, 1.5, 0.6],
+        [_NEVER, _NEVER, _NEVER, 4.0, 3.0, 1.0, 1.5, 0.6],
     ]
 )
 GREEKS_FACTORS = np.array(

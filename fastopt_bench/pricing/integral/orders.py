@@ -20,7 +20,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastopt_bench.common.compiled.jit import Floats, subkernel
-from fastopt_bench.common.compiled.simd import LANES
+from fastopt_bench.common.compiled.simd import LANES, aligned_floats
 from fastopt_bench.pricing.integral.put import Put
 
 # Collocation times, points of each time's integral, and points of the price's integral.
@@ -29,17 +29,18 @@ SIZES = (
     (4, 8, 16),
     (8, 8, 24),
     (12, 16, 32),
-    (20, 16, 40),
+    (16, 16, 40),
     (28, 24, 64),
     (40, 32, 96),
     (52, 48, 160),
 )
 ORDERS = len(SIZES)
 MOST_TIMES, MOST_POINTS, _ = SIZES[-1]
+BLOCK = 2 * LANES  # points that are stored together in `Order.basis`, so that it is read in order
 
 # The values of c that have tables: 0, and a geometric series. The highest orders have large tables
 # and need no help, so they have only the first. The constants are fitted on random options.
-_FIRST_BEND, _BEND_RATIO, _BENDS = 0.035, 1.8, 6
+_FIRST_BEND, _BEND_RATIO, BENDS = 0.035, 1.8, 6
 _BEND_WIDTH = 0.55  # w ÷ c
 _MOST_TIMES_BENT = 28
 
@@ -54,8 +55,8 @@ class Order(NamedTuple):
     root_t: int  # √t at each point of each time's integral,
     over_root_t: int  # its inverse,
     weight: int  # and its weight
-    basis: int  # [j, point]: what v at time j adds to the depth of the boundary at that point
-    basis_by_point: int  # its transpose
+    basis: int  # [block, j, point]: what v at time j adds to the boundary's depth at that point
+    basis_by_point: int  # the same as [point, j]
     to_series: int  # [k, j]: what v at time j adds to its k-th Chebyshev coefficient
     zeta: int  # the points of the price's integral, on [0, 1],
     zeta_weight: int  # and their weights
@@ -73,7 +74,7 @@ def find_bend(put: Put, x0: float) -> int:
     z = -x0 / put.s
     c = 1.1 / (math.sqrt(2 * math.log(2 + 1 / (put.q * z * z))) / z + 0.7)
     place = math.log(c / _FIRST_BEND) / math.log(_BEND_RATIO) + 1.5
-    return int(min(place, _BENDS)) if place > 0 else 0
+    return int(min(place, BENDS)) if place > 0 else 0
 
 
 @subkernel
@@ -150,15 +151,16 @@ def _tables_of(times: int, points: int, price_points: int, c: float) -> list[Flo
     weight = np.outer(root_tau**2, 12 * g * z * (1 - z) * weights).ravel()
     basis = root_u[:, None] * (polynomials(root_u) @ to_series)
     z, weights = _gauss_legendre(price_points)  # cubed, for the boundary's singularity at expiry
-    tables: list[Any] = [root_t, 1 / root_t, weight, basis.T, basis, to_series.ravel()]
+    in_blocks = basis.reshape(-1, BLOCK, times).transpose(0, 2, 1)
+    tables: list[Any] = [root_t, 1 / root_t, weight, in_blocks, basis, to_series.ravel()]
     tables += [z**3, 3 * z * z * weights, np.array([c, w_squared, scale, offset])]
     return [_whole_vectors(root_tau, 1.0), *map(_whole_vectors, tables)]
 
 
 def _all_tables() -> Floats:
-    directory = np.zeros((_BENDS + 1, ORDERS, _FIELDS))
+    directory = np.zeros((BENDS + 1, ORDERS, _FIELDS))
     parts, used = [], _whole_vectors(directory.ravel()).size
-    for bend, c in enumerate([0.0, *(_FIRST_BEND * _BEND_RATIO ** np.arange(_BENDS))]):
+    for bend, c in enumerate([0.0, *(_FIRST_BEND * _BEND_RATIO ** np.arange(BENDS))]):
         for index, sizes in enumerate(SIZES):
             if bend and sizes[0] > _MOST_TIMES_BENT:
                 directory[bend, index] = directory[0, index]
@@ -168,8 +170,7 @@ def _all_tables() -> Floats:
             directory[bend, index] = *sizes, *starts
             parts += tables
     parts.insert(0, _whole_vectors(directory.ravel()))
-    block = np.empty(used + LANES)  # start on a cache line, so that no vector straddles two
-    return np.concatenate(parts, out=block[-(block.ctypes.data // 8) % LANES :][:used])
+    return np.concatenate(parts, out=aligned_floats(used))
 
 
 TABLES = _all_tables()

@@ -32,7 +32,7 @@ def add_premium(
 ) -> Value:
     """The American value from the European one, `distance` above today's boundary in log S.
 
-    The boundary in `work` is for a life of `root_horizon` squared, and is level from there on.
+    The boundary in `work` is for a time to expiry of `root_horizon` squared, and level beyond.
     """
     x, r, q, s = put
     mu, horizon, over_horizon = r - q + s * s / 2, root_horizon * root_horizon, 1 / root_horizon

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.compiled.jit import Floats, any_int, inlined, kernel, subkernel
-from fastopt_bench.common.compiled.simd import LANES, load, store
+from fastopt_bench.common.compiled.jit import Floats, Ints, any_int, inlined, kernel, subkernel
+from fastopt_bench.common.compiled.simd import LANES, aligned_floats, load, splat, store, total
 from fastopt_bench.common.compiled.special import at_most_1, exp
 from fastopt_bench.pricing.integral.collocation import WORK, V, series_at, solve, start
 from fastopt_bench.pricing.integral.estimates import (
@@ -17,7 +17,7 @@ from fastopt_bench.pricing.integral.estimates import (
     price_change,
     side_unknown,
 )
-from fastopt_bench.pricing.integral.orders import ORDERS, find_bend, find_order
+from fastopt_bench.pricing.integral.orders import BENDS, ORDERS, find_bend, find_order
 from fastopt_bench.pricing.integral.premium import add_premium
 from fastopt_bench.pricing.integral.put import (
     Put,
@@ -48,6 +48,7 @@ _GREEKS_NOT_CONVERGED = 100.0  # and so is one whose vega or rho errs by this ma
 # The stock ever falls this many deviations with a chance of 2·Φ(−6.2), too little to show in rho.
 _UNLIKELY, _UNLIKELY_CHANCE = 6.2, 6e-10
 
+_VOL_STEP = 3e-4  # a relative step that no longer shows in three digits
 
 _PRICE_ROW = np.dtype([*PriceRow.__annotations__.items()], align=True)
 
@@ -183,12 +184,6 @@ def _price(
     return _NO_CAVEATS
 
 
-@inlined
-def _new_work() -> Floats:
-    block = np.empty(WORK + LANES)
-    return block[-(np.int64(block.ctypes.data) // 8) % LANES :]
-
-
 @kernel
 def price_one(
     tables: Floats,
@@ -217,11 +212,27 @@ def price_one(
     out = rows[0]
     out.method, out.steps = UNSOLVED, 0
     out.vanna = out.volga = out.charm = math.nan
-    ratio, unknown, beside = _price(tables, option, all_greeks, second, out, _new_work())
+    work = aligned_floats(WORK)
+    ratio, unknown, beside = _price(tables, option, all_greeks, second, out, work)
     out = rows[0]  # a record does not keep its array alive
     first_order = out.price, out.price_error, out.delta, out.gamma, out.theta, out.vega, out.rho
     numbers = (*first_order, out.steps, out.method, out.vanna, out.volga, out.charm)
     return numbers, (ratio, unknown, beside)
+
+
+@inlined
+def _grouped_by_bend(options: Rows) -> Ints:
+    """The rows' indices, such that neighbours use the same tables, which then stay in the cache."""
+    bends, rows = np.empty(len(options), np.int64), np.empty(len(options) + 1, np.int64)
+    for row in range(len(options)):
+        put = as_put(options[row])[0]
+        bends[row] = find_bend(put, boundary_at_expiry(put.r, put.q))
+    count = 0
+    for bend in range(BENDS + 1):
+        for row in range(len(options)):
+            rows[count] = row
+            count += bends[row] == bend
+    return rows[:count]
 
 
 @kernel
@@ -237,8 +248,8 @@ def price_rows(
 
     Each of those gets a line in `caveats`, with its index and then the fields of `_Caveats`.
     """
-    work, count = _new_work(), 0
-    for row in range(len(options)):
+    work, count = aligned_floats(WORK), 0
+    for row in _grouped_by_bend(options):
         option, out = options[row], prices[row]
         ratio, unknown, beside = _price(tables, option, all_greeks, second, out, work)
         if ratio > 1 or unknown or beside or out.price_error > option.tolerance:
@@ -264,3 +275,30 @@ def trace(tables: Floats, put: Put, root_parts: Floats, boundary: Floats) -> int
             root_u = at_most_1(load(root_parts, k) / root_horizon)
             store(boundary, k, exp(x0 - root_u * series_at(work, times, root_u)[0]))
     return most
+
+
+@kernel
+def critical_vols(tables: Floats, options: Rows, vols: Floats) -> None:
+    """Fill `vols` with the volatility that puts today's exercise boundary at each option's spot.
+
+    Newton's method takes one step in log s at each order, so a small step also shows that two
+    orders agree. A row in which that never happens is left as it was.
+    """
+    work = aligned_floats(WORK)
+    for row in range(len(options)):
+        (x, r, q, _), _ = as_put(options[row])
+        x0, times = boundary_at_expiry(r, q), any_int(0)
+        s = x0 - x  # the boundary's depth is about one deviation
+        for index in range(ORDERS):
+            short, root_horizon = over_horizon(Put(x, r, q, s), x0)
+            order = find_order(tables, find_bend(short, x0), index)
+            start(tables, order, short, x0, times, work)
+            if not solve(tables, order, short, x0, work):
+                break
+            times, depth = order.times, work[V + order.times - 1]
+            by_s = total(series_at(work, times, splat(1.0))[1]) / LANES * root_horizon
+            step = math.log((x0 - x) / depth) * depth / (s * by_s)
+            s *= math.exp(step)
+            if index > 1 and abs(step) < _VOL_STEP:
+                vols[row] = s / math.sqrt(options[row].years)
+                break
