@@ -1,3 +1,4 @@
+import random
 import re
 from dataclasses import asdict, replace
 
@@ -117,6 +118,22 @@ def test_a_quote_at_the_exercise_value_gets_the_top_of_its_range():
     top = float(re.search(r"up to about ([\d.]+)", str(refusal.value))[1])
     assert price(replace(DEEP_PUT, vol=top - 0.001)).price == 20
     assert price(replace(DEEP_PUT, vol=top + 0.001)).price > 20
+
+
+def test_the_top_of_a_range_has_three_digits_on_random_options():
+    draw = random.Random(3)
+    for _ in range(200):
+        kind, sign = draw.choice([("put", -1), ("call", 1)])
+        low, high = sorted(draw.uniform(0.001, 0.15) for _ in range(2))
+        rate, dividend = (high, draw.choice([0, low, -0.01])) if kind == "put" else (low, high)
+        spot, years = 100 * draw.uniform(1.01, 2) ** sign, 10 ** draw.uniform(-2, 1.3)
+        asked = option(kind=kind, spot=spot, strike=100, years=years, rate=rate, dividend=dividend)
+        payoff = abs(spot - 100)
+        with pytest.raises(InputError, match="no single volatility") as refusal:
+            implied(payoff, asked)
+        top = float(re.search(r"up to about ([\d.]+)", str(refusal.value))[1])
+        below, above = (price(replace(asked, vol=top * factor)) for factor in (0.994, 1.006))
+        assert below.gamma == 0 and above.gamma > 0, asked
 
 
 @pytest.mark.parametrize(

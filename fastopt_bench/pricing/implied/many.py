@@ -1,7 +1,7 @@
 """The implied volatilities of a table of options, and the reason wherever a quote has none."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from fastopt_bench.pricing.implied.newton import (
 )
 from fastopt_bench.pricing.implied.scan import only_rises, rough_note, scan
 from fastopt_bench.pricing.implied.search import TOLERANCE, begin, finish
+from fastopt_bench.pricing.integral.engine import critical_vols
 from fastopt_bench.pricing.many import (
     Advance,
     checked,
@@ -29,8 +30,9 @@ from fastopt_bench.pricing.many import (
     price_options,
 )
 from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.records import OptionRow, Rows
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.table import Indices, Options, Prices, Rows, from_option
+from fastopt_bench.pricing.table import Indices, Options, Prices, from_option
 
 _MOST_PAID = 0.9  # of the spot, by the plain option that a search starts from
 _LARGEST_QUOTE = 1e50
@@ -140,9 +142,10 @@ def _explain(options: Options, searches: Rows, prices: Prices, with_rough: bool)
     """Say why each quote has no volatility. For a range of them, that takes one more search."""
     status, tops = searches["status"], np.full(len(searches), np.nan)
     if len(ranges := np.flatnonzero(status == AT_FLOOR)):
-        tops[ranges] = tops_of_ranges(options.take(ranges), searches["target"]["floor"][ranges])
-    for row in np.flatnonzero((status > ROUGH) & (status != UNASKED)).tolist():
-        prices.errors[row] = refusal(options.rows[row], searches[row], tops[row])
+        tops[ranges] = _tops_of_ranges(options.take(ranges), searches["target"]["floor"][ranges])
+    failed = np.flatnonzero((status > ROUGH) & (status != UNASKED))
+    errors = _refusals(options.rows[failed], searches[failed], tops[failed])
+    prices.errors.update(zip(failed.tolist(), errors, strict=True))
     for row in np.flatnonzero((status == ROUGH) & with_rough).tolist():
         prices.add_note(row, rough_note(searches["last"]["error"][row]))
 
@@ -198,45 +201,48 @@ def _equivalent_yield(option: Option) -> float:
     return -math.log1p(-min(paid / option.spot, _MOST_PAID)) / option.years
 
 
-def tops_of_ranges(options: Options, floors: Floats) -> Floats:
+def _tops_of_ranges(options: Options, floors: Floats) -> Floats:
     """The highest volatility at which each option is still worth its floor, to three digits."""
-    rows = options.rows
+    rows, tops = options.rows, np.full(len(floors), np.nan)
     grid = rows["tolerance"] > TOLERANCE * rows["strike"]
-    spot, strike = rows["spot"], rows["strike"]
-    paid = np.where(rows["future"], rows["rate"], rows["dividend"])
-    gain = np.where(rows["call"], 1, -1) * (paid * spot - rows["rate"] * strike) * rows["years"]
-    # An exercised option's price leaves the floor as a square, so a point above locates the top.
-    square = rows["american"] & (floors == np.abs(spot - strike)) & (gain > 1e-6 * strike) & ~grid
-    excess = np.where(
-        square, 1e-4 * gain, np.where(grid, 0.2 * rows["tolerance"], TOLERANCE * strike)
-    )
-    searches = begin(options, (floors + excess)[:, None], None, floors)
-    target, loose = searches["target"][:, 0], searches["progress"]["tolerance"][:, 0]
-    target["tolerance"][~grid] = target["aim"][~grid] = loose[~grid]
-    vols = finish(options, searches)[:, 0]
-    with np.errstate(all="ignore"):
-        return vols - np.where(square, 2 * excess / searches["last"]["vega"][:, 0], 0.0)
+    payoffs = np.abs(rows["spot"] - rows["strike"])
+    exercised = rows["american"] & (floors > 0) & (floors == payoffs) & ~grid
+    tops[exercised] = critical_vols(rows[exercised])
+    if len(rest := np.flatnonzero(np.isnan(tops))):
+        # For these, search for the volatility at which the price has just left the floor.
+        excess = np.where(grid, 0.2 * rows["tolerance"], TOLERANCE * rows["strike"])
+        others, quotes = options.take(rest), (floors + excess)[rest, None]
+        searches, plain = begin(others, quotes, None, floors[rest]), ~grid[rest]
+        target, loose = searches["target"][:, 0], searches["progress"]["tolerance"][:, 0]
+        target["tolerance"][plain] = target["aim"][plain] = loose[plain]
+        tops[rest] = finish(others, searches)[:, 0]
+    return tops
 
 
-def refusal(option: Any, search: Any, top: float) -> InputError:
-    """For a row of options and its search. `top` is the highest volatility that gives the floor."""
-    target, status = search["target"], search["status"]
-    floor = target["floor"]
-    quote = f"a quote of {floor + target['excess']:.10g}"
-    exercised = option["american"] and 0 < floor == abs(option["spot"] - option["strike"])
-    what = "its exercise value" if exercised else "its value with no volatility"
-    if status == AT_FLOOR:
-        end = "" if math.isnan(top) else f" up to about {top:.3g} ({100 * top:.3g}%)"
-        return InputError(
-            f"no single volatility gives {quote}, which is {what}: every volatility{end} does"
-        )
-    if status == BELOW:
-        reason = f"the option is always worth at least {floor:.10g}, {what}"
-        inputs = "the quote, the spot, the rate and the dividend"
-    elif status == ABOVE:
-        reason = f"the option is always worth less than {target['ceiling']:.10g}"
-        inputs = f"the quote, the kind and the {'spot' if option['call'] else 'strike'}"
-    else:
-        reason = f"the search ended at {math.exp(search['progress']['at']):.3g} without reaching it"
-        inputs = "the quote"
-    return InputError(f"no volatility gives {quote}: {reason}; check {inputs}")
+def _refusals(rows: Rows, searches: Rows, tops: Floats) -> Iterator[InputError]:
+    """For options whose search failed. `tops` has the highest volatility that gives the floor."""
+    bounds = searches["target"][["floor", "excess", "ceiling"]].tolist()
+    ends = zip(searches["status"].tolist(), searches["progress"]["at"], tops.tolist(), strict=True)
+    options = map(OptionRow._make, rows.tolist())
+    for option, (floor, excess, ceiling), (status, at, top) in zip(
+        options, bounds, ends, strict=True
+    ):
+        quote = f"a quote of {floor + excess:.10g}"
+        exercised = option.american and floor > 0 and floor == abs(option.spot - option.strike)
+        what = "its exercise value" if exercised else "its value with no volatility"
+        if status == AT_FLOOR:
+            end = "" if math.isnan(top) else f" up to about {top:.3g} ({100 * top:.3g}%)"
+            yield InputError(
+                f"no single volatility gives {quote}, which is {what}: every volatility{end} does"
+            )
+            continue
+        if status == BELOW:
+            reason = f"the option is always worth at least {floor:.10g}, {what}"
+            inputs = "the quote, the spot, the rate and the dividend"
+        elif status == ABOVE:
+            reason = f"the option is always worth less than {ceiling:.10g}"
+            inputs = f"the quote, the kind and the {'spot' if option.call else 'strike'}"
+        else:
+            reason = f"the search ended at {math.exp(at):.3g} without reaching it"
+            inputs = "the quote"
+        yield InputError(f"no volatility gives {quote}: {reason}; check {inputs}")

@@ -42,7 +42,7 @@ LEAST_LOG_VOL, MOST_LOG_VOL = math.log(1e-7), math.log(1e4)
 EXCESS_SHARE = 1e-3  # the most that a price may miss by, so that a small quote gets its vol too
 _LONGEST_STEP = 1.5  # in log(vol)
 _NARROWEST_BRACKET = 1e-11
-_PATIENT_TRIES, _MOST_TRIES = 12, 80  # after the first count, every other step bisects
+_BISECT_AFTER, _MOST_TRIES = 12, 80  # after the first count, every other step bisects
 _LEAST_CURVATURE, _MOST_CURVATURE = 0.3, 5.0  # of the residual, against its slope
 _EARLY_SWITCH = 150.0  # loose tolerances: fitted, for the least time on ordinary options
 _VEGA_ERROR, _SECANT_ERROR, _GUESS_ERROR = 0.0005, 0.02, 0.2  # as shares of a slope
@@ -102,8 +102,8 @@ def _is_stuck(search: Any, residual: float) -> bool:
 @subkernel
 def _move_within_bracket(search: Any, step: float) -> None:
     progress = search.progress
-    impatient = progress.tries > _PATIENT_TRIES and progress.tries % 2
-    if impatient or not progress.low < progress.at + step < progress.high:
+    must_bisect = progress.tries > _BISECT_AFTER and progress.tries % 2
+    if must_bisect or not progress.low < progress.at + step < progress.high:
         step = (progress.low + progress.high) / 2 - progress.at
     at = progress.at + min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
     progress.at = min(max(at, LEAST_LOG_VOL), search.target.most)
@@ -125,16 +125,14 @@ def take_price(search: Any, price: float, vega: float, error: float) -> None:
     # The last step is not checked, if what it leaves of the miss is surely small enough.
     miss = abs(price - target.floor - target.excess)
     left, end = (miss * share_left, at + step) if share_left < 1 else (miss, at)
-    aim, stuck = (
-        min(target.aim, max(EXCESS_SHARE * target.excess, error / 2)),
-        _is_stuck(search, residual),
-    )
+    aim = min(target.aim, max(EXCESS_SHARE * target.excess, error / 2))
+    stuck = _is_stuck(search, residual)
     if progress.tolerance > target.tolerance and (
         left < _EARLY_SWITCH * progress.tolerance or stuck
     ):
         restart(search, end, target.tolerance)
         search.last.residual = math.nan  # a secant between two tolerances would mislead
-    elif left <= aim or stuck or price != price:
+    elif left <= aim or stuck or math.isnan(price):
         progress.at, search.status = end, FOUND if error <= target.tolerance + target.aim else ROUGH
         if not left <= max(target.aim, error):
             search.status = FAILED

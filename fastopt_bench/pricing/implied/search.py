@@ -29,8 +29,9 @@ from fastopt_bench.pricing.implied.newton import (
 )
 from fastopt_bench.pricing.integral.put import Put, as_put, european
 from fastopt_bench.pricing.many import price_options
+from fastopt_bench.pricing.records import Rows
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.table import OPTION, Options, Prices, Rows
+from fastopt_bench.pricing.table import OPTION, Options, Prices
 
 TOLERANCE = 1e-7  # by default, in strikes: within this the answer gives the quote back
 
@@ -101,7 +102,7 @@ def _plain_floor(option: Any) -> float:
 
 @subkernel
 def _is_exercise_value(option: Any, floor: float) -> bool:
-    return option.american and 0 < floor == abs(option.spot - option.strike)
+    return option.american and floor > 0 and floor == abs(option.spot - option.strike)
 
 
 @subkernel
@@ -136,10 +137,8 @@ def _set_tolerances(option: Any, target: Any, tolerance: float) -> float:
         if not tolerance:
             target.tolerance, target.aim = option.tolerance, _GRID_AIM * option.tolerance
         return target.tolerance
-    target.most, target.tolerance = (
-        MOST_LOG_VOL,
-        min(target.tolerance, EXCESS_SHARE * target.excess),
-    )
+    target.most = MOST_LOG_VOL
+    target.tolerance = min(target.tolerance, EXCESS_SHARE * target.excess)
     loose = min(_LOOSE_TOLERANCE * option.strike, _LOOSE_EXCESS_SHARE * target.excess)
     return max(loose, target.tolerance) if option.american else target.tolerance
 
