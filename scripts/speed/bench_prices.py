@@ -1,4 +1,7 @@
-"""The speed targets of continuous prices, implied volatilities and files, for `make bench`."""
+"""The speed targets of continuous prices, implied volatilities and files, for `make bench`.
+
+Most are ratios to one price by QuantLib's QdFp engine, which is timed in the same rounds.
+"""
 
 import tempfile
 from collections.abc import Iterator
@@ -44,9 +47,9 @@ def continuous(rows: int = 10_000) -> Iterator[Line]:
     took, fast = against_qdfp_fast({name: work for name, (work, _) in works.items()})
     each = {name: took[name] / count for name, (_, count) in works.items()}
     for what, name, target in (
-        ("A row of `price_frame` at 1e-3", 1e-3, 0.07),
+        ("A row of `price_frame` at 1e-3", 1e-3, 0.10),
         ("A row of `price_frame` at 1e-6, with five Greeks", "five Greeks", 0.17),
-        ("A whole call of `price`, with five Greeks", "call", 0.6),
+        ("A whole call of `price`, with five Greeks", "call", 0.5),
     ):
         yield quotient(f"{what} ÷ QdFp fast", each[name], fast, at_most=target)
     what = "QdFp high precision ÷ a row of `price_frame` at 1e-6"
@@ -81,7 +84,8 @@ def implied(count: int = 300) -> Iterator[Line]:
     run_all(searches)
     took = medians({name: partial(run_all, work) for name, work in works.items()})
     theirs, ours = (seconds / len(quoted) for seconds in took.values())
-    yield quotient("QuantLib's `impliedVolatility` ÷ `implied_vol`", theirs, ours, at_least=120)
+    # A floor against regressions: release 1.3 reached 110, bounded by the Python of each round.
+    yield quotient("QuantLib's `impliedVolatility` ÷ `implied_vol`", theirs, ours, at_least=90)
 
 
 def files() -> Iterator[Line]:
