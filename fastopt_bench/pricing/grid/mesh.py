@@ -69,7 +69,7 @@ def solve_at(mesh: Mesh, spacing: float, widening: float, schedule: Schedule) ->
 
 @inlined
 def mesh_for(schedule: Schedule, terms: Terms, tolerance: float) -> Mesh:
-    """It may shorten the last line that it keeps of `schedule`."""
+    """The mesh for one option. This may shorten the last line of `schedule` that it keeps."""
     expiry = schedule[len(schedule) - 1]["end"]
     if terms.continuous and _gap(terms) < math.inf:
         schedule = schedule[: _until_surely_knocked(schedule, _gap(terms))]
@@ -199,7 +199,7 @@ def check_variance(variance: float) -> None:
 
 @subkernel
 def _reach(schedule: Schedule, relative_tolerance: float) -> float:
-    """So many deviations out lies about a hundredth of the tolerance."""
+    """The number of standard deviations beyond which paths add about 1% of the tolerance."""
     growth, largest = 0.0, 1.0  # of the discount: negative rates make rare paths count for more
     for line in range(len(schedule)):
         growth -= schedule[line]["rate"] * schedule[line]["years"]

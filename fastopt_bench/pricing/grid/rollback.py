@@ -77,7 +77,7 @@ def _row(terms: Terms, window: Floats, origin: float, spacing: float) -> Row:
 
 
 @subkernel
-def _crowded(schedule: Schedule, terms: Terms, line: int) -> bool:
+def _is_dense_date(schedule: Schedule, terms: Terms, line: int) -> bool:
     """Whether this is one of so many exercise dates or dividends that each bends the row little."""
     slight = not schedule[line]["check"] and schedule[line]["cash"] <= _SLIGHT_CASH * terms.spot
     return slight and line < len(schedule) - 1 and len(schedule) > MANY_DATES
@@ -101,7 +101,7 @@ def _lay_out(schedule: Schedule, terms: Terms, window: Floats, spacing: float, o
         variance, recent = variance + added, recent + added
         out[line, _ORIGIN], out[line, _SINCE_TODAY] = origin, variance
         out[line, _SINCE_EVENT] = recent
-        if acts(schedule, terms, line) and not _crowded(schedule, terms, line):
+        if acts(schedule, terms, line) and not _is_dense_date(schedule, terms, line):
             recent = 0.0
     on_strike = schedule[len(schedule) - 1]["early"] and terms.strike > 0 and not terms.continuous
     longest = 0
@@ -127,7 +127,7 @@ def _smoothing(schedule: Schedule, terms: Terms, line: int, layout: Floats, h: f
     """How far to smooth the event's kinks, and the part of that change that may be an error."""
     diffusion = layout[line, _SINCE_EVENT] / h**2
     share = min(diffusion / _SMOOTHED_VARIANCE, 1.0)
-    if _crowded(schedule, terms, line):
+    if _is_dense_date(schedule, terms, line):
         variance = schedule[line]["vol"] ** 2 * schedule[line]["years"]
         share = min(variance / h**2 / _SMOOTHED_VARIANCE, 2.0) - 1
     chance = 1 / (1 + 2.5 * math.sqrt(layout[line, _SINCE_TODAY]) / h)  # of one node
@@ -141,9 +141,11 @@ def _step_count(interval: Interval, terms: Terms, h: float, steps_a_year: float)
     variance = interval["vol"] ** 2 * years / h**2
     if not watched and variance >= _CONVOLVED_VARIANCE:
         return 0.0, 0.0
-    drift = terms.continuous * abs(interval["rate"] - interval["dividend"]) * years / h
+    drift = abs(interval["rate"] - interval["dividend"]) * years / h if terms.continuous else 0.0
     steps = max(variance / schemes.STEP_VARIANCE, 2 * drift)
-    return max(steps, max(watched * steps_a_year * years, 1e-3)), drift - variance
+    if watched:
+        steps = max(steps, steps_a_year * years)
+    return max(steps, 1e-3), drift - variance
 
 
 @kernel
@@ -192,7 +194,7 @@ def roll_back(
 
         steps, outrun = _step_count(interval, terms, row.spacing, steps_a_year)
         if steps:
-            settle = _SETTLING_STEPS * (change > 0)
+            settle = _SETTLING_STEPS if change > 0 else 0
             cash = schedule[line - 1]["cash"] if line and not trace else 0.0
             rows = values, spots, spare, taps
             schemes.step_through(rows, row, terms, interval, steps, settle, cash)

@@ -116,7 +116,9 @@ def at_spot(
     delta = (above * fall + below * rise) / (rise + fall) / terms.spot
     change = above - below if abs(above - below) * rise > _LEAST_CURVATURE * abs(middle) else 0.0
     gamma = 2 * change / (rise + fall) / terms.spot**2
-    return middle + abs(away) * payoff, delta + abs(away) * terms.sign, gamma, distance
+    if away:  # only the time value was interpolated
+        return middle + payoff, delta + terms.sign, gamma, distance
+    return middle, delta, gamma, distance
 
 
 @subkernel
@@ -130,8 +132,8 @@ def unresolved_at_spot(
     if spacing <= layer:
         forgone = abs(rate * terms.strike - dividend * terms.spot)  # a year, by waiting
         years = min(spacing**2 / variance, schedule[len(schedule) - 1]["end"])
-        return near_boundary * _MISPLACED * forgone * years
-    missed = near_boundary * terms.spot * layer
+        return _MISPLACED * forgone * years if near_boundary else 0.0
+    missed = terms.spot * layer if near_boundary else 0.0
     for barrier in (terms.lower, terms.upper):
         if terms.continuous and barrier > 0 and abs(math.log(barrier / terms.spot)) < 3 * spacing:
             inside = values[3] if barrier < terms.upper else values[row.nodes - 4]

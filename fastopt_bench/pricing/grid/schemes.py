@@ -178,7 +178,7 @@ def step_through(
             for index in range(_step(source, target, room, last, weights, exercise)):
                 node = math.floor(listed[index])
                 held = down * source[node - 1] + mid * source[node] + up * source[node + 1]
-                target[node] = _pasted(held, spots[node], exercise, cash * (taken == total))
+                target[node] = _pasted(held, spots[node], exercise, cash if taken == total else 0.0)
             target[0] = low if row.on_lower else target[1] + (target[1] - target[2]) * fall
             inner = target[last - 1]
             target[last] = high if row.on_upper else inner + (inner - target[last - 2]) * rise
