@@ -38,6 +38,8 @@ OPTION, PRICE = (
 # NumPy would fill a row a field at a time. "0d" pads the end, as `align` does.
 _pack_option = struct.Struct("".join(OPTION[name].char for name in OptionRow._fields) + "0d").pack
 _numbers_of = attrgetter(*NUMBERS)
+# A default tolerance is a fraction of the strike.
+_SHARED_BY_STRIKES = [name for name in OptionRow._fields if name not in ("strike", "tolerance")]
 _BLANK = bytearray(np.array([PriceRow()], PRICE).tobytes())
 _NO_FEATURES: tuple[Mapping[str, Any]] = ({},)
 
@@ -103,8 +105,9 @@ class Options(NamedTuple):
     def across_strikes(self, rows: Indices) -> list[list[int]]:
         """Those rows in groups that differ in the strike alone, like one expiry of a chain."""
         groups: dict[tuple[Any, ...], list[int]] = {}
-        for row, (spot, _, *rest) in zip(rows.tolist(), self.rows[rows].tolist(), strict=True):
-            groups.setdefault((spot, *rest), []).append(row)
+        keys = self.rows[rows][_SHARED_BY_STRIKES].tolist()
+        for row, key in zip(rows.tolist(), keys, strict=True):
+            groups.setdefault(key, []).append(row)
         return list(groups.values())
 
 
