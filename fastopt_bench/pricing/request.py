@@ -23,6 +23,7 @@ class Request(NamedTuple):
     tuning: Tuning = DEFAULT
     loose_greeks: bool = False  # vega and rho may be as much looser as the tolerance is
     second_greeks: bool = False  # vanna, volga and charm, which come with `all_greeks`
+    implied: bool = False  # vega and rho need be no more accurate than an implied `vol` makes them
 
 
 def checked_request(

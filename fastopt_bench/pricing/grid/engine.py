@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastopt_bench.common.diagnostics import Diagnostic, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.grid.mesh import check_variance
 from fastopt_bench.pricing.grid.richardson import extrapolate
 from fastopt_bench.pricing.option import Option
-from fastopt_bench.pricing.records import ABSOLUTE_ERROR, DETERMINISTIC, GRID, OptionRow, PriceRow
+from fastopt_bench.pricing.records import ABSOLUTE_ERROR, DETERMINISTIC, GRID, PriceRow
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.schedule import (
     Line,
@@ -42,34 +42,51 @@ _NO_VARIANCE = message("the spot, volatility or time left is 0, so the price is 
 _Outcome = tuple[float, float, float, float]  # the price, delta, gamma and rho
 
 
+class _Timeline(NamedTuple):
+    """A schedule, with the lines that Python reads for every price taken out once."""
+
+    today: Line
+    first: Line  # the first interval, or today's line if no time is left
+    intervals: Schedule
+
+
+def _timeline_of(option: Option) -> _Timeline:
+    schedule = schedule_of(option)
+    lines = [Line._make(line) for line in schedule[:2].tolist()]
+    return _Timeline(lines[0], lines[-1], schedule[1:])
+
+
 def price_option(option: Option, tolerance: float, request: Request) -> Priced:
     """Price an option by finite differences, or exactly if its path is deterministic."""
-    schedule, terms = schedule_of(option), terms_of(option)
-    return _price(schedule, terms, option.vol, option.plain, tolerance, request)
+    timeline, terms = _timeline_of(option), terms_of(option)
+    return _price(timeline, terms, option.vol, option.plain, tolerance, request)
 
 
 def price_options(options: Options, request: Request) -> Prices:
     """`price_option` for each row of a table. The strikes of one expiry share their schedule."""
-    prices = Prices.blank(len(options.rows))
+    prices, last_key = Prices.blank(len(options.rows)), None
     for row, fields in enumerate(options.rows.tolist()):
-        own = OptionRow._make(fields)
-        features = tuple(options.features[own.features].items())
+        spot, strike, years, rate, dividend, vol, tolerance, entry, call, american, future = fields
+        key = years, rate, dividend, call, american, future
         try:
-            schedule, terms = _shared_schedule(
-                own.years, own.rate, own.dividend, own.call, own.american, own.future, features
-            )
-            terms = Terms(own.spot, own.strike, *terms[2:])
-            found, notes = _price(schedule, terms, own.vol, not features, own.tolerance, request)
+            if (key, entry) != last_key:  # the cache would hash every dividend
+                timeline, shared = _shared_timeline(*key, tuple(options.features[entry].items()))
+                last_key = key, entry
+            terms = Terms(spot, strike, *shared[2:])
+            found, notes = _price(timeline, terms, vol, not entry, tolerance, request)
         except InputError as error:
             prices.errors[row] = error
             continue
         prices.rows[row] = found
-        prices.add_note(row, *notes)
+        if notes:
+            prices.add_note(row, *notes)
     return prices
 
 
-@lru_cache(maxsize=8)  # a search for implied volatilities prices the same expiries in every round
-def _shared_schedule(
+# A search for implied volatilities prices the same batch in every round, and each of its rows may
+# have another expiry.
+@lru_cache(maxsize=64)
+def _shared_timeline(
     years: float,
     rate: float,
     dividend: float,
@@ -77,24 +94,24 @@ def _shared_schedule(
     american: bool,
     future: bool,
     features: tuple[tuple[str, Any], ...],
-) -> tuple[Schedule, Terms]:
+) -> tuple[_Timeline, Terms]:
     """The schedule and the terms, but for the spot, the strike and the volatility."""
     market = {"years": years, "rate": rate, "dividend": dividend}
     kind = {"call": call, "american": american, "future": future}
     option = from_columns(1, [dict(features)], features=1, **market, **kind).option(0)
-    return schedule_of(option), terms_of(option)
+    return _timeline_of(option), terms_of(option)
 
 
 def _price(
-    schedule: Schedule, terms: Terms, vol: float, plain: bool, tolerance: float, request: Request
+    timeline: _Timeline, terms: Terms, vol: float, plain: bool, tolerance: float, request: Request
 ) -> Priced:
     if plain and not terms.strike:  # the payoff is linear, so the volatility does not matter
         vol = 0.0
-    found, notes = _apply_todays_event(with_vol(schedule, vol), terms, tolerance, request)
+    found, notes = _apply_todays_event(timeline, terms, vol, tolerance, request)
     if plain and terms.american and found.theta > 0:  # more time is never worth less
         found = found._replace(theta=0.0)
     if not request.all_greeks:
-        found = PriceRow(*found[:5], steps=found.steps, method=found.method)
+        found = PriceRow(*found[:5], math.nan, math.nan, found.steps, found.method)
     return found, notes
 
 
@@ -103,10 +120,9 @@ def _exact(price: float, delta: float = 0.0) -> PriceRow:
 
 
 def _apply_todays_event(
-    schedule: Schedule, terms: Terms, tolerance: float, request: Request
+    timeline: _Timeline, terms: Terms, vol: float, tolerance: float, request: Request
 ) -> Priced:
-    today = Line._make(schedule.item(0))
-    cash = today.cash
+    today, cash = timeline.today, timeline.today.cash
     payoff = terms.sign * (terms.spot - terms.strike)
     outside = not terms.lower < terms.spot < terms.upper
     if outside and (terms.continuous or today.check):
@@ -117,12 +133,12 @@ def _apply_todays_event(
         held, _ = _knocked_out(after)
         notes: Sequence[Diagnostic] = [_KNOCKED_BY_DIVIDEND]
     else:
-        held, notes = _continuation(schedule, after, tolerance, request)
+        held, notes = _continuation(timeline, after, vol, tolerance, request)
     if cash > terms.spot:
         held = held._replace(delta=0.0)
     if outside and not notes:
         notes = [_PAST_BARRIER]
-    if today.exercise and payoff > 0 and payoff >= held.price and (cash or len(schedule) > 1):
+    if today.exercise and payoff > 0 and payoff >= held.price and (cash or len(timeline.intervals)):
         held = held._replace(
             price=payoff, delta=terms.sign, gamma=0.0, theta=0.0, vega=0.0, rho=0.0
         )
@@ -136,10 +152,14 @@ def _knocked_out(terms: Terms) -> Priced:
     return _exact(terms.rebate), [_KNOCKED_OUT]
 
 
-def _continuation(schedule: Schedule, terms: Terms, tolerance: float, request: Request) -> Priced:
+def _continuation(
+    timeline: _Timeline, terms: Terms, vol: float, tolerance: float, request: Request
+) -> Priced:
     """The value of holding the option past today's event."""
-    first, spot = Line._make(schedule.item(min(1, len(schedule) - 1))), terms.spot
-    schedule, variance = schedule[1:], first.vol**2 * first.years
+    schedule, first, spot = with_vol(timeline.intervals, vol), timeline.first, terms.spot
+    if not math.isnan(first.vol):  # a curve holds today
+        vol = first.vol
+    variance = vol**2 * first.years
     if variance < _NEGLIGIBLE_VARIANCE:
         variance = variance_of(schedule)
     if variance < _NEGLIGIBLE_VARIANCE or not spot:
@@ -150,7 +170,7 @@ def _continuation(schedule: Schedule, terms: Terms, tolerance: float, request: R
         scale, tolerance_factor = terms.strike or spot, 1.0 if request.all_greeks else 0.0
         if request.loose_greeks:
             tolerance_factor *= max(tolerance / (ABSOLUTE_ERROR * scale), 1.0)
-        found = extrapolate(schedule, terms, tolerance, tolerance_factor)
+        found = extrapolate(schedule, terms, tolerance, tolerance_factor, request.implied)
         price, error, delta, gamma, vega, rho, greek_error_ratio, side_unknown, steps = found
         if math.isnan(price):
             check_variance(variance_of(schedule))
@@ -160,10 +180,10 @@ def _continuation(schedule: Schedule, terms: Terms, tolerance: float, request: R
             notes.append(Note.TOLERANCE_MISSED(tolerance=tolerance, error=error))
         if price < _NEGLIGIBLE_PRICE * max(terms.strike, spot, terms.rebate):
             return _exact(0.0)._replace(price_error=error, steps=steps, method=method), notes
-        if greek_error_ratio > tolerance_factor:
+        if greek_error_ratio:
             notes.append(greek_error_note(greek_error_ratio, scale))
     # The pricing equation gives theta, with every date drawing nearer alike.
-    vol, rate, dividend = first.vol, first.rate, first.dividend
+    rate, dividend = first.rate, first.dividend
     theta = rate * price - (rate - dividend) * spot * delta - (vol * spot) ** 2 * gamma / 2
     return PriceRow(price, error, delta, gamma, theta, vega, rho + 0.0, steps, method), notes
 
@@ -201,7 +221,8 @@ def _outcomes(schedule: Schedule, terms: Terms) -> Iterator[_Outcome]:
                     price, delta, _, rho = exercised(turning)
                     yield price, delta, delta * by_spot * dividend / (stock * carry), rho
         if hit:  # the discount to then is a power of the stock
-            paid = max(terms.rebate, terms.american * terms.sign * (barrier - terms.strike))
+            payoff = terms.sign * (barrier - terms.strike) if terms.american else 0.0
+            paid = max(terms.rebate, payoff)
             price, power = paid * discount * math.exp(-rate * years), rate / carry
             delta = price * power * by_spot / stock
             rho = price * (power * (by_rate / stock + years) - start - years)

@@ -87,11 +87,14 @@ def implied_table(
 
     # Second-order Greeks are differences of vegas, which must not be loose unless that is asked.
     loose = tolerance is not None or not second_greeks
-    wanted = (
-        Request(all_greeks=True, loose_greeks=loose, second_greeks=second_greeks)
-        if greeks
-        else None
-    )
+    wanted = None
+    if greeks:
+        wanted = Request(
+            all_greeks=True,
+            loose_greeks=loose,
+            second_greeks=second_greeks,
+            implied=not second_greeks,
+        )
 
     def work(batch: Indices) -> tuple[Floats, Prices]:
         part = options.take(batch)

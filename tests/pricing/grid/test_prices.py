@@ -265,3 +265,9 @@ def test_many_slight_dividends_need_no_finer_grids_than_fewer_do():
     )
     assert many.steps <= few.steps + 10_000  # each further date ends a step
     assert many.price == pytest.approx(11.22405, abs=many.price_error)  # from far finer grids
+
+
+def test_three_coarse_levels_that_agree_before_a_dividend_are_not_trusted():
+    market = {"spot": 73.99, "strike": 100, "years": 195 / 365, "rate": 0.0918, "vol": 0.4061}
+    option = Option(kind="put", cash_dividends=[(37 / 365, 0.44), (128 / 365, 0.44)], **market)
+    assert value(option, 1e-4) == pytest.approx(26.498195, abs=1e-4)  # from the `dividends` set

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from fastopt_bench import Option, price
+from fastopt_bench import Option, implied_frame, price
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.3)
 
@@ -48,3 +49,16 @@ def test_they_are_smooth_and_do_not_depend_on_the_tolerance():
         slopes = [getattr(each, name) for each in found]
         assert slopes == pytest.approx(np.polyval(np.polyfit(vols, slopes, 2), vols), rel=5e-5)
     assert price(replace(option, vol=vols[0]), greeks="all").rho == found[0].rho
+
+
+@pytest.mark.parametrize("spot", [69.6, 70.5, 72, 76, 100])  # the boundary is near 69.1
+def test_in_implied_they_are_as_accurate_as_the_volatility_makes_them(spot):
+    """A negligible dividend sends the put to the grid, and the integral method is the reference."""
+    option = replace(PUT, spot=spot)
+    quote = price(option).price
+    chain = pd.DataFrame({"kind": ["put"], "strike": 100, "years": 1.0, "quote": quote})
+    found = implied_frame(chain, spot=spot, rate=0.05, cash_dividends=[(0.5, 1e-9)]).iloc[0]
+    right = price(replace(option, vol=found.implied_vol), greeks="all")
+    allowed = max(1e-4, 1e-4 / (2 * (quote - (100 - spot))))
+    assert (found.vega, found.rho) == pytest.approx((right.vega, right.rho), rel=allowed)
+    assert pd.isna(found.warning)
