@@ -137,8 +137,9 @@ def valuation(option: Option, lattice: Lattice, cells: RootCells) -> Valuation:
 
     call = option.kind == "call"
     scale = option.spot if call else option.strike
-    spacing = lattice.stride * lattice.dx
-    row_years = lattice.stride * option.years / lattice.steps
+    stride = lattice.stride
+    spacing = stride * lattice.dx
+    row_years = stride * option.years / lattice.steps
     theta = scale * (root - _one_row_earlier(lattice, below, root, above)) / row_years
     price = max(scale * root, 0.0)
     if lattice.american:
@@ -166,15 +167,17 @@ def valuation(option: Option, lattice: Lattice, cells: RootCells) -> Valuation:
 
 def _one_row_earlier(lattice: Lattice, below: float, root: float, above: float) -> float:
     """The root's value if the option had one more row until expiry."""
-
-    def step(left: float, middle: float, right: float, cell: int) -> float:
-        held = lattice.down * left + lattice.mid * middle + lattice.up * right
-        log_price = lattice.log_moneyness + cell * lattice.dx
-        return max(held, 1 - math.exp(log_price)) if lattice.american and log_price < 0 else held
-
     if lattice.paired:
-        below, above = step(below, 0.0, root, -1), step(root, 0.0, above, 1)
-    return step(below, root, above, 0)
+        below, above = _step(lattice, below, 0.0, root, -1), _step(lattice, root, 0.0, above, 1)
+    return _step(lattice, below, root, above, 0)
+
+
+def _step(lattice: Lattice, left: float, middle: float, right: float, cell: int) -> float:
+    held = lattice.down * left + lattice.mid * middle + lattice.up * right
+    log_price = lattice.log_moneyness + cell * lattice.dx
+    if lattice.american and log_price < 0:
+        return max(held, 1 - math.exp(log_price))
+    return held
 
 
 def default_steps(model: Model, option: Option) -> int | None:
