@@ -16,7 +16,7 @@ from fastopt_bench.pricing.schedule import schedule_of, terms_of, with_vol
 from fastopt_bench.pricing.table import DETERMINISTIC, GRID, from_columns
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.2)
-QUARTERLY = [(0.1 + quarter / 4, 0.33) for quarter in range(12)]
+QUARTERLY = tuple((0.1 + quarter / 4, 0.33) for quarter in range(12))  # as in a checked table
 
 
 def reference(name):

@@ -36,7 +36,7 @@ def test_a_flat_curve_gives_the_plain_options(changes):
 
 
 def test_beside_the_exercise_boundary_they_carry_a_note():
-    option = replace(PUT, spot=69.6)
+    option = replace(PUT, spot=69.3)  # where they miss by about 1.3 times
     found, right = price(as_contract(option), greeks="all"), price(option, greeks="all")
     assert "vega and rho are only within" in found.note
     assert (found.vega, found.rho) == pytest.approx((right.vega, right.rho), rel=2e-2)
