@@ -1,6 +1,6 @@
 """The finite-difference engine: cash dividends, exercise dates, barriers, curves, two boundaries.
 
-A life is a list of intervals and events (`schedule`). One solve (`rollback`) takes a row of values
+A `schedule` lists an option's intervals and events. One solve (`rollback`) takes a row of values
 back through them: `schemes` advance it, and `events` act on it. `richardson` solves on the ever
 finer grids of a `mesh` until the prices agree.
 """

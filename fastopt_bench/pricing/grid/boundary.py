@@ -1,4 +1,4 @@
-"""An option's exercise region through its life, from one solve on a wide, fine grid."""
+"""An option's exercise region until expiry, from one solve on a wide, fine grid."""
 
 import math
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from fastopt_bench.pricing.schedule import (
 )
 
 _POINTS = 400
-_BESIDE = 1e-4  # of the life: the region changes abruptly at a date, so it is traced on both sides
+_BESIDE = 1e-4  # of the time to expiry: the region jumps at a date, so both sides are traced
 _NODES_PER_DEVIATION = 200
 _MOST_NODES = 10_000
 _DEVIATIONS = 6.0
@@ -56,7 +56,7 @@ def _traced_times(option: Option) -> list[float]:
     ends, beside = schedule["end"], _BESIDE * option.years
     if option.style == "bermudan":
         return [*(ends - np.minimum(beside, schedule["years"] / 2)).tolist()]
-    # Crowded towards expiry, where the boundary moves as the square root of time.
+    # Denser towards expiry, where the boundary moves as the square root of time.
     times = option.years * (1 - np.linspace(0, 1, _POINTS + 1)[1:] ** 1.5)
     dates = ends if len(ends) <= _POINTS else ends[(schedule["cash"] > 0) | schedule["check"]]
     return [*times.tolist(), *(dates - beside).tolist(), *(dates + beside).tolist()]

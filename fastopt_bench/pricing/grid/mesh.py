@@ -12,7 +12,7 @@ from fastopt_bench.pricing.grid.rollback import FEWEST_NODES, MANY_DATES, Soluti
 from fastopt_bench.pricing.schedule import NO_LOWER, Schedule, Terms
 
 _RATIO = 1.5  # of one level's spacing to the next
-# Nodes to a deviation of the whole life, on the first level: at least, and at most for the sake of
+# Nodes per standard deviation at expiry, on the first level: at least, and at most for the sake of
 # a short interval. Steps cost the cube of that number, and convolutions its square.
 _COARSEST_EARLY, _COARSEST, _FINEST_STEPPED, _FINEST_CONVOLVED = 4, 6, 16, 100
 _WIDEST_SPACING = 0.3
@@ -31,7 +31,7 @@ class Mesh(NamedTuple):
     reach: float  # in deviations
     years: float
     variance: float
-    deviation: float  # of the log price over the life, unless the window asks for a coarser scale
+    deviation: float  # of the log price at expiry, unless the window asks for a coarser scale
     coarsest: float
     early: bool  # exercise can pay between events
     size: float  # of the prices involved
