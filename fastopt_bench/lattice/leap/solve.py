@@ -62,7 +62,9 @@ def _expiry(lattice: Lattice, limit: int) -> tuple[int, int]:
         b = min(b, math.floor(min(max(break_even, -limit), limit)))
     here = payoff(lattice, b)
     held = lattice.down * payoff(lattice, b - 1) + lattice.mid * here
-    return b - (b == strike_cell and held > here), strike_cell
+    if b == strike_cell and held > here:
+        b -= 1
+    return b, strike_cell
 
 
 @subkernel
