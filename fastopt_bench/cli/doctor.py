@@ -110,5 +110,5 @@ def _meter_rows(status: dict[str, MeterStatus], sample: dict[str, Any]) -> list[
 def _reading(name: str, sample: dict[str, Any]) -> str:
     value = sample[name]
     if name.endswith("_j"):
-        return f"{value:.3g} J, which is {show_number(value / sample['wall_s'])} W"
-    return show_duration(value) if name.endswith("_s") else show_number(float(f"{value:.3g}"))
+        return f"{show_number(value)} J, which is {show_number(value / sample['wall_s'])} W"
+    return show_duration(value) if name.endswith("_s") else show_number(value)

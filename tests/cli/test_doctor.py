@@ -1,3 +1,5 @@
+import re
+
 import fake_machines as fake
 import pytest
 from click.testing import CliRunner
@@ -62,4 +64,5 @@ def test_a_meter_that_opens_but_reads_nothing_around_a_solve_is_a_no(screen_on, 
     monkeypatch.setattr(local, "time_cell", lambda *_: SAMPLE | nulls)
     rows = dict(line.split(None, 1) for line in screen_on(fake.xeon).splitlines() if line)
     assert rows["energy_pkg_j"].startswith("no:") and "stood still" in rows["energy_pkg_j"]
-    assert rows["energy_ram_j"].startswith("yes: 2 J, which is 1 W")
+    joules, watts = re.match(r"yes: (\S+) J.* (\S+) W", rows["energy_ram_j"]).groups()
+    assert (float(joules), float(watts)) == (2, 1)
