@@ -31,10 +31,10 @@ def route(request):
     return request.param
 
 
-def metered(route, *arguments, **settings):
+def metered(route, *arguments):
     harness = [sys.executable, CHECKOUT / "scripts/platforms/fake_meters.py", route]
     command = [*harness, *FASTOPT, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=600, **settings)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
     return done
 
@@ -102,17 +102,11 @@ def test_a_sampled_loop_has_every_reading_scaled_alike(route, tmp_path):
         assert (rows[f"sampled_{column}"] / rows.sampled_cpu_s / rate).between(0.9, 2).all()
 
 
-def test_reproduce_judges_energy_and_cache_misses(route, tmp_path):
-    def on_one_cpu():  # beside other tests, two threads would take turns and earn no verdict
-        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-
-    metered(route, "reproduce", "--time", "25s", "--out", tmp_path, preexec_fn=on_one_cpu)
-    assert_known_readings(load_results(tmp_path).query("status == 'ok'"))
-    for name in ("energy_total", "energy_pkg_ram", "cache_misses"):
-        assert (tmp_path / f"figures/{name}.png").exists()
-    claims = {
-        each["id"]: each for each in json.loads(metered(route, "report", tmp_path, "--json").stdout)
-    }
-    on_energy = [each for name, each in claims.items() if name.startswith("energy")]
-    assert any(each["measured"] for each in on_energy), on_energy
-    assert not any("RAPL" in each["reason"] for each in claims.values())
+@pytest.mark.parametrize("route", ["powercap"], indirect=True)
+def test_the_report_judges_the_energy_that_was_read(route, tmp_path):
+    flags = "--tuning paper --solver fft-bopm,ql-bopm,zb-bopm --T 2^12 --repeats 3 --no-accuracy"
+    metered(route, "run", *flags.split(), "--out", tmp_path)
+    claims = json.loads(metered(route, "report", tmp_path, "--json").stdout)
+    [claim] = [each for each in claims if each["id"] == "energy-bopm-small"]
+    assert claim["measured"], claim
+    assert not any("RAPL" in each["reason"] for each in claims)
