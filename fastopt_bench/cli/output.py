@@ -108,6 +108,12 @@ def print_table(table: TextTable) -> None:
         click.echo(terminal_text(note))
 
 
+def _encodable(text: str) -> str:
+    """Spell out symbols before a table is laid out, since that changes their width."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return terminal_text(text).encode(encoding, sys.stdout.errors or "strict").decode(encoding)
+
+
 def print_rows(header: list[str], rows: list[list[str]], title: str = "") -> None:
     from rich import box
     from rich.console import Console
@@ -117,9 +123,9 @@ def print_rows(header: list[str], rows: list[list[str]], title: str = "") -> Non
     table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
     table.collapse_padding = True
     for name in header or [""] * len(rows[0]):
-        table.add_column(Text(terminal_text(name)), overflow="fold")
+        table.add_column(Text(_encodable(name)), overflow="fold")
     for row in rows:
-        table.add_row(*(Text(terminal_text(cell)) for cell in row))
+        table.add_row(*(Text(_encodable(cell)) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 400)  # a pipe gets one line a row
     with console.capture() as captured:
         console.print(table)

@@ -142,3 +142,14 @@ def test_a_pipe_that_lacks_a_symbol_gets_it_spelled_out(encoding, expected):
         [sys.executable, "-c", program], env=environment, capture_output=True, encoding=encoding
     )
     assert done.stdout == done.stderr == f"{expected}\n"
+
+
+def test_a_table_stays_aligned_where_symbols_are_spelled_out():
+    program = (
+        "from fastopt_bench.cli.output import prepare_streams, print_rows; prepare_streams(); "
+        r"print_rows([], [['\u221aT', 'a'], ['T', 'b']])"
+    )
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=env, encoding="cp1252")
+    first, second = printed.splitlines()
+    assert first.startswith("sqrt T") and first.index("a") == second.index("b")
