@@ -35,6 +35,7 @@ from fastopt_bench.bench.results.schema import (
 from fastopt_bench.bench.sweep.config import SweepConfig
 from fastopt_bench.bench.sweep.launch import new_run, run_sweep
 from fastopt_bench.bench.sweep.plan import make_plan
+from fastopt_bench.bench.workers.conditions import provenance
 from fastopt_bench.bench.workers.executor import Executor, Listener
 from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError, shown
@@ -173,6 +174,8 @@ def run_sweeps(
     paper = load_paper().with_substitutes(substitutes)
     simulate = not simulator_status(common.cache.geometry)["reason"]
     starts = [{"at": datetime.now(UTC).isoformat()}]
+    # Read once, so that editing a file of the checkout meanwhile does not start the runs afresh.
+    commit = provenance()["commit"]
     with sole_writer(folder / "reproduce"), Executor(_Countdown(listener, deadline)) as executor:
         stored = {run.path: run.meta for run in runs_in(folder, listener.warn)}
         for sweep in list_sweeps(paper, physical_cores(machine), simulate):
@@ -180,12 +183,13 @@ def run_sweeps(
                 break
             config = _config(common, sweep)
             aside = config.style != "american" or config.tuning.value != PAPER
-            mark = {REPRODUCE_KEY: {"aside": aside, "use": substitutes, "starts": starts}}
+            purpose = {"aside": aside, "use": substitutes, "starts": starts}
+            mark = {REPRODUCE_KEY: purpose, "commit": commit}
             wanted = new_run(make_plan(config)).meta | mark | {"machine": machine}
             earlier = [path for path, meta in stored.items() if _continues(meta, wanted)]
             resume = earlier[-1] if earlier else None
             run = run_sweep(config, executor, resume, deadline, sweep.cells, mark)
-            if run.meta[REPRODUCE_KEY] != mark[REPRODUCE_KEY]:
+            if run.meta[REPRODUCE_KEY] != purpose:
                 # It lacked nothing, but the report takes its `--use` from the latest start.
                 run.meta |= mark
                 with sole_writer(run.path):

@@ -1,5 +1,6 @@
 """The list of sweeps that `fastopt reproduce` runs, and the command itself."""
 
+import itertools
 import json
 import time
 
@@ -13,6 +14,7 @@ from fastopt_bench.bench.report.dataset import group_runs
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.bench.sweep.config import SweepConfig
 from fastopt_bench.bench.sweep.plan import make_plan
+from fastopt_bench.bench.workers import conditions
 
 PAPER = load_paper()
 
@@ -76,6 +78,16 @@ def test_a_second_call_adds_to_the_first_and_the_latest_use_is_judged(tmp_path, 
     assert call(2, {}) == ([2], {})
     assert call(1, use) == ([1, 2], use)
     assert call(2, {}) == ([1, 2], {})
+
+
+@pytest.mark.slow
+def test_a_commit_during_the_call_does_not_split_its_run(tmp_path, monkeypatch):
+    commits = map(str, itertools.count())
+    monkeypatch.setattr(conditions, "_commit", lambda: next(commits))
+    sweeps = [Sweep([Cell("fft-bopm", 1024, 1)], repeats, 5) for repeats in (1, 2)]
+    monkeypatch.setattr(reproduce, "list_sweeps", lambda *_: sweeps)
+    run_sweeps(SweepConfig(out=str(tmp_path)), {}, time.monotonic() + 600, Warnings())
+    assert [len(run.rows) for run in load_runs(tmp_path)] == [2]
 
 
 @pytest.mark.slow
