@@ -147,7 +147,7 @@ def verdicts(reference: Reference) -> str:
         parts.append(table([*header, "On cores", "Projected for 48 cores"], too_few_cores))
     if unmeasured:
         parts.append("Nothing was measured for the other claims.")
-        rows = [[named(group), why[0].upper() + why[1:]] for why, group in unmeasured.items()]
+        rows = [[named(group), why] for why, group in unmeasured.items()]
         parts.append(table(["Claims", "Reason"], rows))
     return "\n\n".join(parts)
 

@@ -211,7 +211,10 @@ def _why_unmeasured(claim: Claim, datasets: list[Dataset]) -> str:
         return "it takes the operation counts of fastopt's own fft, which `reproduce` stores"
     if claim.kind is Kind.BASE_CASE:
         return "it takes the paper's tuning, with its own base case and with a larger one"
+    one_thread_suffices = claim.threads == 1 or claim.level
     for point in data.points().values():
+        if one_thread_suffices and point.threads > 1:
+            continue
         if point.solver in claim.solvers and point.steps in claim.steps:
             if point.contention:
                 return f"{point.cell} does not count: {point.contention}"
