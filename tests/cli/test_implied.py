@@ -60,8 +60,9 @@ def test_a_frames_errors_speak_python():
         implied_frame(frame, rate=0.045)
     with pytest.raises(InputError, match="did you mean spot"):
         implied_frame(frame, rate=0.045, spott=1)
-    with pytest.warns(InputWarning, match="one unit"):
-        implied_frame(frame[:1], rate=0.045, spot=0.0824, date="2026-03-03")
+    no_symbol = frame[:1].drop(columns="Contract Name")  # which would confirm the strike
+    with pytest.warns(InputWarning, match=r"scale=\{'strike': 0\.001\}"):
+        implied_frame(no_symbol, kind="call", days=45, rate=0.045, spot=0.0824)
 
 
 @pytest.mark.parametrize("layout", ["bracketed", "side_by_side"])
