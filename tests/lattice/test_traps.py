@@ -64,6 +64,7 @@ def test_two_boundaries(name):
         option("call", 180, 100, 5, -0.05, 0.1, dividend=-0.02),
     ):
         assert "banded" in assert_as_vanilla(asked, 3000, name).note
+        assert assert_as_vanilla(asked, 64, name).note is None  # the plain loop does it all
     assert price(option(), 100, name).note is None
 
 

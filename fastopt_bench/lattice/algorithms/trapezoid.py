@@ -44,13 +44,12 @@ def solve_narrow(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
 
 
 def _solve(lattice: Lattice, threads: int, tuning: Tuning, narrow: bool) -> RootCells:
+    if lattice.rows <= tuning.base_case_rows(lattice.stride):  # a plain loop, right for any region
+        return RootCells(*recursion.base_case_alone(lattice))
     region = exercise_region(lattice)
     if region is Region.INTERVAL:
         return solve_banded(lattice, threads, tuning)._replace(note=_TWO_BOUNDARIES)
     linear = region is Region.NOWHERE  # then one convolution does it all, and there is no base case
-    base_case_rows = 0 if linear else tuning.base_case_rows(lattice.stride)
-    if lattice.rows <= base_case_rows:
-        return RootCells(*recursion.base_case_alone(lattice))
     solve = fftw.with_plans(lambda plans: _recurse(lattice, threads, tuning, linear, narrow, plans))
     return root_cells(solve[1][VALUE])
 
