@@ -171,7 +171,7 @@ class NumpyPlans(Plans):
 
 
 def _reals_at(address: int, count: int) -> Floats:
-    return np.frombuffer((ctypes.c_double * count).from_address(address))
+    return np.frombuffer(memoryview((ctypes.c_double * count).from_address(address)))
 
 
 def _spectrum_at(address: int, length: int) -> NDArray[np.complex128]:
