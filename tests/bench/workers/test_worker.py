@@ -87,6 +87,11 @@ def test_threads_that_a_library_moves_to_one_core_are_marked(monkeypatch):
             os.sched_setaffinity(thread, [min(os.sched_getaffinity(0))])
 
     before_each_loop(monkeypatch, bind)
+    # If the first solve is long enough to be the sample, its helper starts within the loop.
+    stop = executor._MeteredWatch.stop
+    monkeypatch.setattr(
+        executor._MeteredWatch, "stop", lambda watch, **timing: bind() or stop(watch, **timing)
+    )
     with contextlib.closing(process.Worker()) as worker:
         assert sample(worker, ONE)["took_turns"] is False
         row = sample(worker, TWO._replace(steps=4096))
