@@ -108,6 +108,12 @@ def test_threads_that_took_turns_earn_no_verdict(tmp_path):
     assert finding(run, "speed-bsm-small").verdict == NOT_MEASURABLE
 
 
+def test_contention_on_many_threads_is_no_reason_for_a_claim_about_one(tmp_path):
+    run = made_up_run(tmp_path, bsm(around(1), around(9)), columns=lambda _: {"took_turns": True})
+    assert "contention" in finding(run, "speed-bsm-small").reason
+    assert "contention" not in finding(run, "work-vanilla-bsm").reason
+
+
 def test_a_pass_takes_both_baselines_and_is_against_the_better(tmp_path):
     times = {("fft-bopm", 1024, 48): around(1), ("ql-bopm", 1024, 48): around(20)}
     assert "without zb" in finding(made_up_run(tmp_path, times), "speed-bopm-small").reason
