@@ -11,19 +11,18 @@ from fastopt_bench.common.diagnostics import Diagnostic
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing import grid
 from fastopt_bench.pricing.adi.fourier import european
-from fastopt_bench.pricing.adi.mesh import Mesh, Process, mesh_for, process_of
+from fastopt_bench.pricing.adi.mesh import Process, mesh_for, process_of
 from fastopt_bench.pricing.adi.richardson import extrapolate
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
 from fastopt_bench.pricing.grid.boundary import traced
 from fastopt_bench.pricing.option import Option
+from fastopt_bench.pricing.records import PriceRow
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Boundary
-from fastopt_bench.pricing.schedule import Line, Schedule, Terms, copied, schedule_of, terms_of
+from fastopt_bench.pricing.schedule import Line, Schedule, Terms, schedule_of, terms_of
 from fastopt_bench.pricing.table import Note, Options, Priced, Prices
 
 _NEGLIGIBLE_VARIANCE = 1e-20  # worth 1e-10 of the strike
-_COARSEST_LEVEL = 2
-_PREMIUM_MARGIN = 10  # that level gives the premium's order of magnitude, and no more
 
 _LEVEL = 48
 _STEPS = 400  # to expiry, unless there are many jumps
@@ -69,14 +68,9 @@ def _price(option: Option, tolerance: float, request: Request) -> Priced:
         notes: list[Diagnostic] = []
     else:
         mesh = mesh_for(schedule[1:], terms, process, tolerance)
-        held, notes = extrapolate(mesh, tolerance, request)
+        floor = None if option.style == "european" else partial(_european_price, option, tolerance)
+        held, notes = extrapolate(mesh, tolerance, request, floor)
         held = held._replace(price=max(held.price, 0.0))
-        if option.style != "european" and _is_premium_small(mesh, held.price_error + tolerance):
-            at_expiry = replace(option, style="european", exercise_times=())
-            floor, _ = _price(at_expiry, tolerance, Request())
-            if floor.price > held.price:
-                error = max(held.price_error, floor.price_error)
-                held = held._replace(price=floor.price, price_error=error)
     if held.price_error > tolerance:
         notes.insert(0, Note.TOLERANCE_MISSED(tolerance=tolerance, error=held.price_error))
     if not paid:  # the value is convex, and more time to exercise in is never worth less
@@ -91,17 +85,8 @@ def _price(option: Option, tolerance: float, request: Request) -> Priced:
     return held, notes
 
 
-def _is_premium_small(mesh: Mesh, error: float) -> bool:
-    """Whether errors that add up to `error` might outweigh the premium for early exercise.
-
-    Two solves on the coarsest level cost far less than the European price does.
-    """
-    schedule = copied(mesh.schedule)
-    schedule["early"] = schedule["exercise"] = False
-    held_to_expiry = mesh._replace(schedule=schedule, terms=mesh.terms._replace(american=False))
-    coarse = grid_of(mesh, _COARSEST_LEVEL)
-    premium = solve(coarse).price - solve(coarse._replace(mesh=held_to_expiry)).price
-    return premium < _PREMIUM_MARGIN * error
+def _european_price(option: Option, tolerance: float) -> PriceRow:
+    return _price(replace(option, style="european", exercise_times=()), tolerance, Request())[0]
 
 
 def _deterministic(option: Option, deviation: float, tolerance: float) -> Priced:

@@ -18,6 +18,7 @@ from fastopt_bench.pricing.adi.readings import Reading
 from fastopt_bench.pricing.adi.rollback import Grid, grid_of, solve
 from fastopt_bench.pricing.records import ABSOLUTE_ERROR, ADI, RELATIVE_ERROR, PriceRow
 from fastopt_bench.pricing.request import Request
+from fastopt_bench.pricing.schedule import copied
 from fastopt_bench.pricing.second_order import VOLGA_ROUGH
 from fastopt_bench.pricing.table import Note, greek_error_note
 
@@ -25,6 +26,7 @@ _LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 _BUDGET, _GREEKS_BUDGET = 0.5, 0.1  # of one solve, in the seconds of `Grid.cost`
 _SURE = 0.8  # of the tolerance: from here up to it, the next level is blended in
 _ROUNDING = 1e-12  # of the spot or the strike
+_PREMIUM_MARGIN = 10  # the coarsest level gives the premium's order of magnitude, and no more
 _NEAREST = 0.1  # in cells: no level places the exercise boundary better
 _ROUGH_GAMMA = 0.03  # of its size
 _MOVE = 1e-7  # of the rate and the volatility: its own error and that of rounding are below 1e-5
@@ -53,11 +55,20 @@ class _Sensitivity(NamedTuple):
 
 
 def extrapolate(
-    mesh: Mesh, tolerance: float, request: Request
+    mesh: Mesh, tolerance: float, request: Request, european: Callable[[], PriceRow] | None = None
 ) -> tuple[PriceRow, list[Diagnostic]]:
-    """Refine until the error is within `tolerance`, or the budget is spent."""
+    """Refine until the error is within `tolerance`, or the budget is spent.
+
+    The price is at least the `european` one, which is found only if the errors of the two might
+    outweigh the premium for early exercise.
+    """
     levels: list[_Level] = []
     price, error = _price(mesh, levels, tolerance)
+    least = 0.0
+    if european and _premium(levels[0]) < _PREMIUM_MARGIN * (error + tolerance):
+        least, european_error, *_ = european()
+        if least > price:
+            price, error = least, max(error, european_error)
     notes = []
     fine, coarse = levels[-1].reading, levels[-2].reading
     steps = int(levels[-1].grid.steps.sum())
@@ -65,7 +76,8 @@ def extrapolate(
     if side_unknown:
         notes.append(Note.SIDE_UNKNOWN())
     if fine.distance <= 0:
-        return PriceRow(fine.price, error, fine.delta, 0.0, 0.0, 0.0, 0.0, steps, ADI), notes
+        price = max(fine.price, least)
+        return PriceRow(price, error, fine.delta, 0.0, 0.0, 0.0, 0.0, steps, ADI), notes
 
     delta, _ = _greek(levels, [level.reading.delta for level in levels])
     gamma, gamma_error = _greek(levels, [level.reading.gamma for level in levels])
@@ -111,6 +123,15 @@ def _price(mesh: Mesh, levels: list[_Level], tolerance: float) -> tuple[float, f
             price, error = price + left * sure * limit, error + left * sure * found
             left *= 1 - sure
     return price, error
+
+
+def _premium(level: _Level) -> float:
+    """The premium for early exercise on one level."""
+    mesh = level.grid.mesh
+    schedule = copied(mesh.schedule)
+    schedule["early"] = schedule["exercise"] = False
+    to_expiry = mesh._replace(schedule=schedule, terms=mesh.terms._replace(american=False))
+    return level.reading.price - solve(level.grid._replace(mesh=to_expiry)).price
 
 
 def _refine(mesh: Mesh, levels: list[_Level]) -> None:
