@@ -2,8 +2,8 @@
 
 Every spacing is in proportion to 1/level, and the error is mostly of the second order in them. What
 extrapolation leaves is irregular, chiefly because the exercise boundary falls between nodes. So the
-estimate of the error does not trust one difference between levels.
-`scripts/checks/check_stochastic.py` measures how well it holds.
+estimate of the error, which the Black-Scholes grid shares, does not trust one difference between
+levels. `scripts/checks/check_stochastic.py` measures how well it holds.
 """
 
 import math
@@ -16,6 +16,7 @@ from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.adi.mesh import OUT_OF_RANGE, Mesh, Process
 from fastopt_bench.pricing.adi.readings import Reading
 from fastopt_bench.pricing.adi.rollback import Grid, grid_of, solve
+from fastopt_bench.pricing.grid.richardson import residual_error
 from fastopt_bench.pricing.records import ABSOLUTE_ERROR, ADI, RELATIVE_ERROR, PriceRow
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.schedule import copied
@@ -157,17 +158,6 @@ def _extrapolated(values: list[float], gains: list[float]) -> list[float]:
 def _within(reading: Reading, cells: float) -> float:
     """About 1 if the exercise boundary is within so many cells of the spot, and 0 far from it."""
     return 1 / (1 + min(abs(reading.distance) / (cells * reading.spacing), 1e9) ** 4)
-
-
-def residual_error(previous: float, change: float, ratio: float) -> float:
-    """Estimate the error of an extrapolated value, given the estimate on the level before.
-
-    `change` is how far this level moved the value, and `ratio` is its spacing over the last one's.
-    Levels that are not yet converging can agree by chance, so a small change proves nothing. The
-    error can fall no faster than the next term of its expansion, h⁴, and so neither may the
-    estimate. The first extrapolation counts as a change from the value on the first level.
-    """
-    return max(abs(change), previous * ratio**4)
 
 
 def _extrapolated_price(process: Process, levels: list[_Level]) -> tuple[float, float]:
