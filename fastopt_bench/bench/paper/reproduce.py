@@ -22,7 +22,7 @@ from fastopt_bench.bench.paper.claims import (
     Paper,
     load_paper,
 )
-from fastopt_bench.bench.report.summary import REPRODUCE_KEY, same_code
+from fastopt_bench.bench.report.summary import same_code
 from fastopt_bench.bench.results.file import sole_writer
 from fastopt_bench.bench.results.folder import runs_in
 from fastopt_bench.bench.results.schema import (
@@ -184,12 +184,12 @@ def run_sweeps(
             config = _config(common, sweep)
             aside = config.style != "american" or config.tuning.value != PAPER
             purpose = {"aside": aside, "use": substitutes, "starts": starts}
-            mark = {REPRODUCE_KEY: purpose, "commit": commit}
+            mark: Meta = {"reproduce": purpose, "commit": commit}
             wanted = new_run(make_plan(config)).meta | mark | {"machine": machine}
             earlier = [path for path, meta in stored.items() if _continues(meta, wanted)]
             resume = earlier[-1] if earlier else None
             run = run_sweep(config, executor, resume, deadline, sweep.cells, mark)
-            if run.meta[REPRODUCE_KEY] != purpose:
+            if run.meta["reproduce"] != purpose:
                 # It lacked nothing, but the report takes its `--use` from the latest start.
                 run.meta |= mark
                 with sole_writer(run.path):
@@ -217,11 +217,11 @@ def _config(common: SweepConfig, sweep: Sweep) -> SweepConfig:
 def _continues(before: Meta, now: Meta) -> bool:
     """Whether a stored run can take the new samples. Those of other code are not pooled."""
     return (
-        REPRODUCE_KEY in before
+        "reproduce" in before
         and same_code(before, now)
         and fftw_route(before) == fftw_route(now)
         and before["options"] == now["options"]
-        and before[REPRODUCE_KEY].get("use", {}) == now[REPRODUCE_KEY]["use"]
+        and before["reproduce"].get("use", {}) == now["reproduce"]["use"]
         and before["config"].get("tuning") == now["config"]["tuning"]
         and before["config"]["anonymous"] == now["config"]["anonymous"]
         and all(plugin in before.get("plugins", ()) for plugin in now["plugins"])
