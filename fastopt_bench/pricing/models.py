@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import wraps
 from typing import Any
 
 from fastopt_bench.common.diagnostics import Diagnostic, message
@@ -67,11 +68,6 @@ class Heston(Parameters):
     xi: float = described(_SIZE)
     rho: float = described(Number(-1.0, 1.0, percent=True))
 
-    def __new__(cls, *values: float, **named: float) -> "Heston":
-        for name in named:
-            check_parameter_name(Heston, name)
-        return object.__new__(cls)
-
     def _warning(self, option: Any) -> Diagnostic | None:
         for name, value, most in (("heston_theta", self.theta, 4), ("heston_xi", self.xi, 10)):
             if value >= most:
@@ -97,6 +93,19 @@ class Heston(Parameters):
                 meant=math.sqrt(vol),
             )
         return None
+
+
+_heston_init = Heston.__init__
+
+
+@wraps(_heston_init)  # which keeps the signature that help() and editors show
+def _init_explaining_other_names(self: Heston, *values: Any, **named: Any) -> None:
+    for name in named:
+        check_parameter_name(Heston, name)
+    _heston_init(self, *values, **named)
+
+
+Heston.__init__ = _init_explaining_other_names  # type: ignore[method-assign]
 
 
 @dataclass(frozen=True, slots=True)
