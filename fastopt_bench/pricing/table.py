@@ -174,13 +174,6 @@ class Prices:
         """A row's notes, in words."""
         return "; ".join(map(str, self.notes[row])) if row in self.notes else None
 
-    def converged(self) -> NDArray[np.bool_]:
-        """`Result.converged` for each row. It is False for a row with no price."""
-        converged: NDArray[np.bool_] = self.rows["method"] != UNSOLVED
-        for row, notes in self.notes.items():
-            converged[row] &= met_tolerance(notes)
-        return converged
-
     def only(self) -> PriceRow:
         """The row of a table of one. Raises its error, if it has one."""
         if self.errors:

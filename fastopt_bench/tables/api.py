@@ -63,8 +63,8 @@ def price_frame(
     DataFrame
         A new frame of the same type, with the added columns ``price``, ``delta``, ``gamma``,
         ``theta``, ``error`` and ``warning``, and any further Greeks. A tolerance also adds
-        ``price_error`` and ``converged``. An invalid row has a message in ``error`` and no price,
-        and does not affect the other rows.
+        ``price_error``. An invalid row has a message in ``error`` and no price, and does
+        not affect the other rows.
 
     Raises
     ------

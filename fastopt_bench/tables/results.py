@@ -150,8 +150,6 @@ def price_rows(
     columns |= {name: spread(prices.rows[name], rows, len(table)) for name in names}
     if request.tolerance is not None:
         columns["price_error"] = spread(prices.rows["price_error"], rows, len(table))
-        columns["converged"] = np.zeros(len(table), bool)
-        columns["converged"][rows] = prices.converged()
     errors, notes = spread_diagnostics(prices, rows, len(table))
     warnings = renaming_warnings(table, [*columns, "error", "warning"])
     warnings += filter(None, [strike_warning(parsed.options.rows, parsed.mapping, parsed.defaults)])

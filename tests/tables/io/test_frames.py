@@ -165,8 +165,8 @@ def test_a_struct_whose_time_is_unclear_is_refused():
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
-def test_a_tolerance_adds_whether_each_price_met_it(make):
+def test_a_missed_tolerance_is_in_the_warning(make):
     american = MARKET | {"style": "american"}
     met, missed = (price_frame(make(PUTS), tolerance=each, **american) for each in (1e-4, 1e-14))
-    assert pa.table(met)["converged"].to_pylist() == [True, False]  # the second has no spot
-    assert pa.table(missed)["converged"].to_pylist() == [False, False]
+    assert not pa.table(met)["warning"][0].as_py()
+    assert "tolerance" in pa.table(missed)["warning"][0].as_py()
