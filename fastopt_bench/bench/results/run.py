@@ -75,7 +75,8 @@ class Stored(Generic[Key]):
         for field in cls.schema:
             if field.name not in table.column_names:
                 table = table.append_column(field, pa.nulls(table.num_rows, field.type))
-        added_later = [field for field in table.schema if field.name not in cls.schema.names]
+        known = cls.schema.names
+        added_later: list[pa.Field] = [field for field in table.schema if field.name not in known]
         schema = pa.schema([*cls.schema, *added_later])
         with reading(path):
             table = table.select(schema.names).cast(schema)
