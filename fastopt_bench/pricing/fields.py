@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from functools import cache
 from itertools import islice
@@ -148,10 +148,13 @@ def described(
     return dataclasses.field(default=default, metadata={"fastopt": field})
 
 
-@cache
-def fields_of(owner: Any) -> Mapping[str, Field]:
+def _fields_of(owner: Any) -> Mapping[str, Field]:
     """The description of each field of a dataclass. Every field must have one."""
     return {field.name: field.metadata["fastopt"] for field in dataclasses.fields(owner)}
+
+
+# The annotation hides the cache's own, by which mypy takes a dataclass's class to be unhashable.
+fields_of: Callable[[Any], Mapping[str, Field]] = cache(_fields_of)
 
 
 def model_name(model: type[Parameters]) -> str:

@@ -12,16 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from fastopt_bench.common.diagnostics import Code, Diagnostic
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import Option, features_of, with_models
-from fastopt_bench.pricing.records import (  # noqa: F401
+from fastopt_bench.pricing.records import (
     ABSOLUTE_ERROR,
-    ADI,
-    DETERMINISTIC,
-    FORMULA,
-    GRID,
-    INTEGRAL,
-    METHODS,
     RELATIVE_ERROR,
-    UNSOLVED,
     OptionRow,
     PriceRow,
     Rows,
@@ -72,9 +65,6 @@ def greek_error_note(ratio: float, strike: float) -> Diagnostic:
     """For a vega or a rho whose error is `ratio` times what is allowed."""
     absolute = ratio * ABSOLUTE_ERROR * strike
     return Note.VEGA_AND_RHO_MISSED(relative=ratio * RELATIVE_ERROR, absolute=absolute)
-
-
-shortfall_note = greek_error_note
 
 
 class Options(NamedTuple):

@@ -11,9 +11,10 @@ from contract_cases import DATA, on_grid, random_contract
 from fastopt_bench import Option
 from fastopt_bench.pricing.grid import price_options
 from fastopt_bench.pricing.grid.rollback import roll_back
+from fastopt_bench.pricing.records import DETERMINISTIC, GRID
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.schedule import schedule_of, terms_of, with_vol
-from fastopt_bench.pricing.table import DETERMINISTIC, GRID, from_columns
+from fastopt_bench.pricing.table import from_columns
 
 PUT = Option(kind="put", spot=100, strike=100, years=1, rate=0.05, vol=0.2)
 QUARTERLY = tuple((0.1 + quarter / 4, 0.33) for quarter in range(12))  # as in a checked table
