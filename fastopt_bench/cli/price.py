@@ -145,13 +145,13 @@ def _announce_if_long(option: Option, request: Request, threads: int, count: int
     trial = partial(
         solve, _TRIAL_OPTION, Request(trial_steps, timed, all_greeks=request.all_greeks), threads
     )
-    with contextlib.suppress(InputError):  # a plugin may decline the trial
+    try:
         took = min(timeit.repeat(trial, number=1, repeat=2))  # the first may compile
-        seconds = count * took * work(steps) / work(trial_steps)
-        if seconds > _LONG_SECONDS:
-            tell(
-                f"{solver.name} at T = {steps} will take roughly {show_duration(seconds)}; {remedy}"
-            )
+    except InputError:  # a plugin may decline the trial
+        return
+    seconds = count * took * work(steps) / work(trial_steps)
+    if seconds > _LONG_SECONDS:
+        tell(f"{solver.name} at T = {steps} will take roughly {show_duration(seconds)}; {remedy}")
 
 
 def _as_text(option: Option, result: Result) -> str:
