@@ -57,13 +57,13 @@ def price_line(name: str, tolerance: float, found, right) -> str:
     noted = estimates > tolerance
     # Smaller errors than this are within those of the right prices.
     telling = errors > tolerance / 30
+    ratios = errors[telling] / estimates[telling]
+    median_and_worst = np.quantile(ratios, [0.5, 1]) if telling.any() else ()
     cells = (
         *(name, f"{tolerance:g}", len(found), noted.sum(), (errors[~noted] > tolerance).sum()),
         f"{errors[~noted].max() / tolerance:.2f}",
         ((errors > estimates) & telling).sum(),
-        ", ".join(
-            f"{each:.1f}" for each in np.quantile(errors[telling] / estimates[telling], [0.5, 1])
-        ),
+        ", ".join(f"{each:.1f}" for each in median_and_worst),
     )
     return f"| {' | '.join(map(str, cells))} |"
 
