@@ -175,8 +175,11 @@ def test_a_long_solve_is_announced_before_it_starts(flags, remedy, monkeypatch):
             raise InputError(notice)
 
     monkeypatch.setattr("fastopt_bench.cli.price.tell", stop_at_the_notice)
-    done = command(f"{PUT} --years 1 {flags}")
-    assert remedy in done.stderr if remedy else done.stdout.startswith("price")
+    done = command(f"{PUT} --years 1 {flags}", status=2 if remedy else 0)
+    if remedy:
+        assert remedy in done.stderr
+    else:
+        assert done.stdout.startswith("price")
 
 
 def test_json_says_whether_the_price_converged():
