@@ -14,7 +14,7 @@ from fastopt_bench.cli.solvers import plugin_flag
 from fastopt_bench.common.errors import InputError, RunError, shown
 
 _SHORTEST_KEPT_S = 30.0
-_DRAWING_S = 15.0  # kept back for the figures and the report
+_DRAWING_S = 20.0  # kept back for the figures and the report
 
 
 @click.command(cls=Command, short_help="Run the paper's experiment, plot it and report on it.")
@@ -67,7 +67,7 @@ def reproduce(
         tell("Stopped. What was measured is saved; the same command continues from there.")
         raise
     runs = runs_in(folder, lambda warning: None)
-    datasets = group_runs([run for run in runs if any(map(run.trusted_samples, run.cells))])
+    datasets = group_runs([run for run in runs if run.has_times()])
     if not datasets:
         raise RunError(
             failures[0]
