@@ -13,7 +13,7 @@ from fastopt_bench.bench.accuracy.tables import show_error, show_seconds
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.statistics import Estimate, ratio
 from fastopt_bench.bench.report.summary import Point, ratio_of
-from fastopt_bench.bench.report.table import (
+from fastopt_bench.bench.report.text_table import (
     INTERVAL_NOTE,
     TextTable,
     show_estimate,

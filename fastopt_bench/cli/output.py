@@ -16,7 +16,7 @@ from fastopt_bench.common.errors import RunError
 from fastopt_bench.common.text.display import terminal_text
 
 if TYPE_CHECKING:
-    from fastopt_bench.bench.report.table import TextTable
+    from fastopt_bench.bench.report.text_table import TextTable
 
 _WIDEST = 110  # columns of prose
 # For a stream that lacks a symbol, as a pipe on Windows lacks "≥".

@@ -10,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 from support import around, fastopt, made_up_run, need_tool
 
-from fastopt_bench.bench.report.table import TextTable, as_latex
+from fastopt_bench.bench.report.text_table import TextTable, as_latex
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.cli.plot import plot
 from fastopt_bench.common.errors import InputError

@@ -12,7 +12,7 @@ from fastopt_bench.bench.accuracy.tables import MEASURE_NAMES, caveats, scores_t
 from fastopt_bench.bench.report.catalogue import Drawing
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.solvers import among, looks_of
-from fastopt_bench.bench.report.table import table_files
+from fastopt_bench.bench.report.text_table import table_files
 from fastopt_bench.common.charts import Axis, Chart, Guide, Mark, Panel, Trace
 from fastopt_bench.common.text.display import show_duration
 

@@ -7,7 +7,7 @@ from typing import Any
 from fastopt_bench.bench.accuracy.results import SetResults
 from fastopt_bench.bench.accuracy.scores import Score
 from fastopt_bench.bench.accuracy.sets import SELF_GRADED
-from fastopt_bench.bench.report.table import FEW_SAMPLES_MARK, TextTable, show_time, show_value
+from fastopt_bench.bench.report.text_table import FEW_SAMPLES_MARK, TextTable, show_time, show_value
 from fastopt_bench.bench.results.schema import SKIPPED
 from fastopt_bench.common.text.display import counted, show_duration, show_number, shown_digits
 

@@ -17,7 +17,7 @@ from fastopt_bench.bench.paper.verdicts import Finding, Verdict, judge, of_one_m
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.solvers import FULL_LOOPS, in_place_of, is_plugin, solvers_for
 from fastopt_bench.bench.report.summary import LOWER_BOUND, MEASURED, REPRODUCE_KEY, SAMPLED
-from fastopt_bench.bench.report.table import TextTable
+from fastopt_bench.bench.report.text_table import TextTable
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.common.text.display import counted, show_duration, show_number, show_ratio
 

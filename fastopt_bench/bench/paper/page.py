@@ -28,7 +28,7 @@ from fastopt_bench.bench.report.sweep_tables import (
     short_scaling_table,
     short_summary,
 )
-from fastopt_bench.bench.report.table import TextTable
+from fastopt_bench.bench.report.text_table import TextTable
 from fastopt_bench.bench.results.run import Stored
 from fastopt_bench.common.charts import Style
 from fastopt_bench.common.drawing import render_chart

@@ -11,7 +11,7 @@ from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.selection import Selection
 from fastopt_bench.bench.report.summary import LOWER_BOUND, SAMPLED, TOTAL_ENERGY, Point
 from fastopt_bench.bench.report.sweep_tables import scaling_files
-from fastopt_bench.bench.report.table import as_csv
+from fastopt_bench.bench.report.text_table import as_csv
 from fastopt_bench.bench.results import schema
 from fastopt_bench.common.charts import DEFAULT_STYLE, FORMATS, Chart, Style
 from fastopt_bench.common.drawing import render_chart

@@ -8,7 +8,7 @@ from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.solvers import legend_order
 from fastopt_bench.bench.report.statistics import FEWEST_FOR_AN_INTERVAL, Estimate, median
 from fastopt_bench.bench.report.summary import ratio_of
-from fastopt_bench.bench.report.table import TextTable, show_estimate
+from fastopt_bench.bench.report.text_table import TextTable, show_estimate
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.common.text.counts import show_count
 

@@ -23,7 +23,7 @@ from fastopt_bench.bench.report.summary import (
     speed_up,
     summarise,
 )
-from fastopt_bench.bench.report.table import (
+from fastopt_bench.bench.report.text_table import (
     FEW_SAMPLES_MARK,
     INTERVAL_NOTE,
     SAMPLED_MARK,

@@ -10,7 +10,7 @@ from fastopt_bench.bench.report.statistics import (
     median,
     ratio,
 )
-from fastopt_bench.bench.report.table import show_estimate
+from fastopt_bench.bench.report.text_table import show_estimate
 
 
 @pytest.mark.parametrize(("count", "rank"), [(6, 1), (8, 1), (9, 2), (12, 3), (20, 6), (100, 40)])
