@@ -161,8 +161,12 @@ def _within(reading: Reading, cells: float) -> float:
 
 
 def _extrapolated_price(process: Process, levels: list[_Level]) -> tuple[float, float]:
-    """The price extrapolated from the two finest levels, and its error."""
-    limit, error, change = levels[0].reading.price, 0.0, 0.0
+    """The price extrapolated from the two finest levels, and its error.
+
+    The first limit has none before it, so its change is from the finer of its two prices. From the
+    coarser one, the change would measure the error of a level that the estimate has left behind.
+    """
+    limit, error, change = levels[1].reading.price, 0.0, 0.0
     for coarse, fine in pairwise(levels):
         correction = fine.gain * (fine.reading.price - coarse.reading.price)
         change = fine.reading.price + correction - limit
