@@ -7,32 +7,46 @@ money, and of the same option on log Y. So another law is one more function like
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fastopt_bench.common.compiled.jit import Floats, kernel, subkernel
+from fastopt_bench.common.compiled.jit import Floats, Ints, kernel, subkernel
 from fastopt_bench.common.compiled.simd import LANES, Lanes, Vector, lanewise, load, splat, store
 from fastopt_bench.common.compiled.special import NORM_PDF_AT_0, exp, norm_cdf
 from fastopt_bench.pricing.adi.mesh import Process
-from fastopt_bench.pricing.adi.operators import aligned_zeros, padded
+from fastopt_bench.pricing.adi.operators import aligned_zeros, get, padded
 from fastopt_bench.pricing.models import Kou
 
-_NO_JUMPS = np.zeros((0, 0, LANES))
 _LEAST_VOL = 1e-9  # stands for jumps of one size
+_DEVIATIONS = 7.5  # a normal jump goes further with a chance of 3e-14, which is lost in rounding
 
 
-def jump_matrix(s: Floats, process: Process) -> Floats:
-    """Element [b, k, l] is the weight of node k in row 8b + l. With no jumps there are no rows."""
+class JumpMatrix(NamedTuple):
+    """The rows are in blocks of eight. With no jumps there are none."""
+
+    weights: Floats  # element [b, k, l] is the weight of node k in row 8b + l
+    bands: Ints  # block b has weights only from node bands[b, 0] up to bands[b, 1]; both are even
+
+
+_NO_JUMPS = JumpMatrix(np.zeros((0, 0, LANES)), np.zeros((0, 2), np.int64))
+
+
+def jump_matrix(s: Floats, process: Process) -> JumpMatrix:
     jumps = process.jumps
     if not jumps:
         return _NO_JUMPS
     if isinstance(jumps, Kou):
         law = jumps.p_up, jumps.eta_up, jumps.eta_down
+        reach = -math.inf, math.inf
     else:
         vol = max(jumps.vol, _LEAST_VOL)
         law = jumps.mean, vol, math.exp(jumps.mean + vol * vol / 2)
+        # Weighted by its factor Y, a jump is longer by vol².
+        lowest, highest = jumps.mean - _DEVIATIONS * vol, jumps.mean + (_DEVIATIONS + vol) * vol
+        reach = min(lowest, 0.0), max(highest, 0.0)
     means = process.compensator / jumps.rate, process.jump_mean
-    return _matrix(s, jumps.rate, isinstance(jumps, Kou), law, means)
+    return JumpMatrix(*_matrix(s, jumps.rate, isinstance(jumps, Kou), law, means, reach))
 
 
 @lanewise
@@ -65,9 +79,14 @@ def _kou_tails(
 
 @kernel
 def _matrix(
-    s: Floats, rate: float, kou: bool, law: tuple[float, float, float], means: tuple[float, float]
-) -> Floats:
-    """Cell c lies between the nodes c − 1 and c. `means` are those of Y − 1 and of log Y."""
+    s: Floats,
+    rate: float,
+    kou: bool,
+    law: tuple[float, float, float],
+    means: tuple[float, float],  # of Y − 1 and of log Y
+    reach: tuple[float, float],  # of log Y, down and up
+) -> tuple[Floats, Ints]:
+    """Cell c lies between the nodes c − 1 and c."""
     nodes, size = len(s), padded(len(s))
     matrix = aligned_zeros(size * size).reshape(size // LANES, size, LANES)
     scratch, weights = np.zeros((6, size + LANES)), np.zeros((2, (size + 1) * LANES))
@@ -82,7 +101,16 @@ def _matrix(
         per_bend[c - 1] = 0.5 / (log_slope[c - 1] - log_slope[c]) if c > 1 else 0.0
 
     of_slope, of_curvature = weights[0], weights[1]
+    bands = np.empty((len(matrix), 2), np.int64)
+    start = end = 0  # the nodes that a jump from this block can reach
     for block in range(len(matrix)):
+        while logs[start] < logs[block * LANES] + reach[0]:
+            start += 1
+        while end < nodes and logs[end] <= logs[(block + 1) * LANES - 1] + reach[1]:
+            end += 1
+        # The curvature in a cell reads two nodes on either side.
+        bands[block, 0], bands[block, 1] = max(start - 2, 0) // 2 * 2, min((end + 3) // 2 * 2, size)
+
         spot, log = load(spots, block * LANES), load(logs, block * LANES)
         per_spot = 1.0 / spot
         # A cell's slope counts for the part of the cell that a jump crosses: a spread of options.
@@ -92,9 +120,12 @@ def _matrix(
             last, last_on_log, last_below = option, on_log, below
             k, x = s[c] * per_spot, logs[c] - log
             below = _is_negative(x)
-            option, on_log = (
-                _kou_tails(k, x, below, law) if kou else _merton_tails(k, x, below, law)
-            )
+            if not start <= c < end:
+                option = on_log = splat(0.0)
+            elif kou:
+                option, on_log = _kou_tails(k, x, below, law)
+            else:
+                option, on_log = _merton_tails(k, x, below, law)
             parity = last_below - below  # 1 in the cell that starts with a put and ends with a call
             spread = spot * (last - option + parity * means[0])
             log_spread = last_on_log - on_log + parity * means[1]
@@ -114,35 +145,36 @@ def _matrix(
             store(matrix[block], at - LANES, last - weight)
             last, last_bend = weight, bend
         store(matrix[block], (nodes - 1) * LANES, last)
-    return matrix
+    return matrix, bands
 
 
 @subkernel
-def add_jumps(out: Floats, u: Floats, matrix: Floats, factor: float) -> None:
+def add_jumps(out: Floats, u: Floats, jumps: JumpMatrix, factor: float) -> None:
     """Add `factor` times the matrix times `u`. Several sums run at once, to hide their latency."""
+    matrix, bands = jumps
     if u.ndim > 1:
         for j in range(0, u.shape[1], LANES):  # outermost, so that these columns stay in L1
             for row in range(0, len(matrix) * LANES, 4):
-                _add_four_rows(out, u, matrix[row // LANES], factor, row, j)
+                _add_four_rows(out, u, matrix[row // LANES], bands[row // LANES], factor, row, j)
     else:
         for block in range(len(matrix)):
             weights, first = matrix[block], 1 + block * LANES
             a = b = splat(0.0)
-            for pair in range(len(weights) // 2):
+            for pair in range(bands[block, 0] // 2, bands[block, 1] // 2):
                 k = 2 * pair
-                a += load(weights, k * LANES) * u[k + 1]
-                b += load(weights, (k + 1) * LANES) * u[k + 2]
+                a += load(weights, k * LANES) * get(u, k + 1)
+                b += load(weights, (k + 1) * LANES) * get(u, k + 2)
             store(out, first, load(out, first) + factor * (a + b))
 
 
 @subkernel
 def _add_four_rows(
-    out: Floats, u: Floats, weights: Floats, factor: float, row: int, j: int
+    out: Floats, u: Floats, weights: Floats, band: Ints, factor: float, row: int, j: int
 ) -> None:
     width, lane = u.shape[1], row % LANES
     a = b = c = d = splat(0.0)
-    for k in range(len(weights)):
-        values = load(u, (k + 1) * width + j)
+    for node in range(band[0], band[1]):
+        values, k = load(u, (node + 1) * width + j), np.uint64(node)  # no test for a negative index
         a += weights[k, lane] * values
         b += weights[k, lane + 1] * values
         c += weights[k, lane + 2] * values

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats, Ints, kernel, subkernel
 from fastopt_bench.pricing.adi import scheme
-from fastopt_bench.pricing.adi.jumps import jump_matrix
+from fastopt_bench.pricing.adi.jumps import JumpMatrix, jump_matrix
 from fastopt_bench.pricing.adi.mesh import Mesh
 from fastopt_bench.pricing.adi.operators import WEIGHTS, fill_along_s, fill_along_v
 from fastopt_bench.pricing.adi.readings import Point, Reading, at_spot, lagrange
@@ -27,12 +27,12 @@ class Grid(NamedTuple):
     s: Floats
     v: Floats
     steps: Ints
-    jumps: Floats
+    jumps: JumpMatrix
 
     def cost(self) -> float:
         """Seconds for a solve on one Zen 3 core. A price depends on this, and never on a clock."""
         of_cell, of_weight = (7e-9, 1e-10) if len(self.v) > 1 else (2.5e-8, 2.5e-10)
-        of_step = len(self.v) * (of_cell * len(self.s) + of_weight * self.jumps.size)
+        of_step = len(self.v) * (of_cell * len(self.s) + of_weight * self.jumps.weights.size)
         return of_step * sum(self.steps.tolist())
 
 
@@ -149,7 +149,7 @@ def _apply_event(
 def _roll_back(
     work: Floats,
     layers: Floats,  # `work` again, with its columns even if there is only one
-    nodes: tuple[Floats, Floats, Floats, Ints],
+    nodes: tuple[Floats, Floats, JumpMatrix, Ints],
     schedule: Schedule,
     terms: Terms,
     market: tuple[float, float, float, float, float, float],

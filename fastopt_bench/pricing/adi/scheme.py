@@ -20,7 +20,7 @@ import numpy as np
 
 from fastopt_bench.common.compiled.jit import Floats, subkernel
 from fastopt_bench.common.compiled.simd import LANES
-from fastopt_bench.pricing.adi.jumps import add_jumps
+from fastopt_bench.pricing.adi.jumps import JumpMatrix, add_jumps
 from fastopt_bench.pricing.adi.operators import (
     A2,
     VARIANCE,
@@ -47,7 +47,7 @@ class Discretised(NamedTuple):
     s: Floats  # before their drift at `speed`, which starts at expiry
     v: Floats
     along_s: Floats
-    jumps: Floats
+    jumps: JumpMatrix
     speed: float  # of the nodes `s`
     sign: float
     strike: float
