@@ -14,7 +14,7 @@ from stochastic_cases import CALL, CORNERS, HESTON, KOU, MERTON, MODELS, on_the_
 
 from fastopt_bench import Heston, InputError, Kou, Merton, price
 from fastopt_bench.pricing import quantlib
-from fastopt_bench.pricing.adi import richardson
+from fastopt_bench.pricing.adi import jumps, richardson
 from fastopt_bench.pricing.adi.mesh import OUT_OF_RANGE
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
 
@@ -47,6 +47,17 @@ def test_converged_prices_and_the_estimate_of_their_error():
         over += error > found.price_error + REFERENCE_ERROR
         assert price(european(option)).price == pytest.approx(float(row["european"]), abs=2e-8)
     assert over <= 1
+
+
+@pytest.mark.parametrize("heston", [None, HESTON])
+@pytest.mark.parametrize("law", [MERTON, Merton(3, 0.3, 0), Merton(2, -0.5, 0.02)], ids=str)
+def test_skipping_the_nodes_that_no_jump_reaches_changes_no_price(law, heston):
+    mesh = cases.mesh_of(put(jumps=law, heston=heston), 1e-3)
+    banded = grid_of(mesh, 4)
+    with mock.patch.object(jumps, "_DEVIATIONS", math.inf):
+        whole = grid_of(mesh, 4)
+    assert (banded.jumps.bands != whole.jumps.bands).any()
+    assert solve(banded).price == pytest.approx(solve(whole).price, abs=1e-11)
 
 
 def analytic_engine(option):
