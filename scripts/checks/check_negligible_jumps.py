@@ -51,7 +51,7 @@ def unnoted_error(option: Option) -> float | None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=6000)
-    parser.add_argument("--seed", type=int, default=1227)
+    parser.add_argument("--seed", type=int, default=1228)
     arguments = parser.parse_args()
 
     errors = []

@@ -95,7 +95,7 @@ def residual_error(previous: float, change: float, ratio: float) -> float:
     `change` is how far this level moved the value, and `ratio` is its spacing over the last one's.
     Levels that are not yet converging can agree by chance, so a small change proves nothing. The
     error can fall no faster than the next term of its expansion, h⁴, and so neither may the
-    estimate. The first extrapolation counts as a change from the value on the first level.
+    estimate. The first extrapolation counts as a change from a value that is not extrapolated.
     """
     return max(abs(change), previous * ratio**4)
 
