@@ -1,12 +1,13 @@
 """The speed targets of stochastic volatility and jumps, for `make bench`."""
 
 import csv
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
 from side_by_side import CHECKOUT, Line, against_qdfp_fast, medians, quotient, run_all
 
-from fastopt_bench import Option, price
+from fastopt_bench import InputWarning, Option, price
 from fastopt_bench.pricing import quantlib
 from fastopt_bench.pricing.option import COLUMNS, with_models
 
@@ -18,6 +19,10 @@ GRID = 400, 200, 100  # QuantLib's steps, spots and variances
 # that the estimate of the error needs, and 5 keeps the price above the European one. So its limit
 # is 20% above that, and only a regression fails.
 JUMP_TARGETS = {"merton": {"at_most": 48, "goal": 35}, "kou": {"at_most": 35}, "bates": {}}
+
+
+# Some reference options start far below their long-run volatility, and are meant to.
+warnings.filterwarnings("ignore", category=InputWarning, module=__name__)
 
 
 def reference(*models: str) -> tuple[list[Option], list[float]]:
