@@ -89,7 +89,7 @@ def test_48_hyperthreads_give_no_verdict_on_48_cores(tmp_path, monkeypatch):
     rows = stored_rows(out)
     assert set(rows.cores_available) == {24} and rows.short_of_cores.all()
     saving = finding(out, "energy-bopm-small")
-    assert saving["verdict"] == "not measurable" and "physical core" in saving["reason"]
+    assert saving["verdict"] == "not measurable" and "oversubscribed" in saving["reason"]
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the stored run is of an x86-64 machine")
