@@ -86,15 +86,12 @@ def test_threads_that_a_library_moves_to_one_core_are_marked(monkeypatch):
         for thread in threads_of(worker):
             os.sched_setaffinity(thread, [min(os.sched_getaffinity(0))])
 
-    before_each_loop(monkeypatch, bind)
-    # If the first solve is long enough to be the sample, its helper starts within the loop.
-    stop = executor._MeteredWatch.stop
-    monkeypatch.setattr(
-        executor._MeteredWatch, "stop", lambda watch, **timing: bind() or stop(watch, **timing)
-    )
+    two = TWO._replace(steps=4096)
     with contextlib.closing(process.Worker()) as worker:
+        sample(worker, two)  # so that the helper exists when the timed loop starts
+        before_each_loop(monkeypatch, bind)
         assert sample(worker, ONE)["took_turns"] is False
-        row = sample(worker, TWO._replace(steps=4096))
+        row = sample(worker, two)
     assert row["took_turns"] and row["short_of_cores"] and row["cores_available"] == 1
 
 
