@@ -86,12 +86,13 @@ def test_threads_that_a_library_moves_to_one_core_are_marked(monkeypatch):
         for thread in threads_of(worker):
             os.sched_setaffinity(thread, [min(os.sched_getaffinity(0))])
 
-    two = TWO._replace(steps=4096)
+    before_each_loop(monkeypatch, bind)
+    # Over many time slices, the scheduler gives both threads their share of the core.
+    monkeypatch.setattr(executor, "_SHORTEST_SAMPLE_S", 0.5)
     with contextlib.closing(process.Worker()) as worker:
-        sample(worker, two)  # so that the helper exists when the timed loop starts
-        before_each_loop(monkeypatch, bind)
         assert sample(worker, ONE)["took_turns"] is False
-        row = sample(worker, two)
+        # Short enough to be warmed up first. A helper pins itself as it joins its first solve.
+        row = sample(worker, TWO._replace(steps=2048))
     assert row["took_turns"] and row["short_of_cores"] and row["cores_available"] == 1
 
 
