@@ -93,7 +93,8 @@ def test_file_with_a_bad_row(tmp_path):
 
 
 def test_solvers_lists_them_all():
-    lines = fastopt("solvers").stdout.splitlines()[2:]
+    table = fastopt("solvers").stdout.partition("Note:")[0]  # which follows it without pyFFTW
+    lines = table.splitlines()[2:]
     assert [line.split()[0] for line in lines] == list(SOLVERS)
 
 
