@@ -7,6 +7,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol
 
+from fastopt_bench.common.diagnostics import message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.lattice.problem import MAX_STEPS
 from fastopt_bench.lattice.solvers import DEFAULT_SOLVER
@@ -15,7 +16,7 @@ from fastopt_bench.pricing.records import DETERMINISTIC, FORMULA, METHODS, Price
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Boundary, Result, new_result
 from fastopt_bench.pricing.second_order import with_second_order
-from fastopt_bench.pricing.table import Note, Priced, met_tolerance
+from fastopt_bench.pricing.table import Priced, met_tolerance
 
 NO_ENGINE = "no engine could price this option; check its fields"
 _CHECK_STEPS, _BANDED_CHECK_STEPS = 2**20, 2**16  # each takes milliseconds
@@ -167,7 +168,7 @@ def second_order_by_differences(
             option, found, lambda moved: price_option(moved, tolerance, first_order)[0]
         )
     except InputError as error:  # a move took the option out of range
-        note = Note.NO_SECOND_ORDER(reason=str(error))
+        note = message("vanna, volga and charm could not be found: {reason}", reason=str(error))
     return found, [note] if note else []
 
 

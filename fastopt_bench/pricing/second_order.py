@@ -16,7 +16,7 @@ from fastopt_bench.pricing.records import (
     RELATIVE_ERROR,
     PriceRow,
 )
-from fastopt_bench.pricing.table import Note
+from fastopt_bench.pricing.table import SECOND_ORDER_ROUGH
 
 _MOVE = 0.02  # of the volatility, and in deviations of the spot: large against the Greeks' noise
 _LEAST_VOL = 0.05  # scales the moves where today's volatility says little of the option's
@@ -80,7 +80,7 @@ def with_second_order(
         vanna = volga = charm = 0.0  # it is exercised, even if a move leaves that region
     if rough and not note:
         has_boundary = option.style != "european" and found.method != FORMULA
-        note = Note.SECOND_ORDER_ROUGH() if has_boundary else _BESIDE_A_KINK
+        note = SECOND_ORDER_ROUGH if has_boundary else _BESIDE_A_KINK
     return found._replace(vanna=vanna, volga=volga, charm=charm), note
 
 

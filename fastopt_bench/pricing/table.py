@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastopt_bench.common.diagnostics import Code, Diagnostic
+from fastopt_bench.common.diagnostics import Code, Diagnostic, message
 from fastopt_bench.common.errors import InputError
 from fastopt_bench.pricing.option import Option, features_of, with_models
 from fastopt_bench.pricing.records import (
@@ -38,23 +38,21 @@ _NO_FEATURES: tuple[Mapping[str, Any]] = ({},)
 
 
 class Note(Code):
-    """What any engine may have to say of a price."""
+    """The note on a price that decides `Result.converged`."""
 
     TOLERANCE_MISSED = (
         "the tolerance of {tolerance:.2g} cannot be met; the price is within about {error:.1g}"
     )
-    VEGA_AND_RHO_MISSED = (
-        "vega and rho are only within about {relative:.0e} of their size, or {absolute:.0e}"
-    )
-    SIDE_UNKNOWN = (
-        "the spot is too near the exercise boundary to tell its side; gamma jumps there, "
-        "so it may be the other side's"
-    )
-    SECOND_ORDER_ROUGH = (
-        "the spot is beside the exercise boundary, or another kink, where vanna, volga and charm "
-        "jump; they may be less accurate here"
-    )
-    NO_SECOND_ORDER = "vanna, volga and charm could not be found: {reason}"
+
+
+SIDE_UNKNOWN = message(
+    "the spot is too near the exercise boundary to tell its side; gamma jumps there, "
+    "so it may be the other side's"
+)
+SECOND_ORDER_ROUGH = message(
+    "the spot is beside the exercise boundary, or another kink, where vanna, volga and charm "
+    "jump; they may be less accurate here"
+)
 
 
 def met_tolerance(notes: Sequence[Diagnostic]) -> bool:
@@ -63,8 +61,11 @@ def met_tolerance(notes: Sequence[Diagnostic]) -> bool:
 
 def greek_error_note(ratio: float, strike: float) -> Diagnostic:
     """For a vega or a rho whose error is `ratio` times what is allowed."""
-    absolute = ratio * ABSOLUTE_ERROR * strike
-    return Note.VEGA_AND_RHO_MISSED(relative=ratio * RELATIVE_ERROR, absolute=absolute)
+    return message(
+        "vega and rho are only within about {relative:.0e} of their size, or {absolute:.0e}",
+        relative=ratio * RELATIVE_ERROR,
+        absolute=ratio * ABSOLUTE_ERROR * strike,
+    )
 
 
 class Options(NamedTuple):

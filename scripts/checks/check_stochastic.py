@@ -15,7 +15,7 @@ from fastopt_bench import InputWarning, Option, price
 from fastopt_bench.pricing.adi.rollback import grid_of, solve
 from fastopt_bench.pricing.engines import price_option
 from fastopt_bench.pricing.request import Request
-from fastopt_bench.pricing.table import Note
+from fastopt_bench.pricing.table import SIDE_UNKNOWN
 
 TOLERANCES = (1e-2, 1e-3)
 GREEKS = {"delta": 0.1, "gamma": 0.01, "theta": 1.0, "vega": 1.0, "rho": 1.0}  # and least sizes
@@ -43,11 +43,10 @@ def priced(option: Option, tolerance: float):
 
 
 def is_noted(greek: str, notes) -> bool:
-    codes = {note.code for note in notes}
-    if Note.SIDE_UNKNOWN in codes:
+    if SIDE_UNKNOWN in notes:
         return True
     if greek in ("vega", "rho"):
-        return Note.VEGA_AND_RHO_MISSED in codes
+        return any("relative" in note.facts for note in notes)
     return any(greek in note.facts for note in notes)
 
 

@@ -21,7 +21,7 @@ from fastopt_bench.pricing.records import ABSOLUTE_ERROR, ADI, RELATIVE_ERROR, P
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.schedule import copied
 from fastopt_bench.pricing.second_order import VOLGA_ROUGH
-from fastopt_bench.pricing.table import Note, greek_error_note
+from fastopt_bench.pricing.table import SIDE_UNKNOWN, greek_error_note
 
 _LEVELS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 _BUDGET, _GREEKS_BUDGET = 0.5, 0.1  # of one solve, in the seconds of `Grid.cost`
@@ -75,7 +75,7 @@ def extrapolate(
     steps = int(levels[-1].grid.steps.sum())
     side_unknown = abs(fine.distance) / fine.spacing < _boundary_move(fine, coarse) + _NEAREST
     if side_unknown:
-        notes.append(Note.SIDE_UNKNOWN())
+        notes.append(SIDE_UNKNOWN)
     if fine.distance <= 0:
         price = max(fine.price, least)
         return PriceRow(price, error, fine.delta, 0.0, 0.0, 0.0, 0.0, steps, ADI), notes

@@ -22,6 +22,7 @@ from fastopt_bench.pricing.schedule import (
     with_vol,
 )
 from fastopt_bench.pricing.table import (
+    SIDE_UNKNOWN,
     Note,
     Options,
     Priced,
@@ -175,7 +176,7 @@ def _continuation(
         if math.isnan(price):
             check_variance(variance_of(schedule))
             raise InputError("the grid overflowed; check rate, dividend, vol and years")
-        method, notes = GRID, [Note.SIDE_UNKNOWN()] if side_unknown else []
+        method, notes = GRID, [SIDE_UNKNOWN] if side_unknown else []
         if error > tolerance:
             notes.append(Note.TOLERANCE_MISSED(tolerance=tolerance, error=error))
         if price < _NEGLIGIBLE_PRICE * max(terms.strike, spot, terms.rebate):

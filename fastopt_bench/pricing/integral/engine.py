@@ -14,7 +14,15 @@ from fastopt_bench.pricing.option import Option, is_deterministic
 from fastopt_bench.pricing.records import UNSOLVED, PriceRow, Rows
 from fastopt_bench.pricing.request import Request
 from fastopt_bench.pricing.result import Boundary
-from fastopt_bench.pricing.table import Note, Options, Priced, Prices, greek_error_note
+from fastopt_bench.pricing.table import (
+    SECOND_ORDER_ROUGH,
+    SIDE_UNKNOWN,
+    Note,
+    Options,
+    Priced,
+    Prices,
+    greek_error_note,
+)
 
 _FEWEST_TRACED_TIMES = 12  # collocation times; a lower order is too coarse to show
 
@@ -78,9 +86,9 @@ def _notes(
     if greek_error_ratio > 1:
         notes.append(greek_error_note(greek_error_ratio, strike))
     if side_unknown:
-        notes.append(Note.SIDE_UNKNOWN())
+        notes.append(SIDE_UNKNOWN)
     if beside_boundary:
-        notes.append(Note.SECOND_ORDER_ROUGH())
+        notes.append(SECOND_ORDER_ROUGH)
     return notes
 
 

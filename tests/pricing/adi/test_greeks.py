@@ -7,7 +7,7 @@ import pytest
 from stochastic_cases import CALL, HESTON, KOU, MERTON, MODELS, on_the_grid, put
 
 from fastopt_bench import InputError, Kou, Merton, implied_vol, price
-from fastopt_bench.pricing.table import GREEKS, Note
+from fastopt_bench.pricing.table import GREEKS, SIDE_UNKNOWN
 
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
@@ -109,13 +109,14 @@ def test_deep_in_the_money_the_holder_exercises(model):
 def test_beside_the_boundary_the_notes_say_what_is_rough():
     option = put(jumps=MERTON, years=0.25)
     edge = price(option, boundary=True).boundary.upper[-1]
-    codes = set()
+    noted = []
     for spot in edge + np.linspace(-0.3, 1.5, 37):
         found, notes = on_the_grid(replace(option, spot=spot), 1e-3)
-        codes |= {note.code for note in notes}
+        noted += notes
         assert found.price_error <= 1e-3
         assert abs(spot - edge) < 0.1 or (found.gamma > 0) == (spot > edge)
-    assert {Note.SIDE_UNKNOWN, Note.VEGA_AND_RHO_MISSED} <= codes
+    assert SIDE_UNKNOWN in noted
+    assert any("relative" in note.facts for note in noted)  # the error of vega and rho
 
 
 def test_gamma_at_a_kink_that_nothing_smooths_is_noted():
