@@ -23,8 +23,9 @@ _WIDTH = (MOST_TIMES // LANES + 2) * LANES
 _ALL_POINTS = MOST_TIMES * MOST_POINTS + 5 * LANES
 V, _EUROPEAN, _DENSITY, _D0, _ON_Q, _ON_R = range(0, 6 * _WIDTH, _WIDTH)  # at each time
 _VARIABLE = 6 * _WIDTH  # as in `Order.variable`
-_SERIES = _VARIABLE + LANES  # a vector for each Chebyshev coefficient: of v, ∂v/∂s, ∂v/∂r and ∂v/∂q
-_SYSTEM = _SERIES + MOST_TIMES * LANES  # a row for each time: the Jacobian, and four right sides
+_BY_DEPTH = _VARIABLE + LANES  # one time's residual, differentiated in the depth at each point
+_SERIES = _BY_DEPTH + MOST_POINTS  # the Chebyshev coefficients of v, ∂v/∂s, ∂v/∂r and ∂v/∂q
+_SYSTEM = _SERIES + 4 * _WIDTH  # a row for each time: the Jacobian, and four right sides
 _FIRST = _SYSTEM + MOST_TIMES * _WIDTH
 POINTS = _FIRST  # free once the boundary is solved
 _D, _P, _LEFT, _RIGHT, WORK = range(_FIRST, _FIRST + 5 * _ALL_POINTS, _ALL_POINTS)  # at each point
@@ -43,9 +44,10 @@ def series_at(work: Floats, terms: int, root_u: Vector) -> tuple[Vector, Vector,
     unscaled = root_u + past / sqrt(sqrt(past * past + work[_VARIABLE + 1]))
     twice = 2 * work[_VARIABLE + 2] * unscaled + 2 * work[_VARIABLE + 3]
     chebyshev, earlier = splat(1.0), 0.5 * twice
-    for at in range(_SERIES, _SERIES + terms * LANES, LANES):
-        v, by_s = v + work[at] * chebyshev, by_s + work[at + 1] * chebyshev
-        by_r, by_q = by_r + work[at + 2] * chebyshev, by_q + work[at + 3] * chebyshev
+    for at in range(_SERIES, _SERIES + terms):
+        v, by_s = v + work[at] * chebyshev, by_s + work[at + _WIDTH] * chebyshev
+        by_r += work[at + 2 * _WIDTH] * chebyshev
+        by_q += work[at + 3 * _WIDTH] * chebyshev
         chebyshev, earlier = twice * chebyshev - earlier, chebyshev
     return v, by_s, by_r, by_q
 
@@ -140,13 +142,13 @@ def _linearise(tables: Floats, order: Order, put: Put, work: Floats) -> None:
             by_gaps, by_mus = by_gaps + by_gap, by_mus + by_d * root_t
             by_ss += earned - p - by_d * d
             by_qs += root_t * root_t * (earned - q_share * load(work, _LEFT + k))
-            store(work, _D + k, by_gap - earned)  # the derivative in the depth at this point
+            store(work, _BY_DEPTH + k - first, by_gap - earned)
         for j in range(0, padded, LANES):
             even = odd = splat(0.0)
-            for k in range(first, end, 2):
-                at = order.basis_by_point + k * padded + j
-                even += work[_D + k] * load(tables, at)
-                odd += work[_D + k + 1] * load(tables, at + padded)
+            for k in range(0, order.points, 2):
+                at = order.basis_by_point + (first + k) * padded + j
+                even += work[_BY_DEPTH + k] * load(tables, at)
+                odd += work[_BY_DEPTH + k + 1] * load(tables, at + padded)
             store(work, row + j, even + odd)
 
         root_tau, by_d0 = tables[order.root_tau + i], work[_DENSITY + i] * over_left
@@ -179,6 +181,24 @@ def _eliminate(n: int, work: Floats) -> None:
             store(work, pivots + j, scaled)
 
 
+@subkernel
+def _to_series(tables: Floats, order: Order, work: Floats) -> None:
+    """Fill in the series from v, and from the derivatives that the elimination left."""
+    n = order.times
+    padded = (n + LANES - 1) // LANES * LANES
+    for k in range(0, n, LANES):
+        v = by_s = by_r = by_q = splat(0.0)
+        for j in range(n):
+            shares, at = load(tables, order.to_series + j * padded + k), _SYSTEM + j * _WIDTH + n
+            v, by_s = v + work[V + j] * shares, by_s + work[at + 1] * shares
+            by_r, by_q = by_r + work[at + 2] * shares, by_q + work[at + 3] * shares
+        store(work, _SERIES + k, v)
+        store(work, _SERIES + _WIDTH + k, by_s)
+        store(work, _SERIES + 2 * _WIDTH + k, by_r)
+        store(work, _SERIES + 3 * _WIDTH + k, by_q)
+    store(work, _VARIABLE, load(tables, order.variable))
+
+
 @inlined
 def solve(tables: Floats, order: Order, put: Put, x0: float, work: Floats) -> bool:
     """Newton's method from the start in `work`. If it converges, `series_at` has the boundary."""
@@ -198,12 +218,5 @@ def solve(tables: Floats, order: Order, put: Put, x0: float, work: Floats) -> bo
             work[V + i] += min(max(step, -put.s), put.s)
         if not squares > settled:
             break
-    for i in range(n):
-        work[sides + i * _WIDTH] = work[V + i]
-    for k in range(n):
-        coefficient = splat(0.0)
-        for j in range(n):
-            coefficient += tables[order.to_series + k * n + j] * load(work, sides + j * _WIDTH)
-        store(work, _SERIES + k * LANES, coefficient)
-    store(work, _VARIABLE, load(tables, order.variable))
+    _to_series(tables, order, work)
     return squares <= settled

@@ -57,7 +57,7 @@ class Order(NamedTuple):
     weight: int  # and its weight
     basis: int  # [block, j, point]: what v at time j adds to the boundary's depth at that point
     basis_by_point: int  # the same as [point, j]
-    to_series: int  # [k, j]: what v at time j adds to its k-th Chebyshev coefficient
+    to_series: int  # [j, k]: what v at time j adds to its k-th Chebyshev coefficient
     zeta: int  # the points of the price's integral, on [0, 1],
     zeta_weight: int  # and their weights
     variable: int  # c, w², and the scale and offset of y
@@ -152,7 +152,7 @@ def _tables_of(times: int, points: int, price_points: int, c: float) -> list[Flo
     basis = root_u[:, None] * (polynomials(root_u) @ to_series)
     z, weights = _gauss_legendre(price_points)  # cubed, for the boundary's singularity at expiry
     in_blocks = basis.reshape(-1, BLOCK, times).transpose(0, 2, 1)
-    tables: list[Any] = [root_t, 1 / root_t, weight, in_blocks, basis, to_series.ravel()]
+    tables: list[Any] = [root_t, 1 / root_t, weight, in_blocks, basis, to_series.T]
     tables += [z**3, 3 * z * z * weights, np.array([c, w_squared, scale, offset])]
     return [_whole_vectors(root_tau, 1.0), *map(_whole_vectors, tables)]
 
