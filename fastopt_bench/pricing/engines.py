@@ -109,26 +109,23 @@ def continuous_result(option: Option, request: Request) -> Result:
         steps, solver = found.steps, DEFAULT_SOLVER
     else:
         steps, solver = _lattice_to_check_on(option, found.method, two)
-    all_greeks, second_greeks = request.all_greeks, request.second_greeks
-    return new_result(
-        {
-            "price": found.price,
-            "delta": found.delta,
-            "gamma": found.gamma,
-            "theta": found.theta,
-            "steps": steps,
-            "solver": solver,
-            "note": "; ".join(map(str, notes)) if notes else None,
-            "price_error": found.price_error,
-            "vega": found.vega if all_greeks else None,
-            "rho": found.rho if all_greeks else None,
-            "method": METHODS[found.method],
-            "vanna": found.vanna if second_greeks else None,
-            "volga": found.volga if second_greeks else None,
-            "charm": found.charm if second_greeks else None,
-            "converged": not notes or met_tolerance(notes),
-        }
-    )
+    values = {
+        "price": found.price,
+        "price_error": found.price_error,
+        "delta": found.delta,
+        "gamma": found.gamma,
+        "theta": found.theta,
+        "method": METHODS[found.method],
+        "steps": steps,
+        "solver": solver,
+    }
+    if request.all_greeks:
+        values["vega"], values["rho"] = found.vega, found.rho
+    if request.second_greeks:
+        values.update(vanna=found.vanna, volga=found.volga, charm=found.charm)
+    if notes:
+        values.update(note="; ".join(map(str, notes)), converged=met_tolerance(notes))
+    return new_result(values)
 
 
 def deterministic_result(option: Option, all_greeks: bool = False) -> Result:

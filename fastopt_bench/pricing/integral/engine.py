@@ -47,6 +47,8 @@ def price_option(option: Option, tolerance: float, request: Request) -> Priced |
     found = tuple.__new__(PriceRow, numbers)  # `_make` takes twice as long
     if found.method == UNSOLVED:
         return None
+    if caveats is None:
+        return found, ()
     return found, _notes(found.price_error, tolerance, option.strike, *caveats)
 
 

@@ -65,6 +65,12 @@ _NO_CAVEATS = _Caveats(0.0, False, False)
 
 
 @subkernel
+def _needs_note(option: Any, out: Any, caveats: _Caveats) -> bool:
+    ratio, unknown, beside = caveats
+    return ratio > 1 or unknown or beside or out.price_error > option.tolerance
+
+
+@subkernel
 def _vega_and_rho(option: Any, value: Value, scale: float) -> tuple[float, float]:
     on_rate = value.by_q if option.call else value.by_r
     if option.future:
@@ -199,8 +205,8 @@ def price_one(
     future: bool,
     all_greeks: bool,
     second: bool | None,
-) -> tuple[tuple[Any, ...], tuple[float, bool, bool]]:
-    """The fields of `PriceRow` and of `_Caveats`.
+) -> tuple[tuple[Any, ...], tuple[float, bool, bool] | None]:
+    """The fields of `PriceRow`, and those of `_Caveats` if the price needs a note.
 
     Numba passes numbers and plain tuples several times faster than records or named tuples.
     `second` is True or None, since with None it compiles no code for the second-order Greeks.
@@ -211,13 +217,13 @@ def price_one(
     rows = np.empty(1, _PRICE_ROW)
     out = rows[0]
     out.method, out.steps = UNSOLVED, 0
-    out.vanna = out.volga = out.charm = math.nan
+    out.price_error = out.vanna = out.volga = out.charm = math.nan
     work = aligned_floats(WORK)
-    ratio, unknown, beside = _price(tables, option, all_greeks, second, out, work)
+    caveats = _price(tables, option, all_greeks, second, out, work)
     out = rows[0]  # a record does not keep its array alive
     first_order = out.price, out.price_error, out.delta, out.gamma, out.theta, out.vega, out.rho
     numbers = (*first_order, out.steps, out.method, out.vanna, out.volga, out.charm)
-    return numbers, (ratio, unknown, beside)
+    return numbers, caveats[:] if _needs_note(option, out, caveats) else None
 
 
 @inlined
@@ -251,8 +257,9 @@ def price_rows(
     work, count = aligned_floats(WORK), 0
     for row in _grouped_by_bend(options):
         option, out = options[row], prices[row]
-        ratio, unknown, beside = _price(tables, option, all_greeks, second, out, work)
-        if ratio > 1 or unknown or beside or out.price_error > option.tolerance:
+        own = _price(tables, option, all_greeks, second, out, work)
+        if _needs_note(option, out, own):
+            ratio, unknown, beside = own
             caveats[count, 0], caveats[count, 1] = row, ratio
             caveats[count, 2], caveats[count, 3] = unknown, beside
             count += 1
