@@ -44,7 +44,7 @@ def frame(strikes: int = 125) -> Iterator[Line]:
     what = "A contract of a chain, three volatilities and five Greeks ÷ QdFp fast"
     # The whole chain's time is charged to the contracts that have a volatility.
     # The limit is about 30% above what a CPU with AVX2 reaches, so that only a regression fails.
-    line = quotient(what, took["ours"] / solved, fast, at_most=1.3, goal=0.5)
+    line = quotient(what, took["ours"] / solved, fast, at_most=1.2, goal=0.5)
     yield line._replace(detail=f"{line.detail}; {solved:,} of {len(chain):,} have a volatility")
 
 

@@ -50,7 +50,7 @@ def continuous(rows: int = 10_000) -> Iterator[Line]:
     for what, name, goal, limit in (
         ("A row of `price_frame` at 1e-3", 1e-3, 0.10, 0.15),
         ("A row of `price_frame` at 1e-6, with five Greeks", "five Greeks", 0.17, 0.37),
-        ("A whole call of `price`, with five Greeks", "call", 0.5, 0.85),
+        ("A whole call of `price`, with five Greeks", "call", 0.5, 0.8),
     ):
         yield quotient(f"{what} ÷ QdFp fast", each[name], fast, at_most=limit, goal=goal)
     what = "QdFp high precision ÷ a row of `price_frame` at 1e-6"
