@@ -7,7 +7,7 @@ Sweeps with the same tuning and style resume one run, so a second call continues
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -87,14 +87,16 @@ def list_sweeps(paper: Paper, cores: int, simulate: bool) -> list[Sweep]:
     tuned_loops = _largest(tuned_loops, checked_steps=2**15)
     tuned = {"tuning": "default"}
     serial_fft, serial_loops = _curves(own, {1}), _curves(others, {1})
-    binomial = [cell for cell in _thinned(serial_fft + serial_loops) if cell.model == "bopm"]
-    binomial_fft = [cell for cell in binomial if cell.solver in own]
-    binomial_loops = [cell for cell in binomial if cell.solver in others]
-    sweeps = [
+    headlines = [
         Sweep(largest_fft, 1, _FFT_BUDGET_S),
         Sweep(largest_loops, 1, _SHORT_BUDGET_S),
         Sweep(tuned_fft, 1, _FFT_BUDGET_S, tuned),
         Sweep(tuned_loops, 1, _SHORT_BUDGET_S, tuned),
+    ]
+    sweeps = [
+        # The first findings are on the binomial tree, and a slow machine may get no further.
+        *(replace(sweep, cells=_binomial(sweep.cells)) for sweep in headlines),
+        *headlines,
         Sweep(_thinned(fft), 1, _FFT_BUDGET_S),
         Sweep(_thinned(loops), 1, _FIRST_BUDGET_S),
         Sweep(fft, 1, _FFT_BUDGET_S),
@@ -105,8 +107,8 @@ def list_sweeps(paper: Paper, cores: int, simulate: bool) -> list[Sweep]:
         Sweep(_scaling_cells(paper, cores), _REPEATS, _MEDIUM_BUDGET_S),
         *_sweeps_of_single_claims(paper, most),
         # The finding on cache misses needs both sides of the binomial tree at its largest T.
-        Sweep(binomial_loops, 1, _FIRST_BUDGET_S, _SIMULATED),
-        Sweep(binomial_fft, 1, _SIMULATED_FFT_BUDGET_S, _SIMULATED),
+        Sweep(_binomial(_thinned(serial_loops)), 1, _FIRST_BUDGET_S, _SIMULATED),
+        Sweep(_binomial(_thinned(serial_fft)), 1, _SIMULATED_FFT_BUDGET_S, _SIMULATED),
         Sweep(_thinned(serial_loops), 1, _FIRST_BUDGET_S, _SIMULATED),
         Sweep(_thinned(serial_fft), 1, _FFT_BUDGET_S, _SIMULATED),
         Sweep(fft + loops, _REPEATS, _SHORT_BUDGET_S),
@@ -134,6 +136,10 @@ def _largest(cells: list[Cell], checked_steps: int | None = None) -> list[Cell]:
     At `checked_steps` a loop takes a few tenths of a second, which is enough to check its sampling.
     """
     return [c for c in cells if c.steps in (_FIRST_STEPS, checked_steps, LAST_STEPS[c.model])]
+
+
+def _binomial(cells: list[Cell]) -> list[Cell]:
+    return [cell for cell in cells if cell.model == "bopm"]
 
 
 def _thinned(cells: list[Cell]) -> list[Cell]:

@@ -39,6 +39,14 @@ def test_every_curve_gets_a_sample_before_any_is_repeated(cores, threads):
         assert pair <= cells_of(first, tuning="default")
 
 
+def test_the_binomial_trees_findings_are_measured_before_any_other_model():
+    first = list_sweeps(PAPER, 2, simulate=False)[:4]
+    printed, tuned = cells_of(first), cells_of(first, tuning="default")
+    assert {cell.model for cell in printed | tuned} == {"bopm"}
+    assert {Cell(f"{name}-bopm", 2**19, 1) for name in ("fft", "ql", "zb")} <= printed
+    assert {Cell(f"{name}-bopm", 2**19, 1) for name in ("fft", "vanilla")} <= tuned
+
+
 def test_the_binomial_tree_is_simulated_to_its_largest_size_before_any_other_model():
     simulated = [
         sweep for sweep in list_sweeps(PAPER, 2, True) if "simulate_cache" in sweep.settings
