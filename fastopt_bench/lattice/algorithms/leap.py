@@ -5,12 +5,9 @@ import math
 import numpy as np
 
 from fastopt_bench.common.errors import InputError
-from fastopt_bench.lattice.algorithms import (
-    BUILT_IN,
-    algorithm,
-    trapezoid,  # noqa: F401 (it registers narrow)
-)
+from fastopt_bench.lattice.algorithms import BUILT_IN, algorithm
 from fastopt_bench.lattice.algorithms.banded import solve_banded
+from fastopt_bench.lattice.algorithms.trapezoid import solve_narrow
 from fastopt_bench.lattice.leap.plans import READ_CELLS, with_plans
 from fastopt_bench.lattice.leap.solve import leap
 from fastopt_bench.lattice.problem import (
@@ -39,6 +36,8 @@ _LEAK_ROUNDING = 1e-15  # of a call's mirrored leak, for each unit of dx
 )
 def solve_leap(lattice: Lattice, threads: int, tuning: Tuning) -> RootCells:
     if lattice.steps < _FEWEST_STEPS:
+        if lattice.rows <= tuning.base_case_rows(lattice.stride):  # narrow needs only one call
+            return solve_narrow(lattice, threads, tuning)
         return solve_banded(lattice, threads, tuning)
     if lattice.american:
         on_stock = lattice.leak - stock_growth(lattice.down, lattice.up, lattice.dx)
