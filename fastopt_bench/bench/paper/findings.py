@@ -122,6 +122,12 @@ class Findings:
         found = [self._on_many_cores(large, pair)]
         if pair:
             found = [self._on_one_core(serial, pair), *found, self._with_both_tuned(serial, pair)]
+        if any(found) and self.data.fft_condition:
+            found.insert(
+                0,
+                f"These times were measured {self.data.fft_condition}, so they understate the FFT "
+                "method. To check the paper, install pyFFTW and measure again.",
+            )
         return [text for text in found if text]
 
     def paragraphs(self) -> list[str]:

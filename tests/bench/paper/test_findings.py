@@ -7,7 +7,7 @@ from support import around, made_up_run
 
 from fastopt_bench.bench.paper.findings import Findings
 from fastopt_bench.bench.report.dataset import group_runs
-from fastopt_bench.bench.results.schema import Cell
+from fastopt_bench.bench.results.schema import FFTW_THROUGH_PYTHON, Cell
 
 T = 2**19
 
@@ -50,6 +50,13 @@ def test_the_headlines_give_single_numbers_and_say_what_was_sampled(tmp_path):
     assert "400 ms" in serial and "40 min (scaled up" in serial and "6,000× faster" in serial
     assert "below 40%" in parallel and "200×" in parallel
     assert both_tuned.endswith("450× (sampled).")
+
+
+def test_findings_without_fftw_say_so_first(tmp_path):
+    run = experiment(tmp_path)
+    run.meta["fftw"] = FFTW_THROUGH_PYTHON
+    caveat, serial, _ = findings(run).headlines()
+    assert "NumPy's FFT" in caveat and "pyFFTW" in caveat and "400 ms" in serial
 
 
 def test_a_whole_solve_stands_between_samples_of_it(tmp_path):
