@@ -21,9 +21,9 @@ import time as _time
 _solve = solve
 
 
-def solve(option, request, threads=1):
+def solve(option, request, *others):
     start = _time.perf_counter()
-    result = _solve(option, request, threads)
+    result = _solve(option, request, *others)
     factor = 1.3 if request.solver and request.solver.name == "fft-bopm" else 1
     until = start + (_time.perf_counter() - start) * factor
     while _time.perf_counter() < until:
