@@ -49,7 +49,8 @@ def reproduce(
     from fastopt_bench.bench.report.catalogue import write_figures
     from fastopt_bench.bench.report.dataset import group_runs
     from fastopt_bench.bench.report.selection import Selection
-    from fastopt_bench.bench.results.folder import load_measured, runs_in
+    from fastopt_bench.bench.results.folder import stored_at
+    from fastopt_bench.bench.results.run import AccuracyRun, Run
     from fastopt_bench.bench.sweep.config import resolve_config
     from fastopt_bench.bench.workers.plugins import load_plugins
     from fastopt_bench.cli.progress import ProgressDisplay
@@ -66,8 +67,8 @@ def reproduce(
     except SystemExit:
         tell("Stopped. What was measured is saved; the same command continues from there.")
         raise
-    runs = runs_in(folder, lambda warning: None)
-    datasets = group_runs([run for run in runs if run.has_times()])
+    runs = stored_at(folder, lambda warning: None, by_option=False)
+    datasets = group_runs([run for run in runs if isinstance(run, Run) and run.has_times()])
     if not datasets:
         raise RunError(
             failures[0]
@@ -78,7 +79,7 @@ def reproduce(
     tell("drawing the figures and the report")
     write_figures(datasets[0], folder / FIGURES_NAME, Selection(published(datasets[0])))
     findings = Findings(datasets, folder)
-    sets = group_accuracy_runs(load_measured(folder, lambda warning: None)[1])
+    sets = group_accuracy_runs([run for run in runs if isinstance(run, AccuracyRun) and run.cells])
     write_report(folder / PAGE_NAME, findings, sets, [])
     print_findings(findings)
     click.echo(folder / PAGE_NAME)
