@@ -52,19 +52,26 @@ class Dataset:
         self.last_rows: dict[Cell, Row] = {
             cell: run.outcome(cell) for run in runs for cell in run.cells
         }
+        self._summaries: dict[str, list[Point]] = {}
         self._points: dict[str, dict[Cell, Point]] = {}
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each configuration and quantity, with `Point`'s fields and the count `n`."""
-        points = [point for quantity in QUANTITIES for point in summarise(self.runs, quantity)]
+        points = [point for quantity in QUANTITIES for point in self.all_points(quantity)]
         frame = pd.DataFrame(points, columns=list(Point._fields)).drop(columns="rows")
         return frame.assign(n=frame["samples"].map(len))
+
+    def all_points(self, quantity: str = "wall_s") -> list[Point]:
+        """The summary's rows for `quantity`, including the times that are missing."""
+        if quantity not in self._summaries:
+            self._summaries[quantity] = summarise(self.runs, quantity)
+        return self._summaries[quantity]
 
     def points(self, quantity: str = "wall_s") -> dict[Cell, Point]:
         """The summary's rows that have a value of `quantity`, which may be any numeric column."""
         if quantity not in self._points:
-            points = summarise(self.runs, quantity)
+            points = self.all_points(quantity)
             self._points[quantity] = {each.cell: each for each in points if each.kind != MISSING}
         return self._points[quantity]
 

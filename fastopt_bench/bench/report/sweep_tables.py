@@ -21,7 +21,6 @@ from fastopt_bench.bench.report.summary import (
     SAMPLED,
     Point,
     speed_up,
-    summarise,
 )
 from fastopt_bench.bench.report.text_table import (
     FEW_SAMPLES_MARK,
@@ -156,7 +155,7 @@ def unstable_cells(data: Dataset) -> list[Cell]:
 
 def _all_points(data: Dataset) -> list[Point]:
     """Also those with no value, by model, T, threads and solver."""
-    points = summarise(data.runs, "wall_s")
+    points = data.all_points()
     models = data.in_model_order(point.model for point in points)
     return sorted(
         points, key=lambda p: (models.index(p.model), p.steps, p.threads, legend_order(p.solver))
