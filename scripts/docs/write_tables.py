@@ -20,7 +20,7 @@ from fastopt_bench.bench.paper.claims import Kind
 from fastopt_bench.bench.paper.findings import Findings
 from fastopt_bench.bench.paper.verdicts import Finding, Verdict
 from fastopt_bench.bench.report.dataset import group_runs
-from fastopt_bench.bench.report.summary import MEASURED, REPRODUCE_KEY, SAMPLED, summarise
+from fastopt_bench.bench.report.summary import MEASURED, SAMPLED, summarise
 from fastopt_bench.bench.results.folder import load_measured, runs_in
 from fastopt_bench.common.text.display import markdown_text, show_duration, show_number, show_ratio
 
@@ -154,7 +154,7 @@ def verdicts(reference: Reference) -> str:
 
 def full_scale_check(reference: Reference) -> str:
     """The longest whole solve in the runs beside `reproduce`, against sampled solves of it."""
-    runs = [run for run in runs_in(reference.folder, print) if REPRODUCE_KEY not in run.meta]
+    runs = [run for run in runs_in(reference.folder, print) if "reproduce" not in run.meta]
     points = [point for run in runs for point in summarise([run], "wall_s")]
     wholes = [point for point in points if point.kind == MEASURED]
     whole = max(wholes, key=lambda point: point.value, default=None)

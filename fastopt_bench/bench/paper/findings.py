@@ -16,7 +16,7 @@ from fastopt_bench.bench.paper.evidence import Pair, find_pairs, show_speed_up, 
 from fastopt_bench.bench.paper.verdicts import Finding, Verdict, judge, of_one_machine
 from fastopt_bench.bench.report.dataset import Dataset
 from fastopt_bench.bench.report.solvers import FULL_LOOPS, in_place_of, is_plugin, solvers_for
-from fastopt_bench.bench.report.summary import LOWER_BOUND, MEASURED, REPRODUCE_KEY, SAMPLED
+from fastopt_bench.bench.report.summary import LOWER_BOUND, MEASURED, SAMPLED
 from fastopt_bench.bench.report.text_table import TextTable
 from fastopt_bench.bench.results.schema import Cell
 from fastopt_bench.common.text.display import counted, show_duration, show_number, show_ratio
@@ -69,7 +69,7 @@ class Projection(NamedTuple):
 
 def _is_experiment(data: Dataset) -> bool:
     """Whether `data` is the paper's experiment, and not a sweep with a purpose of its own."""
-    if any(REPRODUCE_KEY in run.meta for run in data.runs) and not data.auxiliary:
+    if any("reproduce" in run.meta for run in data.runs) and not data.auxiliary:
         return data.tuning != "default"
     paper, solvers = load_paper(), {cell.solver for cell in data.points()}
     has_a_pair = any(

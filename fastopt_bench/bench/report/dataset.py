@@ -13,7 +13,6 @@ from fastopt_bench.bench.report.summary import (
     MEASURED,
     MISSING,
     QUANTITIES,
-    REPRODUCE_KEY,
     TOTAL_ENERGY,
     Point,
     meter_source,
@@ -163,7 +162,7 @@ class Dataset:
     @property
     def substitutes(self) -> dict[str, str]:
         """For a solver of the paper, the one that the latest `reproduce --use` put in its place."""
-        planned = [run.meta["reproduce"] for run in self.runs if REPRODUCE_KEY in run.meta]
+        planned = [run.meta["reproduce"] for run in self.runs if "reproduce" in run.meta]
         latest: dict[str, Any] = max(
             planned, key=lambda each: each.get("starts", [{}])[-1].get("at", ""), default={}
         )

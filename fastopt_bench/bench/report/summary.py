@@ -18,7 +18,6 @@ MEASURED, SAMPLED, LOWER_BOUND, MISSING = "measured", "sampled", "lower bound", 
 OVERSUBSCRIBED, CONTENTION = "oversubscribed", "CPU contention"
 TOTAL_ENERGY = "energy_total_j"
 QUANTITIES = (*schema.SCALABLE, TOTAL_ENERGY, "peak_memory_bytes", "price")
-REPRODUCE_KEY = "reproduce"  # in the metadata of the runs that `fastopt reproduce` makes
 
 _BEST_FIRST = (MEASURED, SAMPLED, LOWER_BOUND, MISSING)
 
@@ -158,7 +157,7 @@ def _replaces(newer: _Evidence, older: _Evidence, quantity: str) -> bool:
         return _BEST_FIRST.index(newer.kind) < _BEST_FIRST.index(older.kind)
     if newer.kind == LOWER_BOUND:
         return _lower_bound(newer.rows[0], quantity) >= _lower_bound(older.rows[0], quantity)
-    planned = [REPRODUCE_KEY in each.run.meta for each in (newer, older)]
+    planned = ["reproduce" in each.run.meta for each in (newer, older)]
     if any(planned) and same_code(newer.run.meta, older.run.meta):
         return (len(newer.samples), planned[0]) >= (len(older.samples), planned[1])
     return True
