@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -189,7 +188,9 @@ def _set_drawings(
 
 
 def _split(flag: str, values: Words) -> list[str]:
-    words = re.findall(r"[^,;\s]+", ",".join(values))
+    from fastopt_bench.bench.workers.config import split_names
+
+    words = split_names(",".join(values))
     if values and not words:
         raise InputError(f"{flag} takes a value; give one, or leave the flag out")
     return words
